@@ -1,0 +1,54 @@
+"""The default components, offered through the same hooks as any other plugin's."""
+
+from collections.abc import Callable
+from typing import Any
+
+from robustkit import hookimpl
+from robustkit_defaults import cutoffs, kernels, refinements, regularizations, scalers, starts
+
+Factories = dict[str, Callable[..., Any]]
+
+
+@hookimpl
+def robustkit_kernels() -> Factories:
+    return {
+        "rbf": kernels.RBF,
+        "linear": kernels.Linear,
+        "polynomial": kernels.Polynomial,
+        "laplacian": kernels.Laplacian,
+        "precomputed": kernels.Precomputed,
+    }
+
+
+@hookimpl
+def robustkit_scalers() -> Factories:
+    return {"mcd": scalers.MCDScaler, "qn": scalers.QnScaler, "mad": scalers.MADScaler}
+
+
+@hookimpl
+def robustkit_initial_estimators() -> Factories:
+    return {
+        "spatial_median": starts.SpatialMedian,
+        "sdo": starts.StahelDonoho,
+        "spatial_rank": starts.SpatialRank,
+        "sscm": starts.SpatialSignCovariance,
+    }
+
+
+@hookimpl
+def robustkit_refinements() -> Factories:
+    return {"qn": refinements.QnRefinement, "none": refinements.NoRefinement}
+
+
+@hookimpl
+def robustkit_regularizations() -> Factories:
+    return {"condition_number": regularizations.ConditionNumber, "fixed": regularizations.Fixed}
+
+
+@hookimpl
+def robustkit_cutoffs() -> Factories:
+    return {
+        "lognormal": cutoffs.LognormalCutoff,
+        "chi2": cutoffs.ChiSquaredCutoff,
+        "contamination": cutoffs.ContaminationCutoff,
+    }

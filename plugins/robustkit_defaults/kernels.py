@@ -1,0 +1,106 @@
+"""Kernels on numbers."""
+
+import math
+from numbers import Integral
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+from attrs.validators import ge, gt, instance_of, lt, optional
+from scipy.spatial.distance import cdist
+
+from robustkit import Matrix, Vector
+from robustkit.numerics import squared_distances
+from robustkit_defaults.radial import decay, median_distance
+
+_bandwidth = optional([gt(0), lt(math.inf)])
+
+
+@attrs.frozen
+class RBF:
+    """Gaussian kernel, exp(-d^2 / (2 bandwidth^2)); by default the bandwidth is the median d."""
+
+    input_kind: ClassVar[str] = "numeric"
+    bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
+
+    def fit(self, X: Matrix) -> Self:
+        if self.bandwidth is not None:
+            return self
+        return attrs.evolve(self, bandwidth=math.sqrt(median_distance(X, squared_distances)))
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return decay(squared_distances(X, Y), 2 * _resolved(self.bandwidth) ** 2)
+
+    def diagonal(self, X: Matrix) -> Vector:
+        return np.ones(len(X))
+
+
+@attrs.frozen
+class Laplacian:
+    """exp(-d / bandwidth), d the city-block distance; by default the bandwidth is the median d."""
+
+    input_kind: ClassVar[str] = "numeric"
+    bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
+
+    def fit(self, X: Matrix) -> Self:
+        if self.bandwidth is not None:
+            return self
+        return attrs.evolve(self, bandwidth=median_distance(X, _city_block))
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return decay(_city_block(X, Y), _resolved(self.bandwidth))
+
+    def diagonal(self, X: Matrix) -> Vector:
+        return np.ones(len(X))
+
+
+@attrs.frozen
+class Linear:
+    """The inner product x . y, for elliptical data; gives a location and a covariance matrix."""
+
+    input_kind: ClassVar[str] = "numeric"
+    is_linear: ClassVar[bool] = True
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return X @ Y.T
+
+    def diagonal(self, X: Matrix) -> Vector:
+        return np.einsum("ij,ij->i", X, X)
+
+    def features(self, X: Matrix) -> Matrix:
+        return X
+
+
+@attrs.frozen
+class Polynomial:
+    """(x . y + offset) ^ degree."""
+
+    input_kind: ClassVar[str] = "numeric"
+    degree: int = attrs.field(default=2, validator=[instance_of(Integral), ge(1)])  # type: ignore[type-abstract]
+    offset: float = attrs.field(default=1.0, validator=ge(0))
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return (X @ Y.T + self.offset) ** self.degree
+
+    def diagonal(self, X: Matrix) -> Vector:
+        return (np.einsum("ij,ij->i", X, X) + self.offset) ** self.degree
+
+
+@attrs.frozen
+class Precomputed:
+    """The input is itself the kernel matrix, with one column per training row."""
+
+    input_kind: ClassVar[str] = "precomputed"
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return X
+
+
+def _city_block(X: Matrix, Y: Matrix) -> Matrix:
+    return cdist(X, Y, "cityblock")
+
+
+def _resolved(bandwidth: float | None) -> float:
+    if bandwidth is None:
+        raise ValueError("the kernel has no bandwidth yet; give one, or use kernel.fit(X)")
+    return bandwidth

@@ -1,0 +1,36 @@
+"""Choices of rho."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from attrs.validators import gt, le
+
+from robustkit import FeatureSpace, Indices, parallel_map
+
+
+@attrs.frozen
+class ConditionNumber:
+    """The rho at which the regularized kernel matrix has condition number kappa."""
+
+    kappa: float = attrs.field(default=50, validator=gt(1))
+
+    def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
+        cost = 20 * space.coordinates.size
+        largest = np.array(parallel_map(space.largest_variance, subsets, cost=cost))
+        if not largest.any():  # Every subset is one point: take a scale from the other rows.
+            _, distances = space.spatial_median
+            largest += 1e-4 * np.median(distances[distances > 0] ** 2) if distances.any() else 1.0
+        # A centered kernel matrix is singular, so kappa = 1 + (1 - rho) * largest / rho.
+        rhos = largest / (largest + self.kappa - 1)
+        return float(rhos.max() if rhos.max() <= 0.1 else max(0.1, np.median(rhos)))
+
+
+@attrs.frozen
+class Fixed:
+    """A given rho."""
+
+    rho: float = attrs.field(validator=[gt(0), le(1)])
+
+    def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
+        return self.rho

@@ -1,0 +1,1 @@
+"""Default components: scenarios."""

@@ -1,0 +1,153 @@
+"""Components with their rules enforced, so that a faulty plugin is named in the error."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from robustkit.engine.sources import take
+from robustkit.engine.space import FeatureSpace
+from robustkit.interfaces import ComponentError, Indices, Matrix, Rows, Vector, Weights
+from robustkit.runtime import blocks
+
+
+@attrs.frozen
+class Checked:
+    """A component, and the name under which the user knows it."""
+
+    kind: ClassVar[str]
+    name: str
+    component: Any
+
+    def broke(self, rule: str) -> ComponentError:
+        return ComponentError(f"the {self.kind.replace('_', ' ')} {self.name!r} {rule}")
+
+    def _run(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except Exception as error:
+            error.add_note(f"raised in the {self.kind.replace('_', ' ')} {self.name!r}")
+            raise
+
+    def _numbers(self, value: Any, shape: tuple[int, ...], what: str) -> Any:
+        """Return `value` as finite floats of the given shape, in which -1 is any size."""
+        try:
+            array = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
+        except (TypeError, ValueError):
+            raise self.broke(f"returned {type(value).__name__}, not numbers, as {what}") from None
+        sizes = zip(shape, array.shape, strict=False)
+        if array.ndim != len(shape) or any(wanted not in (-1, found) for wanted, found in sizes):
+            raise self.broke(f"returned {what} of shape {array.shape}; the shape must be {shape}")
+        if not np.isfinite(array).all():
+            raise self.broke(f"returned NaN or infinity in {what}; all values must be finite")
+        return array
+
+    def _pair(self, value: Any, size: int, names: tuple[str, str]) -> tuple[Vector, Vector]:
+        try:
+            first, second = value
+        except (TypeError, ValueError):
+            raise self.broke(f"must return the {names[0]} and the {names[1]}") from None
+        return self._numbers(first, (size,), names[0]), self._numbers(second, (size,), names[1])
+
+
+@attrs.frozen
+class CheckedKernel(Checked):
+    kind = "kernel"
+
+    @property
+    def input_kind(self) -> str | None:
+        return getattr(self.component, "input_kind", None)
+
+    @property
+    def has_features(self) -> bool:
+        return hasattr(self.component, "features")
+
+    @property
+    def is_linear(self) -> bool:
+        return self.has_features and getattr(self.component, "is_linear", False)
+
+    def fit(self, X: Rows) -> Self:
+        if not hasattr(self.component, "fit"):
+            return self
+        fitted = self._run(self.component.fit, X)
+        if not callable(fitted):
+            raise self.broke(f"returned {fitted!r} from fit; it must return a kernel")
+        return attrs.evolve(self, component=fitted)
+
+    def __call__(self, X: Rows, Y: Rows) -> Matrix:
+        return self._numbers(self._run(self.component, X, Y), (len(X), len(Y)), "a matrix")
+
+    def diagonal(self, X: Rows) -> Vector:
+        if hasattr(self.component, "diagonal"):
+            return self._numbers(self._run(self.component.diagonal, X), (len(X),), "a diagonal")
+        parts = (take(X, block) for block in blocks(len(X), 32))
+        return np.concatenate([self(part, part).diagonal() for part in parts])
+
+    def features(self, X: Rows) -> Matrix:
+        return self._numbers(self._run(self.component.features, X), (len(X), -1), "features")
+
+
+@attrs.frozen
+class CheckedScaler(Checked):
+    kind = "scaler"
+
+    def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
+        center, scale = self._pair(self._run(self.component, X), X.shape[1], ("center", "scale"))
+        if (scale < 0).any():
+            raise self.broke("returned a negative scale")
+        return center, scale
+
+
+@attrs.frozen
+class CheckedInitialEstimator(Checked):
+    kind = "initial_estimator"
+
+    def __call__(self, space: FeatureSpace, h: int, rng: np.random.Generator) -> Weights:
+        result = self._run(self.component, space, h, rng)
+        if isinstance(result, Weights):
+            result = result.location, result.scatter
+        pair = self._pair(result, len(space), ("location weights", "scatter weights"))
+        if any(weights.min() < 0 or not weights.any() for weights in pair):
+            raise self.broke("returned weights that are negative or all zero")
+        return Weights(*pair)
+
+
+@attrs.frozen
+class CheckedRefinement(Checked):
+    kind = "refinement"
+
+    def __call__(self, space: FeatureSpace, weights: Weights, h: int) -> Indices:
+        rows = self._numbers(self._run(self.component, space, weights, h), (-1,), "row indices")
+        distinct = np.unique(rows)
+        if len(rows) != h or len(distinct) != h:
+            raise self.broke(
+                f"returned {len(rows)} rows, {len(distinct)} of them distinct; "
+                f"it must return h = {h} distinct row indices"
+            )
+        if distinct[0] < 0 or distinct[-1] >= len(space) or (distinct % 1).any():
+            raise self.broke(f"must return whole row indices from 0 to {len(space) - 1}")
+        return distinct.astype(np.intp)
+
+
+@attrs.frozen
+class CheckedRegularization(Checked):
+    kind = "regularization"
+
+    def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
+        rho = float(self._numbers(self._run(self.component, space, subsets), (), "rho"))
+        if not 0 < rho <= 1:
+            raise self.broke(f"returned rho = {rho}; it must be above 0 and at most 1")
+        return rho
+
+
+@attrs.frozen
+class CheckedCutoff(Checked):
+    kind = "cutoff"
+
+    def __call__(self, distances: Vector, h: int) -> float:
+        cutoff = float(self._numbers(self._run(self.component, distances.copy(), h), (), "cutoff"))
+        if cutoff < 0:
+            raise self.broke(f"returned {cutoff}; a distance cannot be negative")
+        return cutoff

@@ -1,0 +1,131 @@
+"""How any row, a new one too, becomes coordinates."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+from scipy import linalg
+
+from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.cholesky import factorize, pivoted_cholesky, require_exact_memory
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.sources import take
+from robustkit.engine.space import FeatureSpace
+from robustkit.interfaces import Indices, Matrix, Rows, Vector
+
+#: Landmarks are added until this share of a typical diagonal entry is left.
+_LANDMARK_TOLERANCE = 1e-8
+
+
+@attrs.frozen(eq=False)
+class FeatureBasis:
+    """A row as its explicit features, relative to an origin."""
+
+    kernel: CheckedKernel
+    origin: Vector
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def __call__(self, rows: Rows) -> tuple[Matrix, None]:
+        return self.kernel.features(rows) - self.origin, None
+
+
+@attrs.frozen(eq=False)
+class KernelBasis:
+    """A row as its kernel values against landmark rows, and against itself."""
+
+    kernel: CheckedKernel
+    landmarks: Rows
+
+    def __len__(self) -> int:
+        return len(self.landmarks)
+
+    def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
+        return self.kernel(rows, self.landmarks), self.kernel.diagonal(rows)
+
+
+Basis = FeatureBasis | KernelBasis
+
+
+@attrs.frozen(eq=False)
+class MatrixLookup:
+    """A precomputed kernel, whose rows are indices into the matrix."""
+
+    matrix: Matrix
+    own: Vector
+
+    def __call__(self, X: Indices, Y: Indices) -> Matrix:
+        return self.matrix[np.ix_(X, Y)]
+
+    def diagonal(self, X: Indices) -> Vector:
+        return self.own[X]
+
+
+@attrs.frozen(eq=False)
+class Embedding:
+    """Coordinates ``z`` with ``triangle @ z == basis(row)``; explicit features need no triangle."""
+
+    basis: Basis
+    triangle: Matrix | None = None
+
+    def projection(self, axes: Matrix) -> Matrix:
+        """The matrix that takes basis values to ``z @ axes``."""
+        if self.triangle is None:
+            return axes
+        return linalg.solve_triangular(self.triangle, axes, lower=True, trans="T")
+
+    def projector(self) -> "Projector":
+        if self.triangle is None:
+            return Projector(self.basis, None)
+        return Projector(self.basis, self.projection(np.eye(len(self.basis))))
+
+
+@attrs.frozen(eq=False)
+class Projector:
+    """An embedding made ready for many blocks of rows."""
+
+    basis: Basis
+    projection: Matrix | None
+
+    def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
+        """Return the coordinates, and the squared length that they leave out."""
+        values, diagonal = self.basis(rows)
+        if self.projection is None or diagonal is None:
+            return values, np.zeros(len(values))
+        Z = values @ self.projection
+        return Z, np.maximum(diagonal - squared_norms(Z), 0.0)
+
+
+@attrs.frozen(eq=False)
+class EmbeddedRows:
+    """Rows, their exact feature space, and the embedding that leads from one to the other."""
+
+    rows: Rows
+    space: FeatureSpace
+    embedding: Embedding
+
+    @classmethod
+    def of(cls, kernel: CheckedKernel, rows: Rows) -> Self:
+        if kernel.has_features:
+            features = kernel.features(rows)
+            require_exact_memory(len(features), min(features.shape))
+            origin = np.sort(features[:: max(len(features) // 101, 1)], axis=0)
+            basis = FeatureBasis(kernel, origin[len(origin) // 2].copy())
+            return cls(rows, FeatureSpace(features - basis.origin), Embedding(basis))
+        factor = factorize(kernel, rows)
+        triangle = np.tril(factor.coordinates[factor.pivots])
+        embedding = Embedding(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
+        return cls(rows, FeatureSpace(factor.coordinates, factor.gram), embedding)
+
+    def landmark_embedding(self, candidates: Indices, count: int) -> Embedding:
+        """Choose up to `count` of the `candidates`, each the worst explained by those before."""
+        if self.embedding.triangle is None:
+            return self.embedding
+        K = self.space.take(candidates).gram
+        factor = pivoted_cholesky(K, _LANDMARK_TOLERANCE * float(np.median(K.diagonal())))
+        pivots = factor.pivots[:count]
+        if not len(pivots):  # The candidates all lie at the origin.
+            return self.embedding
+        basis = KernelBasis(self.embedding.basis.kernel, take(self.rows, candidates[pivots]))
+        return Embedding(basis, factor.coordinates[pivots, : len(pivots)])

@@ -1,0 +1,39 @@
+"""Dense linear algebra that releases the GIL, which SciPy's LAPACK wrappers hold."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from robustkit.interfaces import Matrix
+
+#: SciPy inverts a triangle of this size before another thread would miss the GIL.
+_SMALL = 128
+
+
+def whitener(A: Matrix) -> tuple[Matrix, float]:
+    """Return ``W`` with ``W.T @ W`` the inverse of `A`, and the log-determinant of `A`.
+
+    `A` is the identity plus a positive semi-definite matrix.
+    """
+    try:
+        L = np.linalg.cholesky(A)
+    except np.linalg.LinAlgError:  # Round-off from wild rows has swamped the identity.
+        values, vectors = np.linalg.eigh(A)
+        values = np.maximum(values, max(1.0, np.finfo(float).eps * values[-1]))
+        return (vectors / np.sqrt(values)).T, float(np.log(values).sum())
+    log_determinant = 2 * float(np.log(L.diagonal()).sum())
+    return invert_lower(L), log_determinant
+
+
+def invert_lower(L: Matrix) -> Matrix:
+    """Invert a lower-triangular matrix in place."""
+    if len(L) <= _SMALL:
+        L[:] = lapack.dtrtri(L.T, lower=False)[0].T
+        return L
+    k = len(L) // 2
+    L[k:, :k] = -invert_lower(L[k:, k:]) @ (L[k:, :k] @ invert_lower(L[:k, :k]))
+    return L
+
+
+def squared_norms(X: Matrix) -> Matrix:
+    """The squared length of each row."""
+    return np.einsum("ij,ij->i", X, X)

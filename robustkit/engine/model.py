@@ -1,0 +1,91 @@
+"""The fitted scatter model, which gives any row its distance."""
+
+import attrs
+import numpy as np
+
+from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.embedding import Basis, EmbeddedRows, KernelBasis
+from robustkit.engine.leave_one_out import SupportIndex, as_keys, left_out, random_probes
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.metrics import AxesMetric, Metric, ShrinkageMetric
+from robustkit.engine.solvers import DualSolver, PrimalSolver, SubsetFit
+from robustkit.engine.sources import Source, take
+from robustkit.interfaces import Mask, Matrix, Rows, Vector
+
+
+@attrs.frozen(eq=False)
+class ScatterModel:
+    """A center and a scatter matrix in feature space.
+
+    The scatter matrix is `inflation` times that of `metric`, which makes room for a consistency
+    factor.
+    """
+
+    basis: Basis
+    metric: Metric
+    index: SupportIndex | None = None
+    inflation: float = 1.0
+
+    def with_kernel(self, kernel: CheckedKernel) -> "ScatterModel":
+        return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
+
+    def squared_distances(self, rows: Rows) -> Vector:
+        values, diagonal = self.basis(rows)
+        squared = self.metric.squared(values, diagonal)
+        if self.index is not None:
+            squared = self.index.substitute(as_keys(values @ self.index.probes, diagonal), squared)
+        return squared / self.inflation
+
+    def score(self, source: Source) -> Vector:
+        """Squared distances of any number of rows, in bounded memory."""
+        width = len(self.basis)
+        return source.apply(
+            self.squared_distances, np.concatenate, width=width, description="Distances"
+        )
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """A model, and what it says of the training rows."""
+
+    model: ScatterModel
+    support: Mask
+    squared: Vector
+    objective: float
+
+
+def exact_solution(
+    embedded: EmbeddedRows, solver: PrimalSolver | DualSolver, fit: SubsetFit, leave_one_out: bool
+) -> Solution:
+    """Turn the winning subset into a model that scores new rows."""
+    basis, triangle = embedded.embedding.basis, embedded.embedding.triangle
+    Z, support, rho = embedded.space.coordinates, fit.support, solver.rho
+    metric: Metric
+    if isinstance(solver, PrimalSolver):
+        fit = solver.fit(support)  # Afresh, free of the round-off of the updates.
+        metric = AxesMetric.of(fit.state, rho, embedded.embedding)
+    else:
+        factor = fit.state if fit.state.fit.support is support else solver.factor(support)
+        fit = factor.fit
+        if triangle is None:
+            metric = ShrinkageMetric.of_features(factor, rho, Z)
+        else:
+            metric = ShrinkageMetric.of_kernel(factor, rho)
+            basis = KernelBasis(basis.kernel, take(embedded.rows, np.flatnonzero(support)))
+            triangle = Z[support]
+    probes, keys = _training_keys(Z, triangle)
+    own = fit.squared[support]
+    index = SupportIndex.of(
+        probes, keys[support], left_out(own, rho, len(own)) if leave_one_out else own
+    )
+    squared = index.substitute(keys, fit.squared)
+    return Solution(ScatterModel(basis, metric, index), support, squared, fit.objective)
+
+
+def _training_keys(Z: Matrix, landmarks: Matrix | None) -> tuple[Matrix, Matrix]:
+    """Return probes and keys; the basis values are ``Z @ landmarks.T``, with no kernel call."""
+    if landmarks is None:
+        probes = random_probes(np.ones(Z.shape[1]))
+        return probes, Z @ probes
+    probes = random_probes(np.sqrt(squared_norms(landmarks)))
+    return probes, as_keys(Z @ (landmarks.T @ probes), squared_norms(Z))

@@ -1,0 +1,185 @@
+"""The objective and the distances of a subset, in the smaller of two forms.
+
+With ``S = (1 - rho) cov + rho I`` and the gain ``g = (1 - rho) / ((h - 1) rho)``,
+``S / rho = I + g Y'Y`` for the centered subset ``Y``. That is r x r; ``I + g YY'`` is h x h and
+has the same determinant.
+"""
+
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from robustkit.engine.linalg import squared_norms, whitener
+from robustkit.engine.moments import Moments
+from robustkit.engine.space import FeatureSpace
+from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.runtime import blocks, parallel_map
+
+_BLOCK_NUMBERS = 2**18
+
+
+@attrs.frozen(eq=False)
+class SubsetFit:
+    """A subset, its log det(S / rho), and the squared in-sample distance of every row."""
+
+    support: Mask
+    objective: float
+    squared: Vector
+    #: What the solver keeps so as to update this fit rather than start anew.
+    state: Any = None
+
+
+class Solver(Protocol):
+    @property
+    def cost(self) -> float:
+        """Rough count of arithmetic operations in one fit."""
+        ...
+
+    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit: ...
+
+
+def gain(rho: float, h: int) -> float:
+    return (1 - rho) / ((h - 1) * rho)
+
+
+def solver_for(space: FeatureSpace, rho: float, h: int) -> "PrimalSolver | DualSolver":
+    return PrimalSolver(space.coordinates, rho) if space.rank <= h else DualSolver(space.gram, rho)
+
+
+def whiten(moments: Moments, rho: float) -> tuple[Matrix, float]:
+    """Return ``W`` with ``W'W`` the inverse of ``S / rho``, and the objective.
+
+    The residuals enter the objective as they enter the distances, so that C-steps still descend.
+    """
+    g = gain(rho, moments.count)
+    A = g * moments.scatter
+    A.flat[:: len(A) + 1] += 1
+    W, log_determinant = whitener(A)
+    return W, log_determinant + g * moments.residual
+
+
+@attrs.frozen(eq=False)
+class PrimalSolver:
+    """Works on the r x r scatter matrix, which it updates by the rows that change.
+
+    `settled` stands for rows that belong to every subset and are not among the coordinates.
+    """
+
+    coordinates: Matrix
+    rho: float
+    residuals: Vector | None = None
+    settled: Moments | None = None
+
+    @property
+    def cost(self) -> float:
+        n, r = self.coordinates.shape
+        return 2.0 * n * (r + 15) ** 2
+
+    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
+        moments = self._moments(support, previous)
+        W, objective = whiten(moments, self.rho)
+        Z, shift = self.coordinates, (W @ moments.mean)[:, None]
+
+        def squared_lengths(rows: slice) -> Vector:
+            whitened = W @ Z[rows].T
+            whitened -= shift
+            return squared_norms(whitened.T)
+
+        parts = blocks(len(Z), max(_BLOCK_NUMBERS // len(W), 256))
+        squared = np.concatenate(parallel_map(squared_lengths, parts, cost=self.cost / len(parts)))
+        if self.residuals is not None:
+            squared += self.residuals
+        return SubsetFit(support, objective, squared / self.rho, moments)
+
+    def _moments(self, support: Mask, previous: SubsetFit | None) -> Moments:
+        if previous is not None:
+            entering, leaving = support & ~previous.support, previous.support & ~support
+            few = 4 * np.count_nonzero(entering) < np.count_nonzero(support)
+            if few and (moments := previous.state.exchanged(self._of(entering), self._of(leaving))):
+                return moments
+        moments = self._of(support)
+        return moments if self.settled is None else Moments.pool([self.settled, moments])
+
+    def _of(self, rows: Mask) -> Moments:
+        residuals = None if self.residuals is None else self.residuals[rows]
+        return Moments.of(self.coordinates.compress(rows, axis=0), residuals)
+
+
+@attrs.frozen(eq=False)
+class DualFactor:
+    """The inverse of ``I + g YY'`` as ``W'W``, and each row's mean kernel value in the subset."""
+
+    fit: SubsetFit
+    W: Matrix
+    means: Vector
+    grand_mean: float
+
+
+@attrs.frozen(eq=False)
+class DualSolver:
+    """Works on the h x h centered kernel matrix, and corrects its factor where few rows change."""
+
+    gram: Matrix
+    rho: float
+
+    @property
+    def cost(self) -> float:
+        return float(len(self.gram)) ** 3
+
+    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
+        if previous is not None and (corrected := self._corrected(previous.state, support)):
+            return corrected
+        factor = self.factor(support)
+        return attrs.evolve(factor.fit, state=factor)
+
+    def factor(self, support: Mask) -> DualFactor:
+        K, h = self.gram, np.count_nonzero(support)
+        g = gain(self.rho, h)
+        means = K @ (support / h)
+        grand_mean = float(means[support].mean())
+        centered = K[support] - means
+        centered -= (means[support] - grand_mean)[:, None]
+        A = centered.compress(support, axis=1)
+        A *= g
+        # In the subset rho d^2 = (1 - inv(A)_ii) / g, unless A is so near I that no digit is left.
+        direct = ~support if A.trace() > 1e-4 * h else np.ones_like(support)
+        A.flat[:: h + 1] += 1
+        W, objective = whitener(A)
+        squared = K.diagonal() - 2 * means + grand_mean
+        squared[direct] -= g * squared_norms((W @ centered.compress(direct, axis=1)).T)
+        if not direct.all():
+            squared[support] = (1 - squared_norms(W.T)) / g
+        fit = SubsetFit(support, objective, np.maximum(squared, 0.0) / self.rho)
+        return DualFactor(fit, W, means, grand_mean)
+
+    def _corrected(self, base: DualFactor, support: Mask) -> SubsetFit | None:
+        """Woodbury's identity for the k rows that changed, in O(k n h); None if it does not pay.
+
+        With ``y`` a row less the old mean and ``s`` = 1 or -1 for a row that enters or leaves, the
+        scatter gains ``Y_k' M Y_k`` for ``M = g (diag(s) - ss' / h)``, and the mean moves by
+        ``Y_k' s / h``. ``G`` holds the products ``y' inv(S / rho) y_k`` under the old scatter.
+        """
+        old, h = base.fit.support, len(base.W)
+        g, changed = gain(self.rho, h), np.flatnonzero(support ^ old)
+        lengths = self.rho * base.fit.squared
+        if 6 * len(changed) > h or g * lengths[changed].max(initial=0.0) > 1e4:
+            return None
+        G = self.gram[changed] - base.means - (base.means[changed] - base.grand_mean)[:, None]
+        coefficients = np.zeros_like(G)
+        coefficients[:, old] = g * (G.compress(old, axis=1) @ base.W.T) @ base.W
+        # The coefficients sum to zero along each row, which centers the kernel on that side.
+        products = coefficients @ self.gram
+        G -= products - (coefficients @ base.means)[:, None]
+        signs = np.where(support[changed], 1.0, -1.0)
+        M = g * (np.diag(signs) - np.outer(signs, signs) / h)
+        core = np.eye(len(changed)) + M @ G[:, changed]
+        sign, growth = np.linalg.slogdet(core)
+        if sign <= 0 or np.abs(np.linalg.inv(core)).max(initial=0.0) > 1e4:
+            return None
+        to_mean = signs @ G / h
+        lengths = lengths - 2 * to_mean + to_mean[changed] @ signs / h
+        G -= to_mean[changed, None]
+        lengths -= np.einsum("ki,ki->i", G, np.linalg.solve(core, M) @ G)
+        objective = base.fit.objective + float(growth)
+        return SubsetFit(support, objective, np.maximum(lengths, 0.0) / self.rho, base)

@@ -1,0 +1,169 @@
+"""The rows as points in a kernel's feature space."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from robustkit import numerics
+from robustkit.engine.linalg import squared_norms
+from robustkit.interfaces import Indices, Matrix, Vector, Weights
+
+#: Squared distances under this share of the squared lengths are round-off.
+_COINCIDENT = 1e-12
+#: Eigenvalues under this share of the largest count as zero.
+_NULL_EIGENVALUE = 1e-10
+#: Up to this size a full eigendecomposition beats Lanczos iteration for one eigenvalue.
+_DENSE_EIGENVALUES = 128
+
+
+class FeatureSpace:
+    """Coordinates ``Z`` whose inner products are the kernel: ``Z @ Z.T == K``.
+
+    Explicit features, such as the data under a linear kernel, are shifted to their column
+    medians, which changes no distance. All arrays are read-only, and shared between threads.
+
+    Parameters
+    ----------
+    coordinates : array-like of shape (n, r)
+    gram : ndarray of shape (n, n), optional
+        The kernel matrix, if it is at hand.
+
+    Attributes
+    ----------
+    coordinates : ndarray of shape (n, r)
+    """
+
+    def __init__(self, coordinates: ArrayLike, gram: Matrix | None = None) -> None:
+        self.coordinates: Matrix = _read_only(np.ascontiguousarray(coordinates, dtype=np.float64))
+        self._cache: dict[str, Any] = {} if gram is None else {"gram": _read_only(gram)}
+        self._lengths = squared_norms(self.coordinates)
+        self._lock = threading.RLock()
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FeatureSpace, (self.coordinates, self._cache.get("gram"))
+
+    @property
+    def rank(self) -> int:
+        """The number of coordinates."""
+        return self.coordinates.shape[1]
+
+    @property
+    def gram(self) -> Matrix:
+        """The n x n kernel matrix, formed on first use."""
+        return self._cached("gram", lambda: _read_only(self.coordinates @ self.coordinates.T))
+
+    @property
+    def spatial_median(self) -> tuple[Vector, Vector]:
+        """The weight of each row in the spatial median, and each row's distance to it."""
+
+        def compute() -> tuple[Vector, Vector]:
+            weights, distances = numerics.spatial_median(self.coordinates)
+            distances[distances**2 <= _COINCIDENT * self._lengths] = 0.0
+            return _read_only(weights), _read_only(distances)
+
+        return self._cached("spatial_median", compute)
+
+    def take(self, rows: Indices) -> "FeatureSpace":
+        """Return the space of the given rows."""
+        gram = self.gram.take(rows, axis=0).take(rows, axis=1) if self._is_wide else None
+        return FeatureSpace(self.coordinates[rows], gram)
+
+    def squared_distances(self, rows: Indices | slice = slice(None)) -> Matrix:
+        """Squared distances from `rows` to all rows; exactly zero between those that coincide."""
+        Z = self.coordinates
+        result = -2 * self.gram[rows] if self._is_wide else (-2 * Z[rows]) @ Z.T
+        lengths = self._lengths[rows, None]
+        result += self._lengths
+        result += lengths
+        result[result <= _COINCIDENT * lengths] = 0.0
+        return result
+
+    def project_on_differences(self, first: Indices, second: Indices) -> Matrix:
+        """Project all rows on each ``z[first] - z[second]``, in units of that difference.
+
+        The result has one column per pair; pairs that coincide are left out.
+        """
+        Z = self.coordinates
+        if self._is_wide:
+            products = self.gram[first] - self.gram[second]
+        else:
+            products = (Z[first] - Z[second]) @ Z.T
+        pairs = np.arange(len(first))
+        squared = products[pairs, first] - products[pairs, second]
+        apart = squared > _COINCIDENT * self._lengths[first]
+        products = products if apart.all() else products[apart]
+        products /= squared[apart, None]
+        return products.T
+
+    def principal_scores(self, weights: Weights) -> tuple[Matrix, Vector]:
+        """Project all rows on the axes of a weighted scatter matrix.
+
+        Returns
+        -------
+        scores : ndarray of shape (n, q)
+            Centered at the weighted location; one column per axis with a non-zero eigenvalue.
+        variances : ndarray of shape (q,)
+            Those eigenvalues, ascending.
+        """
+        location = weights.location / weights.location.sum()
+        rows = np.flatnonzero(weights.scatter)
+        roots = np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None]
+        noise = 1e-2 * _COINCIDENT * np.median(self._lengths[rows])
+        if self._is_wide and self.rank > 0.9 * len(rows):
+            means = self.gram @ location
+            weighted = self.gram[rows] - means
+            weighted -= (means[rows] - location @ means)[:, None]
+            weighted *= roots
+            variances, axes = _nonzero_axes(weighted.take(rows, axis=1) * roots.T, noise)
+            return ((axes / np.sqrt(variances)).T @ weighted).T, variances
+        centered = self.coordinates - location @ self.coordinates
+        weighted = centered[rows] * roots
+        variances, axes = _nonzero_axes(weighted.T @ weighted, noise)
+        return (axes.T @ centered.T).T, variances
+
+    def largest_variance(self, rows: Indices) -> float:
+        """The largest eigenvalue of the covariance of `rows`; exactly zero if they coincide."""
+        Y = self.coordinates[rows]
+        Y -= Y.mean(axis=0)
+        if np.vdot(Y, Y) <= _COINCIDENT * self._lengths[rows].sum():
+            return 0.0
+        Y = Y if len(Y) >= self.rank else Y.T
+        size = Y.shape[1]
+        if size <= _DENSE_EIGENVALUES:
+            return float(np.linalg.eigvalsh(Y.T @ Y)[-1]) / (len(rows) - 1)
+        operator = LinearOperator((size, size), matvec=lambda v: (Y @ v) @ Y, dtype=np.float64)
+        start = np.random.default_rng(0).standard_normal(size)
+        # The eigenvalue's error is the square of the tolerance.
+        top = eigsh(operator, k=1, which="LA", v0=start, tol=1e-7, return_eigenvectors=False)
+        return float(top[0]) / (len(rows) - 1)
+
+    @property
+    def _is_wide(self) -> bool:
+        """Whether the kernel matrix is no bigger, or hardly, than the coordinates."""
+        return 3 * self.rank > len(self)
+
+    def _cached(self, name: str, compute: Callable[[], Any]) -> Any:
+        if name not in self._cache:
+            with self._lock:
+                if name not in self._cache:
+                    self._cache[name] = compute()
+        return self._cache[name]
+
+
+def _nonzero_axes(scatter: Matrix, noise: float) -> tuple[Vector, Matrix]:
+    values, vectors = np.linalg.eigh(scatter)
+    first = np.searchsorted(values, max(_NULL_EIGENVALUE * values[-1], noise), side="right")
+    return values[first:], vectors[:, first:]
+
+
+def _read_only(array: Matrix) -> Matrix:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,57 @@
+"""Centering and scaling of numeric columns."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit.engine.sources import as_floats
+from robustkit.interfaces import Matrix, Scaler, Vector
+
+#: Values further out than this many scales are pulled in to it, so that their powers stay finite.
+_REACH = 1e15
+#: The scale of a constant column, relative to its value: a new row that departs from it is far.
+_CONSTANT_SCALE = 1e-6
+
+
+@attrs.frozen(eq=False)
+class Standardization:
+    """The map ``(X - center) / scale``, clipped to ``[-limit, limit]``."""
+
+    center: Vector
+    scale: Vector
+    limit: float
+
+    @classmethod
+    def fit(cls, X: Matrix, scaler: Scaler | None) -> Self:
+        if scaler is None:
+            typical = float(np.median(np.abs(X).max(axis=1)))
+            return cls(np.zeros(X.shape[1]), np.ones(X.shape[1]), _REACH * max(typical, 1.0))
+        center, scale = (np.array(part) for part in scaler(X))
+        for column in np.flatnonzero(scale <= 4 * np.finfo(float).eps * np.abs(center)):
+            center[column], scale[column] = _of_tied_column(X[:, column])
+        return cls(center, scale, _REACH)
+
+    def __call__(self, X: Any) -> Matrix:
+        with np.errstate(over="ignore"):
+            Z = as_floats(X) - self.center
+            Z /= self.scale
+        return np.clip(Z, -self.limit, self.limit, out=Z)
+
+    def invert(self, Z: Matrix) -> Matrix:
+        return Z * self.scale + self.center
+
+
+def _of_tied_column(x: Vector) -> tuple[float, float]:
+    """Center and scale where most values are equal.
+
+    The scale is the root mean square deviation, were all other values at their median deviation.
+    It follows the unit, ignores wild values, and is near the standard deviation of a 0/1 column.
+    """
+    center = float(np.median(x))
+    deviations = np.abs(x - center)
+    deviations = deviations[deviations > 4 * np.finfo(float).eps * abs(center)]
+    if not len(deviations):
+        return center, _CONSTANT_SCALE * (abs(center) or 1.0)
+    typical = np.quantile(deviations, 0.5, method="lower")
+    return center, float(typical * np.sqrt(len(deviations) / len(x)))

@@ -1,0 +1,111 @@
+"""From a feature space to the subsets from which C-steps start."""
+
+import time
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from robustkit import numerics
+from robustkit.engine.checked import CheckedInitialEstimator
+from robustkit.engine.csteps import Descent, best_of, lowest
+from robustkit.engine.space import FeatureSpace
+from robustkit.interfaces import Indices, Refinement, Vector, Weights
+from robustkit.runtime import parallel_map
+
+
+@attrs.frozen
+class Start:
+    """What became of one initial estimator.
+
+    Attributes
+    ----------
+    name : str
+    objective : float
+        ``log det(S / rho)`` after its C-steps.
+    steps : int
+        The number of C-steps that lowered the objective.
+    won : bool
+        Whether it reached the best subset, as several starts may.
+    trace : tuple of float
+        The objective of the refined subset, and after each C-step.
+    initial_seconds, step_seconds : float
+        The time for the estimate with its refinement, and for the C-steps. Work that starts
+        share counts for each of them.
+    """
+
+    name: str
+    objective: float
+    steps: int
+    won: bool
+    trace: tuple[float, ...] = attrs.field(repr=False)
+    initial_seconds: float = attrs.field(default=0.0, eq=False, repr=False)
+    step_seconds: float = attrs.field(default=0.0, eq=False, repr=False)
+
+
+@attrs.frozen(eq=False)
+class InitialSubset:
+    name: str
+    rows: Indices
+    seconds: float = 0.0
+
+
+def screen(distances: Vector, h: int) -> Indices:
+    """Keep the rows whose distance to the spatial median is not extreme, and at least `h`."""
+    ordinary = np.count_nonzero(distances <= numerics.lognormal_cutoff(distances, h) * (1 + 1e-9))
+    return np.flatnonzero(lowest(distances, max(int(ordinary), h)))
+
+
+def initial_subsets(
+    space: FeatureSpace,
+    candidates: Indices,
+    estimators: Sequence[CheckedInitialEstimator],
+    refinement: Refinement,
+    h: int,
+    rng: np.random.Generator,
+) -> list[InitialSubset]:
+    """Compute and refine each initial estimate, on the candidate rows."""
+    space = space if len(candidates) == len(space) else space.take(candidates)
+    generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=len(estimators))]
+    seconds = np.zeros((2, len(estimators)))
+
+    def estimate(i: int) -> Weights:
+        began = time.perf_counter()
+        weights = estimators[i](space, h, generators[i])
+        seconds[0, i] = time.perf_counter() - began
+        return weights
+
+    def refine(i: int) -> Indices:
+        began = time.perf_counter()
+        rows = refinement(space, estimates[i], h)
+        seconds[1, i] = time.perf_counter() - began
+        return candidates[rows]
+
+    cost = 10.0 * space.coordinates.size * (min(space.coordinates.shape) + 100)
+    everyone = range(len(estimators))
+    estimates = parallel_map(estimate, everyone, description="Initial estimates", cost=cost)
+    # Equal estimates are refined once; the largest goes first, so that threads end together.
+    keys = [weights.location.tobytes() + weights.scatter.tobytes() for weights in estimates]
+    twins = [keys.index(key) for key in keys]
+    order = sorted(set(twins), key=lambda i: -np.count_nonzero(estimates[i].scatter))
+    refined = parallel_map(refine, order, description="Refinement", cost=cost)
+    return [
+        InitialSubset(estimators[i].name, refined[order.index(j)], seconds[0, i] + seconds[1, j])
+        for i, j in enumerate(twins)
+    ]
+
+
+def summarize(subsets: Sequence[InitialSubset], descents: Sequence[Descent]) -> tuple[Start, ...]:
+    winner = best_of(descents).fit.support
+    return tuple(
+        Start(
+            name=subset.name,
+            objective=descent.fit.objective,
+            steps=len(descent.trace) - 1,
+            won=bool(np.array_equal(descent.fit.support, winner)),
+            trace=tuple(descent.trace),
+            initial_seconds=float(subset.seconds),
+            step_seconds=descent.seconds,
+        )
+        for subset, descent in zip(subsets, descents, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""The estimators: thin, scikit-learn style classes over the engine."""

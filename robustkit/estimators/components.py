@@ -1,0 +1,98 @@
+"""Estimator parameters that are components: building them, and setting their own parameters."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Self, TypeVar
+
+import attrs
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from robustkit.engine.checked import Checked, CheckedInitialEstimator
+from robustkit.hookspecs import KINDS
+from robustkit.interfaces import ComponentError
+from robustkit.registry import default_registry
+from robustkit.specs import Spec
+
+C = TypeVar("C", bound=Checked)
+
+
+def build(checked: type[C], setting: Any) -> C:
+    """Resolve a name, a spec or an object, and put it under the rules of its kind."""
+    component = default_registry().resolve(checked.kind, setting)
+    if isinstance(setting, str):
+        return checked(setting, component)
+    return checked(getattr(component, "__name__", type(component).__name__), component)
+
+
+def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:
+    several = isinstance(setting, Sequence) and not isinstance(setting, str)
+    if several and not setting:
+        raise ValueError("initial_estimators is empty; give at least one")
+    return [build(CheckedInitialEstimator, item) for item in (setting if several else [setting])]
+
+
+class ComponentEstimator(BaseEstimator):
+    """Lets ``kernel__bandwidth`` reach into a name, a spec or a frozen object."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters; with `deep`, also those that the components were given."""
+        params = super().get_params(deep)
+        for kind in KINDS if deep else ():
+            nested = _parameters(params.get(kind))
+            params.update({f"{kind}__{name}": value for name, value in nested.items()})
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``kernel__bandwidth=2.0`` replaces the kernel by a changed copy."""
+        own = super().get_params(deep=False)
+        nested: dict[str, dict[str, Any]] = {}
+        for key in list(params):
+            kind, _, name = key.partition("__")
+            if name and kind in KINDS and kind in own:
+                nested.setdefault(kind, {})[name] = params.pop(key)
+        for kind, changes in nested.items():
+            params[kind] = _changed(kind, params.get(kind, own[kind]), changes)
+        return super().set_params(**params)
+
+
+def _parameters(setting: Any) -> dict[str, Any]:
+    if attrs.has(type(setting)):
+        return {f.alias: getattr(setting, f.name) for f in attrs.fields(type(setting)) if f.init}
+    if isinstance(setting, str) and "(" in setting:
+        try:
+            return Spec.parse(setting).kwargs
+        except ComponentError:  # It is for fit to report.
+            pass
+    return {}
+
+
+def _changed(kind: str, setting: Any, changes: dict[str, Any]) -> Any:
+    if isinstance(setting, str):
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in changes.items()}
+        spec = Spec.parse(setting)
+        if not spec.args and all(isinstance(v, int | float | str | None) for v in plain.values()):
+            changed = str(attrs.evolve(spec, kwargs=spec.kwargs | plain))
+            default_registry().resolve(kind, changed)
+            return changed
+        setting = default_registry().resolve(kind, setting)
+    if hasattr(setting, "set_params"):
+        return clone(setting).set_params(**changes)
+    if attrs.has(type(setting)):
+        known = _parameters(setting)
+    else:
+        known = getattr(setting, "__dict__", {}) | dict.fromkeys(getattr(setting, "__slots__", ()))
+    if unknown := sorted(changes.keys() - known.keys()):
+        raise ValueError(
+            f"the {kind} {setting!r} has no parameter {unknown[0]!r}; "
+            f"it has: {', '.join(known) or 'none'}"
+        )
+    if attrs.has(type(setting)):
+        return attrs.evolve(setting, **changes)
+    if dataclasses.is_dataclass(setting) and not isinstance(setting, type):
+        return dataclasses.replace(setting, **changes)
+    setting = copy.copy(setting)
+    for name, value in changes.items():
+        setattr(setting, name, value)
+    return setting

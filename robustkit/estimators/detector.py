@@ -1,0 +1,181 @@
+"""What the scatter-based detectors share: scoring, flagging and the back-transform."""
+
+import contextlib
+import numbers
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import OutlierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.model import Solution
+from robustkit.estimators.back_transform import BackTransform
+from robustkit.estimators.components import ComponentEstimator
+from robustkit.estimators.explanation import ExplainMixin
+from robustkit.estimators.reader import Reader
+from robustkit.interfaces import Matrix, Vector
+from robustkit.runtime import execution, stage
+
+#: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
+_AT_CUTOFF = 1e-9
+
+
+class ScatterDetector(ExplainMixin, OutlierMixin, ComponentEstimator):
+    """An outlier detector whose fit ends in a `Solution`."""
+
+    n_jobs: int | None
+    verbose: bool
+
+    def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """Robust distance (not squared) of each row to the fitted center.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p), or other rows like those of the fit
+            The columns of a DataFrame are matched by name. For a precomputed kernel, the (m, n)
+            kernel values against the training rows.
+        diagonal : array-like of shape (m,), optional
+            For a precomputed kernel, ``k(x, x)`` of each row. It may be left out if `X` is the
+            training matrix, or if that had a constant diagonal.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            A row that coincides with a training row gets that row's value in ``distances_``.
+        """
+        check_is_fitted(self)
+        with execution(self.n_jobs, self.verbose):
+            kernel, source = self._reader.read(self, X, diagonal)
+            if not len(source):
+                return np.empty(0)
+            return np.sqrt(self._model.with_kernel(kernel).score(source))
+
+    def score_samples(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """Minus the `distance`: lower is more outlying."""
+        return -self.distance(X, diagonal=diagonal)
+
+    def decision_function(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """The cutoff minus the `distance`: negative for an outlier."""
+        return self.score_samples(X, diagonal=diagonal) - self.offset_
+
+    def predict(self, X: Any, *, diagonal: ArrayLike | None = None) -> NDArray[np.int_]:
+        """Return -1 for an outlier and 1 for any other row."""
+        return np.where(self.decision_function(X, diagonal=diagonal) < 0, -1, 1)
+
+    def fit_predict(self, X: Any, y: Any = None) -> NDArray[np.int_]:
+        """Fit, and return -1 for each training row that is an outlier and 1 for the others."""
+        return np.where(self.fit(X).outliers_, -1, 1)
+
+    def mahalanobis(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """The squared `distance`, as scikit-learn's covariance estimators give it."""
+        return self.distance(X, diagonal=diagonal) ** 2
+
+    @property
+    def offset_(self) -> float:
+        """Minus the cutoff, as in scikit-learn."""
+        return -self.cutoff_
+
+    @property
+    def location_(self) -> Vector:
+        """The robust center, in the units of the input. Linear kernel only."""
+        return self._linear("location_").location
+
+    @property
+    def covariance_(self) -> Matrix:
+        """The robust covariance matrix, in the units of the input. Linear kernel only."""
+        return self._linear("covariance_").covariance
+
+    @property
+    def precision_(self) -> Matrix:
+        """The inverse of ``covariance_``. Linear kernel only."""
+        return self._linear("precision_").precision
+
+    @property
+    def correlation_(self) -> Matrix:
+        """``covariance_`` scaled to a unit diagonal. Linear kernel only."""
+        return self._linear("correlation_").correlation
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "cutoff_" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _linear(self, attribute: str) -> BackTransform:
+        check_is_fitted(self)
+        if self._back_transform is None:
+            raise AttributeError(f'{attribute} exists only with kernel="linear"')
+        return self._back_transform
+
+    @contextlib.contextmanager
+    def _fitting(self) -> Iterator[np.random.Generator]:
+        """Run a fit. One that fails leaves the estimator as it was."""
+        before = dict(vars(self))
+        self.timings_: dict[str, float] = {}
+        try:
+            with execution(self.n_jobs, self.verbose):
+                yield generator(self.random_state)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    @contextlib.contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        with stage(name.replace("_", " ").capitalize()):
+            yield
+        self.timings_[name] = self.timings_.get(name, 0.0) + time.perf_counter() - began
+
+    def _adopt(self, reader: Reader, solution: Solution, cutoff: CheckedCutoff) -> None:
+        """Keep a solution, and flag the training rows."""
+        self._reader = reader
+        self._model = solution.model.with_kernel(reader.kernel)
+        self._back_transform = None
+        if reader.kernel.is_linear and reader.standardization is not None:
+            self._back_transform = BackTransform(self._model, reader.standardization)
+        self.support_ = solution.support
+        self.objective_ = solution.objective
+        self.distances_ = np.sqrt(solution.squared)
+        h = int(np.count_nonzero(solution.support))
+        self.cutoff_ = _clear_of(cutoff(self.distances_, h), self.distances_)
+        self.outliers_ = self.distances_ > self.cutoff_
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Read a ``random_state`` setting."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(f"random_state is {random_state!r}; give a seed of 0 or more") from None
+
+
+def checked_fraction(fraction: Any, *names: str) -> float:
+    """Read a numeric ``support_fraction``; `names` are the other values that the caller takes."""
+    if isinstance(fraction, bool) or not (
+        isinstance(fraction, numbers.Real) and 0.5 <= float(fraction) <= 1
+    ):
+        others = "".join(f", or {name}" for name in names)
+        raise ValueError(f"support_fraction is {fraction!r}; give a number from 0.5 to 1{others}")
+    return float(fraction)
+
+
+def wants_leave_one_out(distances: Any) -> bool:
+    """Read a ``distances`` setting."""
+    if distances not in ("leave_one_out", "in_sample"):
+        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"')
+    return distances == "leave_one_out"
+
+
+def _clear_of(cutoff: float, distances: Vector) -> float:
+    """Lift the cutoff over distances equal to it, so that round-off cannot decide their side."""
+    margin = _AT_CUTOFF * max(cutoff, 1e-3)
+    return cutoff + 2 * margin if (np.abs(distances - cutoff) <= margin).any() else cutoff

@@ -1,0 +1,5 @@
+"""Why a row is far."""
+
+
+class ExplainMixin:
+    """Explanations for a fitted detector."""

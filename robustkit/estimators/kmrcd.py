@@ -1,0 +1,225 @@
+"""Kernel MRCD."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from robustkit import numerics
+from robustkit.engine import starts
+from robustkit.engine.blockwise import blockwise_solution
+from robustkit.engine.checked import (
+    CheckedCutoff,
+    CheckedKernel,
+    CheckedRefinement,
+    CheckedRegularization,
+    CheckedScaler,
+)
+from robustkit.engine.csteps import best_of, concentrate, mask_of
+from robustkit.engine.embedding import EmbeddedRows, KernelBasis
+from robustkit.engine.model import Solution, exact_solution
+from robustkit.engine.plan import support_size
+from robustkit.engine.solvers import solver_for
+from robustkit.engine.sources import take
+from robustkit.engine.space import FeatureSpace
+from robustkit.estimators.components import build, build_initial_estimators
+from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.reader import TrainingData
+from robustkit.interfaces import ExactFitWarning, Indices
+
+DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
+
+
+class KMRCD(ScatterDetector):
+    """Outlier detection by a regularized minimum covariance determinant in feature space.
+
+    It finds the h rows whose regularized covariance, in the feature space of a kernel, has the
+    lowest determinant, and flags the rows that lie far from them (Schreurs et al. 2021).
+
+    Each component is a registered name (``"rbf"``), a spec (``"polynomial(degree=2)"``) or an
+    object with the right call.
+
+    Parameters
+    ----------
+    kernel : component, default "rbf"
+    support_fraction : float or "auto", default "auto"
+        h / n, from 0.5 to 1; h is always a majority. It must leave room for the outliers.
+        ``"auto"`` is 0.5 for a linear kernel on up to 10 varying columns, and 0.75 otherwise.
+    scaler : component or None, default "mcd"
+        Standardizes numeric columns before the kernel sees them.
+    initial_estimators : sequence of components
+        C-steps start from each, and the lowest objective wins.
+    refinement : component, default "qn"
+    regularization : component, default "condition_number"
+    cutoff : component, default "lognormal"
+    distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
+        How support rows are measured. In-sample distances, as in the paper, are too small in a
+        large feature space, so that the cutoff flags clean rows.
+    screen : bool, default True
+        Keep rows far from the spatial median out of the starts. Without it, as in the paper, a
+        bounded kernel can take a tight, far cluster into the support.
+    rank : "auto", "exact" or int, default "auto"
+        A number approximates the kernel with that many landmark rows, and starts from a sample.
+        ``"auto"`` does so above 4,000 rows.
+    random_state : int, Generator, RandomState or None, default 0
+    n_jobs : int or None, default -1
+        The number of threads; -1 is all cores. It does not change the result.
+    verbose : bool, default False
+        Show progress on standard error.
+
+    Attributes
+    ----------
+    support_, outliers_ : ndarray of bool, shape (n,)
+        The h rows of the fit, and the rows above the cutoff.
+    distances_ : ndarray of shape (n,)
+        Robust distances, not squared.
+    cutoff_, rho_ : float
+    objective_ : float
+        ``log det(S / rho)`` for ``S = (1 - rho) cov + rho I``.
+    starts_ : tuple of Start
+        What became of each initial estimator; on the sample, if there was one.
+    kernel_ : kernel
+        The kernel with its data-dependent parameters resolved.
+    n_landmarks_ : int or None
+        The number of landmarks, or None if the kernel was not approximated.
+    n_start_rows_ : int
+        The number of rows on which the starts ran: n, unless they ran on a sample.
+    timings_ : dict
+        Seconds per stage of the fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit import KMRCD
+    >>> X = np.random.default_rng(0).normal(size=(100, 20))
+    >>> X[:3] += 4
+    >>> np.flatnonzero(KMRCD().fit(X).outliers_)
+    array([0, 1, 2])
+    """
+
+    def __init__(
+        self,
+        kernel: Any = "rbf",
+        support_fraction: float | str = "auto",
+        scaler: Any = "mcd",
+        initial_estimators: Any = DEFAULT_STARTS,
+        refinement: Any = "qn",
+        regularization: Any = "condition_number",
+        cutoff: Any = "lognormal",
+        distances: str = "leave_one_out",
+        screen: bool = True,
+        rank: int | str = "auto",
+        random_state: Any = 0,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.kernel = kernel
+        self.support_fraction = support_fraction
+        self.scaler = scaler
+        self.initial_estimators = initial_estimators
+        self.refinement = refinement
+        self.regularization = regularization
+        self.cutoff = cutoff
+        self.distances = distances
+        self.screen = screen
+        self.rank = rank
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the support and flag the outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p), or any rows that the kernel takes
+            Sparse matrices, memory maps and Dask arrays work too. For a precomputed kernel, the
+            (n, n) kernel matrix.
+        y : ignored
+        """
+        kernel, cutoff = build(CheckedKernel, self.kernel), build(CheckedCutoff, self.cutoff)
+        scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
+        with self._fitting() as rng:
+            with self._stage("preparation"):
+                data = TrainingData.read(self, X, kernel, scaler, self.rank, rng)
+            fraction = self._fraction(data)
+            with self._stage("feature_space"):
+                embedded = EmbeddedRows.of(data.kernel, data.sample)
+            solution = self._solve(data, embedded, fraction, rng)
+            with self._stage("cutoff"):
+                self._adopt(data.reader, solution, cutoff)
+        return self
+
+    @property
+    def kernel_(self) -> Any:
+        return self._reader.kernel.component
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        kind = (
+            self.kernel if isinstance(self.kernel, str) else getattr(self.kernel, "input_kind", "")
+        )
+        tags.input_tags.pairwise = kind == "precomputed"
+        return tags
+
+    def _solve(
+        self, data: TrainingData, embedded: EmbeddedRows, fraction: float, rng: np.random.Generator
+    ) -> Solution:
+        """Algorithm 1 of the paper."""
+        estimators = build_initial_estimators(self.initial_estimators)
+        refinement = build(CheckedRefinement, self.refinement)
+        regularization = build(CheckedRegularization, self.regularization)
+        leave_one_out = wants_leave_one_out(self.distances)
+        space, h = embedded.space, support_size(fraction, len(embedded.space))
+        with self._stage("starts"):
+            candidates = self._candidates(data, space, h)
+            subsets = starts.initial_subsets(space, candidates, estimators, refinement, h, rng)
+        with self._stage("regularization"):
+            self.rho_ = regularization(space, [subset.rows for subset in subsets])
+        with self._stage("concentration"):
+            solver = solver_for(space, self.rho_, h)
+            descents = concentrate(solver, [mask_of(subset.rows, len(space)) for subset in subsets])
+            self.starts_, best = starts.summarize(subsets, descents), best_of(descents).fit
+            _warn_if_one_point(space, np.flatnonzero(best.support))
+            self.n_start_rows_, self.n_landmarks_ = len(space), None
+            if data.plan.landmarks is None:
+                return exact_solution(embedded, solver, best, leave_one_out)
+            support = np.flatnonzero(best.support)
+            embedding = embedded.landmark_embedding(support, data.plan.landmarks)
+            if isinstance(embedding.basis, KernelBasis):
+                self.n_landmarks_ = len(embedding.basis)
+            start, h = take(data.sample, support), support_size(fraction, data.plan.n)
+            return blockwise_solution(data.source, embedding, start, self.rho_, h, leave_one_out)
+
+    def _fraction(self, data: TrainingData) -> float:
+        if not (isinstance(self.support_fraction, str) and self.support_fraction == "auto"):
+            return checked_fraction(self.support_fraction, '"auto"')
+        if data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10:
+            return 0.5
+        return 0.75
+
+    def _candidates(self, data: TrainingData, space: FeatureSpace, h: int) -> Indices:
+        """The rows from which the starts may choose."""
+        if not isinstance(self.screen, bool | np.bool_):
+            raise ValueError(f"screen is {self.screen!r}; give True or False")
+        if not space.rank or not space.spatial_median[1].any():
+            raise ValueError(
+                f"all {len(space)} rows are equal under the kernel {data.kernel.name!r}, "
+                "so none can stand out; check the data and the kernel's parameters"
+            )
+        if not self.screen:
+            return np.arange(len(space))
+        in_input = data.is_numeric and not data.kernel.is_linear
+        _, distances = numerics.spatial_median(data.sample) if in_input else space.spatial_median
+        return starts.screen(distances, h)
+
+
+def _warn_if_one_point(space: FeatureSpace, support: Indices) -> None:
+    if not space.squared_distances(support[:1])[0, support].any():
+        warnings.warn(
+            f"at least {len(support)} of {len(space)} rows coincide and make up the whole support, "
+            "so every other row is flagged; raise support_fraction or drop the duplicates",
+            ExactFitWarning,
+            stacklevel=4,
+        )

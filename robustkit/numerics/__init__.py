@@ -1,0 +1,23 @@
+"""Robust building blocks on plain arrays, for the engine and for plugins."""
+
+from robustkit.numerics.compilation import compiled
+from robustkit.numerics.distances import squared_distances
+from robustkit.numerics.multivariate import spatial_median
+from robustkit.numerics.pairwise_scale import qn
+from robustkit.numerics.univariate import (
+    consistency_factor,
+    lognormal_cutoff,
+    median_and_mad,
+    univariate_mcd,
+)
+
+__all__ = [
+    "compiled",
+    "consistency_factor",
+    "lognormal_cutoff",
+    "median_and_mad",
+    "qn",
+    "spatial_median",
+    "squared_distances",
+    "univariate_mcd",
+]

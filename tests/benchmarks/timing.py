@@ -1,0 +1,40 @@
+"""Timing and reporting for the benchmarks, which compare two sides within one run."""
+
+import shutil
+import subprocess
+import time
+
+
+def best_seconds(function, repeats=5, warm_up=True):
+    """The shortest of several runs, which is the one least disturbed by other work."""
+    if warm_up:
+        function()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def report(case, value, *, at_most=None, at_least=None, detail=""):
+    """Print one figure beside its target."""
+    if at_most is not None:
+        verdict = f"at most {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+    elif at_least is not None:
+        verdict = f"at least {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    else:
+        verdict = ""
+    print(f"{case:<52} {value:>9.4g}  {verdict:<22} {detail}", flush=True)
+
+
+def r_seconds(package, setup, call, repeats=1):
+    """Time one R expression, without R's start-up; None, with a reason, where R cannot run it."""
+    probe = ["Rscript", "-e", f"library({package})"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        print(f"skipped: needs R with {package} (Debian: r-cran-{package})")
+        return None
+    timed = f"cat(min(replicate({repeats}, system.time({call})[['elapsed']])))"
+    script = f"suppressMessages(library({package})); {setup}; {timed}"
+    done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=True)
+    return float(done.stdout.split()[-1])
