@@ -1,0 +1,67 @@
+# Each target makes .venv and installs into it what it needs.
+#   make test PYTHON=python3.13    the interpreter from which .venv is made
+#   make test USE_ENV=~/envs/work  run in an existing environment as it is, installing nothing
+#   make test ARGS="-k kernel -x"  more arguments for pytest
+
+PYTHON ?= python3
+VENV ?= .venv
+OLDEST := .venv-oldest
+BIN := $(or $(USE_ENV),$(VENV))/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check
+
+# The stamp that says that these extras are installed.
+needs = $(if $(USE_ENV),,$(addprefix $(VENV)/.has-,$(1)))
+
+.PHONY: help demo test test-slow test-oldest lint docs dist clean
+.DELETE_ON_ERROR:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+demo: $(call needs,core) ## Flag the outliers in a small real table
+	$(BIN)/robustkit detect tutorials/wine.csv
+
+test: $(call needs,test) ## Run the tests, except the slow ones
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-slow: $(call needs,test) ## Run the slow tests, which include installs into clean environments
+	$(BIN)/python -m pytest -m slow $(ARGS)
+
+test-oldest: $(OLDEST)/.has-test ## Run `make test` on the oldest dependencies that are allowed
+	$(OLDEST)/bin/python -m pytest -m "not slow" $(ARGS)
+
+lint: $(call needs,lint) ## Check style, types and the import rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(call needs,docs) ## Run the tutorials and build the manual in docs/_build/html
+	$(BIN)/python -m sphinx --fail-on-warning --quiet --fresh-env docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
+dist: $(call needs,test) ## Build the wheel and the sdist in dist/
+	$(BIN)/python -m build
+
+clean: ## Remove the environments and all that was built
+	rm -rf .venv $(OLDEST) dist docs/_build docs/tutorials docs/api
+
+$(VENV)/pyvenv.cfg $(OLDEST)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) and sys.exit(); \
+	sys.exit("robustkit needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(@D)
+
+$(VENV)/.has-core: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing robustkit into $(VENV); the first time, this takes a minute or two"
+	$(BIN)/python $(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing robustkit and its $* tools into $(VENV)"
+	$(BIN)/python $(INSTALL) --editable ".[$*,dask,peers]"
+	@touch $@
+
+$(OLDEST)/.has-test: pyproject.toml .ci/oldest.py | $(OLDEST)/pyvenv.cfg
+	$(OLDEST)/bin/python .ci/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python $(INSTALL) --constraint $(OLDEST)/constraints.txt --editable ".[test,dask,peers]"
+	@touch $@
