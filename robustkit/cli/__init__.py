@@ -1,0 +1,47 @@
+"""The ``robustkit`` command.
+
+A module that declares a command imports NumPy and the like inside its function, so that
+``--help`` answers at once.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from robustkit.cli import failures
+from robustkit.cli.plugins import plugins
+from robustkit.cli.terminal import say
+
+app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
+for _command in (plugins,):
+    app.command()(failures.guarded(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from robustkit.version import __version__
+
+        say(f"robustkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["--help", "-h"]})
+def _robustkit(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Find the outliers in a table or among texts. Start with: robustkit detect FILE"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of the process, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    with failures.plain_warnings():
+        try:
+            return app(arguments, prog_name="robustkit", standalone_mode=False) or 0
+        except (Exception, KeyboardInterrupt) as error:
+            return failures.report(error)
