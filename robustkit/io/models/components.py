@@ -1,0 +1,181 @@
+"""A component as its registered name and plain values, and back."""
+
+import contextlib
+import functools
+import inspect
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import joblib
+
+from robustkit.hookspecs import KINDS
+from robustkit.io.models.errors import Refusal, damaged
+from robustkit.registry import Entry, default_registry
+from robustkit.specs import Spec
+
+#: The parts of a study may read files when they are built, and no model holds one.
+MODEL_KINDS = tuple(kind for kind in KINDS if kind not in ("scenario", "method"))
+
+_MISSING = object()
+
+
+def split_component(component: Any, kernel_spec: str | None = None) -> dict[str, Any]:
+    """Find the entry and the arguments that give `component` again.
+
+    The spec that a kernel came from is the only way back to a closure that its factory made.
+    """
+    for entry, parameters in _recipes(component, kernel_spec):
+        stored = {
+            "kind": entry.kind,
+            "name": entry.name,
+            "distribution": entry.distribution,
+            "parameters": parameters,
+        }
+        learned = _learned(component, entry.factory(**parameters))
+        return stored | {"state": learned} if learned else stored
+    name = getattr(component, "__name__", type(component).__name__)
+    raise Refusal(
+        f"it uses {name!r}, which is not registered, and a saved model holds no code; name it "
+        "with robustkit.register, both here and in the program that loads the model"
+    )
+
+
+def build_component(
+    kind: str,
+    name: str,
+    distribution: str,
+    parameters: dict[str, Any],
+    state: dict[str, Any] | None = None,
+) -> Any:
+    """Call the registered factory; the file can only choose among those that are installed."""
+    entry = _entry(kind, name, distribution)
+    try:
+        component = entry.factory(**parameters)
+    except (TypeError, ValueError) as error:
+        raise Refusal(
+            f"the installed {kind} {name!r} does not take the saved parameters ({error!s:.200}); "
+            f"install the version of {entry.distribution} with which the model was saved"
+        ) from error
+    for attribute, value in (state or {}).items():
+        if not _may_hold_state(component, attribute):
+            raise damaged(f"the {kind} {name!r} has no state {attribute!r}")
+        object.__setattr__(component, attribute, value)
+    return component
+
+
+def _entry(kind: str, name: str, distribution: str) -> Entry:
+    if kind not in MODEL_KINDS:
+        raise damaged(f"no model has a component of the kind {kind!r}")
+    registry = default_registry()
+    named = [entry for entry in registry.entries(kind) if entry.name == name]
+    # The name alone will do if it is clear: a script's component may have moved into a package.
+    found = [entry for entry in named if entry.distribution == distribution] or named
+    if len(found) == 1:
+        return found[0]
+    remedy = f"install the plugin {distribution!r}"
+    if distribution == "local":
+        remedy = "call robustkit.register for it first, as the program that saved the model did"
+    failed = "".join(f"; plugin {f.plugin!r} failed to load: {f.reason}" for f in registry.failures)
+    raise Refusal(f"it needs the {kind.replace('_', ' ')} {name!r}; {remedy}{failed}")
+
+
+def _recipes(component: Any, kernel_spec: str | None) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    """Yield the ways to build the like of `component`, the surest first."""
+    entries = [entry for entry in default_registry().entries() if entry.kind in MODEL_KINDS]
+    for entry in entries:
+        if entry.factory is type(component):
+            yield from _if_it_builds(entry, _parameters(component, entry), component)
+    if kernel_spec is not None:
+        yield from _from_spec(kernel_spec, component)
+    for entry in entries:
+        if not isinstance(entry.factory, type):
+            yield from _if_it_builds(entry, _parameters(component, entry), component)
+
+
+def _from_spec(text: str, kernel: Any) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    with contextlib.suppress(TypeError, ValueError):  # The name of an object is not a spec.
+        spec = Spec.parse(text)
+        entry = default_registry().find("kernel", spec.name)
+        names = inspect.signature(entry.factory).parameters
+        parameters = dict(zip(names, spec.args, strict=False)) | spec.kwargs
+        made = entry.factory(**parameters)
+        if _origin(made) is _origin(kernel):
+            yield entry, parameters
+
+
+def _if_it_builds(
+    entry: Entry, parameters: dict[str, Any], component: Any
+) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    try:
+        made = entry.factory(**parameters)
+    except Exception:  # It is another component's factory, and may object in any way.
+        return
+    if made is component or (_origin(made) is _origin(component) and not inspect.isroutine(made)):
+        yield entry, parameters
+
+
+def _origin(component: Any) -> Any:
+    """The code behind a component, whatever its parameters."""
+    if isinstance(component, functools.partial):
+        return component.func
+    return getattr(
+        component, "__code__", component if inspect.isroutine(component) else type(component)
+    )
+
+
+def _parameters(component: Any, entry: Entry) -> dict[str, Any]:
+    """Read the factory's arguments off the attributes of the same name."""
+    if isinstance(component, functools.partial):
+        return dict(component.keywords)
+    try:
+        names = inspect.signature(entry.factory).parameters
+    except (TypeError, ValueError):
+        return {}
+    held = _attributes(component)
+    values = {name: held.get(name, held.get(f"_{name}", _MISSING)) for name in names}
+    return {name: value for name, value in values.items() if value is not _MISSING}
+
+
+def _attributes(component: Any) -> dict[str, Any]:
+    """What an object holds, less its caches."""
+    kind = type(component)
+    if attrs.has(kind):
+        names = [field.name for field in attrs.fields(kind) if field.init or field.eq]
+    else:
+        slots = (n for n in dir(kind) if inspect.ismemberdescriptor(getattr(kind, n, None)))
+        names = [*getattr(component, "__dict__", ()), *slots]
+    return {
+        name: getattr(component, name)
+        for name in names
+        if _may_hold_state(component, name) and hasattr(component, name)
+    }
+
+
+def _may_hold_state(component: Any, name: str) -> bool:
+    """Only data of the instance: a file cannot replace a method, or reach a shared function."""
+    if inspect.isroutine(component) or isinstance(component, functools.partial):
+        return False
+    declared = inspect.getattr_static(type(component), name, None)
+    is_data = isinstance(declared, types.MemberDescriptorType) or not hasattr(declared, "__get__")
+    return is_data and not name.startswith("__")
+
+
+def _learned(component: Any, fresh: Any) -> dict[str, Any]:
+    """The attributes in which a component differs from a new one, as after its ``fit``."""
+    given = _attributes(fresh)
+    return {
+        name: value
+        for name, value in _attributes(component).items()
+        if name not in given or not _same(value, given[name])
+    }
+
+
+def _same(first: Any, second: Any) -> bool:
+    if first is second or (inspect.isfunction(first) and _origin(first) is _origin(second)):
+        return True
+    try:
+        return bool(joblib.hash(first) == joblib.hash(second))
+    except Exception:  # Such as a lock. It could not be stored either, so the factory's must do.
+        return True
