@@ -1,1 +1,22 @@
-"""Default components: scenarios."""
+"""The default scenarios: sources of labelled data for studies."""
+
+from collections.abc import Callable
+from typing import Any
+
+from robustkit import hookimpl
+from robustkit_defaults.scenarios import alyz, copulas, files, shapes
+
+
+@hookimpl
+def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
+    return {
+        "alyz": alyz.ALYZ,
+        "t_copula": copulas.TCopula,
+        "frank_copula": copulas.FrankCopula,
+        "clayton_copula": copulas.ClaytonCopula,
+        "gumbel_copula": copulas.GumbelCopula,
+        "circle": shapes.Circle,
+        "toy_ellipse": shapes.ToyEllipse,
+        "toy_arcs": shapes.ToyArcs,
+        "files": files.Files,
+    }

@@ -1,0 +1,79 @@
+"""Labelled data from files."""
+
+import os
+from pathlib import Path
+
+import attrs
+import numpy as np
+from attrs.validators import optional
+from numpy.random import Generator
+
+from robustkit import studies
+from robustkit.studies import Dataset
+from robustkit_defaults.scenarios.mixture import is_count
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".npz")
+
+
+@attrs.frozen(eq=False)
+class Sample:
+    """A data set, or in each replication another random part of it."""
+
+    data: Dataset
+    max_rows: int | None = None
+
+    def __call__(self, rng: Generator) -> Dataset:
+        labels = self.data.outliers
+        if self.max_rows is None or len(labels) <= self.max_rows:
+            return self.data
+        # Keep the share of outliers, and at least one row of each class that there is.
+        count = int(np.clip(round(self.max_rows * labels.mean()), labels.any(), self.max_rows - 1))
+        outliers = rng.permutation(np.flatnonzero(labels))[:count]
+        regular = rng.permutation(np.flatnonzero(~labels))[: self.max_rows - count]
+        rows = np.sort(np.r_[outliers, regular])
+        return Dataset(self.data.X[rows], labels[rows])
+
+
+@attrs.frozen
+class Files:
+    """A labelled table or .npz file, or each one in a folder.
+
+    See `robustkit.studies.read_dataset` for `labels`, `outlier` and `text`. Data with more than
+    `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
+    """
+
+    path: str = attrs.field(converter=os.fspath)
+    labels: str | None = None
+    outlier: str | float | None = None
+    text: str | None = None
+    max_rows: int | None = attrs.field(default=None, validator=optional(is_count))
+
+    def parts(self) -> dict[str, Sample]:
+        paths = self._paths()
+        stems = [path.stem for path in paths]
+        return {
+            path.stem if stems.count(path.stem) == 1 else path.name: self._read(path)
+            for path in paths
+        }
+
+    def __call__(self, rng: Generator) -> Dataset:
+        if len(paths := self._paths()) > 1:
+            raise ValueError(f"{self.path} holds {len(paths)} data sets; take one of parts()")
+        return self._read(paths[0])(rng)
+
+    def _read(self, path: Path) -> Sample:
+        data = studies.read_dataset(path, labels=self.labels, outlier=self.outlier, text=self.text)
+        return Sample(data, self.max_rows)
+
+    def _paths(self) -> list[Path]:
+        folder = Path(self.path)
+        if not folder.is_dir():
+            return [folder]
+        paths = [
+            path
+            for path in sorted(folder.iterdir())
+            if path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "~$"))
+        ]
+        if not paths:
+            raise ValueError(f"the folder {folder} has no file that ends in {', '.join(_SUFFIXES)}")
+        return paths

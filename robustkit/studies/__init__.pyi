@@ -1,0 +1,9 @@
+from .adapters import as_method as as_method
+from .datafiles import read_dataset as read_dataset
+from .records import Dataset as Dataset
+from .records import Detection as Detection
+from .records import Method as Method
+from .records import Metric as Metric
+from .records import Scenario as Scenario
+from .results import Results as Results
+from .study import Study as Study
