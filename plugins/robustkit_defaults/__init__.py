@@ -4,7 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults import cutoffs, kernels, refinements, regularizations, scalers, starts
+from robustkit_defaults import (
+    conditioning,
+    cutoffs,
+    kernels,
+    refinements,
+    regularizations,
+    scalers,
+    starts,
+)
 
 Factories = dict[str, Callable[..., Any]]
 
@@ -42,7 +50,11 @@ def robustkit_refinements() -> Factories:
 
 @hookimpl
 def robustkit_regularizations() -> Factories:
-    return {"condition_number": regularizations.ConditionNumber, "fixed": regularizations.Fixed}
+    return {
+        "condition_number": regularizations.ConditionNumber,
+        "fixed": regularizations.Fixed,
+        "covariance_condition": conditioning.CovarianceCondition,
+    }
 
 
 @hookimpl
