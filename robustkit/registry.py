@@ -1,58 +1,23 @@
 """How components are found: from a name or a spec to an object."""
 
+import difflib
 import functools
-import inspect
+import re
+import threading
 import warnings
-from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
-import attrs
 import pluggy
 
 from robustkit import hookspecs
+from robustkit.entries import Entry, Failure, Ready, label
 from robustkit.hookspecs import KINDS
 from robustkit.interfaces import ComponentError, PluginWarning
 from robustkit.specs import Spec
 
-
-@attrs.frozen
-class Entry:
-    """A registered component."""
-
-    kind: str
-    name: str
-    factory: Callable[..., Any]
-    distribution: str
-    version: str = ""
-
-    @property
-    def qualified_name(self) -> str:
-        """The name that selects this entry when two plugins claim the short one."""
-        return f"{self.distribution}:{self.name}"
-
-    @property
-    def parameters(self) -> str:
-        """The arguments that a spec may give, with their defaults."""
-        try:
-            parameters = inspect.signature(self.factory).parameters.values()
-        except (TypeError, ValueError):
-            return "..."
-        return ", ".join(str(p.replace(annotation=p.empty)) for p in parameters)
-
-    @property
-    def summary(self) -> str:
-        """The first line of the factory's docstring."""
-        return (inspect.getdoc(self.factory) or "").partition("\n")[0]
-
-
-@attrs.frozen
-class Failure:
-    """A plugin that could not be loaded."""
-
-    plugin: str
-    distribution: str
-    reason: str
+#: The distribution of whatever a script registers.
+LOCAL = "local"
 
 
 class Registry:
@@ -63,90 +28,208 @@ class Registry:
     discover : bool
         Load every installed plugin, through the entry-point group ``robustkit``. One that fails
         is listed in `failures`, with a warning, and the others still load.
+
+    Attributes
+    ----------
+    failures : list
+        The ``plugin``, ``distribution`` and ``reason`` of each plugin that failed to load.
     """
 
     def __init__(self, *, discover: bool = True) -> None:
         self._entries: dict[tuple[str, str, str], Entry] = {}
         self.failures: list[Failure] = []
         if discover:
-            for entry_point in metadata.entry_points(group="robustkit"):
-                self._load(entry_point)
+            self._discover()
 
-    def add_plugin(self, plugin: object, distribution: str = "local", version: str = "") -> None:
-        """Add every component that the hooks of a module or object offer, or none on an error."""
-        # A manager per plugin, so that a failing hook cannot hide another plugin's components.
-        manager = pluggy.PluginManager("robustkit")
-        manager.add_hookspecs(hookspecs)
-        manager.register(plugin)
-        manager.check_pending()
-        entries = [
-            Entry(kind, name, factory, distribution, version)
-            for kind in KINDS
-            for offered in getattr(manager.hook, f"robustkit_{kind}s")()
-            for name, factory in offered.items()
-        ]
-        for entry in entries:
-            if not callable(entry.factory):
-                raise ComponentError(f"the factory of {entry.kind} {entry.name!r} is not callable")
-        self._entries.update({(e.kind, e.name, e.distribution): e for e in entries})
+    def register(
+        self, kind: str, name: str | None = None, component: Any = None, *, factory: bool = False
+    ) -> Any:
+        """Give a component a name in this registry; see `robustkit.register`."""
+        _known_kind(kind)
+        if component is None:
+            if callable(name):
+                return self.register(kind, None, name, factory=factory)
+            return functools.partial(self.register, kind, name, factory=factory)
+        if name is None and (name := getattr(component, "__name__", "<object>")).startswith("<"):
+            raise ComponentError(f"{component!r} has no name; write register({kind!r}, NAME, ...)")
+        if not callable(component):
+            raise ComponentError(f"the {label(kind)} {name!r} must be callable, not {component!r}")
+        builds = factory or isinstance(component, type)
+        self._add(
+            [Entry(kind, name, component if builds else Ready.of(kind, name, component), LOCAL)]
+        )
+        return component
+
+    def add_plugin(
+        self, plugin: object, distribution: str | None = None, version: str = ""
+    ) -> None:
+        """Add every component that the hooks of a module or object offer, or none on an error.
+
+        `distribution` qualifies their names. It defaults to the name of the module or the class.
+        """
+        if distribution is None:
+            distribution = getattr(plugin, "__name__", type(plugin).__name__)
+        self._add(_offered_by(plugin, distribution, version))
 
     def entries(self, kind: str | None = None) -> list[Entry]:
-        """List the components of one kind, or of all."""
+        """List the components of one kind, or of all.
+
+        Each has a ``kind``, ``name``, ``qualified_name``, ``factory``, ``parameters``,
+        ``summary``, ``distribution`` and ``version``.
+        """
         kinds = KINDS if kind is None else (_known_kind(kind),)
-        return [entry for k in kinds for entry in self._entries.values() if entry.kind == k]
+        everything = list(self._entries.values())
+        return [entry for k in kinds for entry in everything if entry.kind == k]
 
     def find(self, kind: str, name: str) -> Entry:
         """Look up a name, or a qualified name."""
         entries = self.entries(kind)
-        found = [entry for entry in entries if name in (entry.name, entry.qualified_name)]
+        found = [entry for entry in entries if entry.answers_to(name)]
         if len(found) == 1:
             return found[0]
-        label = kind.replace("_", " ")
         if found:
             choices = " or ".join(repr(entry.qualified_name) for entry in found)
-            raise ComponentError(f"several plugins offer the {label} {name!r}; write {choices}")
+            raise ComponentError(
+                f"several plugins offer the {label(kind)} {name!r}; write {choices}"
+            )
         known = ", ".join(sorted({entry.name for entry in entries})) or "none"
+        spellings = [entry.qualified_name if ":" in name else entry.name for entry in entries]
+        close = difflib.get_close_matches(name.lower(), spellings, n=1, cutoff=0.75)
+        guess = f" (did you mean {close[0]!r}?)" if close else ""
         failed = "".join(f"; plugin {f.plugin!r} failed to load: {f.reason}" for f in self.failures)
-        raise ComponentError(f"unknown {label} {name!r}; the known ones are: {known}{failed}")
+        raise ComponentError(
+            f"unknown {label(kind)} {name!r}{guess}; the known ones are: {known}{failed}"
+        )
 
     def resolve(self, kind: str, component: Any) -> Any:
         """Build the component for a name or a spec. An object is returned as it is."""
-        label = _known_kind(kind).replace("_", " ")
+        what = label(_known_kind(kind))
         if isinstance(component, type):
-            raise ComponentError(f"the {label} is a class; pass {component.__name__}() instead")
+            raise ComponentError(f"the {what} is a class; pass {component.__name__}() instead")
         if callable(component):
             return component
         if not isinstance(component, str):
-            raise ComponentError(f"the {label} must be a name, spec or callable, not {component!r}")
+            raise ComponentError(f"the {what} must be a name, spec or callable, not {component!r}")
         spec = Spec.parse(component)
         entry = self.find(kind, spec.name)
         try:
-            return entry.factory(*spec.args, **spec.kwargs)
+            built = entry.factory(*spec.args, **spec.kwargs)
+        except ComponentError as error:  # About a part of it, and complete as it is.
+            raise ComponentError(f"in the {what} {spec.name!r}: {error}") from error
         except (TypeError, ValueError) as error:
-            reason = error.args[0] if error.args else type(error).__name__
             raise ComponentError(
-                f"cannot build the {label} {component!r}: {reason}. "
+                f"cannot build the {what} {component!r}: {_reason(error)}. "
                 f"Its form is {entry.name}({entry.parameters})"
             ) from error
-
-    def _load(self, entry_point: metadata.EntryPoint) -> None:
-        source = entry_point.dist
-        distribution, version = (source.name, source.version) if source else (entry_point.name, "")
-        try:
-            self.add_plugin(entry_point.load(), distribution, version)
-        except (Exception, SystemExit) as error:
-            failure = Failure(entry_point.name, distribution, f"{type(error).__name__}: {error}")
-            self.failures.append(failure)
-            message = (
-                f"plugin {failure.plugin!r} of {distribution} failed to load: {failure.reason}"
+        if not callable(built):
+            raise ComponentError(
+                f"the factory of the {what} {spec.name!r} returned {built!r:.60}; "
+                "it must return a callable"
             )
-            warnings.warn(message, PluginWarning, stacklevel=3)
+        return built
+
+    def _add(self, entries: list[Entry]) -> None:
+        self._entries.update({(e.kind, e.name, e.distribution): e for e in entries})
+
+    def _discover(self) -> None:
+        for entry_point in metadata.entry_points(group="robustkit"):
+            source = entry_point.dist
+            origin = (source.name, source.version) if source else (entry_point.name, "")
+            try:
+                entries = _offered_by(entry_point.load(), *origin)
+                for e in entries:
+                    if (e.kind, e.name, e.distribution) in self._entries:
+                        raise ComponentError(f"it offers the {label(e.kind)} {e.name!r} twice")
+                self._add(entries)
+            except (Exception, SystemExit) as error:
+                self._fail(Failure(entry_point.name, origin[0], f"{type(error).__name__}: {error}"))
+
+    def _fail(self, failure: Failure) -> None:
+        self.failures.append(failure)
+        warnings.warn(
+            f"plugin {failure.plugin!r} of {failure.distribution} failed to load: {failure.reason}",
+            PluginWarning,
+            stacklevel=4,
+        )
 
 
-@functools.cache
+_default: Registry | None = None
+_lock = threading.RLock()
+
+
 def default_registry() -> Registry:
     """Return the registry in which estimators look up names; it is built on first use."""
-    return Registry()
+    global _default
+    with _lock:
+        if _default is None:
+            # In place before the plugins load, since one may ask for it while it is imported.
+            _default = Registry(discover=False)
+            try:
+                _default._discover()
+            except BaseException:  # Such as Ctrl-C: half a registry must not stay.
+                _default = None
+                raise
+        return _default
+
+
+def register(
+    kind: str, name: str | None = None, component: Any = None, *, factory: bool = False
+) -> Any:
+    """Give a component a name that specs can use, for as long as this process runs.
+
+    Registering a name again replaces it. If a plugin has the name too, this one is
+    ``"local:NAME"``.
+
+    Parameters
+    ----------
+    kind : str
+        Such as ``"kernel"``, ``"initial_estimator"`` or ``"cutoff"``.
+    name : str, optional
+        By default, that of the function or class.
+    component : callable, optional
+        A class, which a spec's arguments instantiate; or a function or object that is the
+        component, and whose further parameters a spec may set. Leave it out to get a decorator.
+    factory : bool, default False
+        The function is not the component, but returns it when called with a spec's arguments.
+
+    Returns
+    -------
+    callable
+        `component`, unchanged.
+
+    Examples
+    --------
+    >>> import robustkit
+    >>> @robustkit.register("kernel")
+    ... def cauchy(X, Y, scale=1.0):
+    ...     return 1 / (1 + robustkit.numerics.squared_distances(X, Y) / scale**2)
+    >>> model = robustkit.KMRCD(kernel="cauchy(scale=3)")
+    """
+    return default_registry().register(kind, name, component, factory=factory)
+
+
+def _offered_by(plugin: object, distribution: str, version: str) -> list[Entry]:
+    # A manager per plugin, so that a failing hook cannot hide another plugin's components.
+    manager = pluggy.PluginManager("robustkit")
+    manager.add_hookspecs(hookspecs)
+    manager.register(plugin)
+    manager.check_pending()
+    entries = []
+    for kind in KINDS:
+        hook = getattr(manager.hook, name := f"robustkit_{kind}s")
+        if hasattr(plugin, name) and not hook.get_hookimpls():
+            raise ComponentError(f"its function {name} lacks the decorator @robustkit.hookimpl")
+        for offered in hook():
+            if not hasattr(offered, "items"):
+                raise ComponentError(f"{name} returned {offered!r:.60}, not {{name: factory}}")
+            entries += [Entry(kind, *item, distribution, version) for item in offered.items()]
+    return entries
+
+
+def _reason(error: Exception) -> str:
+    """The message alone: attrs adds its field and value to an error, and Python a method's name."""
+    message = str(error.args[0]) if error.args else type(error).__name__
+    return re.sub(r"^[\w.<>]*__init__\(\) ", "it ", message).rstrip(".")
 
 
 def _known_kind(kind: str) -> str:

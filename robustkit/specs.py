@@ -8,7 +8,8 @@ import attrs
 
 from robustkit.interfaces import ComponentError
 
-_SPEC = re.compile(r"\s*((?:[\w.-]+:)?[\w.-]+)\s*(\(.*\))?\s*", re.DOTALL)
+NAME = r"[\w.-]+"
+_SPEC = re.compile(rf"((?:{NAME}:)?{NAME})\s*(\(.*\))?", re.DOTALL)
 
 
 @attrs.frozen
@@ -26,7 +27,7 @@ class Spec:
             f"cannot read {text!r}; write a name, or a name with literal arguments "
             '(numbers, quoted text, lists), such as "polynomial(degree=2)"'
         )
-        if not (match := _SPEC.fullmatch(text)):
+        if not (match := _SPEC.fullmatch(text.strip())):
             raise problem
         try:
             call = ast.parse("_" + (match[2] or "()"), mode="eval").body

@@ -1,0 +1,137 @@
+"""What a registry holds: named factories, and the plugins that failed to load."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any, Self
+
+import attrs
+
+from robustkit.interfaces import ComponentError
+from robustkit.specs import NAME
+
+#: The arguments with which a component of each kind is called.
+CALLS = {
+    "kernel": ("X", "Y"),
+    "scaler": ("X",),
+    "initial_estimator": ("space", "h", "rng"),
+    "refinement": ("space", "weights", "h"),
+    "regularization": ("space", "subsets"),
+    "cutoff": ("distances", "h"),
+    "preimage": ("problem",),
+    "scenario": ("rng",),
+    "method": ("X", "rng"),
+}
+
+
+@attrs.frozen
+class Entry:
+    """A registered component."""
+
+    kind: str
+    name: str
+    factory: Callable[..., Any]
+    distribution: str
+    version: str = ""
+
+    def __attrs_post_init__(self) -> None:
+        if not (isinstance(self.name, str) and re.fullmatch(NAME, self.name)):
+            raise ComponentError(
+                f"{self.name!r} cannot name a {label(self.kind)}; "
+                "give a name of letters, digits, '_', '-' and '.'"
+            )
+        if not callable(self.factory):
+            raise ComponentError(f"the factory of {label(self.kind)} {self.name!r} is not callable")
+
+    @property
+    def qualified_name(self) -> str:
+        """The name that selects this entry when two plugins claim the short one."""
+        return f"{self.distribution}:{self.name}"
+
+    @property
+    def parameters(self) -> str:
+        """The arguments that a spec may give, with their defaults."""
+        if (signature := _signature(self.factory)) is None:
+            return "..."
+        bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+        return str(inspect.Signature(bare))[1:-1]
+
+    @property
+    def summary(self) -> str:
+        """The first line of the factory's docstring."""
+        source = self.factory.component if isinstance(self.factory, Ready) else self.factory
+        while isinstance(source, functools.partial):
+            source = source.func
+        return (source.__doc__ or "").strip().partition("\n")[0]
+
+    def answers_to(self, name: str) -> bool:
+        """Whether `name` is the short or the qualified name, in any spelling that pip takes."""
+        distribution, _, short = name.rpartition(":")
+        return short == self.name and _canonical(distribution) in (
+            "",
+            _canonical(self.distribution),
+        )
+
+
+@attrs.frozen
+class Failure:
+    """A plugin that could not be loaded."""
+
+    plugin: str
+    distribution: str
+    reason: str
+
+
+@attrs.frozen(eq=False)
+class Ready:
+    """The factory of a callable that is itself the component. A spec sets its other parameters."""
+
+    component: Callable[..., Any]
+    #: How many leading arguments the estimator supplies.
+    supplied: int
+
+    @classmethod
+    def of(cls, kind: str, name: str, component: Callable[..., Any]) -> Self:
+        try:
+            if signature := _signature(component):
+                signature.bind_partial(*CALLS[kind])
+        except TypeError:
+            raise ComponentError(
+                f"the {label(kind)} {name!r} must take ({', '.join(CALLS[kind])}); "
+                f"if it builds a {label(kind)} instead, register it with factory=True"
+            ) from None
+        return cls(component, len(CALLS[kind]))
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(functools.partial(self.component, *[None] * self.supplied))
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Callable[..., Any]:
+        if signature := _signature(self):
+            signature.bind(*args, **kwargs)
+            kwargs = dict(zip(signature.parameters, args, strict=False)) | kwargs
+        elif args:
+            raise TypeError("its arguments must be given by name")
+        if not kwargs:
+            return self.component
+        bound = functools.partial(self.component, **kwargs)
+        # Other extras, such as a diagonal, would not know of the arguments.
+        if hasattr(self.component, "input_kind"):
+            vars(bound)["input_kind"] = self.component.input_kind
+        return bound
+
+
+def label(kind: str) -> str:
+    return kind.replace("_", " ")
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # Some compiled functions have none.
+        return None
+
+
+def _canonical(distribution: str) -> str:
+    return re.sub(r"[-_.]+", "-", distribution).lower()
