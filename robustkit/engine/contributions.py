@@ -28,14 +28,15 @@ _BLOCK_NUMBERS = 2**20
 
 
 @attrs.frozen(eq=False)
-class Amounts:
+class NamedFeatures:
     """How much of each named feature the rows have, and how much the center has."""
 
+    names: list[str]
     rows: Any
     center: Vector
 
-    def describe(self, row: int, feature: int, name: str) -> str:
-        amount = self.rows[row, feature]
+    def describe(self, row: int, feature: int) -> str:
+        name, amount = self.names[feature], self.rows[row, feature]
         if amount >= self.center[feature]:
             return repr(name)
         return f"{'few' if amount else 'no'} {name!r}"
@@ -52,8 +53,8 @@ def linear_contributions(model: ScatterModel, rows: Rows) -> Matrix:
     return summing_to(model.squared_distances(rows), centered * pulled)
 
 
-def named_contributions(model: ScatterModel, rows: Rows) -> tuple[Matrix, list[str], Amounts]:
-    """One term per feature that the rows or the landmarks have, with the features' names."""
+def named_contributions(model: ScatterModel, rows: Rows) -> tuple[Matrix, NamedFeatures]:
+    """One term per feature that the rows or the landmarks have."""
     basis = model.basis
     assert isinstance(basis, KernelBasis)
     features, names = _named_features(basis.kernel, stack(basis.landmarks, rows))
@@ -66,7 +67,7 @@ def named_contributions(model: ScatterModel, rows: Rows) -> tuple[Matrix, list[s
         centered = features[block].toarray() - center
         pulled = centered - _explained(model.metric, centered @ landmarks.T) @ landmarks
         terms[block] = summing_to(model.squared_distances(take(rows, block)), centered * pulled)
-    return terms, names, Amounts(features, center)
+    return terms, NamedFeatures(names, features, center)
 
 
 def summing_to(totals: Vector, terms: Matrix) -> Matrix:

@@ -1,9 +1,10 @@
 """Why a row is far."""
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
@@ -81,7 +82,8 @@ class ExplainMixin:
             source = self._reader.read(self, X)[1]  # type: ignore[arg-type]
             names: Sequence[Hashable]
             if self._has_named_features():
-                values, names, _ = named_contributions(self._model, source.take(slice(None)))
+                values, features = named_contributions(self._model, source.take(slice(None)))
+                names = features.names
             else:
                 values, names = self._by_column(source), column_names(self)
         index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
@@ -133,38 +135,53 @@ def column_names(model: Any) -> list[Hashable]:
     return model._column_labels or [f"x{j}" for j in range(model.n_features_in_)]
 
 
-def top_reasons(model: Any, X: Any, count: int) -> list[list[tuple[str, float]]]:
-    """For each row, up to `count` names that add most to its distance, largest first.
+def explains_columns(model: Any) -> bool:
+    """Whether ``model.explain`` works, and gives a value per column of the input."""
+    return not model._obstacle() and not model._has_named_features()
 
-    Each comes with its share of all positive contributions. A k-gram is quoted, and preceded by
-    "no" or "few" if the text has less of it than usual. The lists are empty for a kernel that
-    has no explanation.
+
+@attrs.frozen
+class Cause:
+    """A column or named feature, its position, and its share of a row's positive contributions."""
+
+    name: str
+    column: int
+    share: float
+
+
+def top_reasons(model: Any, X: Any, count: int) -> list[list[tuple[str, float]]]:
+    """The names and shares of the `ranked_causes`."""
+    return [[(c.name, c.share) for c in row] for row in ranked_causes(model, X, count)]
+
+
+def ranked_causes(model: Any, X: Any, count: int) -> list[list[Cause]]:
+    """For each row, up to `count` causes that add most to its distance, largest first.
+
+    A k-gram is quoted, and preceded by "no" or "few" if the text has less of it than usual. The
+    lists are empty for a kernel that has no explanation.
     """
     if model._obstacle():
         return [[] for _ in range(X.shape[0] if hasattr(X, "shape") else len(X))]
     if model._has_named_features():
-        return _top_features(model, X, count)
+        return _ranked_features(model, X, count)
     table = model.explain(X)
     names = [str(name) for name in table.columns]
-    return [[(names[j], share) for j, share in _largest(row, count)] for row in table.to_numpy()]
+    return [_largest(row, count, names.__getitem__) for row in table.to_numpy()]
 
 
-def _top_features(model: Any, X: Any, count: int) -> list[list[tuple[str, float]]]:
-    reasons = []
+def _ranked_features(model: Any, X: Any, count: int) -> list[list[Cause]]:
+    causes = []
     with execution(model.n_jobs):
         source = model._reader.read(model, X)[1]
         for block in blocks(len(source), _TEXTS_AT_ONCE):
-            values, names, amounts = named_contributions(model._model, source.take(block))
-            reasons += [
-                [(amounts.describe(i, j, names[j]), share) for j, share in _largest(row, count)]
-                for i, row in enumerate(values)
-            ]
-    return reasons
+            values, features = named_contributions(model._model, source.take(block))
+            for i, row in enumerate(values):
+                causes.append(_largest(row, count, functools.partial(features.describe, i)))
+    return causes
 
 
-def _largest(contributions: Vector, count: int) -> list[tuple[int, float]]:
-    """Positions and shares of the largest contributions; among equal ones, the first."""
+def _largest(contributions: Vector, count: int, name: Callable[[int], str]) -> list[Cause]:
     positive = np.maximum(contributions, 0.0)
     notable = np.flatnonzero(positive > _NEGLIGIBLE * positive.max(initial=0.0))
     ranked = notable[np.argsort(-positive[notable], kind="stable")[:count]]
-    return [(int(j), float(positive[j] / positive.sum())) for j in ranked]
+    return [Cause(name(j), j, float(positive[j] / positive.sum())) for j in ranked.tolist()]

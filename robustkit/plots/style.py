@@ -1,5 +1,6 @@
 """What all plots share: colours, markers, axes, and text that is shown as it is written."""
 
+import re
 import unicodedata
 from typing import Any
 
@@ -40,7 +41,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 
 def literal(text: object, width: int = 40) -> str:
     """Make a label of a user's text: one line of at most `width` characters, never mathtext."""
-    shown = visible(text)
+    shown = re.sub("^ | $", "␣", visible(text))
     if len(shown) > width:  # Long names tend to differ at one end or the other.
         shown = f"{shown[: width // 2]}…{shown[len(shown) - (width - 1) // 2 :]}"
     # A legend leaves out a label that starts with an underscore.
@@ -54,4 +55,5 @@ def visible(text: object) -> str:
 
 def _is_control(character: str) -> bool:
     reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
-    return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+    not_xml = character in "\ufffe\uffff"
+    return reorders or not_xml or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")

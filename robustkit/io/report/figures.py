@@ -1,0 +1,136 @@
+"""The plots of the report, as images to embed."""
+
+import base64
+import contextlib
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from robustkit.estimators.explanation import explains_columns
+from robustkit.io.report.flagged import subset
+from robustkit.plots.classical import classical
+from robustkit.plots.contours import draw_contours, has_contours
+from robustkit.plots.contributions import grid_height, plot_contributions
+from robustkit.plots.distances import draw_distance_distance, draw_distances
+from robustkit.plots.rows import ScoredRows
+from robustkit.plots.traces import plot_c_steps
+
+#: Widths in inches: the page, and half of it.
+_WIDE, _HALF = 9.6, 5.0
+#: The classical fit is a second fit, worth its time up to this many rows.
+_MOST_REFITTED = 20_000
+_MOST_EXPLAINED = 20
+#: Text stays text, so that the browser finds a font for any script; ids do not vary by run.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "robustkit", "font.size": 9.5}
+
+
+@attrs.frozen
+class Picture:
+    """An SVG image in base 64. Within ``<img>``, no browser runs or fetches anything for it."""
+
+    title: str
+    caption: str
+    data: str
+
+
+def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
+    """The plots that apply to this model and these rows, by name."""
+    if not len(rows.distances):
+        return {}
+    with _drawing():
+        pictures = {
+            "distances": _distances(rows),
+            "contributions": _contributions(model, X, rows),
+            "contours": _contours(model, X, rows),
+            "classical": _against_classical(model, X, rows),
+            "steps": _steps(model),
+        }
+    return {name: picture for name, picture in pictures.items() if picture}
+
+
+@contextlib.contextmanager
+def _drawing() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _picture(
+    title: str, caption: str, size: tuple[float, float], draw: Callable[[Axes], Any]
+) -> Picture:
+    figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Picture(title, caption, base64.b64encode(file.getvalue()).decode())
+
+
+def _distances(rows: ScoredRows) -> Picture:
+    caption = "Rows above the dashed line are flagged."
+    if rows.support is not None:
+        caption += (
+            " The support is the most regular part of the data, to which the model is fitted."
+        )
+    positions = np.asarray(rows.labels)
+    return _picture(
+        "Distance of each row",
+        caption,
+        (_WIDE, 3.6),
+        lambda ax: draw_distances(ax, rows, positions),
+    )
+
+
+def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    listed = rows.farthest(_MOST_EXPLAINED)
+    if not len(listed) or not explains_columns(model) or model.n_features_in_ < 2:
+        return None
+    table = model.explain(subset(X, listed)).set_axis([rows.labels[i] for i in listed])
+    caption = "The darker a cell, the more that column adds to the distance of that row."
+    height = grid_height(len(listed))
+    if len(listed) == 1:
+        caption = f"What each column adds to the distance of row {table.index[0]}."
+        height = 1 + 0.2 * min(table.shape[1], 12)
+    title = "Columns behind the " + (
+        "flags" if len(listed) == rows.flagged.sum() else "farthest rows"
+    )
+    return _picture(title, caption, (_WIDE, height), lambda ax: plot_contributions(table, ax=ax))
+
+
+def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    if not has_contours(model):
+        return None
+    caption = "Rows outside the shade are flagged. A hollow marker is a row beyond the view."
+    return _picture(
+        "The regular region", caption, (_WIDE, 5.5), lambda ax: draw_contours(ax, model, X, rows)
+    )
+
+
+def _against_classical(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    if rows.support is None or len(rows.distances) > _MOST_REFITTED:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They would be of a fit nobody asked for.
+            across = classical(model, X)
+    except (ValueError, MemoryError):  # Outliers may break that fit, but not the report.
+        return None
+    return _picture(
+        "Robust against classical",
+        "Rows at the upper left are outliers that a fit to all rows would miss.",
+        (_HALF, 4.0),
+        lambda ax: draw_distance_distance(ax, rows, across, "Classical distance"),
+    )
+
+
+def _steps(model: Any) -> Picture | None:
+    if not model.starts_:
+        return None
+    caption = "The fit is sought from several starts, and the lowest wins."
+    return _picture(
+        "Search for the support", caption, (_HALF, 4.0), lambda ax: plot_c_steps(model, ax=ax)
+    )

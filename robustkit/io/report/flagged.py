@@ -1,0 +1,123 @@
+"""The table of flagged rows, each with its reasons."""
+
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import _safe_indexing  # Documented as public, despite its name.
+
+from robustkit.engine.sources import as_floats
+from robustkit.estimators.explanation import explains_columns, ranked_causes
+from robustkit.interfaces import Indices
+from robustkit.plots.rows import ScoredRows
+
+_MOST_ROWS, _MOST_LABELS, _REASONS = 500, 4, 3
+#: The usual range of a column is taken from at least, and at most, so many regular rows.
+_FEWEST_REGULAR, _MOST_REGULAR = 10, 2000
+
+
+@attrs.frozen
+class Reason:
+    """A column or k-gram, its share, and for a column the cell and the usual range, or ""."""
+
+    name: str
+    share: float
+    value: str = ""
+    usual: str = ""
+
+
+@attrs.frozen
+class FlaggedRow:
+    number: int
+    labels: list[str]
+    distance: float
+    reasons: list[Reason]
+
+
+@attrs.frozen
+class FlaggedTable:
+    """The farthest flagged rows, and the headings of their labels."""
+
+    headings: list[str]
+    rows: list[FlaggedRow]
+
+    @classmethod
+    def of(cls, model: Any, X: Any, scored: ScoredRows, labels: pd.DataFrame) -> Self:
+        listed = scored.farthest(_MOST_ROWS)
+        if not len(listed):
+            return cls([], [])
+        chosen, labels = subset(X, listed), labels.iloc[listed, :_MOST_LABELS]
+        headings = [str(name) for name in labels.columns]
+        cells = [[_cell(cell) for cell in row] for row in labels.to_numpy(dtype=object)]
+        if model._reader.kernel.input_kind == "text":
+            headings.append("Text")
+            for row, text in zip(cells, np.asarray(chosen, dtype=object).ravel(), strict=False):
+                row.append(_cell(text))
+        reasons = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
+        return cls(
+            headings,
+            [
+                FlaggedRow(scored.labels[i], row, float(scored.distances[i]), why)
+                for i, row, why in zip(listed, cells, reasons, strict=True)
+            ],
+        )
+
+    @property
+    def has_reasons(self) -> bool:
+        return any(row.reasons for row in self.rows)
+
+    @property
+    def has_ranges(self) -> bool:
+        return any(reason.usual for row in self.rows for reason in row.reasons)
+
+
+def subset(X: Any, rows: Indices) -> Any:
+    """Select rows by position, from whatever a model takes."""
+    return _safe_indexing(X.tocsr() if sparse.issparse(X) else X, rows)
+
+
+def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Reason]]:
+    ranked = ranked_causes(model, chosen, _REASONS)
+    columns = {cause.column for row in ranked for cause in row}
+    if not explains_columns(model):
+        return [[Reason(cause.name, cause.share) for cause in row] for row in ranked]
+    usual = dict.fromkeys(columns, "")
+    if len(regular) >= _FEWEST_REGULAR:
+        sample = _cells(model, subset(X, regular[:: math.ceil(len(regular) / _MOST_REGULAR)]))
+        usual = {column: _usual(sample.iloc[:, column]) for column in columns}
+    cells = _cells(model, chosen)
+    return [
+        [Reason(c.name, c.share, _cell(cells.iat[i, c.column]), usual[c.column]) for c in row]
+        for i, row in enumerate(ranked)
+    ]
+
+
+def _cells(model: Any, X: Any) -> Any:
+    """The rows in their own units, with the columns in the order of the fit."""
+    raw = model._reader.read(model, X)[1].raw
+    return pd.DataFrame(raw if model._reader.standardization is None else as_floats(raw))
+
+
+def _usual(column: pd.Series) -> str:
+    """The middle 90% of numbers; of other cells the commonest, if it is most of them."""
+    column = column.infer_objects().dropna()
+    if column.empty:
+        return ""
+    if column.dtype.kind not in "iuf":
+        shares = column.astype(str).value_counts(normalize=True)
+        return str(shares.index[0]) if shares.iloc[0] > 0.5 else ""
+    low, high = np.quantile(column.to_numpy(dtype=float), [0.05, 0.95], method="nearest")
+    if low == high:
+        return _cell(low)
+    # As many decimals as tell the two apart, and then some.
+    decimals = 2 - math.floor(math.log10(high - low))
+    return f"{_cell(round(low, decimals))} to {_cell(round(high, decimals))}"
+
+
+def _cell(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,125 @@
+"""Putting the report together."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+import markupsafe
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from robustkit.io.atomic import atomic_write
+from robustkit.io.report.figures import figures
+from robustkit.io.report.flagged import FlaggedTable
+from robustkit.io.report.settings import fit_facts, settings
+from robustkit.plots.rows import ScoredRows
+from robustkit.plots.style import visible
+from robustkit.version import __version__
+
+_LONGEST_TEXT = 3000
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    model: Any,
+    X: Any,
+    *,
+    distances: ArrayLike | None = None,
+    title: str = "Outlier report",
+    row_numbers: ArrayLike | None = None,
+    labels: pd.DataFrame | pd.Series | Sequence[Any] | None = None,
+    facts: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    """Write a summary, plots, the flagged rows with their reasons, and the settings, as HTML.
+
+    The file needs no other file, network or script. It lists the 500 farthest flagged rows at
+    most. It replaces `path` whole or not at all.
+
+    Parameters
+    ----------
+    path : path-like
+    model : fitted KMRCD, MRCD or MCD
+    X : array-like of shape (m, p), or other rows like those of the fit
+        The training rows, or new ones.
+    distances : array-like of shape (m,), optional
+        ``model.distance(X)``, if it is at hand.
+    title : str
+    row_numbers : array-like of int, shape (m,), optional
+        The number to show for each row. By default they count from 1.
+    labels : DataFrame, Series or sequence of length m, optional
+        Names or ids to show beside the flagged rows; up to four columns. By default, the index of
+        `X`, unless that merely counts the rows.
+    facts : mapping of str to str, optional
+        A table on the input, such as the name of the file.
+    notes : sequence of str
+        Warnings, which go above the plots.
+    """
+    m = X.shape[0] if hasattr(X, "shape") else len(X)
+    numbers = (
+        np.arange(1, m + 1) if row_numbers is None else _per_row("row_numbers", row_numbers, m)
+    )
+    known = None if distances is None else _per_row("distances", distances, m)
+    rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
+    page = _template().render(
+        title=title,
+        version=__version__,
+        rows=rows,
+        count=int(rows.flagged.sum()),
+        notes=[notes] if isinstance(notes, str) else list(notes),
+        table=FlaggedTable.of(model, X, rows, _label_table(labels, X, m)),
+        figures=figures(model, X, rows),
+        sections={"Input": facts or {}, "Fit": fit_facts(model), "Settings": settings(model)},
+    )
+    with atomic_write(path) as file:
+        file.write(page.encode())
+
+
+def _per_row(name: str, values: ArrayLike, m: int) -> Any:
+    array = np.asarray(values)
+    if array.shape != (m,) or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"{name} must hold one finite number for each of the {m} rows of X")
+    return array
+
+
+def _label_table(labels: Any, X: Any, m: int) -> pd.DataFrame:
+    if labels is None:
+        if not hasattr(X, "iloc") or X.index.equals(pd.RangeIndex(m)):
+            return pd.DataFrame(index=range(m))
+        labels = pd.Series(X.index.to_flat_index(), name=X.index.name or "Index")
+    if not isinstance(labels, pd.DataFrame):
+        labels = pd.Series(labels, name=getattr(labels, "name", None) or "Label").to_frame()
+    if len(labels) != m:
+        raise ValueError(f"there are {len(labels)} labels for {m} rows")
+    return labels
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        finalize=_shown,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=_number, count="{:,}".format, clip=_clipped)
+    return environment.get_template("report.html.jinja")
+
+
+def _shown(value: Any) -> str:
+    """Every value in the page passes through here, before it is escaped."""
+    if isinstance(value, markupsafe.Markup):
+        return value
+    return visible(_clipped(value, _LONGEST_TEXT))
+
+
+def _clipped(value: Any, length: int) -> str:
+    text = str(value)
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}"

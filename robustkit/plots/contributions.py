@@ -1,0 +1,111 @@
+"""What `explain` found: bars for one row, a grid for several."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from robustkit.interfaces import Indices, Vector
+from robustkit.plots import style
+
+_MOST_ROWS = 30
+
+
+def plot_contributions(
+    contributions: pd.DataFrame | pd.Series | ArrayLike, *, count: int = 12, ax: Axes | None = None
+) -> Axes:
+    """Plot the contributions of the columns to the distance of one row, or of several.
+
+    One row gives bars. Several give a grid of each column's share in what raises each row's
+    distance; of more than 30 rows it shows the farthest.
+
+    Parameters
+    ----------
+    contributions : DataFrame of shape (m, p), or Series of length p
+        What ``model.explain(X)`` returns, or some rows of it.
+    count : int, default 12
+        The number of columns to show, those that contribute most.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(count, numbers.Integral) or count < 1:
+        raise ValueError(f"count is {count!r}; give a number of columns, 1 or more")
+    table = _as_table(contributions)
+    if len(table) == 1:
+        size = (6.4, 1.2 + 0.25 * min(count, table.shape[1]))
+        return _draw_bars(style.axes(ax, size), table.iloc[0], count)
+    ax = style.axes(ax, (6.4, grid_height(len(table))))
+    if table.empty:
+        ax.text(0.5, 0.5, "No rows to explain", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return ax
+    return _draw_grid(ax, table, count)
+
+
+def grid_height(rows: int) -> float:
+    """The inches that a grid of this many rows needs."""
+    return 2.0 + 0.2 * min(rows, _MOST_ROWS)
+
+
+def _as_table(contributions: pd.DataFrame | pd.Series | ArrayLike) -> pd.DataFrame:
+    try:
+        if isinstance(contributions, pd.Series):
+            table = contributions.astype(float).to_frame().T
+        elif isinstance(contributions, pd.DataFrame):
+            table = contributions.astype(float)
+        else:
+            table = pd.DataFrame(np.atleast_2d(np.asarray(contributions, dtype=float)))
+        if np.isfinite(table.to_numpy()).all():
+            return table
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("contributions must be a table of finite numbers; pass model.explain(X)")
+
+
+def _draw_bars(ax: Axes, row: pd.Series, count: int) -> Axes:
+    values = row.to_numpy()
+    shown = _largest(values, count)
+    names, lengths = [style.literal(row.index[j], 30) for j in shown], values[shown]
+    colors = [style.VERMILION if length > 0 else style.BLUE for length in lengths]
+    label = "Contribution to the squared distance"
+    if others := len(values) - len(shown):
+        label += f"\n({others:,} more, not shown, sum to {np.delete(values, shown).sum():.3g})"
+    ax.barh(range(len(names)), lengths, color=colors)
+    ax.axvline(0, color=style.BLACK, linewidth=0.8)
+    ax.set_yticks(range(len(names)), names)
+    ax.set(ylim=(len(names) - 0.4, -0.6), xlabel=label)
+    return ax
+
+
+def _draw_grid(ax: Axes, table: pd.DataFrame, count: int) -> Axes:
+    rows = np.sort(_largest(table.to_numpy().sum(axis=1), _MOST_ROWS))
+    shares = np.maximum(table.to_numpy()[rows], 0.0)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    # Squares favour a column that explains one row over one that adds a little to all of them.
+    columns = _largest(np.square(shares).sum(axis=0), count)
+    mesh = ax.pcolormesh(shares[:, columns], cmap="Oranges", vmin=0, edgecolor="white", lw=0.5)
+    names = [style.literal(table.columns[j], 24) for j in columns]
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    crowded = len(names) * max(map(len, names)) > 50
+    ax.set_xticks(np.arange(len(names)) + 0.5, names, **(slant if crowded else {}))
+    ax.set_yticks(np.arange(len(rows)) + 0.5, [style.literal(table.index[i], 24) for i in rows])
+    ax.set_ylim(len(rows), 0)
+    ax.set_ylabel("Row" if len(rows) == len(table) else f"{len(rows)} farthest of {len(table):,}")
+    ax.tick_params(length=0, labelsize="small")
+    ax.figure.colorbar(mesh, ax=ax, format=ticker.FuncFormatter(_percent), label="Share")
+    return ax
+
+
+def _percent(share: float, _: int) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _largest(values: Vector, count: int) -> Indices:
+    return np.argsort(-values, kind="stable")[:count]

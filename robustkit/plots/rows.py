@@ -1,0 +1,112 @@
+"""Scored rows, and how they are drawn: by role, with the farthest named."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
+from sklearn.utils.validation import check_is_fitted
+
+from robustkit.interfaces import Indices, Mask, Vector
+from robustkit.plots import style
+
+#: More points than this become one image in a PDF or an SVG, which would otherwise be huge.
+_VECTOR_POINTS = 2000
+#: So many of the farthest rows may get a name, which must leave so many of them in sight.
+_NAMED, _UNCOVERED = 12, 500
+#: The width of a character and the height of a line of a name, in points.
+_CHARACTER, _LINE = 5.5, 12.0
+
+
+@attrs.frozen(eq=False)
+class ScoredRows:
+    """Distances and their cutoff. Only the training rows have a `support`."""
+
+    distances: Vector
+    cutoff: float
+    support: Mask | None
+    labels: Any
+
+    @classmethod
+    def of(
+        cls,
+        model: Any,
+        X: Any = None,
+        labels: Sequence[Any] | None = None,
+        distances: Vector | None = None,
+    ) -> Self:
+        """Score `X`, unless its `distances` are given; with neither, take the training rows."""
+        check_is_fitted(model)
+        if distances is None:
+            distances = model.distances_ if X is None else model.distance(X)
+        if labels is None:
+            labels = X.index if hasattr(X, "iloc") else range(len(distances))
+        if len(labels) != len(distances):
+            raise ValueError(f"there are {len(labels)} labels for {len(distances)} rows")
+        trained = model.distances_
+        same = len(distances) == len(trained) and np.allclose(distances, trained, rtol=1e-4)
+        labels = getattr(labels, "iloc", labels)
+        return cls(distances, model.cutoff_, model.support_ if same else None, labels)
+
+    @property
+    def flagged(self) -> Mask:
+        return self.distances > self.cutoff
+
+    def farthest(self, count: int) -> Indices:
+        """Positions of up to `count` flagged rows, the farthest first."""
+        rows = np.flatnonzero(self.flagged)
+        return rows[np.argsort(-self.distances[rows], kind="stable")[:count]]
+
+    def draw(self, ax: Axes, x: Vector, y: Vector) -> None:
+        """Plot a point for each row that has one, with the flagged rows on top."""
+        regular, flagged = ~self.flagged, self.flagged
+        roles = [("Regular", regular, style.SUPPORT)]
+        if self.support is not None:
+            roles = [
+                ("Support", regular & self.support, style.SUPPORT),
+                ("Other regular", regular & ~self.support, style.REGULAR),
+            ]
+        for name, rows, look in [*roles, ("Flagged", flagged, style.FLAGGED)]:
+            count = np.count_nonzero(rows)
+            if count or rows is flagged:
+                size = 1.3 * _marker_size(count) if rows is flagged else _marker_size(len(x))
+                label, dense = f"{name} ({count:,})", count > _VECTOR_POINTS
+                ax.plot(x[rows], y[rows], **look, ms=size, mew=0, label=label, rasterized=dense)
+
+    def name_farthest(self, ax: Axes, x: Vector, y: Vector) -> None:
+        """Label the farthest rows, except where a label would cover another, or a point."""
+        rows = self.farthest(_UNCOVERED)
+        pixels = ax.transData.transform(np.column_stack([x[rows], y[rows]]))
+        points = pixels * 72 / ax.figure.dpi
+        taken: list[Bbox] = []
+        for row, pixel, point in zip(rows[:_NAMED], pixels, points, strict=False):
+            text = style.literal(self.labels[row], 20)
+            side = -1 if ax.transAxes.inverted().transform(pixel)[0] > 0.8 else 1
+            box = Bbox(point + np.array([[side, 0], [side * _CHARACTER * (len(text) + 1), _LINE]]))
+            if not box.count_overlaps(taken) and not box.count_contains(points):
+                taken.append(box)
+                offset = {"xytext": (3 * side, 3), "textcoords": "offset points"}
+                align = "left" if side > 0 else "right"
+                ax.annotate(text, (x[row], y[row]), **offset, ha=align, size="small")
+
+
+def legend(ax: Axes) -> None:
+    """Put the legend in a line at the top, where the caller has left room."""
+    box = ax.legend(
+        loc="upper center",
+        ncols=4,
+        fontsize="small",
+        columnspacing=0.8,
+        handlelength=1.5,
+        handletextpad=0.3,
+        framealpha=0.9,
+        edgecolor="none",
+    )
+    for handle in box.get_lines():
+        handle.set_markersize(5)
+
+
+def _marker_size(count: int) -> float:
+    return float(np.interp(np.log10(count + 1), [2, 5], [4.5, 1.2]))
