@@ -1,0 +1,114 @@
+"""The search for the subset of least covariance determinant: FastMCD and DetMCD.
+
+Both run the regularized C-steps, on sphered coordinates and with a rho too small to matter. It
+only keeps a singular subset finite, and ranks such subsets by their determinant on their flat.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from robustkit.engine.csteps import MAX_STEPS, concentrate, lowest, mask_of
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.six_starts import six_subsets
+from robustkit.engine.solvers import PrimalSolver
+from robustkit.engine.starts import InitialSubset
+from robustkit.interfaces import Indices, Mask, Matrix
+from robustkit.runtime import blocks, track
+
+VANISHING_RHO = 1e-10
+#: The nested subsets of Rousseeuw and Van Driessen (1999): random starts run in small groups, the
+#: best of each in the union of the groups, and the best of those on all rows.
+_GROUP_ROWS, _GROUP_ROWS_PER_COLUMN, _GROUPS = 300, 6, 5
+_TRIAL_STEPS, _FINALISTS = 2, 10
+#: With many rows the finalists all but agree, and each costs many passes: as many go on as fit in
+#: this many numbers.
+_FINALIST_NUMBERS = 500_000
+#: DetMCD starts from a sample beyond this many rows.
+_DETERMINISTIC_ROWS = 20_000
+_STARTS_AT_ONCE = 500
+
+
+@attrs.frozen(eq=False)
+class _Candidate:
+    name: str
+    #: Of the whole data.
+    rows: Indices
+    objective: float = np.inf
+    seconds: float = 0.0
+
+
+def random_subsets(
+    Y: Matrix, rank: int, h: int, count: int, rng: np.random.Generator
+) -> tuple[list[InitialSubset], int]:
+    """FastMCD's best of `count` starts of ``rank + 1`` rows, and how many rows the groups had."""
+    groups = _groups(len(Y), rank, rng)
+    candidates = []
+    for number, group in enumerate(track(groups, "Random starts", len(groups))):
+        numbers, best = range(number, count, len(groups)), list[_Candidate]()
+        for part in blocks(len(numbers), _STARTS_AT_ONCE):
+            drawn = [
+                _Candidate(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
+                for i in numbers[part]
+            ]
+            best = _best(best + _advanced(Y, group, drawn, h, rank, _TRIAL_STEPS), _FINALISTS)
+        candidates += best
+    if len(groups) > 1:
+        union = np.sort(np.concatenate(groups))
+        candidates = _best(_advanced(Y, union, candidates, h, rank, _TRIAL_STEPS), _FINALISTS)
+        if (affordable := max(_FINALIST_NUMBERS // (len(Y) * rank), 1)) < len(candidates):
+            candidates = _best(_advanced(Y, union, candidates, h, rank, MAX_STEPS), affordable)
+    return _of_size(Y, candidates, h), sum(map(len, groups))
+
+
+def deterministic_subsets(Z: Matrix, Y: Matrix, h: int) -> tuple[list[InitialSubset], int]:
+    """DetMCD's six subsets, from the columns `Z` that `Y` spheres, and how many rows it used."""
+    rows = np.arange(len(Z))
+    if len(Z) > _DETERMINISTIC_ROWS:  # Spaced by length, so that their order plays no part.
+        spaced = np.linspace(0, len(Z) - 1, _DETERMINISTIC_ROWS).astype(np.intp)
+        rows = np.argsort(squared_norms(Z), kind="stable")[spaced]
+    subsets = six_subsets(Z[rows], -(-h * len(rows) // len(Z)))
+    candidates = [_Candidate(s.name, rows[s.rows], seconds=s.seconds) for s in subsets]
+    return _of_size(Y, candidates, h), len(rows)
+
+
+def _groups(n: int, rank: int, rng: np.random.Generator) -> list[Indices]:
+    size = max(_GROUP_ROWS, _GROUP_ROWS_PER_COLUMN * rank)
+    if n < 2 * size:
+        return [np.arange(n)]
+    sample = rng.choice(n, min(n, _GROUPS * size), replace=False)
+    return [np.sort(group) for group in np.array_split(sample, len(sample) // size)]
+
+
+def _advanced(
+    Y: Matrix, rows: Indices, candidates: Sequence[_Candidate], h: int, rank: int, steps: int
+) -> list[_Candidate]:
+    """Run C-steps among `rows`, which ascend, on their share of `h`."""
+    solver = PrimalSolver(Y[rows], VANISHING_RHO)
+    share = max(-(-h * len(rows) // len(Y)), rank + 1)
+    supports = [_nearest(solver, rows.searchsorted(c.rows), share) for c in candidates]
+    return [
+        _Candidate(c.name, rows[d.fit.support], d.fit.objective, c.seconds + d.seconds)
+        for c, d in zip(candidates, concentrate(solver, supports, steps), strict=True)
+    ]
+
+
+def _best(candidates: Sequence[_Candidate], count: int) -> list[_Candidate]:
+    """The `count` distinct subsets of lowest objective."""
+    distinct = {candidate.rows.tobytes(): candidate for candidate in reversed(candidates)}
+    return sorted(distinct.values(), key=lambda candidate: candidate.objective)[:count]
+
+
+def _of_size(Y: Matrix, candidates: Sequence[_Candidate], h: int) -> list[InitialSubset]:
+    solver = PrimalSolver(Y, VANISHING_RHO)
+    return [
+        InitialSubset(c.name, np.flatnonzero(_nearest(solver, c.rows, h)), c.seconds)
+        for c in candidates
+    ]
+
+
+def _nearest(solver: PrimalSolver, rows: Indices, h: int) -> Mask:
+    """The `h` rows nearest to `rows`, or those themselves if they are as many."""
+    support = mask_of(rows, len(solver.coordinates))
+    return support if len(rows) == h else lowest(solver.fit(support).squared, h)

@@ -1,0 +1,137 @@
+"""The six deterministic starts of DetMCD and MRCD (Hubert, Rousseeuw and Verdonck 2012).
+
+Each is a set of axes. Five come from the columns' own values, which a kernel's feature space does
+not have, and so they are no initial-estimator plugins.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special, stats
+
+from robustkit import numerics
+from robustkit.engine.csteps import lowest
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.standardization import Standardization
+from robustkit.engine.starts import InitialSubset
+from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.runtime import parallel_map
+
+#: Eigenvalues under this share of the largest count as zero.
+_NULL_EIGENVALUE = 1e-12
+#: The pairwise start takes two Qn scales a pair: of at most this many columns, on this many rows.
+_PAIRED_COLUMNS, _PAIRED_ROWS = 250, 1000
+
+
+def six_subsets(X: Matrix, size: int) -> list[InitialSubset]:
+    """Return the `size` rows nearest to each of the six estimates."""
+    Z = Standardization.fit(X, _median_and_qn)(X)
+
+    def start(name: str) -> InitialSubset:
+        began = time.perf_counter()
+        rows = _nearest(Z, _AXES[name](Z), size)
+        return InitialSubset(name, rows, time.perf_counter() - began)
+
+    # The last start costs more than the others together, and spreads over the threads itself.
+    *cheap, dear = _AXES
+    cost = 10.0 * Z.size * (min(Z.shape) + 100)
+    return [*parallel_map(start, cheap, description="Initial estimates", cost=cost), start(dear)]
+
+
+def _median_and_qn(X: Matrix) -> tuple[Vector, Vector]:
+    return np.median(X, axis=0), numerics.qn(X)
+
+
+def _nearest(Z: Matrix, axes: Matrix, size: int) -> Indices:
+    """Give each axis the Qn of its scores, and center at the median of the sphered columns."""
+    if not axes.shape[1]:
+        return np.flatnonzero(lowest(squared_norms(Z), size))
+    scores = Z @ axes
+    scores /= _scales(scores)
+    scores -= np.median(scores @ axes.T, axis=0) @ axes
+    return np.flatnonzero(lowest(squared_norms(scores), size))
+
+
+def _scales(scores: Matrix) -> Vector:
+    """Qn; where half of the scores are tied, a small scale that sets the others apart."""
+    return np.maximum(numerics.qn(scores), 1e-7)
+
+
+def _axes_of(Y: Matrix) -> Matrix:
+    """The eigenvectors of ``Y'Y`` with a non-zero eigenvalue, ascending, from the smaller side."""
+    wide = Y.shape[1] > len(Y)
+    values, vectors = np.linalg.eigh(Y @ Y.T if wide else Y.T @ Y)
+    kept = values > _NULL_EIGENVALUE * values[-1]
+    return Y.T @ (vectors[:, kept] / np.sqrt(values[kept])) if wide else vectors[:, kept]
+
+
+def _correlation_axes(Y: Matrix) -> Matrix:
+    Y = Y - Y.mean(axis=0)
+    return _axes_of(Y / np.maximum(np.linalg.norm(Y, axis=0), np.finfo(float).tiny))
+
+
+def _tanh(Z: Matrix) -> Matrix:
+    return _correlation_axes(np.tanh(Z))
+
+
+def _spearman(Z: Matrix) -> Matrix:
+    return _correlation_axes(stats.rankdata(Z, axis=0))
+
+
+def _normal_scores(Z: Matrix) -> Matrix:
+    return _correlation_axes(special.ndtri((stats.rankdata(Z, axis=0) - 1 / 3) / (len(Z) + 1 / 3)))
+
+
+def _spatial_sign(Z: Matrix) -> Matrix:
+    lengths = np.sqrt(squared_norms(Z))
+    return _axes_of(Z / np.where(lengths > 0, lengths, 1.0)[:, None])
+
+
+def _bacon(Z: Matrix) -> Matrix:
+    half = Z[lowest(squared_norms(Z), (len(Z) + 1) // 2)]
+    return _axes_of(half - half.mean(axis=0))
+
+
+def _ogk(Z: Matrix) -> Matrix:
+    """The axes of the pairwise covariances of Gnanadesikan and Kettenring."""
+    if Z.shape[1] <= min(len(Z), _PAIRED_COLUMNS):
+        return np.linalg.eigh(_pairwise_covariances(Z))[1]
+    # The rows span fewer dimensions than there are columns, or the pairs would be too many:
+    # pair the leading spatial sign axes, and leave the others as they are.
+    axes = _spatial_sign(Z)
+    leading = axes[:, -_PAIRED_COLUMNS:]
+    scores = Z @ leading
+    scales = _scales(scores)
+    covariance = _pairwise_covariances(scores / scales) * np.outer(scales, scales)
+    leading[:] = leading @ np.linalg.eigh(covariance)[1]
+    return axes
+
+
+def _pairwise_covariances(Z: Matrix) -> Matrix:
+    """``(Qn(x + y)^2 - Qn(x - y)^2) / 4`` for each pair of columns, which have unit scale."""
+    if len(Z) > _PAIRED_ROWS:  # Spaced by length, so that the order of the rows plays no part.
+        spaced = np.linspace(0, len(Z) - 1, _PAIRED_ROWS).astype(np.intp)
+        Z = Z[np.argsort(squared_norms(Z), kind="stable")[spaced]]
+    columns = np.ascontiguousarray(Z.T)
+
+    def with_earlier(j: int) -> Vector:
+        earlier, own = columns[:j], columns[j]
+        return (numerics.qn((earlier + own).T) ** 2 - numerics.qn((earlier - own).T) ** 2) / 4
+
+    lower = np.zeros((len(columns), len(columns)))
+    later = range(1, len(columns))
+    rows = parallel_map(with_earlier, later, description="Pairs of columns", cost=1e3 * Z.size)
+    for j, row in zip(later, rows, strict=True):
+        lower[j, :j] = row
+    return lower + lower.T + np.eye(len(columns))
+
+
+_AXES: dict[str, Callable[[Matrix], Matrix]] = {
+    "tanh": _tanh,
+    "spearman": _spearman,
+    "normal_scores": _normal_scores,
+    "spatial_sign": _spatial_sign,
+    "bacon": _bacon,
+    "ogk": _ogk,
+}

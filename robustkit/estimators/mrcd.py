@@ -1,0 +1,228 @@
+"""The minimum regularized covariance determinant."""
+
+import functools
+import warnings
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit import numerics
+from robustkit.engine.blockwise import blockwise_solution
+from robustkit.engine.checked import CheckedCutoff, CheckedRegularization, CheckedScaler
+from robustkit.engine.embedding import EmbeddedRows
+from robustkit.engine.median_ball import best_subset
+from robustkit.engine.memory import require_memory
+from robustkit.engine.model import Solution, exact_solution
+from robustkit.engine.plan import support_size
+from robustkit.engine.six_starts import six_subsets
+from robustkit.engine.solvers import solver_for
+from robustkit.engine.space import FeatureSpace
+from robustkit.engine.standardization import Standardization
+from robustkit.engine.targets import TargetMap, equicorrelation
+from robustkit.estimators import linear
+from robustkit.estimators.components import build
+from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.reader import TrainingData
+from robustkit.interfaces import ExactFitWarning, Mask, Matrix
+
+
+class MRCD(ScatterDetector):
+    """A robust mean and covariance for any number of columns, and the rows far from them.
+
+    On standardized columns, it finds the h rows for which ``rho T + (1 - rho) c cov`` has the
+    lowest determinant, where ``T`` is a target matrix and ``c`` the consistency factor (Boudt,
+    Rousseeuw, Vanduffel and Verdonck 2020).
+
+    Parameters
+    ----------
+    support_fraction : float, default 0.75
+        h / n, from 0.5 to 1; h is always a majority. It must leave room for the outliers.
+    target : "identity", "equicorrelation" or array-like of shape (p, p), default "identity"
+        What the covariance of the standardized columns is shrunk to. ``"equicorrelation"`` has
+        one robust correlation for all pairs. A matrix must be symmetric and positive definite; a
+        DataFrame is matched to the columns by name.
+    scaler : component or None, default "qn"
+        With None the target is in the units of the input.
+    regularization : component, default "covariance_condition"
+        The default is the least rho that keeps the condition number at 50 or under. Others are
+        ``"covariance_condition(kappa=1000)"`` and ``"fixed(0.1)"``.
+    cutoff : component, default "lognormal"
+    distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
+        How support rows are measured. In-sample distances are too small with many columns, so
+        that the cutoff flags clean rows.
+    screen : bool, default True
+        Pass over a subset whose mean lies outside the bulk of the rows, as one that holds a tight,
+        far cluster does, even if it has the lowest determinant.
+    random_state : int, Generator, RandomState or None, default 0
+        Only for the sample on which the starts run, above 4,000 rows.
+    n_jobs : int or None, default -1
+        The number of threads; -1 is all cores. It does not change the result.
+    verbose : bool, default False
+        Show progress on standard error.
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (p,)
+    covariance_, precision_, correlation_ : ndarray of shape (p, p)
+        In the units of the input; each is formed when it is first used.
+    support_, outliers_ : ndarray of bool, shape (n,)
+        The h rows of the fit, and the rows above the cutoff.
+    distances_ : ndarray of shape (n,)
+        Robust distances, not squared.
+    cutoff_, rho_, support_fraction_ : float
+    objective_ : float
+        ``log det(S) - log det(rho T)`` for ``S = rho T + (1 - rho) c cov``.
+    starts_ : tuple of Start
+        What became of the six starts; on the sample, if there was one.
+    n_start_rows_ : int
+        The number of rows on which the starts ran: n, unless they ran on a sample.
+    n_landmarks_ : None
+    timings_ : dict
+        Seconds per stage of the fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit import MRCD
+    >>> X = np.random.default_rng(0).normal(size=(50, 100))
+    >>> X[:3] += 2
+    >>> np.flatnonzero(MRCD().fit(X).outliers_)
+    array([0, 1, 2])
+    """
+
+    def __init__(
+        self,
+        support_fraction: float = 0.75,
+        target: Any = "identity",
+        *,
+        scaler: Any = "qn",
+        regularization: Any = "covariance_condition",
+        cutoff: Any = "lognormal",
+        distances: str = "leave_one_out",
+        screen: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.support_fraction = support_fraction
+        self.target = target
+        self.scaler = scaler
+        self.regularization = regularization
+        self.cutoff = cutoff
+        self.distances = distances
+        self.screen = screen
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the support and flag the outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Sparse matrices, memory maps and Dask arrays work too.
+        y : ignored
+        """
+        linear.check_screen(self.screen)
+        cutoff = build(CheckedCutoff, self.cutoff)
+        scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
+        with self._fitting() as rng:
+            self.support_fraction_ = checked_fraction(self.support_fraction)
+            with self._stage("preparation"):
+                data = linear.read(self, X, scaler, rng)
+                varying = linear.varying_columns(data.sample)
+                target = self._target(data.sample, varying)
+            if target is None:
+                solution = self._solve(data, varying)
+            else:
+                solution = self._solve(_mapped(data, target), varying)
+                solution = attrs.evolve(solution, model=target.undone(solution.model))
+            with self._stage("cutoff"):
+                self._adopt(data.reader, solution, cutoff)
+            self.n_start_rows_, self.n_landmarks_ = len(data.sample), None
+        return self
+
+    def _solve(self, data: TrainingData, varying: Mask) -> Solution:
+        """MRCD with the identity as its target."""
+        regularization = build(CheckedRegularization, self.regularization)
+        leave_one_out = wants_leave_one_out(self.distances)
+        embedded = EmbeddedRows.of(data.kernel, data.sample)
+        Z = embedded.space.coordinates[:, varying]
+        h, h_of_all = (support_size(self.support_fraction_, n) for n in (len(Z), data.plan.n))
+        c = numerics.consistency_factor(h_of_all / data.plan.n, Z.shape[1])
+        with self._stage("starts"):
+            subsets = six_subsets(Z, h)
+        with self._stage("regularization"):
+            self.rho_ = regularization(FeatureSpace(np.sqrt(c) * Z), [s.rows for s in subsets])
+        # rho I + (1 - rho) c cov is `inflation` times the engine's matrix at rho / inflation.
+        inflation = self.rho_ + (1 - self.rho_) * c
+        with self._stage("concentration"):
+            solver = solver_for(embedded.space, self.rho_ / inflation, h)
+            best, self.starts_ = best_subset(solver, subsets, Z, self.screen)
+            _warn_if_one_point(Z, best.support)
+            if data.plan.landmarks is None:
+                solution = exact_solution(embedded, solver, best, leave_one_out)
+            else:
+                start = data.sample[best.support]
+                solution = blockwise_solution(
+                    data.source, embedded.embedding, start, solver.rho, h_of_all, leave_one_out
+                )
+        model = attrs.evolve(solution.model, inflation=inflation)
+        return attrs.evolve(solution, model=model, squared=solution.squared / inflation)
+
+    def _target(self, Z: Matrix, varying: Mask) -> TargetMap | None:
+        """Read the ``target`` setting; None is the identity."""
+        name, p = self.target if isinstance(self.target, str) else None, Z.shape[1]
+        if name == "identity":
+            return None
+        if name not in (None, "equicorrelation"):
+            raise ValueError(f'target is {name!r}; give "identity", "equicorrelation" or a matrix')
+        require_memory(8 * p * p, f"a target for {p:,} columns", 'use target="identity"')
+        # A constant column is correlated with no other, which keeps it out of the fit.
+        target, block = np.eye(p), np.ix_(varying, varying)
+        if name:
+            target[block] = equicorrelation(Z[:, varying])
+        else:
+            given = _given_target(self.target, self._column_labels, p)
+            target *= given
+            target[block] = given[block]
+        return TargetMap.of(target)
+
+
+def _given_target(setting: Any, labels: list[Any] | None, p: int) -> Matrix:
+    if labels is not None and hasattr(setting, "loc"):
+        if missing := [x for x in labels if x not in setting.index or x not in setting.columns]:
+            raise ValueError(f"the target has no row and column named {missing[0]!r}, as X has")
+        setting = setting.loc[labels, labels]
+    try:
+        target = np.asarray(setting, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError("the target is not a matrix of numbers") from None
+    if target.shape != (p, p):
+        raise ValueError(f"the target has shape {target.shape}; for this X it must be {(p, p)}")
+    if not np.isfinite(target).all():
+        raise ValueError("the target contains NaN or infinity")
+    if np.abs(target - target.T).max() > 1e-6 * np.abs(target).max():
+        raise ValueError("the target is not symmetric")
+    return (target + target.T) / 2
+
+
+def _mapped(data: TrainingData, target: TargetMap) -> TrainingData:
+    prepare = functools.partial(_standardize_and_map, linear.standardization(data), target)
+    return attrs.evolve(data, source=data.source.prepared_by(prepare), sample=target(data.sample))
+
+
+def _standardize_and_map(standardization: Standardization, target: TargetMap, X: Any) -> Matrix:
+    return target(standardization(X))
+
+
+def _warn_if_one_point(Z: Matrix, support: Mask) -> None:
+    if np.ptp(Z[support], axis=0).max() <= 1e-12 * np.abs(Z[support]).max():
+        warnings.warn(
+            f"the support is one point, which at least {support.sum()} of {len(Z)} rows share, so "
+            "every other row is flagged; raise support_fraction or drop the duplicates",
+            ExactFitWarning,
+            stacklevel=4,
+        )
