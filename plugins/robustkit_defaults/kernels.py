@@ -21,6 +21,7 @@ class RBF:
     """Gaussian kernel, exp(-d^2 / (2 bandwidth^2)); by default the bandwidth is the median d."""
 
     input_kind: ClassVar[str] = "numeric"
+    is_gaussian: ClassVar[bool] = True
     bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
 
     def fit(self, X: Matrix) -> Self:
@@ -33,6 +34,11 @@ class RBF:
 
     def diagonal(self, X: Matrix) -> Vector:
         return np.ones(len(X))
+
+    def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
+        terms = weights * self(X, Y)
+        pulls = terms @ (Y - Y[0]) - terms.sum(axis=1)[:, None] * (X - Y[0])
+        return pulls / _resolved(self.bandwidth) ** 2
 
 
 @attrs.frozen
@@ -53,6 +59,11 @@ class Laplacian:
     def diagonal(self, X: Matrix) -> Vector:
         return np.ones(len(X))
 
+    def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
+        """At a kink, where two values are equal, the mean of the slopes on either side."""
+        terms = weights * self(X, Y) / _resolved(self.bandwidth)
+        return np.array([row @ np.sign(Y - x) for x, row in zip(X, terms, strict=True)])
+
 
 @attrs.frozen
 class Linear:
@@ -70,6 +81,9 @@ class Linear:
     def features(self, X: Matrix) -> Matrix:
         return X
 
+    def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
+        return weights @ Y
+
 
 @attrs.frozen
 class Polynomial:
@@ -84,6 +98,9 @@ class Polynomial:
 
     def diagonal(self, X: Matrix) -> Vector:
         return (np.einsum("ij,ij->i", X, X) + self.offset) ** self.degree
+
+    def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
+        return self.degree * (weights * (X @ Y.T + self.offset) ** (self.degree - 1)) @ Y
 
 
 @attrs.frozen

@@ -1,0 +1,104 @@
+"""From training rows and their support to a principal subspace and its cutoffs."""
+
+import numbers
+import warnings
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.embedding import EmbeddedRows
+from robustkit.engine.plan import Plan
+from robustkit.engine.principal_axes import PrincipalAxes, blockwise_axes, exact_axes, exact_values
+from robustkit.engine.sources import take
+from robustkit.engine.subspace import Subspace
+from robustkit.estimators.detector import _clear_of
+from robustkit.estimators.reader import TrainingData
+from robustkit.interfaces import Indices, Matrix, Vector
+
+
+@attrs.frozen
+class Dimension:
+    """An ``n_components`` setting: a count, a share of the variance, or neither for all."""
+
+    count: int | None = None
+    share: float | None = None
+
+    @classmethod
+    def of(cls, setting: Any) -> Self:
+        if setting is None:
+            return cls()
+        if isinstance(setting, numbers.Integral):
+            if not isinstance(setting, bool) and int(setting) > 0:
+                return cls(count=int(setting))
+        elif isinstance(setting, numbers.Real) and 0 < float(setting) < 1:
+            return cls(share=float(setting))
+        raise ValueError(
+            f"n_components is {setting!r}; give a whole number from 1, "
+            "a share of the variance between 0 and 1, or None for all"
+        )
+
+    def within(self, principal: PrincipalAxes) -> int:
+        """How many of the axes to keep."""
+        if self.share is None:
+            return self.count or len(principal)
+        explained = np.cumsum(principal.variances) / principal.total_variance
+        return int(np.searchsorted(explained, self.share * (1 - 1e-12))) + 1
+
+
+def exact_subspace(
+    embedded: EmbeddedRows, support: Indices, dimension: Dimension
+) -> tuple[Subspace, Matrix]:
+    """Return the subspace of the `support`, and the two distances of every training row."""
+    principal = _chosen(exact_axes(embedded, support, dimension.count), dimension, "the support")
+    values, diagonal = exact_values(embedded, support)
+    own = None if diagonal is None else diagonal[support]
+    subspace = Subspace.of(principal, take(embedded.rows, support), values[support], own)
+    return subspace, subspace.distances_of(values, diagonal)
+
+
+def landmark_subspace(
+    data: TrainingData, support: Indices, dimension: Dimension, rng: np.random.Generator
+) -> tuple[Subspace, Matrix]:
+    """The same in blocks, with the landmarks drawn from a sample of the final support."""
+    assert data.plan.landmarks is not None
+    sample = data.source.take(support[Plan(len(support), data.plan.landmarks).starting_rows(rng)])
+    embedded = EmbeddedRows.of(data.kernel, sample)
+    embedding = embedded.landmark_embedding(np.arange(len(sample)), data.plan.landmarks)
+    limited = not data.kernel.has_features and len(embedding.basis) == data.plan.landmarks
+    holder = f"the span of {len(embedding.basis)} landmarks (rank)" if limited else "the support"
+    principal = _chosen(blockwise_axes(data.source, embedding, support), dimension, holder)
+    subspace = Subspace.of(principal, sample, *principal.basis(sample))
+    distances = data.source.apply(
+        subspace.distances, np.concatenate, width=subspace.width, description="Distances"
+    )
+    return subspace, distances
+
+
+def orthogonal_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
+    """Apply a cutoff rule in units of the support's root mean square; rules expect no other."""
+    unit = float(np.sqrt(np.mean(distances[support] ** 2)))
+    return unit and unit * score_cutoff(cutoff, distances / unit, support)
+
+
+def score_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
+    return _clear_of(cutoff(distances, len(support)), distances)
+
+
+def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> PrincipalAxes:
+    if not len(principal):
+        raise ValueError(
+            f"all rows of the support are equal under the kernel {principal.basis.kernel.name!r}, "
+            "so there are no components; check the data and the kernel's parameters"
+        )
+    count = dimension.within(principal)
+    if count > len(principal):
+        explained = principal.variances.sum() / principal.total_variance
+        warnings.warn(
+            f"n_components is {dimension.count or dimension.share}, but {holder} has rank "
+            f"{len(principal)} in feature space; keeping that many components, "
+            f"which explain {explained:.1%} of the variance",
+            stacklevel=4,
+        )
+    return principal.leading(count)
