@@ -1,0 +1,165 @@
+"""A kernel on some of the columns."""
+
+from numbers import Integral, Real
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit import Matrix, Rows, Vector, default_registry
+from robustkit.numerics import tied_scale
+from robustkit_defaults.composition.parts import (
+    Composed,
+    as_part,
+    diagonal_of,
+    fitted,
+    kind_of,
+    matrix_of,
+)
+
+#: Standardized values are clipped to this, so that their powers stay finite.
+_REACH = 1e15
+
+
+def _selection(columns: Any) -> tuple[Any, ...] | None:
+    if columns is None:
+        return None
+    items = [columns] if isinstance(columns, str | Integral) else list(columns)
+    if items and all(isinstance(item, str) for item in items):
+        return tuple(map(str, items))
+    if items and all(isinstance(item, Integral) and not isinstance(item, bool) for item in items):
+        return tuple(map(int, items))
+    raise ValueError(f"columns is {columns!r}; give column names, or positions counting from 0")
+
+
+def _scaler(setting: Any) -> Any:
+    return None if setting is None else default_registry().resolve("scaler", setting)
+
+
+@attrs.frozen
+class Columns(Composed):
+    """A kernel on the given columns alone, by name or by position from 0.
+
+    Parameters
+    ----------
+    kernel : component
+    columns : str, int, a list of either, or None for all
+    scaler : component or None, default "mcd"
+        Standardizes numeric columns where the estimator does not: when columns are chosen by
+        name, or when the rows hold more than numbers.
+    """
+
+    kernel: Any = attrs.field(converter=as_part)
+    columns: tuple[Any, ...] | None = attrs.field(converter=_selection)
+    scaler: Any = attrs.field(default="mcd", kw_only=True, converter=_scaler, repr=False)
+    _center: tuple[float, ...] | None = attrs.field(default=None, init=False, repr=False)
+    _scale: tuple[float, ...] | None = attrs.field(default=None, init=False, repr=False)
+
+    def __call__(self, X: Rows, Y: Rows) -> Matrix:
+        return matrix_of(self.kernel, self._read(X), self._read(Y))
+
+    def diagonal(self, X: Rows) -> Vector:
+        return diagonal_of(self.kernel, self._read(X))
+
+    @property
+    def input_kind(self) -> str | None:
+        return "table" if self.needed_columns or kind_of(self.kernel) in ("text", "table") else None
+
+    @property
+    def needed_columns(self) -> tuple[str, ...] | None:
+        by_name = self.columns is not None and isinstance(self.columns[0], str)
+        return self.columns if by_name else getattr(self.kernel, "needed_columns", None)
+
+    @property
+    def _parts(self) -> tuple[Any, ...]:
+        return (self.kernel,)
+
+    def _fit(self, X: Rows, unscaled: bool) -> Self:
+        unscaled = unscaled or not (isinstance(X, np.ndarray) and X.dtype == np.float64)
+        rows, state = self._chosen(X), {}
+        kind = kind_of(self.kernel)
+        if kind == "numeric" or (kind is None and _holds_numbers(rows)):
+            rows = _as_numbers(rows)
+            center, scale = _center_and_scale(rows, self.scaler if unscaled else None)
+            rows, unscaled = _standardized(rows, center, scale), False
+            state = {"_center": tuple(center.tolist()), "_scale": tuple(scale.tolist())}
+        result = attrs.evolve(self, kernel=fitted(self.kernel, rows, unscaled))
+        for name, value in state.items():
+            object.__setattr__(result, name, value)
+        return result
+
+    def _gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
+        inner = self.kernel.gradient(self._read(X), self._read(Y), weights) / (self._scale or 1.0)
+        result = np.zeros(X.shape)
+        np.add.at(result.T, list(self.columns or range(X.shape[1])), inner.T)
+        return result
+
+    def _read(self, X: Rows) -> Rows:
+        rows = self._chosen(X)
+        if self._center is not None:
+            return _standardized(_as_numbers(rows), self._center, self._scale)
+        return _as_numbers(rows) if kind_of(self.kernel) == "numeric" else rows
+
+    def _chosen(self, X: Rows) -> Rows:
+        if not hasattr(X, "iloc") and not isinstance(X, np.ndarray):
+            X = np.array(X, dtype=object)
+        if X.ndim != 2:
+            raise ValueError(f"X has shape {X.shape}, and so no columns to choose from")
+        if self.columns is None:
+            return X
+        if isinstance(self.columns[0], str):
+            return _by_name(X, list(self.columns))
+        if beyond := [i for i in self.columns if not -X.shape[1] <= i < X.shape[1]]:
+            raise ValueError(f"X has no column {beyond[0]}; it has {X.shape[1]}, counted from 0")
+        return getattr(X, "iloc", X)[:, list(self.columns)]
+
+
+def _by_name(X: Rows, names: list[str]) -> Rows:
+    if not hasattr(X, "columns"):
+        raise ValueError(f"X has no column names, so {names[0]!r} is unknown; pass a DataFrame")
+    if missing := [name for name in names if name not in X.columns]:
+        known = ", ".join(map(repr, X.columns[:20])) + ", ..." * (X.shape[1] > 20)
+        raise ValueError(f"X has no column {missing[0]!r}; it has: {known}")
+    return X[names]
+
+
+def _holds_numbers(rows: Rows) -> bool:
+    if hasattr(rows, "iloc"):
+        return all(dtype.kind in "biuf" for dtype in rows.infer_objects().dtypes)
+    return rows.dtype.kind in "biuf" or all(isinstance(cell, Real) for cell in rows.flat)
+
+
+def _as_numbers(rows: Rows) -> Matrix:
+    if _holds_numbers(rows):
+        is_frame = hasattr(rows, "iloc")
+        values = rows.to_numpy(np.float64, na_value=np.nan) if is_frame else rows.astype(np.float64)
+        if np.isfinite(values).all():
+            return np.ascontiguousarray(values)
+    for (row, column), cell in np.ndenumerate(cells := np.asarray(rows, dtype=object)):
+        if not (isinstance(cell, Real | np.bool_) and np.isfinite(cell)):
+            place = (
+                f"row {rows.index.tolist()[row]!r}, column {rows.columns.tolist()[column]!r}"
+                if hasattr(rows, "iloc")
+                else "a chosen column"
+            )
+            raise ValueError(
+                f"{place} holds {cell!r:.40}, but its kernel needs finite numbers; "
+                "fill it in, drop the row, or choose other columns"
+            )
+    return cells.astype(np.float64)
+
+
+def _center_and_scale(X: Matrix, scaler: Any) -> tuple[Vector, Vector]:
+    if scaler is None:
+        return np.zeros(X.shape[1]), np.ones(X.shape[1])
+    center, scale = (np.array(part, dtype=np.float64) for part in scaler(X))
+    for j in np.flatnonzero(scale <= 4 * np.finfo(float).eps * np.abs(center)):
+        # A new row that departs from a constant column is far, as under the estimator's scaler.
+        center[j] = np.median(X[:, j])
+        scale[j] = tied_scale(X[:, j], center[j]) or 1e-6 * (abs(center[j]) or 1.0)
+    return center, scale
+
+
+def _standardized(X: Matrix, center: Any, scale: Any) -> Matrix:
+    with np.errstate(over="ignore"):
+        return np.clip((X - center) / scale, -_REACH, _REACH)
