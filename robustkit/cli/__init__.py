@@ -11,11 +11,13 @@ from typing import Annotated
 import typer
 
 from robustkit.cli import failures
+from robustkit.cli.detect import detect
 from robustkit.cli.plugins import plugins
+from robustkit.cli.score import score
 from robustkit.cli.terminal import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
-for _command in (plugins,):
+for _command in (detect, score, plugins):
     app.command()(failures.guarded(_command))
 
 

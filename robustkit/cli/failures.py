@@ -19,6 +19,9 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 _FOR_USERS = (ValueError, OSError, MemoryError, ImportError)
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
+#: The warnings of the running command, which its report and its JSON repeat.
+shown_warnings: list[str] = []
+
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Report what a command raises before Typer does, which would exit with 1 for some of it."""
@@ -55,12 +58,13 @@ def report(error: BaseException) -> int:
 @contextlib.contextmanager
 def plain_warnings() -> Iterator[None]:
     """Show each warning once, without a file name or a line of source."""
-    shown = set()
+    shown_warnings.clear()
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if not issubclass(category, _FOR_PROGRAMMERS) and str(message) not in shown:
-            shown.add(str(message))
-            tell(f"warning: {_one_line(str(message))}")
+        text = _one_line(str(message))
+        if not issubclass(category, _FOR_PROGRAMMERS) and text not in shown_warnings:
+            shown_warnings.append(text)
+            tell(f"warning: {text}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

@@ -1,0 +1,109 @@
+"""From the flags of ``detect`` to an estimator."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import robustkit
+from robustkit.cli.terminal import wants_progress
+from robustkit.hookspecs import KINDS
+from robustkit.registry import default_registry
+
+#: The library's advice names parameters, where a user of the command needs flags.
+_AS_FLAGS = {
+    r"\bn_jobs\b": "--jobs",
+    r"\bsupport_fraction\b=?": "--support-fraction ",
+    r"\binitial_estimators\b": "--initial-estimators",
+    r"\b(rank|kernel|scaler|cutoff|distances|target|algorithm|regularization)=": r"--\1 ",
+    r"^(rank|distances|target|algorithm) is\b": r"--\1 is",
+    r"\buse (MRCD|MCD|KMRCD)\b": lambda match: f"use --method {match[1].lower()}",
+    r"(?<=\S)  (?=\S)| (?=[,;])": lambda match: match[0][1:],
+}
+
+
+def build_estimator(method: str, **flags: Any) -> Any:
+    """Build an estimator from the flags that were given. Its defaults stand for the others."""
+    estimator = getattr(robustkit, method.upper())()
+    defaults = estimator.get_params(deep=False)
+    settings = {}
+    for name, text in flags.items():
+        if text is None:
+            continue
+        if name not in defaults:
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+        settings[name] = _READERS.get(name, lambda given: given)(text)
+        if settings[name] == "auto":
+            settings[name] = defaults[name] if name == "support_fraction" else "auto"
+        elif name in KINDS and settings[name] is not None:
+            default_registry().resolve(name, settings[name])  # A typo should not wait for the file.
+    return estimator.set_params(**settings)
+
+
+def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:
+    if not hasattr(estimator, "kernel"):
+        raise ValueError(f"{type(estimator).__name__} needs numbers; for texts leave out --method")
+    if not kernel_is_given:
+        estimator.set_params(kernel="spectrum")
+    elif getattr(kernel_of(estimator), "input_kind", None) in ("numeric", "precomputed"):
+        raise ValueError(
+            f"the kernel {estimator.kernel!r} needs numbers; for texts leave out --kernel, "
+            "or give a string kernel such as spectrum, mismatch or subsequence"
+        )
+
+
+def kernel_of(estimator: Any) -> Any:
+    """The built kernel, or None for an estimator that has no choice of one."""
+    spec = getattr(estimator, "kernel", None)
+    return None if spec is None else default_registry().resolve("kernel", spec)
+
+
+@contextlib.contextmanager
+def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
+    """Show progress on a terminal, and reword the estimator's errors for the command line."""
+    estimator.set_params(verbose=wants_progress(quiet))
+    try:
+        yield
+    except (ValueError, MemoryError) as error:
+        if len(error.args) == 1 and isinstance(error.args[0], str):
+            error.args = (_in_flags(error.args[0]),)
+        raise
+    finally:
+        estimator.set_params(verbose=False)
+
+
+def _in_flags(message: str) -> str:
+    for pattern, replacement in _AS_FLAGS.items():
+        message = re.sub(pattern, replacement, message)
+    return message
+
+
+def _number_or_name(kind: type) -> Callable[[str], Any]:
+    def read(text: str) -> Any:
+        try:
+            return kind(text)
+        except ValueError:
+            return text
+
+    return read
+
+
+def _specs(texts: list[str]) -> tuple[str, ...]:
+    """Split at the commas that are not within a spec's brackets."""
+    specs, depth = [""], 0
+    for character in ",".join(texts):
+        depth += (character == "(") - (character == ")")
+        if character == "," and not depth:
+            specs.append("")
+        else:
+            specs[-1] += character
+    return tuple(filter(None, map(str.strip, specs)))
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "support_fraction": _number_or_name(float),
+    "rank": _number_or_name(int),
+    "scaler": lambda text: None if text.lower() == "none" else text,
+    "distances": lambda text: text.replace("-", "_"),
+    "initial_estimators": _specs,
+}

@@ -1,0 +1,176 @@
+"""Findings in words, for the terminal and the report, and as JSON."""
+
+import itertools
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from robustkit.cli.findings import Findings, FlaggedRow
+from robustkit.cli.terminal import aligned, printable
+from robustkit.io.tables import Table
+from robustkit.io.tables.names import shortened
+from robustkit.io.tables.selection import by_reason
+from robustkit.io.tables.table import SEPARATOR_NAMES
+
+_MOST_NAMES, _MOST_RANGES = 20, 20
+_LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
+
+
+def facts(findings: Findings) -> dict[str, str]:
+    """What was read, and what of it was used."""
+    rows, table = findings.rows, findings.rows.table
+    groups = by_reason(rows.features.skipped)
+    used = "texts of" if rows.schema.kind == "text" else f"{_count(len(rows.used), 'column')}:"
+    found = {
+        "Read": f"{table.source}: {_count(len(table), 'row')} ({_dialect(table)})",
+        "Note": "; ".join(table.notes),
+        "Used": f"{used} {_names(rows.used)}",
+        "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
+    }
+    if unscored := findings.unscored:
+        found["Unscored"] = (
+            f"{_count(len(unscored), 'row')} with a missing value: {_ranges(unscored)} "
+            f"({rows.first_gap()})"
+        )
+    return {label: text for label, text in found.items() if text}
+
+
+def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
+    """The lines for the terminal."""
+    lines = facts(findings) | {"Model": _model(findings), "Flagged": _verdict(findings)}
+    if written:
+        lines["Wrote"] = ", ".join(written)
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PAGE_WIDTH
+    for label, text in lines.items():
+        yield from textwrap.wrap(
+            printable(text),
+            max(40, min(width, _PAGE_WIDTH)),
+            initial_indent=f"{label:<9}",
+            subsequent_indent=" " * 9,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    if worst := findings.worst(top):
+        yield ""
+        yield from _table(findings, worst)
+        if more := len(findings.flagged) - len(worst):
+            yield f"... and {more:,} more; raise --top, or write them all with --output"
+
+
+def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
+    rows, model = findings.rows, findings.model
+    return {
+        "rows": len(rows.table),
+        "columns": list(rows.used),
+        "cutoff": float(model.cutoff_),
+        "outliers": findings.outliers,
+        "unscored": findings.unscored,
+        "skipped": rows.features.skipped,
+        "worst": [
+            {
+                "row": row,
+                "distance": min(distance, sys.float_info.max),  # JSON has no infinity.
+                "reasons": [{"name": name, "share": float(share)} for name, share in reasons],
+            }
+            for row, distance, reasons in findings.worst(top)
+        ],
+        "model": _model_record(model),
+        "notes": list(rows.table.notes),
+        "warnings": list(warnings),
+    }
+
+
+def _model_record(model: Any) -> dict[str, Any]:
+    kernel = getattr(model, "kernel", None)
+    return {
+        "method": type(model).__name__.lower(),
+        "kernel": kernel if isinstance(kernel, str | None) else type(kernel).__name__,
+        "rows": len(model.support_),
+        "support": int(np.count_nonzero(model.support_)),
+        "landmarks": getattr(model, "n_landmarks_", None),
+        "start_rows": getattr(model, "n_start_rows_", len(model.support_)),
+    }
+
+
+def _model(findings: Findings) -> str:
+    record = _model_record(findings.model)
+    text = record["method"].upper() + f" with the kernel {record['kernel']}" * bool(
+        record["kernel"]
+    )
+    text += f", fitted to the {record['support']:,} most regular of {record['rows']:,} rows"
+    if record["start_rows"] < record["rows"]:
+        text += f"; started from a sample of {record['start_rows']:,}"
+    if record["landmarks"]:
+        text += f"; approximated with {_count(record['landmarks'], 'landmark')} (see --rank)"
+    return f"{findings.model_file}: {text}" if findings.model_file else text
+
+
+def _verdict(findings: Findings) -> str:
+    n, outliers, cutoff = len(findings.distances), findings.outliers, findings.model.cutoff_
+    if not outliers:
+        at = int(findings.distances.argmax())
+        return (
+            f"0 of {_count(n, 'row')}: the largest distance, {findings.distances[at]:.4g} in row "
+            f"{findings.rows.scored[at] + 1}, is not above the cutoff {cutoff:.4g}"
+        )
+    return (
+        f"{len(outliers):,} of {_count(n, 'row')} ({len(outliers) / n:.1%}) above the cutoff "
+        f"{cutoff:.4g}: {_ranges(outliers)}"
+    )
+
+
+def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
+    rows = findings.rows
+    widths = dict.fromkeys(findings.label_columns, _LABEL_WIDTH)
+    if rows.schema.kind == "text":
+        widths = dict(itertools.islice(widths.items(), 1)) | {rows.used[0]: _TEXT_WIDTH}
+    cells = {name: rows.table.text(name) for name in widths}
+    explained = any(row.reasons for row in worst)
+    lines = [["row", "distance", *map(_short, widths), "stands out in" * explained]]
+    for row, distance, reasons in worst:
+        labels = [shortened(cells[name][row - 1].as_py().strip(), widths[name]) for name in widths]
+        because = ", ".join(f"{_short(name)} {share:.0%}" for name, share in reasons)
+        lines.append([str(row), f"{distance:#.4g}".rstrip("."), *labels, because])
+    return aligned(lines, right={0, 1})
+
+
+def _dialect(table: Table) -> str:
+    dialect = table.dialect
+    mark = dialect.separator
+    parts = [
+        dialect.format != "text" and dialect.format,
+        dialect.sheet and f"sheet {dialect.sheet}",
+        mark and f"{SEPARATOR_NAMES.get(mark, mark)}-separated",
+        dialect.encoding and dialect.encoding.removesuffix("-sig"),
+        dialect.decimal == "," and "decimal comma",
+        not table.has_header and "no header",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _short(name: str) -> str:
+    return shortened(name, 30)
+
+
+def _names(names: Sequence[str]) -> str:
+    shown = names if len(names) <= _MOST_NAMES else [*names[:3], "...", *names[-2:]]
+    return ", ".join(map(_short, shown))
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """Such as ``25, 26, 36-39``."""
+    parts = []
+    for _, group in itertools.groupby(enumerate(numbers), lambda item: item[1] - item[0]):
+        run = [number for _, number in group]
+        parts += [f"{run[0]}-{run[-1]}"] if len(run) > 2 else list(map(str, run))
+        if len(parts) > _MOST_RANGES:
+            return ", ".join([*parts[:_MOST_RANGES], "..."])
+    return ", ".join(parts)

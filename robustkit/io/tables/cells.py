@@ -1,0 +1,107 @@
+"""What one cell holds: a number as people write it, a missing value, or words."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_MISSING = re.compile(
+    r"""
+    | n[./]?a\.? | <na> | [-+]?nan | nat | null | none | nil | missing | unknown | n\.?d\.? | \\n
+    | [-+]?(?:inf|infinity|\u221e) | [-.?*\u2013\u2014]{1,3}
+    | \#n/a | \#nv | \#[\w/]{2,12}[!?] | \#{3,} | err:\d+    # spreadsheet errors
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+_CURRENCY = "[$\u00a3\u00a5\u20a0-\u20bf]"
+_NUMBER = re.compile(
+    rf"""
+    (?P<sign>[-+(])?\ ?  (?:(?P<currency>{_CURRENCY})\ ?(?P<late_sign>[-(])?)?
+    (?P<digits>[0-9.,](?:[0-9.,'\ ]*[0-9.,])?)  (?P<exponent>[eE][-+]?[0-9]+)?
+    (?:\ ?(?P<symbol>%|{_CURRENCY}) | \ (?P<word>(?:\u00b0|[^\W\d_])[\w/]{{0,7}}))?
+    (?P<end>[-)])?
+    """,
+    re.VERBOSE,
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"""
+        (?: [0-9]* | [1-9][0-9]{{0,2}} (?P<gap>[{other}'\ ]) (?:[0-9]{{2,3}}(?P=gap))* [0-9]{{3}} )
+        (?: [{mark}][0-9]* )?
+        """,
+        re.VERBOSE,
+    )
+    for mark, other in (".,", ",.")
+}
+_UNGROUPED = {
+    mark: str.maketrans({other: None, "'": None, " ": None, mark: "."})
+    for mark, other in (".,", ",.")
+}
+#: Full-width forms, the typographic minus and apostrophe, and the narrow and no-break spaces.
+_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
+    "\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   "
+)
+_LONGEST_NUMBER = 400
+
+
+class Number(NamedTuple):
+    """A cell's value under each decimal mark; None where that mark cannot be meant."""
+
+    point: float | None
+    comma: float | None
+    #: A currency, ``%`` or a word such as ``kg``.
+    unit: str = ""
+
+    def value(self, mark: str) -> float | None:
+        return self.point if mark == "." else self.comma
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return None not in (self.point, self.comma) and self.point != self.comma
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell.strip()))
+
+
+def read_number(cell: str) -> Number | None:
+    """Read such cells as ``-1.5e3``, ``1.234,5``, ``($1,200)``, ``12 %`` and ``3 kg``."""
+    text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
+    if len(text) > _LONGEST_NUMBER or not (match := _NUMBER.fullmatch(text)):
+        return None
+    signs = (match["sign"] or "") + (match["late_sign"] or "") + (match["end"] or "")
+    if signs not in ("", "+", "-", "()"):
+        return None
+    sign, digits, exponent = "-" * (signs in ("-", "()")), match["digits"], match["exponent"] or ""
+    if not digits.strip(".,' "):
+        return None
+    point, comma = (
+        float(sign + digits.translate(_UNGROUPED[mark]) + exponent)
+        if _DIGITS[mark].fullmatch(digits)
+        else None
+        for mark in ".,"
+    )
+    if point is None and comma is None:
+        return None
+    return Number(point, comma, match["currency"] or match["symbol"] or match["word"] or "")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number on its own; ``1100 nm`` may as well be a name."""
+    number = read_number(cell)
+    return number is not None and not number.unit[-1:].isalnum()
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell could be a name. A mistyped number such as ``1.2.3`` could not."""
+    return any(map(str.isalpha, cell)) and not is_missing(cell) and not is_number(cell)
+
+
+def evident_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these cells show. ``1,5`` shows it, and ``1,500`` does not."""
+    numbers = [number for cell in cells if (number := read_number(cell))]
+    points = sum(number.comma is None for number in numbers)
+    commas = sum(number.point is None for number in numbers)
+    ambiguous = sum(number.is_ambiguous for number in numbers)
+    if points == commas or max(points, commas) < min(2, ambiguous):  # One may be a typo.
+        return None
+    return "." if points > commas else ","

@@ -1,0 +1,109 @@
+"""The numbers in a column."""
+
+import collections
+import contextlib
+
+import attrs
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustkit.interfaces import Indices, Vector
+from robustkit.io.tables.cells import Number, evident_decimal, is_missing, read_number
+from robustkit.io.tables.names import quoted
+from robustkit.io.tables.table import Column, Table, is_text
+
+
+@attrs.frozen(eq=False)
+class Numbers:
+    #: NaN where the cell is missing, infinite or not a number.
+    values: Vector
+    #: The rows whose cell is neither a number nor a word for a missing one.
+    unread: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
+
+    @property
+    def present(self) -> Vector:
+        return self.values[~np.isnan(self.values)]
+
+
+def holds_numbers(column: Column) -> bool:
+    """Whether a column's type is one of numbers."""
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    return any(is_kind(column.type) for is_kind in kinds)
+
+
+def spread_sample(column: Column, size: int = 200) -> list[str]:
+    """Some cells from all over a column."""
+    return column.take(np.arange(0, len(column), max(1, len(column) // size))).to_pylist()
+
+
+def read_numbers(table: Table, name: str) -> Numbers:
+    """Read a column as numbers, as far as it goes."""
+    if holds_numbers(table[name]):
+        return Numbers(_finite(table[name].cast(pa.float64(), safe=False)))
+    if _has_decimal_points(table) and is_text(table[name]):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return Numbers(_finite(table[name].cast(pa.float64())))
+    text = pc.utf8_trim_whitespace(table.text(name))
+    mark = _decimal_mark(table, name, text)
+    pattern = rf"^-?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
+    plain = pc.match_substring_regex(text, pattern).to_numpy()
+    values = np.empty(len(text))
+    values[plain] = _finite(pc.replace_substring(text.filter(plain), ",", ".").cast(pa.float64()))
+    rest = _read_one_by_one(text.filter(~plain), mark, int(plain.sum()))
+    values[~plain] = rest.values
+    return Numbers(values, np.flatnonzero(~plain)[rest.unread])
+
+
+def _finite(numbers: Column) -> Vector:
+    values = np.asarray(numbers, dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _has_decimal_points(table: Table) -> bool:
+    """Semicolons come with decimal commas, where ``1.500`` is a whole number."""
+    dialect = table.dialect
+    return dialect.decimal == "." or (dialect.decimal is None and dialect.separator != ";")
+
+
+def _read_one_by_one(text: Column, mark: str, plain_count: int) -> Numbers:
+    """Read the cells that are more than digits; `plain_count` others were just that."""
+    coded = text.combine_chunks().dictionary_encode()
+    cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    numbers = list(map(read_number, cells))
+    units = collections.Counter({"": plain_count})
+    for number, count in zip(numbers, np.bincount(codes).tolist(), strict=True):
+        if number:
+            units[number.unit] += count
+    unit = units.most_common(1)[0][0]
+    values = _finite([_value(number, mark, unit) for number in numbers])
+    unread = np.isnan(values)
+    unread[unread] = [not is_missing(cells[at]) for at in np.flatnonzero(unread)]
+    return Numbers(values[codes], np.flatnonzero(unread[codes]))
+
+
+def _value(number: Number | None, mark: str, unit: str) -> float | None:
+    """``500 g`` among kilograms, or ``0.05`` among percentages, is not to be taken as it stands."""
+    return number.value(mark) if number and number.unit == unit else None
+
+
+def _decimal_mark(table: Table, name: str, text: Column) -> str:
+    """The user's mark, else the column's own, else the file's, else the usual one."""
+    dialect = table.dialect
+    if dialect.decimal and dialect.decimal_is_given:
+        return dialect.decimal
+    cells = spread_sample(text.filter(pc.match_substring_regex(text, "[.,]")))
+    if mark := evident_decimal(cells) or dialect.decimal:
+        return mark
+    doubtful = [cell for cell in cells if (number := read_number(cell)) and number.is_ambiguous]
+    if not doubtful or dialect.separator == ",":
+        return "."
+    mark = "," if "," in doubtful[0] else "."
+    # If every cell has the mark, a wrong guess only changes the unit of the column.
+    unmarked = pc.any(pc.match_substring_regex(text, "^-?[1-9][0-9]{0,2}$")).as_py()
+    if unmarked and not (mark == "." and _has_decimal_points(table)):
+        raise ValueError(
+            f"{table.source}: {quoted(doubtful[0])} in column {quoted(name)} may have a decimal "
+            "mark or a thousands separator; give --decimal . or --decimal ,"
+        )
+    return mark

@@ -1,0 +1,195 @@
+"""The columns that a model sees, and the reason for each that it does not."""
+
+import unicodedata
+import warnings
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.interfaces import Mask
+from robustkit.io.tables import roles
+from robustkit.io.tables.names import listed, match_names, quoted, resolve
+from robustkit.io.tables.numbers import Numbers, read_numbers
+from robustkit.io.tables.table import Table
+
+#: The columns that the commands add to their output.
+RESULT_NAMES = ("distance", "outlier")
+EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
+EARLIER_RESULT = "an earlier result"
+_MOST_CELLS_NAMED = 3
+
+
+@attrs.frozen(eq=False)
+class Features:
+    """The chosen columns of a table, with all of its rows."""
+
+    #: Numbers are float64, with NaN where they are missing. Categories and texts are strings.
+    frame: pd.DataFrame
+    #: The reason for each column of the table that is not in the frame.
+    skipped: dict[str, str]
+    #: The columns of the frame, as the table names them.
+    sources: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.frame.columns)
+
+    @property
+    def complete(self) -> Mask:
+        """Whether each row has a value in every column."""
+        return self.frame.notna().to_numpy().all(axis=1)
+
+
+def select_features(
+    table: Table,
+    columns: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
+    *,
+    categories: bool = False,
+    needed: Collection[str] = (),
+) -> Features:
+    """Take the measurements of a table, or else the requested `columns`, less those in `exclude`.
+
+    With `categories`, columns of repeated words are taken too; those in `needed` are, whatever
+    they hold. A cell that cannot be read as a number counts as missing, with a warning.
+    """
+    requested = resolve(columns or (), table.names, "--columns")
+    skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
+    skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
+    skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
+    taken = {}
+    for name in requested or table.names:
+        if name not in skipped:
+            found = (_requested if requested or name in needed else _offered)(
+                table, name, categories
+            )
+            if isinstance(found, str):
+                skipped[name] = found
+            else:
+                taken[name] = found
+    skipped = {name: skipped[name] for name in table.names if name in skipped}
+    if not taken:
+        raise _nothing_to_use(table, skipped)
+    return _features(table, taken, skipped)
+
+
+def match_features(
+    table: Table, names: Sequence[str], *, categorical: Collection[str] | None = ()
+) -> Features:
+    """Take the columns that a model was fitted on, by name, and label them as it does."""
+    found = match_names(names, table.names)
+    if missing := [name for name, match in zip(names, found, strict=True) if match is None]:
+        others = [name for name in table.names if name not in set(found)]
+        has = f"it has {listed(others)}" if others else "add them, or fit again without them"
+        raise ValueError(
+            f"{table.source} lacks columns that the model was fitted on: {listed(missing)}; "
+            + (has if table.has_header else "it has no header")
+        )
+    return relabelled_features(
+        table, dict(zip(filter(None, found), names, strict=True)), categorical
+    )
+
+
+def relabelled_features(
+    table: Table, labels: dict[str, str], categorical: Collection[str] | None = ()
+) -> Features:
+    """Take the columns that are the keys of `labels`, under the names that are its values.
+
+    `categorical` has the labels of the columns that are not numbers; None judges by their cells.
+    """
+
+    def values(name: str) -> Any:
+        if categorical is None:
+            return _requested(table, name, categories=True)
+        return (_categories if labels[name] in categorical else read_numbers)(table, name)
+
+    taken = {name: values(name) for name in labels}
+    skipped = {name: NOT_IN_MODEL for name in table.names if name not in labels}
+    features = _features(table, taken, skipped)
+    return attrs.evolve(features, frame=features.frame.rename(columns=labels))
+
+
+def _offered(table: Table, name: str, categories: bool) -> Any:
+    """A column's values, or the reason to skip it."""
+    if (role := roles.wordy_role(table[name])) is None:
+        numbers = read_numbers(table, name)
+        if (role := roles.numeric_role(table, name, numbers)) is None:
+            return numbers
+        if role == roles.MIXED:
+            _warn_of_cells(table, name, numbers, "so the column is skipped; --columns can name it")
+    if categories and role == roles.TEXT and roles.is_categorical(table.text(name)):
+        return _categories(table, name)
+    return role
+
+
+def _requested(table: Table, name: str, categories: bool) -> Any:
+    if roles.wordy_role(table[name]) is None:
+        numbers = read_numbers(table, name)
+        if len(numbers.present) >= max(1, len(numbers.unread)):
+            return numbers
+    if categories:
+        return _categories(table, name)
+    raise ValueError(
+        f"{table.source}: column {quoted(name)} does not hold numbers (row 1 is "
+        f"{quoted(table.text(name)[0].as_py())}); leave it out, or give it as --text-column"
+    )
+
+
+def _categories(table: Table, name: str) -> pd.Series:
+    """An empty cell is a category of its own."""
+    coded = table.text(name).combine_chunks().dictionary_encode()
+    labels = [unicodedata.normalize("NFC", cell.strip()) for cell in coded.dictionary.to_pylist()]
+    return pd.Series(np.array(labels, dtype=object)[coded.indices.to_numpy()], dtype=object)
+
+
+def _features(table: Table, taken: dict[str, Any], skipped: dict[str, str]) -> Features:
+    parsed = {name: found for name, found in taken.items() if isinstance(found, Numbers)}
+    spoiled = [name for name, numbers in parsed.items() if len(numbers.unread)]
+    for name in spoiled[:_MOST_CELLS_NAMED]:
+        _warn_of_cells(table, name, parsed[name], "so it counts as missing")
+    if others := spoiled[_MOST_CELLS_NAMED:]:
+        warnings.warn(f"{table.source}: likewise in columns {listed(others)}", stacklevel=3)
+    values = taken | {name: numbers.values for name, numbers in parsed.items()}
+    return Features(pd.DataFrame(values), skipped, list(values))
+
+
+def _warn_of_cells(table: Table, name: str, numbers: Numbers, consequence: str) -> None:
+    row, more = int(numbers.unread[0]), len(numbers.unread) - 1
+    warnings.warn(
+        f"{table.source}: row {row + 1}, column {quoted(name)} is "
+        f"{quoted(table.text(name)[row].as_py())}, not a number like the others"
+        + f" (nor {'is' if more == 1 else 'are'} {more:,} more)" * bool(more)
+        + f", {consequence}",
+        stacklevel=4,
+    )
+
+
+def _earlier_results(table: Table) -> list[str]:
+    """The pairs of columns that runs with ``--output`` have appended."""
+    found = []
+    for distance, outlier in zip(table.names, table.names[1:], strict=False):
+        stems = tuple(name.rstrip("0123456789").removesuffix("_") for name in (distance, outlier))
+        if stems == RESULT_NAMES:
+            flags = {cell.lower() for cell in table.text(outlier).unique().to_pylist()}
+            found += [distance, outlier] if flags <= {"true", "false", ""} else []
+    return found
+
+
+def by_reason(skipped: dict[str, str]) -> dict[str, list[str]]:
+    """Group skipped columns by their reason."""
+    groups: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        groups.setdefault(reason, []).append(name)
+    return groups
+
+
+def _nothing_to_use(table: Table, skipped: dict[str, str]) -> ValueError:
+    groups = by_reason(skipped)
+    found = "; ".join(f"{listed(names, 4)}: {reason}" for reason, names in groups.items())
+    advice = "name some with --columns"
+    if roles.TEXT in groups:
+        advice = "to compare texts give --text-column or --lines, or else check --separator"
+    return ValueError(f"{table.source} has no column of measurements ({found}); {advice}")
