@@ -112,6 +112,12 @@ class Registry:
             raise ComponentError(f"the {what} must be a name, spec or callable, not {component!r}")
         spec = Spec.parse(component)
         entry = self.find(kind, spec.name)
+        for word in spec.nested:
+            if all(word != other.name for other in self.entries()):
+                raise ComponentError(
+                    f"cannot read {component!r}: no component is named {word}; arguments are "
+                    f"literal, so if it is text, quote it: {word!r}"
+                )
         try:
             built = entry.factory(*spec.args, **spec.kwargs)
         except ComponentError as error:  # About a part of it, and complete as it is.

@@ -1,0 +1,33 @@
+"""Conformance checks for the authors of components: one for each kind.
+
+Each takes a name, a spec or an object, and returns None or raises an error that names the broken
+rule. That error is both an AssertionError and a `robustkit.ComponentError`. An exception from the
+component itself passes through, with a note of the case that caused it.
+
+Every check requires that the component leaves its arguments unchanged, gives the same answer when
+asked again, and gives it after pickling too. ``pickling=False`` waives the last, which a lambda
+or a local function cannot meet.
+"""
+
+from robustkit.testing.kernels import check_kernel
+from robustkit.testing.preimages import check_preimage
+from robustkit.testing.stages import (
+    check_cutoff,
+    check_initial_estimator,
+    check_refinement,
+    check_regularization,
+    check_scaler,
+)
+from robustkit.testing.studies import check_method, check_scenario
+
+__all__ = [
+    "check_cutoff",
+    "check_initial_estimator",
+    "check_kernel",
+    "check_method",
+    "check_preimage",
+    "check_refinement",
+    "check_regularization",
+    "check_scaler",
+    "check_scenario",
+]

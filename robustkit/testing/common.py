@@ -1,0 +1,96 @@
+"""The rules that hold for every kind of component."""
+
+import contextlib
+import copy
+import pickle
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from robustkit.engine.checked import Checked
+from robustkit.interfaces import ComponentError
+
+
+class ConformanceError(ComponentError, AssertionError):
+    """A component failed its check."""
+
+
+@contextlib.contextmanager
+def case(description: str) -> Iterator[None]:
+    """Say in any error what the component was given."""
+    try:
+        yield
+    except ComponentError as error:
+        raise ConformanceError(f"{error} (given {description})") from error
+    except Exception as error:
+        error.add_note(f"the check gave it {description}")
+        raise
+
+
+def require(condition: Any, checked: Checked, broken_rule: str) -> None:
+    if not condition:
+        raise checked.broke(broken_rule)
+
+
+def dependable(checked: Any, *arguments: Any, pickling: bool) -> Any:
+    """Return the component's answer, having checked the rules that all kinds share.
+
+    Each call gets its own copy of the arguments, so that a generator starts from the same state.
+    """
+    given = copy.deepcopy(arguments)
+    answer = checked(*given)
+    pairs = zip(given, arguments, strict=True)
+    intact = all(same(*pair) for pair in pairs if not isinstance(pair[0], np.random.Generator))
+    require(intact, checked, "changed its arguments; it must work on copies")
+    answer = copy.deepcopy(answer)  # The next call could write to the same memory.
+    require(
+        same(answer, checked(*copy.deepcopy(arguments))),
+        checked,
+        "gave another answer when asked again; it must keep no state, and use no randomness "
+        "but the rng that it is given",
+    )
+    if pickling:
+        again = _after_pickling(checked)(*copy.deepcopy(arguments))
+        require(same(answer, again), checked, "gave another answer after pickling")
+    return answer
+
+
+def same(first: Any, second: Any, tolerance: float = 1e-9) -> bool:
+    """Compare answers or arguments. Floats may differ by a share of the largest."""
+    if attrs.has(type(first)):
+        return all(
+            same(getattr(first, field.name), getattr(second, field.name), tolerance)
+            for field in attrs.fields(type(first))
+            if field.name not in ("timings", "starts")  # These hold clock times.
+        )
+    if isinstance(first, list | tuple):
+        pairs = zip(first, second, strict=False)
+        return len(first) == len(second) and all(same(a, b, tolerance) for a, b in pairs)
+    if hasattr(first, "equals"):
+        return bool(first.equals(second))
+    if sparse.issparse(first):
+        return same(first.toarray(), second.toarray(), tolerance)
+    if not isinstance(first, np.ndarray | np.generic | float | int | str | bytes | None):
+        return type(first) is type(second)  # Such as a feature space, which is read-only.
+    a, b = np.asarray(first), np.asarray(second)
+    if a.shape != b.shape:
+        return False
+    if a.ndim and a.dtype == object:
+        return same(a.tolist(), b.tolist(), tolerance)
+    if a.dtype.kind != "f" or b.dtype.kind != "f":
+        return bool(np.array_equal(a, b))
+    size = np.abs(a[np.isfinite(a)]).max(initial=0.0)
+    return np.allclose(a, b, rtol=0, atol=tolerance * size, equal_nan=True)
+
+
+def _after_pickling(checked: Checked) -> Any:
+    try:
+        return attrs.evolve(checked, component=pickle.loads(pickle.dumps(checked.component)))
+    except Exception as error:
+        raise checked.broke(
+            f"cannot be pickled ({error}), so it cannot reach a worker process; define it at the "
+            "top level of a module, or check it with pickling=False"
+        ) from error

@@ -1,0 +1,140 @@
+"""The conformance checks for the stages of a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from robustkit.engine.checked import (
+    CheckedCutoff,
+    CheckedInitialEstimator,
+    CheckedRefinement,
+    CheckedRegularization,
+    CheckedScaler,
+)
+from robustkit.engine.plan import support_size
+from robustkit.engine.space import FeatureSpace
+from robustkit.estimators.components import build
+from robustkit.interfaces import Weights
+from robustkit.testing import samples
+from robustkit.testing.common import case, dependable, require, same
+
+_FRACTIONS = (0.5, 0.75, 1.0)
+
+
+def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
+    """Check that a scaler gives a finite center and scale that follow each column's unit.
+
+    Parameters
+    ----------
+    scaler : component
+    pickling : bool, default True
+    """
+    checked, X = build(CheckedScaler, scaler), samples.numbers()
+    with case("40 rows of 3 columns"):
+        center, scale = dependable(checked, X, pickling=pickling)
+        require(scale.all(), checked, "returned a scale of zero for a column without ties")
+        units = np.array([1e-3, 1.0, 250.0])
+        new_center, new_scale = checked(X * units)
+        follows = same(
+            np.append(center, scale), np.append(new_center / units, new_scale / units), 1e-6
+        )
+        require(follows, checked, "does not follow a change in the unit of a column")
+    awkward = {
+        "a constant column and one of mostly zeros": np.column_stack(
+            [X[:, 0] * 0 + 4, X[:, 1] > 1]
+        ),
+        "a single column": X[:, :1],
+        "2 rows": X[:2],
+    }
+    for description, rows in awkward.items():
+        with case(description):
+            dependable(checked, rows, pickling=False)
+
+
+def check_initial_estimator(estimator: Any, *, pickling: bool = True) -> None:
+    """Check that an initial estimator gives valid weights, and does not favor gross outliers.
+
+    It is run on tall, wide, tied and tiny feature spaces, with h from a majority to all rows.
+
+    Parameters
+    ----------
+    estimator : component
+    pickling : bool, default True
+    """
+    checked, rng = build(CheckedInitialEstimator, estimator), np.random.default_rng(0)
+    for description, space, h in _spaces_and_sizes():
+        with case(description):
+            dependable(checked, space, h, rng, pickling=pickling)
+    X, outliers = samples.contaminated()
+    with case("rows of which a tenth are far out"):
+        weights = checked(FeatureSpace(X), support_size(0.5, len(X)), rng)
+        # A random subset, which is a fair start, gives both groups about the same weight.
+        favors = [
+            w[outliers].mean() > 2 * w[~outliers].mean()
+            for w in (weights.location, weights.scatter)
+        ]
+        require(not any(favors), checked, "favors the outliers; regular rows must weigh more")
+
+
+def check_refinement(refinement: Any, *, pickling: bool = True) -> None:
+    """Check that a refinement returns h distinct rows, from 0/1 and from graded weights.
+
+    Parameters
+    ----------
+    refinement : component
+    pickling : bool, default True
+    """
+    checked = build(CheckedRefinement, refinement)
+    for description, space, h in _spaces_and_sizes():
+        location, distances = space.spatial_median
+        for weights in Weights.of_lowest(distances, h), Weights(location, 1 / (1 + distances)):
+            with case(description):
+                dependable(checked, space, weights, h, pickling=pickling)
+
+
+def check_regularization(regularization: Any, *, pickling: bool = True) -> None:
+    """Check that a regularization returns ``0 < rho <= 1``, for subsets without spread too.
+
+    Parameters
+    ----------
+    regularization : component
+    pickling : bool, default True
+    """
+    checked = build(CheckedRegularization, regularization)
+    for description, space, h in _spaces_and_sizes():
+        first, last = np.arange(h), np.arange(len(space) - h, len(space))
+        for subsets in [first], [first, last]:
+            with case(description):
+                dependable(checked, space, subsets, pickling=pickling)
+
+
+def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
+    """Check that a cutoff is finite and not negative, whatever the order of the distances.
+
+    Parameters
+    ----------
+    cutoff : component
+    pickling : bool, default True
+    """
+    checked, ordinary = build(CheckedCutoff, cutoff), np.linalg.norm(samples.numbers(), axis=1)
+    cases = {
+        "40 ordinary distances": ordinary,
+        "distances of which one is 1e15": np.append(ordinary, 1e15),
+        "distances of which most are zero": ordinary * (np.arange(40) % 8 == 0),
+        "equal distances": np.ones(40),
+        "2 distances": ordinary[:2],
+    }
+    for description, distances in cases.items():
+        for h in (support_size(fraction, len(distances)) for fraction in _FRACTIONS):
+            with case(f"{description}, h = {h}"):
+                value = dependable(checked, distances, h, pickling=pickling)
+                fair = same(value, checked(np.sort(distances), h))
+                require(fair, checked, "depends on the order of the rows; distances come unsorted")
+
+
+def _spaces_and_sizes() -> list[tuple[str, FeatureSpace, int]]:
+    return [
+        (f"{description}, h = {h}", space, h)
+        for description, space in samples.spaces().items()
+        for h in sorted({support_size(fraction, len(space)) for fraction in _FRACTIONS})
+    ]
