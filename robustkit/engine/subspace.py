@@ -6,8 +6,10 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.downdating import LeftOut
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.principal_axes import PrincipalAxes
+from robustkit.engine.sources import Source
 from robustkit.interfaces import Matrix, Rows, Vector
 
 #: A squared orthogonal distance under this share of the squared lengths is round-off.
@@ -25,6 +27,8 @@ class Subspace:
     candidate_residuals: Vector
     #: The median, over the candidates, of a row's mean kernel value against the support.
     typical_similarity: float
+    #: None where support rows are measured in sample.
+    left_out: LeftOut | None = None
 
     @classmethod
     def of(
@@ -51,6 +55,7 @@ class Subspace:
             candidate_scores=self.candidate_scores[:, :count],
             candidate_residuals=self.candidate_residuals
             + squared_norms(self.candidate_scores[:, count:]),
+            left_out=None,
         )
 
     def with_kernel(self, kernel: CheckedKernel) -> Self:
@@ -71,8 +76,13 @@ class Subspace:
         factors = np.divide(self.typical_similarity, similarity, np.ones(len(values)), where=known)
         return self.principal.scores(values * factors[:, None])
 
-    def distances(self, rows: Rows) -> Matrix:
+    def measure(self, source: Source) -> Matrix:
         """The score distance and the orthogonal distance of each row, as two columns."""
+        return source.apply(
+            self.distances, np.concatenate, width=self.width, description="Distances"
+        )
+
+    def distances(self, rows: Rows) -> Matrix:
         return self.distances_of(*self.principal.basis(rows))
 
     def distances_of(self, values: Matrix, diagonal: Vector | None) -> Matrix:
@@ -84,4 +94,7 @@ class Subspace:
         else:
             noise = _IN_SUBSPACE * (diagonal + principal.mean_length)
         within = np.square(scores) @ (1 / principal.variances)
-        return np.sqrt(np.column_stack([within, np.where(residuals > noise, residuals, 0.0)]))
+        squared = np.column_stack([within, np.where(residuals > noise, residuals, 0.0)])
+        if self.left_out is not None:
+            squared += self.left_out(values)
+        return np.sqrt(np.maximum(squared, 0.0))

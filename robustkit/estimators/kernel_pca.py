@@ -39,7 +39,11 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
     cutoff : component, default "lognormal"
         Applied to the score distances, and to the orthogonal distances in units of their root
         mean square on the support.
-    initial_estimators, refinement, regularization, distances, screen
+    distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
+        Whether a support row is measured against the subspace of the other support rows. In
+        sample its orthogonal distance is too small, so that the cutoff flags clean new rows.
+        Scores and denoising do not depend on it.
+    initial_estimators, refinement, regularization, screen
         As in :class:`KMRCD`, which finds the support.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows. ``"auto"`` does so above

@@ -14,6 +14,7 @@ from robustkit.engine.subspace import Subspace
 from robustkit.estimators import image_stacks, subspace_fit
 from robustkit.estimators.base import Estimator
 from robustkit.estimators.components import build
+from robustkit.estimators.detector import wants_leave_one_out
 from robustkit.estimators.kmrcd import DEFAULT_STARTS, KMRCD
 from robustkit.estimators.reader import TrainingData
 from robustkit.estimators.reconstruction import Reconstruction, wants_rescaling
@@ -73,6 +74,7 @@ class SubspaceEstimator(Estimator):
         kernel, cutoff = build(CheckedKernel, self.kernel), build(CheckedCutoff, self.cutoff)
         scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
         dimension = subspace_fit.Dimension.of(self.n_components)
+        leave_one_out = wants_leave_one_out(self.distances)
         build(CheckedPreimage, self.preimage)  # A mistake in these should not cost a fit.
         wants_rescaling(self.rescale, kernel)
         with self._fitting() as rng:
@@ -82,12 +84,12 @@ class SubspaceEstimator(Estimator):
             with self._stage("feature_space"):
                 embedded = EmbeddedRows.of(data.kernel, data.sample)
             self._find_support(data, embedded, rng)
-            support = np.flatnonzero(self.support_)
+            settings = np.flatnonzero(self.support_), dimension, leave_one_out
             with self._stage("components"):
                 if data.plan.landmarks is None:
-                    fitted = subspace_fit.exact_subspace(embedded, support, dimension)
+                    fitted = subspace_fit.exact_subspace(embedded, *settings)
                 else:
-                    fitted = subspace_fit.landmark_subspace(data, support, dimension, rng)
+                    fitted = subspace_fit.landmark_subspace(data, *settings, rng)
                 self._adopt(data, *fitted, cutoff)
         return self
 
@@ -190,11 +192,7 @@ class SubspaceEstimator(Estimator):
     def _distances(self, X: Any, diagonal: ArrayLike | None) -> Matrix:
         with execution(self.n_jobs, self.verbose):
             subspace, source, _ = self._read(X, diagonal)
-            if not len(source):
-                return np.empty((0, 2))
-            return source.apply(
-                subspace.distances, np.concatenate, width=subspace.width, description="Distances"
-            )
+            return subspace.measure(source) if len(source) else np.empty((0, 2))
 
     def _reconstruction(self, n_components: int | None = None) -> Reconstruction:
         check_is_fitted(self)

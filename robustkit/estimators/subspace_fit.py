@@ -1,5 +1,6 @@
 """From training rows and their support to a principal subspace and its cutoffs."""
 
+import functools
 import numbers
 import warnings
 from typing import Any, Self
@@ -7,7 +8,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from robustkit.engine.blockwise import _LARGEST_INDEXED_SUPPORT
 from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.downdating import LeftOut, described
 from robustkit.engine.embedding import EmbeddedRows
 from robustkit.engine.plan import Plan
 from robustkit.engine.principal_axes import PrincipalAxes, blockwise_axes, exact_axes, exact_values
@@ -15,7 +18,7 @@ from robustkit.engine.sources import take
 from robustkit.engine.subspace import Subspace
 from robustkit.estimators.detector import _clear_of
 from robustkit.estimators.reader import TrainingData
-from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
 
 @attrs.frozen
@@ -48,32 +51,47 @@ class Dimension:
 
 
 def exact_subspace(
-    embedded: EmbeddedRows, support: Indices, dimension: Dimension
+    embedded: EmbeddedRows, support: Indices, dimension: Dimension, leave_one_out: bool
 ) -> tuple[Subspace, Matrix]:
     """Return the subspace of the `support`, and the two distances of every training row."""
-    principal = _chosen(exact_axes(embedded, support, dimension.count), dimension, "the support")
+    full = exact_axes(embedded, support, None if leave_one_out else dimension.count)
+    principal = _chosen(full, dimension, "the support")
     values, diagonal = exact_values(embedded, support)
     own = None if diagonal is None else diagonal[support]
     subspace = Subspace.of(principal, take(embedded.rows, support), values[support], own)
+    if leave_one_out:
+        table = described(full, len(principal), len(support), values[support])
+        subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
     return subspace, subspace.distances_of(values, diagonal)
 
 
 def landmark_subspace(
-    data: TrainingData, support: Indices, dimension: Dimension, rng: np.random.Generator
+    data: TrainingData,
+    support: Indices,
+    dimension: Dimension,
+    leave_one_out: bool,
+    rng: np.random.Generator,
 ) -> tuple[Subspace, Matrix]:
     """The same in blocks, with the landmarks drawn from a sample of the final support."""
-    assert data.plan.landmarks is not None
-    sample = data.source.take(support[Plan(len(support), data.plan.landmarks).starting_rows(rng)])
+    source, count, h = data.source, data.plan.landmarks, len(support)
+    assert count is not None
+    sample = source.take(support[Plan(h, count).starting_rows(rng)])
     embedded = EmbeddedRows.of(data.kernel, sample)
-    embedding = embedded.landmark_embedding(np.arange(len(sample)), data.plan.landmarks)
-    limited = not data.kernel.has_features and len(embedding.basis) == data.plan.landmarks
-    holder = f"the span of {len(embedding.basis)} landmarks (rank)" if limited else "the support"
-    principal = _chosen(blockwise_axes(data.source, embedding, support), dimension, holder)
-    subspace = Subspace.of(principal, sample, *principal.basis(sample))
-    distances = data.source.apply(
-        subspace.distances, np.concatenate, width=subspace.width, description="Distances"
+    full = blockwise_axes(
+        source, embedded.landmark_embedding(np.arange(len(sample)), count), support
     )
-    return subspace, distances
+    limited = not full.is_explicit and len(full.basis) == count
+    principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")
+    subspace = Subspace.of(principal, sample, *principal.basis(sample))
+    if leave_one_out and h <= _LARGEST_INDEXED_SUPPORT:
+        describe = functools.partial(_described_rows, full, len(principal), h)
+        table = source.apply(describe, np.concatenate, width=subspace.width + 200, which=support)
+        subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
+    return subspace, subspace.measure(source)
+
+
+def _described_rows(full: PrincipalAxes, count: int, h: int, rows: Rows) -> Matrix:
+    return described(full, count, h, full.basis(rows)[0])
 
 
 def orthogonal_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
