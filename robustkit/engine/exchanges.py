@@ -19,6 +19,7 @@ from robustkit.runtime import blocks
 #: In wider rows only the columns with the largest gaps are traded alone; the rest go in groups.
 _ALONE, _GROUPS = 48, 16
 _BLOCK_NUMBERS = 2**20
+_ROUND_OFF = 1e-8
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +51,13 @@ class Exchanges:
         fall = self._squared(rows)[:, None] - self._mixed(rows, counterparts, ~members)
         rise = self._mixed(rows, counterparts, members) - self._squared(counterparts)[:, None]
         team_gaps = np.einsum("itj,ij->it", members, gaps)
-        per_gap = np.maximum(fall + rise, 0.0) / np.where(team_gaps > 0, team_gaps, np.inf)
+        effects = np.where(team_gaps > 0, fall + rise, 0.0)
+        noise = _ROUND_OFF * np.abs(effects).max(axis=1, keepdims=True)
+        # A row that is more central than its counterpart is explained by how it differs at all.
+        effects = np.where(effects.max(axis=1, keepdims=True) > noise, effects, -effects).clip(
+            min=0
+        )
+        per_gap = effects / np.where(team_gaps > 0, team_gaps, np.inf)
         return np.take_along_axis(per_gap, teams, axis=1) * gaps
 
     def _mixed(self, rows: Rows, counterparts: Rows, own: Mask) -> Matrix:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.sources import take
-from robustkit.interfaces import Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 
 #: Means are taken over the nearest 1, 4, 16, ... rows.
 _GROWTH = 4
@@ -42,7 +42,7 @@ class NumericReferences:
         """
         spreads = _spreads(self.rows)
         scaled = self.rows / spreads
-        order = np.array([_remoteness(scaled - x).argsort(kind="stable") for x in X / spreads])
+        order = np.array([_nearest_first(scaled - x) for x in X / spreads])
         ranks = order.argsort(axis=1)
         best = self.rows[order[:, 0]]
         size = 1
@@ -66,9 +66,14 @@ class TableReferences:
 
         both, n = pd.DataFrame(stack(self.rows, X)).infer_objects(), len(self.rows)
         gaps = np.stack([_gaps(both.iloc[:, j], n) for j in range(both.shape[1])], axis=-1)
-        remoteness = _remoteness(gaps)
-        nearest = np.where(remoteness > 0, remoteness, np.inf).argmin(axis=1)
+        nearest = _nearest_first(gaps)[:, 0]
         return take(self.rows, nearest), np.square(gaps[np.arange(len(X)), nearest])
+
+
+def _nearest_first(gaps: Matrix) -> Indices:
+    """A row's own copy comes last, as there would be nothing to trade with it."""
+    remoteness = _remoteness(gaps)
+    return np.where(remoteness > 0, remoteness, np.inf).argsort(kind="stable")
 
 
 def _remoteness(gaps: Matrix) -> Vector:

@@ -57,7 +57,7 @@ def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
     if ax.get_autoscaley_on():
         ax.set_ylim(_view(y, rows.flagged, _MARGIN + _HEADROOM))
     _draw_levels(ax, model)
-    edge_x, edge_y = np.clip(x, *sorted(ax.get_xlim())), np.clip(y, *sorted(ax.get_ylim()))
+    edge_x, edge_y = x.clip(*ax.get_xbound()), y.clip(*ax.get_ybound())
     beyond = (edge_x != x) | (edge_y != y)
     rows.draw(ax, np.where(beyond, np.nan, x), y)
     if (far := beyond & rows.flagged).any():
@@ -92,7 +92,7 @@ def _draw_levels(ax: Axes, model: Any) -> None:
         levels = np.linspace(low, high, _LEVELS + 2)[1:-1]
         ax.contour(x, y, heights, levels, colors=[style.GREY], linewidths=0.5, zorder=1)
     if low < model.cutoff_ < high:
-        look = {f"{name}s": [value] for name, value in style.CUTOFF.items()}
+        look: dict[str, Any] = {f"{name}s": [value] for name, value in style.CUTOFF.items()}
         ax.contour(x, y, heights, [model.cutoff_], **look)
 
 

@@ -1,6 +1,7 @@
 """What `explain` found: bars for one row, a grid for several."""
 
 import numbers
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ def plot_contributions(
 
 def grid_height(rows: int) -> float:
     """The inches that a grid of this many rows needs."""
-    return 2.0 + 0.2 * min(rows, _MOST_ROWS)
+    return 2.0 + 0.16 * min(rows, _MOST_ROWS)
 
 
 def _as_table(contributions: pd.DataFrame | pd.Series | ArrayLike) -> pd.DataFrame:
@@ -92,7 +93,7 @@ def _draw_grid(ax: Axes, table: pd.DataFrame, count: int) -> Axes:
     columns = _largest(np.square(shares).sum(axis=0), count)
     mesh = ax.pcolormesh(shares[:, columns], cmap="Oranges", vmin=0, edgecolor="white", lw=0.5)
     names = [style.literal(table.columns[j], 24) for j in columns]
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(names) * max(map(len, names)) > 50
     ax.set_xticks(np.arange(len(names)) + 0.5, names, **(slant if crowded else {}))
     ax.set_yticks(np.arange(len(rows)) + 0.5, [style.literal(table.index[i], 24) for i in rows])

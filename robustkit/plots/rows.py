@@ -66,10 +66,10 @@ class ScoredRows:
         if self.support is not None:
             roles = [
                 ("Support", regular & self.support, style.SUPPORT),
-                ("Other regular", regular & ~self.support, style.REGULAR),
+                ("Other", regular & ~self.support, style.REGULAR),
             ]
         for name, rows, look in [*roles, ("Flagged", flagged, style.FLAGGED)]:
-            count = np.count_nonzero(rows)
+            count = int(np.count_nonzero(rows))
             if count or rows is flagged:
                 size = 1.3 * _marker_size(count) if rows is flagged else _marker_size(len(x))
                 label, dense = f"{name} ({count:,})", count > _VECTOR_POINTS
@@ -87,16 +87,19 @@ class ScoredRows:
             box = Bbox(point + np.array([[side, 0], [side * _CHARACTER * (len(text) + 1), _LINE]]))
             if not box.count_overlaps(taken) and not box.count_contains(points):
                 taken.append(box)
-                offset = {"xytext": (3 * side, 3), "textcoords": "offset points"}
+                offset: dict[str, Any] = {"xytext": (3 * side, 3), "textcoords": "offset points"}
                 align = "left" if side > 0 else "right"
                 ax.annotate(text, (x[row], y[row]), **offset, ha=align, size="small")
 
 
 def legend(ax: Axes) -> None:
-    """Put the legend in a line at the top, where the caller has left room."""
+    """Put the legend at the top, where the caller has left room; in one line if that fits."""
+    needed = sum(0.8 * _CHARACTER * len(text) + 22 for text in ax.get_legend_handles_labels()[1])
+    # A layout engine has yet to widen the axes.
+    room = ax.bbox.width * 72 / ax.figure.dpi * (1.15 if ax.figure.get_layout_engine() else 1)
     box = ax.legend(
         loc="upper center",
-        ncols=4,
+        ncols=4 if needed < room else 2,
         fontsize="small",
         columnspacing=0.8,
         handlelength=1.5,

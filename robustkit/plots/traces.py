@@ -34,10 +34,10 @@ def plot_c_steps(model: Any, *, ax: Axes | None = None) -> Axes:
         # Hollow markers of falling size keep starts that coincide in sight.
         size = 4 + 5 * (len(best) - 1 - place) / max(len(best) - 1, 1)
         every = max(len(start.trace) // 15, 1)
-        look = {"markersize": size, "markerfacecolor": "none", "markevery": every}
-        ax.plot(start.trace, **style.series(place), **look, linewidth=1.2, label=label)
+        look = style.series(place) | {"ms": size, "markerfacecolor": "none", "markevery": every}
+        ax.plot(start.trace, **look, linewidth=1.2, label=label)
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set(xlabel="C-step", ylabel="Objective (log-determinant)")
-    ax.legend(loc="upper right", fontsize="small", edgecolor="none")
+    ax.legend(loc="best", fontsize="small", edgecolor="none")
     return ax

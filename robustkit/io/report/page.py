@@ -16,7 +16,6 @@ from robustkit.io.report.flagged import FlaggedTable
 from robustkit.io.report.settings import fit_facts, settings
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
-from robustkit.version import __version__
 
 _LONGEST_TEXT = 3000
 
@@ -65,7 +64,6 @@ def write_report(
     rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
     page = _template().render(
         title=title,
-        version=__version__,
         rows=rows,
         count=int(rows.flagged.sum()),
         notes=[notes] if isinstance(notes, str) else list(notes),

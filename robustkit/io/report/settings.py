@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from robustkit.version import __version__
+
 
 def settings(model: Any) -> dict[str, str]:
     """The parameters of the estimator, under their names in Python."""
@@ -14,7 +16,7 @@ def fit_facts(model: Any) -> dict[str, str]:
     """What the fit chose and reached."""
     n, h = len(model.support_), int(model.support_.sum())
     facts = {
-        "Estimator": type(model).__name__,
+        "Estimator": f"{type(model).__name__}; report by robustkit {__version__}",
         "Training rows": f"{n:,}",
         "Support": f"{h:,} rows ({h / n:.0%})",
         "Objective": f"{model.objective_:.6g}",
