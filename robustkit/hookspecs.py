@@ -62,7 +62,7 @@ def robustkit_cutoffs() -> Factories:
 
 @hookspec
 def robustkit_preimages() -> Factories:
-    """Offer pre-image solvers, which map points in feature space back to rows."""
+    """Offer pre-image solvers: ``(problem) -> PreimageResult(rows, converged)``."""
 
 
 @hookspec

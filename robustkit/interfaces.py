@@ -70,6 +70,12 @@ class Kernel(Protocol):
         scaled and anything else unchanged.
     ``is_linear``
         True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
+    ``is_gaussian``
+        True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
+    ``gradient(X, Y, weights)``
+        Row ``i`` is ``sum_j weights[i, j] * dk(X[i], Y[j]) / dX[i]``; for pre-images.
+    ``named_features(X)``
+        A sparse ``F`` with ``F @ F.T == k(X, X)``, and a name for each column; for ``explain``.
     """
 
     def __call__(self, X: Rows, Y: Rows, /) -> Matrix:

@@ -4,15 +4,29 @@ import attrs
 import numpy as np
 
 from robustkit import Matrix, Vector
-from robustkit.numerics import median_and_mad, qn, univariate_mcd
+from robustkit.numerics import median_and_mad, qn, tied_scale, univariate_mcd
 
 
 @attrs.frozen
 class MCDScaler:
-    """Reweighted univariate MCD with coverage n // 2 + 1."""
+    """Reweighted univariate MCD with coverage n // 2 + 1.
+
+    As a tie nears half of a column, the MCD scale falls to zero, and that column drowns all others.
+    So where one value at the center holds a quarter of the rows, `tied_scale` is the least scale.
+    """
+
+    guard_ties: bool = True
 
     def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        return univariate_mcd(X)
+        center, scale = univariate_mcd(X)
+        if self.guard_ties:
+            ordered, span = np.sort(X.T), max(len(X) // 4, 2)
+            lowest, highest = ordered[:, :-span], ordered[:, span:]
+            central = (lowest == highest) & (np.abs(lowest - center[:, None]) <= scale[:, None])
+            for j in np.flatnonzero(central.any(axis=1)):
+                ties = np.unique(lowest[j, central[j]])
+                scale[j] = max(scale[j], min(tied_scale(ordered[j], value) for value in ties))
+        return center, scale
 
 
 @attrs.frozen

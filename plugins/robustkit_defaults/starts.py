@@ -5,7 +5,7 @@ import numpy as np
 from attrs.validators import ge
 from numpy.random import Generator
 
-from robustkit import FeatureSpace, Vector, Weights, parallel_map
+from robustkit import FeatureSpace, Indices, Vector, Weights, parallel_map
 from robustkit.numerics import median_and_mad
 
 _BLOCK = 256
@@ -27,9 +27,7 @@ class StahelDonoho:
     directions: int = attrs.field(default=500, validator=ge(1))
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
-        first = rng.integers(len(space), size=self.directions)
-        second = (first + rng.integers(1, len(space), size=self.directions)) % len(space)
-        projections = space.project_on_differences(first, second)
+        projections = space.project_on_differences(*self._pairs(len(space), rng))
         if not projections.size:
             return Weights.of_lowest(np.zeros(len(space)), h)
         median, mad = median_and_mad(projections)
@@ -38,6 +36,13 @@ class StahelDonoho:
         tied = mad < 1e-10
         mad[tied] = deviations[:, tied].mean(axis=0)
         return Weights.of_lowest(np.divide(deviations, mad, out=deviations).max(axis=1), h)
+
+    def _pairs(self, n: int, rng: Generator) -> tuple[Indices, Indices]:
+        # With so few pairs, all of them cost at most twice as much and leave nothing to the seed.
+        if n * (n - 1) // 2 <= 2 * self.directions:
+            return np.triu_indices(n, 1)
+        first = rng.integers(n, size=self.directions)
+        return first, (first + rng.integers(1, n, size=self.directions)) % n
 
 
 @attrs.frozen
@@ -61,9 +66,12 @@ class SpatialRank:
 
 @attrs.frozen
 class SpatialSignCovariance:
-    """All rows, each weighted by 1 / (its distance to the spatial median) ^ power."""
+    """All rows, each weighted by 1 / (its distance to the spatial median) ^ power.
 
-    power: float = attrs.field(default=2.0, validator=ge(0))
+    The paper's algorithm has power 1. Power 2 gives the spatial sign covariance matrix proper.
+    """
+
+    power: float = attrs.field(default=1.0, validator=ge(0))
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
         location, distances = space.spatial_median

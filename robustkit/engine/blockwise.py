@@ -38,7 +38,7 @@ def blockwise_solution(
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
     projector = embedding.projector()
     rounds = _Rounds(source, projector, rho)
-    moments, support = _moments_of(projector, start), None
+    moments, support = moments_of(projector, start), None
     for number in range(_MAX_ROUNDS + 1):
         model = ScatterModel(embedding.basis, metric := AxesMetric.of(moments, rho, embedding))
         with stage(f"Pass {number + 1} over all rows"):
@@ -100,7 +100,7 @@ class _Rounds:
 
     def _moments(self, rows: Mask) -> Moments:
         return self.source.apply(
-            functools.partial(_moments_of, self.projector),
+            functools.partial(moments_of, self.projector),
             Moments.pool,
             width=len(self.projector.basis),
             which=np.flatnonzero(rows),
@@ -108,7 +108,7 @@ class _Rounds:
         )
 
 
-def _moments_of(projector: Projector, rows: Rows) -> Moments:
+def moments_of(projector: Projector, rows: Rows) -> Moments:
     return Moments.of(*projector(rows))
 
 

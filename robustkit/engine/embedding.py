@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.cholesky import factorize, pivoted_cholesky, require_exact_memory
+from robustkit.engine.cholesky import Factor, factorize, pivoted_cholesky, require_exact_memory
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.sources import take
 from robustkit.engine.space import FeatureSpace
@@ -104,6 +104,8 @@ class EmbeddedRows:
     rows: Rows
     space: FeatureSpace
     embedding: Embedding
+    #: The factor of the kernel matrix; explicit features have none.
+    factor: Factor | None = None
 
     @classmethod
     def of(cls, kernel: CheckedKernel, rows: Rows) -> Self:
@@ -116,7 +118,7 @@ class EmbeddedRows:
         factor = factorize(kernel, rows)
         triangle = np.tril(factor.coordinates[factor.pivots])
         embedding = Embedding(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
-        return cls(rows, FeatureSpace(factor.coordinates, factor.gram), embedding)
+        return cls(rows, FeatureSpace(factor.coordinates, factor.gram), embedding, factor)
 
     def landmark_embedding(self, candidates: Indices, count: int) -> Embedding:
         """Choose up to `count` of the `candidates`, each the worst explained by those before."""

@@ -10,7 +10,7 @@ from robustkit.engine.linalg import squared_norms
 from robustkit.engine.metrics import AxesMetric, Metric, ShrinkageMetric
 from robustkit.engine.solvers import DualSolver, PrimalSolver, SubsetFit
 from robustkit.engine.sources import Source, take
-from robustkit.interfaces import Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 
 
 @attrs.frozen(eq=False)
@@ -58,7 +58,8 @@ def exact_solution(
     embedded: EmbeddedRows, solver: PrimalSolver | DualSolver, fit: SubsetFit, leave_one_out: bool
 ) -> Solution:
     """Turn the winning subset into a model that scores new rows."""
-    basis, triangle = embedded.embedding.basis, embedded.embedding.triangle
+    basis = embedded.embedding.basis
+    landmarks = None if embedded.factor is None else embedded.factor.pivots
     Z, support, rho = embedded.space.coordinates, fit.support, solver.rho
     metric: Metric
     if isinstance(solver, PrimalSolver):
@@ -67,13 +68,13 @@ def exact_solution(
     else:
         factor = fit.state if fit.state.fit.support is support else solver.factor(support)
         fit = factor.fit
-        if triangle is None:
+        if landmarks is None:
             metric = ShrinkageMetric.of_features(factor, rho, Z)
         else:
             metric = ShrinkageMetric.of_kernel(factor, rho)
-            basis = KernelBasis(basis.kernel, take(embedded.rows, np.flatnonzero(support)))
-            triangle = Z[support]
-    probes, keys = _training_keys(Z, triangle)
+            landmarks = np.flatnonzero(support)
+            basis = KernelBasis(basis.kernel, take(embedded.rows, landmarks))
+    probes, keys = _training_keys(embedded, landmarks)
     own = fit.squared[support]
     index = SupportIndex.of(
         probes, keys[support], left_out(own, rho, len(own)) if leave_one_out else own
@@ -82,10 +83,17 @@ def exact_solution(
     return Solution(ScatterModel(basis, metric, index), support, squared, fit.objective)
 
 
-def _training_keys(Z: Matrix, landmarks: Matrix | None) -> tuple[Matrix, Matrix]:
-    """Return probes and keys; the basis values are ``Z @ landmarks.T``, with no kernel call."""
-    if landmarks is None:
+def _training_keys(embedded: EmbeddedRows, landmarks: Indices | None) -> tuple[Matrix, Matrix]:
+    """Return the probes and the keys of all rows, with no kernel call."""
+    Z = embedded.space.coordinates
+    if landmarks is None or embedded.factor is None:
         probes = random_probes(np.ones(Z.shape[1]))
         return probes, Z @ probes
-    probes = random_probes(np.sqrt(squared_norms(landmarks)))
-    return probes, as_keys(Z @ (landmarks.T @ probes), squared_norms(Z))
+    lengths, K = squared_norms(Z), embedded.factor.gram
+    probes = random_probes(np.sqrt(lengths[landmarks]))
+    spread = np.zeros((len(Z), probes.shape[1]))
+    spread[landmarks] = probes
+    if K is None:
+        return probes, as_keys(Z @ (Z.T @ spread), lengths)
+    # The matrix holds the kernel's own round-off, which the rows will show again when scored.
+    return probes, as_keys(K @ spread, K.diagonal())

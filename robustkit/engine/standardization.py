@@ -7,6 +7,7 @@ import numpy as np
 
 from robustkit.engine.sources import as_floats
 from robustkit.interfaces import Matrix, Scaler, Vector
+from robustkit.numerics import tied_scale
 
 #: Values further out than this many scales are pulled in to it, so that their powers stay finite.
 _REACH = 1e15
@@ -43,15 +44,6 @@ class Standardization:
 
 
 def _of_tied_column(x: Vector) -> tuple[float, float]:
-    """Center and scale where most values are equal.
-
-    The scale is the root mean square deviation, were all other values at their median deviation.
-    It follows the unit, ignores wild values, and is near the standard deviation of a 0/1 column.
-    """
+    """Center and scale where the scaler found no spread. The scale still follows the unit."""
     center = float(np.median(x))
-    deviations = np.abs(x - center)
-    deviations = deviations[deviations > 4 * np.finfo(float).eps * abs(center)]
-    if not len(deviations):
-        return center, _CONSTANT_SCALE * (abs(center) or 1.0)
-    typical = np.quantile(deviations, 0.5, method="lower")
-    return center, float(typical * np.sqrt(len(deviations) / len(x)))
+    return center, tied_scale(x, center) or _CONSTANT_SCALE * (abs(center) or 1.0)

@@ -1,35 +1,28 @@
 """What the scatter-based detectors share: scoring, flagging and the back-transform."""
 
-import contextlib
 import numbers
-import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff
 from robustkit.engine.model import Solution
 from robustkit.estimators.back_transform import BackTransform
-from robustkit.estimators.components import ComponentEstimator
+from robustkit.estimators.base import Estimator
 from robustkit.estimators.explanation import ExplainMixin
 from robustkit.estimators.reader import Reader
 from robustkit.interfaces import Matrix, Vector
-from robustkit.runtime import execution, stage
+from robustkit.runtime import execution
 
 #: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
 _AT_CUTOFF = 1e-9
 
 
-class ScatterDetector(ExplainMixin, OutlierMixin, ComponentEstimator):
+class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
     """An outlier detector whose fit ends in a `Solution`."""
-
-    n_jobs: int | None
-    verbose: bool
 
     def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.
@@ -103,35 +96,11 @@ class ScatterDetector(ExplainMixin, OutlierMixin, ComponentEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return "cutoff_" in vars(self)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
     def _linear(self, attribute: str) -> BackTransform:
         check_is_fitted(self)
         if self._back_transform is None:
             raise AttributeError(f'{attribute} exists only with kernel="linear"')
         return self._back_transform
-
-    @contextlib.contextmanager
-    def _fitting(self) -> Iterator[np.random.Generator]:
-        """Run a fit. One that fails leaves the estimator as it was."""
-        before = dict(vars(self))
-        self.timings_: dict[str, float] = {}
-        try:
-            with execution(self.n_jobs, self.verbose):
-                yield generator(self.random_state)
-        except BaseException:
-            self.__dict__ = before
-            raise
-
-    @contextlib.contextmanager
-    def _stage(self, name: str) -> Iterator[None]:
-        began = time.perf_counter()
-        with stage(name.replace("_", " ").capitalize()):
-            yield
-        self.timings_[name] = self.timings_.get(name, 0.0) + time.perf_counter() - began
 
     def _adopt(self, reader: Reader, solution: Solution, cutoff: CheckedCutoff) -> None:
         """Keep a solution, and flag the training rows."""
@@ -146,16 +115,6 @@ class ScatterDetector(ExplainMixin, OutlierMixin, ComponentEstimator):
         h = int(np.count_nonzero(solution.support))
         self.cutoff_ = _clear_of(cutoff(self.distances_, h), self.distances_)
         self.outliers_ = self.distances_ > self.cutoff_
-
-
-def generator(random_state: Any) -> np.random.Generator:
-    """Read a ``random_state`` setting."""
-    if isinstance(random_state, np.random.RandomState):
-        return np.random.default_rng(random_state.randint(2**31, size=4))
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ValueError(f"random_state is {random_state!r}; give a seed of 0 or more") from None
 
 
 def checked_fraction(fraction: Any, *names: str) -> float:

@@ -1,13 +1,16 @@
 """Kernel MRCD."""
 
+import copy
+import functools
 import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from robustkit import numerics
 from robustkit.engine import starts
+from robustkit.engine.adaptive import adaptive_fraction
 from robustkit.engine.blockwise import blockwise_solution
 from robustkit.engine.checked import (
     CheckedCutoff,
@@ -43,9 +46,10 @@ class KMRCD(ScatterDetector):
     Parameters
     ----------
     kernel : component, default "rbf"
-    support_fraction : float or "auto", default "auto"
+    support_fraction : float, "auto" or "adaptive", default "auto"
         h / n, from 0.5 to 1; h is always a majority. It must leave room for the outliers.
         ``"auto"`` is 0.5 for a linear kernel on up to 10 varying columns, and 0.75 otherwise.
+        ``"adaptive"`` fits half the rows, counts the suspects, and refits as many as is safe.
     scaler : component or None, default "mcd"
         Standardizes numeric columns before the kernel sees them.
     initial_estimators : sequence of components
@@ -75,6 +79,8 @@ class KMRCD(ScatterDetector):
     distances_ : ndarray of shape (n,)
         Robust distances, not squared.
     cutoff_, rho_ : float
+    support_fraction_ : float
+        The fraction that was used.
     objective_ : float
         ``log det(S / rho)`` for ``S = (1 - rho) cov + rho I``.
     starts_ : tuple of Start
@@ -143,25 +149,37 @@ class KMRCD(ScatterDetector):
         with self._fitting() as rng:
             with self._stage("preparation"):
                 data = TrainingData.read(self, X, kernel, scaler, self.rank, rng)
-            fraction = self._fraction(data)
             with self._stage("feature_space"):
                 embedded = EmbeddedRows.of(data.kernel, data.sample)
-            solution = self._solve(data, embedded, fraction, rng)
+            solution = self._search(data, embedded, rng)
             with self._stage("cutoff"):
                 self._adopt(data.reader, solution, cutoff)
+                self._keep_references(data.source)
         return self
 
     @property
     def kernel_(self) -> Any:
+        check_is_fitted(self)
         return self._reader.kernel.component
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        kind = (
-            self.kernel if isinstance(self.kernel, str) else getattr(self.kernel, "input_kind", "")
-        )
-        tags.input_tags.pairwise = kind == "precomputed"
-        return tags
+    def _search(
+        self, data: TrainingData, embedded: EmbeddedRows, rng: np.random.Generator
+    ) -> Solution:
+        """Solve on the embedded rows and, if those are a sample, carry on over all rows."""
+        self.support_fraction_ = fraction = self._fraction(data, embedded, rng)
+        solution = self._solve(data, embedded, fraction, rng)
+        _warn_of_copies(embedded.space)
+        self.n_start_rows_, self.n_landmarks_ = len(embedded.space), None
+        if data.plan.landmarks is None:
+            return solution
+        with self._stage("concentration"):
+            support = np.flatnonzero(solution.support)
+            embedding = embedded.landmark_embedding(support, data.plan.landmarks)
+            if isinstance(embedding.basis, KernelBasis):
+                self.n_landmarks_ = len(embedding.basis)
+            start, h = take(data.sample, support), support_size(fraction, data.plan.n)
+            leave_one_out = wants_leave_one_out(self.distances)
+            return blockwise_solution(data.source, embedding, start, self.rho_, h, leave_one_out)
 
     def _solve(
         self, data: TrainingData, embedded: EmbeddedRows, fraction: float, rng: np.random.Generator
@@ -180,24 +198,23 @@ class KMRCD(ScatterDetector):
         with self._stage("concentration"):
             solver = solver_for(space, self.rho_, h)
             descents = concentrate(solver, [mask_of(subset.rows, len(space)) for subset in subsets])
-            self.starts_, best = starts.summarize(subsets, descents), best_of(descents).fit
-            _warn_if_one_point(space, np.flatnonzero(best.support))
-            self.n_start_rows_, self.n_landmarks_ = len(space), None
-            if data.plan.landmarks is None:
-                return exact_solution(embedded, solver, best, leave_one_out)
-            support = np.flatnonzero(best.support)
-            embedding = embedded.landmark_embedding(support, data.plan.landmarks)
-            if isinstance(embedding.basis, KernelBasis):
-                self.n_landmarks_ = len(embedding.basis)
-            start, h = take(data.sample, support), support_size(fraction, data.plan.n)
-            return blockwise_solution(data.source, embedding, start, self.rho_, h, leave_one_out)
+            self.starts_ = starts.summarize(subsets, descents)
+            return exact_solution(embedded, solver, best_of(descents).fit, leave_one_out)
 
-    def _fraction(self, data: TrainingData) -> float:
-        if not (isinstance(self.support_fraction, str) and self.support_fraction == "auto"):
-            return checked_fraction(self.support_fraction, '"auto"')
-        if data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10:
-            return 0.5
-        return 0.75
+    def _fraction(
+        self, data: TrainingData, embedded: EmbeddedRows, rng: np.random.Generator
+    ) -> float:
+        @functools.cache
+        def trial(fraction: float) -> Solution:
+            return self._solve(data, embedded, fraction, copy.deepcopy(rng))
+
+        match self.support_fraction:
+            case str("adaptive"):
+                return adaptive_fraction(trial, build(CheckedCutoff, self.cutoff))
+            case str("auto"):
+                few = data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10
+                return 0.5 if few else 0.75
+        return checked_fraction(self.support_fraction, '"auto"', '"adaptive"')
 
     def _candidates(self, data: TrainingData, space: FeatureSpace, h: int) -> Indices:
         """The rows from which the starts may choose."""
@@ -215,11 +232,13 @@ class KMRCD(ScatterDetector):
         return starts.screen(distances, h)
 
 
-def _warn_if_one_point(space: FeatureSpace, support: Indices) -> None:
-    if not space.squared_distances(support[:1])[0, support].any():
+def _warn_of_copies(space: FeatureSpace) -> None:
+    """A point that holds most rows is their spatial median."""
+    copies = np.count_nonzero(space.spatial_median[1] == 0)
+    if copies > len(space) / 2:
         warnings.warn(
-            f"at least {len(support)} of {len(space)} rows coincide and make up the whole support, "
-            "so every other row is flagged; raise support_fraction or drop the duplicates",
+            f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
+            "any other row is likely to be flagged; drop the duplicates if they are not meant",
             ExactFitWarning,
             stacklevel=4,
         )

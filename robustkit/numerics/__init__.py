@@ -8,6 +8,7 @@ from robustkit.numerics.univariate import (
     consistency_factor,
     lognormal_cutoff,
     median_and_mad,
+    tied_scale,
     univariate_mcd,
 )
 
@@ -19,5 +20,6 @@ __all__ = [
     "qn",
     "spatial_median",
     "squared_distances",
+    "tied_scale",
     "univariate_mcd",
 ]

@@ -57,6 +57,19 @@ def median_and_mad(X: ArrayLike) -> tuple[Any, Any]:
     return (median, mad) if np.ndim(X) == 2 else (float(median[0]), float(mad[0]))
 
 
+def tied_scale(x: ArrayLike, value: float) -> float:
+    """A scale for a column in which many entries equal `value`; zero if all do.
+
+    It is the root mean square deviation from `value`, were all other entries at their median
+    deviation. It ignores wild entries, and is near the standard deviation of a 0/1 column.
+    """
+    deviations = np.abs(np.asarray(x, dtype=np.float64) - value)
+    others = deviations[deviations > 4 * np.finfo(float).eps * abs(value)]
+    if not len(others):
+        return 0.0
+    return float(np.quantile(others, 0.5, method="lower") * np.sqrt(len(others) / len(deviations)))
+
+
 def lognormal_cutoff(distances: ArrayLike, h: int, level: float = 0.995) -> float:
     """Return the `level` quantile of a lognormal fitted robustly to ``0.1 + distances``."""
     location, scale = univariate_mcd(np.log(0.1 + np.asarray(distances)), h)

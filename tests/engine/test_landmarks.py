@@ -1,0 +1,111 @@
+"""The path for many rows: starts on a sample, landmarks, and C-steps in blocks."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import roc_auc_score
+
+from robustkit import KMRCD
+from robustkit.engine import blockwise, memory
+from tests import oracle, samples
+
+
+def test_enough_landmarks_give_the_exact_distances():
+    X = samples.scattered(150, 2, 15)
+    model = KMRCD("polynomial", scaler=None, rank=50).fit(X)
+    K, H = (X @ X.T + 1) ** 2, np.flatnonzero(model.support_)
+    assert model.n_landmarks_ == 6
+    assert_allclose(model.distances_, oracle.leave_one_out_distances(K, H, model.rho_), rtol=1e-7)
+    assert model.objective_ == pytest.approx(oracle.objective(K, H, model.rho_))
+
+
+@pytest.mark.parametrize("border", [20_000, 200])
+def test_blockwise_steps_end_at_a_fixed_point(monkeypatch, border):
+    monkeypatch.setattr(blockwise, "_BORDER_ROWS", border)
+    X = samples.scattered(6000, 3, 600)
+    model = KMRCD("linear", 0.75, scaler=None, distances="in_sample").fit(X)
+    assert (model.n_start_rows_, model.n_landmarks_) == (1500, None)
+    subset = X[model.support_]
+    assert len(subset) == 4500
+    assert_allclose(model.location_, subset.mean(axis=0), atol=1e-10)
+    assert_allclose(model.covariance_, (1 - model.rho_) * np.cov(subset.T) + model.rho_ * np.eye(3))
+    assert model.distances_[model.support_].max() <= model.distances_[~model.support_].min()
+
+
+def test_auto_switches_to_landmarks_and_says_so():
+    X = samples.arcs(4001, 200)
+    assert KMRCD().fit(X[1:]).n_landmarks_ is None
+    model = KMRCD().fit(X)
+    assert 0 < model.n_landmarks_ <= 256
+    assert_array_equal(model.predict(X) < 0, model.outliers_)
+
+
+@pytest.mark.parametrize("p", [2, 20])
+def test_outliers_do_not_become_landmarks(p, rng):
+    X = rng.normal(size=(600, p))
+    X[:120] = rng.normal(size=(120, p)) * 30 + 60
+    model = KMRCD(scaler=None, rank=20).fit(X)
+    assert np.abs(model._model.basis.landmarks).max() < 6
+    assert model.outliers_[:120].all()
+    # Its kernel values are all zero, so that only the residual keeps this row from the origin.
+    assert model.distance(np.full((1, p), -1e6))[0] > model.rho_**-0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("p", [2, 10, 50])
+def test_landmarks_rank_and_flag_like_the_exact_path(p):
+    X = samples.arcs(3000, 150) if p == 2 else samples.scattered(3000, p, 150, spread=1.3)
+    y = np.arange(3000) < 150
+    exact, approximate = KMRCD(rank="exact").fit(X), KMRCD(rank=256).fit(X)
+    aurocs = [roc_auc_score(y, model.distances_) for model in (exact, approximate)]
+    assert aurocs[1] == pytest.approx(aurocs[0], abs=0.01)
+    assert approximate.outliers_[~y].mean() == pytest.approx(exact.outliers_[~y].mean(), abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shuttle", "http"])
+def test_large_real_data(data_file, name):
+    data = np.load(data_file(f"data/large/{name}.npz"))
+    assert roc_auc_score(data["y"], KMRCD().fit(data["X"]).distances_) >= 0.98
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+@pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
+@pytest.mark.parametrize("fault", ["wild cell", "copies", "rare value", "sorted"])
+def test_awkward_rows_outside_the_sample(kernel, fault):
+    X = samples.shifted(25_000, 3, 1, shift=30)
+    if fault == "wild cell":
+        X[0, 1] = 1e300
+    elif fault == "copies":
+        X[1:20_000] = 0.5
+    elif fault == "rare value":
+        X[:, 2] = 0
+        X[0] = [0, 0, 1e-3]
+    else:
+        X[1:] = X[1:][X[1:, 0].argsort()]
+    model = KMRCD(kernel).fit(X)
+    assert np.isfinite(model.distances_).all()
+    assert model.outliers_[0]
+    assert model.outliers_[1:20_000].mean() < 0.1
+    assert_array_equal(model.predict(X) < 0, model.outliers_)
+
+
+def test_a_memory_map_is_scored_without_being_loaded(tmp_path):
+    X = samples.scattered(100_000, 60, 0).astype(np.float32)
+    np.save(tmp_path / "rows.npy", X)
+    model, mapped = KMRCD(n_jobs=1).fit(X[:100]), np.load(tmp_path / "rows.npy", mmap_mode="r")
+    tracemalloc.start()
+    distances = model.distance(mapped)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes * 0.75
+    assert_allclose(distances[-50:], model.distance(X[-50:]))
+
+
+def test_an_exact_fit_beyond_memory_is_refused_before_it_allocates(monkeypatch, rng):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2e8)
+    with pytest.raises(MemoryError, match=r'3,000 rows needs about .* GB.*rank="auto"'):
+        KMRCD(rank="exact").fit(rng.normal(size=(3000, 20)))
+    assert KMRCD(rank="exact").fit(rng.normal(size=(3000, 1))).n_landmarks_ is None

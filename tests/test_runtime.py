@@ -1,0 +1,48 @@
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from robustkit import KMRCD, parallel_map
+from robustkit.runtime import execution
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_the_blas_limit_is_restored_when_fits_overlap():
+    entered, release = threading.Event(), threading.Event()
+
+    def other_fit():
+        with execution():
+            entered.set()
+            release.wait()
+
+    with threadpool_limits(2, user_api="blas"):
+        before, thread = blas_threads(), threading.Thread(target=other_fit)
+        with execution():
+            thread.start()
+            entered.wait()
+        during = blas_threads()
+        release.set()
+        thread.join()
+        assert (during, blas_threads()) == ({1}, before)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_parallel_map_keeps_order_and_may_nest(n_jobs):
+    with execution(n_jobs):
+        table = parallel_map(lambda i: parallel_map(lambda j: i * j, range(4)), range(6))
+    assert table == np.outer(range(6), range(4)).tolist()
+
+
+def test_progress_goes_to_standard_error_and_only_on_request(capsys, rng):
+    X = rng.normal(size=(30, 2))
+    KMRCD().fit(X)
+    assert capsys.readouterr() == ("", "")
+    KMRCD(verbose=True).fit(X)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "Concentration" in err
