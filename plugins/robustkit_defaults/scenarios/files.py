@@ -2,10 +2,11 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
-from attrs.validators import optional
+from attrs.validators import instance_of, optional
 from numpy.random import Generator
 
 from robustkit import studies
@@ -34,19 +35,20 @@ class Sample:
         return Dataset(self.data.X[rows], labels[rows])
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Files:
     """A labelled table or .npz file, or each one in a folder.
 
-    See `robustkit.studies.read_dataset` for `labels`, `outlier` and `text`. Data with more than
-    `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
+    See `robustkit.studies.read_dataset` for `labels`, `outlier`, `text` and `reading`. Data with
+    more than `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
     """
 
     path: str = attrs.field(converter=os.fspath)
-    labels: str | None = None
+    labels: str | None = attrs.field(default=None, validator=optional(instance_of(str)))
     outlier: str | float | None = None
-    text: str | None = None
+    text: str | None = attrs.field(default=None, validator=optional(instance_of(str)))
     max_rows: int | None = attrs.field(default=None, validator=optional(is_count))
+    reading: dict[str, Any] | None = None
 
     def parts(self) -> dict[str, Sample]:
         paths = self._paths()
@@ -62,8 +64,8 @@ class Files:
         return self._read(paths[0])(rng)
 
     def _read(self, path: Path) -> Sample:
-        data = studies.read_dataset(path, labels=self.labels, outlier=self.outlier, text=self.text)
-        return Sample(data, self.max_rows)
+        named: dict[str, Any] = {"labels": self.labels, "outlier": self.outlier, "text": self.text}
+        return Sample(studies.read_dataset(path, **named, **self.reading or {}), self.max_rows)
 
     def _paths(self) -> list[Path]:
         folder = Path(self.path)

@@ -1,0 +1,90 @@
+"""Estimators of robustkit, scikit-learn and PyOD, as study methods."""
+
+import copy
+from typing import Any
+
+import attrs
+import numpy as np
+
+from robustkit.interfaces import Rows
+from robustkit.studies.records import Detection, Method
+
+
+def as_method(estimator: Any) -> Method:
+    """Make a study method of a detector from robustkit, scikit-learn or PyOD.
+
+    Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
+    from the study, and a pipeline's last step is taken for the detector.
+
+    Parameters
+    ----------
+    estimator : object
+        It has ``fit`` and, once fitted, ``distances_`` (robustkit), ``decision_scores_`` (PyOD),
+        ``negative_outlier_factor_``, ``score_samples``, ``decision_function`` or ``mahalanobis``.
+    """
+    if isinstance(estimator, type) or not hasattr(estimator, "fit"):
+        raise ValueError(f"{estimator!r} is not an estimator; pass an object that has fit(X)")
+    return EstimatorMethod(estimator)
+
+
+@attrs.frozen
+class EstimatorMethod:
+    estimator: Any
+
+    def __call__(self, X: Rows, rng: np.random.Generator) -> Detection:
+        estimator = _seeded(copy.deepcopy(self.estimator), rng)
+        if not hasattr(estimator, "named_steps"):
+            estimator.fit(X)
+            return _read(estimator, X)
+        if len(estimator) > 1:
+            X = estimator[:-1].fit_transform(X)
+        # The covariance would be that of the transformed columns, which the truth is not.
+        return attrs.evolve(EstimatorMethod(estimator[-1])(X, rng), covariance=None)
+
+
+def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
+    seed = int(rng.integers(2**31 - 1))
+    parameters = estimator.get_params() if hasattr(estimator, "get_params") else {}
+    for name, value in parameters.items():
+        if value is None and name.rpartition("__")[2] == "random_state":
+            estimator.set_params(**{name: seed})
+    return estimator
+
+
+def _read(fitted: Any, X: Rows) -> Detection:
+    scores, flagged = _scores_and_flags(fitted, X)
+    support = getattr(fitted, "support_", None)
+    return Detection(
+        scores,
+        flagged=flagged,
+        # A support vector machine's support_ is a list of indices, and no subset H.
+        support=support if getattr(support, "dtype", None) == np.dtype(bool) else None,
+        covariance=getattr(fitted, "covariance_", None),
+        rho=getattr(fitted, "rho_", None),
+        starts=getattr(fitted, "starts_", ()),
+        timings=getattr(fitted, "timings_", {}),
+    )
+
+
+def _scores_and_flags(fitted: Any, X: Rows) -> tuple[Any, Any]:
+    if hasattr(fitted, "distances_") and hasattr(fitted, "outliers_"):
+        return fitted.distances_, fitted.outliers_
+    # PyOD goes first: it has scikit-learn's method names, with the opposite sign.
+    if hasattr(fitted, "decision_scores_"):
+        return np.ravel(fitted.decision_scores_), np.ravel(fitted.labels_) == 1
+    if hasattr(fitted, "negative_outlier_factor_"):
+        return -fitted.negative_outlier_factor_, fitted.negative_outlier_factor_ < fitted.offset_
+    for name in ("score_samples", "decision_function"):
+        if hasattr(fitted, name):
+            # Only a detector has offset_; a mixture's predict, say, gives components.
+            flagged = fitted.predict(X) == -1 if hasattr(fitted, "offset_") else None
+            return -np.asarray(getattr(fitted, name)(X)), flagged
+    if hasattr(fitted, "mahalanobis"):
+        from scipy.special import chdtri
+
+        squared = np.maximum(fitted.mahalanobis(X), 0)
+        return np.sqrt(squared), squared > chdtri(len(fitted.location_), 0.025)
+    raise ValueError(
+        f"{type(fitted).__name__} gives no outlier scores; "
+        "write a function (X, rng) -> Detection for it"
+    )

@@ -1,0 +1,46 @@
+"""The software and the machine behind a study's results."""
+
+import contextlib
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import joblib
+import psutil
+
+from robustkit.registry import default_registry
+
+_LIBRARIES = ("robustkit-kmrcd", "numpy", "scipy", "scikit-learn", "numba")
+
+
+def versions() -> dict[str, str]:
+    """What every result depends on: the numerical libraries and the installed plugins."""
+    plugins = {e.distribution: e.version for e in default_registry().entries() if e.version}
+    return {name: metadata.version(name) for name in _LIBRARIES} | dict(sorted(plugins.items()))
+
+
+def other_versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in ("pandas", "pyod", "joblib", "distributed"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def machine() -> dict[str, Any]:
+    """The hardware. There is no host or user name, since results get passed around."""
+    return {
+        "platform": platform.platform(),
+        "processor": _processor(),
+        "cores": joblib.cpu_count(),
+        "memory_gib": round(psutil.virtual_memory().total / 2**30, 1),
+    }
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

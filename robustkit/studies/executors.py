@@ -1,0 +1,162 @@
+"""Where cells run: in this process, in joblib's workers, or on a Dask cluster."""
+
+import contextlib
+import numbers
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from pickle import PicklingError
+from typing import Any
+
+import attrs
+import joblib
+
+from robustkit.studies import environment
+from robustkit.studies.cells import Batch, Outcome, run_batch, run_in_worker
+
+_DIED = "the worker process died, by a crash or for lack of memory"
+_CONNECT_SECONDS = 10
+
+Outcomes = Generator[Outcome, None, None]
+
+
+@contextlib.contextmanager
+def executor(n_jobs: int | None, scheduler: Any) -> Iterator["Local | Cluster"]:
+    """Start or connect to the workers."""
+    if scheduler is None:
+        if not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
+            raise ValueError(f"n_jobs is {n_jobs!r}; give a number of processes, or -1 for all")
+        yield Local(joblib.effective_n_jobs(n_jobs or 1))
+    elif hasattr(scheduler, "submit"):
+        yield Cluster.checked(scheduler)
+    else:
+        with _connect(scheduler) as client:
+            yield Cluster.checked(client)
+
+
+@attrs.frozen
+class Local:
+    workers: int
+
+    def describe(self) -> dict[str, Any]:
+        return {"backend": "joblib", "workers": self.workers}
+
+    def run(self, batches: list[Batch]) -> Outcomes:
+        if self.workers == 1:
+            for batch in batches:
+                yield from run_batch(batch)
+            return
+        waiting = dict(enumerate(_spread(batches, self.workers)))
+        while waiting:
+            try:
+                yield from self._drain(waiting)
+            except BrokenExecutor:
+                # Batches start in order, so the culprit is among the first unfinished ones.
+                for index in list(waiting)[: self.workers]:
+                    for cell in waiting.pop(index).split():
+                        yield from self._alone(cell)
+
+    def _drain(self, waiting: dict[int, Batch]) -> Outcomes:
+        parallel = joblib.Parallel(
+            self.workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+        results = None
+        try:
+            results = parallel(joblib.delayed(_numbered)(*item) for item in list(waiting.items()))
+            for index, outcomes in results:
+                del waiting[index]
+                yield from outcomes
+        except PicklingError as error:
+            raise ValueError(
+                "a scenario, method or metric cannot be sent to other processes, as it holds "
+                "something like an open file or a lock; make that inside it, or use n_jobs=1"
+            ) from error
+        finally:
+            if results is not None:
+                with warnings.catch_warnings(action="ignore"):  # That tasks were cancelled.
+                    results.close()
+
+    def _alone(self, cell: Batch) -> Outcomes:
+        try:
+            yield from self._drain({0: cell})
+        except BrokenExecutor:
+            yield from cell.failed(_DIED)
+
+
+@attrs.frozen
+class Cluster:
+    client: Any
+
+    @classmethod
+    def checked(cls, client: Any) -> "Cluster":
+        """Refuse workers with other software, whose results would be filed under ours."""
+        ours = environment.versions()
+        for address, theirs in client.run(environment.versions).items():
+            for name, version in ours.items():
+                if theirs.get(name) != version:
+                    raise ValueError(
+                        f"the Dask worker {address} has {name} {theirs.get(name, 'not at all')}, "
+                        f"and this machine has {version}; install the same on both"
+                    )
+        if not client.nthreads():
+            warnings.warn("the Dask cluster has no workers yet; waiting for them", stacklevel=2)
+        return cls(client)
+
+    def describe(self) -> dict[str, Any]:
+        machines = list(self.client.run(environment.machine).values())
+        distinct = [m for i, m in enumerate(machines) if m not in machines[:i]]
+        return {"backend": "dask", "workers": len(machines), "machines": distinct}
+
+    def run(self, batches: list[Batch]) -> Outcomes:
+        from distributed import KilledWorker, as_completed
+
+        slots = sum(self.client.nthreads().values())
+        waiting = _spread(batches, slots)[::-1]
+        running: dict[Any, Batch] = {}
+        finished = as_completed(loop=self.client.loop)
+        try:
+            while waiting or running:
+                # A few at a time: each carries its data, and none should outlive a killed study.
+                while waiting and len(running) < 4 * max(slots, 8):
+                    future = self.client.submit(run_in_worker, waiting[-1], pure=False)
+                    running[future] = waiting.pop()
+                    finished.add(future)
+                batch = running.pop(future := next(finished))
+                try:
+                    yield from future.result()
+                except KilledWorker:
+                    if len(batch.methods) > 1:
+                        waiting += batch.split()
+                    else:
+                        yield from batch.failed(_DIED)
+        except CancelledError:
+            raise OSError("lost the Dask scheduler; run the study again to resume it") from None
+        finally:
+            for future in running:
+                future.release()
+
+
+def _connect(address: Any) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            'a scheduler needs Dask; run pip install ".[dask]" in a clone of robustkit'
+        ) from None
+    if not address:  # Dask would start a cluster of its own, or take one from its settings.
+        raise ValueError("the scheduler's address is empty; give one such as tcp://HOST:8786")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _spread(batches: list[Batch], workers: int) -> list[Batch]:
+    """Give each cell a batch of its own where there would be too few to go round."""
+    if len(batches) >= 4 * workers:
+        return batches
+    return [cell for batch in batches for cell in batch.split()]
+
+
+def _numbered(index: int, batch: Batch) -> tuple[int, list[Outcome]]:
+    return index, run_in_worker(batch)

@@ -1,0 +1,106 @@
+"""The table of results: a row per cell, and the columns that say which cell it is."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustkit.studies.cells import Outcome
+from robustkit.studies.variants import Variant
+
+_SELF_EVIDENT = ("scenario", "method", "part", "scenario.dataset")
+_TYPES = {"text": "string", "integer": "Int64", "number": "float64"}
+
+
+def key_columns(columns: Iterable[str], *kinds: str) -> list[str]:
+    """The label and the grid parameters of the scenario, of the method, or of both."""
+    return [column for column in columns if column.partition(".")[0] in kinds]
+
+
+def metric_columns(columns: Iterable[str], *metrics: str) -> list[str]:
+    """The column of a metric, or all of its parts, such as ``stage_seconds.starts``."""
+    return [c for c in columns if c in metrics or c.partition(".")[0] in metrics]
+
+
+def short_name(column: str) -> str:
+    return column.partition(".")[2] or column
+
+
+def describe(key: Mapping[str, Any]) -> str:
+    """One line for a scenario or a method, such as ``alyz, n=400, contamination=point``."""
+    return ", ".join(
+        shown(value) if column in _SELF_EVIDENT else f"{short_name(column)}={shown(value)}"
+        for column, value in key.items()
+        if not pd.isna(value)
+    )
+
+
+def shown(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def telling(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """Those of the columns that differ between rows."""
+    return [column for column in columns if frame[column].nunique(dropna=False) > 1]
+
+
+def names(frame: pd.DataFrame, kind: str) -> pd.Series:
+    """For each row, a name that tells its scenario, or its method, from the others."""
+    columns = key_columns(frame.columns, kind)
+    columns = telling(frame, columns) or columns
+    return pd.Series([describe(key) for key in frame[columns].to_dict("records")], frame.index)
+
+
+def assemble(
+    cells: Sequence[tuple[Variant, Variant, int, Outcome]], metrics: Sequence[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the table, and the type of each of its columns."""
+    scenarios, methods, replications, outcomes = zip(*cells, strict=True)
+    columns = _keys("scenario", scenarios) | _keys("method", methods)
+    columns["replication"] = list(replications)
+    types = {name: _type_of(values) for name, values in columns.items()}
+    measured = dict.fromkeys(name for outcome in outcomes for name in outcome.values)
+    for metric in metrics:
+        for name in metric_columns(measured, metric) or [metric]:
+            columns[name], types[name] = [o.values.get(name) for o in outcomes], "number"
+    for name in ("error", "warning"):
+        columns[name], types[name] = [getattr(o, name) or None for o in outcomes], "text"
+    typed = {name: pd.Series(values, dtype=_TYPES[types[name]]) for name, values in columns.items()}
+    return pd.DataFrame(typed), types
+
+
+def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
+    """Read the table back as it was before it was written."""
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype={name: _TYPES[kind] for name, kind in types.items()},
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        frame = frame[list(types)]
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(
+            f"{path} is not as the study wrote it ({error}); run the study again to restore it"
+        ) from None
+    for name in (name for name, kind in types.items() if kind == "text"):
+        # The apostrophe is there to keep a spreadsheet from evaluating the text.
+        frame[name] = frame[name].str.replace(r"^'(\s*[-=+@])", r"\1", regex=True)
+    return frame
+
+
+def _keys(kind: str, variants: Sequence[Variant]) -> dict[str, list[Any]]:
+    parameters = dict.fromkeys(name for variant in variants for name in variant.parameters)
+    return {kind: [variant.label for variant in variants]} | {
+        f"{kind}.{name}": [variant.parameters.get(name) for variant in variants]
+        for name in parameters
+    }
+
+
+def _type_of(values: Sequence[Any]) -> str:
+    kinds = {type(value) for value in values if value is not None}
+    return "integer" if kinds <= {int} else "number" if kinds <= {int, float} else "text"
