@@ -70,6 +70,8 @@ class Kernel(Protocol):
         scaled and anything else unchanged.
     ``is_linear``
         True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
+    ``least_support``
+        The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
     ``is_gaussian``
         True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
     ``gradient(X, Y, weights)``

@@ -30,34 +30,7 @@ _display: contextvars.ContextVar[Any] = contextvars.ContextVar("display", defaul
 _inside = contextvars.ContextVar("inside", default=False)
 
 
-class _SingleBlasThread:
-    """The limit is process-wide: the first call in sets it, and the last one out restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    @functools.cached_property
-    def _controller(self) -> ThreadpoolController:
-        import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
-
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_single_blas_thread = _SingleBlasThread()
+_blas_limit = threading.Lock()
 _cpu_count = functools.cache(joblib.cpu_count)
 
 
@@ -69,7 +42,7 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
         yield
         return
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_single_blas_thread)
+        stack.enter_context(_single_blas_thread())
         stack.callback(_inside.reset, _inside.set(True))
         if threads > 1:
             pool = ThreadPoolExecutor(
@@ -145,6 +118,26 @@ def blocks(n: int, size: int) -> list[slice]:
     """Cut ``range(n)`` into slices of at most `size`."""
     size = max(size, 1)
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+@contextlib.contextmanager
+def _single_blas_thread() -> Iterator[None]:
+    """The limit is process-wide, and threadpoolctl lets only the thread that set it lift it.
+
+    So one call holds it at a time, and a call that overlaps with that one changes nothing.
+    """
+    with contextlib.ExitStack() as stack:
+        if _blas_limit.acquire(blocking=False):
+            stack.callback(_blas_limit.release)
+            stack.enter_context(_blas_controller().limit(limits=1, user_api="blas"))
+        yield
+
+
+@functools.cache
+def _blas_controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
+
+    return ThreadpoolController()
 
 
 def _thread_count(n_jobs: int | None) -> int:

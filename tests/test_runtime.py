@@ -25,7 +25,7 @@ def test_the_blas_limit_is_restored_when_fits_overlap():
         with execution():
             thread.start()
             entered.wait()
-        during = blas_threads()
+            during = blas_threads()
         release.set()
         thread.join()
         assert (during, blas_threads()) == ({1}, before)

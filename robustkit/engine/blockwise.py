@@ -29,7 +29,7 @@ _MAX_ROUNDS = 30
 #: The rounds end when at most this share of the rows would change sides.
 _SETTLED = 1e-4
 #: In a larger support one row has no weight to speak of, and the model keeps no index of them.
-_LARGEST_INDEXED_SUPPORT = 100_000
+LARGEST_INDEXED_SUPPORT = 100_000
 
 
 def blockwise_solution(
@@ -49,7 +49,7 @@ def blockwise_solution(
             moments = rounds.moved(moments, support, nearest)
             moments, support = rounds.settled(moments, nearest, squared)
     assert support is not None
-    if h <= _LARGEST_INDEXED_SUPPORT:
+    if h <= LARGEST_INDEXED_SUPPORT:
         index, squared = _indexed(source, embedding, metric, support, leave_one_out)
         model = attrs.evolve(model, index=index)
     return Solution(model, support, squared, whiten(moments, rho)[1])
@@ -132,3 +132,6 @@ def _described(basis: Basis, metric: AxesMetric, probes: Matrix, rows: Rows) -> 
     values, diagonal = basis(rows)
     parts = np.broadcast_arrays(*metric.split(values, diagonal))
     return np.column_stack([*parts, as_keys(values @ probes, diagonal)])
+
+
+_LARGEST_INDEXED_SUPPORT = LARGEST_INDEXED_SUPPORT

@@ -68,6 +68,13 @@ class CheckedKernel(Checked):
     def is_linear(self) -> bool:
         return self.has_features and getattr(self.component, "is_linear", False)
 
+    @property
+    def least_support(self) -> float:
+        fraction = float(self._numbers(getattr(self.component, "least_support", 0), (), "a share"))
+        if fraction > 1:
+            raise self.broke(f"has least_support = {fraction}; it must be at most 1")
+        return fraction
+
     def fit(self, X: Rows) -> Self:
         if not hasattr(self.component, "fit"):
             return self

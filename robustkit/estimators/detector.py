@@ -113,7 +113,7 @@ class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
         self.objective_ = solution.objective
         self.distances_ = np.sqrt(solution.squared)
         h = int(np.count_nonzero(solution.support))
-        self.cutoff_ = _clear_of(cutoff(self.distances_, h), self.distances_)
+        self.cutoff_ = clear_of(cutoff(self.distances_, h), self.distances_)
         self.outliers_ = self.distances_ > self.cutoff_
 
 
@@ -134,7 +134,10 @@ def wants_leave_one_out(distances: Any) -> bool:
     return distances == "leave_one_out"
 
 
-def _clear_of(cutoff: float, distances: Vector) -> float:
+def clear_of(cutoff: float, distances: Vector) -> float:
     """Lift the cutoff over distances equal to it, so that round-off cannot decide their side."""
     margin = _AT_CUTOFF * max(cutoff, 1e-3)
     return cutoff + 2 * margin if (np.abs(distances - cutoff) <= margin).any() else cutoff
+
+
+_clear_of = clear_of

@@ -1,5 +1,6 @@
 """From what the user passes as X to a source of rows."""
 
+import math
 import numbers
 import sys
 from collections.abc import Sequence
@@ -54,6 +55,8 @@ def read_objects(estimator: BaseEstimator, X: Any, *, reset: bool) -> Source:
     elif reset:
         for name in ("n_features_in_", "feature_names_in_"):
             vars(estimator).pop(name, None)
+    if rows.ndim == 1 and rows.dtype == object:
+        _require_present(rows)
     return Source(rows)
 
 
@@ -136,6 +139,15 @@ def _listed(labels: Sequence[Any]) -> str:
     return ", ".join(map(repr, labels[:10])) + (
         f" and {len(labels) - 10} more" * (len(labels) > 10)
     )
+
+
+def _require_present(rows: Rows) -> None:
+    absent = getattr(sys.modules.get("pandas"), "NA", None)
+    for number, row in enumerate(rows):
+        if row is None or row is absent or (isinstance(row, float) and math.isnan(row)):
+            raise ValueError(
+                f"row {number} is missing ({row!r}, counting from 0); fill it in or drop the row"
+            )
 
 
 def _finite_rows(X: Matrix) -> Mask:

@@ -48,7 +48,8 @@ class KMRCD(ScatterDetector):
     kernel : component, default "rbf"
     support_fraction : float, "auto" or "adaptive", default "auto"
         h / n, from 0.5 to 1; h is always a majority. It must leave room for the outliers.
-        ``"auto"`` is 0.5 for a linear kernel on up to 10 varying columns, and 0.75 otherwise.
+        ``"auto"`` is 0.5 for a linear kernel on up to 10 varying columns, and 0.75 otherwise,
+        unless the kernel asks for more.
         ``"adaptive"`` fits half the rows, counts the suspects, and refits as many as is safe.
     scaler : component or None, default "mcd"
         Standardizes numeric columns before the kernel sees them.
@@ -213,7 +214,7 @@ class KMRCD(ScatterDetector):
                 return adaptive_fraction(trial, build(CheckedCutoff, self.cutoff))
             case str("auto"):
                 few = data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10
-                return 0.5 if few else 0.75
+                return max(0.5 if few else 0.75, data.kernel.least_support)
         return checked_fraction(self.support_fraction, '"auto"', '"adaptive"')
 
     def _candidates(self, data: TrainingData, space: FeatureSpace, h: int) -> Indices:

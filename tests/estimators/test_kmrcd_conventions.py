@@ -20,9 +20,7 @@ X = samples.shifted(60, 6, 5)
 
 
 def expected_failures(estimator):
-    reason = (
-        "the check wants an outlier among three clean blobs; one ellipse rightly holds them all"
-    )
+    reason = "the check wants an outlier among three clean blobs, which one ellipse holds"
     checks = ["check_outliers_train", "check_outliers_fit_predict"]
     return dict.fromkeys(checks, reason) if estimator.kernel == "linear" else {}
 
