@@ -1,6 +1,7 @@
 """A component as its registered name and plain values, and back."""
 
 import contextlib
+import copy
 import functools
 import inspect
 import types
@@ -10,9 +11,10 @@ from typing import Any
 import attrs
 import joblib
 
+from robustkit.entries import Entry, label
 from robustkit.hookspecs import KINDS
-from robustkit.io.models.errors import Refusal, damaged
-from robustkit.registry import Entry, default_registry
+from robustkit.io.models.errors import Refusal, damaged, excerpt
+from robustkit.registry import LOCAL, default_registry
 from robustkit.specs import Spec
 
 #: The parts of a study may read files when they are built, and no model holds one.
@@ -55,10 +57,13 @@ def build_component(
         component = entry.factory(**parameters)
     except (TypeError, ValueError) as error:
         raise Refusal(
-            f"the installed {kind} {name!r} does not take the saved parameters ({error!s:.200}); "
-            f"install the version of {entry.distribution} with which the model was saved"
+            f"the installed {kind} {name!r} does not take the saved parameters ({excerpt(error)})"
+            f"; install the version of {entry.distribution} with which the model was saved"
         ) from error
-    for attribute, value in (state or {}).items():
+    if not state:
+        return component
+    component = copy.copy(component)  # The factory may hand out one object to all.
+    for attribute, value in state.items():
         if not _may_hold_state(component, attribute):
             raise damaged(f"the {kind} {name!r} has no state {attribute!r}")
         object.__setattr__(component, attribute, value)
@@ -70,15 +75,16 @@ def _entry(kind: str, name: str, distribution: str) -> Entry:
         raise damaged(f"no model has a component of the kind {kind!r}")
     registry = default_registry()
     named = [entry for entry in registry.entries(kind) if entry.name == name]
-    # The name alone will do if it is clear: a script's component may have moved into a package.
-    found = [entry for entry in named if entry.distribution == distribution] or named
+    found = [entry for entry in named if entry.distribution == distribution]
+    # A script's component may since have moved into a package, or a package's into a script.
+    found = found or [entry for entry in named if LOCAL in (entry.distribution, distribution)]
     if len(found) == 1:
         return found[0]
-    remedy = f"install the plugin {distribution!r}"
-    if distribution == "local":
+    remedy = f"install the plugin {excerpt(distribution)!r}"
+    if distribution == LOCAL:
         remedy = "call robustkit.register for it first, as the program that saved the model did"
     failed = "".join(f"; plugin {f.plugin!r} failed to load: {f.reason}" for f in registry.failures)
-    raise Refusal(f"it needs the {kind.replace('_', ' ')} {name!r}; {remedy}{failed}")
+    raise Refusal(f"it needs the {label(kind)} {excerpt(name)!r}; {remedy}{failed}")
 
 
 def _recipes(component: Any, kernel_spec: str | None) -> Iterator[tuple[Entry, dict[str, Any]]]:
@@ -92,6 +98,7 @@ def _recipes(component: Any, kernel_spec: str | None) -> Iterator[tuple[Entry, d
     for entry in entries:
         if not isinstance(entry.factory, type):
             yield from _if_it_builds(entry, _parameters(component, entry), component)
+            yield from _if_it_builds(entry, {}, component)
 
 
 def _from_spec(text: str, kernel: Any) -> Iterator[tuple[Entry, dict[str, Any]]]:
@@ -112,8 +119,20 @@ def _if_it_builds(
         made = entry.factory(**parameters)
     except Exception:  # It is another component's factory, and may object in any way.
         return
-    if made is component or (_origin(made) is _origin(component) and not inspect.isroutine(made)):
+    if made is component or (
+        _origin(made) is _origin(component)
+        and not inspect.ismethod(made)
+        and _same(_captured(made), _captured(component))
+    ):
         yield entry, parameters
+
+
+def _captured(component: Any) -> dict[str, Any]:
+    """The values that set a closure apart from others with the same code."""
+    if not inspect.isfunction(component):
+        return {}
+    defaults = {name: p.default for name, p in inspect.signature(component).parameters.items()}
+    return defaults | dict(inspect.getclosurevars(component).nonlocals)
 
 
 def _origin(component: Any) -> Any:
@@ -133,7 +152,7 @@ def _parameters(component: Any, entry: Entry) -> dict[str, Any]:
         names = inspect.signature(entry.factory).parameters
     except (TypeError, ValueError):
         return {}
-    held = _attributes(component)
+    held = _attributes(component) | _captured(component)
     values = {name: held.get(name, held.get(f"_{name}", _MISSING)) for name in names}
     return {name: value for name, value in values.items() if value is not _MISSING}
 
@@ -175,6 +194,8 @@ def _learned(component: Any, fresh: Any) -> dict[str, Any]:
 def _same(first: Any, second: Any) -> bool:
     if first is second or (inspect.isfunction(first) and _origin(first) is _origin(second)):
         return True
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
     try:
         return bool(joblib.hash(first) == joblib.hash(second))
     except Exception:  # Such as a lock. It could not be stored either, so the factory's must do.

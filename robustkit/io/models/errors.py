@@ -7,5 +7,9 @@ class Refusal(ValueError):
 
 def damaged(detail: object) -> Refusal:
     """The refusal of a file whose contents break the format."""
-    text = "".join(c if c.isprintable() else " " for c in str(detail)[:300])
-    return Refusal(f"it is damaged ({text}); restore it from a copy, or fit and save it again")
+    return Refusal(f"it is damaged ({excerpt(detail)}); restore it from a copy, or fit it again")
+
+
+def excerpt(text: object) -> str:
+    """What came from a file, as one short line with no control characters."""
+    return "".join(c if c.isprintable() else " " for c in str(text)[:200])

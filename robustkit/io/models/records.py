@@ -17,8 +17,8 @@ class Field:
     """A stored field, and the attribute that holds it today.
 
     `form` lists what it may hold, separated by ``|``: a name in `_SIMPLE`, a record's tag, an
-    array such as ``float[n,p]``, ``rows[n]``, ``list[n]``, or ``size[n]`` for that number itself.
-    A letter stands for the same size throughout a model. ``absent`` allows no such attribute.
+    array such as ``float[n,p]``, ``rows[n,p]``, ``list[n]``, or ``size[n]`` for n itself.
+    A letter stands for the same size wherever it is used. ``absent`` allows no such attribute.
     """
 
     name: str
@@ -33,6 +33,8 @@ class Record:
     tag: str
     kind: type
     fields: tuple[Field, ...]
+    #: Any rule, on the stored fields, that their forms cannot express.
+    holds: Callable[[Mapping[str, Any]], bool] = lambda stored: True
 
     def split(self, value: Any) -> dict[str, Any]:
         if attrs.has(self.kind):
@@ -63,7 +65,8 @@ _GENERATORS = (
     np.random.SeedSequence,
 )
 _SIZED = re.compile(r"(\w+)\[(.*)\]")
-_ARRAY_KINDS = {"float": "f", "int": "iu", "bool": "b"}
+_ARRAY_KINDS = {"float": "f", "positive": "f", "bool": "b"}
+_MODEL_WIDE_SIZES = ("n", "p", "b", "c")
 
 
 def _is_number(value: Any) -> bool:
@@ -94,6 +97,7 @@ class Checker:
     def check(self, record: Record, stored: Mapping[str, Any]) -> None:
         if unknown := stored.keys() - {field.name for field in record.fields}:
             raise damaged(f"{record.tag} has the unknown field {min(unknown)!r}")
+        self._sizes = {k: size for k, size in self._sizes.items() if k in _MODEL_WIDE_SIZES}
         for field in record.fields:
             forms = field.form.split(" | ")
             if field.name not in stored:
@@ -101,6 +105,8 @@ class Checker:
                     raise damaged(f"{record.tag} lacks its {field.name}")
             elif not any(self._fits(stored[field.name], form) for form in forms):
                 raise damaged(f"the {field.name} of {record.tag} does not fit the rest of it")
+        if not record.holds(stored):
+            raise damaged(f"the fields of {record.tag} do not fit together")
 
     def _fits(self, value: Any, form: str) -> bool:
         if form in _SIMPLE:
@@ -109,7 +115,7 @@ class Checker:
             return type(value) is self._records[form].kind
         shape, letters = _shape(value, sized[1]), sized[2].split(",")
         return len(shape) == len(letters) and all(
-            size == self._sizes.setdefault(letter, size)
+            size == (int(letter) if letter.isdigit() else self._sizes.setdefault(letter, size))
             for letter, size in zip(letters, shape, strict=True)
         )
 
@@ -121,6 +127,8 @@ def _shape(value: Any, kind: str) -> tuple[int, ...]:
     if kind == "list":
         return (len(value),) if isinstance(value, list) else ()
     if kind == "rows":
-        return value.shape[:1] if isinstance(value, np.ndarray | pd.DataFrame) else ()
-    fits = isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS[kind]
-    return value.shape if fits and not np.isnan(value).any() else ()
+        return value.shape[:2] if isinstance(value, np.ndarray | pd.DataFrame) else ()
+    if not isinstance(value, np.ndarray) or value.dtype.kind != _ARRAY_KINDS[kind]:
+        return ()
+    valid = value > 0 if kind == "positive" else ~np.isnan(value)
+    return value.shape if valid.all() else ()

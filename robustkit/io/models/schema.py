@@ -1,23 +1,33 @@
 """The format: each record that a saved model may hold.
 
-Tags and field names are stored, so they never change; to rename an attribute, give its `Field` the
-new name as a third argument. Any other change needs a higher `FORMAT_VERSION` and an upgrade.
+Tags and field names are stored, so they never change; to rename an attribute, write its line as
+``Field(name, form, attribute)``. Any other change needs a higher `FORMAT_VERSION` and an upgrade.
 
-The sizes: n training rows, p columns, b basis values, r axes, h and s support rows.
+Four sizes hold throughout a model: n training rows, p columns, b basis values and c components.
+Any other holds within its record.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.downdating import LeftOut
 from robustkit.engine.embedding import FeatureBasis, KernelBasis
 from robustkit.engine.leave_one_out import SupportIndex
 from robustkit.engine.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.model import ScatterModel
+from robustkit.engine.principal_axes import PrincipalAxes
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.starts import Start
+from robustkit.engine.subspace import Subspace
 from robustkit.estimators.back_transform import BackTransform
+from robustkit.estimators.denoiser import KernelPCADenoiser
+from robustkit.estimators.kernel_pca import RobustKernelPCA
 from robustkit.estimators.kmrcd import KMRCD
+from robustkit.estimators.mcd import MCD
+from robustkit.estimators.mrcd import MRCD
 from robustkit.estimators.reader import Reader
 from robustkit.io.models.records import Field, Record
 
@@ -27,14 +37,18 @@ FORMAT_VERSION = 1
 UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
-def _record(tag: str, kind: type, /, **forms: str) -> Record:
-    return Record(tag, kind, tuple(Field(name, form) for name, form in forms.items()))
+def _record(tag: str, kind: type, /, *fields: Field, **forms: str) -> Record:
+    return Record(tag, kind, (*fields, *(Field(name, form) for name, form in forms.items())))
+
+
+def _shifts_every_row(stored: Mapping[str, Any]) -> bool:
+    return np.array_equal(np.sort(stored["index"].squared), np.arange(len(stored["shifts"]) - 1))
 
 
 _PARTS = (
     _record("kernel", CheckedKernel, name="text", component="component"),
     _record(
-        "standardization", Standardization, center="float[p]", scale="float[p]", limit="positive"
+        "standardization", Standardization, center="float[p]", scale="positive[p]", limit="positive"
     ),
     _record(
         "reader",
@@ -44,13 +58,13 @@ _PARTS = (
         training_diagonal="float[n] | none",
     ),
     _record("feature_basis", FeatureBasis, kernel="kernel", origin="float[b]"),
-    _record("kernel_basis", KernelBasis, kernel="kernel", landmarks="rows[b]"),
+    _record("kernel_basis", KernelBasis, kernel="kernel", landmarks="rows[b] | rows[b,p]"),
     _record(
         "axes_metric",
         AxesMetric,
         projection="float[b,r]",
         center="float[r]",
-        variances="float[r]",
+        variances="positive[r]",
         rho="positive",
     ),
     _record(
@@ -63,7 +77,7 @@ _PARTS = (
     _record(
         "support_index",
         SupportIndex,
-        probes="float[b,probes]",
+        probes="float[b,2]",
         keys="float[s,keys]",
         tolerances="float[keys]",
         squared="float[s]",
@@ -80,6 +94,33 @@ _PARTS = (
         "back_transform", BackTransform, model="scatter_model", standardization="standardization"
     ),
     _record(
+        "principal_axes",
+        PrincipalAxes,
+        basis="feature_basis | kernel_basis",
+        mean="float[b]",
+        axes="float[b,c]",
+        variances="positive[c]",
+        total_variance="positive",
+        center="float[c]",
+        mean_length="number",
+    ),
+    _record(
+        "subspace",
+        Subspace,
+        principal="principal_axes",
+        candidates="rows[m] | rows[m,p]",
+        candidate_scores="float[m,c]",
+        candidate_residuals="float[m]",
+        typical_similarity="number",
+        left_out="left_out | none",
+    ),
+    Record(
+        "left_out",
+        LeftOut,
+        (Field("index", "support_index"), Field("shifts", "float[m,2]")),
+        _shifts_every_row,
+    ),
+    _record(
         "start",
         Start,
         name="text",
@@ -92,30 +133,68 @@ _PARTS = (
     ),
 )
 
-_INPUT = (
+
+def _fitted(**forms: str) -> tuple[Field, ...]:
+    """Public fitted attributes, whose names cannot change."""
+    return tuple(Field(name, form, f"{name}_") for name, form in forms.items())
+
+
+_ANY_ESTIMATOR = (
     Field("reader", "reader", "_reader"),
     Field("column_labels", "list[p] | none", "_column_labels"),
-    Field("n_features_in", "size[p] | absent", "n_features_in_"),
-    Field("feature_names_in", "rows[p] | absent", "feature_names_in_"),
+    *_fitted(
+        n_features_in="size[p] | absent",
+        feature_names_in="rows[p] | absent",
+        support="bool[n]",
+        outliers="bool[n]",
+        n_landmarks="count | none",
+        timings="dict",
+    ),
 )
 _DETECTOR = (
-    *_INPUT,
+    *_ANY_ESTIMATOR,
     Field("model", "scatter_model", "_model"),
     Field("back_transform", "back_transform | none", "_back_transform"),
-    Field("support", "bool[n]", "support_"),
-    Field("outliers", "bool[n]", "outliers_"),
-    Field("distances", "float[n]", "distances_"),
-    Field("cutoff", "number", "cutoff_"),
-    Field("rho", "number", "rho_"),
-    Field("objective", "number", "objective_"),
-    Field("starts", "tuple", "starts_"),
-    Field("timings", "dict", "timings_"),
+    *_fitted(
+        distances="float[n]",
+        cutoff="number",
+        rho="number",
+        objective="number",
+        starts="tuple",
+        support_fraction="positive",
+        n_start_rows="count",
+    ),
 )
-_SAMPLING = (
-    Field("n_landmarks", "count | none", "n_landmarks_"),
-    Field("n_start_rows", "count", "n_start_rows_"),
+_KMRCD = (*_DETECTOR, Field("references", "rows[m] | rows[m,p] | none", "_references"))
+_MCD = (
+    *_DETECTOR,
+    Field("raw", "back_transform", "_raw"),
+    *_fitted(raw_distances="float[n]", reweighted_support="bool[n]", hyperplanes="float[m,p]"),
+)
+_PROJECTION = (
+    *_ANY_ESTIMATOR,
+    Field("subspace", "subspace", "_subspace"),
+    Field("image_shape", "tuple | none", "_image_shape"),
+    Field("output", "dict | absent", "_sklearn_output_config"),
+    *_fitted(
+        n_components="size[c]",
+        explained_variance="float[c]",
+        explained_variance_ratio="float[c]",
+        eigenvalues="float[c]",
+        robust_distances="float[n] | none",
+        score_distances="float[n]",
+        orthogonal_distances="float[n]",
+        score_cutoff="number",
+        orthogonal_cutoff="number",
+    ),
 )
 
-ESTIMATORS = (Record("kmrcd", KMRCD, (*_DETECTOR, *_SAMPLING)),)
+ESTIMATORS = (
+    Record("kmrcd", KMRCD, _KMRCD),
+    Record("mrcd", MRCD, _DETECTOR),
+    Record("mcd", MCD, _MCD),
+    Record("robust_kernel_pca", RobustKernelPCA, _PROJECTION),
+    Record("kernel_pca_denoiser", KernelPCADenoiser, _PROJECTION),
+)
 
 RECORDS = {record.tag: record for record in (*_PARTS, *ESTIMATORS)}

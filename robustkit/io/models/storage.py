@@ -112,8 +112,8 @@ def _decode(document: Any, array: Callable[[str], np.ndarray]) -> tuple[Any, dic
         raise damaged("it lacks its estimator or its metadata")
     if not agrees_with(decoded["witness"], model):
         raise Refusal(
-            f"the kernel {model._reader.kernel.name!r} gives other values than when the model was "
-            "saved; install or register the version used then, or fit the model again"
+            f"the kernel {model._reader.kernel.name!r:.200} gives other values than when the model "
+            "was saved; install or register the version used then, or fit the model again"
         )
     return model, metadata
 

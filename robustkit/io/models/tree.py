@@ -74,7 +74,7 @@ class Encoder:
             if isinstance(value, codec.kind):
                 return codec.tag, codec.split(value)
         raise Refusal(
-            f"it holds a {type(value).__name__} object, which only pickle could store; keep rows, "
+            f"only pickle could store a value of the type {type(value).__name__}; keep rows, "
             "parameters and metadata to numbers, texts, dates, arrays, tables and lists of them"
         )
 

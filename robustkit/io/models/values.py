@@ -53,6 +53,8 @@ def _split_frame(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def _build_frame(labels: list[Any], columns: list[pd.Series]) -> pd.DataFrame:
+    if len({len(column) for column in columns}) > 1:
+        raise ValueError("the columns of a table differ in length")
     return pd.concat(columns, axis=1).set_axis(labels, axis=1)
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.embedding import KernelBasis
+from robustkit.engine.embedding import Basis, KernelBasis
 from robustkit.engine.sources import take
+from robustkit.estimators.detector import ScatterDetector
 from robustkit.interfaces import Rows
 from robustkit.io.models.errors import damaged
 
@@ -25,14 +26,9 @@ def witness_of(estimator: Any) -> dict[str, Any] | None:
 
 def agrees_with(witness: dict[str, Any] | None, estimator: Any) -> bool:
     """Whether the kernel gives the stored values; parts that do not fit together raise."""
-    reader, basis = estimator._reader, estimator._model.basis
+    reader, basis = estimator._reader, _basis(estimator)
     if reader.training_diagonal is not None:
-        indices = basis.landmarks
-        if (
-            indices.dtype.kind not in "iu"
-            or not np.isin(indices, range(len(reader.training_diagonal))).all()
-        ):
-            raise damaged("its landmarks are not among its training rows")
+        _check_row_numbers(getattr(basis, "landmarks", None), len(reader.training_diagonal))
     if witness is None:
         return True
     rows, stored = witness["rows"], witness["values"]
@@ -44,8 +40,20 @@ def agrees_with(witness: dict[str, Any] | None, estimator: Any) -> bool:
         return bool(np.abs(values - stored).max() <= _TOLERANCE * np.abs(stored).max())
 
 
+def _check_row_numbers(landmarks: Any, n: int) -> None:
+    is_list = isinstance(landmarks, np.ndarray) and landmarks.ndim == 1
+    if not (is_list and landmarks.dtype.kind in "iu" and np.isin(landmarks, np.arange(n)).all()):
+        raise damaged("its landmarks are not among its training rows")
+
+
+def _basis(estimator: Any) -> Basis:
+    if isinstance(estimator, ScatterDetector):
+        return estimator._model.basis
+    return estimator._subspace.principal.basis
+
+
 def _some_rows(estimator: Any) -> Rows | None:
-    reader, basis = estimator._reader, estimator._model.basis
+    reader, basis = estimator._reader, _basis(estimator)
     if reader.training_diagonal is not None:
         return None
     if isinstance(basis, KernelBasis):
