@@ -11,13 +11,15 @@ from typing import Annotated
 import typer
 
 from robustkit.cli import failures
+from robustkit.cli.denoise import denoise
 from robustkit.cli.detect import detect
 from robustkit.cli.plugins import plugins
 from robustkit.cli.score import score
+from robustkit.cli.study import study
 from robustkit.cli.terminal import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
-for _command in (detect, score, plugins):
+for _command in (detect, score, denoise, study, plugins):
     app.command()(failures.guarded(_command))
 
 

@@ -1,0 +1,99 @@
+"""``robustkit denoise``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from robustkit.cli import options
+from robustkit.cli.options import fitting, results
+
+_FORMATS = "a table, a .npy array, or a folder of PNG files"
+
+
+def denoise(
+    train: Annotated[
+        Path,
+        typer.Argument(help=f"Mostly clean examples: {_FORMATS}.", metavar="TRAIN", readable=False),
+    ],
+    noisy: Annotated[
+        Path,
+        typer.Argument(help="What to denoise; also one PNG file.", metavar="NOISY", readable=False),
+    ],
+    components: Annotated[
+        str, fitting("A number of components, or a share of the variance such as 0.9.", metavar="N")
+    ],
+    output: Annotated[
+        Path,
+        results(
+            "A table (.csv, .tsv, .xlsx, .parquet or -), a .npy file, or a folder for PNG files.",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ],
+    preview: Annotated[
+        Path | None,
+        results("Draw the first rows before and after (.png, .pdf or .svg).", metavar="FILE"),
+    ] = None,
+    image_shape: Annotated[
+        str | None,
+        results("For the preview: each row is an image, such as 28x28.", metavar="HxW"),
+    ] = None,
+    quiet: options.Quiet = False,
+    columns: options.Columns = None,
+    exclude: options.Exclude = None,
+    kernel: Annotated[
+        str, fitting('Such as linear or "rbf(bandwidth=2)".', metavar="SPEC")
+    ] = "rbf",
+    support_fraction: Annotated[
+        str, fitting("Share of TRAIN to learn from: 0.5 to 1, or adaptive.", metavar="SHARE")
+    ] = "0.75",
+    scaler: Annotated[
+        str, fitting("Such as mcd, for columns in different units.", metavar="SPEC")
+    ] = "none",
+    preimage: Annotated[
+        str, fitting("Such as fixed_point, gradient, linear or nearest.", metavar="SPEC")
+    ] = "auto",
+    rescale: Annotated[
+        bool | None,
+        fitting(
+            "Undo the shrinking of kernel values by noise. Default: on for rbf.",
+            "--rescale/--no-rescale",
+            show_default=False,
+        ),
+    ] = None,
+    rank: Annotated[str, fitting("auto, exact or a number of landmarks.", metavar="N")] = "auto",
+    seed: options.Seed = 0,
+    jobs: options.Jobs = -1,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    header: options.Header = None,
+    skip_rows: options.SkipRows = None,
+    skip_footer: options.SkipFooter = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Learn the clean structure of TRAIN by robust kernel PCA, and denoise NOISY with it."""
+    from robustkit.cli import denoising, intake, samples
+    from robustkit.cli.denoised import Destination
+    from robustkit.io.tables import ReadOptions
+
+    estimator = denoising.build_denoiser(
+        components,
+        kernel=kernel,
+        support_fraction=support_fraction,
+        scaler=scaler,
+        preimage=preimage,
+        rescale="auto" if rescale is None else rescale,
+        rank=rank,
+        random_state=seed,
+        n_jobs=jobs,
+    )
+    reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
+    request = intake.Request(columns, exclude, None, False)
+    examples, given = samples.read_pair(train, noisy, request, reading, quiet)
+    destination = Destination.checked(output, preview, image_shape, examples, given)
+    cleaned = denoising.run(estimator, examples, given, quiet)
+    destination.write(given, cleaned, examples, quiet)
+    denoising.summarize(estimator, examples, given, cleaned, destination)

@@ -1,0 +1,191 @@
+"""The two inputs of ``denoise``: tables, arrays or PNG files, matched to each other."""
+
+import functools
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustkit.cli import intake
+from robustkit.cli.terminal import wants_progress
+from robustkit.interfaces import Mask
+from robustkit.io import images
+from robustkit.io.contents import source_name
+from robustkit.io.outputs import STANDARD_STREAM
+from robustkit.io.tables import Features, ReadOptions, Table, match_features, select_features
+from robustkit.io.tables.selection import relabelled_features
+from robustkit.runtime import execution
+
+#: Inputs whose sizes differ by this factor are unlikely to be in one unit.
+_OTHER_UNIT = 30.0
+
+
+@attrs.frozen(eq=False, slots=False)
+class Samples:
+    """Rows or images, with the table or the files that they came from."""
+
+    path: Path
+    values: NDArray[Any]
+    table: Table | None = None
+    features: Features | None = None
+    pictures: images.Pictures | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def name(self) -> str:
+        return source_name(self.path)
+
+    @property
+    def noun(self) -> str:
+        return "row" if self.values.ndim == 2 else "image"
+
+    @functools.cached_property
+    def complete(self) -> Mask:
+        return np.isfinite(self.values).reshape(len(self), -1).all(axis=1)
+
+    @property
+    def usable(self) -> NDArray[Any]:
+        """The rows that lack no value, each of them flat."""
+        rows = self.values.reshape(len(self), -1)
+        return rows if self.complete.all() else rows[self.complete]
+
+    def label(self, position: int) -> str:
+        return str(position + 1) if self.pictures is None else self.pictures.paths[position].name
+
+
+def read_pair(
+    train: Path, noisy: Path, request: intake.Request, reading: ReadOptions, quiet: bool
+) -> tuple[Samples, Samples]:
+    """Read both, so that their `usable` rows have the same columns."""
+    if str(train) == str(noisy) == STANDARD_STREAM:
+        raise ValueError("only one of TRAIN and NOISY can be standard input; save the other")
+    with execution(1, wants_progress(quiet)):
+        examples = _read(train, request, reading, None)
+        given = _read(noisy, request, reading, examples)
+    if examples.table is given.table is None and (request.columns or request.exclude):
+        raise ValueError("--columns and --exclude are for tables; leave them out")
+    examples, given = _alike(examples, given)
+    _require_complete(examples, 2, "left out of the fit")
+    _require_complete(given, 1, "not denoised")
+    _warn_of_units(examples, given)
+    return examples, given
+
+
+def _read(
+    path: Path, request: intake.Request, reading: ReadOptions, like: Samples | None
+) -> Samples:
+    if path.is_dir() or images.is_png_name(path):
+        pictures = images.read_pictures(path)
+        return Samples(path, pictures.pixels, pictures=pictures)
+    if path.suffix.lower() == ".npy":
+        array = _mapped(path)
+        if array.ndim > 2 or (array.ndim == 2 and not (request.columns or request.exclude)):
+            return Samples(path, array)
+    if like is None or like.table is None or like.features is None:
+        table = intake.read(path, reading, quiet=True)
+        features = select_features(table, request.columns, request.exclude)
+    else:
+        names = like.features.names if like.table.has_header else []
+        table = intake.read(path, request.applied_to(reading, names), quiet=True)
+        features = _matched(table, like.table, like.features)
+    return Samples(path, features.frame.to_numpy(dtype=np.float64), table, features)
+
+
+def _mapped(path: Path) -> NDArray[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.open_memmap(path, mode="r")
+    except OSError:
+        raise
+    except Exception as error:  # The header is parsed as Python, which can fail in many ways.
+        raise ValueError(
+            f"{path} is damaged, or holds Python objects ({error}); save an array of numbers"
+        ) from None
+    if array.ndim > 1 and (array.dtype.kind not in "biuf" or array.ndim > 4 or not array.size):
+        raise ValueError(
+            f"{path} holds {array.dtype} values of shape {array.shape}; save real numbers, as "
+            "rows (n, p) or as images (n, height, width) or (n, height, width, channels)"
+        )
+    return array
+
+
+def _matched(table: Table, trained: Table, used: Features) -> Features:
+    """By name if both tables have names, and otherwise by position."""
+    if table.has_header and trained.has_header:
+        return match_features(table, used.names)
+    if len(table.columns) == len(trained.columns):
+        names = [table.names[trained.positions[name]] for name in used.sources]
+    elif len(table.columns) == len(used.names):
+        names = table.names
+    else:
+        raise ValueError(
+            f"{table.source} has {len(table.columns)} columns and {trained.source} has "
+            f"{len(trained.columns)}; give both a header, or the same columns in the same order"
+        )
+    return relabelled_features(table, dict(zip(names, used.names, strict=True)))
+
+
+def _alike(examples: Samples, given: Samples) -> tuple[Samples, Samples]:
+    if examples.pictures is not None and given.pictures is not None:
+        if examples.values.dtype != given.values.dtype:
+            raise ValueError(
+                f"{examples.name} has {8 * examples.values.itemsize} bits a sample and "
+                f"{given.name} has {8 * given.values.itemsize}; convert one of them"
+            )
+        if examples.pictures.has_colour != given.pictures.has_colour:
+            examples, given = _in_colour(examples), _in_colour(given)
+    shapes = [tuple(size for size in s.values.shape[1:] if size > 1) for s in (examples, given)]
+    flat = 2 in (examples.values.ndim, given.values.ndim)
+    if shapes[0] != shapes[1] and not (flat and math.prod(shapes[0]) == math.prod(shapes[1])):
+        raise ValueError(
+            f"{examples.name} has {_layout(examples)}, but {given.name} has {_layout(given)}; "
+            "they must be alike"
+        )
+    return examples, given
+
+
+def _in_colour(samples: Samples) -> Samples:
+    assert samples.pictures is not None
+    pictures = samples.pictures.in_colour()
+    return Samples(samples.path, pictures.pixels, pictures=pictures)
+
+
+def _layout(samples: Samples) -> str:
+    shape = samples.values.shape[1:]
+    return f"{shape[0]} columns to use" if len(shape) == 1 else f"images of shape {shape}"
+
+
+def _require_complete(samples: Samples, minimum: int, consequence: str) -> None:
+    n, gaps, noun = len(samples), np.flatnonzero(~samples.complete), samples.noun
+    if n < minimum:
+        raise ValueError(f"{samples.name} has one {noun}, and a fit needs at least {minimum}")
+    if not len(gaps):
+        return
+    where = f"{noun} {gaps[0] + 1}"
+    if samples.features is not None:
+        column = np.isfinite(samples.values[gaps[0]]).argmin()
+        where += f", column {samples.features.sources[column]!r}"
+    found = f"{samples.name}: a value is missing in {len(gaps):,} of {n:,} {noun}s (first: {where})"
+    if n - len(gaps) < minimum:
+        raise ValueError(f"{found}; fill them in, or leave the column out")
+    warnings.warn(f"{found}; such {noun}s are {consequence}", stacklevel=3)
+
+
+def _warn_of_units(examples: Samples, given: Samples) -> None:
+    """Pixels from 0 to 255 against pixels from 0 to 1 would give a blur, and no error."""
+    sizes = [
+        float(np.median(np.abs(rows[:: max(len(rows) // 200, 1)], dtype=float).max(axis=1)))
+        for rows in (examples.usable, given.usable)
+    ]
+    if max(sizes) > _OTHER_UNIT * min(sizes) > 0:
+        warnings.warn(
+            f"values typically reach {sizes[0]:.3g} in {examples.name} and {sizes[1]:.3g} in "
+            f"{given.name}; check that both are in the same units",
+            stacklevel=3,
+        )
