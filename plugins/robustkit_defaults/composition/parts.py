@@ -93,6 +93,10 @@ class Composed(abc.ABC):
         return tuple(dict.fromkeys(names)) or None
 
     @property
+    def least_support(self) -> float:
+        return max(getattr(part, "least_support", 0.5) for part in self._parts)
+
+    @property
     def gradient(self) -> Gradient:
         """Present only if every part has a gradient."""
         if self.input_kind == "table" or not all(hasattr(p, "gradient") for p in self._parts):

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit import Matrix, Rows, Vector
-from robustkit_defaults.strings.texts import read_texts
+from robustkit_defaults.strings.texts import read_texts, split_words
 
 
 def is_whole(value: Any, minimum: int) -> bool:
@@ -43,7 +43,7 @@ class StringKernel(abc.ABC):
     ignore_case: bool
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
-        first, second = read_texts(X, self.ignore_case), read_texts(Y, self.ignore_case)
+        first, second = self._read(X), self._read(Y)
         texts = first if first == second else first + second
         left, right = slice(0, len(first)), slice(len(texts) - len(second), len(texts))
         K, own = self._products(texts, left, right)
@@ -60,10 +60,15 @@ class StringKernel(abc.ABC):
         return K
 
     def diagonal(self, X: Rows) -> Vector:
-        texts = read_texts(X, self.ignore_case)
         if self.normalize:
-            return np.ones(len(texts))
-        return self._products(texts, slice(0, 0), slice(0, 0))[1]
+            return np.ones(len(read_texts(X)))
+        return self._products(self._read(X), slice(0, 0), slice(0, 0))[1]
+
+    def _read(self, X: Rows) -> list[str]:
+        """The texts in one spelling; as words, with one space between each two."""
+        texts = read_texts(X, self.ignore_case)
+        by_word = getattr(self, "unit", None) == "word"
+        return list(map(" ".join, split_words(texts))) if by_word else texts
 
     @abc.abstractmethod
     def _products(self, texts: list[str], left: slice, right: slice) -> tuple[Matrix, Vector]:

@@ -74,7 +74,9 @@ def squared_lengths(counts: sparse.csc_array) -> Vector:
     return np.bincount(counts.indices, counts.data**2, counts.shape[0]).astype(np.float64)
 
 
-def inner_products(counts: sparse.csc_array, left: slice, right: slice) -> Matrix:
+def inner_products(
+    counts: sparse.csc_array, left: slice, right: slice, description: str | None = None
+) -> Matrix:
     """Return ``counts[left] @ counts[right].T``: dense for common k-grams, sparse for the rest."""
     A = counts[left]
     B = A if left == right else counts[right]
@@ -93,5 +95,7 @@ def inner_products(counts: sparse.csc_array, left: slice, right: slice) -> Matri
         if len(rare):
             K[rows] += (sparse_a[rows] @ sparse_b).toarray()
 
-    parallel_map(fill, range(0, n, _BLOCK), cost=_BLOCK * m * (len(common) + 100))
+    parallel_map(
+        fill, range(0, n, _BLOCK), description=description, cost=_BLOCK * m * (len(common) + 100)
+    )
     return K

@@ -13,7 +13,7 @@ from typing import Self
 
 import attrs
 import numpy as np
-from attrs.validators import instance_of, optional
+from attrs.validators import instance_of, min_len, optional
 
 from robustkit import Matrix, Rows, Vector, parallel_map
 from robustkit_defaults.strings.base import StringKernel, switch, whole
@@ -24,7 +24,7 @@ from robustkit_defaults.strings.grams import (
     squared_lengths,
     tally,
 )
-from robustkit_defaults.strings.texts import Sequences, code_points, read_texts
+from robustkit_defaults.strings.texts import Sequences, code_points
 
 #: More ways to ignore positions than this would take hours on a handful of texts.
 _MOST_PATTERNS = 1_000_000
@@ -49,7 +49,7 @@ class Mismatch(StringKernel):
     k: int = attrs.field(default=5, validator=whole(1))
     m: int = attrs.field(default=1, validator=whole(0))
     alphabet: str | None = attrs.field(
-        default=None, kw_only=True, validator=optional(instance_of(str))
+        default=None, kw_only=True, validator=optional([instance_of(str), min_len(1)])
     )
     normalize: bool = switch(True)
     ignore_case: bool = switch(False)
@@ -66,8 +66,8 @@ class Mismatch(StringKernel):
     def fit(self, X: Rows) -> Self:
         if self.alphabet is not None:
             return self
-        letters = set("".join(read_texts(X, self.ignore_case)))
-        return attrs.evolve(self, alphabet="".join(sorted(letters)))
+        letters = set("".join(self._read(X)))
+        return attrs.evolve(self, alphabet="".join(sorted(letters)) or None)
 
     def _products(self, texts: list[str], left: slice, right: slice) -> tuple[Matrix, Vector]:
         sequences = Sequences.of(texts)
@@ -95,7 +95,7 @@ class Mismatch(StringKernel):
 
     def _letters(self) -> np.ndarray:
         # One by one: joined, a letter and an accent that follows it would merge.
-        return code_points("".join(read_texts(list(self.alphabet or ""), self.ignore_case)))
+        return code_points("".join(self._read(list(self.alphabet or ""))))
 
 
 def _patterns(k: int, m: int, letters: int) -> Iterator[tuple[float, list[int]]]:

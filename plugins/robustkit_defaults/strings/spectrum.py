@@ -10,7 +10,7 @@ from scipy import sparse
 from robustkit import Matrix, Rows, Vector
 from robustkit_defaults.strings.base import StringKernel, is_whole, switch
 from robustkit_defaults.strings.grams import Grams, inner_products, squared_lengths, tally
-from robustkit_defaults.strings.texts import UNITS, Sequences, read_texts
+from robustkit_defaults.strings.texts import UNITS, Sequences
 
 
 def _length_or_range(k: Any) -> int | tuple[int, int]:
@@ -42,7 +42,7 @@ class Spectrum(StringKernel):
 
     def named_features(self, X: Rows) -> tuple[sparse.csr_array, list[str]]:
         """Return ``F`` with ``F @ F.T == k(X, X)``, and the k-gram of each of its columns."""
-        texts = read_texts(X, self.ignore_case)
+        texts = self._read(X)
         sequences = Sequences.of(texts, self.unit)
         grams = self._grams(sequences)
         names = [sequences.spell(start, k) for k in grams for start in grams[k].examples()]
@@ -60,7 +60,7 @@ class Spectrum(StringKernel):
     def _products(self, texts: list[str], left: slice, right: slice) -> tuple[Matrix, Vector]:
         grams = self._grams(Sequences.of(texts, self.unit))
         counts = _side_by_side([part.counts() for part in grams.values()])
-        return inner_products(counts, left, right), squared_lengths(counts)
+        return inner_products(counts, left, right, "Spectrum kernel"), squared_lengths(counts)
 
     def _grams(self, sequences: Sequences) -> dict[int, Grams]:
         shortest, longest = self.k if isinstance(self.k, tuple) else (self.k, self.k)

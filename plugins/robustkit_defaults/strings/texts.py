@@ -63,9 +63,10 @@ class Sequences:
 
     @classmethod
     def of(cls, texts: Sequence[str], unit: str = "char") -> Self:
+        """Number the characters, or the words between white space."""
         if unit == "char":
             return cls(code_points("".join(texts)), np.cumsum([0, *map(len, texts)]))
-        sentences = split_words(texts)
+        sentences = [text.split() for text in texts]
         words = list(itertools.chain.from_iterable(sentences))
         code_of = dict(zip(dict.fromkeys(words), itertools.count(), strict=False))
         codes = np.fromiter(map(code_of.__getitem__, words), np.int64, len(words))
