@@ -11,15 +11,10 @@ from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
 
 #: The library's advice names parameters, where a user of the command needs flags.
-_AS_FLAGS = {
-    r"\bn_jobs\b": "--jobs",
-    r"\bsupport_fraction\b=?": "--support-fraction ",
-    r"\binitial_estimators\b": "--initial-estimators",
-    r"\b(rank|kernel|scaler|cutoff|distances|target|algorithm|regularization)=": r"--\1 ",
-    r"^(rank|distances|target|algorithm) is\b": r"--\1 is",
-    r"\buse (MRCD|MCD|KMRCD)\b": lambda match: f"use --method {match[1].lower()}",
-    r"(?<=\S)  (?=\S)| (?=[,;])": lambda match: match[0][1:],
-}
+_PARAMETER = re.compile(
+    r"(?<![\w'-])(?:(n_jobs|n_components|support_fraction|initial_estimators)\b(=?)"
+    r"|(rank|kernel|scaler|cutoff|distances|target|algorithm|regularization|preimage)(=|(?= is ')))"
+)
 
 
 def build_estimator(method: str, **flags: Any) -> Any:
@@ -32,10 +27,10 @@ def build_estimator(method: str, **flags: Any) -> Any:
             continue
         if name not in defaults:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
-        settings[name] = _READERS.get(name, lambda given: given)(text)
-        if settings[name] == "auto":
-            settings[name] = defaults[name] if name == "support_fraction" else "auto"
-        elif name in KINDS and settings[name] is not None:
+        settings[name] = READERS.get(name, lambda given: given)(text)
+        if text == "auto" and name == "support_fraction":
+            settings[name] = defaults[name]
+        elif name in KINDS and settings[name] not in (None, defaults[name]):
             default_registry().resolve(name, settings[name])  # A typo should not wait for the file.
     return estimator.set_params(**settings)
 
@@ -73,9 +68,14 @@ def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
 
 
 def _in_flags(message: str) -> str:
-    for pattern, replacement in _AS_FLAGS.items():
-        message = re.sub(pattern, replacement, message)
-    return message
+    def flag(match: re.Match[str]) -> str:
+        name = (match[1] or match[3]).removeprefix("n_").replace("_", "-")
+        return f"--{name}" + " " * bool(match[2] or match[4])
+
+    message = re.sub(
+        r"\buse (MRCD|MCD)\b", lambda match: f"use --method {match[1].lower()}", message
+    )
+    return _PARAMETER.sub(flag, message)
 
 
 def _number_or_name(kind: type) -> Callable[[str], Any]:
@@ -100,7 +100,8 @@ def _specs(texts: list[str]) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, specs)))
 
 
-_READERS: dict[str, Callable[[Any], Any]] = {
+#: How the text of a flag becomes a parameter, where it is not the text itself.
+READERS: dict[str, Callable[[Any], Any]] = {
     "support_fraction": _number_or_name(float),
     "rank": _number_or_name(int),
     "scaler": lambda text: None if text.lower() == "none" else text,

@@ -24,11 +24,11 @@ def facts(findings: Findings) -> dict[str, str]:
     """What was read, and what of it was used."""
     rows, table = findings.rows, findings.rows.table
     groups = by_reason(rows.features.skipped)
-    used = "texts of" if rows.schema.kind == "text" else f"{_count(len(rows.used), 'column')}:"
+    used = _count(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
     found = {
         "Read": f"{table.source}: {_count(len(table), 'row')} ({_dialect(table)})",
         "Note": "; ".join(table.notes),
-        "Used": f"{used} {_names(rows.used)}",
+        "Used": f"{used}: {_names(rows.used)}",
         "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
     }
     if unscored := findings.unscored:

@@ -60,7 +60,8 @@ class Number(NamedTuple):
 
 
 def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell.strip()))
+    text = cell.strip()
+    return bool(_MISSING.fullmatch(text)) and text not in ("Na", "Nd")  # Chemical elements.
 
 
 def read_number(cell: str) -> Number | None:
@@ -96,12 +97,13 @@ def is_word(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and not is_missing(cell) and not is_number(cell)
 
 
-def evident_decimal(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these cells show. ``1,5`` shows it, and ``1,500`` does not."""
+def evident_decimal(cells: Iterable[str], usual: str | None = None) -> str | None:
+    """The mark that these cells show, or else `usual`. ``1,5`` shows one; ``1,500`` does not."""
     numbers = [number for cell in cells if (number := read_number(cell))]
     points = sum(number.comma is None for number in numbers)
     commas = sum(number.point is None for number in numbers)
     ambiguous = sum(number.is_ambiguous for number in numbers)
-    if points == commas or max(points, commas) < min(2, ambiguous):  # One may be a typo.
-        return None
+    # One cell may be a typo, and it takes most of them to overrule the rest of the file.
+    if points == commas or max(points, commas) < (ambiguous if usual else min(2, ambiguous)):
+        return usual
     return "." if points > commas else ","

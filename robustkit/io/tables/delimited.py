@@ -10,10 +10,12 @@ import re
 from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from robustkit.io.contents import MAX_BYTES
 from robustkit.io.tables.cells import is_number
+from robustkit.io.tables.names import folded
 from robustkit.io.tables.rows import HEAD_ROWS, Record, table_of
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
 
@@ -35,8 +37,10 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions) -> Table:
         decimal=options.decimal,
         decimal_is_given=options.decimal is not None,
     )
-    records = _records(_lines(data, skipped), separator, _is_padded(sample, separator), skipped)
-    return table_of(records, dialect, options, functools.partial(_bulk_columns, data, separator))
+    padded = _is_padded(sample, separator)
+    records = _records(_lines(data, skipped), separator, padded, skipped)
+    bulk = functools.partial(_bulk_columns, data, separator, padded)
+    return table_of(records, dialect, options, bulk)
 
 
 def _lines(data: bytes, skipped: int) -> Iterator[str]:
@@ -116,8 +120,10 @@ def _score(sample: list[str], separator: str) -> float:
 
 
 def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
-    """Whether each line is one number, so that ``10,5`` and ``1 200`` are not two."""
+    """Whether each line is one cell, as under a lone expected name, or with ``10,5`` under one."""
     lines = [line.strip() for line in sample]
+    if lines and list(map(folded, options.expected)) == [folded(lines[0].strip('"'))]:
+        return True
     later = lines[len(lines) // 2 :]
     if not later or sum(map(is_number, later)) < 0.9 * len(later):
         return False
@@ -130,20 +136,27 @@ def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
     return sum(marks[0] in line for line in later) < 0.9 * len(later)
 
 
-def _bulk_columns(data: bytes, separator: str, line: int, width: int) -> list[Column] | None:
-    """Let Arrow split the data rows, many times faster, if they have no quotes and one length."""
+def _bulk_columns(
+    data: bytes, separator: str, padded: bool, line: int, width: int
+) -> list[Column] | None:
+    """Let Arrow split the data rows, many times faster, if each is one line of `width` cells."""
+    if padded or not separator.isascii():
+        return None
     ends = itertools.islice(re.finditer(rb"\r\n?|\n", data), line - 1)
     start = max((end.end() for end in ends), default=0)
-    if separator == " " or not separator.isascii() or data.find(b'"', start) >= 0:
-        return None
     require_shape(data.count(b"\n", start), width)
     names = list(map(str, range(width)))
     try:
-        return arrow_csv.read_csv(
+        columns = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
             arrow_csv.ReadOptions(column_names=names, block_size=2**24, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, quote_char=False),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         ).columns
     except pa.ArrowInvalid:
         return None
+    if data.find(b'"', start) < 0:
+        return columns
+    # Arrow does not notice a quote that is never closed.
+    cells = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+    return None if pc.any(pc.match_substring_regex(cells, r"[\r\n]")).as_py() else columns

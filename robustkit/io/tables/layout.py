@@ -18,8 +18,11 @@ _UNIT = re.compile(
     r"-|[(\[].*[)\]]|.{0,6}[/%\u00b0$\u00a3\u20ac].{0,6}|units?|a\.?u\.?|pp[mb]|deg|min|h|days?|years?"
     r"|[kMGcdmn\u00b5\u03bcu]?(?:[gmlLsVAWJNKC]|Hz|Pa|Wh|mol|bar)[23\u00b2\u00b3]?"
 )
+_MISTYPED = re.compile(r"^[-<>~]? ?\d|\d[.,]\d")
 #: A header of numbers at uneven steps needs this many, so that their order is not chance.
 _CONVINCING_RUN = 8
+#: And this many at even steps.
+_CONVINCING_EVEN_RUN = 5
 
 
 @attrs.frozen
@@ -98,13 +101,19 @@ class _Body:
         return 2 * numbers >= len(cells) and numbers > sum(map(is_word, cells))
 
     def could_be_header(self, row: Row) -> bool:
-        names = [cell for cell in self.over_numbers(row) if cell and not is_missing(cell)]
-        named = not all(map(is_number, names)) or all(map(str.isalpha, row))
-        return named and 2 * self.filled(row) >= len(self.used) and not _is_decoration(row)
+        wide = 2 * self.filled(row) >= len(self.used)
+        return wide and bool(self._names(row)) and not _is_decoration(row)
 
-    def merit(self, row: Row) -> tuple[bool, int]:
-        """A header names more columns than a title or a row of group names does."""
-        return not self.is_units(row), len(set(self.over_numbers(row)) - {""})
+    def merit(self, row: Row) -> tuple[bool, int, int, bool]:
+        """A header names more columns than a title, a row of group names or a row with a typo."""
+        names = self._names(row)
+        mistyped = any(map(_MISTYPED.search, names))
+        return not self.is_units(row), len(names), self.filled(row), not mistyped
+
+    def _names(self, row: Row) -> set[str]:
+        return {
+            cell for cell in self.over_numbers(row) if not is_missing(cell) and not is_number(cell)
+        }
 
     def is_units(self, row: Row) -> bool:
         cells = [cell for cell in self.over_numbers(row) if cell]
@@ -137,18 +146,21 @@ class _Body:
         if len(steps) > 1:
             disordered = not any(map(_is_ordered, others))
             return len(labels) >= _CONVINCING_RUN and (disordered or _is_apart(labels, others))
-        if len(labels) >= _CONVINCING_RUN // 2 + 1:
+        if len(labels) >= _CONVINCING_EVEN_RUN:
             return not all(map(_is_ordered, others)) or _is_apart(labels, others)
-        whole = all(cell.isdigit() for cell in self.over_numbers(row) if is_number(cell))
+        return self._is_short_header(row, labels, others)
+
+    def _is_short_header(self, row: Row, labels: list[float], others: list[list[float]]) -> bool:
+        """A few whole numbers at even steps may be chance, so it takes two signs of a header."""
+        cells = self.over_numbers(row)
+        if not all(cell.isdigit() for cell in cells if is_number(cell)):
+            return False
+        counts = labels[:2] in ([0, 1], [1, 2])
+        years = all(1800 <= label <= 2200 for label in labels) and abs(labels[1] - labels[0]) <= 10
         fractions = any(value % 1 for other in others for value in other)
-        counts = labels[0] in (0, 1) and steps == {1}
-        years = all(1800 <= label <= 2200 for label in labels)
-        marked = not row[0].strip() and 0 in self.used
-        apart = _is_apart(labels, others)
-        return whole and (
-            (counts and (fractions or apart or marked))
-            or (apart and (years or (fractions and len(labels) > 2)))
-        )
+        named = any(map(is_word, cells)) or (not row[0].strip() and 0 in self.used)
+        apart = _is_apart(labels, others) and (counts or years or len(labels) > 2)
+        return (counts or years) + fractions + named + apart >= 2
 
     def _values(self, row: Row) -> list[float]:
         numbers = filter(None, map(read_number, self.over_numbers(row)))

@@ -34,7 +34,7 @@ def holds_numbers(column: Column) -> bool:
 
 def spread_sample(column: Column, size: int = 200) -> list[str]:
     """Some cells from all over a column."""
-    return column.take(np.arange(0, len(column), max(1, len(column) // size))).to_pylist()
+    return column.take(np.arange(0, len(column), 1 + len(column) // size)).to_pylist()
 
 
 def read_numbers(table: Table, name: str) -> Numbers:
@@ -46,13 +46,21 @@ def read_numbers(table: Table, name: str) -> Numbers:
             return Numbers(_finite(table[name].cast(pa.float64())))
     text = pc.utf8_trim_whitespace(table.text(name))
     mark = _decimal_mark(table, name, text)
+    if mark == "," and not pc.any(pc.match_substring(text, ".")).as_py():
+        with contextlib.suppress(pa.ArrowInvalid):
+            return Numbers(_with_mark(text))
     pattern = rf"^-?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
     plain = pc.match_substring_regex(text, pattern).to_numpy()
     values = np.empty(len(text))
-    values[plain] = _finite(pc.replace_substring(text.filter(plain), ",", ".").cast(pa.float64()))
+    values[plain] = _with_mark(text.filter(plain))
     rest = _read_one_by_one(text.filter(~plain), mark, int(plain.sum()))
     values[~plain] = rest.values
     return Numbers(values, np.flatnonzero(~plain)[rest.unread])
+
+
+def _with_mark(text: Column) -> Vector:
+    """Read digits that have a decimal point or comma, and no other mark."""
+    return _finite(pc.replace_substring(text, ",", ".").cast(pa.float64()))
 
 
 def _finite(numbers: Column) -> Vector:
@@ -92,8 +100,11 @@ def _decimal_mark(table: Table, name: str, text: Column) -> str:
     dialect = table.dialect
     if dialect.decimal and dialect.decimal_is_given:
         return dialect.decimal
+    other = "," if dialect.decimal == "." else "."
+    if dialect.decimal and not pc.any(pc.match_substring(text, other)).as_py():
+        return dialect.decimal
     cells = spread_sample(text.filter(pc.match_substring_regex(text, "[.,]")))
-    if mark := evident_decimal(cells) or dialect.decimal:
+    if mark := evident_decimal(cells, dialect.decimal):
         return mark
     doubtful = [cell for cell in cells if (number := read_number(cell)) and number.is_ambiguous]
     if not doubtful or dialect.separator == ",":

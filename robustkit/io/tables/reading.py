@@ -57,6 +57,7 @@ def _parse(data: bytes, options: ReadOptions, source: str) -> Table:
         return arrays.read_npy(data)
     _refuse(data, _FOREIGN)
     data, encoding = to_utf8(data, options.encoding, source)
+    data = data.removesuffix(b"\x1a")  # DOS marks the end of a file so.
     if not data or data.isspace():
         raise ValueError("it is empty")
     if options.lines:

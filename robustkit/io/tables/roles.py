@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from robustkit.interfaces import Vector
 from robustkit.io.tables.cells import is_missing, read_number
-from robustkit.io.tables.numbers import Numbers, holds_numbers, spread_sample
+from robustkit.io.tables.numbers import Numbers, holds_numbers, read_numbers, spread_sample
 from robustkit.io.tables.table import Column, Table, is_text
 
 TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
@@ -41,17 +41,27 @@ def wordy_role(column: Column) -> str | None:
         return None
     if not is_text(column):
         return DATES if pa.types.is_temporal(column.type) else TEXT
-    cells = [cell.strip() for cell in spread_sample(column, 30) if cell and not is_missing(cell)]
-    if 4 * sum(read_number(cell) is not None for cell in cells) >= len(cells):
+    cells = [cell.strip() for cell in spread_sample(column, 40) if cell]
+    if any(map(read_number, cells)) or not (cells := [c for c in cells if not is_missing(c)]):
         return None
-    return DATES if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in cells) > len(cells) else TEXT
+    return _kind_of_words(cells)
+
+
+def _kind_of_words(cells: list[str]) -> str:
+    dates = sum(bool(_DATE.fullmatch(cell.strip())) for cell in cells)
+    return DATES if 2 * dates > len(cells) else TEXT
+
+
+def holds_text(table: Table, name: str) -> bool:
+    role = wordy_role(table[name]) or numeric_role(table, name, read_numbers(table, name))
+    return role == TEXT
 
 
 def numeric_role(table: Table, name: str, numbers: Numbers) -> str | None:
     """The reason not to use a column with numbers in it, if there is one."""
     values, unread = numbers.present, len(numbers.unread)
     if unread > len(values):
-        return TEXT
+        return _kind_of_words(table.text(name).take(numbers.unread[:40]).to_pylist())
     if not len(values):
         return EMPTY
     words = _words(table.header[table.positions[name]]) if table.header else None

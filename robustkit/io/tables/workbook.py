@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from robustkit.io.contents import TooLargeError
-from robustkit.io.tables.cells import is_number
+from robustkit.io.tables.cells import evident_decimal, is_number
 from robustkit.io.tables.layout import Row
 from robustkit.io.tables.names import listed, resolve
-from robustkit.io.tables.rows import Record, table_of
+from robustkit.io.tables.rows import HEAD_ROWS, Record, table_of
 from robustkit.io.tables.table import Dialect, ReadOptions, Table
 
 #: Of the XML inside, which takes far longer to read than a CSV file of the same size.
@@ -36,18 +36,32 @@ def read_workbook(data: bytes, options: ReadOptions, source: str) -> Table:
         title = _title(book, options.sheet, source)
         with _clear_errors():
             rows = _all_rows(book[title])
-    width = max(map(len, rows), default=0)
-    records = (
-        Record(line, row and row + [""] * (width - len(row))) for line, row in enumerate(rows, 1)
-    )
+    decimal = options.decimal or _decimal_mark(rows)
     dialect = Dialect(
-        format="xlsx",
-        sheet=title,
-        decimal=options.decimal or ".",
-        decimal_is_given=False,  # Cells that are stored as numbers have a point in any case.
+        format="xlsx", sheet=title, decimal=decimal, decimal_is_given=options.decimal is not None
     )
-    skipped = min(options.skip_rows or 0, len(rows))
-    return table_of(itertools.islice(records, skipped, None), dialect, options)
+    return table_of(_records(rows, decimal, options.skip_rows or 0), dialect, options)
+
+
+class _StoredNumber(str):
+    """The text of a cell that the workbook holds as a number, and so in no user's notation."""
+
+    __slots__ = ()
+
+
+def _decimal_mark(rows: list[Row]) -> str | None:
+    cells = [cell for row in itertools.islice(filter(None, rows), HEAD_ROWS) for cell in row[:100]]
+    typed = evident_decimal(cell for cell in cells if not isinstance(cell, _StoredNumber))
+    return typed or ("." if any(isinstance(cell, _StoredNumber) for cell in cells) else None)
+
+
+def _records(rows: list[Row], decimal: str | None, skipped: int) -> Iterator[Record]:
+    """Rows of one length, in which stored numbers have the same decimal mark as typed ones."""
+    width = max(map(len, rows), default=0)
+    for line, row in enumerate(rows[skipped:], skipped + 1):
+        if decimal == ",":
+            row = [c.replace(".", ",") if isinstance(c, _StoredNumber) else c for c in row]
+        yield Record(line, row and row + [""] * (width - len(row)))
 
 
 @contextlib.contextmanager
@@ -128,4 +142,4 @@ def _text(cell: Any) -> str:
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
         return str(value).zfill(len(cell.number_format))
-    return str(value)
+    return _StoredNumber(value) if isinstance(value, float) else str(value)

@@ -101,7 +101,7 @@ def _field(column: Column, separator: str, decimal: str) -> Column:
 
 def _defused(text: Column) -> Column:
     """Put an apostrophe before what a spreadsheet would evaluate; ``-1.5`` is left as it is."""
-    suspects = text.filter(pc.match_substring_regex(text, r"^\s*[-=+@]"))
+    suspects = text.filter(pc.match_substring_regex(text, "^\\s*[-=+@\uff1d\uff0b\uff0d\uff20]"))
     plain = pc.match_substring_regex(suspects, r"^\s*[-+][0-9.,]+([eE][-+]?[0-9]+)?$")
     cells = suspects.filter(pc.invert(plain)).unique().to_pylist()
     formulas = [cell for cell in cells if not is_missing(cell) and read_number(cell) is None]
