@@ -122,7 +122,9 @@ def resolve_metrics(settings: Any) -> dict[str, tuple[Metric | None, bool | None
 
 
 def _name_of(setting: Any) -> str:
-    return getattr(setting, "__name__", type(setting).__name__) if callable(setting) else setting
+    return (
+        getattr(setting, "__name__", type(setting).__name__) if callable(setting) else str(setting)
+    )
 
 
 def _resolved(name: str, setting: Any) -> tuple[Metric | None, bool | None]:

@@ -33,6 +33,8 @@ class _Cell:
     scenario: Variant
     method: Variant
     replication: int
+    #: A digest of all that the outcome depends on, which its labels are no part of.
+    key: str
 
 
 class Study:
@@ -142,17 +144,18 @@ class Study:
         """
         folder = None if output is None else Path(output).expanduser()
         cells = self._cells()
+        keys = {cell.key for cell in cells}
         with executor(n_jobs, scheduler) as workers, store.opened(folder, self._name) as kept:
             if not resume:
-                kept.forget(cells)
-            outcomes = kept.finished(cells)
+                kept.forget(keys)
+            outcomes = kept.finished(keys)
             with contextlib.closing(workers.run(self._batches(cells, outcomes))) as running:
-                for outcome in tracked(running, len(outcomes), len(cells)) if verbose else running:
+                for outcome in tracked(running, len(outcomes), len(keys)) if verbose else running:
                     kept.keep(outcome)
                     outcomes[outcome.key] = outcome
             found = self._results(cells, outcomes, workers.describe())
             if folder is not None:
-                if (archive := kept.make_way(cells)) and verbose:
+                if (archive := kept.make_way(keys)) and verbose:
                     print(f"the folder's earlier results are now in {archive}", file=sys.stderr)
                 results.write(found, folder)
                 write_figures(found, folder / "plots")
@@ -172,27 +175,20 @@ class Study:
         items = tables if isinstance(tables, list | tuple) else [tables]
         return [Layout.read(item, *known) for item in items]
 
-    def _cells(self) -> dict[str, _Cell]:
-        """The cells in the order of the results, each under a key of all that it depends on."""
+    def _cells(self) -> list[_Cell]:
         shared = fingerprint(self._seed, self._metrics, environment.versions())
-        own = {
-            variant: fingerprint(
-                variant.label, variant.parameters, variant.identity, variant.component
-            )
-            for variant in (*self._scenarios, *self._methods)
-        }
-        cells = {}
-        for scenario, method in self._pairs:
-            for replication in range(1, self._replications + 1):
-                parts = f"{shared} {own[scenario]} {own[method]} {replication}"
-                cells[hashlib.sha256(parts.encode()).hexdigest()] = _Cell(
-                    scenario, method, replication
-                )
-        return cells
+        own = {s: fingerprint(s.identity, s.component) for s in self._scenarios}
+        own |= {m: fingerprint(m.component) for m in self._methods}
+        return [
+            _Cell(s, m, r, hashlib.sha256(f"{shared} {own[s]} {own[m]} {r}".encode()).hexdigest())
+            for s, m in self._pairs
+            for r in range(1, self._replications + 1)
+        ]
 
-    def _batches(self, cells: dict[str, _Cell], finished: dict[str, Outcome]) -> list[Batch]:
+    def _batches(self, cells: list[_Cell], finished: dict[str, Outcome]) -> list[Batch]:
         waiting: dict[tuple[Variant, int], dict[str, Any]] = {}
-        for key, cell in cells.items():
+        # One fit serves cells that differ in their labels alone.
+        for key, cell in {cell.key: cell for cell in cells}.items():
             if key not in finished:
                 methods = waiting.setdefault((cell.scenario, cell.replication), {})
                 methods[key] = cell.method.component
@@ -204,9 +200,9 @@ class Study:
         ]
 
     def _results(
-        self, cells: dict[str, _Cell], outcomes: dict[str, Outcome], execution: dict[str, Any]
+        self, cells: list[_Cell], outcomes: dict[str, Outcome], execution: dict[str, Any]
     ) -> Results:
-        rows = [(c.scenario, c.method, c.replication, outcomes[key]) for key, c in cells.items()]
+        rows = [(c.scenario, c.method, c.replication, outcomes[c.key]) for c in cells]
         frame, columns = tidy.assemble(rows, list(self._metrics))
         metadata = {
             "format": results.FORMAT,

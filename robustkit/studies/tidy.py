@@ -75,14 +75,9 @@ def assemble(
 def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
     """Read the table back as it was before it was written."""
     try:
-        frame = pd.read_csv(
-            path,
-            dtype={name: _TYPES[kind] for name, kind in types.items()},
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-        )
-        frame = frame[list(types)]
+        # As text first: pandas' own parser may be off in the last digit.
+        cells = pd.read_csv(path, dtype=object, keep_default_na=False, na_values=[""])
+        frame = cells[list(types)].astype({name: _TYPES[kind] for name, kind in types.items()})
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(
             f"{path} is not as the study wrote it ({error}); run the study again to restore it"

@@ -109,6 +109,8 @@ class Entry:
             if isinstance(self.use, str) and isinstance(error, TypeError):
                 entry = default_registry().find(self.kind, self.use)
                 form = f". Its form is {entry.name}({entry.parameters})"
+            if lists := [name for name, value in self.fixed.items() if isinstance(value, list)]:
+                form += f". To try each in turn, put a list of values under grid.{lists[0]}"
             reason = error.args[0] if error.args else type(error).__name__
             raise ValueError(
                 f"cannot build the {self.kind} {self.label!r}: {reason}{form}"
@@ -239,7 +241,7 @@ def _shown(value: Any) -> str | int | float:
 def _canonical(value: Any) -> str:
     """The same text for 0 and 0.0, and for a list and a tuple."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return repr(float(value))
+        return repr(float(value)).removesuffix(".0")
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_canonical, value))}]"
     return _text(value)

@@ -18,7 +18,7 @@ from robustkit.studies import Dataset
 from robustkit_defaults.scenarios.mixture import is_count, is_share, shuffled, split
 
 _CANDIDATES = 4096
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 200
 # Beyond these, the samplers' powers and exponentials leave the range of a float.
 _is_tau = [ge(0.001), le(0.95)]
 

@@ -1,0 +1,76 @@
+"""Why some of our figures differ from the paper's: the experiments in docs/paper-tables.md.
+
+Run as ``python -m tests.benchmarks.paper_differences [REPLICATIONS]``. These are diagnoses; the
+shipped studies keep the settings that the paper states.
+"""
+
+import math
+import sys
+
+import numpy as np
+
+from robustkit import KMRCD, Weights, default_registry
+from robustkit.studies import Dataset, Detection, Study
+
+PUBLISHED = {"support_fraction": 0.75, "distances": "in_sample", "screen": False}
+COUNTS = ["outliers_in_support", "outliers_in_lowest"]
+
+
+def by_correlation(replications):
+    """MRCD has no kernel to tune, so its counts show what data the paper had."""
+    grid = {"correlation, gap": [(0.1, gap) for gap in (0, 0.03, 0.07, 0.1)]}
+    grid["correlation, gap"] += [(0.5, 0.05), (0.81, 0.05), (0.81, 0.07)]
+    scenario = {"use": "t_copula(eps=0.2)", "grid": grid}
+    methods = {"MRCD": {"use": "mrcd", **PUBLISHED}, "KMRCD": {"use": "kmrcd", **PUBLISHED}}
+    return Study(scenario, methods, COUNTS, replications=replications)
+
+
+def regular_rows_first(rng):
+    data = default_registry().resolve("scenario", "t_copula(eps=0.2)")(rng)
+    order = np.argsort(data.outliers, kind="stable")
+    return Dataset(data.X[order], data.outliers[order])
+
+
+def from_a_clean_start(X, rng, factor):
+    """Fit from the usual starts, and then, with the same rho, from h regular rows."""
+    bandwidth = factor * KMRCD(**PUBLISHED).fit(X).kernel_.bandwidth
+    usual = KMRCD(f"rbf({bandwidth})", **PUBLISHED).fit(X)
+    clean = KMRCD(
+        f"rbf({bandwidth})",
+        initial_estimators=[lambda space, h, rng: Weights.of_lowest(np.arange(len(space)), h)],
+        refinement="none",
+        regularization=f"fixed({usual.rho_})",
+        **PUBLISHED,
+    ).fit(X)
+    return Detection(usual.distances_, starts=(usual, clean))
+
+
+def compared(data, found):
+    usual, clean = found.starts
+    return {
+        "usual starts": data.outliers[usual.support_].sum(),
+        "clean start": data.outliers[clean.support_].sum(),
+        "share where clean is lower": clean.objective_ < usual.objective_ - 1e-9,
+    }
+
+
+def by_bandwidth(replications):
+    """Whether the search misses a clean subset, or the objective does not want one."""
+    method = {"use": from_a_clean_start, "grid": {"factor": [1, 0.5, 0.25]}}
+    return Study(regular_rows_first, method, compared, replications=replications)
+
+
+def by_distance(replications):
+    """Where KMRCD breaks down, rho shows how far away the outliers are."""
+    sizes = [(400, 200), (200, 400)]
+    points = [(n, p, k) for n, p in sizes for k in (200, round(200 / math.sqrt(p), 2))]
+    scenario = {"use": "alyz(eps=0.3)", "grid": {"n, p, k": points}}
+    method = {"use": "kmrcd(kernel='linear', distances='in_sample', screen=False)"}
+    method["grid"] = {"support_fraction": [0.75, 0.9]}
+    return Study(scenario, method, ["rho", "kl"], replications=replications)
+
+
+if __name__ == "__main__":
+    for experiment in (by_correlation, by_bandwidth, by_distance):
+        study = experiment(int(sys.argv[1]) if sys.argv[1:] else 10)
+        print(f"# {experiment.__doc__}\n\n{study.run(n_jobs=1).to_markdown()}", flush=True)
