@@ -87,6 +87,7 @@ def test_a_wild_row_leaves_the_cutoff_readable(model, X, wild, ax):
 
 @pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
 @pytest.mark.parametrize("estimator", [KMRCD(), KMRCD("linear"), MCD()])
+@pytest.mark.slow
 def test_an_exact_fit_is_drawn(estimator, X):
     X = np.vstack([X[:10], np.ones((40, 2))])
     model, axes = estimator.fit(X), Figure().subplots(4)

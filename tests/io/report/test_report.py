@@ -99,6 +99,7 @@ def test_no_flags_are_said_to_be_none(report, model, frame, rows):
     assert "No row is flagged." in report(model, frame[rows])
 
 
+@pytest.mark.slow
 def test_many_flags_leave_the_file_small(report, model, frame, rng):
     new = pd.DataFrame(rng.lognormal(5, 6, (20_000, 3)) + 10, columns=frame.columns)
     page = report(model, new, labels=["long " * 1000] * len(new))
@@ -111,6 +112,7 @@ def test_many_flags_leave_the_file_small(report, model, frame, rng):
     ("estimator", "hold"),
     [(KMRCD(), np.ndarray.tolist), (MRCD(), sparse.coo_array), (MCD(n_starts=20), np.asarray)],
 )
+@pytest.mark.slow
 def test_any_detector_on_two_columns_gets_contours(report, estimator, hold, frame):
     X = frame.to_numpy()[:, :2].copy()
     X[4, 1] = 1e300
@@ -134,6 +136,7 @@ def test_a_kernel_without_reasons_still_gets_a_report(report, frame):
     assert "This kernel gives no reasons." in page
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_file(report, model, frame):
     assert report(model, frame) == report(model, frame, distances=model.distances_)
 
@@ -169,6 +172,7 @@ def test_a_file_name_that_is_not_unicode_is_spelled_out(report, model, frame):
     assert r"<h1>caf\udce9\x1b.csv</h1>" in report(model, frame[10:12], title="caf\udce9\x1b.csv")
 
 
+@pytest.mark.slow
 def test_chromium_shows_the_plots_and_keeps_text_as_text(tricky_report, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
