@@ -16,8 +16,10 @@ class ConditionNumber:
     kappa: float = attrs.field(default=50, validator=gt(1))
 
     def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
-        cost = 20 * space.coordinates.size
-        largest = np.array(parallel_map(space.largest_variance, subsets, cost=cost))
+        distinct = {rows.tobytes(): rows for rows in subsets}
+        cost = 2 * space.coordinates.size * min(space.coordinates.shape)
+        values = parallel_map(space.largest_variance, list(distinct.values()), cost=cost)
+        largest = np.array([values[list(distinct).index(rows.tobytes())] for rows in subsets])
         if not largest.any():  # Every subset is one point: take a scale from the other rows.
             _, distances = space.spatial_median
             largest += 1e-4 * np.median(distances[distances > 0] ** 2) if distances.any() else 1.0

@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse.linalg import eigsh
 
 from robustkit.interfaces import Matrix
 
 #: SciPy inverts a triangle of this size before another thread would miss the GIL.
 _SMALL = 128
+#: Up to this size all eigenvalues come sooner than one by Lanczos iteration.
+_DENSE_EIGENVALUES = 200
 
 
 def whitener(A: Matrix) -> tuple[Matrix, float]:
@@ -32,6 +35,15 @@ def invert_lower(L: Matrix) -> Matrix:
     k = len(L) // 2
     L[k:, :k] = -invert_lower(L[k:, k:]) @ (L[k:, :k] @ invert_lower(L[:k, :k]))
     return L
+
+
+def largest_eigenvalue(A: Matrix) -> float:
+    """The largest eigenvalue of a symmetric matrix."""
+    if len(A) <= _DENSE_EIGENVALUES:
+        return float(np.linalg.eigvalsh(A)[-1])
+    start = np.random.default_rng(0).standard_normal(len(A))
+    # The eigenvalue's error is the square of the tolerance.
+    return float(eigsh(A, k=1, which="LA", v0=start, tol=1e-6, return_eigenvectors=False)[0])
 
 
 def squared_norms(X: Matrix) -> Matrix:

@@ -62,16 +62,14 @@ def exact_solution(
     landmarks = None if embedded.factor is None else embedded.factor.pivots
     Z, support, rho = embedded.space.coordinates, fit.support, solver.rho
     metric: Metric
+    fit = fit if fit.fresh else solver.fit(support)
     if isinstance(solver, PrimalSolver):
-        fit = solver.fit(support)  # Afresh, free of the round-off of the updates.
         metric = AxesMetric.of(fit.state, rho, embedded.embedding)
     else:
-        factor = fit.state if fit.state.fit.support is support else solver.factor(support)
-        fit = factor.fit
         if landmarks is None:
-            metric = ShrinkageMetric.of_features(factor, rho, Z)
+            metric = ShrinkageMetric.of_features(fit.factor, rho, Z)
         else:
-            metric = ShrinkageMetric.of_kernel(factor, rho)
+            metric = ShrinkageMetric.of_kernel(fit.factor, rho)
             landmarks = np.flatnonzero(support)
             basis = KernelBasis(basis.kernel, take(embedded.rows, landmarks))
     probes, keys = _training_keys(embedded, landmarks)

@@ -10,13 +10,16 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
+from robustkit.engine import woodbury
 from robustkit.engine.linalg import squared_norms, whitener
 from robustkit.engine.moments import Moments
 from robustkit.engine.space import FeatureSpace
-from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import blocks, parallel_map
 
 _BLOCK_NUMBERS = 2**18
+#: With fewer coordinates than this, a fresh factor is as quick as a correction.
+_CORRECTION_OVERHEAD = 40
 
 
 @attrs.frozen(eq=False)
@@ -26,8 +29,12 @@ class SubsetFit:
     support: Mask
     objective: float
     squared: Vector
-    #: What the solver keeps so as to update this fit rather than start anew.
+    #: The `Moments` of the subset, in the r x r form.
     state: Any = None
+    #: The last factor that was computed on the way here, from which the next fit may follow.
+    factor: Any = None
+    #: Whether it was computed from its rows alone, free of the round-off of updates.
+    fresh: bool = False
 
 
 class Solver(Protocol):
@@ -60,6 +67,17 @@ def whiten(moments: Moments, rho: float) -> tuple[Matrix, float]:
 
 
 @attrs.frozen(eq=False)
+class PrimalFactor:
+    """The inverse of ``S / rho`` as ``W'W``, and each row's squared length under it."""
+
+    support: Mask
+    moments: Moments
+    W: Matrix
+    objective: float
+    lengths: Vector
+
+
+@attrs.frozen(eq=False)
 class PrimalSolver:
     """Works on the r x r scatter matrix, which it updates by the rows that change.
 
@@ -78,6 +96,13 @@ class PrimalSolver:
 
     def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
         moments = self._moments(support, previous)
+        if previous is not None and (fit := self._corrected(previous.factor, support, moments)):
+            return fit
+        factor = self._factor(support, moments)
+        squared = self._squared(factor.lengths)
+        return SubsetFit(support, factor.objective, squared, moments, factor, previous is None)
+
+    def _factor(self, support: Mask, moments: Moments) -> PrimalFactor:
         W, objective = whiten(moments, self.rho)
         Z, shift = self.coordinates, (W @ moments.mean)[:, None]
 
@@ -87,10 +112,27 @@ class PrimalSolver:
             return squared_norms(whitened.T)
 
         parts = blocks(len(Z), max(_BLOCK_NUMBERS // len(W), 256))
-        squared = np.concatenate(parallel_map(squared_lengths, parts, cost=self.cost / len(parts)))
-        if self.residuals is not None:
-            squared += self.residuals
-        return SubsetFit(support, objective, squared / self.rho, moments)
+        lengths = np.concatenate(parallel_map(squared_lengths, parts, cost=self.cost / len(parts)))
+        return PrimalFactor(support, moments, W, objective, lengths)
+
+    def _corrected(self, base: PrimalFactor, support: Mask, moments: Moments) -> SubsetFit | None:
+        """In O(k n r) for the k rows that changed; None if that does not pay."""
+        Z, mean, g = self.coordinates, base.moments.mean, gain(self.rho, moments.count)
+        if 2 * np.count_nonzero(support ^ base.support) + _CORRECTION_OVERHEAD > len(base.W):
+            return None
+
+        def products(rows: Indices) -> Matrix:
+            directions = (Z[rows] - mean) @ base.W.T @ base.W
+            return directions @ Z.T - (directions @ mean)[:, None]
+
+        result = woodbury.corrected(base.support, support, moments.count, base.lengths, g, products)
+        if result is None:
+            return None
+        objective = base.objective + result[1] + g * (moments.residual - base.moments.residual)
+        return SubsetFit(support, objective, self._squared(result[0]), moments, base)
+
+    def _squared(self, lengths: Vector) -> Vector:
+        return (lengths if self.residuals is None else lengths + self.residuals) / self.rho
 
     def _moments(self, support: Mask, previous: SubsetFit | None) -> Moments:
         if previous is not None:
@@ -128,10 +170,10 @@ class DualSolver:
         return float(len(self.gram)) ** 3
 
     def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
-        if previous is not None and (corrected := self._corrected(previous.state, support)):
+        if previous is not None and (corrected := self._corrected(previous.factor, support)):
             return corrected
         factor = self.factor(support)
-        return attrs.evolve(factor.fit, state=factor)
+        return attrs.evolve(factor.fit, factor=factor, fresh=True)
 
     def factor(self, support: Mask) -> DualFactor:
         K, h = self.gram, np.count_nonzero(support)
@@ -154,32 +196,20 @@ class DualSolver:
         return DualFactor(fit, W, means, grand_mean)
 
     def _corrected(self, base: DualFactor, support: Mask) -> SubsetFit | None:
-        """Woodbury's identity for the k rows that changed, in O(k n h); None if it does not pay.
-
-        With ``y`` a row less the old mean and ``s`` = 1 or -1 for a row that enters or leaves, the
-        scatter gains ``Y_k' M Y_k`` for ``M = g (diag(s) - ss' / h)``, and the mean moves by
-        ``Y_k' s / h``. ``G`` holds the products ``y' inv(S / rho) y_k`` under the old scatter.
-        """
+        """In O(k n h) for the k rows that changed; None if that does not pay."""
         old, h = base.fit.support, len(base.W)
-        g, changed = gain(self.rho, h), np.flatnonzero(support ^ old)
-        lengths = self.rho * base.fit.squared
-        if 6 * len(changed) > h or g * lengths[changed].max(initial=0.0) > 1e4:
+        if 6 * np.count_nonzero(support ^ old) > h:
             return None
-        G = self.gram[changed] - base.means - (base.means[changed] - base.grand_mean)[:, None]
-        coefficients = np.zeros_like(G)
-        coefficients[:, old] = g * (G.compress(old, axis=1) @ base.W.T) @ base.W
-        # The coefficients sum to zero along each row, which centers the kernel on that side.
-        products = coefficients @ self.gram
-        G -= products - (coefficients @ base.means)[:, None]
-        signs = np.where(support[changed], 1.0, -1.0)
-        M = g * (np.diag(signs) - np.outer(signs, signs) / h)
-        core = np.eye(len(changed)) + M @ G[:, changed]
-        sign, growth = np.linalg.slogdet(core)
-        if sign <= 0 or np.abs(np.linalg.inv(core)).max(initial=0.0) > 1e4:
+        g = gain(self.rho, h)
+
+        def products(rows: Indices) -> Matrix:
+            G = self.gram[rows] - base.means - (base.means[rows] - base.grand_mean)[:, None]
+            coefficients = np.zeros_like(G)
+            coefficients[:, old] = g * (G.compress(old, axis=1) @ base.W.T) @ base.W
+            # The coefficients sum to zero along each row, which centers the kernel on that side.
+            return G - (coefficients @ self.gram - (coefficients @ base.means)[:, None])
+
+        result = woodbury.corrected(old, support, h, self.rho * base.fit.squared, g, products)
+        if result is None:
             return None
-        to_mean = signs @ G / h
-        lengths = lengths - 2 * to_mean + to_mean[changed] @ signs / h
-        G -= to_mean[changed, None]
-        lengths -= np.einsum("ki,ki->i", G, np.linalg.solve(core, M) @ G)
-        objective = base.fit.objective + float(growth)
-        return SubsetFit(support, objective, np.maximum(lengths, 0.0) / self.rho, base)
+        return SubsetFit(support, base.fit.objective + result[1], result[0] / self.rho, factor=base)

@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from robustkit import numerics
-from robustkit.engine.linalg import squared_norms
+from robustkit.engine.linalg import largest_eigenvalue, squared_norms
+from robustkit.engine.moments import Moments
 from robustkit.interfaces import Indices, Matrix, Vector, Weights
 
 #: Squared distances under this share of the squared lengths are round-off.
 _COINCIDENT = 1e-12
 #: Eigenvalues under this share of the largest count as zero.
 _NULL_EIGENVALUE = 1e-10
-#: Up to this size a full eigendecomposition beats Lanczos iteration for one eigenvalue.
-_DENSE_EIGENVALUES = 128
 
 
 class FeatureSpace:
@@ -130,19 +128,15 @@ class FeatureSpace:
 
     def largest_variance(self, rows: Indices) -> float:
         """The largest eigenvalue of the covariance of `rows`; exactly zero if they coincide."""
-        Y = self.coordinates[rows]
-        Y -= Y.mean(axis=0)
-        if np.vdot(Y, Y) <= _COINCIDENT * self._lengths[rows].sum():
+        if self._is_wide and self.rank > 0.9 * len(rows):
+            scatter = self.gram.take(rows, axis=0).take(rows, axis=1)
+            scatter -= scatter.mean(axis=0)
+            scatter -= scatter.mean(axis=1)[:, None]
+        else:
+            scatter = Moments.of(self.coordinates[rows]).scatter
+        if scatter.trace() <= _COINCIDENT * self._lengths[rows].sum():
             return 0.0
-        Y = Y if len(Y) >= self.rank else Y.T
-        size = Y.shape[1]
-        if size <= _DENSE_EIGENVALUES:
-            return float(np.linalg.eigvalsh(Y.T @ Y)[-1]) / (len(rows) - 1)
-        operator = LinearOperator((size, size), matvec=lambda v: (Y @ v) @ Y, dtype=np.float64)
-        start = np.random.default_rng(0).standard_normal(size)
-        # The eigenvalue's error is the square of the tolerance.
-        top = eigsh(operator, k=1, which="LA", v0=start, tol=1e-7, return_eigenvectors=False)
-        return float(top[0]) / (len(rows) - 1)
+        return largest_eigenvalue(scatter) / (len(rows) - 1)
 
     @property
     def _is_wide(self) -> bool:
