@@ -1,0 +1,52 @@
+"""A whole warm fit against one single-threaded eigh of its kernel matrix, and against R's MRCD."""
+
+import argparse
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from robustkit import KMRCD
+from tests import samples
+from tests.benchmarks.timing import best_seconds, r_seconds, report
+
+#: Kernel, rows, columns, the most multiples of eigh, the least speed-up over CovMrcd.
+CASES = [
+    ("rbf", 1000, 2, 0.5, None),
+    ("rbf", 4000, 2, 0.1, None),
+    ("rbf", 2000, 50, 3, None),
+    ("linear", 400, 200, 5, 150),
+    ("linear", 200, 400, 10, 500),
+]
+
+
+def covmrcd_seconds(X):
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(path := Path(folder, "X.txt"), X)
+        return r_seconds("rrcov", f"X <- as.matrix(read.table('{path}'))", "CovMrcd(X, alpha=0.75)")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--without-r", action="store_true")
+    without_r = parser.parse_args().without_r
+    for kernel, n, p, multiple, speed_up in CASES:
+        X, repeats = samples.scattered(n, p, n // 10), 15 if n <= 1000 else 2
+        model = KMRCD(kernel, rank="exact")
+        fit = best_seconds(partial(model.fit, X), repeats)
+        alone = best_seconds(partial(KMRCD(kernel, rank="exact", n_jobs=1).fit, X), repeats)
+        scaled = (X - X.mean(axis=0)) / X.std(axis=0)
+        K = model.kernel_(scaled, scaled)
+        with threadpool_limits(1):
+            eigh = best_seconds(partial(np.linalg.eigh, K), repeats, warm_up=False)
+        detail = f"fit {fit:.3f} s, eigh {eigh:.3f} s; on one thread {alone / eigh:.3g}"
+        report(f"{kernel} {n}x{p}: fit / eigh", fit / eigh, at_most=multiple, detail=detail)
+        if speed_up and not without_r and (r := covmrcd_seconds(X)):
+            case = f"{kernel} {n}x{p}: CovMrcd / fit"
+            report(case, r / fit, at_least=speed_up, detail=f"CovMrcd {r:.1f} s")
+
+
+if __name__ == "__main__":
+    main()
