@@ -16,6 +16,7 @@ _WELL_CONDITIONED = 1e-6
 _ON_FLAT = 30.0
 #: Distances take a flat to be this many resolutions thick, so that round-off does not show.
 _THICKNESS = 1e4
+_BULK_ROWS = 4000
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +53,7 @@ class Ellipsoid:
     @classmethod
     def of_bulk(cls, Z: Matrix, resolution: Vector) -> Self:
         """Of standardized rows, with the far ones pulled in, which keeps them on their flat."""
+        Z = Z[:: 1 + len(Z) // max(_BULK_ROWS, 20 * Z.shape[1])]
         lengths = squared_norms(Z)
         middle = Z[lengths <= np.median(lengths)].mean(axis=0)
         radii = np.sqrt(squared_norms(Z - middle))

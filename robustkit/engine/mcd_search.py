@@ -27,7 +27,8 @@ _TRIAL_STEPS, _FINALISTS = 2, 10
 _FINALIST_NUMBERS = 500_000
 #: DetMCD starts from a sample beyond this many rows.
 _DETERMINISTIC_ROWS = 20_000
-_STARTS_AT_ONCE = 500
+#: Each start under way holds a p x p matrix.
+_STARTS_AT_ONCE = 50
 
 
 @attrs.frozen(eq=False)
@@ -46,14 +47,13 @@ def random_subsets(
     groups = _groups(len(Y), rank, rng)
     candidates = []
     for number, group in enumerate(track(groups, "Random starts", len(groups))):
-        numbers, best = range(number, count, len(groups)), list[_Candidate]()
-        for part in blocks(len(numbers), _STARTS_AT_ONCE):
-            drawn = [
-                _Candidate(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
-                for i in numbers[part]
-            ]
-            best = _best(best + _advanced(Y, group, drawn, h, rank, _TRIAL_STEPS), _FINALISTS)
-        candidates += best
+        drawn = [
+            _Candidate(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
+            for i in range(number, count, len(groups))
+        ]
+        if len(groups) > 1:  # Large groups tell a start without outliers at once.
+            drawn = _best(_advanced(Y, group, drawn, h, rank, 0), max(len(drawn) // 5, _FINALISTS))
+        candidates += _best(_advanced(Y, group, drawn, h, rank, _TRIAL_STEPS), _FINALISTS)
     if len(groups) > 1:
         union = np.sort(np.concatenate(groups))
         candidates = _best(_advanced(Y, union, candidates, h, rank, _TRIAL_STEPS), _FINALISTS)
@@ -87,11 +87,14 @@ def _advanced(
     """Run C-steps among `rows`, which ascend, on their share of `h`."""
     solver = PrimalSolver(Y[rows], VANISHING_RHO)
     share = max(-(-h * len(rows) // len(Y)), rank + 1)
-    supports = [_nearest(solver, rows.searchsorted(c.rows), share) for c in candidates]
-    return [
-        _Candidate(c.name, rows[d.fit.support], d.fit.objective, c.seconds + d.seconds)
-        for c, d in zip(candidates, concentrate(solver, supports, steps), strict=True)
-    ]
+    advanced = []
+    for part in blocks(len(candidates), _STARTS_AT_ONCE):
+        supports = [_nearest(solver, rows.searchsorted(c.rows), share) for c in candidates[part]]
+        advanced += [
+            _Candidate(c.name, rows[d.fit.support], d.fit.objective, c.seconds + d.seconds)
+            for c, d in zip(candidates[part], concentrate(solver, supports, steps), strict=True)
+        ]
+    return advanced
 
 
 def _best(candidates: Sequence[_Candidate], count: int) -> list[_Candidate]:

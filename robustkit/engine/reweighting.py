@@ -25,15 +25,14 @@ def reweighted(Y: Matrix, support: Mask) -> Mask:
         return np.ones(n, dtype=bool)
     solver = PrimalSolver(Y, VANISHING_RHO)
     fit = solver.fit(support)
-    bound = _hotelling(p, _raw_degrees_of_freedom(n, p, h), LEVEL)
-    eligible = fit.squared <= numerics.consistency_factor(h / n, p) * bound
+    inflation = numerics.consistency_factor(h / n, p)
+    eligible = fit.squared <= inflation * _hotelling(p, _raw_degrees_of_freedom(n, p, h), LEVEL)
     while True:
         m = int(np.count_nonzero(fit.support))
-        limit = numerics.consistency_factor(m / n, p) * new_row_quantile(p, m, LEVEL)
-        kept = fit.support | (eligible & (fit.squared <= limit))
+        kept = fit.support | eligible & (fit.squared <= inflation * new_row_quantile(p, m, LEVEL))
         if np.count_nonzero(kept) == m or not (eligible & ~kept).any():
             return kept
-        fit = solver.fit(kept, fit)
+        fit, inflation = solver.fit(kept, fit), numerics.consistency_factor(LEVEL, p)
 
 
 def new_row_quantile(p: int, m: int, level: float) -> float:

@@ -11,18 +11,19 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit.engine import mcd_search
 from robustkit.engine.checked import CheckedCutoff, CheckedScaler
 from robustkit.engine.ellipsoid import Ellipsoid
+from robustkit.engine.linear_cutoffs import FCutoff
 from robustkit.engine.mcd_fit import Estimate
 from robustkit.engine.median_ball import best_subset
 from robustkit.engine.memory import require_memory
 from robustkit.engine.model import Solution
 from robustkit.engine.plan import support_size
-from robustkit.engine.reweighting import new_row_quantile
 from robustkit.engine.solvers import PrimalSolver
 from robustkit.engine.starts import Start
 from robustkit.estimators import linear
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.components import build
 from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.reader import TrainingData
 from robustkit.interfaces import Matrix, Vector
 
 #: Spread under this share of a column's scale is taken for round-off.
@@ -136,30 +137,27 @@ class MCD(ScatterDetector):
         y : ignored
         """
         self._check_settings()
-        cutoff = None if self.cutoff == "auto" else build(CheckedCutoff, self.cutoff)
+        cutoff = linear.chosen_cutoff(self.cutoff)
         leave_one_out = wants_leave_one_out(self.distances)
         with self._fitting() as rng:
             with self._stage("preparation"):
-                data = linear.read(self, X, build(CheckedScaler, "mad"), rng)
-                size = math.prod(data.source.raw.shape)
-                require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
-                Z, scaling = data.source.take(slice(None)), linear.standardization(data)
-                resolution = _RESOLUTION + 4e-16 * np.abs(scaling.center / scaling.scale)
-                bulk = Ellipsoid.of_bulk(data.sample, resolution)
-            raw = self._search(Z, bulk, resolution, rng)
+                data, Z = self._read(X)
+            scaling = linear.standardization(data)
+            resolution = _RESOLUTION + 4e-16 * np.abs(scaling.center / scaling.scale)
+            raw = self._search(Z, resolution, rng)
             with self._stage("reweighting"):
                 final = raw.reweighted(Z, resolution)
-                raw_model, raw_squared = raw.scored(Z, data.kernel)
                 model, squared = final.scored(Z, data.kernel, leave_one_out)
             with self._stage("cutoff"):
+                rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
                 objective = raw.ellipsoid.log_determinant(scaling.scale)
                 solution = Solution(model, raw.rows, squared, objective)
-                self._adopt(data.reader, solution, cutoff or self._f_cutoff(final))
-            self._raw = BackTransform(raw_model, scaling)
-            self.raw_distances_, self.reweighted_support_ = np.sqrt(raw_squared), final.rows
+                self._adopt(data.reader, solution, cutoff or CheckedCutoff("auto", rule))
+            raw_model, raw_squared = raw.scored(Z, data.kernel)
+            self._raw, self.raw_distances_ = BackTransform(raw_model, scaling), np.sqrt(raw_squared)
+            self.reweighted_support_, self.rho_, self.n_landmarks_ = final.rows, 0.0, None
             self.starts_ = _ending_at(objective, self.starts_)
             self.hyperplanes_ = linear.report_exact_fit(self, final, scaling.scale)
-            self.rho_, self.n_landmarks_ = 0.0, None
         return self
 
     @property
@@ -174,12 +172,18 @@ class MCD(ScatterDetector):
         check_is_fitted(self)
         return self._raw.covariance
 
-    def _search(
-        self, Z: Matrix, bulk: Ellipsoid, resolution: Vector, rng: np.random.Generator
-    ) -> Estimate:
+    def _read(self, X: Any) -> tuple[TrainingData, Matrix]:
+        # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.
+        data = linear.read(self, X, build(CheckedScaler, "mad"), np.random.default_rng(0))
+        size = math.prod(data.source.raw.shape)
+        require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
+        return data, data.source.take(slice(None))
+
+    def _search(self, Z: Matrix, resolution: Vector, rng: np.random.Generator) -> Estimate:
         varying = linear.varying_columns(Z)
         h = self._support_size(len(Z), int(varying.sum()))
         with self._stage("starts"):
+            bulk = Ellipsoid.of_bulk(Z, resolution)
             Y = bulk.sphered(Z)
             if self.algorithm == "fast":
                 found = mcd_search.random_subsets(Y, max(bulk.rank, 1), h, self.n_starts, rng)
@@ -207,18 +211,12 @@ class MCD(ScatterDetector):
             )
         return h
 
-    def _f_cutoff(self, final: Estimate) -> CheckedCutoff:
-        p, m = max(final.ellipsoid.rank, 1), int(final.rows.sum())
-        return CheckedCutoff("auto", lambda *_: math.sqrt(new_row_quantile(p, m, self.level)))
-
     def _check_settings(self) -> None:
         if self.algorithm not in ("fast", "deterministic"):
             raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
         if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
-        if not isinstance(self.level, numbers.Real) or not 0 < self.level < 1:
-            raise ValueError(f"level is {self.level!r}; give a number between 0 and 1, as 0.975")
-        linear.check_screen(self.screen)
+        linear.check_shared_settings(self.level, self.screen)
 
 
 def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]:

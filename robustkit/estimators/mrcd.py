@@ -11,6 +11,7 @@ from robustkit import numerics
 from robustkit.engine.blockwise import blockwise_solution
 from robustkit.engine.checked import CheckedCutoff, CheckedRegularization, CheckedScaler
 from robustkit.engine.embedding import EmbeddedRows
+from robustkit.engine.linear_cutoffs import FittedCutoff
 from robustkit.engine.median_ball import best_subset
 from robustkit.engine.memory import require_memory
 from robustkit.engine.model import Solution, exact_solution
@@ -47,7 +48,11 @@ class MRCD(ScatterDetector):
     regularization : component, default "covariance_condition"
         The default is the least rho that keeps the condition number at 50 or under. Others are
         ``"covariance_condition(kappa=1000)"`` and ``"fixed(0.1)"``.
-    cutoff : component, default "lognormal"
+    cutoff : "auto" or component, default "auto"
+        ``"auto"`` is the `level` quantile of a law fitted robustly to the distances: a scaled
+        chi-squared one or, with fewer than five rows a column, a lognormal as in `KMRCD`.
+    level : float, default 0.995
+        For ``cutoff="auto"``.
     distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
         How support rows are measured. In-sample distances are too small with many columns, so
         that the cutoff flags clean rows.
@@ -98,7 +103,8 @@ class MRCD(ScatterDetector):
         *,
         scaler: Any = "qn",
         regularization: Any = "covariance_condition",
-        cutoff: Any = "lognormal",
+        cutoff: Any = "auto",
+        level: float = 0.995,
         distances: str = "leave_one_out",
         screen: bool = True,
         random_state: Any = 0,
@@ -110,6 +116,7 @@ class MRCD(ScatterDetector):
         self.scaler = scaler
         self.regularization = regularization
         self.cutoff = cutoff
+        self.level = level
         self.distances = distances
         self.screen = screen
         self.random_state = random_state
@@ -125,8 +132,8 @@ class MRCD(ScatterDetector):
             Sparse matrices, memory maps and Dask arrays work too.
         y : ignored
         """
-        linear.check_screen(self.screen)
-        cutoff = build(CheckedCutoff, self.cutoff)
+        linear.check_shared_settings(self.level, self.screen)
+        cutoff = linear.chosen_cutoff(self.cutoff)
         scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
         with self._fitting() as rng:
             self.support_fraction_ = checked_fraction(self.support_fraction)
@@ -140,7 +147,8 @@ class MRCD(ScatterDetector):
                 solution = self._solve(_mapped(data, target), varying)
                 solution = attrs.evolve(solution, model=target.undone(solution.model))
             with self._stage("cutoff"):
-                self._adopt(data.reader, solution, cutoff)
+                automatic = CheckedCutoff("auto", FittedCutoff(int(varying.sum()), self.level))
+                self._adopt(data.reader, solution, cutoff or automatic)
             self.n_start_rows_, self.n_landmarks_ = len(data.sample), None
         return self
 

@@ -1,0 +1,45 @@
+"""MCD and MRCD against scikit-learn and R: ``python -m tests.benchmarks.linear_estimators``.
+
+Each figure is the other side's time over ours, on the same data. It takes a few minutes.
+"""
+
+import functools
+import tempfile
+from pathlib import Path
+
+from sklearn.covariance import MinCovDet
+
+from robustkit import MCD, MRCD
+from tests import samples
+from tests.benchmarks.timing import best_seconds, r_seconds, report
+
+
+def in_r(package, X, call, repeats=1):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x.bin")
+        X.tofile(path)
+        values = f"readBin('{path.as_posix()}', 'double', {X.size})"
+        return r_seconds(package, f"x <- matrix({values}, {len(X)}, byrow = TRUE)", call, repeats)
+
+
+def compare(case, ours, theirs, target):
+    if theirs is not None:
+        report(case, theirs / ours, at_least=target, detail=f"{ours:.3f} s against {theirs:.3f} s")
+
+
+def main():
+    for n, p in [(400, 200), (200, 400)]:
+        X = samples.shifted(n, p, n // 10)
+        ours = best_seconds(functools.partial(MRCD().fit, X), repeats=3)
+        theirs = in_r("rrcov", X, "CovMrcd(x, alpha = 0.75)")
+        compare(f"MRCD {n}x{p}, speed-up over CovMrcd", ours, theirs, 10)
+
+    X = samples.shifted(100_000, 10, 10_000)
+    ours = best_seconds(lambda: MCD().fit(X))
+    theirs = best_seconds(lambda: MinCovDet(random_state=0).fit(X), repeats=1, warm_up=False)
+    compare("MCD 100000x10, speed-up over MinCovDet", ours, theirs, 30)
+    compare("MCD 100000x10, speed-up over covMcd", ours, in_r("robustbase", X, "covMcd(x)", 5), 1)
+
+
+if __name__ == "__main__":
+    main()
