@@ -35,7 +35,7 @@ def write_preview(
     else:
         figure = _curves(noisy, cleaned, rows[:_CURVES])
     with atomic_write(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130, bbox_inches="tight")
 
 
 def _images(

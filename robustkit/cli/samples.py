@@ -121,9 +121,10 @@ def _matched(table: Table, trained: Table, used: Features) -> Features:
         return match_features(table, used.names)
     if len(table.columns) == len(trained.columns):
         names = [table.names[trained.positions[name]] for name in used.sources]
-    elif len(table.columns) == len(used.names):
-        names = table.names
     else:
+        whole = len(table.columns) == len(used.names)
+        names = table.names if whole else select_features(table).sources
+    if len(names) != len(used.names):
         raise ValueError(
             f"{table.source} has {len(table.columns)} columns and {trained.source} has "
             f"{len(trained.columns)}; give both a header, or the same columns in the same order"

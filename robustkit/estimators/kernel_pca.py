@@ -11,6 +11,9 @@ from robustkit.estimators.projection import SubspaceEstimator
 from robustkit.interfaces import Matrix, Rows
 from robustkit.runtime import execution
 
+#: Scores of this many standard deviations would overflow when squared.
+_REACH = 1e100
+
 
 class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
     """Kernel PCA on the rows that kernel MRCD finds regular.
@@ -127,6 +130,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
                 f"X has {scores.shape[1]} columns, but the model has {self.n_components_} "
                 "components; pass scores as transform gives them, or rows to denoise"
             )
+        if (np.abs(scores) > _REACH * np.sqrt(self.explained_variance_[0])).any():
+            raise ValueError("X has scores far beyond those of any row; check their scale")
         with execution(self.n_jobs, self.verbose):
             rows = reconstruction.of_scores(scores).rows
         return rows if self._image_shape is None else rows.reshape(len(rows), *self._image_shape)

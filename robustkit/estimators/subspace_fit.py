@@ -8,7 +8,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from robustkit.engine.blockwise import _LARGEST_INDEXED_SUPPORT
+from robustkit.engine.blockwise import LARGEST_INDEXED_SUPPORT
 from robustkit.engine.checked import CheckedCutoff
 from robustkit.engine.downdating import LeftOut, described
 from robustkit.engine.embedding import EmbeddedRows
@@ -16,7 +16,7 @@ from robustkit.engine.plan import Plan
 from robustkit.engine.principal_axes import PrincipalAxes, blockwise_axes, exact_axes, exact_values
 from robustkit.engine.sources import take
 from robustkit.engine.subspace import Subspace
-from robustkit.estimators.detector import _clear_of
+from robustkit.estimators.detector import clear_of
 from robustkit.estimators.reader import TrainingData
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
@@ -83,7 +83,7 @@ def landmark_subspace(
     limited = not full.is_explicit and len(full.basis) == count
     principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")
     subspace = Subspace.of(principal, sample, *principal.basis(sample))
-    if leave_one_out and h <= _LARGEST_INDEXED_SUPPORT:
+    if leave_one_out and h <= LARGEST_INDEXED_SUPPORT:
         describe = functools.partial(_described_rows, full, len(principal), h)
         table = source.apply(describe, np.concatenate, width=subspace.width + 200, which=support)
         subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
@@ -101,7 +101,7 @@ def orthogonal_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices
 
 
 def score_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
-    return _clear_of(cutoff(distances, len(support)), distances)
+    return clear_of(cutoff(distances, len(support)), distances)
 
 
 def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> PrincipalAxes:

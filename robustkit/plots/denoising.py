@@ -87,8 +87,6 @@ def plot_denoising_error(
     """
     if np.shape(noisy) != np.shape(clean):
         raise ValueError(f"noisy has shape {np.shape(noisy)}, but clean has {np.shape(clean)}")
-    if hasattr(noisy, "columns") and hasattr(clean, "columns"):
-        clean = clean[noisy.columns]  # type: ignore[index]
     curves = {
         label: _errors(model, noisy, clean, n_components)
         for label, model in (models if isinstance(models, Mapping) else {"": models}).items()
@@ -111,8 +109,8 @@ def _errors(
         counts = np.unique(
             np.linspace(1, model.n_components_, _DEFAULT_POINTS).round().astype(int)
         ).tolist()
-    if hasattr(clean, "columns") and hasattr(model, "feature_names_in_"):
-        clean = clean[model.feature_names_in_]  # The order in which the model returns them.
+    if hasattr(clean, "columns") and model._column_labels is not None:
+        clean = clean[model._column_labels]  # The order in which the model returns them.
     truth = np.asarray(clean, dtype=np.float64)
     errors = [float(np.abs(model.denoise(noisy, n_components=q) - truth).mean()) for q in counts]
     return list(counts), errors

@@ -19,8 +19,9 @@ from tests.benchmarks.timing import best_seconds, report
 
 COMPONENTS = (5, 15, 30)
 TARGETS = {"clipped": 0.110, "unclipped": 0.088}
-#: scikit-learn's gamma, as a multiple of the median heuristic's, and its ridge.
-GAMMAS, ALPHAS = (0.25, 1, 2, 4, 8), (1e-4, 1e-3, 1e-2, 1e-1, 1, 10)
+#: scikit-learn's gamma, as a multiple of the median heuristic's, and its ridge, which is
+#: relative to that multiple squared. The largest ridge gives a black image.
+GAMMAS, RIDGES = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1), (1e-3, 1e-2, 1e-1, 1, 1e12)
 
 
 @attrs.frozen
@@ -63,14 +64,14 @@ def load_images():
 def tuned_scikit_learn(digits, q, bandwidth):
     """The best of a grid, chosen on the test error itself, which flatters it."""
     train, noisy = digits.train.reshape(1000, -1), digits.noisy.reshape(1000, -1)
-    mean = train.mean(axis=0)  # Its learned inverse has no intercept, so centering helps it.
 
-    def error(gamma, alpha):
-        settings = {"gamma": gamma / (2 * bandwidth**2), "alpha": alpha, "random_state": 0}
-        model = KernelPCA(q, kernel="rbf", fit_inverse_transform=True, **settings).fit(train - mean)
-        return digits.error(model.inverse_transform(model.transform(noisy - mean)) + mean)
+    def error(gamma, ridge):
+        settings = {"gamma": gamma / (2 * bandwidth**2), "alpha": ridge * gamma**2}
+        model = KernelPCA(q, kernel="rbf", fit_inverse_transform=True, **settings)
+        model.set_params(eigen_solver="arpack", random_state=0).fit(train)
+        return digits.error(model.inverse_transform(model.transform(noisy)))
 
-    return min((error(*setting), setting) for setting in itertools.product(GAMMAS, ALPHAS))
+    return min((error(*setting), setting) for setting in itertools.product(GAMMAS, RIDGES))
 
 
 def compare(digits, models, noise):
@@ -83,8 +84,9 @@ def compare(digits, models, noise):
     print(f"\n{f'Mean absolute error, {noise} noise':<40}", *(f"{q:>6}" for q in COMPONENTS))
     for label, errors in table.items():
         print(f"{label:<40}", *(f"{error:6.3f}" for error in errors))
-    print("scikit-learn's best (gamma multiple, alpha):", *(setting for _, setting in tuned))
+    print("scikit-learn's best (gamma, ridge):", *(f"({g:.2g}, {r:g})" for _, (g, r) in tuned))
     print(f"Noisy images: {digits.error(digits.noisy):.3f}.", end=" ")
+    print(f"Black images: {digits.clean.mean():.3f}.")
     print(f"Corrupted images in the support: {models['Robust'].support_[:200].sum()} of 200.")
     for rival in ("Classical", "scikit-learn, tuned"):
         worst = max(np.divide(table["Robust"], table[rival]))
@@ -93,7 +95,7 @@ def compare(digits, models, noise):
 
 
 def draw(digits, models, path):
-    figure = Figure(figsize=(13, 6), layout="constrained")
+    figure = Figure(figsize=(13, 6), layout="compressed")
     grid, curves = figure.subplots(1, 2, width_ratios=(3, 2))
     rows = {"Original": digits.clean, "Noisy": digits.noisy}
     for (name, model), q in itertools.product(models.items(), COMPONENTS):

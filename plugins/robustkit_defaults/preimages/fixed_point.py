@@ -6,8 +6,9 @@ import numpy as np
 from robustkit import Matrix, PreimageProblem, PreimageResult
 from robustkit_defaults.preimages.restarts import LocalSearch, lengths
 
-#: The denominator has vanished when it is below this share of the sum of its terms' sizes.
-_CANCELLED = 1e-10
+#: The denominator has vanished when it is below this share of the sum of its terms' sizes, or
+#: when it is so small that the row is out of the kernel's reach.
+_CANCELLED, _OUT_OF_REACH = 1e-10, 1e-30
 
 
 @attrs.frozen
@@ -31,7 +32,8 @@ class FixedPointPreimage(LocalSearch):
             trial = Z[active] + steps[active]
             terms = problem.coefficients[active] * problem.kernel(trial, X)
             sums, noise = terms.sum(axis=1), np.abs(terms).sum(axis=1)
-            rose = sums > np.maximum(heights[active] - 1e-14 * noise, _CANCELLED * noise)
+            vanished = sums <= _CANCELLED * noise + _OUT_OF_REACH
+            rose = ~vanished & (sums > heights[active] - 1e-14 * noise)
             moved = active[rose]
             steps[active[~rose]] /= 2
             Z[moved], heights[moved] = trial[rose], sums[rose]
