@@ -2,7 +2,7 @@
 
 import attrs
 import numpy as np
-from attrs.validators import ge
+from attrs.validators import ge, optional
 from numpy.random import Generator
 
 from robustkit import FeatureSpace, Indices, Vector, Weights, parallel_map
@@ -68,16 +68,19 @@ class SpatialRank:
 class SpatialSignCovariance:
     """All rows, each weighted by 1 / (its distance to the spatial median) ^ power.
 
-    The paper's algorithm has power 1. Power 2 gives the spatial sign covariance matrix proper.
+    The paper's algorithm has power 1; power 2 gives the spatial sign covariance matrix proper. The
+    default is the paper's, except in a space of more than h dimensions, such as that of texts.
+    There a subset can absorb a group of outliers, and power 2 leads to such a subset less often.
     """
 
-    power: float = attrs.field(default=1.0, validator=ge(0))
+    power: float | None = attrs.field(default=None, validator=optional(ge(0)))
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
         location, distances = space.spatial_median
         apart = distances > 0
         if not apart.any():
             return Weights(location, location)
+        power = self.power if self.power is not None else 2 if space.rank > h else 1
         scatter = np.zeros(len(space))
-        scatter[apart] = (distances[apart].min() / distances[apart]) ** self.power
+        scatter[apart] = (distances[apart].min() / distances[apart]) ** power
         return Weights(location, scatter)

@@ -44,7 +44,8 @@ class SupportIndex:
     @classmethod
     def of(cls, probes: Matrix, keys: Matrix, squared: Vector) -> Self:
         low, high = np.quantile(keys, [0.1, 0.9], axis=0)
-        tolerances = _SAME * (high - low) + 1e-11 * np.maximum(np.abs(low), np.abs(high))
+        size = np.maximum(np.abs(low), np.abs(high))
+        tolerances = _SAME * (high - low) + 1e-11 * np.where(size, size, np.abs(keys).max(axis=0))
         order = np.argsort(keys[:, 0], kind="stable")
         return cls(probes, keys[order], tolerances, squared[order])
 

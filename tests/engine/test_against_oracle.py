@@ -56,7 +56,7 @@ def test_distances_and_objective(kernel, n, p, distances):
 @pytest.mark.parametrize(("kernel", "n", "p"), [case for case in CASES if case[1] < 100])
 def test_the_whole_algorithm(kernel, n, p):
     X = samples.scattered(n, p, n // 10)
-    starts = ["spatial_median", "spatial_rank", "sscm"]
+    starts = ["spatial_median", "spatial_rank", "sscm(power=1)"]
     model = KMRCD(kernel, 0.75, None, starts, distances="in_sample", screen=False).fit(X)
     support, rho = oracle.kmrcd(kernel_matrix(kernel, X, n), int(0.75 * n))
     assert_array_equal(np.flatnonzero(model.support_), support)
@@ -72,6 +72,7 @@ def test_starts_and_their_refinement(name, p, rng):
     expected = oracle.deterministic_starts(K, h)
     expected["sdo"] = oracle.hard_weights(oracle.outlyingness(K, all_pairs), h)
     w, u = expected[name]
+    u = u**2 if p > h else u  # The default power of SSCM; the other weights are 0 or 1.
     weights = component("initial_estimator", name)(space, h, rng)
     assert_allclose(weights.location / weights.location.sum(), w / w.sum(), rtol=1e-4)
     assert_allclose(weights.scatter / weights.scatter.sum(), u / u.sum(), rtol=1e-4)
