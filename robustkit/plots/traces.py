@@ -34,7 +34,8 @@ def plot_c_steps(model: Any, *, ax: Axes | None = None) -> Axes:
         # Hollow markers of falling size keep starts that coincide in sight.
         size = 4 + 5 * (len(best) - 1 - place) / max(len(best) - 1, 1)
         every = max(len(start.trace) // 15, 1)
-        look = style.series(place) | {"ms": size, "markerfacecolor": "none", "markevery": every}
+        look = style.series(place)
+        look.update(markersize=size, markerfacecolor="none", markevery=every)
         ax.plot(start.trace, **look, linewidth=1.2, label=label)
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
