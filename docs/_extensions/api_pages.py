@@ -2,14 +2,26 @@
 
 import importlib
 import inspect
+import re
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from sklearn.base import BaseEstimator
 from sphinx.application import Sphinx
 
-_MODULES = ("robustkit.plots", "robustkit.studies", "robustkit.numerics", "robustkit.testing")
+_MODULES = (
+    "robustkit.plots",
+    "robustkit.studies",
+    "robustkit.numerics",
+    "robustkit.testing",
+    "robustkit_defaults.strings",
+    "robustkit_defaults.composition",
+)
+
+#: The methods of scikit-learn's metadata routing, whose docstrings link into its own manual.
+_ROUTING = re.compile(r"_request$|_routing$")
 
 #: Objects that can have no docstring of their own.
 _DATA = {
@@ -43,7 +55,11 @@ def _group(name: str, member: Any) -> str:
 
 
 def _groups() -> dict[str, dict[str, Any]]:
-    groups: dict[str, dict[str, Any]] = {"Estimators": {}, "Files": {}}
+    groups: dict[str, dict[str, Any]] = {
+        "Estimators": {},
+        "Files": {},
+        "Components and plugins": {},
+    }
     for name, member in _public("robustkit").items():
         groups.setdefault(_group(name, member), {})[name] = member
     return groups | {module: _public(module) for module in _MODULES}
@@ -59,19 +75,20 @@ def _page(name: str, member: Any) -> str:
         body = (
             f".. autoclass:: {short}\n   :members:\n   :special-members: __call__\n"
             "   :inherited-members: BaseEstimator, _SetOutputMixin, object, tuple\n"
-            f"   :exclude-members: {', '.join(n for n in dir(member) if n.endswith('_request'))}"
+            f"   :exclude-members: {', '.join(filter(_ROUTING.search, dir(member)))}"
         )
     else:
         body = f".. auto{'function' if callable(member) else 'data'}:: {short}"
     return f"{_heading(short, '=')}\n.. currentmodule:: {module}\n\n{body}\n"
 
 
-def _section(title: str, members: dict[str, Any]) -> str:
-    module = f".. py:module:: {title}\n\n" if title in _MODULES else ""
+def _table(members: dict[str, Any]) -> str:
     rows = "".join(f"   * - :py:obj:`~{n}`\n     - {_summary(n, m)}\n" for n, m in members.items())
-    pages = "".join(f"   {_file(name, member)}\n" for name, member in members.items())
-    table = f".. list-table::\n   :widths: 30 70\n   :width: 100%\n\n{rows}"
-    return f"{_heading(title, '-')}\n{module}{table}\n.. toctree::\n   :hidden:\n\n{pages}\n"
+    return f".. list-table::\n   :widths: 30 70\n   :width: 100%\n\n{rows}\n"
+
+
+def _toctree(files: Iterable[str]) -> str:
+    return ".. toctree::\n   :hidden:\n\n" + "".join(f"   {file}\n" for file in files)
 
 
 def _summary(name: str, member: Any) -> str:
@@ -87,16 +104,26 @@ def _heading(title: str, rule: str) -> str:
     return f"{title}\n{rule * len(title)}\n"
 
 
+def _pages() -> Iterator[tuple[str, str]]:
+    """The name and the text of each file: every member, every group, and the index."""
+    index = f"{_heading('API reference', '=')}\n.. py:module:: robustkit\n\n{_INTRODUCTION}\n"
+    groups = []
+    for title, members in _groups().items():
+        pages = {_file(name, member): _page(name, member) for name, member in members.items()}
+        yield from pages.items()
+        module = f".. py:module:: {title}\n\n" if title in _MODULES else ""
+        groups.append(title.lower().replace(" ", "-"))
+        yield groups[-1], f"{_heading(title, '=')}\n{module}{_table(members)}{_toctree(pages)}"
+        index += f"{_heading(title, '-')}\n{_table(members)}"
+    yield "index", index + _toctree(groups)
+
+
 def _write(app: Sphinx) -> None:
     folder = Path(app.srcdir, "api")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    index = f"{_heading('API reference', '=')}\n.. py:module:: robustkit\n\n{_INTRODUCTION}\n"
-    for title, members in _groups().items():
-        index += _section(title, members)
-        for name, member in members.items():
-            (folder / f"{_file(name, member)}.rst").write_text(_page(name, member))
-    (folder / "index.rst").write_text(index)
+    for name, text in _pages():
+        (folder / f"{name}.rst").write_text(text, encoding="utf-8")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -17,7 +17,7 @@ class Field:
     """A stored field, and the attribute that holds it today.
 
     `form` lists what it may hold, separated by ``|``: a name in `_SIMPLE`, a record's tag, an
-    array such as ``float[n,p]``, ``rows[n,p]``, ``list[n]``, or ``size[n]`` for n itself.
+    array such as ``float[n,p]``, ``rows[n,p]``, ``labels[p]``, or ``size[n]`` for n itself.
     A letter stands for the same size wherever it is used. ``absent`` allows no such attribute.
     """
 
@@ -124,8 +124,8 @@ def _shape(value: Any, kind: str) -> tuple[int, ...]:
     """The sizes of a value of this kind, and none for a value of another."""
     if kind == "size":
         return (value,) if _SIMPLE["count"](value) else ()
-    if kind == "list":
-        return (len(value),) if isinstance(value, list) else ()
+    if kind == "labels":
+        return (len(set(value)),) if isinstance(value, list) else ()
     if kind == "rows":
         return value.shape[:2] if isinstance(value, np.ndarray | pd.DataFrame) else ()
     if not isinstance(value, np.ndarray) or value.dtype.kind != _ARRAY_KINDS[kind]:

@@ -141,7 +141,7 @@ def _fitted(**forms: str) -> tuple[Field, ...]:
 
 _ANY_ESTIMATOR = (
     Field("reader", "reader", "_reader"),
-    Field("column_labels", "list[p] | none", "_column_labels"),
+    Field("column_labels", "labels[p] | none", "_column_labels"),
     *_fitted(
         n_features_in="size[p] | absent",
         feature_names_in="rows[p] | absent",

@@ -87,7 +87,7 @@ def test_a_loaded_model_explains_and_refits(name, path):
 
 def awkward_rows():
     X = numbers(3)
-    yield np.array([[4.0]] * 7 + [[5.0], [3.0], [90.0]])
+    yield np.array([[4.0]] * 5 + [[5.0], [3.0], [90.0]])
     yield np.column_stack([X, np.full(len(X), 7.0), np.arange(len(X)) == 0])
     yield np.vstack([X[:11], np.ones((17, 3))])
     yield np.vstack([X, [1e300, 0, 0]])
