@@ -7,6 +7,7 @@ from robustkit import hookimpl
 from robustkit_defaults import (
     conditioning,
     cutoffs,
+    gaps,
     kernels,
     refinements,
     regularizations,
@@ -61,6 +62,7 @@ def robustkit_regularizations() -> Factories:
 def robustkit_cutoffs() -> Factories:
     return {
         "lognormal": cutoffs.LognormalCutoff,
+        "gap": gaps.GapCutoff,
         "chi2": cutoffs.ChiSquaredCutoff,
         "contamination": cutoffs.ContaminationCutoff,
     }
