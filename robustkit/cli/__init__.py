@@ -23,6 +23,7 @@ for _command in (detect, score, denoise, study, plugins):
     app.command()(failures.guarded(_command))
 
 
+@failures.guarded
 def _show_version(wanted: bool) -> None:
     if wanted:
         from robustkit.version import __version__
@@ -46,6 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     with failures.plain_warnings():
         try:
-            return app(arguments, prog_name="robustkit", standalone_mode=False) or 0
+            status = app(arguments, prog_name="robustkit", standalone_mode=False)
+            sys.stdout.flush()
+            return status or 0
         except (Exception, KeyboardInterrupt) as error:
             return failures.report(error)

@@ -29,10 +29,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            try:
-                command(**arguments)
-            finally:
-                sys.stdout.flush()
+            command(**arguments)
         except typer.Exit:
             raise
         except (Exception, KeyboardInterrupt) as error:

@@ -126,7 +126,7 @@ def rows_to_fit(table: Table, request: Request, kernel: Any) -> Rows:
     schema = Schema(
         kind=kind,
         columns=features.names,
-        categorical=[name for name, type_ in features.frame.dtypes.items() if type_.kind != "f"],
+        categorical=list(features.frame.select_dtypes(exclude="number").columns),
         width=None if table.has_header else len(table.columns),
         format=table.dialect.format,
     )

@@ -7,8 +7,9 @@ import typer
 
 
 def _in_panel(panel: str) -> Any:
-    def option(help: str, *names: str, **settings: Any) -> Any:
-        return typer.Option(*names, help=help, rich_help_panel=panel, **settings)
+    def option(help: str, *names: str, metavar: str = "", **settings: Any) -> Any:
+        """Without a `metavar` it is a switch, beside which Typer would write ``<bool>``."""
+        return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **settings)
 
     return option
 

@@ -149,7 +149,7 @@ def _dialect(table: Table) -> str:
         dialect.decimal == "," and "decimal comma",
         not table.has_header and "no header",
     ]
-    return ", ".join(filter(None, parts))
+    return ", ".join(part for part in parts if part)
 
 
 def _count(number: int, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import warnings
 
 import attrs
 import numpy as np
@@ -110,11 +111,17 @@ def _decimal_mark(table: Table, name: str, text: Column) -> str:
     if not doubtful or dialect.separator == ",":
         return "."
     mark = "," if "," in doubtful[0] else "."
-    # If every cell has the mark, a wrong guess only changes the unit of the column.
-    unmarked = pc.any(pc.match_substring_regex(text, "^-?[1-9][0-9]{0,2}$")).as_py()
-    if unmarked and not (mark == "." and _has_decimal_points(table)):
+    if mark == "." and _has_decimal_points(table):
+        return mark
+    if pc.any(pc.match_substring_regex(text, "^-?[1-9][0-9]{0,2}$")).as_py():
         raise ValueError(
             f"{table.source}: {quoted(doubtful[0])} in column {quoted(name)} may have a decimal "
             "mark or a thousands separator; give --decimal . or --decimal ,"
         )
+    # Every cell has the mark, so a wrong guess only changes the unit of the column.
+    warnings.warn(
+        f"{table.source}: no cell shows whether {mark!r} is the decimal mark or separates "
+        "thousands; it is read as the decimal mark unless you give --decimal",
+        stacklevel=3,
+    )
     return mark

@@ -40,7 +40,7 @@ class Features:
     @property
     def complete(self) -> Mask:
         """Whether each row has a value in every column."""
-        return self.frame.notna().to_numpy().all(axis=1)
+        return self.frame.notna().all(axis=1).to_numpy()
 
 
 def select_features(

@@ -81,7 +81,6 @@ def test_a_typo_is_named_and_its_column_stays(tmp_path, recwarn, typo, row):
         ('a,b\n"1,200",1\n987,1\n', [1200, 987]),
         ("a;b\n1.200;0,5\n987;1,5\n", [1200, 987]),
         ("a;b\n1,200;0.5\n987;1.5\n", [1200, 987]),
-        ("a;b\n1,200;1\n2,345;1\n", [1.2, 2.345]),
         ("a\tb\n1.200\t1\n2\t1\n", [1.2, 2]),
         ("a;b\n1,5;0.5\n2,25;0.25\n3;0.75\n", [1.5, 2.25, 3]),
         ("a,b\n5%,1\n12.5 %,1\n", [5, 12.5]),
@@ -101,6 +100,11 @@ def test_an_ambiguous_mark_is_not_guessed(tmp_path, cell, thousands):
         numbers(tmp_path, text)
     assert numbers(tmp_path, text, decimal=thousands)["a"][-1] == 1200
     assert numbers(tmp_path, text, decimal=cell[1])["a"][-1] == 1.2
+
+
+def test_a_guess_that_only_scales_a_column_is_made_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="read as the decimal mark unless you give --decimal"):
+        assert numbers(tmp_path, "a;b\n1,200;1\n2,345;1\n")["a"] == [1.2, 2.345]
 
 
 def test_two_typos_do_not_change_the_mark_of_a_column(tmp_path):

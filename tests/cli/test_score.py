@@ -1,0 +1,122 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import robustkit
+from tests.cli.running import run
+from tests.cli.samples import SPOILED, parts, saved, sequences
+
+NEW = parts(seed=1)
+
+
+def fitted(folder, file, *flags):
+    assert run("detect", file, "--save", folder / "model.rkm", *flags).code == 0
+    return folder / "model.rkm"
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("model")
+    return fitted(folder, saved(parts(), folder / "parts.csv"))
+
+
+def distances(model, file, *flags):
+    output = file.with_name("scored.parquet")
+    result = run("score", model, file, "--output", output, *flags)
+    assert result.code == 0, result.err
+    return pd.read_parquet(output)["distance"].to_numpy()
+
+
+@pytest.mark.parametrize("method", ["kmrcd", "mrcd", "mcd"])
+def test_the_training_file_scores_as_it_was_fitted(tmp_path, method):
+    file = saved(parts(), tmp_path / "parts.csv")
+    first = run("detect", file, "--json", "--method", method, "--save", tmp_path / "m").json
+    again = run("score", tmp_path / "m", file, "--json", "--fail-on-outliers")
+    assert again.code == 1
+    assert (again.json["outliers"], again.json["cutoff"]) == (first["outliers"], first["cutoff"])
+
+
+def test_columns_go_by_name(model, tmp_path):
+    changed = NEW.iloc[:, ::-1].rename(columns=str.upper).assign(height=1.5)
+    file = saved(changed, tmp_path / "new.csv", sep=";", decimal=",")
+    np.testing.assert_allclose(distances(model, file), robustkit.load(model).distance(NEW))
+
+
+def test_columns_never_go_by_position_unless_asked(model, tmp_path):
+    renamed = saved(NEW.rename(columns={"mass": "weight"}), tmp_path / "renamed.csv")
+    assert "fitted on: 'mass'; it has 'part', 'weight'" in run("score", model, renamed).error
+    bare = saved(NEW, tmp_path / "bare.csv", header=False)
+    assert "it has no header" in run("score", model, bare).error
+    assert "takes 3 columns, not the 2" in run("score", model, bare, "--columns", "2,3").error
+    expected = robustkit.load(model).distance(NEW)
+    np.testing.assert_allclose(distances(model, bare, "--columns", "2-4"), expected)
+    np.testing.assert_allclose(
+        distances(model, renamed, "--columns", "length,width,weight"), expected
+    )
+
+
+def test_a_model_without_names_takes_only_files_of_the_same_form(tmp_path):
+    model = fitted(tmp_path, saved(parts(), tmp_path / "old.csv", header=False))
+    same = saved(NEW, tmp_path / "same.csv", header=False)
+    assert run("score", model, same, "--json").json["outliers"] == SPOILED
+    wider = saved(NEW.assign(extra=1), tmp_path / "wider.csv", header=False)
+    assert "4 columns without names" in run("score", model, wider).error
+    assert "no names to match" in run("score", model, saved(NEW, tmp_path / "named.csv")).error
+
+
+def test_one_row_and_a_gap(model, tmp_path):
+    assert run("score", model, saved(NEW[3:4], tmp_path / "one.csv"), "--json").json[
+        "outliers"
+    ] == [1]
+    gaps = saved(NEW[2:4].assign(mass=[None, 5.0]), tmp_path / "gaps.csv")
+    found = run("score", model, gaps, "--json", "--report", tmp_path / "report.html").json
+    assert (found["unscored"], found["outliers"]) == ([1], [2])
+    assert "gaps.csv" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_models_from_python(tmp_path):
+    X, file = parts().drop(columns="part"), saved(NEW, tmp_path / "new.csv")
+    robustkit.save(robustkit.KMRCD().fit(X), tmp_path / "named")
+    robustkit.save(robustkit.KMRCD().fit(X.to_numpy()), tmp_path / "array")
+    np.save(tmp_path / "new.npy", NEW.drop(columns="part").to_numpy())
+    expected = distances(tmp_path / "named", file)
+    np.testing.assert_allclose(distances(tmp_path / "array", tmp_path / "new.npy"), expected)
+    assert "no names to match" in run("score", tmp_path / "array", file).error
+    np.testing.assert_allclose(distances(tmp_path / "array", file, "--columns", "2-4"), expected)
+
+
+def test_a_model_of_texts_takes_them_in_any_form(tmp_path):
+    (tmp_path / "old.txt").write_text("\n".join(sequences()))
+    model, texts = fitted(tmp_path, tmp_path / "old.txt", "--lines"), sequences(5, seed=1)
+    (tmp_path / "new.txt").write_text("\n".join(texts))
+    (tmp_path / "new.fa").write_text("".join(f">a\n{text}\n" for text in texts))
+    saved(pd.DataFrame({"x": 1.5, "dna": texts}), tmp_path / "new.csv")
+    expected = robustkit.load(model).distance(texts)
+    for name in ("new.txt", "new.fa", "new.csv"):
+        np.testing.assert_allclose(distances(model, tmp_path / name), expected)
+
+
+def test_what_is_not_a_usable_model(model, tmp_path):
+    file, X = saved(NEW, tmp_path / "new.csv"), NEW.drop(columns="part")
+    assert "new.csv" in run("score", file, model).error
+    (tmp_path / "cut").write_bytes(model.read_bytes()[:500])
+    assert "cut" in run("score", tmp_path / "cut", file).error
+    robustkit.save(robustkit.RobustKernelPCA(2).fit(X), tmp_path / "pca")
+    assert "flags no outliers" in run("score", tmp_path / "pca", file).error
+    robustkit.save(robustkit.load(model), tmp_path / "odd", metadata={"input": {"kind": 3}})
+    assert "damaged list of columns" in run("score", tmp_path / "odd", file).error
+    assert "not fitted on texts" in run("score", model, file, "--lines").error
+    assert "would overwrite the input" in run("score", model, file, "--output", model).error
+
+
+def test_the_stored_description_of_the_input_stays_readable(model, tmp_path):
+    stored = {
+        "kind": "numeric",
+        "columns": ["length", "width", "mass"],
+        "categorical": [],
+        "width": None,
+        "format": "text",
+    }
+    robustkit.save(robustkit.load(model), tmp_path / "old", metadata={"input": stored})
+    found = run("score", tmp_path / "old", saved(NEW, tmp_path / "new.csv"), "--json").json
+    assert found["outliers"] == SPOILED
