@@ -132,6 +132,3 @@ def _described(basis: Basis, metric: AxesMetric, probes: Matrix, rows: Rows) -> 
     values, diagonal = basis(rows)
     parts = np.broadcast_arrays(*metric.split(values, diagonal))
     return np.column_stack([*parts, as_keys(values @ probes, diagonal)])
-
-
-_LARGEST_INDEXED_SUPPORT = LARGEST_INDEXED_SUPPORT

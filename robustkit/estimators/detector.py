@@ -138,6 +138,3 @@ def clear_of(cutoff: float, distances: Vector) -> float:
     """Lift the cutoff over distances equal to it, so that round-off cannot decide their side."""
     margin = _AT_CUTOFF * max(cutoff, 1e-3)
     return cutoff + 2 * margin if (np.abs(distances - cutoff) <= margin).any() else cutoff
-
-
-_clear_of = clear_of
