@@ -24,11 +24,12 @@ class GapCutoff:
     def __call__(self, distances: Vector, h: int) -> float:
         x = np.log(_OFFSET + np.sort(distances))
         location, scale = univariate_mcd(x, h)
-        width = _gap_width(x, h, scale)
+        width, stretch = _gap_width(x, h, scale), _stretch(x)
         reach = special.ndtri(_LEVEL) * scale
         # A long tail ends in the kernel's ceiling, where far rows pile up: stay short of it.
-        end = max(location + reach, min(location + reach * _stretch(x), x[-1] - width / 2))
-        cut = min(end, _first_gap(x, h, width))
+        end = max(location + reach, min(location + reach * stretch, x[-1] - width / 2))
+        # Such a tail is also sparse, so that a gap in it must be wider to count.
+        cut = min(end, _first_gap(x, h, width * min(stretch**0.25, 2.0)))
         return max(float(np.exp(cut) - _OFFSET), 0.0)
 
 

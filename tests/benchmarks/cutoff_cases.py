@@ -97,6 +97,9 @@ def _designs():
             for p in (1, 2, 5, 30)[family is correlated :]:
                 yield family, kernel, 200, p
     yield gaussian, "rbf", 3000, 2
+    # The share flagged varies most between samples here, and these fits are cheap.
+    for n, p, _ in itertools.product((40, 100, 300), (1, 2), range(4)):
+        yield gaussian, "rbf", n, p
     for kernel, p in itertools.product((polynomial, "laplacian"), (1, 2, 5)):
         yield gaussian, kernel, 200, p
     for family, kernel in itertools.product((ring, arc), ("rbf", polynomial)):

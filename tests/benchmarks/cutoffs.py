@@ -15,7 +15,7 @@ import pandas as pd
 from robustkit import KMRCD, ExactFitWarning, Registry
 from tests.benchmarks import cutoff_cases
 
-#: The constants of the gap rule were chosen on seeds 0 and 1.
+#: The constants of the gap rule were chosen on other seeds.
 SEEDS = (2, 3)
 RULES = ("lognormal", "gap")
 TEXT_RULES = (*RULES, "lognormal(level=0.95)", "lognormal(level=0.9)", "contamination(0.1)")
