@@ -1,0 +1,99 @@
+"""The public interface as one fact a line, each of which some program may rely on.
+
+``python -m tests.packaging.public_api`` adds the new facts to public_api.txt, and removes none.
+"""
+
+import inspect
+import sys
+from pathlib import Path
+
+import numpy as np
+import typer
+from sklearn.base import BaseEstimator
+
+import robustkit
+from robustkit.cli import app
+from robustkit_defaults import composition, strings
+
+PINNED = Path(__file__).with_suffix(".txt")
+MODULES = [
+    robustkit,
+    robustkit.numerics,
+    robustkit.plots,
+    robustkit.studies,
+    robustkit.testing,
+    composition,
+    strings,
+]
+
+
+def pinned():
+    return set(PINNED.read_text(encoding="utf-8").splitlines())
+
+
+def current():
+    return {*_python(), *_components(), *_command_line()}
+
+
+def _python():
+    for module in MODULES:
+        for name in module.__all__:
+            member, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield path
+            if _is_ours(member):
+                yield from _arguments(path, member)
+                yield from _members(path, member) if inspect.isclass(member) else ()
+
+
+def _is_ours(member):
+    return callable(member) and getattr(member, "__module__", "").startswith("robustkit")
+
+
+def _members(path, kind):
+    for base in filter(_is_ours, kind.__mro__):
+        for name in vars(base):
+            if (name[0] != "_" or name == "__call__") and not name.endswith("_request"):
+                yield f"{path}.{name}"
+                if inspect.isroutine(member := getattr(kind, name)) and _is_ours(member):
+                    yield from _arguments(f"{path}.{name}", member)
+    if issubclass(kind, BaseEstimator):
+        needs_count = "n_components" in inspect.signature(kind).parameters
+        model = kind(*[2] * needs_count).fit(np.random.default_rng(0).normal(size=(40, 3)))
+        yield from (f"{path}.{name}" for name in vars(model) if name[0] != "_" and name[-1] == "_")
+
+
+def _arguments(path, function):
+    if inspect.isclass(function) and (issubclass(function, Exception) or _is_protocol(function)):
+        return
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for position, parameter in enumerate(parameters):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        bare = parameter.replace(annotation=parameter.empty)
+        if " at 0x" in repr(parameter.default):
+            bare = f"{parameter.name}=..."
+        yield f"{path}({place}: {bare})"
+
+
+def _is_protocol(kind):
+    return getattr(kind, "_is_protocol", False)
+
+
+def _components():
+    for entry in robustkit.Registry().entries():
+        if entry.distribution == "robustkit-kmrcd":
+            yield f"{entry.kind} {entry.name}"
+            yield from _arguments(f"{entry.kind} {entry.name}", entry.factory)
+
+
+def _command_line():
+    main = typer.main.get_command(app)
+    for name, command in {"": main, **main.commands}.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                if flag.startswith("-"):
+                    yield " ".join(filter(None, ["command", name, flag]))
+
+
+if __name__ == "__main__":
+    facts = current() | (set() if "--replace" in sys.argv else pinned())
+    PINNED.write_text("".join(f"{fact}\n" for fact in sorted(facts)), encoding="utf-8")

@@ -1,0 +1,19 @@
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("program", "unwanted"),
+    [
+        ("import robustkit", {"matplotlib", "numba", "dask", "numpy"}),
+        ("from robustkit import KMRCD, MCD, MRCD, load, save", {"matplotlib", "dask"}),
+        ("import robustkit; robustkit.default_registry()", {"matplotlib", "dask", "pyod"}),
+    ],
+)
+def test_heavy_libraries_load_only_when_used(program, unwanted):
+    command = [sys.executable, "-c", f"{program}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    assert "robustkit" in loaded
+    assert not loaded & unwanted

@@ -1,0 +1,113 @@
+"""Each way of installing gives a working program, in a clean environment outside the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = {"robustkit": ROOT, "robustkit_defaults": ROOT / "plugins"}
+
+
+def run(*command, cwd, **variables):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
+    done = subprocess.run(
+        command, cwd=cwd, env=inherited | variables, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(source, folder):
+    venv.create(folder, with_pip=True)
+    run(folder / "bin/python", "-m", "pip", "install", "--no-compile", source, cwd=folder)
+    shutil.copy(ROOT / "tutorials/wine.csv", folder)
+    return folder
+
+
+def detect(folder, *options, **variables):
+    return run(folder / "bin/robustkit", "detect", "wine.csv", *options, cwd=folder, **variables)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    command = Path(sys.executable).with_name("robustkit")
+    return json.loads(run(command, "detect", "tutorials/wine.csv", "--json", cwd=ROOT))["outliers"]
+
+
+@pytest.fixture(scope="module")
+def dist(tmp_path_factory):
+    """The sdist, and the wheel that is built from it."""
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--outdir", folder, cwd=ROOT)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def installed(dist, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    yield install(next(dist.glob("*.whl")), folder)
+    shutil.rmtree(folder)
+
+
+def test_the_wheel_holds_every_file_of_the_packages_and_no_other(dist):
+    wanted = {
+        path.relative_to(base).as_posix()
+        for package, base in PACKAGES.items()
+        for path in (base / package).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts and path.name[0] != "."
+    }
+    with zipfile.ZipFile(next(dist.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
+
+
+def test_the_wheel_works_with_no_extra(installed, expected):
+    found = detect(installed, "--json", "--report", "report.html", "--save", "wine.rkm")
+    assert json.loads(found)["outliers"] == expected
+    assert "<html" in (installed / "report.html").read_text(encoding="utf-8")
+    scored = run("bin/robustkit", "score", "wine.rkm", "wine.csv", "--json", cwd=installed)
+    assert json.loads(scored)["outliers"] == expected
+
+
+def test_every_public_name_and_default_plugin_loads_with_no_extra(installed):
+    program = """
+import sys, robustkit
+assert robustkit.__file__.startswith(sys.prefix)
+assert not robustkit.default_registry().failures
+for module in robustkit, robustkit.numerics, robustkit.plots, robustkit.studies, robustkit.testing:
+    for name in module.__all__:
+        getattr(module, name)
+"""
+    run("bin/python", "-c", program, cwd=installed)
+
+
+def test_compiled_code_is_cached_on_a_read_only_install(installed, tmp_path):
+    # Permissions do not hold for root, but nobody can make a folder where a file is.
+    for package in PACKAGES:
+        for source in list(installed.glob(f"lib/*/site-packages/{package}/**/__init__.py")):
+            shutil.rmtree(source.with_name("__pycache__"), ignore_errors=True)
+            source.with_name("__pycache__").touch()
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    first, second = detect(installed, **home), detect(installed, **home)
+    assert "data saved to" in first
+    assert list(tmp_path.rglob("*.nbc"))
+    assert "data loaded from" in second
+    assert "data saved to" not in second
+
+
+@pytest.mark.parametrize("form", ["sdist", "git"])
+def test_a_source_install_works(form, dist, expected, tmp_path):
+    if form == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
+        pytest.skip("this is not a git checkout")
+    source = f"git+{ROOT.as_uri()}" if form == "git" else next(dist.glob("*.tar.gz"))
+    folder = install(source, tmp_path / "environment")
+    assert json.loads(detect(folder, "--json"))["outliers"] == expected
+    shutil.rmtree(folder)
