@@ -53,7 +53,7 @@ class StringKernel(abc.ABC):
         K /= lengths[left, None]
         K /= lengths[right]
         rows, columns = np.flatnonzero(own[left] == 0), np.flatnonzero(own[right] == 0)
-        axes = {first[i]: i for i in rows}
+        axes = {first[i]: int(i) for i in rows}
         K[np.ix_(rows, columns)] = np.equal.outer(
             [axes[first[i]] for i in rows], [axes.get(second[j], -1) for j in columns]
         )

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustkit import Indices, Matrix, Vector, parallel_map
+from robustkit.numerics import compiled
 from robustkit_defaults.strings.texts import Sequences
 
 #: BLAS multiplies this many pairs in the time that a sparse product takes for one.
-_DENSE_ADVANTAGE = 100
+_DENSE_ADVANTAGE = 40
 #: The dense part of the counts holds at most this many numbers.
 _DENSE_NUMBERS = 2**24
 _BLOCK = 512
+
+Compressed = tuple[Indices, Indices, Vector]
 
 
 def number_tuples(columns: Iterable[NDArray[np.int64]], size: int) -> Indices:
@@ -86,16 +89,30 @@ def inner_products(
     pairs[common] = 0
     rare = np.flatnonzero(pairs)
     dense_a, dense_b = A[:, common].toarray(), B[:, common].toarray().T
-    sparse_a, sparse_b = A[:, rare].tocsr(), B[:, rare].T
+    by_row, by_column = _arrays(A[:, rare].tocsr()), _arrays(B[:, rare])
     K = np.empty((n, m))
 
     def fill(start: int) -> None:
         rows = slice(start, start + _BLOCK)
         np.matmul(dense_a[rows], dense_b, out=K[rows])
         if len(rare):
-            K[rows] += (sparse_a[rows] @ sparse_b).toarray()
+            _add_products(K[rows], start, by_row, by_column)
 
     parallel_map(
         fill, range(0, n, _BLOCK), description=description, cost=_BLOCK * m * (len(common) + 100)
     )
     return K
+
+
+def _arrays(matrix: sparse.csr_array | sparse.csc_array) -> Compressed:
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+
+
+@compiled
+def _add_products(K: Matrix, first_row: int, by_row: Compressed, by_column: Compressed) -> None:
+    """Add a sparse product to `K`. SciPy would build it as a sparse matrix, though it is full."""
+    (row_edges, grams, a), (column_edges, texts, b) = by_row, by_column
+    for i in range(len(K)):
+        for p in range(row_edges[first_row + i], row_edges[first_row + i + 1]):
+            for q in range(column_edges[grams[p]], column_edges[grams[p] + 1]):
+                K[i, texts[q]] += a[p] * b[q]

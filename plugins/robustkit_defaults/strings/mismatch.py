@@ -9,7 +9,7 @@ import itertools
 import threading
 from collections.abc import Iterator
 from math import comb
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -28,6 +28,7 @@ from robustkit_defaults.strings.texts import Sequences, code_points
 
 #: More ways to ignore positions than this would take hours on a handful of texts.
 _MOST_PATTERNS = 1_000_000
+_letters: Any = optional([instance_of(str), min_len(1)])
 
 
 @attrs.frozen
@@ -48,9 +49,7 @@ class Mismatch(StringKernel):
 
     k: int = attrs.field(default=5, validator=whole(1))
     m: int = attrs.field(default=1, validator=whole(0))
-    alphabet: str | None = attrs.field(
-        default=None, kw_only=True, validator=optional([instance_of(str), min_len(1)])
-    )
+    alphabet: str | None = attrs.field(default=None, kw_only=True, validator=_letters)
     normalize: bool = switch(True)
     ignore_case: bool = switch(False)
 
@@ -74,7 +73,7 @@ class Mismatch(StringKernel):
         grams = Grams.of(sequences, self.k)
         counts, examples = grams.counts().tocsr(), grams.examples()
         letters = sequences.codes[examples + np.arange(self.k)[:, None]]
-        alphabet = np.unique(sequences.codes if self.alphabet is None else self._letters())
+        alphabet = np.unique(sequences.codes if self.alphabet is None else self._alphabet_codes())
         foreign = np.where(np.isin(letters, alphabet).all(axis=0), 0, examples + 1)
         K, own = np.zeros((len(texts[left]), len(texts[right]))), np.zeros(len(texts))
         lock = threading.Lock()
@@ -93,7 +92,7 @@ class Mismatch(StringKernel):
         parallel_map(add, patterns, description="Mismatch kernel", cost=100 * (K.size + counts.nnz))
         return K, own
 
-    def _letters(self) -> np.ndarray:
+    def _alphabet_codes(self) -> np.ndarray:
         # One by one: joined, a letter and an accent that follows it would merge.
         return code_points("".join(self._read(list(self.alphabet or ""))))
 
