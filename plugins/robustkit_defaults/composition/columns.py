@@ -1,5 +1,6 @@
 """A kernel on some of the columns."""
 
+import math
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from robustkit.numerics import tied_scale
 from robustkit_defaults.composition.parts import (
     Composed,
     as_part,
+    by_position,
     diagonal_of,
     fitted,
     kind_of,
@@ -111,7 +113,7 @@ class Columns(Composed):
             return _by_name(X, list(self.columns))
         if beyond := [i for i in self.columns if not -X.shape[1] <= i < X.shape[1]]:
             raise ValueError(f"X has no column {beyond[0]}; it has {X.shape[1]}, counted from 0")
-        return getattr(X, "iloc", X)[:, list(self.columns)]
+        return by_position(X)[:, list(self.columns)]
 
 
 def _by_name(X: Rows, names: list[str]) -> Rows:
@@ -136,7 +138,7 @@ def _as_numbers(rows: Rows) -> Matrix:
         if np.isfinite(values).all():
             return np.ascontiguousarray(values)
     for (row, column), cell in np.ndenumerate(cells := np.asarray(rows, dtype=object)):
-        if not (isinstance(cell, Real | np.bool_) and np.isfinite(cell)):
+        if not (isinstance(cell, Real | np.bool_) and math.isfinite(cell)):
             place = (
                 f"row {rows.index.tolist()[row]!r}, column {rows.columns.tolist()[column]!r}"
                 if hasattr(rows, "iloc")

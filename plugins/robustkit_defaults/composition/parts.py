@@ -25,6 +25,10 @@ def kind_of(kernel: Kernel) -> str | None:
     return getattr(kernel, "input_kind", None)
 
 
+def by_position(X: Rows) -> Any:
+    return getattr(X, "iloc", X)
+
+
 def matrix_of(kernel: Kernel, X: Rows, Y: Rows) -> Matrix:
     return _of_shape(kernel, kernel(X, Y), (len(X), len(Y)))
 
@@ -32,7 +36,7 @@ def matrix_of(kernel: Kernel, X: Rows, Y: Rows) -> Matrix:
 def diagonal_of(kernel: Kernel, X: Rows) -> Vector:
     if hasattr(kernel, "diagonal"):
         return _of_shape(kernel, kernel.diagonal(X), (len(X),))
-    rows, diagonal = getattr(X, "iloc", X), np.empty(len(X))
+    rows, diagonal = by_position(X), np.empty(len(X))
     for start in range(0, len(X), _DIAGONAL_BLOCK):
         block = slice(start, start + _DIAGONAL_BLOCK)
         diagonal[block] = matrix_of(kernel, rows[block], rows[block]).diagonal()
@@ -89,8 +93,8 @@ class Composed(abc.ABC):
     @property
     def needed_columns(self) -> tuple[str, ...] | None:
         """The columns that some part asks for by name."""
-        names = [name for part in self._parts for name in getattr(part, "needed_columns", 0) or ()]
-        return tuple(dict.fromkeys(names)) or None
+        wishes = [getattr(part, "needed_columns", None) or () for part in self._parts]
+        return tuple(dict.fromkeys(name for names in wishes for name in names)) or None
 
     @property
     def least_support(self) -> float:
