@@ -50,7 +50,8 @@ class Registry:
             if callable(name):
                 return self.register(kind, None, name, factory=factory)
             return functools.partial(self.register, kind, name, factory=factory)
-        if name is None and (name := getattr(component, "__name__", "<object>")).startswith("<"):
+        name = str(getattr(component, "__name__", "<object>")) if name is None else name
+        if name in ("<lambda>", "<object>"):
             raise ComponentError(f"{component!r} has no name; write register({kind!r}, NAME, ...)")
         if not callable(component):
             raise ComponentError(f"the {label(kind)} {name!r} must be callable, not {component!r}")
@@ -138,7 +139,7 @@ class Registry:
         self._entries.update({(e.kind, e.name, e.distribution): e for e in entries})
 
     def _discover(self) -> None:
-        for entry_point in metadata.entry_points(group="robustkit"):
+        for entry_point in sorted(metadata.entry_points(group="robustkit"), key=_load_order):
             source = entry_point.dist
             origin = (source.name, source.version) if source else (entry_point.name, "")
             try:
@@ -214,6 +215,11 @@ def register(
     return default_registry().register(kind, name, component, factory=factory)
 
 
+def _load_order(entry_point: metadata.EntryPoint) -> tuple[bool, str]:
+    """The defaults come first, and a package before its submodules, on every file system."""
+    return getattr(entry_point.dist, "name", "") != "robustkit-kmrcd", entry_point.value
+
+
 def _offered_by(plugin: object, distribution: str, version: str) -> list[Entry]:
     # A manager per plugin, so that a failing hook cannot hide another plugin's components.
     manager = pluggy.PluginManager("robustkit")
@@ -228,7 +234,9 @@ def _offered_by(plugin: object, distribution: str, version: str) -> list[Entry]:
         for offered in hook():
             if not hasattr(offered, "items"):
                 raise ComponentError(f"{name} returned {offered!r:.60}, not {{name: factory}}")
-            entries += [Entry(kind, *item, distribution, version) for item in offered.items()]
+            entries += [
+                Entry(kind, key, made, distribution, version) for key, made in offered.items()
+            ]
     return entries
 
 

@@ -109,8 +109,8 @@ def _check_extras(kernel: CheckedKernel, rows: Rows, K: Matrix, tolerance: float
         agrees(F @ F.T, K, "has features whose inner products differ from the kernel")
         agrees(kernel.features(take(rows, slice(2))), F[:2], "has features that vary by batch")
     if getattr(component, "is_linear", False):
-        F = kernel.features(rows) if kernel.has_features else None
-        agrees(F, rows, "claims is_linear, but features(X) is not X")
+        linear = kernel.has_features and same(rows, kernel.features(rows), tolerance)
+        require(linear, kernel, "claims is_linear, but features(X) is not X")
     if getattr(component, "is_gaussian", False):
         D = squared_distances(rows, rows)
         pair = np.abs(K - 0.5).argmin()
