@@ -6,6 +6,7 @@ import functools
 import hashlib
 import threading
 import time
+import types
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,7 +17,8 @@ from threadpoolctl import ThreadpoolController
 
 from robustkit import numerics
 from robustkit.entries import Entry
-from robustkit.registry import register
+from robustkit.hookspecs import hookimpl
+from robustkit.registry import default_registry
 from robustkit.runtime import execution
 from robustkit.studies.records import Dataset, Detection, Method, Metric, Scenario
 
@@ -51,7 +53,9 @@ class Batch:
 def run_in_worker(batch: Batch) -> list[Outcome]:
     """Run a batch in a process that has not seen the script's own components."""
     for entry in batch.registered:
-        register(entry.kind, entry.name, entry.factory, factory=True)
+        hook = hookimpl(lambda entry=entry: {entry.name: entry.factory})
+        plugin = types.SimpleNamespace(**{f"robustkit_{entry.kind}s": hook})
+        default_registry().add_plugin(plugin, entry.distribution, entry.version)
     return list(run_batch(batch))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import joblib
 import psutil
 
+from robustkit.entries import Entry
 from robustkit.registry import default_registry
 
 _LIBRARIES = ("robustkit-kmrcd", "numpy", "scipy", "scikit-learn", "numba")
@@ -16,8 +17,13 @@ _LIBRARIES = ("robustkit-kmrcd", "numpy", "scipy", "scikit-learn", "numba")
 
 def versions() -> dict[str, str]:
     """What every result depends on: the numerical libraries and the installed plugins."""
-    plugins = {e.distribution: e.version for e in default_registry().entries() if e.version}
-    return {name: metadata.version(name) for name in _LIBRARIES} | dict(sorted(plugins.items()))
+    return {name: metadata.version(name) for name in _LIBRARIES} | _installed_plugins()
+
+
+def own_components() -> tuple[Entry, ...]:
+    """The registry's entries that a script added, and that another process therefore lacks."""
+    installed = _installed_plugins()
+    return tuple(e for e in default_registry().entries() if e.distribution not in installed)
 
 
 def other_versions() -> dict[str, str]:
@@ -36,6 +42,11 @@ def machine() -> dict[str, Any]:
         "cores": joblib.cpu_count(),
         "memory_gib": round(psutil.virtual_memory().total / 2**30, 1),
     }
+
+
+def _installed_plugins() -> dict[str, str]:
+    sources = [point.dist for point in metadata.entry_points(group="robustkit") if point.dist]
+    return dict(sorted((source.name, source.version) for source in sources))
 
 
 def _processor() -> str:

@@ -15,6 +15,10 @@ from robustkit.studies import environment
 from robustkit.studies.cells import Batch, Outcome, run_batch, run_in_worker
 
 _DIED = "the worker process died, by a crash or for lack of memory"
+_CANNOT_SEND = (
+    "a scenario, method or metric cannot be sent to other processes, as it holds something like "
+    "an open file or a lock; make that inside it, or run with n_jobs=1"
+)
 _CONNECT_SECONDS = 10
 
 Outcomes = Generator[Outcome, None, None]
@@ -67,10 +71,7 @@ class Local:
                 del waiting[index]
                 yield from outcomes
         except PicklingError as error:
-            raise ValueError(
-                "a scenario, method or metric cannot be sent to other processes, as it holds "
-                "something like an open file or a lock; make that inside it, or use n_jobs=1"
-            ) from error
+            raise ValueError(_CANNOT_SEND) from error
         finally:
             if results is not None:
                 with warnings.catch_warnings(action="ignore"):  # That tasks were cancelled.
@@ -118,7 +119,7 @@ class Cluster:
             while waiting or running:
                 # A few at a time: each carries its data, and none should outlive a killed study.
                 while waiting and len(running) < 4 * max(slots, 8):
-                    future = self.client.submit(run_in_worker, waiting[-1], pure=False)
+                    future = self._submit(waiting[-1])
                     running[future] = waiting.pop()
                     finished.add(future)
                 batch = running.pop(future := next(finished))
@@ -134,6 +135,12 @@ class Cluster:
         finally:
             for future in running:
                 future.release()
+
+    def _submit(self, batch: Batch) -> Any:
+        try:
+            return self.client.submit(run_in_worker, batch, pure=False)
+        except TypeError as error:
+            raise ValueError(_CANNOT_SEND) from error
 
 
 def _connect(address: Any) -> Any:

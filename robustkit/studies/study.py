@@ -13,7 +13,6 @@ from typing import Any, Self
 
 import attrs
 
-from robustkit.registry import LOCAL, default_registry
 from robustkit.studies import environment, results, store, studyfile, tidy, variants
 from robustkit.studies.cells import Batch, Outcome
 from robustkit.studies.executors import executor
@@ -193,7 +192,7 @@ class Study:
                 methods = waiting.setdefault((cell.scenario, cell.replication), {})
                 methods[key] = cell.method.component
         measures = {name: metric for name, (metric, _) in self._metrics.items()}
-        registered = tuple(e for e in default_registry().entries() if e.distribution == LOCAL)
+        registered = environment.own_components()
         return [
             Batch(s.component, f"{self._seed} {s.identity} {r}", methods, measures, registered)
             for (s, r), methods in waiting.items()

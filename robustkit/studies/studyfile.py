@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -50,11 +51,7 @@ def read(path: Path, quick: bool, data: str | os.PathLike[str] | None) -> dict[s
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = to_utf8(read_contents(path), None, str(path))[0].decode()
-    try:
-        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"it is not valid TOML: {error}") from None
+    settings = _toml(to_utf8(read_contents(path), None, str(path))[0].decode())
     if (version := settings.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f"it has format {version!r}, and this robustkit reads format {FORMAT}")
     _refuse_unknown(settings, [*_KEYS, "quick"], "a study")
@@ -67,6 +64,17 @@ def _parse(path: Path) -> dict[str, Any]:
                 if isinstance(entry, dict) and misplaced in entry:
                     raise ValueError(f"{misplaced} stands under [[{key}]]; move it to the top")
     return settings
+
+
+def _toml(text: str) -> dict[str, Any]:
+    lines = re.split(r"\r\n?|\n", text)
+    try:
+        return tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        # The line's repr shows what an editor hides, such as a no-break space.
+        where = re.search(r"at line (\d+)", str(error))
+        line = f": {lines[int(where[1]) - 1][:80]!r}" if where else ""
+        raise ValueError(f"it is not valid TOML: {error}{line}") from None
 
 
 def _refuse_unknown(keys: Iterable[str], known: list[str], where: str) -> None:

@@ -69,7 +69,7 @@ def test_paths_start_from_the_file_and_data_replaces_them(tmp_path):
     ("old", "new", "message"),
     [
         ("replications =", "replication =", "no key 'replication'; did you mean 'replications'?"),
-        ("= 3", "= three", "not valid TOML"),
+        ("= 3", "=\xa03", r"(at line 2, column 15): 'replications =\xa03'"),
         ("= 3", "= 3\nformat = 2", "it has format 2"),
         ('methods = ["lof(n_neighbors=5)"]', "", "it has no methods"),
         ('methods = ["lof(n_neighbors=5)"]', "methods = 3", "not a name, a spec or a callable"),

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -9,6 +10,7 @@ import threading
 import numpy as np
 import pytest
 
+from robustkit import default_registry, hookimpl
 from robustkit.numerics import squared_distances
 from robustkit.studies import Detection, Results, Study, environment
 from tests.studies.helpers import assert_same
@@ -101,7 +103,16 @@ def test_a_script_s_own_components_reach_the_workers(workers, register):
     def cauchy(X, Y, scale=1.0):
         return 1 / (1 + squared_distances(X, Y) / scale**2)
 
-    methods = ["kmrcd(kernel='cauchy(scale=2)')", lambda X, rng: Detection(np.abs(X[:, 0]))]
+    class Plugin:
+        @hookimpl
+        def robustkit_cutoffs(self):
+            return {"mean": lambda: lambda distances, h: distances.mean()}
+
+    default_registry().add_plugin(Plugin(), "not-installed", "1.0")
+    methods = [
+        "kmrcd(kernel='cauchy(scale=2)', cutoff='not-installed:mean')",
+        lambda X, rng: Detection(np.abs(X[:, 0])),
+    ]
     study = Study("toy_arcs(n=40)", methods, {"top": lambda _, found: found.scores.max()})
     results = study.run(**workers)
     assert results.failures.empty
@@ -133,6 +144,16 @@ def test_workers_with_other_versions_are_refused(file, cluster, monkeypatch):
     )
     with pytest.raises(ValueError, match=r"has numpy .*, and this machine has 0\.1"):
         Study.load(file).run(scheduler=cluster.scheduler_address)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(file, monkeypatch):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    monkeypatch.setattr("robustkit.studies.executors._CONNECT_SECONDS", 0.1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(OSError, match=f"cannot reach a Dask scheduler at {address}"):
+            Study.load(file).run(scheduler=address)
 
 
 def test_without_dask_the_extra_is_named(file, monkeypatch):

@@ -10,6 +10,7 @@ import pytest
 
 from robustkit.studies import Results, Study, environment, store
 from robustkit.studies.fingerprint import fingerprint
+from tests.plugins.distributions import write_distribution
 from tests.studies.helpers import assert_same, blob, broken, guess, norm
 
 
@@ -73,15 +74,9 @@ def test_another_version_runs_everything_again(folder, calls, monkeypatch, name)
     assert calls() == 6
 
 
-def test_plugins_are_among_the_versions(register):
-    import robustkit
-
-    class Plugin:
-        @robustkit.hookimpl
-        def robustkit_methods(self):
-            return {"mine": lambda: norm}
-
-    robustkit.default_registry().add_plugin(Plugin(), "a-plugin", "1.2")
+def test_installed_plugins_are_among_the_versions(tmp_path, monkeypatch):
+    write_distribution(tmp_path, "a-plugin", {"a": "a_plugin"})
+    monkeypatch.syspath_prepend(tmp_path)
     assert environment.versions()["a-plugin"] == "1.2"
 
 
