@@ -86,5 +86,5 @@ class Ellipsoid:
             stretches = units
         else:
             spanning = (self.axes[:, : self.rank] * units[:, None])[np.argsort(-units)]
-            stretches = np.abs(np.linalg.qr(spanning, mode="r").diagonal())
+            stretches = np.abs(np.linalg.qr(spanning).R.diagonal())
         return 2 * float(np.log(stretches).sum() + np.log(self.deviations[: self.rank]).sum())

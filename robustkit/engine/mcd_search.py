@@ -10,8 +10,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.csteps import MAX_STEPS, concentrate, lowest, mask_of
-from robustkit.engine.linalg import squared_norms
-from robustkit.engine.six_starts import six_subsets
+from robustkit.engine.six_starts import six_subsets, spaced_rows
 from robustkit.engine.solvers import PrimalSolver
 from robustkit.engine.starts import InitialSubset
 from robustkit.interfaces import Indices, Mask, Matrix
@@ -21,6 +20,8 @@ VANISHING_RHO = 1e-10
 #: The nested subsets of Rousseeuw and Van Driessen (1999): random starts run in small groups, the
 #: best of each in the union of the groups, and the best of those on all rows.
 _GROUP_ROWS, _GROUP_ROWS_PER_COLUMN, _GROUPS = 300, 6, 5
+#: In such groups one start in this many takes C-steps, for one without outliers shows at once.
+_THINNING = 5
 _TRIAL_STEPS, _FINALISTS = 2, 10
 #: With many rows the finalists all but agree, and each costs many passes: as many go on as fit in
 #: this many numbers.
@@ -51,8 +52,9 @@ def random_subsets(
             _Candidate(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
             for i in range(number, count, len(groups))
         ]
-        if len(groups) > 1:  # Large groups tell a start without outliers at once.
-            drawn = _best(_advanced(Y, group, drawn, h, rank, 0), max(len(drawn) // 5, _FINALISTS))
+        if len(groups) > 1:
+            promising = max(len(drawn) // _THINNING, _FINALISTS)
+            drawn = _best(_advanced(Y, group, drawn, h, rank, 0), promising)
         candidates += _best(_advanced(Y, group, drawn, h, rank, _TRIAL_STEPS), _FINALISTS)
     if len(groups) > 1:
         union = np.sort(np.concatenate(groups))
@@ -64,10 +66,7 @@ def random_subsets(
 
 def deterministic_subsets(Z: Matrix, Y: Matrix, h: int) -> tuple[list[InitialSubset], int]:
     """DetMCD's six subsets, from the columns `Z` that `Y` spheres, and how many rows it used."""
-    rows = np.arange(len(Z))
-    if len(Z) > _DETERMINISTIC_ROWS:  # Spaced by length, so that their order plays no part.
-        spaced = np.linspace(0, len(Z) - 1, _DETERMINISTIC_ROWS).astype(np.intp)
-        rows = np.argsort(squared_norms(Z), kind="stable")[spaced]
+    rows = spaced_rows(Z, _DETERMINISTIC_ROWS)
     subsets = six_subsets(Z[rows], -(-h * len(rows) // len(Z)))
     candidates = [_Candidate(s.name, rows[s.rows], seconds=s.seconds) for s in subsets]
     return _of_size(Y, candidates, h), len(rows)

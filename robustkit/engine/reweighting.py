@@ -32,7 +32,7 @@ def reweighted(Y: Matrix, support: Mask) -> Mask:
         kept = fit.support | eligible & (fit.squared <= inflation * new_row_quantile(p, m, LEVEL))
         if np.count_nonzero(kept) == m or not (eligible & ~kept).any():
             return kept
-        fit, inflation = solver.fit(kept, fit), numerics.consistency_factor(LEVEL, p)
+        fit, inflation = solver.fit(kept), numerics.consistency_factor(LEVEL, p)
 
 
 def new_row_quantile(p: int, m: int, level: float) -> float:

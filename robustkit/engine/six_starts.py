@@ -39,6 +39,14 @@ def six_subsets(X: Matrix, size: int) -> list[InitialSubset]:
     return [*parallel_map(start, cheap, description="Initial estimates", cost=cost), start(dear)]
 
 
+def spaced_rows(Z: Matrix, count: int) -> Indices:
+    """At most `count` rows, evenly spaced by length: a sample that needs no seed and no order."""
+    if len(Z) <= count:
+        return np.arange(len(Z))
+    ranks = np.linspace(0, len(Z) - 1, count).astype(np.intp)
+    return np.argsort(squared_norms(Z), kind="stable")[ranks]
+
+
 def _median_and_qn(X: Matrix) -> tuple[Vector, Vector]:
     return np.median(X, axis=0), numerics.qn(X)
 
@@ -110,10 +118,7 @@ def _ogk(Z: Matrix) -> Matrix:
 
 def _pairwise_covariances(Z: Matrix) -> Matrix:
     """``(Qn(x + y)^2 - Qn(x - y)^2) / 4`` for each pair of columns, which have unit scale."""
-    if len(Z) > _PAIRED_ROWS:  # Spaced by length, so that the order of the rows plays no part.
-        spaced = np.linspace(0, len(Z) - 1, _PAIRED_ROWS).astype(np.intp)
-        Z = Z[np.argsort(squared_norms(Z), kind="stable")[spaced]]
-    columns = np.ascontiguousarray(Z.T)
+    columns = np.ascontiguousarray(Z[spaced_rows(Z, _PAIRED_ROWS)].T)
 
     def with_earlier(j: int) -> Vector:
         earlier, own = columns[:j], columns[j]

@@ -57,7 +57,7 @@ def report_exact_fit(estimator: BaseEstimator, estimate: Estimate, units: Vector
         return np.empty((0, len(units)))
     # In echelon form each equation is short, and a constant column is one on its own.
     pivots = np.sort(linalg.qr(normals, mode="r", pivoting=True)[1][: len(normals)])
-    normals = np.linalg.solve(normals[:, pivots], normals)
+    normals = linalg.solve(normals[:, pivots], normals)
     normals[np.abs(normals) < 1e-6] = 0.0
     on, n = int(estimate.on_flat.sum()), len(estimate.on_flat)
     findings = _findings(normals != 0, estimator._column_labels or list(range(len(units))))
@@ -69,6 +69,7 @@ def report_exact_fit(estimator: BaseEstimator, estimate: Estimate, units: Vector
     )
     normals /= units
     normals /= np.abs(normals).max(axis=1, keepdims=True)
+    normals *= np.sign([row[row != 0][0] for row in normals])[:, None]
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 

@@ -103,6 +103,8 @@ class MCD(ScatterDetector):
     array([0, 1, 2])
     """
 
+    starts_: tuple[Start, ...]
+
     def __init__(
         self,
         support_fraction: float | None = None,

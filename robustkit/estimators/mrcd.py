@@ -141,6 +141,7 @@ class MRCD(ScatterDetector):
                 data = linear.read(self, X, scaler, rng)
                 varying = linear.varying_columns(data.sample)
                 target = self._target(data.sample, varying)
+                _warn_of_copies(data.sample)
             if target is None:
                 solution = self._solve(data, varying)
             else:
@@ -169,7 +170,6 @@ class MRCD(ScatterDetector):
         with self._stage("concentration"):
             solver = solver_for(embedded.space, self.rho_ / inflation, h)
             best, self.starts_ = best_subset(solver, subsets, Z, self.screen)
-            _warn_if_one_point(Z, best.support)
             if data.plan.landmarks is None:
                 solution = exact_solution(embedded, solver, best, leave_one_out)
             else:
@@ -226,11 +226,12 @@ def _standardize_and_map(standardization: Standardization, target: TargetMap, X:
     return target(standardization(X))
 
 
-def _warn_if_one_point(Z: Matrix, support: Mask) -> None:
-    if np.ptp(Z[support], axis=0).max() <= 1e-12 * np.abs(Z[support]).max():
+def _warn_of_copies(Z: Matrix) -> None:
+    copies = np.count_nonzero((np.median(Z, axis=0) == Z).all(axis=1))
+    if 2 * copies > len(Z):
         warnings.warn(
-            f"the support is one point, which at least {support.sum()} of {len(Z)} rows share, so "
-            "every other row is flagged; raise support_fraction or drop the duplicates",
+            f"{copies} of {len(Z)} rows are equal, which leaves the support little or no spread; "
+            "expect the others to be flagged, and drop the duplicates if they are not meant",
             ExactFitWarning,
-            stacklevel=4,
+            stacklevel=3,
         )

@@ -1,6 +1,6 @@
 """False alarms and recall of MCD and MRCD: ``python -m tests.benchmarks.linear_accuracy``.
 
-It prints the tables of docs/mcd-mrcd.md, from seeded normal data, in a few minutes.
+It prints the tables of docs/mcd-mrcd.md, from seeded normal data, in about two minutes.
 """
 
 import numpy as np
@@ -52,18 +52,18 @@ def row(*cells):
 def main():
     models = [MCD(), MCD(algorithm="deterministic"), ChiSquaredMinCovDet(random_state=0)]
     print("FastMCD, DetMCD and MinCovDet on clean data")
-    for n, p in [(20, 5), (50, 10), (250, 2), (100, 25), (60, 30), (500, 10)]:
-        row(f"{n} x {p}", *(on_clean_data(model, n, p, 100) for model in models))
+    for n, p in [(250, 2), (100, 25), (60, 30), (20, 5)]:
+        row(f"{n} x {p}", *(on_clean_data(model, n, p, 40) for model in models))
     print("Their recall")
-    for n, p, share in [(30, 2, 0.25), (100, 5, 0.25), (100, 25, 0.1), (100, 25, 0.25)]:
-        row(f"{n} x {p}", f"{share:.0%}", *(recall(model, n, p, share, 30) for model in models))
+    for n, p, share in [(100, 5, 0.25), (100, 25, 0.1), (100, 25, 0.25)]:
+        row(f"{n} x {p}", f"{share:.0%}", *(recall(model, n, p, share, 20) for model in models))
     print("MRCD on clean data, with leave-one-out and in-sample distances")
-    for n, p, count in [(250, 2, 50), (100, 10, 50), (40, 200, 50), (400, 200, 10), (200, 400, 10)]:
+    for n, p, count in [(250, 2, 40), (100, 10, 40), (40, 200, 40), (400, 200, 4), (200, 400, 4)]:
         models = [MRCD(), MRCD(distances="in_sample")]
         row(f"{n} x {p}", *(on_clean_data(model, n, p, count).split(" |")[0] for model in models))
     print("Divergence of MRCD and of a linear KMRCD")
     for n, p in [(400, 200), (300, 300), (200, 400)]:
-        row(f"{n} x {p}", *(divergence(model, n, p, 5) for model in (MRCD(), KMRCD("linear"))))
+        row(f"{n} x {p}", *(divergence(model, n, p, 3) for model in (MRCD(), KMRCD("linear"))))
 
 
 if __name__ == "__main__":

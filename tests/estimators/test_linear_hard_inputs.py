@@ -110,6 +110,13 @@ def test_a_majority_at_one_point(make, rng, n):
     assert_array_equal(model.outliers_, np.arange(n) >= copies)
 
 
+def test_a_majority_at_one_point_gives_a_warning_at_any_h(make, rng):
+    X = rng.normal(size=(100, 3))
+    X[:60] = 1
+    with pytest.warns(ExactFitWarning, match="60 of 100 rows"):
+        assert np.isfinite(make().fit(X).distances_).all()
+
+
 def test_equal_rows_are_refused(make):
     with pytest.raises(ValueError, match="all 20 rows are equal"):
         make().fit(np.full((20, 3), 0.1))

@@ -51,6 +51,13 @@ def test_raw_and_reweighted_estimates(algorithm, n):
     assert model.hyperplanes_.shape == (0, 3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_reweighting_stops_when_no_row_is_left_to_admit(seed):
+    model = MCD(algorithm="deterministic").fit(samples.shifted(180, 60, 10, seed=seed))
+    assert model.reweighted_support_[model.support_].all()
+    assert_array_equal(model.outliers_, ~model.reweighted_support_)
+
+
 def test_in_a_large_sample_the_rules_are_the_chi_squared_ones():
     model = MCD(n_starts=50).fit(samples.shifted(50_000, 4, 5000, shift=2))
     quantile = stats.chi2.ppf(0.975, 4)
@@ -109,7 +116,7 @@ def test_an_exact_fit_is_reported(rng, algorithm, n):
     frame.loc[on, "c"] = 3 * frame.a - 7
     with pytest.warns(ExactFitWarning, match=f"{on.sum()} of {n} rows, columns 'a', 'c' are lin"):
         model = MCD(algorithm=algorithm, n_starts=50).fit(frame)
-    assert_allclose(np.abs(model.hyperplanes_), np.array([[3, 0, 1, 0]]) / np.sqrt(10))
+    assert_allclose(model.hyperplanes_, np.array([[3, 0, -1, 0]]) / np.sqrt(10))
     assert_allclose((frame[on] - model.location_) @ model.hyperplanes_.T, 0, atol=1e-9)
     assert model.outliers_[~on].all()
     assert model.outliers_[on].mean() < 0.06
