@@ -2,7 +2,7 @@
 
 import math
 from numbers import Integral
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -13,7 +13,8 @@ from robustkit import Matrix, Vector
 from robustkit.numerics import squared_distances
 from robustkit_defaults.radial import decay, median_distance
 
-_bandwidth = optional([gt(0), lt(math.inf)])
+_bandwidth: Any = optional([gt(0), lt(math.inf)])
+whole: Any = instance_of(Integral)  # type: ignore[type-abstract]
 
 
 @attrs.frozen
@@ -90,7 +91,7 @@ class Polynomial:
     """(x . y + offset) ^ degree."""
 
     input_kind: ClassVar[str] = "numeric"
-    degree: int = attrs.field(default=2, validator=[instance_of(Integral), ge(1)])  # type: ignore[type-abstract]
+    degree: int = attrs.field(default=2, validator=[whole, ge(1)])
     offset: float = attrs.field(default=1.0, validator=ge(0))
 
     def __call__(self, X: Matrix, Y: Matrix) -> Matrix:

@@ -52,7 +52,7 @@ class PreimageProblem:
         if self.features is None:
             return self._principal.mean + self._scores @ self._principal.axes.T
         spanning = self._principal.basis.kernel.features(self.rows)
-        return np.linalg.lstsq(spanning.T, self.features.T)[0].T
+        return np.asarray(np.linalg.lstsq(spanning.T, self.features.T)[0].T, dtype=np.float64)
 
     @functools.cached_property
     def features(self) -> Matrix | None:

@@ -108,7 +108,7 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
     if not len(principal):
         raise ValueError(
             f"all rows of the support are equal under the kernel {principal.basis.kernel.name!r}, "
-            "so there are no components; check the data and the kernel's parameters"
+            "so there are no components; drop duplicate rows, or raise support_fraction"
         )
     count = dimension.within(principal)
     if count > len(principal):

@@ -30,6 +30,7 @@ def test_landmarks_give_the_exact_model_of_their_support(rng, fraction):
 
 
 @pytest.mark.parametrize("fraction", [0.75, 1.0])
+@pytest.mark.slow
 def test_a_large_table_takes_the_landmark_path_by_default(rng, fraction):
     X = arc(rng, 4001)
     X[:40] += 5
@@ -67,6 +68,7 @@ def test_a_share_beyond_the_landmarks_is_reported(rng):
     assert model.explained_variance_ratio_.sum() < 0.99
 
 
+@pytest.mark.slow
 def test_a_memory_map_is_transformed_and_denoised_in_bounded_memory(rng, tmp_path):
     np.save(tmp_path / "rows.npy", rng.normal(size=(20_000, 10)).astype(np.float32))
     X = np.load(tmp_path / "rows.npy", mmap_mode="r")
@@ -82,6 +84,7 @@ def test_a_memory_map_is_transformed_and_denoised_in_bounded_memory(rng, tmp_pat
     assert_array_equal(denoised[-3:], model.denoise(X[-3:]))
 
 
+@pytest.mark.slow
 def test_a_dask_array_gives_the_same_model(rng):
     dask_array = pytest.importorskip("dask.array", reason="needs the dask extra")
     X = arc(rng, 300)

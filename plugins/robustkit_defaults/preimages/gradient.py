@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustkit import ComponentError, Indices, Matrix, PreimageProblem, PreimageResult, Vector
-from robustkit_defaults.preimages.restarts import LocalSearch, lengths
+from robustkit_defaults.preimages.restarts import LocalSearch, dots, lengths
 
 #: Armijo's rule: a step must gain this share of what the slope promises.
 _SUFFICIENT = 1e-4
@@ -37,7 +37,7 @@ class GradientPreimage(LocalSearch):
         for _ in range(self.max_iter):
             trial = Z[active] + steps[active]
             reached = problem.take(active).squared_distances(trial)
-            fell = reached < values[active] + _SUFFICIENT * _dots(slopes[active], steps[active])
+            fell = reached < values[active] + _SUFFICIENT * dots(slopes[active], steps[active])
             steps[active[~fell]] /= 4
             if len(moved := active[fell]):
                 new = slopes_at(moved, trial[fell])
@@ -52,7 +52,7 @@ class GradientPreimage(LocalSearch):
 
 def _next_steps(steps: Matrix, old: Matrix, new: Matrix) -> Matrix:
     """Go to the minimum that the curvature along the last step suggests, within ten times it."""
-    curvature, last = _dots(steps, new - old), lengths(steps)
+    curvature, last = dots(steps, new - old), lengths(steps)
     wanted = last**2 * lengths(new)
     sizes = np.divide(wanted, curvature, 10 * last, where=10 * last * curvature > wanted)
     return _along(new, sizes)
@@ -86,7 +86,3 @@ def _checked_gradient(kernel: Any, X: Matrix, Y: Matrix, weights: Matrix) -> Mat
             f"the kernel {type(kernel).__name__!r} must return a finite gradient of shape {X.shape}"
         )
     return result
-
-
-def _dots(A: Matrix, B: Matrix) -> Vector:
-    return np.einsum("ij,ij->i", A, B)

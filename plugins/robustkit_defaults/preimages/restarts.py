@@ -1,15 +1,13 @@
 """What the iterative solvers share: their settings, and new starts where a search goes astray."""
 
 from abc import ABC, abstractmethod
-from numbers import Integral
 
 import attrs
 import numpy as np
-from attrs.validators import ge, gt, instance_of, lt
+from attrs.validators import ge, gt, lt
 
-from robustkit import Matrix, PreimageProblem, PreimageResult
-
-_whole = instance_of(Integral)  # type: ignore[type-abstract]
+from robustkit import Matrix, PreimageProblem, PreimageResult, Rows, Vector
+from robustkit_defaults.kernels import whole
 
 
 @attrs.frozen
@@ -29,9 +27,9 @@ class LocalSearch(ABC):
         Further starts for a point whose search failed.
     """
 
-    max_iter: int = attrs.field(default=500, validator=[_whole, ge(1)])
-    tol: float = attrs.field(default=1e-6, validator=[gt(0), lt(1)])
-    restarts: int = attrs.field(default=3, validator=[_whole, ge(0)])
+    max_iter: int = attrs.field(default=500, validator=[whole, ge(1)])
+    tol: float = attrs.field(default=1e-5, validator=[gt(0), lt(1)])
+    restarts: int = attrs.field(default=3, validator=[whole, ge(0)])
 
     def __call__(self, problem: PreimageProblem) -> PreimageResult:
         self._require(problem)
@@ -43,7 +41,8 @@ class LocalSearch(ABC):
         spread = _spread(problem.candidates)
         for rank in range(first, first + self.restarts + 1):
             part = problem if rank == first else problem.take(pending)
-            found = self._search(part, part.start if rank < 0 else part.nearest(rank), spread)
+            start: Rows = part.start if rank < 0 else part.nearest(rank)
+            found = self._search(part, start, spread)
             reached = part.squared_distances(found.rows)
             better = reached <= lowest[pending] + margins[pending]
             points = pending[better]
@@ -62,8 +61,12 @@ class LocalSearch(ABC):
         """Descend from `start`, through finite rows only."""
 
 
-def lengths(X: Matrix) -> Matrix:
-    return np.sqrt(np.einsum("ij,ij->i", X, X))
+def dots(A: Matrix, B: Matrix) -> Vector:
+    return np.einsum("ij,ij->i", A, B)
+
+
+def lengths(X: Matrix) -> Vector:
+    return np.sqrt(dots(X, X))
 
 
 def _spread(rows: Matrix) -> float:
