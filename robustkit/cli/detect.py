@@ -42,7 +42,7 @@ def detect(
         fitting("Share of the rows to fit on: 0.5 to 1, auto or adaptive.", metavar="SHARE"),
     ] = None,
     cutoff: Annotated[
-        str | None, fitting('Such as lognormal or "contamination(0.02)".', metavar="SPEC")
+        str | None, fitting('Such as lognormal, gap or "contamination(0.02)".', metavar="SPEC")
     ] = None,
     scaler: Annotated[str | None, fitting("Such as mcd, qn, mad or none.", metavar="SPEC")] = None,
     initial_estimators: Annotated[

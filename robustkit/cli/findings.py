@@ -1,6 +1,7 @@
 """What a run of ``detect`` or ``score`` found."""
 
 import functools
+import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +15,12 @@ from robustkit.estimators.explanation import top_reasons
 from robustkit.interfaces import Indices, Vector
 from robustkit.io.tables import Table, roles
 from robustkit.io.tables.names import unique_names
-from robustkit.io.tables.selection import EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL, RESULT_NAMES
+from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
+from robustkit.io.tables.table import as_text
 
 _MOST_LABELS, _MOST_REASONS = 2, 3
 #: The kinds of skipped column that tell a reader which row this is, best first.
-_TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED, NOT_IN_MODEL, NOT_CHOSEN)
+_TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED)
 
 
 class FlaggedRow(NamedTuple):
@@ -63,14 +65,15 @@ class Findings:
             for at, because in zip(chosen, reasons, strict=True)
         ]
 
-    @property
+    @functools.cached_property
     def label_columns(self) -> list[str]:
         """The skipped columns that are worth showing beside a row."""
-        table, skipped = self.rows.table, self.rows.features.skipped
-        telling = [name for name, reason in skipped.items() if reason in _TELLING]
-        telling.sort(key=lambda name: _TELLING.index(skipped[name]))
-        varied = (name for name in telling[:20] if len(table.text(name)[:1000].unique()) > 1)
-        return list(varied)[:_MOST_LABELS]
+        table, ranks = self.rows.table, {}
+        for name, reason in itertools.islice(self.rows.features.skipped.items(), 20):
+            role = roles.role_of(table, name) or reason
+            if role in _TELLING and len(as_text(table[name][:1000]).unique()) > 1:
+                ranks[name] = _TELLING.index(role)
+        return sorted(ranks, key=ranks.__getitem__)[:_MOST_LABELS]
 
     def labels(self) -> pd.DataFrame:
         """The `label_columns` of the scored rows."""

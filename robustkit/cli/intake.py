@@ -152,7 +152,7 @@ def text_column(table: Table, request: str | None) -> str:
     elif table.dialect.format in _TEXT_COLUMNS:
         found = [_TEXT_COLUMNS[table.dialect.format]]
     else:
-        found = [name for name in table.names if roles.holds_text(table, name)]
+        found = [name for name in table.names if roles.role_of(table, name) == roles.TEXT]
     if len(found) != 1:
         raise ValueError(
             f"{table.source}: a string kernel needs one column of texts; "

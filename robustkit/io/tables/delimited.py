@@ -132,7 +132,8 @@ def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
     if options.decimal == "," or not marks:
         return True
     if words:
-        return marks[0] not in words[-1].lstrip("# ") or not all(marks[0] in line for line in later)
+        unquoted = re.sub(r'^# *|"[^"]*"', "", words[-1])
+        return marks[0] not in unquoted or not all(marks[0] in line for line in later)
     return sum(marks[0] in line for line in later) < 0.9 * len(later)
 
 

@@ -1,6 +1,7 @@
 """Why a column is not a measurement: it holds text, dates or identifiers."""
 
 import re
+import warnings
 
 import numpy as np
 import pyarrow as pa
@@ -52,9 +53,13 @@ def _kind_of_words(cells: list[str]) -> str:
     return DATES if 2 * dates > len(cells) else TEXT
 
 
-def holds_text(table: Table, name: str) -> bool:
-    role = wordy_role(table[name]) or numeric_role(table, name, read_numbers(table, name))
-    return role == TEXT
+def role_of(table: Table, name: str) -> str | None:
+    """The role of a column that will not be used, so that its decimal mark does not matter."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return wordy_role(table[name]) or numeric_role(table, name, read_numbers(table, name))
+    except ValueError:
+        return None
 
 
 def numeric_role(table: Table, name: str, numbers: Numbers) -> str | None:

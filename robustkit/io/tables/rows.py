@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustkit.interfaces import Indices
+from robustkit.io.tables.body import Row
 from robustkit.io.tables.cells import evident_decimal, is_missing, is_number, is_word
-from robustkit.io.tables.layout import Layout, Row, find_layout
+from robustkit.io.tables.layout import Layout, find_layout
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
 
@@ -50,7 +51,8 @@ def table_of(
     if not head:
         raise ValueError("it is empty" + " below the skipped rows" * bool(options.skip_rows))
     require_shape(1, max(len(record.cells) for record in head))
-    layout = find_layout([record.cells for record in head], options)
+    gaps = [at for at in range(1, len(head)) if head[at].line > head[at - 1].line + 1]
+    layout = find_layout([record.cells for record in head], gaps, options)
     if layout.first_data == len(head):
         raise ValueError("it has a header but no data rows")
     start = head[layout.first_data].line
