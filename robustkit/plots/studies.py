@@ -1,5 +1,7 @@
 """Plots of a study's results."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,7 @@ from robustkit.studies.results import Results
 from robustkit.studies.tables import mean_and_error
 
 _WIDTH = 60
+_DOT: dict[str, Any] = {"linestyle": "none", "markersize": 4.5}
 #: Values that span more than this ratio go on a logarithmic axis.
 _WIDE_RANGE = 50
 
@@ -69,8 +72,14 @@ def plot_ranks(
     reach = critical_difference(methods, scenarios) / 2
     ax.errorbar(average, places, xerr=reach, fmt="o", color=style.BLUE, capsize=3)
     for place, rank in enumerate(average):
-        offset = {"xytext": (0, 5), "textcoords": "offset points"}
-        ax.annotate(f"{rank:.2f}", (rank, place), ha="center", fontsize="small", **offset)
+        ax.annotate(
+            f"{rank:.2f}",
+            (rank, place),
+            (0, 5),
+            textcoords="offset points",
+            ha="center",
+            size="small",
+        )
     ax.set_yticks(places, [style.literal(name, _WIDTH) for name in average.index])
     ax.set(xlim=(0.5, methods + 0.5), ylim=(methods - 0.5, -0.7))
     ax.locator_params(axis="x", integer=True)
@@ -91,7 +100,7 @@ def means_of(results: Results, metric: str) -> pd.DataFrame:
         for column in tidy.metric_columns(measured, metric):
             row, series = scenario, method
             if column != metric:
-                row += f": {method}" if names[1].nunique() > 1 else ""
+                row = f"{scenario}: {method}" if names[1].nunique() > 1 else scenario
                 series = column.partition(".")[2]
             points.append([row, series, *mean_and_error(group[column]), group.iloc[0]])
     means = pd.DataFrame(points, columns=["row", "series", "mean", "error", "keys"])
@@ -142,7 +151,7 @@ def _dots(ax: Axes, means: pd.DataFrame) -> None:
             own["place"] + 0.8 * ((index + 0.5) / len(groups) - 0.5),
             xerr=own["error"].fillna(0),
             label=style.literal(name, _WIDTH),
-            **style.series(index) | {"linestyle": "none", "markersize": 4.5},
+            **style.series(index) | _DOT,
         )
     for place in range(1, len(rows), 2):
         ax.axhspan(place - 0.5, place + 0.5, color="0.94", zorder=0, linewidth=0)

@@ -108,9 +108,9 @@ class Study:
         path = studyfile.locate(source)
         try:
             settings = studyfile.read(path, quick, data)
-            return cls(
-                **settings | ({} if replications is None else {"replications": replications})
-            )
+            if replications is not None:
+                settings["replications"] = replications
+            return cls(**settings)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from error
 

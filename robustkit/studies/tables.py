@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 import pandas as pd
-from attrs.validators import deep_iterable, ge, instance_of, le, optional
+from attrs.validators import ge, instance_of, le, optional
 
 from robustkit.studies import tidy
 
@@ -15,8 +15,10 @@ from robustkit.studies import tidy
 _PART = "part"
 
 
-def _names(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def _names(value: Any) -> list[str] | None:
+    if value is None:
+        return None
+    return list(map(str, value if isinstance(value, list | tuple) else [value]))
 
 
 @attrs.frozen(kw_only=True)
@@ -25,9 +27,7 @@ class Layout:
 
     metric: str = attrs.field(validator=instance_of(str))
     title: str | None = attrs.field(default=None, validator=optional(instance_of(str)))
-    columns: Sequence[str] | None = attrs.field(
-        default=None, converter=_names, validator=optional(deep_iterable(instance_of(str)))
-    )
+    columns: Sequence[str] | None = attrs.field(default=None, converter=_names)
     scale: float = attrs.field(default=1, validator=instance_of((int, float)))
     decimals: int | None = attrs.field(
         default=None, validator=optional([instance_of(int), ge(0), le(15)])
@@ -78,7 +78,7 @@ def build(frame: pd.DataFrame, layout: Layout) -> Table:
     # Texts are the keys here: unlike missing values, they are equal to themselves.
     row_of = [tuple(map(tidy.shown, key)) for key in values[down].to_numpy(dtype=object)]
     column_of, legend = _headings(values, across, layout.metric)
-    cells = _statistics(values.assign(row=row_of, column=column_of))
+    cells = _statistics(values.assign(row=pd.Series(row_of), column=column_of))
     headings = list(dict.fromkeys(column_of))
     if layout.overall and down:
         cells |= _overall(cells, ("Mean", *[""] * (len(down) - 1)))

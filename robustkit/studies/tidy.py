@@ -27,7 +27,7 @@ def short_name(column: str) -> str:
     return column.partition(".")[2] or column
 
 
-def describe(key: Mapping[str, Any]) -> str:
+def describe(key: Mapping[Any, Any]) -> str:
     """One line for a scenario or a method, such as ``alyz, n=400, contamination=point``."""
     return ", ".join(
         shown(value) if column in _SELF_EVIDENT else f"{short_name(column)}={shown(value)}"
@@ -51,7 +51,8 @@ def names(frame: pd.DataFrame, kind: str) -> pd.Series:
     """For each row, a name that tells its scenario, or its method, from the others."""
     columns = key_columns(frame.columns, kind)
     columns = telling(frame, columns) or columns
-    return pd.Series([describe(key) for key in frame[columns].to_dict("records")], frame.index)
+    described = [describe(key) for key in frame[columns].to_dict("records")]
+    return pd.Series(described, index=frame.index, dtype=object)
 
 
 def assemble(

@@ -139,7 +139,7 @@ class Entry:
         if "path" in self.fixed:  # The same files give the same samples, wherever they are.
             del given["path"]
         changed = sorted(item for item in given.items() if item[1] != defaults.get(item[0]))
-        name = self.use.rpartition(":")[2] if isinstance(self.use, str) else self.label
+        name = self.use.rpartition(":")[2] if isinstance(self.use, str) else _name(self.use)
         return f"{name}({', '.join(f'{key}={value}' for key, value in changed)})"
 
 
@@ -182,7 +182,7 @@ def _axis(label: str, key: str, values: Any) -> list[dict[str, Any]]:
     names = axis_names(key)
     if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
         raise ValueError(f"the grid of {label!r} has {key} = {values!r}; give a list of values")
-    rows = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    rows: list[Any] = values.tolist() if isinstance(values, np.ndarray) else list(values)
     if len(names) == 1:
         return [{names[0]: value} for value in rows]
     for row in rows:
@@ -228,8 +228,11 @@ def _configured(source: Any, arguments: dict[str, Any]) -> Any:
 def _default_label(use: Any, fixed: dict[str, Any]) -> str:
     shown = {name: value for name, value in fixed.items() if name != "path"}
     arguments = ", ".join(f"{name}={_text(value)}" for name, value in shown.items())
-    name = use if isinstance(use, str) else "data" if isinstance(use, Dataset) else _text(use)
-    return f"{name}({arguments})" if arguments else name
+    return f"{_name(use)}({arguments})" if arguments else _name(use)
+
+
+def _name(use: Any) -> str:
+    return use if isinstance(use, str) else "data" if isinstance(use, Dataset) else _text(use)
 
 
 def _shown(value: Any) -> str | int | float:

@@ -29,8 +29,8 @@ class ALYZ:
     p: int = attrs.field(default=200, validator=is_count)
     eps: float = attrs.field(default=0.1, validator=is_share)
     contamination: str = attrs.field(default="point", validator=in_(("point", "shift", "cluster")))
-    condition_number: float = attrs.field(default=100, validator=[ge(1), lt(1e9)])
-    k: float = attrs.field(default=200, validator=[ge(0), lt(math.inf)])
+    condition_number: float = attrs.field(default=100.0, validator=[ge(1.0), lt(1e9)])
+    k: float = attrs.field(default=200.0, validator=[ge(0.0), lt(math.inf)])
 
     def __call__(self, rng: Generator) -> Dataset:
         covariance = random_correlation(self.p, self.condition_number, rng)

@@ -58,7 +58,7 @@ class TCopula(_Copula):
     """The t copula, X-shaped at one degree of freedom, with noise at least `gap` away from it."""
 
     correlation: float = attrs.field(default=0.1, validator=[gt(-1), lt(1)])
-    df: float = attrs.field(default=1, validator=[ge(0.1), lt(math.inf)])
+    df: float = attrs.field(default=1.0, validator=[ge(0.1), lt(math.inf)])
 
     def sample(self, n: int, rng: Generator) -> Matrix:
         from scipy.special import stdtr

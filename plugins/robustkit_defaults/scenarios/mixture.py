@@ -2,16 +2,17 @@
 
 import math
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from attrs.validators import and_, ge, instance_of, lt
+from attrs.validators import ge, instance_of, lt
 from numpy.random import Generator
 
 from robustkit import Matrix
 from robustkit.studies import Dataset
 
-is_count = and_(instance_of(Integral), ge(1))  # type: ignore[type-abstract]
-is_share = and_(ge(0), lt(1))
+is_count: Any = [instance_of(Integral), ge(1)]  # type: ignore[type-abstract]
+is_share = [ge(0.0), lt(1.0)]
 
 
 def split(n: int, eps: float) -> tuple[int, int]:
