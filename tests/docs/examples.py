@@ -78,6 +78,8 @@ def run_page(page):
 
 
 def _run_command(command, where):
+    if "--scheduler" in command:
+        sys.exit(f"{where}: a test must not call a cluster; show this command in a text block")
     done = subprocess.run(
         ["bash", "-c", command],
         stdin=subprocess.DEVNULL,

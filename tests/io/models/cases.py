@@ -119,7 +119,7 @@ def fitted(name):
 def results(model, new):
     """What a model says of new rows, as numbers."""
     if not hasattr(model, "distance"):
-        return np.asarray(model.transform(new), dtype=float)
+        return np.append(model.transform(new), model.orthogonal_distance(new))
     found = [model.distance(new)]
     if hasattr(model, "covariance_"):
         found += [model.location_, model.covariance_.diagonal()]

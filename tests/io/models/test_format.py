@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustkit import load, save
+from robustkit import KernelPCADenoiser, load, save
 from robustkit.io.models import load_with_metadata, schema, storage
 from tests.cli.running import run
 from tests.io.models import cases
@@ -24,7 +24,9 @@ def test_a_sample_gives_the_results_that_it_gave_when_saved(path):
     model, recorded = load_with_metadata(path)
     np.testing.assert_array_equal(model.support_, recorded["support"])
     found = cases.results(model, recorded["new"])
-    np.testing.assert_allclose(found, recorded["results"], rtol=1e-6, atol=1e-9)
+    # A pre-image is the end of a search, which a later release may take a step further.
+    tolerance = 1e-3 if isinstance(model, KernelPCADenoiser) else 1e-6
+    np.testing.assert_allclose(found, recorded["results"], rtol=tolerance, atol=1e-9)
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
