@@ -142,6 +142,7 @@ def test_fail_on_outliers(file):
     assert "Flagged  0 of 60 rows: the largest distance" in result.out
 
 
+@pytest.mark.slow
 def test_an_approximation_is_announced(tmp_path):
     file = saved(parts(3000), tmp_path / "large.csv")
     words = " ".join(run("detect", file, "--rank", 20, "--save", tmp_path / "m").out.split())

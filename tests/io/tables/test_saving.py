@@ -22,6 +22,7 @@ def test_generated_table(tmp_path, rng, way):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("name", ["hbk", pytest.param("octane", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["hbk", "octane"])
+@pytest.mark.slow
 def test_real_table(tmp_path, data_file, name, way):
     check(tmp_path, pd.read_csv(data_file(f"data/{name}.csv")), way)
