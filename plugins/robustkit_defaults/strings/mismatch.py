@@ -41,8 +41,8 @@ class Mismatch(StringKernel):
     m : int, default 1
         Less than `k`.
     alphabet : str, optional
-        The letters that may replace one another; by default those of the training texts. A run
-        that holds any other letter matches only itself.
+        The letters that may replace one another; a run that holds any other matches only itself.
+        By default those of the training texts or, before `fit`, of the texts in the call.
     normalize : bool, default True
     ignore_case : bool, default False
     """
