@@ -29,8 +29,8 @@ def wants_rescaling(rescale: Any, kernel: CheckedKernel) -> bool:
         raise ValueError(f'rescale is {rescale!r}; give "auto", True or False')
     if rescale and kernel.has_features:
         raise ValueError(
-            "rescale=True is for kernels that decay with distance, "
-            f'and {kernel.name!r} has explicit features; leave it at "auto"'
+            "rescaling is for kernels that decay with distance, "
+            f"and {kernel.name!r} has explicit features; leave rescale at its default"
         )
     return bool(rescale)
 
