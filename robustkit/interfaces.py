@@ -70,6 +70,8 @@ class Kernel(Protocol):
         scaled and anything else unchanged.
     ``is_linear``
         True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
+    ``needed_columns``
+        For ``"table"``: names that the command line passes even if they look like identifiers.
     ``least_support``
         The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
     ``is_gaussian``
