@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from robustkit import numerics
-from robustkit.engine.mcd_search import VANISHING_RHO
-from robustkit.engine.solvers import PrimalSolver
+from robustkit.engine.linalg import squared_norms, whitener
+from robustkit.engine.moments import Moments
 from robustkit.interfaces import Mask, Matrix
 
 LEVEL = 0.975
@@ -23,16 +23,17 @@ def reweighted(Y: Matrix, support: Mask) -> Mask:
     (n, p), h = Y.shape, int(np.count_nonzero(support))
     if h == n or not p:
         return np.ones(n, dtype=bool)
-    solver = PrimalSolver(Y, VANISHING_RHO)
-    fit = solver.fit(support)
-    inflation = numerics.consistency_factor(h / n, p)
-    eligible = fit.squared <= inflation * _hotelling(p, _raw_degrees_of_freedom(n, p, h), LEVEL)
-    while True:
-        m = int(np.count_nonzero(fit.support))
-        kept = fit.support | eligible & (fit.squared <= inflation * new_row_quantile(p, m, LEVEL))
-        if np.count_nonzero(kept) == m or not (eligible & ~kept).any():
-            return kept
-        fit, inflation = solver.fit(kept), numerics.consistency_factor(LEVEL, p)
+    squared, inflation = squared_norms(Y), numerics.consistency_factor(h / n, p)
+    bound = inflation * _hotelling(p, _raw_degrees_of_freedom(n, p, h), LEVEL)
+    kept, waiting = support.copy(), np.flatnonzero(~support & (squared <= bound))
+    moments, squared = Moments(h, np.zeros(p), (h - 1) * np.eye(p)), squared[waiting]
+    while (admitted := squared <= inflation * new_row_quantile(p, moments.count, LEVEL)).any():
+        kept[waiting[admitted]] = True
+        moments = Moments.pool([moments, Moments.of(Y[waiting[admitted]])])
+        waiting, inflation = waiting[~admitted], numerics.consistency_factor(LEVEL, p)
+        W, _ = whitener(moments.scatter)
+        squared = (moments.count - 1) * squared_norms((Y[waiting] - moments.mean) @ W.T)
+    return kept
 
 
 def new_row_quantile(p: int, m: int, level: float) -> float:
