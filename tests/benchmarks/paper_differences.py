@@ -8,6 +8,7 @@ import math
 import sys
 
 import numpy as np
+from scipy import optimize
 
 from robustkit import KMRCD, Weights, default_registry
 from robustkit.studies import Dataset, Detection, Study
@@ -18,11 +19,35 @@ COUNTS = ["outliers_in_support", "outliers_in_lowest"]
 
 def by_correlation(replications):
     """MRCD has no kernel to tune, so its counts show what data the paper had."""
-    grid = {"correlation, gap": [(0.1, gap) for gap in (0, 0.03, 0.07, 0.1)]}
-    grid["correlation, gap"] += [(0.5, 0.05), (0.81, 0.05), (0.81, 0.07)]
-    scenario = {"use": "t_copula(eps=0.2)", "grid": grid}
+    points = [(0.1, gap) for gap in (0, 0.03, 0.07, 0.1)]
+    points += [(0.5, 0.05), (0.81, 0.05), (0.81, 0.07), (0.81, 0.1), (0.9, 0.1)]
+    scenarios = [
+        {"use": "t_copula(eps=0.2)", "grid": {"correlation, gap": points}},
+        {"use": "frank_copula(eps=0.2)", "grid": {"gap": [0.045, 0.1]}},
+    ]
     methods = {"MRCD": {"use": "mrcd", **PUBLISHED}, "KMRCD": {"use": "kmrcd", **PUBLISHED}}
-    return Study(scenario, methods, COUNTS, replications=replications)
+    return Study(scenarios, methods, COUNTS, replications=replications)
+
+
+def fewest_in_an_ellipse(data, found):
+    """Search, knowing the labels, for the ellipse around 75% of the rows with fewest outliers."""
+    h = int(0.75 * len(data.X))
+
+    def count(shape):
+        x, y, angle, log_ratio = shape
+        turned = ((data.X - (x, y)) @ (1, 1j)) * np.exp(1j * angle)
+        distances = np.hypot(turned.real, turned.imag * np.exp(log_ratio))
+        return data.outliers[np.argpartition(distances, h)[:h]].sum()
+
+    bounds = [(0, 1), (0, 1), (0, math.pi), (0, 3)]
+    return optimize.differential_evolution(count, bounds, maxiter=60, polish=False, seed=0).fun
+
+
+def by_any_ellipse(replications):
+    """No linear method can do better than the best ellipse."""
+    scenario = {"use": "t_copula(eps=0.2)", "grid": {"gap": [0.03, 0.07, 0.1]}}
+    unused = {"best ellipse": lambda X, rng: Detection(X[:, 0])}
+    return Study(scenario, unused, fewest_in_an_ellipse, replications=replications)
 
 
 def regular_rows_first(rng):
@@ -71,6 +96,6 @@ def by_distance(replications):
 
 
 if __name__ == "__main__":
-    for experiment in (by_correlation, by_bandwidth, by_distance):
+    for experiment in (by_correlation, by_any_ellipse, by_bandwidth, by_distance):
         study = experiment(int(sys.argv[1]) if sys.argv[1:] else 10)
         print(f"# {experiment.__doc__}\n\n{study.run(n_jobs=1).to_markdown()}", flush=True)
