@@ -43,7 +43,9 @@ class Solver(Protocol):
         """Rough count of arithmetic operations in one fit."""
         ...
 
-    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit: ...
+    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
+        """Fit a subset; `previous` is the fit of a nearby one, which may save work."""
+        ...
 
 
 def gain(rho: float, h: int) -> float:
@@ -118,7 +120,8 @@ class PrimalSolver:
     def _corrected(self, base: PrimalFactor, support: Mask, moments: Moments) -> SubsetFit | None:
         """In O(k n r) for the k rows that changed; None if that does not pay."""
         Z, mean, g = self.coordinates, base.moments.mean, gain(self.rho, moments.count)
-        if 2 * np.count_nonzero(support ^ base.support) + _CORRECTION_OVERHEAD > len(base.W):
+        changed = np.count_nonzero(support ^ base.support)
+        if moments.count != base.moments.count or 2 * changed + _CORRECTION_OVERHEAD > len(base.W):
             return None
 
         def products(rows: Indices) -> Matrix:
@@ -198,7 +201,7 @@ class DualSolver:
     def _corrected(self, base: DualFactor, support: Mask) -> SubsetFit | None:
         """In O(k n h) for the k rows that changed; None if that does not pay."""
         old, h = base.fit.support, len(base.W)
-        if 6 * np.count_nonzero(support ^ old) > h:
+        if np.count_nonzero(support) != h or 6 * np.count_nonzero(support ^ old) > h:
             return None
         g = gain(self.rho, h)
 

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from robustkit.estimators.components import ComponentEstimator
+from robustkit.estimators.settings import generator
 from robustkit.runtime import execution, stage
 
 
@@ -45,13 +46,3 @@ class Estimator(ComponentEstimator):
         with stage(name.replace("_", " ").capitalize()):
             yield
         self.timings_[name] = self.timings_.get(name, 0.0) + time.perf_counter() - began
-
-
-def generator(random_state: Any) -> np.random.Generator:
-    """Read a ``random_state`` setting."""
-    if isinstance(random_state, np.random.RandomState):
-        return np.random.default_rng(random_state.randint(2**31, size=4))
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ValueError(f"random_state is {random_state!r}; give a seed of 0 or more") from None

@@ -1,6 +1,6 @@
 """What the scatter-based detectors share: scoring, flagging and the back-transform."""
 
-import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff
 from robustkit.engine.model import Solution
+from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.base import Estimator
 from robustkit.estimators.explanation import ExplainMixin
 from robustkit.estimators.reader import Reader
-from robustkit.interfaces import Matrix, Vector
+from robustkit.interfaces import ExactFitWarning, Matrix, Vector
 from robustkit.runtime import execution
 
 #: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
@@ -117,21 +118,16 @@ class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
         self.outliers_ = self.distances_ > self.cutoff_
 
 
-def checked_fraction(fraction: Any, *names: str) -> float:
-    """Read a numeric ``support_fraction``; `names` are the other values that the caller takes."""
-    if isinstance(fraction, bool) or not (
-        isinstance(fraction, numbers.Real) and 0.5 <= float(fraction) <= 1
-    ):
-        others = "".join(f", or {name}" for name in names)
-        raise ValueError(f"support_fraction is {fraction!r}; give a number from 0.5 to 1{others}")
-    return float(fraction)
-
-
-def wants_leave_one_out(distances: Any) -> bool:
-    """Read a ``distances`` setting."""
-    if distances not in ("leave_one_out", "in_sample"):
-        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"')
-    return distances == "leave_one_out"
+def warn_of_copies(space: FeatureSpace) -> None:
+    """A point that holds most rows is their spatial median."""
+    copies = np.count_nonzero(space.spatial_median[1] == 0)
+    if copies > len(space) / 2:
+        warnings.warn(
+            f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
+            "any other row is likely to be flagged; drop the duplicates if they are not meant",
+            ExactFitWarning,
+            stacklevel=4,
+        )
 
 
 def clear_of(cutoff: float, distances: Vector) -> float:

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -27,9 +26,14 @@ from robustkit.engine.solvers import solver_for
 from robustkit.engine.sources import take
 from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.components import build, build_initial_estimators
-from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.detector import ScatterDetector, warn_of_copies
 from robustkit.estimators.reader import TrainingData
-from robustkit.interfaces import ExactFitWarning, Indices
+from robustkit.estimators.settings import (
+    checked_fraction,
+    wants_leave_one_out,
+    wants_screen,
+)
+from robustkit.interfaces import Indices
 
 DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
 
@@ -169,7 +173,7 @@ class KMRCD(ScatterDetector):
         """Solve on the embedded rows and, if those are a sample, carry on over all rows."""
         self.support_fraction_ = fraction = self._fraction(data, embedded, rng)
         solution = self._solve(data, embedded, fraction, rng)
-        _warn_of_copies(embedded.space)
+        warn_of_copies(embedded.space)
         self.n_start_rows_, self.n_landmarks_ = len(embedded.space), None
         if data.plan.landmarks is None:
             return solution
@@ -219,27 +223,13 @@ class KMRCD(ScatterDetector):
 
     def _candidates(self, data: TrainingData, space: FeatureSpace, h: int) -> Indices:
         """The rows from which the starts may choose."""
-        if not isinstance(self.screen, bool | np.bool_):
-            raise ValueError(f"screen is {self.screen!r}; give True or False")
         if not space.rank or not space.spatial_median[1].any():
             raise ValueError(
                 f"all {len(space)} rows are equal under the kernel {data.kernel.name!r}, "
                 "so none can stand out; check the data and the kernel's parameters"
             )
-        if not self.screen:
+        if not wants_screen(self.screen):
             return np.arange(len(space))
         in_input = data.is_numeric and not data.kernel.is_linear
         _, distances = numerics.spatial_median(data.sample) if in_input else space.spatial_median
         return starts.screen(distances, h)
-
-
-def _warn_of_copies(space: FeatureSpace) -> None:
-    """A point that holds most rows is their spatial median."""
-    copies = np.count_nonzero(space.spatial_median[1] == 0)
-    if copies > len(space) / 2:
-        warnings.warn(
-            f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
-            "any other row is likely to be flagged; drop the duplicates if they are not meant",
-            ExactFitWarning,
-            stacklevel=4,
-        )

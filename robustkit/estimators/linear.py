@@ -1,6 +1,5 @@
 """What MCD and MRCD share: reading columns of numbers, and reporting an exact fit."""
 
-import numbers
 import warnings
 from typing import Any
 
@@ -41,13 +40,6 @@ def varying_columns(Z: Matrix) -> Mask:
 def chosen_cutoff(setting: Any) -> CheckedCutoff | None:
     """Read a ``cutoff`` setting; None leaves the choice to the estimator."""
     return None if isinstance(setting, str) and setting == "auto" else build(CheckedCutoff, setting)
-
-
-def check_shared_settings(level: Any, screen: Any) -> None:
-    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-        raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.99")
-    if not isinstance(screen, bool | np.bool_):
-        raise ValueError(f"screen is {screen!r}; give True or False")
 
 
 def report_exact_fit(estimator: BaseEstimator, estimate: Estimate, units: Vector) -> Matrix:

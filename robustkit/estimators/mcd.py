@@ -22,8 +22,14 @@ from robustkit.engine.starts import Start
 from robustkit.estimators import linear
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.components import build
-from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.detector import ScatterDetector
 from robustkit.estimators.reader import TrainingData
+from robustkit.estimators.settings import (
+    checked_fraction,
+    checked_level,
+    wants_leave_one_out,
+    wants_screen,
+)
 from robustkit.interfaces import Matrix, Vector
 
 #: Spread under this share of a column's scale is taken for round-off.
@@ -218,7 +224,8 @@ class MCD(ScatterDetector):
             raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
         if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
-        linear.check_shared_settings(self.level, self.screen)
+        checked_level(self.level)
+        wants_screen(self.screen)
 
 
 def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]:

@@ -1,7 +1,6 @@
 """The minimum regularized covariance determinant."""
 
 import functools
-import warnings
 from typing import Any, Self
 
 import attrs
@@ -23,9 +22,15 @@ from robustkit.engine.standardization import Standardization
 from robustkit.engine.targets import TargetMap, equicorrelation
 from robustkit.estimators import linear
 from robustkit.estimators.components import build
-from robustkit.estimators.detector import ScatterDetector, checked_fraction, wants_leave_one_out
+from robustkit.estimators.detector import ScatterDetector, warn_of_copies
 from robustkit.estimators.reader import TrainingData
-from robustkit.interfaces import ExactFitWarning, Mask, Matrix
+from robustkit.estimators.settings import (
+    checked_fraction,
+    checked_level,
+    wants_leave_one_out,
+    wants_screen,
+)
+from robustkit.interfaces import Mask, Matrix
 
 
 class MRCD(ScatterDetector):
@@ -132,7 +137,8 @@ class MRCD(ScatterDetector):
             Sparse matrices, memory maps and Dask arrays work too.
         y : ignored
         """
-        linear.check_shared_settings(self.level, self.screen)
+        checked_level(self.level)
+        wants_screen(self.screen)
         cutoff = linear.chosen_cutoff(self.cutoff)
         scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
         with self._fitting() as rng:
@@ -141,7 +147,7 @@ class MRCD(ScatterDetector):
                 data = linear.read(self, X, scaler, rng)
                 varying = linear.varying_columns(data.sample)
                 target = self._target(data.sample, varying)
-                _warn_of_copies(data.sample)
+                warn_of_copies(FeatureSpace(data.sample))
             if target is None:
                 solution = self._solve(data, varying)
             else:
@@ -224,14 +230,3 @@ def _mapped(data: TrainingData, target: TargetMap) -> TrainingData:
 
 def _standardize_and_map(standardization: Standardization, target: TargetMap, X: Any) -> Matrix:
     return target(standardization(X))
-
-
-def _warn_of_copies(Z: Matrix) -> None:
-    copies = np.count_nonzero((np.median(Z, axis=0) == Z).all(axis=1))
-    if 2 * copies > len(Z):
-        warnings.warn(
-            f"{copies} of {len(Z)} rows are equal, which leaves the support little or no spread; "
-            "expect the others to be flagged, and drop the duplicates if they are not meant",
-            ExactFitWarning,
-            stacklevel=3,
-        )

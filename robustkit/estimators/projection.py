@@ -14,10 +14,12 @@ from robustkit.engine.subspace import Subspace
 from robustkit.estimators import image_stacks, subspace_fit
 from robustkit.estimators.base import Estimator
 from robustkit.estimators.components import build
-from robustkit.estimators.detector import wants_leave_one_out
 from robustkit.estimators.kmrcd import DEFAULT_STARTS, KMRCD
 from robustkit.estimators.reader import TrainingData
 from robustkit.estimators.reconstruction import Reconstruction, wants_rescaling
+from robustkit.estimators.settings import (
+    wants_leave_one_out,
+)
 from robustkit.interfaces import Matrix, Rows, Vector
 from robustkit.runtime import execution
 
