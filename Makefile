@@ -27,8 +27,9 @@ test: $(call needs,test) ## Run the tests, except the slow ones
 test-slow: $(call needs,test) ## Run the slow tests, which include installs into clean environments
 	$(BIN)/python -m pytest -m slow $(ARGS)
 
+# Its own cache of compiled code, or two versions of numba would keep replacing each other's.
 test-oldest: $(OLDEST)/.has-test ## Run `make test` on the oldest dependencies that are allowed
-	$(OLDEST)/bin/python -m pytest -m "not slow" $(ARGS)
+	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/numba" $(OLDEST)/bin/python -m pytest -m "not slow" $(ARGS)
 
 lint: $(call needs,lint) ## Check style, types and the import rules
 	$(BIN)/ruff check .
