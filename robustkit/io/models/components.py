@@ -2,25 +2,25 @@
 
 import contextlib
 import copy
-import functools
 import inspect
-import types
 from collections.abc import Iterator
 from typing import Any
-
-import attrs
-import joblib
 
 from robustkit.entries import Entry, label
 from robustkit.hookspecs import KINDS
 from robustkit.io.models.errors import Refusal, damaged, excerpt
+from robustkit.io.models.introspection import (
+    arguments_of,
+    is_like,
+    learned_state,
+    may_hold_state,
+    origin,
+)
 from robustkit.registry import LOCAL, default_registry
 from robustkit.specs import Spec
 
 #: The parts of a study may read files when they are built, and no model holds one.
 MODEL_KINDS = tuple(kind for kind in KINDS if kind not in ("scenario", "method"))
-
-_MISSING = object()
 
 
 def split_component(component: Any, kernel_spec: str | None = None) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def split_component(component: Any, kernel_spec: str | None = None) -> dict[str,
             "distribution": entry.distribution,
             "parameters": parameters,
         }
-        learned = _learned(component, entry.factory(**parameters))
+        learned = learned_state(component, entry.factory(**parameters))
         return stored | {"state": learned} if learned else stored
     name = getattr(component, "__name__", type(component).__name__)
     raise Refusal(
@@ -64,7 +64,7 @@ def build_component(
         return component
     component = copy.copy(component)  # The factory may hand out one object to all.
     for attribute, value in state.items():
-        if not _may_hold_state(component, attribute):
+        if not may_hold_state(component, attribute):
             raise damaged(f"the {kind} {name!r} has no state {attribute!r}")
         object.__setattr__(component, attribute, value)
     return component
@@ -92,12 +92,12 @@ def _recipes(component: Any, kernel_spec: str | None) -> Iterator[tuple[Entry, d
     entries = [entry for entry in default_registry().entries() if entry.kind in MODEL_KINDS]
     for entry in entries:
         if entry.factory is type(component):
-            yield from _if_it_builds(entry, _parameters(component, entry), component)
+            yield from _if_it_builds(entry, arguments_of(component, entry.factory), component)
     if kernel_spec is not None:
         yield from _from_spec(kernel_spec, component)
     for entry in entries:
         if not isinstance(entry.factory, type):
-            yield from _if_it_builds(entry, _parameters(component, entry), component)
+            yield from _if_it_builds(entry, arguments_of(component, entry.factory), component)
             yield from _if_it_builds(entry, {}, component)
 
 
@@ -108,7 +108,7 @@ def _from_spec(text: str, kernel: Any) -> Iterator[tuple[Entry, dict[str, Any]]]
         names = inspect.signature(entry.factory).parameters
         parameters = dict(zip(names, spec.args, strict=False)) | spec.kwargs
         made = entry.factory(**parameters)
-        if _origin(made) is _origin(kernel):
+        if origin(made) is origin(kernel):
             yield entry, parameters
 
 
@@ -119,84 +119,5 @@ def _if_it_builds(
         made = entry.factory(**parameters)
     except Exception:  # It is another component's factory, and may object in any way.
         return
-    if made is component or (
-        _origin(made) is _origin(component)
-        and not inspect.ismethod(made)
-        and _same(_captured(made), _captured(component))
-    ):
+    if is_like(made, component):
         yield entry, parameters
-
-
-def _captured(component: Any) -> dict[str, Any]:
-    """The values that set a closure apart from others with the same code."""
-    if not inspect.isfunction(component):
-        return {}
-    defaults = {name: p.default for name, p in inspect.signature(component).parameters.items()}
-    return defaults | dict(inspect.getclosurevars(component).nonlocals)
-
-
-def _origin(component: Any) -> Any:
-    """The code behind a component, whatever its parameters."""
-    if isinstance(component, functools.partial):
-        return component.func
-    return getattr(
-        component, "__code__", component if inspect.isroutine(component) else type(component)
-    )
-
-
-def _parameters(component: Any, entry: Entry) -> dict[str, Any]:
-    """Read the factory's arguments off the attributes of the same name."""
-    if isinstance(component, functools.partial):
-        return dict(component.keywords)
-    try:
-        names = inspect.signature(entry.factory).parameters
-    except (TypeError, ValueError):
-        return {}
-    held = _attributes(component) | _captured(component)
-    values = {name: held.get(name, held.get(f"_{name}", _MISSING)) for name in names}
-    return {name: value for name, value in values.items() if value is not _MISSING}
-
-
-def _attributes(component: Any) -> dict[str, Any]:
-    """What an object holds, less its caches."""
-    kind = type(component)
-    if attrs.has(kind):
-        names = [field.name for field in attrs.fields(kind) if field.init or field.eq]
-    else:
-        slots = (n for n in dir(kind) if inspect.ismemberdescriptor(getattr(kind, n, None)))
-        names = [*getattr(component, "__dict__", ()), *slots]
-    return {
-        name: getattr(component, name)
-        for name in names
-        if _may_hold_state(component, name) and hasattr(component, name)
-    }
-
-
-def _may_hold_state(component: Any, name: str) -> bool:
-    """Only data of the instance: a file cannot replace a method, or reach a shared function."""
-    if inspect.isroutine(component) or isinstance(component, functools.partial):
-        return False
-    declared = inspect.getattr_static(type(component), name, None)
-    is_data = isinstance(declared, types.MemberDescriptorType) or not hasattr(declared, "__get__")
-    return is_data and not name.startswith("__")
-
-
-def _learned(component: Any, fresh: Any) -> dict[str, Any]:
-    """The attributes in which a component differs from a new one, as after its ``fit``."""
-    given = _attributes(fresh)
-    return {
-        name: value
-        for name, value in _attributes(component).items()
-        if name not in given or not _same(value, given[name])
-    }
-
-
-def _same(first: Any, second: Any) -> bool:
-    if first is second or (inspect.isfunction(first) and _origin(first) is _origin(second)):
-        return True
-    if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
-    try:
-        return bool(joblib.hash(first) == joblib.hash(second))
-    except Exception:  # Such as a lock. It could not be stored either, so the factory's must do.
-        return True

@@ -14,8 +14,8 @@ from robustkit.interfaces import Rows
 from robustkit.io.models.errors import damaged
 
 _ROWS = 3
-#: Far above the round-off between machines, and below any change that matters.
-_TOLERANCE = 1e-6
+#: Above the round-off between machines, also that of a kernel in single precision.
+_TOLERANCE = 1e-4
 
 
 def witness_of(estimator: Any) -> dict[str, Any] | None:
