@@ -41,7 +41,7 @@ toc_object_entries_show_parents = "hide"
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "tutorial_order.ReadingOrder",
     "abort_on_example_error": True,
     "download_all_examples": False,
     "remove_config_comments": True,
