@@ -43,6 +43,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "tutorials",
     "within_subsection_order": "tutorial_order.ReadingOrder",
     "abort_on_example_error": True,
+    "capture_repr": (),  # Show what the script prints, and no more.
     "download_all_examples": False,
     "remove_config_comments": True,
     # The tutorial's own text may be unchanged while the library under it is not.
