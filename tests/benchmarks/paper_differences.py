@@ -95,7 +95,26 @@ def by_distance(replications):
     return Study(scenario, method, ["rho", "kl"], replications=replications)
 
 
+def by_kappa(replications):
+    """The circle, as published and with the default screen."""
+    scenario = {"use": "circle", "grid": {"eps": [0.1, 0.2]}}
+    grid = {"screen": [False, True], "regularization__kappa": [50, 100, 200, 1000]}
+    method = {"use": "kmrcd(kernel='polynomial', support_fraction=0.75)", "grid": grid}
+    table = {"metric": "outliers_in_support", "columns": "regularization__kappa"}
+    return Study(scenario, method, COUNTS[0], replications=5 * replications, tables=table)
+
+
+def by_screen(replications):
+    """The cells of Table 4 in which the published algorithm takes in outliers."""
+    grid = {"contamination": ["point", "shift", "cluster"], "condition_number": [300, 1000]}
+    scenario = {"use": "alyz(n=200, p=400, eps=0.3)", "grid": grid}
+    grid = {"screen": [False, True], "regularization__kappa": [50, 1000]}
+    method = {"use": "kmrcd(kernel='linear', support_fraction=0.5)", "grid": grid}
+    return Study(scenario, method, ["kl", COUNTS[0]], replications=replications)
+
+
 if __name__ == "__main__":
-    for experiment in (by_correlation, by_any_ellipse, by_bandwidth, by_distance):
+    copulas = (by_correlation, by_any_ellipse, by_bandwidth)
+    for experiment in (*copulas, by_distance, by_kappa, by_screen):
         study = experiment(int(sys.argv[1]) if sys.argv[1:] else 10)
         print(f"# {experiment.__doc__}\n\n{study.run(n_jobs=1).to_markdown()}", flush=True)
