@@ -6,7 +6,6 @@ calls ``robustkit``. A block right after ``<!-- file: NAME -->`` is written to N
 """
 
 import contextlib
-import doctest
 import io
 import re
 import subprocess
@@ -93,8 +92,8 @@ def _run_command(command, where):
 
 
 def _compare(shown, output, where):
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    if not doctest.OutputChecker().check_output(f"...{shown.strip()}...", output, flags):
+    pattern = ".*?".join(re.escape(" ".join(part.split())) for part in shown.split("..."))
+    if not re.search(pattern, " ".join(output.split())):
         sys.exit(f"{where}: the page shows\n{shown}\nbut the example prints\n{output}")
 
 

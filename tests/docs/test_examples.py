@@ -65,6 +65,7 @@ def test_docstrings(name, tmp_path, monkeypatch):
     [
         ("```python\nx = 1\n```\n\n```python\nprint(x)\n```\n\n```text\n1\n```\n", None),
         ("<!-- file: a/b.txt -->\n```text\nhi\n```\n```python\nopen('a/b.txt')\n```\n", None),
+        ("```python\nprint('a 1.25 b.\\nc')\n```\n```text\na 1.2... b.\n```\n", None),
         ("Prose.\n\n```python\n1 / 0\n```\n", 'page.md", line 4'),
         ("1. Step\n\n   ```python\n   1 / 0\n   ```\n", "ZeroDivisionError"),
         ("```python\nprint(1)\n```\n\n```text\n2\n```\n", "the example prints"),
