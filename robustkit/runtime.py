@@ -46,7 +46,7 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
         stack.callback(_inside.reset, _inside.set(True))
         if threads > 1:
             pool = ThreadPoolExecutor(
-                threads, "robustkit", initializer=_inside.set, initargs=[True]
+                threads, "robustkit", initializer=_inside.set, initargs=(True,)
             )
             stack.callback(pool.shutdown, cancel_futures=True)
             stack.callback(_pool.reset, _pool.set(pool))

@@ -59,7 +59,7 @@ compare(arcs, {"Linear kernel": linear, "RBF kernel": rbf})
 # left plot shows how far beyond the cutoff each flagged row is. The right one compares two models:
 # the rows at its upper left are those that only the RBF kernel flags.
 
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
+left, right = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")[1]
 plots.plot_distances(rbf, ax=left)
 _ = plots.plot_distance_distance(rbf, arcs.X, other=linear, ax=right)
 

@@ -54,7 +54,7 @@ def concentrate(
     firsts = fitted.get([(support, None) for support in supports])
     descents = active = [Descent(fit, [fit.objective], seconds) for fit, seconds in firsts]
     for _ in track(range(max_steps), "C-steps"):
-        steps = [(lowest(d.fit.squared, np.count_nonzero(d.fit.support)), d.fit) for d in active]
+        steps = [(lowest(d.fit.squared, d.fit.size), d.fit) for d in active]
         moved = []
         for descent, (fit, seconds) in zip(active, fitted.get(steps), strict=True):
             if fit.objective < descent.fit.objective - _LEAST_GAIN * abs(fit.objective):
@@ -79,7 +79,7 @@ class _Fitted:
     solver: Solver
     _known: dict[bytes, tuple[SubsetFit, float]] = attrs.field(factory=dict)
 
-    def get(self, steps: list[tuple[Mask, SubsetFit | None]]) -> list[tuple[SubsetFit, float]]:
+    def get(self, steps: Sequence[tuple[Mask, SubsetFit | None]]) -> list[tuple[SubsetFit, float]]:
         keys = [_key(support) for support, _ in steps]
         new = {key: step for key, step in zip(keys, steps, strict=True) if key not in self._known}
         fits = parallel_map(self._timed, list(new.values()), cost=self.solver.cost)

@@ -18,7 +18,7 @@ def whitener(A: Matrix) -> tuple[Matrix, float]:
     `A` is the identity plus a positive semi-definite matrix.
     """
     try:
-        L = np.linalg.cholesky(A)
+        L = np.asarray(np.linalg.cholesky(A), dtype=np.float64)
     except np.linalg.LinAlgError:  # Round-off from wild rows has swamped the identity.
         values, vectors = np.linalg.eigh(A)
         values = np.maximum(values, max(1.0, np.finfo(float).eps * values[-1]))

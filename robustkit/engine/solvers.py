@@ -36,6 +36,10 @@ class SubsetFit:
     #: Whether it was computed from its rows alone, free of the round-off of updates.
     fresh: bool = False
 
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.support))
+
 
 class Solver(Protocol):
     @property
@@ -179,7 +183,7 @@ class DualSolver:
         return attrs.evolve(factor.fit, factor=factor, fresh=True)
 
     def factor(self, support: Mask) -> DualFactor:
-        K, h = self.gram, np.count_nonzero(support)
+        K, h = self.gram, int(np.count_nonzero(support))
         g = gain(self.rho, h)
         means = K @ (support / h)
         grand_mean = float(means[support].mean())

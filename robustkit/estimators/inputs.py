@@ -152,7 +152,7 @@ def _require_present(rows: Rows) -> None:
 
 def _finite_rows(X: Matrix) -> Mask:
     finite = np.isfinite(X)
-    return np.ones(len(X), dtype=bool) if finite.all() else finite.all(axis=1)
+    return np.ones(len(X), dtype=bool) if finite.all() else np.asarray(finite.all(axis=1))
 
 
 def _require_finite(source: Source, labels: list[Any] | None) -> None:
