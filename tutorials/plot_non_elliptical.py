@@ -61,7 +61,7 @@ compare(arcs, {"Linear kernel": linear, "RBF kernel": rbf})
 
 left, right = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")[1]
 plots.plot_distances(rbf, ax=left)
-_ = plots.plot_distance_distance(rbf, arcs.X, other=linear, ax=right)
+plots.plot_distance_distance(rbf, arcs.X, other=linear, ax=right)
 
 # %%
 # Outliers in the middle
