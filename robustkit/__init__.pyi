@@ -2,11 +2,11 @@ from . import numerics as numerics
 from . import plots as plots
 from . import studies as studies
 from . import testing as testing
-from .engine.preimage import PreimageProblem as PreimageProblem
-from .engine.preimage import PreimageResult as PreimageResult
-from .engine.preimage import PreimageSolver as PreimageSolver
-from .engine.space import FeatureSpace as FeatureSpace
-from .engine.starts import Start as Start
+from .engine.features.space import FeatureSpace as FeatureSpace
+from .engine.pca.preimage import PreimageProblem as PreimageProblem
+from .engine.pca.preimage import PreimageResult as PreimageResult
+from .engine.pca.preimage import PreimageSolver as PreimageSolver
+from .engine.search.starts import Start as Start
 from .estimators.denoiser import KernelPCADenoiser as KernelPCADenoiser
 from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA
 from .estimators.kmrcd import KMRCD as KMRCD

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.sources import take
-from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import ComponentError, Indices, Matrix, Rows, Vector, Weights
 from robustkit.runtime import blocks
 

@@ -5,8 +5,8 @@ import functools
 import attrs
 import numpy as np
 
-from robustkit.engine.embedding import FeatureBasis
-from robustkit.engine.model import ScatterModel
+from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.scatter.model import ScatterModel
 from robustkit.engine.standardization import Standardization
 from robustkit.interfaces import Matrix, Vector
 

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.contributions import linear_contributions, named_contributions
-from robustkit.engine.embedding import KernelBasis
-from robustkit.engine.exchanges import Exchanges
-from robustkit.engine.model import ScatterModel
-from robustkit.engine.references import NumericReferences, TableReferences
+from robustkit.engine.explain.contributions import linear_contributions, named_contributions
+from robustkit.engine.explain.exchanges import Exchanges
+from robustkit.engine.explain.references import NumericReferences, TableReferences
+from robustkit.engine.features.embedding import KernelBasis
+from robustkit.engine.scatter.model import ScatterModel
 from robustkit.engine.sources import Source
 from robustkit.estimators.reader import Reader
 from robustkit.interfaces import Mask, Matrix, Rows, Vector

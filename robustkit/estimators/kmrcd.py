@@ -8,9 +8,6 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit import numerics
-from robustkit.engine import starts
-from robustkit.engine.adaptive import adaptive_fraction
-from robustkit.engine.blockwise import blockwise_solution
 from robustkit.engine.checked import (
     CheckedCutoff,
     CheckedKernel,
@@ -18,13 +15,16 @@ from robustkit.engine.checked import (
     CheckedRegularization,
     CheckedScaler,
 )
-from robustkit.engine.csteps import best_of, concentrate, mask_of
-from robustkit.engine.embedding import EmbeddedRows, KernelBasis
-from robustkit.engine.model import Solution, exact_solution
+from robustkit.engine.features.embedding import EmbeddedRows, KernelBasis
+from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.plan import support_size
-from robustkit.engine.solvers import solver_for
+from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.search import starts
+from robustkit.engine.search.adaptive import adaptive_fraction
+from robustkit.engine.search.blockwise import blockwise_solution
+from robustkit.engine.search.csteps import best_of, concentrate, mask_of
+from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.sources import take
-from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.components import build, build_initial_estimators
 from robustkit.estimators.detector import ScatterDetector, warn_of_copies
 from robustkit.estimators.reader import TrainingData

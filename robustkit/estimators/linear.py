@@ -8,7 +8,7 @@ from scipy import linalg
 from sklearn.base import BaseEstimator
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
-from robustkit.engine.mcd_fit import Estimate
+from robustkit.engine.linear.mcd_fit import Estimate
 from robustkit.engine.standardization import Standardization
 from robustkit.estimators.components import build
 from robustkit.estimators.reader import TrainingData

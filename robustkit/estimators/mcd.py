@@ -8,17 +8,17 @@ import attrs
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine import mcd_search
 from robustkit.engine.checked import CheckedCutoff, CheckedScaler
-from robustkit.engine.ellipsoid import Ellipsoid
-from robustkit.engine.linear_cutoffs import FCutoff
-from robustkit.engine.mcd_fit import Estimate
-from robustkit.engine.median_ball import best_subset
+from robustkit.engine.linear import mcd_search
+from robustkit.engine.linear.cutoffs import FCutoff
+from robustkit.engine.linear.ellipsoid import Ellipsoid
+from robustkit.engine.linear.mcd_fit import Estimate
+from robustkit.engine.linear.median_ball import best_subset
 from robustkit.engine.memory import require_memory
-from robustkit.engine.model import Solution
 from robustkit.engine.plan import support_size
-from robustkit.engine.solvers import PrimalSolver
-from robustkit.engine.starts import Start
+from robustkit.engine.scatter.model import Solution
+from robustkit.engine.search.solvers import PrimalSolver
+from robustkit.engine.search.starts import Start
 from robustkit.estimators import linear
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.components import build

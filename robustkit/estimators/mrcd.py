@@ -7,19 +7,19 @@ import attrs
 import numpy as np
 
 from robustkit import numerics
-from robustkit.engine.blockwise import blockwise_solution
 from robustkit.engine.checked import CheckedCutoff, CheckedRegularization, CheckedScaler
-from robustkit.engine.embedding import EmbeddedRows
-from robustkit.engine.linear_cutoffs import FittedCutoff
-from robustkit.engine.median_ball import best_subset
+from robustkit.engine.features.embedding import EmbeddedRows
+from robustkit.engine.features.space import FeatureSpace
+from robustkit.engine.linear.cutoffs import FittedCutoff
+from robustkit.engine.linear.median_ball import best_subset
+from robustkit.engine.linear.six_starts import six_subsets
+from robustkit.engine.linear.targets import TargetMap, equicorrelation
 from robustkit.engine.memory import require_memory
-from robustkit.engine.model import Solution, exact_solution
 from robustkit.engine.plan import support_size
-from robustkit.engine.six_starts import six_subsets
-from robustkit.engine.solvers import solver_for
-from robustkit.engine.space import FeatureSpace
+from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.search.blockwise import blockwise_solution
+from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.standardization import Standardization
-from robustkit.engine.targets import TargetMap, equicorrelation
 from robustkit.estimators import linear
 from robustkit.estimators.components import build
 from robustkit.estimators.detector import ScatterDetector, warn_of_copies

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.embedding import MatrixLookup
+from robustkit.engine.features.embedding import MatrixLookup
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Vector
 

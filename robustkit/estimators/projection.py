@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
-from robustkit.engine.embedding import EmbeddedRows
-from robustkit.engine.preimage import CheckedPreimage
+from robustkit.engine.features.embedding import EmbeddedRows
+from robustkit.engine.pca.preimage import CheckedPreimage
+from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source
-from robustkit.engine.subspace import Subspace
 from robustkit.estimators import image_stacks, subspace_fit
 from robustkit.estimators.base import Estimator
 from robustkit.estimators.components import build

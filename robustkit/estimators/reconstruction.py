@@ -11,10 +11,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.preimage import CheckedPreimage, PreimageProblem, PreimageResult, joined
+from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult, joined
+from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
-from robustkit.engine.subspace import Subspace
 from robustkit.estimators.reader import Reader
 from robustkit.interfaces import Mask, Matrix, Rows
 

@@ -8,14 +8,19 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from robustkit.engine.blockwise import LARGEST_INDEXED_SUPPORT
 from robustkit.engine.checked import CheckedCutoff
-from robustkit.engine.downdating import LeftOut, described
-from robustkit.engine.embedding import EmbeddedRows
+from robustkit.engine.features.embedding import EmbeddedRows
+from robustkit.engine.pca.downdating import LeftOut, described
+from robustkit.engine.pca.principal_axes import (
+    PrincipalAxes,
+    blockwise_axes,
+    exact_axes,
+    exact_values,
+)
+from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.plan import Plan
-from robustkit.engine.principal_axes import PrincipalAxes, blockwise_axes, exact_axes, exact_values
+from robustkit.engine.search.blockwise import LARGEST_INDEXED_SUPPORT
 from robustkit.engine.sources import take
-from robustkit.engine.subspace import Subspace
 from robustkit.estimators.detector import clear_of
 from robustkit.estimators.reader import TrainingData
 from robustkit.interfaces import Indices, Matrix, Rows, Vector

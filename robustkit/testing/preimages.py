@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.preimage import CheckedPreimage, PreimageProblem, PreimageResult
+from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult
 from robustkit.engine.sources import take
 from robustkit.estimators.components import build
 from robustkit.estimators.kernel_pca import RobustKernelPCA

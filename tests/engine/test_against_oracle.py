@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robustkit import KMRCD, FeatureSpace, Weights, default_registry
-from robustkit.engine.csteps import mask_of
-from robustkit.engine.solvers import DualSolver, PrimalSolver
+from robustkit.engine.search.csteps import mask_of
+from robustkit.engine.search.solvers import DualSolver, PrimalSolver
 from tests import oracle, samples
 
 #: Between them: explicit features and factors, whole matrices and columns, r x r and h x h.

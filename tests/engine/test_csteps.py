@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robustkit.engine.csteps import concentrate, lowest, mask_of
-from robustkit.engine.solvers import DualSolver, PrimalSolver
+from robustkit.engine.search.csteps import concentrate, lowest, mask_of
+from robustkit.engine.search.solvers import DualSolver, PrimalSolver
 from tests import samples
 
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
-from robustkit.engine import blockwise, memory
+from robustkit.engine import memory
+from robustkit.engine.search import blockwise
 from tests import oracle, samples
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from robustkit import KMRCD, MRCD, FeatureSpace, default_registry
-from robustkit.engine.targets import equicorrelation
+from robustkit.engine.linear.targets import equicorrelation
 from robustkit.numerics import consistency_factor, qn
 from tests import samples
 

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.downdating import LeftOut
-from robustkit.engine.embedding import FeatureBasis, KernelBasis
-from robustkit.engine.leave_one_out import SupportIndex
-from robustkit.engine.metrics import AxesMetric, ShrinkageMetric
-from robustkit.engine.model import ScatterModel
-from robustkit.engine.principal_axes import PrincipalAxes
+from robustkit.engine.features.embedding import FeatureBasis, KernelBasis
+from robustkit.engine.pca.downdating import LeftOut
+from robustkit.engine.pca.principal_axes import PrincipalAxes
+from robustkit.engine.pca.subspace import Subspace
+from robustkit.engine.scatter.leave_one_out import SupportIndex
+from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
+from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.search.starts import Start
 from robustkit.engine.standardization import Standardization
-from robustkit.engine.starts import Start
-from robustkit.engine.subspace import Subspace
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.denoiser import KernelPCADenoiser
 from robustkit.estimators.kernel_pca import RobustKernelPCA

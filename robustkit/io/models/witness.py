@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.embedding import Basis, KernelBasis
+from robustkit.engine.features.embedding import Basis, KernelBasis
 from robustkit.engine.sources import take
 from robustkit.estimators.detector import ScatterDetector
 from robustkit.interfaces import Rows

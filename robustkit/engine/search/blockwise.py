@@ -10,14 +10,14 @@ import functools
 import attrs
 import numpy as np
 
-from robustkit.engine.csteps import concentrate, lowest
-from robustkit.engine.embedding import Basis, Embedding, Projector
-from robustkit.engine.leave_one_out import SupportIndex, as_keys, left_out, random_probes
+from robustkit.engine.features.embedding import Basis, Embedding, Projector
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.metrics import AxesMetric
-from robustkit.engine.model import ScatterModel, Solution
 from robustkit.engine.moments import Moments
-from robustkit.engine.solvers import PrimalSolver, whiten
+from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
+from robustkit.engine.scatter.metrics import AxesMetric
+from robustkit.engine.scatter.model import ScatterModel, Solution
+from robustkit.engine.search.csteps import concentrate, lowest
+from robustkit.engine.search.solvers import PrimalSolver, whiten
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import stage

@@ -5,9 +5,9 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.embedding import FeatureBasis
-from robustkit.engine.metrics import AxesMetric
-from robustkit.engine.model import ScatterModel
+from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.scatter.metrics import AxesMetric
+from robustkit.engine.scatter.model import ScatterModel
 from robustkit.interfaces import Matrix
 
 #: Kendall's tau is taken over about this many pairs of rows at most.

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.metrics import AxesMetric
 from robustkit.engine.moments import Moments
+from robustkit.engine.scatter.metrics import AxesMetric
 from robustkit.interfaces import Mask, Matrix, Vector
 
 #: A covariance matrix with a smaller eigenvalue ratio has lost digits that its rows still have.

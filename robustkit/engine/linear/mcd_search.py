@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from robustkit.engine.csteps import MAX_STEPS, concentrate, lowest, mask_of
-from robustkit.engine.six_starts import six_subsets, spaced_rows
-from robustkit.engine.solvers import PrimalSolver
-from robustkit.engine.starts import InitialSubset
+from robustkit.engine.linear.six_starts import six_subsets, spaced_rows
+from robustkit.engine.search.csteps import MAX_STEPS, concentrate, lowest, mask_of
+from robustkit.engine.search.solvers import PrimalSolver
+from robustkit.engine.search.starts import InitialSubset
 from robustkit.interfaces import Indices, Mask, Matrix
 from robustkit.runtime import blocks, track
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from robustkit.engine.model import Solution
+from robustkit.engine.scatter.model import Solution
 from robustkit.interfaces import Cutoff, Mask, Vector
 
 #: Fractions are multiples of 1 / _STEPS, which bounds the number of trial fits.

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.downdating import LeftOut
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.principal_axes import PrincipalAxes
+from robustkit.engine.pca.downdating import LeftOut
+from robustkit.engine.pca.principal_axes import PrincipalAxes
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Matrix, Rows, Vector
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from robustkit import numerics
 from robustkit.engine.checked import CheckedInitialEstimator
-from robustkit.engine.csteps import Descent, best_of, lowest
-from robustkit.engine.space import FeatureSpace
+from robustkit.engine.features.space import FeatureSpace
+from robustkit.engine.search.csteps import Descent, best_of, lowest
 from robustkit.interfaces import Indices, Refinement, Vector, Weights
 from robustkit.runtime import parallel_map
 

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import Checked
-from robustkit.engine.embedding import FeatureBasis
+from robustkit.engine.features.embedding import FeatureBasis
 from robustkit.engine.linalg import squared_norms
+from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import take
-from robustkit.engine.subspace import Subspace
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 
 

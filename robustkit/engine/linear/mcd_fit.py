@@ -6,15 +6,15 @@ import attrs
 import numpy as np
 
 from robustkit import numerics
-from robustkit.engine import reweighting
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.csteps import concentrate
-from robustkit.engine.ellipsoid import Ellipsoid
-from robustkit.engine.embedding import FeatureBasis
-from robustkit.engine.leave_one_out import SupportIndex, left_out, random_probes
-from robustkit.engine.mcd_search import VANISHING_RHO
-from robustkit.engine.model import ScatterModel
-from robustkit.engine.solvers import PrimalSolver
+from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.linear import reweighting
+from robustkit.engine.linear.ellipsoid import Ellipsoid
+from robustkit.engine.linear.mcd_search import VANISHING_RHO
+from robustkit.engine.scatter.leave_one_out import SupportIndex, left_out, random_probes
+from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.search.csteps import concentrate
+from robustkit.engine.search.solvers import PrimalSolver
 from robustkit.interfaces import Mask, Matrix, Vector
 
 

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.embedding import Basis, EmbeddedRows, KernelBasis
-from robustkit.engine.leave_one_out import SupportIndex, as_keys, left_out, random_probes
+from robustkit.engine.features.embedding import Basis, EmbeddedRows, KernelBasis
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.metrics import AxesMetric, Metric, ShrinkageMetric
-from robustkit.engine.solvers import DualSolver, PrimalSolver, SubsetFit
+from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
+from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
+from robustkit.engine.search.solvers import DualSolver, PrimalSolver, SubsetFit
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 

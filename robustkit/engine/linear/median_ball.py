@@ -12,10 +12,10 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.csteps import Descent, best_of, concentrate, lowest, mask_of
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.solvers import Solver, SubsetFit
-from robustkit.engine.starts import InitialSubset, Start, summarize
+from robustkit.engine.search.csteps import Descent, best_of, concentrate, lowest, mask_of
+from robustkit.engine.search.solvers import Solver, SubsetFit
+from robustkit.engine.search.starts import InitialSubset, Start, summarize
 from robustkit.interfaces import Mask, Matrix, Vector
 
 _MEDIAN_ROWS = 5000

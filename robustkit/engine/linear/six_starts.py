@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special, stats
 
 from robustkit import numerics
-from robustkit.engine.csteps import lowest
 from robustkit.engine.linalg import squared_norms
+from robustkit.engine.search.csteps import lowest
+from robustkit.engine.search.starts import InitialSubset
 from robustkit.engine.standardization import Standardization
-from robustkit.engine.starts import InitialSubset
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.runtime import parallel_map
 

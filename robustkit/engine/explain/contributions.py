@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.embedding import KernelBasis
+from robustkit.engine.explain.references import stack
+from robustkit.engine.features.embedding import KernelBasis
 from robustkit.engine.memory import require_memory
-from robustkit.engine.metrics import AxesMetric, Metric
-from robustkit.engine.model import ScatterModel
-from robustkit.engine.references import stack
+from robustkit.engine.scatter.metrics import AxesMetric, Metric
+from robustkit.engine.scatter.model import ScatterModel
 from robustkit.engine.sources import take
 from robustkit.interfaces import Matrix, Rows, Vector
 from robustkit.runtime import blocks

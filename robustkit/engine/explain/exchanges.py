@@ -9,9 +9,9 @@ alone misses values that are only odd together.
 import attrs
 import numpy as np
 
-from robustkit.engine.contributions import summing_to
-from robustkit.engine.model import ScatterModel
-from robustkit.engine.references import NumericReferences, TableReferences, stack
+from robustkit.engine.explain.contributions import summing_to
+from robustkit.engine.explain.references import NumericReferences, TableReferences, stack
+from robustkit.engine.scatter.model import ScatterModel
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import blocks

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from robustkit.engine.blockwise import moments_of
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.embedding import Basis, EmbeddedRows, Embedding, KernelBasis
+from robustkit.engine.features.embedding import Basis, EmbeddedRows, Embedding, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
+from robustkit.engine.search.blockwise import moments_of
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Matrix, Vector
 

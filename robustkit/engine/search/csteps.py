@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from robustkit.engine.solvers import Solver, SubsetFit
+from robustkit.engine.search.solvers import Solver, SubsetFit
 from robustkit.interfaces import Indices, Mask, Vector
 from robustkit.runtime import parallel_map, track
 

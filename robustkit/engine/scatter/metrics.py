@@ -8,10 +8,10 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.embedding import Embedding
+from robustkit.engine.features.embedding import Embedding
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
-from robustkit.engine.solvers import DualFactor, gain
+from robustkit.engine.search.solvers import DualFactor, gain
 from robustkit.interfaces import Matrix, Vector
 
 

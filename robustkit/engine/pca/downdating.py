@@ -16,9 +16,9 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.leave_one_out import SupportIndex, random_probes
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.principal_axes import PrincipalAxes
+from robustkit.engine.pca.principal_axes import PrincipalAxes
+from robustkit.engine.scatter.leave_one_out import SupportIndex, random_probes
 from robustkit.interfaces import Matrix
 
 #: Angles are ``2 arctan(exp(s))`` at these ``s``: they crowd where the circle meets eigenvalues.

@@ -1,0 +1,1 @@
+"""The split of a distance over columns."""

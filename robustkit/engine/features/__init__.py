@@ -1,0 +1,1 @@
+"""From a kernel to coordinates, for training rows and for new ones."""

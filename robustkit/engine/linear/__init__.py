@@ -1,0 +1,1 @@
+"""What only MCD and MRCD need."""

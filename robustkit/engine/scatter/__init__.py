@@ -1,0 +1,1 @@
+"""From a subset to a model that gives any row its distance."""

@@ -1,0 +1,1 @@
+"""From coordinates to the subset of lowest determinant."""
