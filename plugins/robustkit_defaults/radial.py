@@ -32,7 +32,7 @@ def median_distance(X: Matrix, metric: Callable[[Matrix, Matrix], Matrix]) -> fl
         wanted[:, :_BLOCK] = np.triu(wanted[:, :_BLOCK])
         return metric(X[rows], X[start:])[wanted]
 
-    cost = _BLOCK * len(X) * (X.shape[1] + 100)
+    cost = _BLOCK * len(X) * (X.shape[1] + 50)
     values = np.concatenate(parallel_map(pairs_from, range(0, len(X), _BLOCK), cost=cost))
     upper = len(values) // 2
     values.partition(upper)

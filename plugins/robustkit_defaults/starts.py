@@ -1,14 +1,17 @@
 """The four initial estimators of kernel MRCD."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 from attrs.validators import ge, optional
 from numpy.random import Generator
 
-from robustkit import FeatureSpace, Indices, Vector, Weights, parallel_map
+from robustkit import FeatureSpace, Indices, Matrix, Vector, Weights, parallel_map
 from robustkit.numerics import median_and_mad
 
-_BLOCK = 256
+#: Directions or rows at a time, so that their values stay in the cache.
+_BLOCK = 128
 
 
 @attrs.frozen
@@ -27,15 +30,10 @@ class StahelDonoho:
     directions: int = attrs.field(default=500, validator=ge(1))
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
-        projections = space.project_on_differences(*self._pairs(len(space), rng))
-        if not projections.size:
-            return Weights.of_lowest(np.zeros(len(space)), h)
-        median, mad = median_and_mad(projections)
-        deviations = np.abs(np.subtract(projections, median, out=projections), out=projections)
-        # The pair that spans a direction is one unit apart on it. Far less than that is a tie.
-        tied = mad < 1e-10
-        mad[tied] = deviations[:, tied].mean(axis=0)
-        return Weights.of_lowest(np.divide(deviations, mad, out=deviations).max(axis=1), h)
+        first, second = self._pairs(len(space), rng)
+        parts = (slice(start, start + _BLOCK) for start in range(0, len(first), _BLOCK))
+        worst = [_outlyingness(space.project_on_differences(first[p], second[p])) for p in parts]
+        return Weights.of_lowest(np.max(worst, axis=0), h)
 
     def _pairs(self, n: int, rng: Generator) -> tuple[Indices, Indices]:
         # With so few pairs, all of them cost at most twice as much and leave nothing to the seed.
@@ -50,18 +48,12 @@ class SpatialRank:
     """The h rows whose unit vectors to all other rows cancel best."""
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
+        # sum_j w_ij (z_i - z_j) = (sum_j w_ij) z_i - (W Z)_i, with w_ij = 1 / |z_i - z_j|
         Z = space.coordinates
-
-        def ranks(start: int) -> Vector:
-            # sum_j w_ij (z_i - z_j) = (sum_j w_ij) z_i - (W Z)_i, with w_ij = 1 / |z_i - z_j|
-            rows = slice(start, start + _BLOCK)
-            W = space.squared_distances(rows)
-            W[W == 0] = np.inf
-            np.reciprocal(np.sqrt(W, out=W), out=W)
-            return np.linalg.norm(W.sum(axis=1)[:, None] * Z[rows] - W @ Z, axis=1)
-
-        parts = parallel_map(ranks, range(0, len(Z), _BLOCK), cost=2 * _BLOCK * Z.size)
-        return Weights.of_lowest(np.concatenate(parts), h)
+        shares = [range(start, len(Z), 2 * _BLOCK) for start in (0, _BLOCK)]
+        parts = parallel_map(partial(_weighted_sums, space), shares, cost=len(Z) * Z.size)
+        totals, products = (first + second for first, second in zip(*parts, strict=True))
+        return Weights.of_lowest(np.linalg.norm(totals[:, None] * Z - products, axis=1), h)
 
 
 @attrs.frozen
@@ -84,3 +76,31 @@ class SpatialSignCovariance:
         scatter = np.zeros(len(space))
         scatter[apart] = (distances[apart].min() / distances[apart]) ** power
         return Weights(location, scatter)
+
+
+def _outlyingness(projections: Matrix) -> Vector:
+    """Each row's largest robust z-score over the columns, which are overwritten."""
+    if not projections.size:
+        return np.zeros(len(projections))
+    median, mad = median_and_mad(projections)
+    deviations = np.abs(np.subtract(projections, median, out=projections), out=projections)
+    # The pair that spans a direction is one unit apart on it. Far less than that is a tie.
+    tied = mad < 1e-10
+    mad[tied] = deviations[:, tied].mean(axis=0)
+    return np.divide(deviations, mad, out=deviations).max(axis=1)
+
+
+def _weighted_sums(space: FeatureSpace, starts: range) -> tuple[Vector, Matrix]:
+    """The terms of ``W.sum(1)`` and ``W @ Z`` from some blocks of the symmetric ``W``'s rows."""
+    Z = space.coordinates
+    totals, products = np.zeros(len(Z)), np.zeros_like(Z)
+    for start in starts:
+        rows, later = slice(start, start + _BLOCK), slice(start + _BLOCK, None)
+        W = space.squared_distances(rows, slice(start, None))
+        W[W == 0] = np.inf
+        np.reciprocal(np.sqrt(W, out=W), out=W)
+        totals[rows] += W.sum(axis=1)
+        products[rows] += W @ Z[start:]
+        totals[later] += W[:, _BLOCK:].sum(axis=0)
+        products[later] += W[:, _BLOCK:].T @ Z[rows]
+    return totals, products

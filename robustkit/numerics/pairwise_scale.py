@@ -89,13 +89,13 @@ def _kth_difference(x: Floats, k: int) -> float:
 @compiled
 def _count_at_most(x: Floats, value: float, left: Integers, right: Integers, edge: Integers) -> int:
     """Count the differences up to `value`, and note in `edge` where they end in each row."""
-    count, j = 0, 0
+    count, j = 0, np.uint64(0)  # An unsigned index spares the test for a negative one.
     for i in range(len(x)):
-        j = max(j, left[i])
-        while j < right[i] and x[j] - x[i] <= value:
-            j += 1
+        j, stop, origin = max(j, np.uint64(left[i])), np.uint64(right[i]), x[i]
+        while j < stop and x[j] - origin <= value:
+            j += np.uint64(1)
         edge[i] = j
-        count += j - i - 1
+        count += int(edge[i]) - i - 1
     return count
 
 

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from robustkit import KMRCD
 from tests import samples
-from tests.benchmarks.timing import best_seconds, r_seconds, report
+from tests.benchmarks.timing import in_turns, r_seconds, report
 
 #: Kernel, rows, columns, the most multiples of eigh, the least speed-up over CovMrcd.
 CASES = [
@@ -20,6 +20,14 @@ CASES = [
     ("linear", 400, 200, 5, 150),
     ("linear", 200, 400, 10, 500),
 ]
+
+
+BLAS = ThreadpoolController()
+
+
+def single_threaded_eigh(K):
+    with BLAS.limit(limits=1):
+        np.linalg.eigh(K)
 
 
 def covmrcd_seconds(X):
@@ -33,16 +41,16 @@ def main():
     parser.add_argument("--without-r", action="store_true")
     without_r = parser.parse_args().without_r
     for kernel, n, p, multiple, speed_up in CASES:
-        X, repeats = samples.scattered(n, p, n // 10), 15 if n <= 1000 else 2
-        model = KMRCD(kernel, rank="exact")
-        fit = best_seconds(partial(model.fit, X), repeats)
-        alone = best_seconds(partial(KMRCD(kernel, rank="exact", n_jobs=1).fit, X), repeats)
+        X, repeats = samples.scattered(n, p, n // 10), 31 if n <= 1000 else 3
+        model, alone = KMRCD(kernel, rank="exact").fit(X), KMRCD(kernel, rank="exact", n_jobs=1)
         scaled = (X - X.mean(axis=0)) / X.std(axis=0)
         K = model.kernel_(scaled, scaled)
-        with threadpool_limits(1):
-            eigh = best_seconds(partial(np.linalg.eigh, K), repeats, warm_up=False)
-        detail = f"fit {fit:.3f} s, eigh {eigh:.3f} s; on one thread {alone / eigh:.3g}"
-        report(f"{kernel} {n}x{p}: fit / eigh", fit / eigh, at_most=multiple, detail=detail)
+        sides = partial(model.fit, X), partial(alone.fit, X), partial(single_threaded_eigh, K)
+        times = in_turns(sides, repeats)
+        ratio, ratio_alone, _ = np.median(times / times[:, 2:], axis=0)
+        fit, _, eigh = np.median(times, axis=0)
+        detail = f"fit {fit:.3f} s, eigh {eigh:.3f} s; on one thread {ratio_alone:.3g}"
+        report(f"{kernel} {n}x{p}: fit / eigh", ratio, at_most=multiple, detail=detail)
         if speed_up and not without_r and (r := covmrcd_seconds(X)):
             case = f"{kernel} {n}x{p}: CovMrcd / fit"
             report(case, r / fit, at_least=speed_up, detail=f"CovMrcd {r:.1f} s")

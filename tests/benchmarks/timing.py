@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import time
 
+import numpy as np
+
 
 def best_seconds(function, repeats=5, warm_up=True):
     """The shortest of several runs, which is the one least disturbed by other work."""
@@ -15,6 +17,13 @@ def best_seconds(function, repeats=5, warm_up=True):
         function()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def in_turns(functions, repeats):
+    """Seconds, a row per turn and a column per function. A slow spell then hits all sides alike."""
+    return np.array(
+        [[best_seconds(f, 1, warm_up=False) for f in functions] for _ in range(repeats)]
+    )
 
 
 def report(case, value, *, at_most=None, at_least=None, detail=""):

@@ -80,6 +80,14 @@ def test_starts_and_their_refinement(name, p, rng):
     assert_array_equal(np.sort(refined), oracle.refine(K, w, u, h))
 
 
+@pytest.mark.parametrize("p", [3, 120])
+def test_spatial_ranks_over_several_blocks(p, rng):
+    X = samples.scattered(300, p, 30)
+    weights = component("initial_estimator", "spatial_rank")(FeatureSpace(X), 200, rng)
+    expected = oracle.lowest(oracle.spatial_ranks(X @ X.T), 200)
+    assert_array_equal(np.flatnonzero(weights.location), expected)
+
+
 @pytest.mark.parametrize("scale", [0.1, 10])
 @pytest.mark.parametrize(("n", "p"), [(40, 5), (260, 200)])
 def test_rho(n, p, scale, rng):

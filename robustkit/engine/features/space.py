@@ -73,12 +73,14 @@ class FeatureSpace:
         gram = self.gram.take(rows, axis=0).take(rows, axis=1) if self._is_wide else None
         return FeatureSpace(self.coordinates[rows], gram)
 
-    def squared_distances(self, rows: Indices | slice = slice(None)) -> Matrix:
-        """Squared distances from `rows` to all rows; exactly zero between those that coincide."""
+    def squared_distances(
+        self, rows: Indices | slice = slice(None), others: Indices | slice = slice(None)
+    ) -> Matrix:
+        """Squared distances from `rows` to `others`; exactly zero between those that coincide."""
         Z = self.coordinates
-        result = -2 * self.gram[rows] if self._is_wide else (-2 * Z[rows]) @ Z.T
+        result = -2 * self.gram[rows][:, others] if self._is_wide else (-2 * Z[rows]) @ Z[others].T
         lengths = self._lengths[rows, None]
-        result += self._lengths
+        result += self._lengths[others]
         result += lengths
         result[result <= _COINCIDENT * lengths] = 0.0
         return result

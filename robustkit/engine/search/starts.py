@@ -1,5 +1,6 @@
 """From a feature space to the subsets from which C-steps start."""
 
+import threading
 import time
 from collections.abc import Sequence
 
@@ -67,32 +68,38 @@ def initial_subsets(
     """Compute and refine each initial estimate, on the candidate rows."""
     space = space if len(candidates) == len(space) else space.take(candidates)
     generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=len(estimators))]
-    seconds = np.zeros((2, len(estimators)))
+    refined = _RefinedOnce(space, refinement, h)
 
-    def estimate(i: int) -> Weights:
+    def subset(i: int) -> InitialSubset:
         began = time.perf_counter()
         weights = estimators[i](space, h, generators[i])
-        seconds[0, i] = time.perf_counter() - began
-        return weights
-
-    def refine(i: int) -> Indices:
-        began = time.perf_counter()
-        rows = refinement(space, estimates[i], h)
-        seconds[1, i] = time.perf_counter() - began
-        return candidates[rows]
+        estimated = time.perf_counter() - began
+        rows, seconds = refined.of(weights)
+        return InitialSubset(estimators[i].name, candidates[rows], estimated + seconds)
 
     cost = 10.0 * space.coordinates.size * (min(space.coordinates.shape) + 100)
-    everyone = range(len(estimators))
-    estimates = parallel_map(estimate, everyone, description="Initial estimates", cost=cost)
-    # Equal estimates are refined once; the largest goes first, so that threads end together.
-    keys = [weights.location.tobytes() + weights.scatter.tobytes() for weights in estimates]
-    twins = [keys.index(key) for key in keys]
-    order = sorted(set(twins), key=lambda i: -np.count_nonzero(estimates[i].scatter))
-    refined = parallel_map(refine, order, description="Refinement", cost=cost)
-    return [
-        InitialSubset(estimators[i].name, refined[order.index(j)], seconds[0, i] + seconds[1, j])
-        for i, j in enumerate(twins)
-    ]
+    return parallel_map(subset, range(len(estimators)), description="Initial subsets", cost=cost)
+
+
+@attrs.define(eq=False)
+class _RefinedOnce:
+    """Starts often agree. Whichever thread comes first refines their estimate for all."""
+
+    space: FeatureSpace
+    refinement: Refinement
+    h: int
+    _locks: dict[bytes, threading.Lock] = attrs.field(factory=dict)
+    _known: dict[bytes, tuple[Indices, float]] = attrs.field(factory=dict)
+
+    def of(self, weights: Weights) -> tuple[Indices, float]:
+        """Return the refined rows, and the seconds that they took."""
+        key = weights.location.tobytes() + weights.scatter.tobytes()
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._known:
+                began = time.perf_counter()
+                rows = self.refinement(self.space, weights, self.h)
+                self._known[key] = rows, time.perf_counter() - began
+        return self._known[key]
 
 
 def summarize(subsets: Sequence[InitialSubset], descents: Sequence[Descent]) -> tuple[Start, ...]:
