@@ -77,7 +77,7 @@ def initial_subsets(
         rows, seconds = refined.of(weights)
         return InitialSubset(estimators[i].name, candidates[rows], estimated + seconds)
 
-    cost = 10.0 * space.coordinates.size * (min(space.coordinates.shape) + 100)
+    cost = space.coordinates.size * (min(space.coordinates.shape) + 100)
     return parallel_map(subset, range(len(estimators)), description="Initial subsets", cost=cost)
 
 
