@@ -21,7 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 #: Below this many floating-point operations a piece, threads lose more than they gain.
-_WORTH_A_THREAD = 1e7
+_WORTH_A_THREAD = 2e7
 
 _pool: contextvars.ContextVar[ThreadPoolExecutor | None] = contextvars.ContextVar(
     "pool", default=None

@@ -17,7 +17,7 @@ class ConditionNumber:
 
     def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
         distinct = {rows.tobytes(): rows for rows in subsets}
-        cost = space.coordinates.size * min(space.coordinates.shape)
+        cost = 2 * space.coordinates.size * min(space.coordinates.shape)
         values = parallel_map(space.largest_variance, list(distinct.values()), cost=cost)
         largest = np.array([values[list(distinct).index(rows.tobytes())] for rows in subsets])
         if not largest.any():  # Every subset is one point: take a scale from the other rows.
