@@ -117,12 +117,7 @@ class FeatureSpace:
         roots = np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None]
         noise = 1e-2 * _COINCIDENT * np.median(self._lengths[rows])
         if self._is_wide and self.rank > 0.9 * len(rows):
-            means = self.gram @ location
-            weighted = self.gram[rows] - means
-            weighted -= (means[rows] - location @ means)[:, None]
-            weighted *= roots
-            variances, axes = _nonzero_axes(weighted.take(rows, axis=1) * roots.T, noise)
-            return ((axes / np.sqrt(variances)).T @ weighted).T, variances
+            return self._scores_from_gram(location, rows, roots, noise)
         centered = self.coordinates - location @ self.coordinates
         weighted = centered[rows] * roots
         variances, axes = _nonzero_axes(weighted.T @ weighted, noise)
@@ -139,6 +134,22 @@ class FeatureSpace:
         if scatter.trace() <= _COINCIDENT * self._lengths[rows].sum():
             return 0.0
         return largest_eigenvalue(scatter) / (len(rows) - 1)
+
+    def _scores_from_gram(
+        self, location: Vector, rows: Indices, roots: Matrix, noise: float
+    ) -> tuple[Matrix, Vector]:
+        means = self.gram @ location
+        weighted = self.gram[rows] - means
+        weighted -= (means[rows] - location @ means)[:, None]
+        weighted *= roots
+        variances, axes = _nonzero_axes(weighted.take(rows, axis=1) * roots.T, noise)
+        # The eigenvectors are the scores of the weighted rows, but for a factor that may be tiny.
+        heavy = roots[:, 0] > 0.1 * np.median(roots)
+        others = np.setdiff1d(np.arange(len(self)), rows[heavy], assume_unique=True)
+        scores, deviations = np.empty((len(self), len(variances))), np.sqrt(variances)
+        scores[rows[heavy]] = axes[heavy] * (deviations / roots[heavy])
+        scores[others] = weighted.take(others, axis=1).T @ axes / deviations
+        return scores, variances
 
     @property
     def _is_wide(self) -> bool:

@@ -205,7 +205,7 @@ class DualSolver:
     def _corrected(self, base: DualFactor, support: Mask) -> SubsetFit | None:
         """In O(k n h) for the k rows that changed; None if that does not pay."""
         old, h = base.fit.support, len(base.W)
-        if np.count_nonzero(support) != h or 6 * np.count_nonzero(support ^ old) > h:
+        if np.count_nonzero(support) != h or 10 * np.count_nonzero(support ^ old) > h:
             return None
         g = gain(self.rho, h)
 
