@@ -42,6 +42,9 @@ def facts(findings: Findings) -> dict[str, str]:
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": _model(findings), "Flagged": _verdict(findings)}
+    is_fit_of_texts = findings.model_file is None and findings.rows.schema.kind == "text"
+    if is_fit_of_texts and not findings.outliers:
+        lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
     if written:
         lines["Wrote"] = ", ".join(written)
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PAGE_WIDTH

@@ -140,6 +140,13 @@ def test_fail_on_outliers(file):
     result = run("detect", file, "--fail-on-outliers", "--exclude", "width", "--kernel", "linear")
     assert result.code == 0
     assert "Flagged  0 of 60 rows: the largest distance" in result.out
+    assert "Hint" not in result.out
+
+
+def test_texts_of_which_none_is_flagged_get_a_hint(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("".join(f"note {i**3}\n" for i in range(30)))
+    assert "Hint" in run("detect", path, "--lines", "--cutoff", "chi2(1e6)").out
+    assert "Hint" not in run("detect", path, "--lines", "--cutoff", "contamination(0.1)").out
 
 
 @pytest.mark.slow
