@@ -1,7 +1,7 @@
 """Kernel MRCD."""
 
-import copy
 import functools
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit import numerics
 from robustkit.engine.checked import (
     CheckedCutoff,
+    CheckedInitialEstimator,
     CheckedKernel,
     CheckedRefinement,
     CheckedRegularization,
@@ -171,8 +172,11 @@ class KMRCD(ScatterDetector):
         self, data: TrainingData, embedded: EmbeddedRows, rng: np.random.Generator
     ) -> Solution:
         """Solve on the embedded rows and, if those are a sample, carry on over all rows."""
-        self.support_fraction_ = fraction = self._fraction(data, embedded, rng)
-        solution = self._solve(data, embedded, fraction, rng)
+        estimators = build_initial_estimators(self.initial_estimators)
+        seeds = rng.integers(2**63, size=len(estimators)).tolist()
+        solve = functools.cache(functools.partial(self._solve, data, embedded, estimators, seeds))
+        self.support_fraction_ = fraction = self._fraction(data, lambda share: solve(share)[0])
+        solution, self.rho_, self.starts_ = solve(fraction)
         warn_of_copies(embedded.space)
         self.n_start_rows_, self.n_landmarks_ = len(embedded.space), None
         if data.plan.landmarks is None:
@@ -187,35 +191,34 @@ class KMRCD(ScatterDetector):
             return blockwise_solution(data.source, embedding, start, self.rho_, h, leave_one_out)
 
     def _solve(
-        self, data: TrainingData, embedded: EmbeddedRows, fraction: float, rng: np.random.Generator
-    ) -> Solution:
-        """Algorithm 1 of the paper."""
-        estimators = build_initial_estimators(self.initial_estimators)
+        self,
+        data: TrainingData,
+        embedded: EmbeddedRows,
+        estimators: list[CheckedInitialEstimator],
+        seeds: list[int],
+        fraction: float,
+    ) -> tuple[Solution, float, tuple[starts.Start, ...]]:
+        """Algorithm 1 of the paper: its solution, its rho, and what became of each start."""
         refinement = build(CheckedRefinement, self.refinement)
         regularization = build(CheckedRegularization, self.regularization)
         leave_one_out = wants_leave_one_out(self.distances)
         space, h = embedded.space, support_size(fraction, len(embedded.space))
         with self._stage("starts"):
             candidates = self._candidates(data, space, h)
-            subsets = starts.initial_subsets(space, candidates, estimators, refinement, h, rng)
+            subsets = starts.initial_subsets(space, candidates, estimators, refinement, h, seeds)
         with self._stage("regularization"):
-            self.rho_ = regularization(space, [subset.rows for subset in subsets])
+            rho = regularization(space, [subset.rows for subset in subsets])
         with self._stage("concentration"):
-            solver = solver_for(space, self.rho_, h)
+            solver = solver_for(space, rho, h)
             descents = concentrate(solver, [mask_of(subset.rows, len(space)) for subset in subsets])
-            self.starts_ = starts.summarize(subsets, descents)
-            return exact_solution(embedded, solver, best_of(descents).fit, leave_one_out)
+            best = best_of(descents).fit
+            solution = exact_solution(embedded, solver, best, leave_one_out)
+        return solution, rho, starts.summarize(subsets, descents, best.support)
 
-    def _fraction(
-        self, data: TrainingData, embedded: EmbeddedRows, rng: np.random.Generator
-    ) -> float:
-        @functools.cache
-        def trial(fraction: float) -> Solution:
-            return self._solve(data, embedded, fraction, copy.deepcopy(rng))
-
+    def _fraction(self, data: TrainingData, solve: Callable[[float], Solution]) -> float:
         match self.support_fraction:
             case str("adaptive"):
-                return adaptive_fraction(trial, build(CheckedCutoff, self.cutoff))
+                return adaptive_fraction(solve, build(CheckedCutoff, self.cutoff))
             case str("auto"):
                 few = data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10
                 return max(0.5 if few else 0.75, data.kernel.least_support)

@@ -37,11 +37,7 @@ def best_subset(
             subsets = [*subsets, InitialSubset("median_ball", np.flatnonzero(ball.rows))]
             descents += concentrate(solver, [ball.rows])
             best = best_of([d for d in descents if ball.holds_mean_of(d)] or descents)
-    starts = tuple(
-        attrs.evolve(start, won=bool(np.array_equal(descent.fit.support, best.fit.support)))
-        for start, descent in zip(summarize(subsets, descents), descents, strict=True)
-    )
-    return best.fit, starts
+    return best.fit, summarize(subsets, descents, best.fit.support)
 
 
 @attrs.frozen(eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 from robustkit import numerics
 from robustkit.engine.checked import CheckedInitialEstimator
 from robustkit.engine.features.space import FeatureSpace
-from robustkit.engine.search.csteps import Descent, best_of, lowest
-from robustkit.interfaces import Indices, Refinement, Vector, Weights
+from robustkit.engine.search.csteps import Descent, lowest
+from robustkit.interfaces import Indices, Mask, Refinement, Vector, Weights
 from robustkit.runtime import parallel_map
 
 
@@ -63,16 +63,15 @@ def initial_subsets(
     estimators: Sequence[CheckedInitialEstimator],
     refinement: Refinement,
     h: int,
-    rng: np.random.Generator,
+    seeds: Sequence[int],
 ) -> list[InitialSubset]:
     """Compute and refine each initial estimate, on the candidate rows."""
     space = space if len(candidates) == len(space) else space.take(candidates)
-    generators = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=len(estimators))]
     refined = _RefinedOnce(space, refinement, h)
 
     def subset(i: int) -> InitialSubset:
         began = time.perf_counter()
-        weights = estimators[i](space, h, generators[i])
+        weights = estimators[i](space, h, np.random.default_rng(seeds[i]))
         estimated = time.perf_counter() - began
         rows, seconds = refined.of(weights)
         return InitialSubset(estimators[i].name, candidates[rows], estimated + seconds)
@@ -102,8 +101,9 @@ class _RefinedOnce:
         return self._known[key]
 
 
-def summarize(subsets: Sequence[InitialSubset], descents: Sequence[Descent]) -> tuple[Start, ...]:
-    winner = best_of(descents).fit.support
+def summarize(
+    subsets: Sequence[InitialSubset], descents: Sequence[Descent], winner: Mask
+) -> tuple[Start, ...]:
     return tuple(
         Start(
             name=subset.name,
