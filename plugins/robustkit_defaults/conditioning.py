@@ -7,6 +7,7 @@ import numpy as np
 from attrs.validators import gt
 
 from robustkit import FeatureSpace, Indices, parallel_map
+from robustkit_defaults.regularizations import combined
 
 #: Left to a subset that needs no regularization, so that an exact fit has finite distances.
 _LEAST_RHO = 1e-6
@@ -30,4 +31,4 @@ class CovarianceCondition:
             return max(excess / (excess + self.kappa - 1), _LEAST_RHO)
 
         rhos = parallel_map(needed, subsets, cost=space.rank * space.coordinates.size)
-        return float(min(max(rhos), max(0.1, float(np.median(rhos)))))
+        return combined(np.array(rhos))

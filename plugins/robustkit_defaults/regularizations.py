@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from attrs.validators import gt, le
 
-from robustkit import FeatureSpace, Indices, parallel_map
+from robustkit import FeatureSpace, Indices, Vector, parallel_map
 
 
 @attrs.frozen
@@ -19,13 +19,13 @@ class ConditionNumber:
         distinct = {rows.tobytes(): rows for rows in subsets}
         cost = 2 * space.coordinates.size * min(space.coordinates.shape)
         values = parallel_map(space.largest_variance, list(distinct.values()), cost=cost)
-        largest = np.array([values[list(distinct).index(rows.tobytes())] for rows in subsets])
+        known = dict(zip(distinct, values, strict=True))
+        largest = np.array([known[rows.tobytes()] for rows in subsets])
         if not largest.any():  # Every subset is one point: take a scale from the other rows.
             _, distances = space.spatial_median
             largest += 1e-4 * np.median(distances[distances > 0] ** 2) if distances.any() else 1.0
         # A centered kernel matrix is singular, so kappa = 1 + (1 - rho) * largest / rho.
-        rhos = largest / (largest + self.kappa - 1)
-        return float(rhos.max() if rhos.max() <= 0.1 else max(0.1, np.median(rhos)))
+        return combined(largest / (largest + self.kappa - 1))
 
 
 @attrs.frozen
@@ -36,3 +36,8 @@ class Fixed:
 
     def __call__(self, space: FeatureSpace, subsets: Sequence[Indices]) -> float:
         return self.rho
+
+
+def combined(rhos: Vector) -> float:
+    """One rho for all starts (Boudt et al. 2020), which a contaminated start cannot inflate."""
+    return float(rhos.max() if rhos.max() <= 0.1 else max(0.1, np.median(rhos)))

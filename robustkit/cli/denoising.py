@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from robustkit.cli import methods
 from robustkit.cli.denoised import Destination
 from robustkit.cli.samples import Samples
-from robustkit.cli.terminal import say, tell
+from robustkit.cli.terminal import counted, say, tell
 from robustkit.estimators.denoiser import KernelPCADenoiser
 from robustkit.estimators.subspace_fit import Dimension
 from robustkit.io.outputs import STANDARD_STREAM
@@ -49,7 +49,7 @@ def run(
         )
     if len(failed := np.flatnonzero(given.complete)[~converged]):
         warnings.warn(
-            f"the search did not converge for {_count(len(failed), given.noun)} "
+            f"the search did not converge for {counted(len(failed), given.noun)} "
             f"({_labels(given, failed)}), which get the best result that it found; "
             'allow more iterations, as in --preimage "gradient(max_iter=5000)"',
             stacklevel=2,
@@ -78,12 +78,12 @@ def _facts(
     model: KernelPCADenoiser, examples: Samples, given: Samples, cleaned: NDArray[np.float64]
 ) -> Iterator[tuple[str, str]]:
     h, n, share = model.support_.sum(), len(model.support_), model.explained_variance_ratio_.sum()
-    yield "Trained", f"on the {h:,} most regular of {_count(n, examples.noun)} in {examples.name}"
+    yield "Trained", f"on the {h:,} most regular of {counted(n, examples.noun)} in {examples.name}"
     for samples in (examples, given):
         if samples.table is not None and samples.table.notes:
             yield "Note", f"{samples.name}: {'; '.join(samples.table.notes)}"
     if (features := examples.features or given.features) is not None:
-        yield "Used", f"{_count(len(features.names), 'column')}: {listed(features.names)}"
+        yield "Used", f"{counted(len(features.names), 'column')}: {listed(features.names)}"
     if given.features is not None and given.features.skipped:
         # What TRAIN says of a column explains more than that it is not in the model.
         reasons = {} if examples.features is None else examples.features.skipped
@@ -91,15 +91,11 @@ def _facts(
         groups = by_reason(skipped).items()
         yield "Skipped", "; ".join(f"{listed(names)} ({reason})" for reason, names in groups)
     landmarks = f", approximated with {model.n_landmarks_} landmarks" * bool(model.n_landmarks_)
-    components = f"{_count(model.n_components_, 'component')} with {share:.1%} of the variance"
+    components = f"{counted(model.n_components_, 'component')} with {share:.1%} of the variance"
     yield "Model", f"{model.kernel} kernel{landmarks}; {components}"
     change = np.nanmean(np.abs(cleaned[given.complete] - given.values[given.complete]))
-    count = _count(int(given.complete.sum()), given.noun)
+    count = counted(int(given.complete.sum()), given.noun)
     yield "Denoised", f"{count} of {given.name}; values moved by {change:.3g} on average"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _labels(samples: Samples, positions: Any, most: int = 5) -> str:

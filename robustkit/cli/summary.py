@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from robustkit.cli.findings import Findings, FlaggedRow
-from robustkit.cli.terminal import aligned, printable
+from robustkit.cli.terminal import aligned, counted, printable
 from robustkit.io.tables import Table
 from robustkit.io.tables.names import shortened
 from robustkit.io.tables.selection import by_reason
@@ -24,16 +24,16 @@ def facts(findings: Findings) -> dict[str, str]:
     """What was read, and what of it was used."""
     rows, table = findings.rows, findings.rows.table
     groups = by_reason(rows.features.skipped)
-    used = _count(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
+    used = counted(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
     found = {
-        "Read": f"{table.source}: {_count(len(table), 'row')} ({_dialect(table)})",
+        "Read": f"{table.source}: {counted(len(table), 'row')} ({_dialect(table)})",
         "Note": "; ".join(table.notes),
         "Used": f"{used}: {_names(rows.used)}",
         "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
     }
     if unscored := findings.unscored:
         found["Unscored"] = (
-            f"{_count(len(unscored), 'row')} with a missing value: {_ranges(unscored)} "
+            f"{counted(len(unscored), 'row')} with a missing value: {_ranges(unscored)} "
             f"({rows.first_gap()})"
         )
     return {label: text for label, text in found.items() if text}
@@ -94,8 +94,8 @@ def _model_record(model: Any) -> dict[str, Any]:
         "kernel": kernel if isinstance(kernel, str | None) else type(kernel).__name__,
         "rows": len(model.support_),
         "support": int(np.count_nonzero(model.support_)),
-        "landmarks": getattr(model, "n_landmarks_", None),
-        "start_rows": getattr(model, "n_start_rows_", len(model.support_)),
+        "landmarks": model.n_landmarks_,
+        "start_rows": model.n_start_rows_,
     }
 
 
@@ -108,7 +108,7 @@ def _model(findings: Findings) -> str:
     if record["start_rows"] < record["rows"]:
         text += f"; started from a sample of {record['start_rows']:,}"
     if record["landmarks"]:
-        text += f"; approximated with {_count(record['landmarks'], 'landmark')} (see --rank)"
+        text += f"; approximated with {counted(record['landmarks'], 'landmark')} (see --rank)"
     return f"{findings.model_file}: {text}" if findings.model_file else text
 
 
@@ -117,11 +117,11 @@ def _verdict(findings: Findings) -> str:
     if not outliers:
         at = int(findings.distances.argmax())
         return (
-            f"0 of {_count(n, 'row')}: the largest distance, {findings.distances[at]:.4g} in row "
+            f"0 of {counted(n, 'row')}: the largest distance, {findings.distances[at]:.4g} in row "
             f"{findings.rows.scored[at] + 1}, is not above the cutoff {cutoff:.4g}"
         )
     return (
-        f"{len(outliers):,} of {_count(n, 'row')} ({len(outliers) / n:.1%}) above the cutoff "
+        f"{len(outliers):,} of {counted(n, 'row')} ({len(outliers) / n:.1%}) above the cutoff "
         f"{cutoff:.4g}: {_ranges(outliers)}"
     )
 
@@ -153,10 +153,6 @@ def _dialect(table: Table) -> str:
         not table.has_header and "no header",
     ]
     return ", ".join(part for part in parts if part)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _short(name: str) -> str:

@@ -35,6 +35,10 @@ def wants_progress(quiet: bool = False) -> bool:
     return not quiet and sys.stderr.isatty()
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
     """Lay out a table; `right` holds the positions of the columns of numbers."""
     cells = [[printable(cell) for cell in row] for row in rows]

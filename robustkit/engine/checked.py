@@ -9,6 +9,7 @@ from scipy import sparse
 
 from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.sources import take
+from robustkit.entries import label
 from robustkit.interfaces import ComponentError, Indices, Matrix, Rows, Vector, Weights
 from robustkit.runtime import blocks
 
@@ -22,13 +23,13 @@ class Checked:
     component: Any
 
     def broke(self, rule: str) -> ComponentError:
-        return ComponentError(f"the {self.kind.replace('_', ' ')} {self.name!r} {rule}")
+        return ComponentError(f"the {label(self.kind)} {self.name!r} {rule}")
 
     def _run(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return method(*arguments)
         except Exception as error:
-            error.add_note(f"raised in the {self.kind.replace('_', ' ')} {self.name!r}")
+            error.add_note(f"raised in the {label(self.kind)} {self.name!r}")
             raise
 
     def _numbers(self, value: Any, shape: tuple[int, ...], what: str) -> Any:

@@ -25,6 +25,11 @@ def take(rows: Rows, which: Indices | slice) -> Rows:
     return rows.iloc[which] if hasattr(rows, "iloc") else rows[which]
 
 
+def row_count(rows: Any) -> int:
+    """The length of any rows; a sparse matrix has no `len`."""
+    return rows.shape[0] if hasattr(rows, "shape") else len(rows)
+
+
 def as_floats(rows: Any) -> Matrix:
     """Return dense, C-ordered float64 rows."""
     return np.ascontiguousarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)

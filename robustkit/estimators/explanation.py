@@ -13,7 +13,7 @@ from robustkit.engine.explain.exchanges import Exchanges
 from robustkit.engine.explain.references import NumericReferences, TableReferences
 from robustkit.engine.features.embedding import KernelBasis
 from robustkit.engine.scatter.model import ScatterModel
-from robustkit.engine.sources import Source
+from robustkit.engine.sources import Source, row_count
 from robustkit.estimators.reader import Reader
 from robustkit.interfaces import Mask, Matrix, Rows, Vector
 from robustkit.runtime import blocks, execution
@@ -161,7 +161,7 @@ def ranked_causes(model: Any, X: Any, count: int) -> list[list[Cause]]:
     lists are empty for a kernel that has no explanation.
     """
     if model._obstacle():
-        return [[] for _ in range(X.shape[0] if hasattr(X, "shape") else len(X))]
+        return [[] for _ in range(row_count(X))]
     if model._has_named_features():
         return _ranked_features(model, X, count)
     table = model.explain(X)

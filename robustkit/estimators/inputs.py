@@ -129,13 +129,13 @@ def _columns_by_name(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     if missing := [label for label in labels if label not in X.columns]:
         unseen = [label for label in X.columns if label not in labels]
         raise ValueError(
-            f"X lacks columns that the model was fitted on: {_listed(missing)}"
-            + (f"; it has others: {_listed(unseen)}" if unseen else "")
+            f"X lacks columns that the model was fitted on: {listed(missing)}"
+            + (f"; it has others: {listed(unseen)}" if unseen else "")
         )
     return X[labels]
 
 
-def _listed(labels: Sequence[Any]) -> str:
+def listed(labels: Sequence[Any]) -> str:
     return ", ".join(map(repr, labels[:10])) + (
         f" and {len(labels) - 10} more" * (len(labels) > 10)
     )

@@ -11,10 +11,9 @@ from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
 from robustkit.engine.linear.mcd_fit import Estimate
 from robustkit.engine.standardization import Standardization
 from robustkit.estimators.components import build
+from robustkit.estimators.inputs import listed
 from robustkit.estimators.reader import TrainingData
 from robustkit.interfaces import ExactFitWarning, Mask, Matrix, Vector
-
-_MOST_NAMED = 10
 
 
 def read(
@@ -70,9 +69,8 @@ def _findings(equations: Mask, labels: list[Any]) -> str:
 
     def named(rows: Mask) -> str:
         columns = np.flatnonzero(equations[rows].any(axis=0))
-        names = ", ".join(repr(labels[j]) for j in columns[:_MOST_NAMED])
-        more = f" and {len(columns) - _MOST_NAMED} more" * (len(columns) > _MOST_NAMED)
-        return f"column {names} is" if len(columns) == 1 else f"columns {names}{more} are"
+        names = listed([labels[j] for j in columns])
+        return f"column {names} is" if len(columns) == 1 else f"columns {names} are"
 
     alone = equations.sum(axis=1) == 1
     kinds = ((alone, "constant"), (~alone, "linearly related"))

@@ -10,11 +10,8 @@ from matplotlib.axes import Axes
 from robustkit.interfaces import Vector
 from robustkit.plots import style
 from robustkit.plots.classical import classical
-from robustkit.plots.rows import ScoredRows, legend
+from robustkit.plots.rows import HEADROOM, ScoredRows, legend
 from robustkit.plots.scales import distance_axis
-
-#: The share of the vertical axis that is added for the legend.
-_HEADROOM = 0.16
 
 
 def plot_distances(
@@ -87,14 +84,14 @@ def draw_distances(ax: Axes, rows: ScoredRows, positions: Any) -> Axes:
 
 def draw_distance_distance(ax: Axes, rows: ScoredRows, across: ScoredRows, name: str) -> Axes:
     distance_axis(ax, "x", name, across.distances, across.cutoff)
-    ax.axvline(across.cutoff, ymax=1 / (1 + _HEADROOM) + 0.02, **style.CUTOFF)
+    ax.axvline(across.cutoff, ymax=1 / (1 + HEADROOM) + 0.02, **style.CUTOFF)
     return _draw_against(ax, rows, across.distances)
 
 
 def _draw_against(ax: Axes, rows: ScoredRows, x: Vector) -> Axes:
     rows.draw(ax, x, rows.distances)
     ax.axhline(rows.cutoff, **style.CUTOFF, label=f"Cutoff {rows.cutoff:.3g}")
-    distance_axis(ax, "y", "Robust distance", rows.distances, rows.cutoff, headroom=_HEADROOM)
+    distance_axis(ax, "y", "Robust distance", rows.distances, rows.cutoff, headroom=HEADROOM)
     ax.autoscale_view()
     rows.name_farthest(ax, x, rows.distances)
     legend(ax)

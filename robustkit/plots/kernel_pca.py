@@ -9,11 +9,9 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.plots import style
-from robustkit.plots.rows import ScoredRows, legend
+from robustkit.plots.rows import HEADROOM, ScoredRows, legend, row_labels
 from robustkit.plots.scales import distance_axis
 
-#: The share of the vertical axis that is added for the legend.
-_HEADROOM = 0.16
 #: More components than this are drawn as plain lines.
 _MARKED = 60
 
@@ -69,22 +67,18 @@ def plot_outlier_map(
     check_is_fitted(model)
     x = model.score_distances_ if X is None else model.score_distance(X)
     y = model.orthogonal_distances_ if X is None else model.orthogonal_distance(X)
-    if labels is None:
-        labels = X.index if hasattr(X, "iloc") else range(len(x))
-    if len(labels) != len(x):
-        raise ValueError(f"there are {len(labels)} labels for {len(x)} rows")
     # A row is as far out as the larger of its distances, each in units of its cutoff.
     excess = np.maximum(
         x / (model.score_cutoff_ or 1e-100), y / (model.orthogonal_cutoff_ or 1e-100)
     )
     support = model.support_ if X is None else None
-    rows = ScoredRows(excess, 1.0, support, getattr(labels, "iloc", labels))
+    rows = ScoredRows(excess, 1.0, support, row_labels(labels, X, len(x)))
     ax = style.axes(ax, (5.6, 5.0))
     rows.draw(ax, x, y)
     ax.axhline(model.orthogonal_cutoff_, **style.CUTOFF, label="Cutoffs")
-    ax.axvline(model.score_cutoff_, ymax=1 / (1 + _HEADROOM) + 0.02, **style.CUTOFF)
+    ax.axvline(model.score_cutoff_, ymax=1 / (1 + HEADROOM) + 0.02, **style.CUTOFF)
     distance_axis(ax, "x", "Score distance", x, model.score_cutoff_)
-    distance_axis(ax, "y", "Orthogonal distance", y, model.orthogonal_cutoff_, headroom=_HEADROOM)
+    distance_axis(ax, "y", "Orthogonal distance", y, model.orthogonal_cutoff_, headroom=HEADROOM)
     rows.name_farthest(ax, x, y)
     legend(ax)
     return ax

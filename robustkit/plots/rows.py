@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit.interfaces import Indices, Mask, Vector
 from robustkit.plots import style
 
+#: The share of the vertical axis that is added for the legend.
+HEADROOM = 0.16
 #: More points than this become one image in a PDF or an SVG, which would otherwise be huge.
 _VECTOR_POINTS = 2000
 #: So many of the farthest rows may get a name, which must leave so many of them in sight.
@@ -41,13 +43,9 @@ class ScoredRows:
         check_is_fitted(model)
         if distances is None:
             distances = model.distances_ if X is None else model.distance(X)
-        if labels is None:
-            labels = X.index if hasattr(X, "iloc") else range(len(distances))
-        if len(labels) != len(distances):
-            raise ValueError(f"there are {len(labels)} labels for {len(distances)} rows")
+        labels = row_labels(labels, X, len(distances))
         trained = model.distances_
         same = len(distances) == len(trained) and np.allclose(distances, trained, rtol=1e-4)
-        labels = getattr(labels, "iloc", labels)
         return cls(distances, model.cutoff_, model.support_ if same else None, labels)
 
     @property
@@ -90,6 +88,15 @@ class ScoredRows:
                 offset: dict[str, Any] = {"xytext": (3 * side, 3), "textcoords": "offset points"}
                 align = "left" if side > 0 else "right"
                 ax.annotate(text, (x[row], y[row]), **offset, ha=align, size="small")
+
+
+def row_labels(labels: Any, X: Any, count: int) -> Any:
+    """The given labels, or the index of `X`, or positions; each to be looked up by position."""
+    if labels is None:
+        labels = X.index if hasattr(X, "iloc") else range(count)
+    if len(labels) != count:
+        raise ValueError(f"there are {len(labels)} labels for {count} rows")
+    return getattr(labels, "iloc", labels)
 
 
 def legend(ax: Axes) -> None:

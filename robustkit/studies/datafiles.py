@@ -11,6 +11,7 @@ from robustkit.interfaces import Mask, Rows
 from robustkit.io.tables import ReadOptions, Table, read_table, select_features
 from robustkit.io.tables.cells import is_missing, read_number
 from robustkit.io.tables.names import folded, listed, match_names, quoted
+from robustkit.io.tables.selection import EXCLUDED
 from robustkit.studies.records import Dataset
 
 _LABEL_NAMES = ("outlier", "is_outlier", "anomaly", "is_anomaly", "label", "y", "class", "target")
@@ -106,7 +107,7 @@ def _rows(table: Table, labels: str, text: str | None, columns: Any, exclude: An
     if text is not None:
         return np.array(table.text(_column(table, text)).to_pylist(), dtype=object)
     features = select_features(table, columns, [labels, *exclude])
-    if not columns and (skipped := [n for n, why in features.skipped.items() if why != "excluded"]):
+    if not columns and (skipped := [n for n, why in features.skipped.items() if why != EXCLUDED]):
         warnings.warn(
             f"{table.source}: skipped {listed(skipped)}, as no measurements", stacklevel=3
         )

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustkit.engine.sources import row_count
 from robustkit.interfaces import Mask, Matrix, Rows, Vector
 
 
@@ -55,7 +56,7 @@ class Dataset:
     )
 
     def __attrs_post_init__(self) -> None:
-        n = self.X.shape[0] if hasattr(self.X, "shape") else len(self.X)
+        n = row_count(self.X)
         if n != len(self.outliers):
             raise ValueError(f"there are {n} rows but {len(self.outliers)} outlier labels")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from robustkit.engine.checked import Checked
+from robustkit.engine.sources import row_count
 from robustkit.estimators.components import build
 from robustkit.interfaces import Rows
 from robustkit.studies.records import Dataset, Detection
@@ -32,7 +32,7 @@ class _CheckedMethod(Checked):
         found = self._run(self.component, X, rng)
         if not isinstance(found, Detection):
             raise self.broke(f"returned {type(found).__name__}, not a Detection")
-        n = X.shape[0] if sparse.issparse(X) else len(X)
+        n = row_count(X)
         require(len(found.scores) == n, self, f"returned {len(found.scores)} scores for {n} rows")
         return found
 

@@ -116,7 +116,7 @@ class FeatureSpace:
         rows = np.flatnonzero(weights.scatter)
         roots = np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None]
         noise = 1e-2 * _COINCIDENT * np.median(self._lengths[rows])
-        if self._is_wide and self.rank > 0.9 * len(rows):
+        if self._prefers_gram(rows):
             return self._scores_from_gram(location, rows, roots, noise)
         centered = self.coordinates - location @ self.coordinates
         weighted = centered[rows] * roots
@@ -125,7 +125,7 @@ class FeatureSpace:
 
     def largest_variance(self, rows: Indices) -> float:
         """The largest eigenvalue of the covariance of `rows`; exactly zero if they coincide."""
-        if self._is_wide and self.rank > 0.9 * len(rows):
+        if self._prefers_gram(rows):
             scatter = self.gram.take(rows, axis=0).take(rows, axis=1)
             scatter -= scatter.mean(axis=0)
             scatter -= scatter.mean(axis=1)[:, None]
@@ -150,6 +150,10 @@ class FeatureSpace:
         scores[rows[heavy]] = axes[heavy] * (deviations / roots[heavy])
         scores[others] = weighted.take(others, axis=1).T @ axes / deviations
         return scores, variances
+
+    def _prefers_gram(self, rows: Indices) -> bool:
+        """Whether the kernel matrix of `rows` is no bigger, or hardly, than their scatter."""
+        return self._is_wide and self.rank > 0.9 * len(rows)
 
     @property
     def _is_wide(self) -> bool:

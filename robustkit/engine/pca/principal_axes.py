@@ -1,6 +1,5 @@
 """The principal axes of a set of rows in feature space, found in whichever form is cheapest."""
 
-import functools
 from typing import Self
 
 import attrs
@@ -11,7 +10,7 @@ from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.embedding import Basis, EmbeddedRows, Embedding, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
-from robustkit.engine.search.blockwise import moments_of
+from robustkit.engine.search.blockwise import pooled_moments
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Matrix, Vector
 
@@ -92,20 +91,12 @@ def exact_values(embedded: EmbeddedRows, support: Indices) -> tuple[Matrix, Vect
 
 def blockwise_axes(source: Source, embedding: Embedding, support: Indices) -> PrincipalAxes:
     """Return the axes of the `support` within the span of an embedding, in one pass."""
-    moments = source.apply(
-        functools.partial(moments_of, embedding.projector()),
-        Moments.pool,
-        width=len(embedding.basis),
-        which=support,
-        description="Scatter matrix",
-    )
-    return _of_moments(embedding, moments)
+    return _of_moments(embedding, pooled_moments(source, embedding.projector(), support))
 
 
 def _needs_gram(embedded: EmbeddedRows) -> bool:
     """Whether the rank is so high that the support makes as good a basis as the pivots."""
-    space = embedded.space
-    return embedded.embedding.triangle is not None and 3 * space.rank > len(space)
+    return embedded.embedding.triangle is not None and embedded.space._is_wide
 
 
 def _of_features(basis: Basis, features: Matrix) -> PrincipalAxes:

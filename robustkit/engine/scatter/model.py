@@ -65,13 +65,12 @@ def exact_solution(
     fit = fit if fit.fresh else solver.fit(support)
     if isinstance(solver, PrimalSolver):
         metric = AxesMetric.of(fit.state, rho, embedded.embedding)
+    elif landmarks is None:
+        metric = ShrinkageMetric.of_features(fit.factor, rho, Z)
     else:
-        if landmarks is None:
-            metric = ShrinkageMetric.of_features(fit.factor, rho, Z)
-        else:
-            metric = ShrinkageMetric.of_kernel(fit.factor, rho)
-            landmarks = np.flatnonzero(support)
-            basis = KernelBasis(basis.kernel, take(embedded.rows, landmarks))
+        metric = ShrinkageMetric.of_kernel(fit.factor, rho)
+        landmarks = np.flatnonzero(support)
+        basis = KernelBasis(basis.kernel, take(embedded.rows, landmarks))
     probes, keys = _training_keys(embedded, landmarks)
     own = fit.squared[support]
     index = SupportIndex.of(

@@ -38,7 +38,7 @@ def blockwise_solution(
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
     projector = embedding.projector()
     rounds = _Rounds(source, projector, rho)
-    moments, support = moments_of(projector, start), None
+    moments, support = _moments_of(projector, start), None
     for number in range(_MAX_ROUNDS + 1):
         model = ScatterModel(embedding.basis, metric := AxesMetric.of(moments, rho, embedding))
         with stage(f"Pass {number + 1} over all rows"):
@@ -99,16 +99,21 @@ class _Rounds:
         return np.flatnonzero(lowest(squared, outer) & ~lowest(squared, inner))
 
     def _moments(self, rows: Mask) -> Moments:
-        return self.source.apply(
-            functools.partial(moments_of, self.projector),
-            Moments.pool,
-            width=len(self.projector.basis),
-            which=np.flatnonzero(rows),
-            description="Scatter matrix",
-        )
+        return pooled_moments(self.source, self.projector, np.flatnonzero(rows))
 
 
-def moments_of(projector: Projector, rows: Rows) -> Moments:
+def pooled_moments(source: Source, projector: Projector, rows: Indices) -> Moments:
+    """The moments of some rows of a source, a block at a time."""
+    return source.apply(
+        functools.partial(_moments_of, projector),
+        Moments.pool,
+        width=len(projector.basis),
+        which=rows,
+        description="Scatter matrix",
+    )
+
+
+def _moments_of(projector: Projector, rows: Rows) -> Moments:
     return Moments.of(*projector(rows))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from robustkit.engine.sources import row_count
 from robustkit.io.atomic import atomic_write
 from robustkit.io.report.figures import figures
 from robustkit.io.report.flagged import FlaggedTable
@@ -56,7 +57,7 @@ def write_report(
     notes : sequence of str
         Warnings, which go above the plots.
     """
-    m = X.shape[0] if hasattr(X, "shape") else len(X)
+    m = row_count(X)
     numbers = (
         np.arange(1, m + 1) if row_numbers is None else _per_row("row_numbers", row_numbers, m)
     )
