@@ -24,6 +24,10 @@ def univariate_mcd(x, h):
     return kept.mean(), np.sqrt(kept.var(ddof=1) * consistency(0.975))
 
 
+def squared_mahalanobis(X, center, covariance):
+    return np.einsum("ij,ji->i", X - center, np.linalg.solve(covariance, (X - center).T))
+
+
 def centered(K, H):
     """The kernel of all rows, centered at the mean of the rows in H."""
     means = K[:, H].mean(axis=1)

@@ -1,16 +1,14 @@
 """A whole warm fit against one single-threaded eigh of its kernel matrix, and against R's MRCD."""
 
 import argparse
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from robustkit import KMRCD
 from tests import samples
-from tests.benchmarks.timing import in_turns, r_seconds, report
+from tests.benchmarks.timing import in_r, in_turns, report
 
 #: Kernel, rows, columns, the most multiples of eigh, the least speed-up over CovMrcd.
 CASES = [
@@ -30,12 +28,6 @@ def single_threaded_eigh(K):
         np.linalg.eigh(K)
 
 
-def covmrcd_seconds(X):
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(path := Path(folder, "X.txt"), X)
-        return r_seconds("rrcov", f"X <- as.matrix(read.table('{path}'))", "CovMrcd(X, alpha=0.75)")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--without-r", action="store_true")
@@ -51,7 +43,7 @@ def main():
         fit, _, eigh = np.median(times, axis=0)
         detail = f"fit {fit:.3f} s, eigh {eigh:.3f} s; on one thread {ratio_alone:.3g}"
         report(f"{kernel} {n}x{p}: fit / eigh", ratio, at_most=multiple, detail=detail)
-        if speed_up and not without_r and (r := covmrcd_seconds(X)):
+        if speed_up and not without_r and (r := in_r("rrcov", X, "CovMrcd(x, alpha = 0.75)")):
             case = f"{kernel} {n}x{p}: CovMrcd / fit"
             report(case, r / fit, at_least=speed_up, detail=f"CovMrcd {r:.1f} s")
 

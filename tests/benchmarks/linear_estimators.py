@@ -4,22 +4,12 @@ Each figure is the other side's time over ours, on the same data. It takes a few
 """
 
 import functools
-import tempfile
-from pathlib import Path
 
 from sklearn.covariance import MinCovDet
 
 from robustkit import MCD, MRCD
 from tests import samples
-from tests.benchmarks.timing import best_seconds, r_seconds, report
-
-
-def in_r(package, X, call, repeats=1):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "x.bin")
-        X.tofile(path)
-        values = f"readBin('{path.as_posix()}', 'double', {X.size})"
-        return r_seconds(package, f"x <- matrix({values}, {len(X)}, byrow = TRUE)", call, repeats)
+from tests.benchmarks.timing import best_seconds, in_r, report
 
 
 def compare(case, ours, theirs, target):

@@ -2,7 +2,9 @@
 
 import shutil
 import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -47,3 +49,12 @@ def r_seconds(package, setup, call, repeats=1):
     script = f"suppressMessages(library({package})); {setup}; {timed}"
     done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=True)
     return float(done.stdout.split()[-1])
+
+
+def in_r(package, X, call, repeats=1):
+    """`r_seconds`, with the matrix X at hand as x."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x.bin")
+        X.tofile(path)
+        values = f"readBin('{path.as_posix()}', 'double', {X.size})"
+        return r_seconds(package, f"x <- matrix({values}, {len(X)}, byrow = TRUE)", call, repeats)

@@ -1,6 +1,12 @@
 import pytest
 
 import robustkit.registry
+from tests.cli.samples import parts, saved
+
+
+@pytest.fixture
+def file(tmp_path):
+    return saved(parts(), tmp_path / "parts.csv")
 
 
 @pytest.fixture

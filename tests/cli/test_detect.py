@@ -11,11 +11,6 @@ from tests.cli.running import run
 from tests.cli.samples import SPOILED, parts, saved, sequences
 
 
-@pytest.fixture
-def file(tmp_path):
-    return saved(parts(), tmp_path / "parts.csv")
-
-
 @pytest.mark.parametrize("flags", [[], ["--kernel", "linear"]])
 @pytest.mark.parametrize(
     ("name", "outliers"), [("hbk", list(range(1, 15))), ("octane", [25, 26, 36, 37, 38, 39])]

@@ -13,14 +13,8 @@ import robustkit
 from robustkit.cli import main
 from robustkit.io.tables import writing
 from tests.cli.running import run
-from tests.cli.samples import parts, saved
 
 COMMAND = [sys.executable, "-m", "robustkit"]
-
-
-@pytest.fixture
-def file(tmp_path):
-    return saved(parts(), tmp_path / "parts.csv")
 
 
 @pytest.mark.parametrize("option", ["--output", "--report", "--save"])

@@ -11,6 +11,7 @@ from scipy import stats
 from robustkit import MCD, ExactFitWarning
 from robustkit.numerics import consistency_factor
 from tests import samples
+from tests.oracle import squared_mahalanobis
 
 pytestmark = pytest.mark.filterwarnings("error::robustkit.ExactFitWarning")
 either_algorithm = pytest.mark.parametrize("algorithm", ["fast", "deterministic"])
@@ -18,10 +19,6 @@ either_algorithm = pytest.mark.parametrize("algorithm", ["fast", "deterministic"
 
 def log_determinant(X):
     return np.linalg.slogdet(np.cov(X.T))[1]
-
-
-def squared_distances(X, center, covariance):
-    return np.einsum("ij,ji->i", X - center, np.linalg.solve(covariance, (X - center).T))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -41,12 +38,14 @@ def test_raw_and_reweighted_estimates(algorithm, n):
     assert model.objective_ == pytest.approx(log_determinant(support))
     assert_allclose(model.raw_location_, support.mean(axis=0))
     assert_allclose(model.raw_covariance_, consistency_factor(h / n, 3) * np.cov(support.T))
-    raw = squared_distances(X, model.raw_location_, model.raw_covariance_)
+    raw = squared_mahalanobis(X, model.raw_location_, model.raw_covariance_)
     assert_allclose(model.raw_distances_**2, raw)
     assert raw[model.support_].max() <= raw[~model.support_].min()
     assert_allclose(model.location_, kept.mean(axis=0))
     assert_allclose(model.covariance_, consistency_factor(0.975, 3) * np.cov(kept.T))
-    assert_allclose(model.mahalanobis(X), squared_distances(X, model.location_, model.covariance_))
+    assert_allclose(
+        model.mahalanobis(X), squared_mahalanobis(X, model.location_, model.covariance_)
+    )
     assert model.outliers_[: n // 4].all()
     assert model.hyperplanes_.shape == (0, 3)
 
@@ -145,7 +144,7 @@ def test_leave_one_out_distances(rng):
     kept = X[model.reweighted_support_]
     others = kept[1:]
     covariance = consistency_factor(0.975, 8) * np.cov(others.T, ddof=0)
-    expected = squared_distances(kept[:1], others.mean(axis=0), covariance)
+    expected = squared_mahalanobis(kept[:1], others.mean(axis=0), covariance)
     assert_allclose(model.mahalanobis(kept[:1]), expected)
     assert_allclose(model.distance(X), model.distances_)
 

@@ -12,14 +12,11 @@ from robustkit import KMRCD, MRCD, FeatureSpace, default_registry
 from robustkit.engine.linear.targets import equicorrelation
 from robustkit.numerics import consistency_factor, qn
 from tests import samples
+from tests.oracle import squared_mahalanobis
 
 
 def banded(p):
     return 0.6 ** np.abs(np.subtract.outer(np.arange(p), np.arange(p)))
-
-
-def squared_distances(X, center, covariance):
-    return np.einsum("ij,ji->i", X - center, np.linalg.solve(covariance, (X - center).T))
 
 
 @pytest.mark.parametrize("shape", [(80, 6), (60, 40), (30, 70), (4400, 5)])
@@ -36,11 +33,11 @@ def test_it_equals_the_dense_formulas(shape, given):
     assert_allclose(model.location_, rows.mean(axis=0))
     assert_allclose(model.covariance_ / units, S / units, atol=1e-9)
     assert model.objective_ == pytest.approx(np.linalg.slogdet(S)[1] - np.linalg.slogdet(shrunk)[1])
-    squared = squared_distances(X, model.location_, S)
+    squared = squared_mahalanobis(X, model.location_, S)
     assert squared[model.support_].max() <= squared[~model.support_].min()
     assert_allclose(model.distances_[~model.support_] ** 2, squared[~model.support_])
     without_first = shrunk + weight * np.cov(rows[1:].T, ddof=0)
-    left_out = squared_distances(rows[:1], rows[1:].mean(axis=0), without_first)
+    left_out = squared_mahalanobis(rows[:1], rows[1:].mean(axis=0), without_first)
     assert_allclose(model.mahalanobis(rows[:1]), left_out)
     assert_allclose(model.distance(X), model.distances_)
     assert_allclose(model.set_params(distances="in_sample").fit(X).mahalanobis(X), squared)
