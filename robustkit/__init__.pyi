@@ -29,9 +29,9 @@ from .interfaces import Vector as Vector
 from .interfaces import Weights as Weights
 from .io.models import load as load
 from .io.models import save as save
-from .io.report import write_report as write_report
 from .registry import Registry as Registry
 from .registry import default_registry as default_registry
 from .registry import register as register
+from .report import write_report as write_report
 from .runtime import parallel_map as parallel_map
 from .version import __version__ as __version__

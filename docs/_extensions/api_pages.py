@@ -49,7 +49,7 @@ def _group(name: str, member: Any) -> str:
         return "Estimators"
     if inspect.isclass(member) and issubclass(member, Exception):
         return "Errors and warnings"
-    if name not in _DATA and member.__module__.startswith("robustkit.io"):
+    if name not in _DATA and member.__module__.startswith(("robustkit.io", "robustkit.report")):
         return "Files"
     return "Components and plugins"
 

@@ -70,7 +70,7 @@ def _write_output(path: Path, findings: Findings) -> None:
 
 
 def _write_report(path: Path, findings: Findings) -> None:
-    from robustkit.io.report import write_report
+    from robustkit.report import write_report
 
     rows = findings.rows
     write_report(

@@ -8,7 +8,7 @@ from robustkit.cli import options
 from robustkit.cli.options import fitting, results
 
 
-class Method(enum.StrEnum):
+class MethodName(enum.StrEnum):
     kmrcd = "kmrcd"
     mrcd = "mrcd"
     mcd = "mcd"
@@ -29,7 +29,9 @@ def detect(
     top: options.Top = 20,
     fail_on_outliers: options.FailOnOutliers = False,
     quiet: options.Quiet = False,
-    method: Annotated[Method, fitting("kmrcd, mrcd or mcd.", metavar="NAME")] = Method.kmrcd,
+    method: Annotated[
+        MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME")
+    ] = MethodName.kmrcd,
     kernel: Annotated[
         str | None,
         fitting(
@@ -77,13 +79,13 @@ def detect(
     sheet: options.Sheet = None,
 ) -> None:
     """Flag the outlying rows of a file, and say what makes them stand out."""
-    from robustkit.cli import delivery, intake, methods
+    from robustkit.cli import delivery, methods, model_input
     from robustkit.cli.findings import Findings
     from robustkit.io.tables import ReadOptions
 
     wanted = delivery.Delivery(output, report, save, json, top, fail_on_outliers)
     wanted.check(inputs=[file])
-    request = intake.Request(columns, exclude, text_column, lines)
+    request = model_input.Request(columns, exclude, text_column, lines)
     estimator = methods.build_estimator(
         method,
         kernel=kernel,
@@ -102,10 +104,10 @@ def detect(
         n_jobs=jobs,
     )
     reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
-    table = intake.read(file, request.applied_to(reading), quiet)
+    table = model_input.read(file, request.applied_to(reading), quiet)
     if request.wants_text(table):
         methods.prepare_for_text(estimator, kernel_is_given=kernel is not None)
-    rows = intake.rows_to_fit(table, request, methods.kernel_of(estimator))
+    rows = model_input.rows_to_fit(table, request, methods.kernel_of(estimator))
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
     wanted.deliver(Findings(rows, estimator, estimator.distances_))

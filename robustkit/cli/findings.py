@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.cli.intake import Rows
+from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
 from robustkit.estimators.explanation import top_reasons
 from robustkit.interfaces import Indices, Vector
@@ -33,7 +33,7 @@ class FlaggedRow(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Findings:
-    rows: Rows
+    rows: ModelInput
     model: Any
     #: Of the scored rows.
     distances: Vector

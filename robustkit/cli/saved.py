@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from robustkit.cli import intake
-from robustkit.cli.intake import Request, Rows, Schema
+from robustkit.cli import model_input
+from robustkit.cli.model_input import ModelInput, Request, Schema
 from robustkit.estimators.detector import ScatterDetector
 from robustkit.io import models
 from robustkit.io.tables import Features, Table, match_features, select_features
@@ -44,7 +44,7 @@ def completed(request: Request, schema: Schema, file: Path) -> Request:
     return request
 
 
-def rows_to_score(table: Table, request: Request, schema: Schema) -> Rows:
+def rows_to_score(table: Table, request: Request, schema: Schema) -> ModelInput:
     if schema.kind == "text":
         features = _texts(table, request, schema)
     elif request.columns or schema.columns is None:
@@ -52,7 +52,7 @@ def rows_to_score(table: Table, request: Request, schema: Schema) -> Rows:
     else:
         _require_like_header(table, schema)
         features = match_features(table, schema.columns, categorical=schema.categorical)
-    return intake.with_enough(Rows(table, features, schema), minimum=1)
+    return model_input.with_enough(ModelInput(table, features, schema), minimum=1)
 
 
 def _inferred_schema(model: Any) -> Schema:
@@ -82,7 +82,9 @@ def _texts(table: Table, request: Request, schema: Schema) -> Features:
                 f"{table.source} lacks the column {listed(schema.columns)} that the model was "
                 f"fitted on; give --lines, or --text-column with one of {listed(table.names)}"
             )
-    return intake.text_features(table, intake.text_column(table, asked), schema.format == "FASTA")
+    return model_input.text_features(
+        table, model_input.text_column(table, asked), schema.format == "FASTA"
+    )
 
 
 def _in_given_order(table: Table, request: Request, schema: Schema) -> Features:

@@ -37,7 +37,7 @@ def score(
     sheet: options.Sheet = None,
 ) -> None:
     """Flag the rows of a new file with a saved model. Columns are matched by name."""
-    from robustkit.cli import delivery, intake, methods, saved
+    from robustkit.cli import delivery, methods, model_input, saved
     from robustkit.cli.findings import Findings
     from robustkit.io.tables import ReadOptions
 
@@ -45,9 +45,9 @@ def score(
     wanted.check(inputs=[model, file])
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
-    request = saved.completed(intake.Request(columns, None, text_column, lines), schema, file)
+    request = saved.completed(model_input.Request(columns, None, text_column, lines), schema, file)
     reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
-    table = intake.read(file, request.applied_to(reading, schema.names), quiet)
+    table = model_input.read(file, request.applied_to(reading, schema.names), quiet)
     rows = saved.rows_to_score(table, request, schema)
     with methods.at_work(estimator, quiet):
         distances = estimator.distance(rows.X)

@@ -1,16 +1,21 @@
 """Plots of a study's results."""
 
+import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
-from robustkit.studies import tidy
-from robustkit.studies.ranks import critical_difference
-from robustkit.studies.results import Results
-from robustkit.studies.tables import mean_and_error
+from robustkit.study_results import tidy
+from robustkit.study_results.ranks import critical_difference
+from robustkit.study_results.results import Results
+from robustkit.study_results.tables import mean_and_error
 
 _WIDTH = 60
 _DOT: dict[str, Any] = {"linestyle": "none", "markersize": 4.5}
@@ -30,7 +35,7 @@ def plot_metric(results: Results, metric: str, *, ax: Axes | None = None) -> Axe
         Of a metric with parts, such as ``"winning_start"``, each part is drawn.
     ax : matplotlib Axes, optional
     """
-    means = means_of(results, metric)
+    means = _means(results, metric)
     if means.empty:
         measured = ", ".join(results.metadata["metrics"])
         raise ValueError(f"the results have no values of {metric!r}; their metrics are: {measured}")
@@ -90,7 +95,26 @@ def plot_ranks(
     return _resized(ax) if new else ax
 
 
-def means_of(results: Results, metric: str) -> pd.DataFrame:
+def write_figures(results: Results, folder: Path) -> None:
+    """Plot each metric, and the methods' average ranks by it where there is something to rank."""
+    folder.mkdir(exist_ok=True)
+    for metric, about in results.metadata["metrics"].items():
+        if not _means(results, metric).empty:
+            _save(plot_metric, results, metric, folder / f"{metric}.png")
+        can_rank = about["higher_is_better"] is not None and metric in results.frame
+        if can_rank and min(results.ranks(metric).shape) > 1:
+            _save(plot_ranks, results, metric, folder / f"{metric}-ranks.png")
+
+
+def _save(plot: Callable[..., Axes], results: Results, metric: str, path: Path) -> None:
+    figure = Figure(layout="constrained")  # Not pyplot, which keeps figures and may open windows.
+    _resized(plot(results, metric, ax=figure.subplots()))
+    with atomic_write(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(file, format="png", dpi=120)
+
+
+def _means(results: Results, metric: str) -> pd.DataFrame:
     """The finite means to draw, each with its ``row`` of the plot and its ``series``."""
     frame = results.frame
     measured = tidy.metric_columns(frame.columns, *results.metadata["metrics"])
@@ -107,7 +131,7 @@ def means_of(results: Results, metric: str) -> pd.DataFrame:
     return means[np.isfinite(means["mean"].astype(float))]
 
 
-def fitting_size(ax: Axes) -> tuple[float, float]:
+def _fitting_size(ax: Axes) -> tuple[float, float]:
     """The inches that a figure needs for the labels of these axes."""
     rows = [label.get_text() for label in ax.get_yticklabels()]
     series = [text.get_text() for text in legend.get_texts()] if (legend := ax.get_legend()) else []
@@ -119,7 +143,7 @@ def fitting_size(ax: Axes) -> tuple[float, float]:
 
 
 def _resized(ax: Axes) -> Axes:
-    ax.figure.figure.set_size_inches(fitting_size(ax))
+    ax.figure.figure.set_size_inches(_fitting_size(ax))
     return ax
 
 

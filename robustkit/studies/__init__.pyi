@@ -5,5 +5,5 @@ from .records import Detection as Detection
 from .records import Method as Method
 from .records import Metric as Metric
 from .records import Scenario as Scenario
-from .results import Results as Results
+from .study import Results as Results
 from .study import Study as Study

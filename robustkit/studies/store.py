@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from robustkit.studies.cells import Outcome
-from robustkit.studies.results import OUTPUTS, read_metadata
+from robustkit.study_results.results import OUTPUTS, read_metadata
 
 CELLS = "cells.sqlite"
 EARLIER = "earlier"

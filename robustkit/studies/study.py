@@ -13,16 +13,16 @@ from typing import Any, Self
 
 import attrs
 
-from robustkit.studies import environment, results, store, studyfile, tidy, variants
+from robustkit.studies import environment, store, studyfile, variants
 from robustkit.studies.cells import Batch, Outcome
 from robustkit.studies.executors import executor
-from robustkit.studies.figures import write_figures
 from robustkit.studies.fingerprint import fingerprint
 from robustkit.studies.metrics import resolve_metrics
 from robustkit.studies.progress import tracked
-from robustkit.studies.results import Results
-from robustkit.studies.tables import Layout
 from robustkit.studies.variants import Variant
+from robustkit.study_results import results, tidy
+from robustkit.study_results.results import Results
+from robustkit.study_results.tables import Layout
 
 DEFAULT_METRICS = ("auroc", "average_precision", "false_alarm_rate", "recall", "seconds")
 
@@ -154,6 +154,8 @@ class Study:
                     outcomes[outcome.key] = outcome
             found = self._results(cells, outcomes, workers.describe())
             if folder is not None:
+                from robustkit.plots.studies import write_figures
+
                 if (archive := kept.make_way(keys)) and verbose:
                     print(f"the folder's earlier results are now in {archive}", file=sys.stderr)
                 results.write(found, folder)
@@ -201,8 +203,11 @@ class Study:
     def _results(
         self, cells: list[_Cell], outcomes: dict[str, Outcome], execution: dict[str, Any]
     ) -> Results:
-        rows = [(c.scenario, c.method, c.replication, outcomes[c.key]) for c in cells]
-        frame, columns = tidy.assemble(rows, list(self._metrics))
+        keys = _keys("scenario", [c.scenario for c in cells])
+        keys |= _keys("method", [c.method for c in cells])
+        keys["replication"] = [c.replication for c in cells]
+        ended = [attrs.asdict(outcomes[c.key]) for c in cells]
+        frame, columns = tidy.assemble(keys, ended, list(self._metrics))
         metadata = {
             "format": results.FORMAT,
             "name": self._name,
@@ -236,6 +241,14 @@ def _pairs(scenarios: list[Variant], methods: list[Variant]) -> list[tuple[Varia
                 f"but the scenarios are: {', '.join(labels)}"
             )
     return [(s, m) for s in scenarios for m in methods if not m.on or s.label in m.on]
+
+
+def _keys(kind: str, variants: Sequence[Variant]) -> dict[str, list[Any]]:
+    parameters = dict.fromkeys(name for variant in variants for name in variant.parameters)
+    return {kind: [variant.label for variant in variants]} | {
+        f"{kind}.{name}": [variant.parameters.get(name) for variant in variants]
+        for name in parameters
+    }
 
 
 def _definitions(variants: list[Variant]) -> list[dict[str, Any]]:

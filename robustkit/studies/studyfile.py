@@ -13,7 +13,7 @@ import attrs
 from robustkit.io.contents import read_contents
 from robustkit.io.decoding import to_utf8
 from robustkit.studies.catalog import SHIPPED, SHIPPED_FOLDER
-from robustkit.studies.variants import Entry, entries
+from robustkit.studies.variants import Declaration, entries
 
 FORMAT = 1
 _KEYS = ("name", "replications", "seed", "metrics", "scenarios", "methods", "tables")
@@ -89,7 +89,7 @@ def _quick_replications(settings: dict[str, Any]) -> int:
     return 1 if settings.get("replications") == 1 else _QUICK_REPLICATIONS
 
 
-def _replaced(entry: Entry, changes: dict[str, Any]) -> Entry:
+def _replaced(entry: Declaration, changes: dict[str, Any]) -> Declaration:
     return attrs.evolve(
         entry,
         fixed={key: changes.get(key, value) for key, value in entry.fixed.items()},
@@ -97,7 +97,7 @@ def _replaced(entry: Entry, changes: dict[str, Any]) -> Entry:
     )
 
 
-def _located(entry: Entry, folder: Path, data: str | os.PathLike[str] | None) -> Entry:
+def _located(entry: Declaration, folder: Path, data: str | os.PathLike[str] | None) -> Declaration:
     """A path in a study file starts from that file's folder."""
     if "path" not in entry.fixed | entry.grid:
         return entry

@@ -52,7 +52,7 @@ class Constant:
 
 
 @attrs.frozen
-class Entry:
+class Declaration:
     """One item of a study's scenarios or methods. A spec's arguments are among its `fixed` ones."""
 
     kind: str
@@ -148,12 +148,14 @@ class _Factory:
     function: Any
 
 
-def entries(kind: str, settings: Any) -> list[Entry]:
+def entries(kind: str, settings: Any) -> list[Declaration]:
     """Read one entry, a list of them, or a mapping from labels to entries."""
     if isinstance(settings, Mapping) and "use" not in settings:
-        return [Entry.read(kind, setting, label) for label, setting in settings.items()]
+        return [Declaration.read(kind, setting, label) for label, setting in settings.items()]
     items = settings if isinstance(settings, list | tuple) else [settings]
-    return [item if isinstance(item, Entry) else Entry.read(kind, item) for item in items]
+    return [
+        item if isinstance(item, Declaration) else Declaration.read(kind, item) for item in items
+    ]
 
 
 def expand(kind: str, settings: Any) -> list[Variant]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from robustkit.plots import plot_metric, plot_ranks
 from robustkit.studies import Results, Study
-from robustkit.studies.ranks import critical_difference
+from robustkit.study_results.ranks import critical_difference
 from tests.studies.helpers import blob, broken, guess, norm
 
 SAMPLE = Path(__file__).parent / "sample"

@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 from robustkit.io.contents import MAX_BYTES
 from robustkit.io.tables.cells import is_number
 from robustkit.io.tables.names import folded
-from robustkit.io.tables.rows import HEAD_ROWS, Record, table_of
+from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, table_of
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
 
 #: A separator that no text holds, for a file of one column.
@@ -63,7 +63,9 @@ def _is_padded(sample: list[str], separator: str) -> bool:
     return separator == " " or text.count(f"{separator} ") > 0.9 * text.count(separator)
 
 
-def _records(lines: Iterable[str], separator: str, padded: bool, skipped: int) -> Iterator[Record]:
+def _records(
+    lines: Iterable[str], separator: str, padded: bool, skipped: int
+) -> Iterator[NumberedRow]:
     """Split lines into cells. A quote may be misplaced, unless it would swallow other lines."""
     pending: list[str] = []
 
@@ -78,7 +80,7 @@ def _records(lines: Iterable[str], separator: str, padded: bool, skipped: int) -
         for cells in split(remembered()):
             if len(pending) > 1:
                 next(split(pending, strict=True))
-            yield Record(line, cells)
+            yield NumberedRow(line, cells)
             line += len(pending)
             pending.clear()
     except csv.Error:

@@ -29,7 +29,7 @@ _TOTAL = re.compile(
 )
 
 
-class Record(NamedTuple):
+class NumberedRow(NamedTuple):
     #: Where it begins, counting from 1.
     line: int
     cells: Row
@@ -40,7 +40,7 @@ BulkReader = Callable[[int, int], list[Column] | None]
 
 
 def table_of(
-    records: Iterable[Record],
+    records: Iterable[NumberedRow],
     dialect: Dialect,
     options: ReadOptions,
     bulk: BulkReader | None = None,
@@ -67,7 +67,7 @@ def table_of(
     )
 
 
-def _opening(records: Iterator[Record]) -> tuple[list[Record], list[Record]]:
+def _opening(records: Iterator[NumberedRow]) -> tuple[list[NumberedRow], list[NumberedRow]]:
     """The first records, and those of them that are not empty."""
     opening, filled = [], []
     for record in records:
@@ -80,8 +80,8 @@ def _opening(records: Iterator[Record]) -> tuple[list[Record], list[Record]]:
     return opening, filled
 
 
-def _layout_notes(layout: Layout, head: Sequence[Record]) -> Iterator[str]:
-    def shown(record: Record) -> str:
+def _layout_notes(layout: Layout, head: Sequence[NumberedRow]) -> Iterator[str]:
+    def shown(record: NumberedRow) -> str:
         return quoted(" ".join(filter(None, map(str.strip, record.cells))))
 
     if layout.top:
@@ -92,7 +92,7 @@ def _layout_notes(layout: Layout, head: Sequence[Record]) -> Iterator[str]:
         yield f"left out below the header: {shown(record)} (line {record.line})"
 
 
-def _columns(records: Iterable[Record], width: int) -> list[Column]:
+def _columns(records: Iterable[NumberedRow], width: int) -> list[Column]:
     """Gather the cells in batches, since Python strings take ten times their size in the file."""
     rows, batches, count = _fitted(records, width), [], 0
     while batch := list(itertools.islice(rows, max(100, _CELLS_AT_ONCE // width))):
@@ -102,7 +102,7 @@ def _columns(records: Iterable[Record], width: int) -> list[Column]:
     return [pa.chunked_array([batch[at] for batch in batches], pa.string()) for at in range(width)]
 
 
-def _fitted(records: Iterable[Record], width: int) -> Iterator[Row]:
+def _fitted(records: Iterable[NumberedRow], width: int) -> Iterator[Row]:
     """Give each row the table's width."""
     short = []
     for line, cells in records:

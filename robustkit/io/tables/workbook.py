@@ -14,7 +14,7 @@ from robustkit.io.contents import TooLargeError
 from robustkit.io.tables.body import Row
 from robustkit.io.tables.cells import evident_decimal, is_number
 from robustkit.io.tables.names import listed, resolve
-from robustkit.io.tables.rows import HEAD_ROWS, Record, table_of
+from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, table_of
 from robustkit.io.tables.table import Dialect, ReadOptions, Table
 
 #: Of the XML inside, which takes far longer to read than a CSV file of the same size.
@@ -55,13 +55,13 @@ def _decimal_mark(rows: list[Row]) -> str | None:
     return typed or ("." if any(isinstance(cell, _StoredNumber) for cell in cells) else None)
 
 
-def _records(rows: list[Row], decimal: str | None, skipped: int) -> Iterator[Record]:
+def _records(rows: list[Row], decimal: str | None, skipped: int) -> Iterator[NumberedRow]:
     """Rows of one length, in which stored numbers have the same decimal mark as typed ones."""
     width = max(map(len, rows), default=0)
     for line, row in enumerate(rows[skipped:], skipped + 1):
         if decimal == ",":
             row = [c.replace(".", ",") if isinstance(c, _StoredNumber) else c for c in row]
-        yield Record(line, row and row + [""] * (width - len(row)))
+        yield NumberedRow(line, row and row + [""] * (width - len(row)))
 
 
 @contextlib.contextmanager

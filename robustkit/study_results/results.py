@@ -10,7 +10,7 @@ import pandas as pd
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.tables import write_table
-from robustkit.studies import markup, ranks, tables, tidy
+from robustkit.study_results import markup, ranks, tables, tidy
 
 FORMAT = 1
 #: What a finished study leaves in its folder.
@@ -112,7 +112,7 @@ class Results:
         failed = f", {len(self.failures)} failed" if len(self.failures) else ""
         return f"<Results of {self.metadata['name']!r}: {len(self.frame)} fits{failed}>"
 
-    def _tables(self, metric: str | None, layout: dict[str, Any]) -> list[tables.Table]:
+    def _tables(self, metric: str | None, layout: dict[str, Any]) -> list[tables.TextTable]:
         settings = self.metadata["tables"] if metric is None else [{"metric": metric}]
         keys = tidy.key_columns(self.frame.columns, "scenario", "method")
         known = list(self.metadata["metrics"]), keys, self.frame["method"].tolist()

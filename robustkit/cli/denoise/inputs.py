@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.cli import intake
+from robustkit.cli import model_input
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Mask
 from robustkit.io import images
@@ -60,7 +60,7 @@ class Samples:
 
 
 def read_pair(
-    train: Path, noisy: Path, request: intake.Request, reading: ReadOptions, quiet: bool
+    train: Path, noisy: Path, request: model_input.Request, reading: ReadOptions, quiet: bool
 ) -> tuple[Samples, Samples]:
     """Read both, so that their `usable` rows have the same columns."""
     if str(train) == str(noisy) == STANDARD_STREAM:
@@ -78,7 +78,7 @@ def read_pair(
 
 
 def _read(
-    path: Path, request: intake.Request, reading: ReadOptions, like: Samples | None
+    path: Path, request: model_input.Request, reading: ReadOptions, like: Samples | None
 ) -> Samples:
     if path.is_dir() or images.is_png_name(path):
         pictures = images.read_pictures(path)
@@ -88,11 +88,11 @@ def _read(
         if array.ndim > 2 or (array.ndim == 2 and not (request.columns or request.exclude)):
             return Samples(path, array)
     if like is None or like.table is None or like.features is None:
-        table = intake.read(path, reading, quiet=True)
+        table = model_input.read(path, reading, quiet=True)
         features = select_features(table, request.columns, request.exclude)
     else:
         names = like.features.names if like.table.has_header else []
-        table = intake.read(path, request.applied_to(reading, names), quiet=True)
+        table = model_input.read(path, request.applied_to(reading, names), quiet=True)
         features = _matched(table, like.table, like.features)
     return Samples(path, features.frame.to_numpy(dtype=np.float64), table, features)
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from robustkit.engine.sources import row_count
 from robustkit.io.atomic import atomic_write
-from robustkit.io.report.figures import figures
-from robustkit.io.report.flagged import FlaggedTable
-from robustkit.io.report.settings import fit_facts, settings
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
+from robustkit.report.figures import figures
+from robustkit.report.flagged import FlaggedTable
+from robustkit.report.settings import fit_facts, settings
 
 _LONGEST_TEXT = 3000
 

@@ -75,11 +75,12 @@ def denoise(
     sheet: options.Sheet = None,
 ) -> None:
     """Learn the clean structure of TRAIN by robust kernel PCA, and denoise NOISY with it."""
-    from robustkit.cli import denoising, intake, samples
-    from robustkit.cli.denoised import Destination
+    from robustkit.cli import model_input
+    from robustkit.cli.denoise import inputs, work
+    from robustkit.cli.denoise.outputs import Destination
     from robustkit.io.tables import ReadOptions
 
-    estimator = denoising.build_denoiser(
+    estimator = work.build_denoiser(
         components,
         kernel=kernel,
         support_fraction=support_fraction,
@@ -91,9 +92,9 @@ def denoise(
         n_jobs=jobs,
     )
     reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
-    request = intake.Request(columns, exclude, None, False)
-    examples, given = samples.read_pair(train, noisy, request, reading, quiet)
+    request = model_input.Request(columns, exclude, None, False)
+    examples, given = inputs.read_pair(train, noisy, request, reading, quiet)
     destination = Destination.checked(output, preview, image_shape, examples, given)
-    cleaned = denoising.run(estimator, examples, given, quiet)
+    cleaned = work.run(estimator, examples, given, quiet)
     destination.write(given, cleaned, examples, quiet)
-    denoising.summarize(estimator, examples, given, cleaned, destination)
+    work.summarize(estimator, examples, given, cleaned, destination)

@@ -1,5 +1,5 @@
 """One self-contained HTML file on what a detector found."""
 
-from robustkit.io.report.page import write_report
+from robustkit.report.page import write_report
 
 __all__ = ["write_report"]

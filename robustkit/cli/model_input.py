@@ -71,7 +71,7 @@ class Schema:
 
 
 @attrs.frozen(eq=False)
-class Rows:
+class ModelInput:
     """A table, and the part of it that a model sees."""
 
     table: Table
@@ -111,7 +111,7 @@ def read(file: Path, options: ReadOptions, quiet: bool) -> Table:
         return read_table(file, options)
 
 
-def rows_to_fit(table: Table, request: Request, kernel: Any) -> Rows:
+def rows_to_fit(table: Table, request: Request, kernel: Any) -> ModelInput:
     """Take from a table what the kernel can use."""
     kind = getattr(kernel, "input_kind", None)
     if request.wants_text(table) or kind == "text":
@@ -130,10 +130,10 @@ def rows_to_fit(table: Table, request: Request, kernel: Any) -> Rows:
         width=None if table.has_header else len(table.columns),
         format=table.dialect.format,
     )
-    return with_enough(Rows(table, features, schema), minimum=2)
+    return with_enough(ModelInput(table, features, schema), minimum=2)
 
 
-def with_enough(rows: Rows, minimum: int) -> Rows:
+def with_enough(rows: ModelInput, minimum: int) -> ModelInput:
     n, source = len(rows.table), rows.table.source
     if n < minimum:
         raise ValueError(f"{source} has one data row, and a fit needs at least {minimum}")

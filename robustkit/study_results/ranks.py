@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from robustkit.studies import tidy
+from robustkit.study_results import tidy
 
 
 def ranks(frame: pd.DataFrame, column: str, higher_is_better: bool) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from robustkit.cli.samples import Samples
+from robustkit.cli.denoise.inputs import Samples
 from robustkit.interfaces import Indices
 from robustkit.io.atomic import atomic_write
 from robustkit.plots import style

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from robustkit.cli.samples import Samples
+from robustkit.cli.denoise.inputs import Samples
 from robustkit.cli.terminal import wants_progress
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
@@ -64,7 +64,7 @@ class Destination:
                 write = images.write_pictures if self.form == "folder" else images.write_picture
                 write(self.output, noisy.pictures.with_pixels(cleaned))
             if self.preview is not None:
-                from robustkit.cli.preview import write_preview
+                from robustkit.cli.denoise.preview import write_preview
 
                 with stage("Drawing the preview"):
                     write_preview(self.preview, train, noisy, cleaned, self.image_shape)

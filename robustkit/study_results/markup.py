@@ -4,7 +4,7 @@ import re
 
 from rich.cells import cell_len
 
-from robustkit.studies.tables import Table
+from robustkit.study_results.tables import TextTable
 
 #: An underscore inside a word starts no emphasis, so names stay readable as plain text.
 _MARKDOWN = re.compile(r"[\\`*|<>\[\]$~&#]|(?<![^\W_])_|_(?![^\W_])")
@@ -25,7 +25,7 @@ _LATEX = str.maketrans(
 )
 
 
-def markdown(table: Table) -> str:
+def markdown(table: TextTable) -> str:
     lines = [f"## {_markdown(table.title)}", ""]
     if table.header:
         cells = [list(map(_markdown, row)) for row in (table.header, *table.rows)]
@@ -39,7 +39,7 @@ def markdown(table: Table) -> str:
     return "\n".join([*lines, _markdown(table.note), ""])
 
 
-def latex(table: Table) -> str:
+def latex(table: TextTable) -> str:
     """A floating table; it needs the package booktabs."""
     lines = [r"\begin{table}", r"\centering"]
     lines.append(rf"\caption{{{_latex(table.title.rstrip('.'))}. {_latex(table.note)}}}")

@@ -6,9 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from robustkit.studies.cells import Outcome
-from robustkit.studies.variants import Variant
-
 _SELF_EVIDENT = ("scenario", "method", "part", "scenario.dataset")
 _TYPES = {"text": "string", "integer": "Int64", "number": "float64"}
 
@@ -56,19 +53,17 @@ def names(frame: pd.DataFrame, kind: str) -> pd.Series:
 
 
 def assemble(
-    cells: Sequence[tuple[Variant, Variant, int, Outcome]], metrics: Sequence[str]
+    keys: dict[str, list[Any]], outcomes: Sequence[Mapping[str, Any]], metrics: Sequence[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the table, and the type of each of its columns."""
-    scenarios, methods, replications, outcomes = zip(*cells, strict=True)
-    columns = _keys("scenario", scenarios) | _keys("method", methods)
-    columns["replication"] = list(replications)
+    """Put each cell's outcome beside its keys. Return the table, and the type of each column."""
+    columns = dict(keys)
     types = {name: _type_of(values) for name, values in columns.items()}
-    measured = dict.fromkeys(name for outcome in outcomes for name in outcome.values)
+    measured = dict.fromkeys(name for outcome in outcomes for name in outcome["values"])
     for metric in metrics:
         for name in metric_columns(measured, metric) or [metric]:
-            columns[name], types[name] = [o.values.get(name) for o in outcomes], "number"
+            columns[name], types[name] = [o["values"].get(name) for o in outcomes], "number"
     for name in ("error", "warning"):
-        columns[name], types[name] = [getattr(o, name) or None for o in outcomes], "text"
+        columns[name], types[name] = [o[name] or None for o in outcomes], "text"
     typed = {name: pd.Series(values, dtype=_TYPES[types[name]]) for name, values in columns.items()}
     return pd.DataFrame(typed), types
 
@@ -87,14 +82,6 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         # The apostrophe is there to keep a spreadsheet from evaluating the text.
         frame[name] = frame[name].str.replace(r"^'(\s*[-=+@])", r"\1", regex=True)
     return frame
-
-
-def _keys(kind: str, variants: Sequence[Variant]) -> dict[str, list[Any]]:
-    parameters = dict.fromkeys(name for variant in variants for name in variant.parameters)
-    return {kind: [variant.label for variant in variants]} | {
-        f"{kind}.{name}": [variant.parameters.get(name) for variant in variants]
-        for name in parameters
-    }
 
 
 def _type_of(values: Sequence[Any]) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustkit.cli import methods
-from robustkit.cli.denoised import Destination
-from robustkit.cli.samples import Samples
+from robustkit.cli.denoise.inputs import Samples
+from robustkit.cli.denoise.outputs import Destination
 from robustkit.cli.terminal import counted, say, tell
 from robustkit.estimators.denoiser import KernelPCADenoiser
 from robustkit.estimators.subspace_fit import Dimension

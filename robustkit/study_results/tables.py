@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from attrs.validators import ge, instance_of, le, optional
 
-from robustkit.studies import tidy
+from robustkit.study_results import tidy
 
 #: The column that names the part of a metric that has several, such as a stage.
 _PART = "part"
@@ -56,7 +56,7 @@ class Layout:
 
 
 @attrs.frozen
-class Table:
+class TextTable:
     """Cells of plain text. The first `stubs` columns say what a row is about."""
 
     title: str
@@ -66,12 +66,12 @@ class Table:
     note: str
 
 
-def build(frame: pd.DataFrame, layout: Layout) -> Table:
+def build(frame: pd.DataFrame, layout: Layout) -> TextTable:
     """Average over replications, with scenarios down and, by default, methods across."""
     values = _long(frame, layout)
     title = layout.title or layout.metric
     if values.empty:
-        return Table(title, [], [], 0, "No method gives this metric on these scenarios.")
+        return TextTable(title, [], [], 0, "No method gives this metric on these scenarios.")
     across = _across(values, layout)
     keys = [c for c in values.columns if c not in (*across, "replication", "value", "failed")]
     down = tidy.telling(values, keys) or keys[:1]
@@ -88,7 +88,7 @@ def build(frame: pd.DataFrame, layout: Layout) -> Table:
         for row in dict.fromkeys(row for row, _ in cells)
     ]
     header = [*map(tidy.short_name, down), *headings]
-    return Table(title, header, rows, len(down), legend + _note(values, layout))
+    return TextTable(title, header, rows, len(down), legend + _note(values, layout))
 
 
 @attrs.frozen

@@ -14,13 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustkit.estimators.explanation import explains_columns
-from robustkit.io.report.flagged import subset
 from robustkit.plots.classical import classical
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions
 from robustkit.plots.distances import draw_distance_distance, draw_distances
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.traces import plot_c_steps
+from robustkit.report.flagged import subset
 
 #: Widths in inches: the page, and half of it.
 _WIDE, _HALF = 9.6, 5.0
