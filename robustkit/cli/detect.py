@@ -4,6 +4,9 @@ import enum
 from pathlib import Path
 from typing import Annotated
 
+import attrs
+
+import robustkit
 from robustkit.cli import options
 from robustkit.cli.options import fitting, results
 
@@ -14,100 +17,79 @@ class MethodName(enum.StrEnum):
     mcd = "mcd"
 
 
-def detect(
-    file: options.File,
-    columns: options.Columns = None,
-    exclude: options.Exclude = None,
-    text_column: options.TextColumn = None,
-    lines: options.Lines = False,
-    output: options.Output = None,
-    report: options.Report = None,
-    save: Annotated[
-        Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
-    ] = None,
-    json: options.Json = False,
-    top: options.Top = 20,
-    fail_on_outliers: options.FailOnOutliers = False,
-    quiet: options.Quiet = False,
-    method: Annotated[
-        MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME")
-    ] = MethodName.kmrcd,
+@attrs.frozen
+class Settings:
+    """Parameters of the estimator, as typed. None leaves its default."""
+
     kernel: Annotated[
         str | None,
         fitting(
             'Such as linear or "polynomial(degree=2)". Default: rbf; for texts spectrum.',
             metavar="SPEC",
         ),
-    ] = None,
+    ] = None
     support_fraction: Annotated[
         str | None,
         fitting("Share of the rows to fit on: 0.5 to 1, auto or adaptive.", metavar="SHARE"),
-    ] = None,
+    ] = None
     cutoff: Annotated[
         str | None, fitting('Such as lognormal, gap or "contamination(0.02)".', metavar="SPEC")
-    ] = None,
-    scaler: Annotated[str | None, fitting("Such as mcd, qn, mad or none.", metavar="SPEC")] = None,
+    ] = None
+    scaler: Annotated[str | None, fitting("Such as mcd, qn, mad or none.", metavar="SPEC")] = None
     initial_estimators: Annotated[
         list[str] | None, fitting("The starts, such as sdo,sscm.", metavar="SPECS")
-    ] = None,
-    refinement: Annotated[str | None, fitting("Such as qn or none.", metavar="SPEC")] = None,
+    ] = None
+    refinement: Annotated[str | None, fitting("Such as qn or none.", metavar="SPEC")] = None
     regularization: Annotated[
         str | None, fitting('Such as condition_number or "fixed(0.1)".', metavar="SPEC")
-    ] = None,
-    distances: Annotated[str | None, fitting("leave_one_out or in_sample.", metavar="NAME")] = None,
+    ] = None
+    distances: Annotated[str | None, fitting("leave_one_out or in_sample.", metavar="NAME")] = None
     screen: Annotated[
         bool | None,
         fitting("Keep far rows out of the starts. Default: on.", "--screen/--no-screen"),
-    ] = None,
-    rank: Annotated[
-        str | None, fitting("auto, exact or a number of landmarks.", metavar="N")
-    ] = None,
+    ] = None
+    rank: Annotated[str | None, fitting("auto, exact or a number of landmarks.", metavar="N")] = (
+        None
+    )
     target: Annotated[
         str | None, fitting("For mrcd: identity or equicorrelation.", metavar="NAME")
+    ] = None
+    algorithm: Annotated[str | None, fitting("For mcd: fast or deterministic.", metavar="NAME")] = (
+        None
+    )
+    random_state: options.Seed = 0
+    n_jobs: options.Jobs = -1
+
+
+def detect(
+    file: options.File,
+    *,
+    columns: options.Columns = None,
+    exclude: options.Exclude = None,
+    text_column: options.TextColumn = None,
+    lines: options.Lines = False,
+    outputs: options.Outputs,
+    save: Annotated[
+        Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
     ] = None,
-    algorithm: Annotated[
-        str | None, fitting("For mcd: fast or deterministic.", metavar="NAME")
-    ] = None,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = -1,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    header: options.Header = None,
-    skip_rows: options.SkipRows = None,
-    skip_footer: options.SkipFooter = None,
-    sheet: options.Sheet = None,
+    quiet: options.Quiet = False,
+    method: Annotated[
+        MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME")
+    ] = MethodName.kmrcd,
+    settings: Settings,
+    reading: options.Reading,
 ) -> None:
     """Flag the outlying rows of a file, and say what makes them stand out."""
     from robustkit.cli import delivery, methods, model_input
     from robustkit.cli.findings import Findings
-    from robustkit.io.tables import ReadOptions
 
-    wanted = delivery.Delivery(output, report, save, json, top, fail_on_outliers)
-    wanted.check(inputs=[file])
+    delivery.check(outputs, [file], save)
     request = model_input.Request(columns, exclude, text_column, lines)
-    estimator = methods.build_estimator(
-        method,
-        kernel=kernel,
-        support_fraction=support_fraction,
-        cutoff=cutoff,
-        scaler=scaler,
-        initial_estimators=initial_estimators,
-        refinement=refinement,
-        regularization=regularization,
-        distances=distances,
-        screen=screen,
-        rank=rank,
-        target=target,
-        algorithm=algorithm,
-        random_state=seed,
-        n_jobs=jobs,
-    )
-    reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
+    estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
     table = model_input.read(file, request.applied_to(reading), quiet)
     if request.wants_text(table):
-        methods.prepare_for_text(estimator, kernel_is_given=kernel is not None)
+        methods.prepare_for_text(estimator, kernel_is_given=settings.kernel is not None)
     rows = model_input.rows_to_fit(table, request, methods.kernel_of(estimator))
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
-    wanted.deliver(Findings(rows, estimator, estimator.distances_))
+    delivery.deliver(Findings(rows, estimator, estimator.distances_), outputs, save)

@@ -1,11 +1,10 @@
-"""From the flags of ``detect`` to an estimator."""
+"""From the flags of a command to an estimator."""
 
 import contextlib
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import robustkit
 from robustkit.cli.terminal import wants_progress
 from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
@@ -17,17 +16,17 @@ _PARAMETER = re.compile(
 )
 
 
-def build_estimator(method: str, **flags: Any) -> Any:
-    """Build an estimator from the flags that were given. Its defaults stand for the others."""
-    estimator = getattr(robustkit, method.upper())()
+def configured(estimator: Any, flags: dict[str, Any]) -> Any:
+    """Set the parameters whose flags were given. The estimator's defaults stand for the others."""
     defaults = estimator.get_params(deep=False)
     settings = {}
     for name, text in flags.items():
         if text is None:
             continue
         if name not in defaults:
+            method = type(estimator).__name__.lower()
             raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
-        settings[name] = READERS.get(name, lambda given: given)(text)
+        settings[name] = _READERS.get(name, lambda given: given)(text)
         if text == "auto" and name == "support_fraction":
             settings[name] = defaults[name]
         elif name in KINDS and settings[name] not in (None, defaults[name]):
@@ -101,7 +100,7 @@ def _specs(texts: list[str]) -> tuple[str, ...]:
 
 
 #: How the text of a flag becomes a parameter, where it is not the text itself.
-READERS: dict[str, Callable[[Any], Any]] = {
+_READERS: dict[str, Callable[[Any], Any]] = {
     "support_fraction": _number_or_name(float),
     "rank": _number_or_name(int),
     "scaler": lambda text: None if text.lower() == "none" else text,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from attrs.validators import deep_iterable, in_, instance_of, optional
 
+from robustkit.cli.options import Reading
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Indices
 from robustkit.io.tables import Features, ReadOptions, Table, read_table, roles, select_features
@@ -40,10 +41,10 @@ class Request:
         if len(given := [flag for flag, value in flags.items() if value]) > 1:
             raise ValueError(f"{given[0]} and {given[1]} do not go together; give one of them")
 
-    def applied_to(self, options: ReadOptions, expected: Sequence[str] = ()) -> ReadOptions:
+    def applied_to(self, flags: Reading, expected: Sequence[str] = ()) -> ReadOptions:
         if self.text_column and not self.text_column.isdigit():
             expected = [self.text_column]
-        return attrs.evolve(options, lines=self.lines, expected=expected)
+        return ReadOptions(**attrs.asdict(flags), lines=self.lines, expected=expected)
 
     def wants_text(self, table: Table) -> bool:
         return self.text_column is not None or table.dialect.format in _TEXT_COLUMNS

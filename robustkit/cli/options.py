@@ -1,23 +1,47 @@
-"""Options that several commands share."""
+"""Options that several commands share, alone or in groups."""
 
+import inspect
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import attrs
 import typer
 
 
-def _in_panel(panel: str) -> Any:
-    def option(help: str, *names: str, metavar: str = "", **settings: Any) -> Any:
-        """Without a `metavar` it is a switch, beside which Typer would write ``<bool>``."""
-        return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **settings)
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a parameter whose type is an attrs class stand for one option for each of its fields."""
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    groups = {p.name: p.annotation for p in own if attrs.has(p.annotation)}
+    flat = [
+        field.replace(kind=field.KEYWORD_ONLY)
+        for p in own
+        for field in (
+            inspect.signature(p.annotation).parameters.values() if p.name in groups else [p]
+        )
+    ]
 
-    return option
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in attrs.fields_dict(group)})
+        command(**given)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    return run
 
 
-choosing = _in_panel("What to use")
-results = _in_panel("Results")
-fitting = _in_panel("Method (robustkit plugins lists the components)")
-reading = _in_panel("Reading (guessed unless given)")
+def option(help: str, *names: str, metavar: str = "", **settings: Any) -> Any:
+    """Without a `metavar` it is a switch, beside which Typer would write ``<bool>``."""
+    return typer.Option(*names, help=help, metavar=metavar, **settings)
+
+
+choosing = partial(option, rich_help_panel="What to use")
+results = partial(option, rich_help_panel="Results")
+fitting = partial(option, rich_help_panel="Method (robustkit plugins lists the components)")
+reading = partial(option, rich_help_panel="Reading (guessed unless given)")
 
 File = Annotated[
     Path,
@@ -36,31 +60,47 @@ Exclude = Annotated[list[str] | None, choosing("Leave these columns out.", metav
 TextColumn = Annotated[str | None, choosing("Compare the texts in this column.", metavar="NAME")]
 Lines = Annotated[bool, choosing("Take each line as one text.", "--lines")]
 
-Output = Annotated[
-    Path | None,
-    results(
-        "Write the input with distance and outlier columns (.csv, .tsv, .xlsx, .parquet or -).",
-        "--output",
-        "-o",
-        metavar="FILE",
-    ),
-]
-Report = Annotated[Path | None, results("Write a report with plots.", metavar="HTML")]
 Json = Annotated[bool, results("Print one JSON object.", "--json")]
-Top = Annotated[int, results("List this many flagged rows at most.", metavar="N", min=0)]
-FailOnOutliers = Annotated[bool, results("Exit with 1 if a row is flagged.", "--fail-on-outliers")]
 Quiet = Annotated[bool, results("Show no progress.", "--quiet", "-q")]
 
-Seed = Annotated[int, fitting("Seed of the random choices.", metavar="N", min=0)]
-Jobs = Annotated[int, fitting("Threads; -1 is all cores.", metavar="N")]
+Seed = Annotated[int, fitting("Seed of the random choices.", "--seed", metavar="N", min=0)]
+Jobs = Annotated[int, fitting("Threads; -1 is all cores.", "--jobs", metavar="N")]
 
-Encoding = Annotated[str | None, reading("Such as utf-8 or cp1252.", metavar="NAME")]
-Separator = Annotated[str | None, reading("One character, tab or space.", metavar="CHAR")]
-Decimal = Annotated[str | None, reading("The decimal mark: . or ,", metavar="CHAR")]
-Header = Annotated[
-    bool | None,
-    reading("Whether the first row holds names.", "--header/--no-header", show_default=False),
-]
-SkipRows = Annotated[int | None, reading("Lines above the table.", metavar="N", min=0)]
-SkipFooter = Annotated[int | None, reading("Filled rows below the data.", metavar="N", min=0)]
-Sheet = Annotated[str | None, reading("A workbook's sheet, by name or position.", metavar="NAME")]
+
+@attrs.frozen
+class Outputs:
+    output: Annotated[
+        Path | None,
+        results(
+            "Write the input with distance and outlier columns (.csv, .tsv, .xlsx, .parquet or -).",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ] = None
+    report: Annotated[Path | None, results("Write a report with plots.", metavar="HTML")] = None
+    json: Json = False
+    top: Annotated[int, results("List this many flagged rows at most.", metavar="N", min=0)] = 20
+    fail_on_outliers: Annotated[
+        bool, results("Exit with 1 if a row is flagged.", "--fail-on-outliers")
+    ] = False
+
+
+@attrs.frozen
+class Reading:
+    """The fields are those of `robustkit.io.tables.ReadOptions`."""
+
+    encoding: Annotated[str | None, reading("Such as utf-8 or cp1252.", metavar="NAME")] = None
+    separator: Annotated[str | None, reading("One character, tab or space.", metavar="CHAR")] = None
+    decimal: Annotated[str | None, reading("The decimal mark: . or ,", metavar="CHAR")] = None
+    header: Annotated[
+        bool | None,
+        reading("Whether the first row holds names.", "--header/--no-header", show_default=False),
+    ] = None
+    skip_rows: Annotated[int | None, reading("Lines above the table.", metavar="N", min=0)] = None
+    skip_footer: Annotated[
+        int | None, reading("Filled rows below the data.", metavar="N", min=0)
+    ] = None
+    sheet: Annotated[
+        str | None, reading("A workbook's sheet, by name or position.", metavar="NAME")
+    ] = None

@@ -13,6 +13,7 @@ def score(
         Path, typer.Argument(help="From detect --save, or robustkit.save.", metavar="MODEL")
     ],
     file: options.File,
+    *,
     columns: Annotated[
         list[str] | None,
         options.choosing(
@@ -21,34 +22,21 @@ def score(
     ] = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
-    output: options.Output = None,
-    report: options.Report = None,
-    json: options.Json = False,
-    top: options.Top = 20,
-    fail_on_outliers: options.FailOnOutliers = False,
+    outputs: options.Outputs,
     quiet: options.Quiet = False,
     jobs: options.Jobs = -1,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    header: options.Header = None,
-    skip_rows: options.SkipRows = None,
-    skip_footer: options.SkipFooter = None,
-    sheet: options.Sheet = None,
+    reading: options.Reading,
 ) -> None:
     """Flag the rows of a new file with a saved model. Columns are matched by name."""
     from robustkit.cli import delivery, methods, model_input, saved
     from robustkit.cli.findings import Findings
-    from robustkit.io.tables import ReadOptions
 
-    wanted = delivery.Delivery(output, report, None, json, top, fail_on_outliers)
-    wanted.check(inputs=[model, file])
+    delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
     request = saved.completed(model_input.Request(columns, None, text_column, lines), schema, file)
-    reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
     table = model_input.read(file, request.applied_to(reading, schema.names), quiet)
     rows = saved.rows_to_score(table, request, schema)
     with methods.at_work(estimator, quiet):
         distances = estimator.distance(rows.X)
-    wanted.deliver(Findings(rows, estimator, distances, model_file=model))
+    delivery.deliver(Findings(rows, estimator, distances, model_file=model), outputs)

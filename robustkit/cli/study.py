@@ -5,50 +5,41 @@ from typing import Annotated
 
 import typer
 
+from robustkit.cli.options import option
 from robustkit.cli.terminal import aligned, say, tell
 from robustkit.studies.catalog import SHIPPED
 
-Source = Annotated[
-    str | None,
-    typer.Argument(
-        help="A TOML file, or the name of a shipped study. Without it, lists those.",
-        metavar="FILE",
-        show_default=False,
-    ),
-]
-Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output",
-        "-o",
-        help="The folder for results, tables and plots. Running again resumes there.",
-        metavar="DIR",
-    ),
-]
-Data = Annotated[
-    Path | None,
-    typer.Option(help="A labelled file or a folder of them, in place of the path.", metavar="PATH"),
-]
-Quick = Annotated[bool, typer.Option("--quick", help="Run a small version, to try it out.")]
-Replications = Annotated[
-    int | None, typer.Option(help="In place of the study's number.", metavar="N", min=1)
-]
-Fresh = Annotated[bool, typer.Option("--fresh", help="Fit again what the folder already holds.")]
-Jobs = Annotated[int, typer.Option(help="Processes; -1 is all cores.", metavar="N")]
-Scheduler = Annotated[str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
-
 
 def study(
-    file: Source = None,
-    output: Output = None,
-    data: Data = None,
-    quick: Quick = False,
-    replications: Replications = None,
-    fresh: Fresh = False,
-    jobs: Jobs = -1,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            help="A TOML file, or the name of a shipped study. Without it, lists those.",
+            metavar="FILE",
+            show_default=False,
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        option(
+            "The folder for results, tables and plots. Running again resumes there.",
+            "--output",
+            "-o",
+            metavar="DIR",
+        ),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        option("A labelled file or a folder of them, in place of the path.", metavar="PATH"),
+    ] = None,
+    quick: Annotated[bool, option("Run a small version, to try it out.", "--quick")] = False,
+    replications: Annotated[
+        int | None, option("In place of the study's number.", metavar="N", min=1)
+    ] = None,
+    fresh: Annotated[bool, option("Fit again what the folder already holds.", "--fresh")] = False,
+    jobs: Annotated[int, option("Processes; -1 is all cores.", metavar="N")] = -1,
+    scheduler: Annotated[str | None, option("Run on this Dask cluster.", metavar="ADDRESS")] = None,
+    quiet: Annotated[bool, option("Show no progress.", "--quiet", "-q")] = False,
 ) -> None:
     """Compare methods on simulated or labelled data, and print the tables."""
     if file is None:

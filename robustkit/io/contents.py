@@ -1,6 +1,7 @@
 """The bytes of a user's file: from disk or standard input, unpacked, and within the size limit."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
@@ -9,6 +10,7 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,15 @@ _COMPRESSIONS: dict[bytes, Any] = {
 def source_name(path: str | os.PathLike[str]) -> str:
     """What messages call the file."""
     return "standard input" if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
+
+
+@contextlib.contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[str]:
+    """Put the file's name before what is wrong with it."""
+    try:
+        yield source_name(path)
+    except ValueError as error:
+        raise ValueError(f"{source_name(path)}: {error}") from error
 
 
 def read_contents(path: str | os.PathLike[str]) -> bytes:

@@ -1,5 +1,6 @@
 """Plots of a study's results."""
 
+import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -9,11 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import studentized_range
 
 from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
 from robustkit.study_results import tidy
-from robustkit.study_results.ranks import critical_difference
 from robustkit.study_results.results import Results
 from robustkit.study_results.tables import mean_and_error
 
@@ -93,6 +94,12 @@ def plot_ranks(
         "Bars that do not overlap differ at the 5% level (Nemenyi)"
     )
     return _resized(ax) if new else ax
+
+
+def critical_difference(methods: int, scenarios: int, level: float = 0.05) -> float:
+    """The least gap between average ranks that Nemenyi's test calls significant (Demšar 2006)."""
+    quantile = studentized_range.ppf(1 - level, methods, math.inf) / math.sqrt(2)
+    return float(quantile * math.sqrt(methods * (methods + 1) / (6 * scenarios)))
 
 
 def write_figures(results: Results, folder: Path) -> None:

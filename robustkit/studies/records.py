@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from robustkit.engine.sources import row_count
@@ -51,9 +52,7 @@ class Dataset:
 
     X: Rows
     outliers: Mask = attrs.field(converter=_mask)
-    covariance: Matrix | None = attrs.field(
-        default=None, converter=attrs.converters.optional(_square), kw_only=True
-    )
+    covariance: Matrix | None = attrs.field(default=None, converter=optional(_square), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         n = row_count(self.X)
@@ -79,15 +78,9 @@ class Detection:
     """
 
     scores: Vector = attrs.field(converter=_scores)
-    flagged: Mask | None = attrs.field(
-        default=None, converter=attrs.converters.optional(_mask), kw_only=True
-    )
-    support: Mask | None = attrs.field(
-        default=None, converter=attrs.converters.optional(_mask), kw_only=True
-    )
-    covariance: Matrix | None = attrs.field(
-        default=None, converter=attrs.converters.optional(_square), kw_only=True
-    )
+    flagged: Mask | None = attrs.field(default=None, converter=optional(_mask), kw_only=True)
+    support: Mask | None = attrs.field(default=None, converter=optional(_mask), kw_only=True)
+    covariance: Matrix | None = attrs.field(default=None, converter=optional(_square), kw_only=True)
     rho: float | None = attrs.field(default=None, kw_only=True)
     starts: Sequence[Any] = attrs.field(default=(), kw_only=True)
     timings: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)

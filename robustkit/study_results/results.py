@@ -1,6 +1,7 @@
 """The results of a study, in memory and in a folder."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +11,7 @@ import pandas as pd
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.tables import write_table
-from robustkit.study_results import markup, ranks, tables, tidy
+from robustkit.study_results import markup, tables, tidy
 
 FORMAT = 1
 #: What a finished study leaves in its folder.
@@ -82,14 +83,18 @@ class Results:
             any replication comes last. Methods that never give the metric are left out, and so are
             scenarios in which one of the others does not.
         """
-        column = measured_column(self, metric)
+        measured = tidy.metric_columns(self.frame.columns, *self.metadata["metrics"])
+        if metric not in measured:
+            raise ValueError(
+                f"the results have no metric {metric!r}; they have: {', '.join(measured)}"
+            )
         if higher_is_better is None:
             higher_is_better = self.metadata["metrics"][metric.partition(".")[0]][
                 "higher_is_better"
             ]
         if higher_is_better is None:
             raise ValueError(f"{metric} has no better end; give higher_is_better=True or False")
-        return ranks.ranks(self.frame, column, higher_is_better)
+        return _ranks(self.frame, metric, higher_is_better)
 
     def to_markdown(self, metric: str | None = None, **layout: Any) -> str:
         """Tabulate means and standard errors.
@@ -119,11 +124,22 @@ class Results:
         return [tables.build(self.frame, tables.Layout.read(s | layout, *known)) for s in settings]
 
 
-def measured_column(results: Results, metric: str) -> str:
-    columns = tidy.metric_columns(results.frame.columns, *results.metadata["metrics"])
-    if metric not in columns:
-        raise ValueError(f"the results have no metric {metric!r}; they have: {', '.join(columns)}")
-    return metric
+def _ranks(frame: pd.DataFrame, column: str, higher_is_better: bool) -> pd.DataFrame:
+    """Scenarios by methods; 1 is the best mean, ties share their ranks, and a failure is last."""
+    worst = -math.inf if higher_is_better else math.inf
+    failed = frame["error"].notna() & frame[column].isna()
+    values = pd.DataFrame({kind: tidy.names(frame, kind) for kind in ("scenario", "method")})
+    values["value"] = frame[column].mask(failed, worst)
+    measured = values.loc[frame[column].notna(), "method"]
+    values = values[values["method"].isin(measured)].dropna()
+    means = values.groupby(["scenario", "method"], sort=False)["value"].agg(_mean).unstack()
+    means = means.reindex(index=values["scenario"].unique(), columns=values["method"].unique())
+    return means.dropna().rank(axis=1, ascending=not higher_is_better)
+
+
+def _mean(values: pd.Series) -> float:
+    """Rounded, so that the order of a sum cannot break a tie."""
+    return float(f"{sum(values.tolist()) / len(values):.12g}")
 
 
 def write(results: Results, folder: Path) -> None:

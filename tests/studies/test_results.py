@@ -10,8 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from robustkit.plots import plot_metric, plot_ranks
+from robustkit.plots.studies import critical_difference
 from robustkit.studies import Results, Study
-from robustkit.study_results.ranks import critical_difference
 from tests.studies.helpers import blob, broken, guess, norm
 
 SAMPLE = Path(__file__).parent / "sample"

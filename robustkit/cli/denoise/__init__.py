@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import attrs
 import typer
 
 from robustkit.cli import options
@@ -11,7 +12,35 @@ from robustkit.cli.options import fitting, results
 _FORMATS = "a table, a .npy array, or a folder of PNG files"
 
 
+@attrs.frozen
+class Settings:
+    """Parameters of the denoiser, as typed."""
+
+    kernel: Annotated[str, fitting('Such as linear or "rbf(bandwidth=2)".', metavar="SPEC")] = "rbf"
+    support_fraction: Annotated[
+        str, fitting("Share of TRAIN to learn from: 0.5 to 1, or adaptive.", metavar="SHARE")
+    ] = "0.75"
+    scaler: Annotated[
+        str, fitting("Such as mcd, for columns in different units.", metavar="SPEC")
+    ] = "none"
+    preimage: Annotated[
+        str, fitting("Such as fixed_point, gradient, linear or nearest.", metavar="SPEC")
+    ] = "auto"
+    rescale: Annotated[
+        bool | None,
+        fitting(
+            "Undo the shrinking of kernel values by noise. Default: on for rbf.",
+            "--rescale/--no-rescale",
+            show_default=False,
+        ),
+    ] = None
+    rank: Annotated[str, fitting("auto, exact or a number of landmarks.", metavar="N")] = "auto"
+    random_state: options.Seed = 0
+    n_jobs: options.Jobs = -1
+
+
 def denoise(
+    *,
     train: Annotated[
         Path,
         typer.Argument(help=f"Mostly clean examples: {_FORMATS}.", metavar="TRAIN", readable=False),
@@ -43,57 +72,17 @@ def denoise(
     quiet: options.Quiet = False,
     columns: options.Columns = None,
     exclude: options.Exclude = None,
-    kernel: Annotated[
-        str, fitting('Such as linear or "rbf(bandwidth=2)".', metavar="SPEC")
-    ] = "rbf",
-    support_fraction: Annotated[
-        str, fitting("Share of TRAIN to learn from: 0.5 to 1, or adaptive.", metavar="SHARE")
-    ] = "0.75",
-    scaler: Annotated[
-        str, fitting("Such as mcd, for columns in different units.", metavar="SPEC")
-    ] = "none",
-    preimage: Annotated[
-        str, fitting("Such as fixed_point, gradient, linear or nearest.", metavar="SPEC")
-    ] = "auto",
-    rescale: Annotated[
-        bool | None,
-        fitting(
-            "Undo the shrinking of kernel values by noise. Default: on for rbf.",
-            "--rescale/--no-rescale",
-            show_default=False,
-        ),
-    ] = None,
-    rank: Annotated[str, fitting("auto, exact or a number of landmarks.", metavar="N")] = "auto",
-    seed: options.Seed = 0,
-    jobs: options.Jobs = -1,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    header: options.Header = None,
-    skip_rows: options.SkipRows = None,
-    skip_footer: options.SkipFooter = None,
-    sheet: options.Sheet = None,
+    settings: Settings,
+    reading: options.Reading,
 ) -> None:
     """Learn the clean structure of TRAIN by robust kernel PCA, and denoise NOISY with it."""
     from robustkit.cli import model_input
     from robustkit.cli.denoise import inputs, work
     from robustkit.cli.denoise.outputs import Destination
-    from robustkit.io.tables import ReadOptions
 
-    estimator = work.build_denoiser(
-        components,
-        kernel=kernel,
-        support_fraction=support_fraction,
-        scaler=scaler,
-        preimage=preimage,
-        rescale="auto" if rescale is None else rescale,
-        rank=rank,
-        random_state=seed,
-        n_jobs=jobs,
-    )
-    reading = ReadOptions(encoding, separator, decimal, header, skip_rows, skip_footer, sheet)
+    estimator = work.build_denoiser(components, **attrs.asdict(settings))
     request = model_input.Request(columns, exclude, None, False)
-    examples, given = inputs.read_pair(train, noisy, request, reading, quiet)
+    examples, given = inputs.read_pair(train, noisy, request, request.applied_to(reading), quiet)
     destination = Destination.checked(output, preview, image_shape, examples, given)
     cleaned = work.run(estimator, examples, given, quiet)
     destination.write(given, cleaned, examples, quiet)

@@ -14,9 +14,10 @@ from robustkit.cli import model_input
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Mask
 from robustkit.io import images
-from robustkit.io.contents import source_name
+from robustkit.io.contents import naming, source_name
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.tables import Features, ReadOptions, Table, match_features, select_features
+from robustkit.io.tables.arrays import load_array
 from robustkit.io.tables.selection import relabelled_features
 from robustkit.runtime import execution
 
@@ -92,21 +93,14 @@ def _read(
         features = select_features(table, request.columns, request.exclude)
     else:
         names = like.features.names if like.table.has_header else []
-        table = model_input.read(path, request.applied_to(reading, names), quiet=True)
+        table = model_input.read(path, attrs.evolve(reading, expected=names), quiet=True)
         features = _matched(table, like.table, like.features)
     return Samples(path, features.frame.to_numpy(dtype=np.float64), table, features)
 
 
 def _mapped(path: Path) -> NDArray[Any]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            array = np.lib.format.open_memmap(path, mode="r")
-    except OSError:
-        raise
-    except Exception as error:  # The header is parsed as Python, which can fail in many ways.
-        raise ValueError(
-            f"{path} is damaged, or holds Python objects ({error}); save an array of numbers"
-        ) from None
+    with naming(path):
+        array = load_array(path)
     if array.ndim > 1 and (array.dtype.kind not in "biuf" or array.ndim > 4 or not array.size):
         raise ValueError(
             f"{path} holds {array.dtype} values of shape {array.shape}; save real numbers, as "

@@ -16,7 +16,6 @@ from robustkit.estimators.subspace_fit import Dimension
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.tables.names import listed
 from robustkit.io.tables.selection import by_reason
-from robustkit.registry import default_registry
 
 
 def build_denoiser(components: str, **flags: Any) -> KernelPCADenoiser:
@@ -29,9 +28,7 @@ def build_denoiser(components: str, **flags: Any) -> KernelPCADenoiser:
             f"--components is {components!r}; give a whole number from 1, "
             "or a share of the variance between 0 and 1"
         ) from None
-    settings = {name: methods.READERS.get(name, lambda x: x)(text) for name, text in flags.items()}
-    estimator = KernelPCADenoiser(n_components, **settings)
-    default_registry().resolve("preimage", estimator.preimage)
+    estimator = methods.configured(KernelPCADenoiser(n_components), flags)
     if getattr(methods.kernel_of(estimator), "input_kind", None) not in ("numeric", None):
         raise ValueError(
             f"denoise needs a kernel on numbers, such as rbf or linear, not {estimator.kernel!r}"

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -30,14 +31,23 @@ def read_parquet(data: bytes) -> Table:
     return Table(columns, header, Dialect(format="Parquet"))
 
 
-def read_npy(data: bytes) -> Table:
+def load_array(source: bytes | Path) -> np.ndarray:
+    """The array of a .npy file, from its bytes or mapped from its path."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            array = np.load(io.BytesIO(data), allow_pickle=False)
+            if isinstance(source, Path):
+                return np.lib.format.open_memmap(source, mode="r")
+            return np.load(io.BytesIO(source), allow_pickle=False)
+    except OSError:
+        raise
     except Exception as error:  # The header is parsed as Python, which can fail in many ways.
         raise ValueError(
             f"it is damaged, or holds Python objects ({error}); save an array of numbers"
         ) from None
+
+
+def read_npy(data: bytes) -> Table:
+    array = load_array(data)
     names = array.dtype.names
     if array.ndim not in ((1,) if names else (1, 2)):
         raise ValueError(f"its array has shape {array.shape}; reshape it to rows and columns")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from robustkit.io.contents import read_contents, source_name
+from robustkit.io.contents import naming, read_contents
 from robustkit.io.decoding import to_utf8
 from robustkit.io.tables import arrays, texts
 from robustkit.io.tables.delimited import read_delimited
@@ -36,13 +36,10 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     ValueError
         If the file is damaged, ambiguous, too large or without rows. The message names it.
     """
-    source = source_name(path)
-    try:
+    with naming(path) as source:
         table = _parse(read_contents(path), options or ReadOptions(), source)
         if not len(table):
             raise ValueError("it has no data rows")
-    except ValueError as error:
-        raise ValueError(f"{source}: {error}") from error
     return attrs.evolve(table, source=source)
 
 

@@ -12,9 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustkit.interfaces import Indices
-from robustkit.io.tables.body import Row
 from robustkit.io.tables.cells import evident_decimal, is_missing, is_number, is_word
-from robustkit.io.tables.layout import Layout, find_layout
+from robustkit.io.tables.layout import Layout, Row, find_layout
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
 

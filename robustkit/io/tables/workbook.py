@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from robustkit.io.contents import TooLargeError
-from robustkit.io.tables.body import Row
 from robustkit.io.tables.cells import evident_decimal, is_number
+from robustkit.io.tables.layout import Row
 from robustkit.io.tables.names import listed, resolve
 from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, table_of
 from robustkit.io.tables.table import Dialect, ReadOptions, Table

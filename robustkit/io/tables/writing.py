@@ -64,9 +64,8 @@ def _write_delimited(file: BinaryIO, table: Table, suffix: str) -> None:
     european = dialect.separator == ";" or (dialect.decimal == "," and dialect.separator != ",")
     separator = "\t" if suffix in (".tsv", ".tab") else ";" if european else ","
     # Excel needs the mark to see UTF-8; a file that came as plain UTF-8 is not meant for it.
-    if (dialect.encoding not in (None, "utf-8") or dialect.format == "xlsx") and _has_accents(
-        table
-    ):
+    for_excel = dialect.encoding not in (None, "utf-8") or dialect.format == "xlsx"
+    if for_excel and _has_accents(table):
         file.write(codecs.BOM_UTF8)
     if table.header is not None:
         header = _field(text_column(table.header), separator, ".")
