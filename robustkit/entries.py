@@ -8,21 +8,9 @@ from typing import Any, Self
 
 import attrs
 
-from robustkit.interfaces import ComponentError
+from robustkit.hookspecs import KINDS, label
+from robustkit.interfaces import KERNEL_MEMBERS, ComponentError
 from robustkit.specs import NAME
-
-#: The arguments with which a component of each kind is called.
-CALLS = {
-    "kernel": ("X", "Y"),
-    "scaler": ("X",),
-    "initial_estimator": ("space", "h", "rng"),
-    "refinement": ("space", "weights", "h"),
-    "regularization": ("space", "subsets"),
-    "cutoff": ("distances", "h"),
-    "preimage": ("problem",),
-    "scenario": ("rng",),
-    "method": ("X", "rng"),
-}
 
 
 @attrs.frozen
@@ -57,6 +45,11 @@ class Entry:
         bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
         return str(inspect.Signature(bare))[1:-1]
 
+    def form(self, qualified: bool = False) -> str:
+        """The spec that selects the entry, with its defaults."""
+        name = self.qualified_name if qualified else self.name
+        return f"{name}({self.parameters})" if self.parameters else name
+
     @property
     def summary(self) -> str:
         """The first line of the factory's docstring."""
@@ -68,10 +61,7 @@ class Entry:
     def answers_to(self, name: str) -> bool:
         """Whether `name` is the short or the qualified name, in any spelling that pip takes."""
         distribution, _, short = name.rpartition(":")
-        return short == self.name and _canonical(distribution) in (
-            "",
-            _canonical(self.distribution),
-        )
+        return short == self.name and canonical(distribution) in ("", canonical(self.distribution))
 
 
 @attrs.frozen
@@ -93,15 +83,16 @@ class Ready:
 
     @classmethod
     def of(cls, kind: str, name: str, component: Callable[..., Any]) -> Self:
+        arguments = KINDS[kind].arguments.split(", ")
         try:
             if signature := _signature(component):
-                signature.bind_partial(*CALLS[kind])
+                signature.bind_partial(*arguments)
         except TypeError:
             raise ComponentError(
-                f"the {label(kind)} {name!r} must take ({', '.join(CALLS[kind])}); "
+                f"the {label(kind)} {name!r} must take ({KINDS[kind].arguments}); "
                 f"if it builds a {label(kind)} instead, register it with factory=True"
             ) from None
-        return cls(component, len(CALLS[kind]))
+        return cls(component, len(arguments))
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -116,14 +107,11 @@ class Ready:
         if not kwargs:
             return self.component
         bound = functools.partial(self.component, **kwargs)
-        # Other extras, such as a diagonal, would not know of the arguments.
-        if hasattr(self.component, "input_kind"):
-            vars(bound)["input_kind"] = self.component.input_kind
+        # Only what describes it: a method, such as a diagonal, would not know of the arguments.
+        for name, member in KERNEL_MEMBERS.items():
+            if member.of_parts and hasattr(self.component, name):
+                setattr(bound, name, getattr(self.component, name))
         return bound
-
-
-def label(kind: str) -> str:
-    return kind.replace("_", " ")
 
 
 def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
@@ -133,5 +121,5 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
         return None
 
 
-def _canonical(distribution: str) -> str:
+def canonical(distribution: str) -> str:
     return re.sub(r"[-_.]+", "-", distribution).lower()

@@ -1,75 +1,57 @@
-"""The hooks through which a plugin offers components.
+"""The kinds of component, and the hooks through which a plugin offers them.
 
-Each takes no arguments and returns ``{name: factory}``. The registry calls
-``factory(**spec_arguments)`` to build the component.
+A line of `KINDS` declares a kind. Its hook, its place in every registry, the reading of its specs,
+its general check and its section in ``robustkit plugins`` and in the catalogue follow from it.
 """
 
-# mypy: disable-error-code="empty-body"
-
+import types
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import pluggy
 
-hookspec = pluggy.HookspecMarker("robustkit")
 hookimpl = pluggy.HookimplMarker("robustkit")
 
-Factories: TypeAlias = Mapping[str, Callable[..., Any]]
 
-#: The kinds of component. The hook of a kind is ``robustkit_<kind>s``.
-KINDS = (
-    "kernel",
-    "scaler",
-    "initial_estimator",
-    "refinement",
-    "regularization",
-    "cutoff",
-    "preimage",
-    "scenario",
-    "method",
-)
+class Kind(NamedTuple):
+    """What a component of one kind is called with, what it returns, and what it is for."""
+
+    arguments: str
+    returns: str
+    purpose: str
 
 
-@hookspec
-def robustkit_kernels() -> Factories:
-    """Offer kernels: ``(X, Y) -> matrix``."""
+KINDS = {
+    "kernel": Kind("X, Y", "matrix", "the similarity between two rows"),
+    "scaler": Kind("X", "(center, scale)", "a robust center and scale for each numeric column"),
+    "initial_estimator": Kind("space, h, rng", "Weights", "a rough estimate to start C-steps from"),
+    "refinement": Kind("space, weights, h", "indices", "the step from an estimate to a subset"),
+    "regularization": Kind("space, subsets", "rho", "the weight of the identity in the scatter"),
+    "cutoff": Kind("distances, h", "number", "the distance above which a row is flagged"),
+    "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
+    "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),
+    "method": Kind("X, rng", "Detection", "a detector that a study compares"),
+}
 
 
-@hookspec
-def robustkit_scalers() -> Factories:
-    """Offer scalers: ``(X) -> (center, scale)``."""
+def label(kind: str) -> str:
+    return kind.replace("_", " ")
 
 
-@hookspec
-def robustkit_initial_estimators() -> Factories:
-    """Offer initial estimators: ``(space, h, rng) -> Weights``."""
+def hook_name(kind: str) -> str:
+    return f"robustkit_{kind}s"
 
 
-@hookspec
-def robustkit_refinements() -> Factories:
-    """Offer refinements: ``(space, weights, h) -> h row indices``."""
+def plugin_manager() -> pluggy.PluginManager:
+    """A new manager, which knows the hook of every kind."""
 
+    @pluggy.HookspecMarker("robustkit")
+    def offer() -> Mapping[str, Callable[..., Any]]:
+        """Return ``{name: factory}``; ``factory(**spec_arguments)`` builds the component."""
+        raise NotImplementedError
 
-@hookspec
-def robustkit_regularizations() -> Factories:
-    """Offer regularizations: ``(space, subsets) -> rho``."""
-
-
-@hookspec
-def robustkit_cutoffs() -> Factories:
-    """Offer cutoff rules: ``(distances, h) -> float``."""
-
-
-@hookspec
-def robustkit_preimages() -> Factories:
-    """Offer pre-image solvers: ``(problem) -> PreimageResult(rows, converged)``."""
-
-
-@hookspec
-def robustkit_scenarios() -> Factories:
-    """Offer study scenarios, which generate or load labelled data."""
-
-
-@hookspec
-def robustkit_methods() -> Factories:
-    """Offer study methods, which rank and flag rows."""
+    specifications = types.ModuleType("hooks")
+    vars(specifications).update(dict.fromkeys(map(hook_name, KINDS), offer))
+    manager = pluggy.PluginManager("robustkit")
+    manager.add_hookspecs(specifications)
+    return manager

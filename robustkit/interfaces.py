@@ -1,16 +1,11 @@
-"""What a component is: the call that each kind must answer."""
+"""What a component is. A kind that is called with a class of the engine is defined beside it."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-
-if TYPE_CHECKING:
-    from robustkit.engine.features.space import FeatureSpace
 
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
@@ -87,35 +82,43 @@ class Kernel(Protocol):
         ...
 
 
+class Member(NamedTuple):
+    """An optional member of a kernel. A method needs neither field."""
+
+    #: Its value for a kernel that lacks it.
+    default: Any = None
+    #: Its value for a composite kernel, from those of the parts.
+    of_parts: Callable[[list[Any]], Any] | None = None
+
+
+def _widest_input(kinds: list[str | None]) -> str | None:
+    return next((kind for kind in ("table", "text", "numeric") if kind in kinds), None)
+
+
+def _all_names(wishes: list[Any]) -> tuple[str, ...] | None:
+    return tuple(dict.fromkeys(name for names in wishes for name in names or ())) or None
+
+
+#: Every wrapper takes the optional members of `Kernel` from here.
+KERNEL_MEMBERS = {
+    "input_kind": Member(None, _widest_input),
+    "needed_columns": Member(None, _all_names),
+    "least_support": Member(0.5, max),
+    "is_linear": Member(False),
+    "is_gaussian": Member(False),
+    "fit": Member(),
+    "diagonal": Member(),
+    "features": Member(),
+    "gradient": Member(),
+    "named_features": Member(),
+}
+
+
 class Scaler(Protocol):
     """A robust center and scale for each column."""
 
     def __call__(self, X: Matrix, /) -> tuple[Vector, Vector]:
         """Return ``(center, scale)``. A scale may be zero, where most values are tied."""
-        ...
-
-
-class InitialEstimator(Protocol):
-    """A rough, robust estimate from which C-steps start."""
-
-    def __call__(self, space: FeatureSpace, h: int, rng: np.random.Generator, /) -> Weights:
-        """Weigh the rows of `space`, of which at least `h` are taken to be regular."""
-        ...
-
-
-class Refinement(Protocol):
-    """The step from an initial estimate to a subset."""
-
-    def __call__(self, space: FeatureSpace, weights: Weights, h: int, /) -> Indices:
-        """Return `h` distinct row indices."""
-        ...
-
-
-class Regularization(Protocol):
-    """The choice of ``rho`` in the scatter matrix ``(1 - rho) * cov + rho * I``."""
-
-    def __call__(self, space: FeatureSpace, subsets: Sequence[Indices], /) -> float:
-        """Return ``0 < rho <= 1``, given the refined subset of each start."""
         ...
 
 

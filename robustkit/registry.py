@@ -5,14 +5,11 @@ import functools
 import re
 import threading
 import warnings
-from importlib import metadata
 from typing import Any
 
-import pluggy
-
-from robustkit import hookspecs
-from robustkit.entries import Entry, Failure, Ready, label
-from robustkit.hookspecs import KINDS
+from robustkit.discovery import installed_plugins, offered_by
+from robustkit.entries import Entry, Failure, Ready
+from robustkit.hookspecs import KINDS, label
 from robustkit.interfaces import ComponentError, PluginWarning
 from robustkit.specs import Spec
 
@@ -64,13 +61,13 @@ class Registry:
     def add_plugin(
         self, plugin: object, distribution: str | None = None, version: str = ""
     ) -> None:
-        """Add every component that the hooks of a module or object offer, or none on an error.
+        """Add every component that a module, object or class offers, or none on an error.
 
         `distribution` qualifies their names. It defaults to the name of the module or the class.
         """
         if distribution is None:
             distribution = getattr(plugin, "__name__", type(plugin).__name__)
-        self._add(_offered_by(plugin, distribution, version))
+        self._add(offered_by(plugin, distribution, version))
 
     def entries(self, kind: str | None = None) -> list[Entry]:
         """List the components of one kind, or of all.
@@ -139,11 +136,12 @@ class Registry:
         self._entries.update({(e.kind, e.name, e.distribution): e for e in entries})
 
     def _discover(self) -> None:
-        for entry_point in sorted(metadata.entry_points(group="robustkit"), key=_load_order):
-            source = entry_point.dist
-            origin = (source.name, source.version) if source else (entry_point.name, "")
+        plugins, unreadable = installed_plugins()
+        for failure in unreadable:
+            self._fail(failure)
+        for entry_point, *origin in plugins:
             try:
-                entries = _offered_by(entry_point.load(), *origin)
+                entries = offered_by(entry_point.load(), *origin)
                 for e in entries:
                     if (e.kind, e.name, e.distribution) in self._entries:
                         raise ComponentError(f"it offers the {label(e.kind)} {e.name!r} twice")
@@ -185,7 +183,7 @@ def register(
     """Give a component a name that specs can use, for as long as this process runs.
 
     Registering a name again replaces it. If a plugin has the name too, this one is
-    ``"local:NAME"``.
+    ``"local:NAME"``. An estimator's own defaults are never replaced.
 
     Parameters
     ----------
@@ -213,31 +211,6 @@ def register(
     >>> model = robustkit.KMRCD(kernel="cauchy(scale=3)")
     """
     return default_registry().register(kind, name, component, factory=factory)
-
-
-def _load_order(entry_point: metadata.EntryPoint) -> tuple[bool, str]:
-    """The defaults come first, and a package before its submodules, on every file system."""
-    return getattr(entry_point.dist, "name", "") != "robustkit-kmrcd", entry_point.value
-
-
-def _offered_by(plugin: object, distribution: str, version: str) -> list[Entry]:
-    # A manager per plugin, so that a failing hook cannot hide another plugin's components.
-    manager = pluggy.PluginManager("robustkit")
-    manager.add_hookspecs(hookspecs)
-    manager.register(plugin)
-    manager.check_pending()
-    entries = []
-    for kind in KINDS:
-        hook = getattr(manager.hook, name := f"robustkit_{kind}s")
-        if hasattr(plugin, name) and not hook.get_hookimpls():
-            raise ComponentError(f"its function {name} lacks the decorator @robustkit.hookimpl")
-        for offered in hook():
-            if not hasattr(offered, "items"):
-                raise ComponentError(f"{name} returned {offered!r:.60}, not {{name: factory}}")
-            entries += [
-                Entry(kind, key, made, distribution, version) for key, made in offered.items()
-            ]
-    return entries
 
 
 def _reason(error: Exception) -> str:

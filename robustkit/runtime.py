@@ -30,7 +30,6 @@ _display: contextvars.ContextVar[Any] = contextvars.ContextVar("display", defaul
 _inside = contextvars.ContextVar("inside", default=False)
 
 
-_blas_limit = threading.Lock()
 _cpu_count = functools.cache(joblib.cpu_count)
 
 
@@ -42,12 +41,10 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
         yield
         return
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_single_blas_thread())
+        stack.enter_context(_blas.single_thread())
         stack.callback(_inside.reset, _inside.set(True))
         if threads > 1:
-            pool = ThreadPoolExecutor(
-                threads, "robustkit", initializer=_inside.set, initargs=(True,)
-            )
+            pool = ThreadPoolExecutor(threads, "robustkit", initializer=_start_worker)
             stack.callback(pool.shutdown, cancel_futures=True)
             stack.callback(_pool.reset, _pool.set(pool))
         if verbose:
@@ -120,24 +117,67 @@ def blocks(n: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
-@contextlib.contextmanager
-def _single_blas_thread() -> Iterator[None]:
-    """The limit is process-wide, and threadpoolctl lets only the thread that set it lift it.
+class _BlasLimit:
+    """One BLAS thread for as long as any call needs it.
 
-    So one call holds it at a time, and a call that overlaps with that one changes nothing.
+    Most libraries have one limit for the process, which only the last call to end may lift.
+    Those built with OpenMP have one for each thread, which each call must set and lift itself.
     """
-    with contextlib.ExitStack() as stack:
-        if _blas_limit.acquire(blocking=False):
-            stack.callback(_blas_limit.release)
-            stack.enter_context(_blas_controller().limit(limits=1, user_api="blas"))
-        yield
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        #: The limits that calls which have ended left for the last one to restore.
+        self._owed: dict[Any, int] = {}
+
+    @functools.cached_property
+    def _libraries(self) -> list[Any]:
+        import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
+
+        return ThreadpoolController().select(user_api="blas").lib_controllers
+
+    def impose(self) -> dict[Any, int]:
+        """Limit the calling thread, and return the limits that this replaced."""
+        before = {lib: n for lib in self._libraries if (n := lib.get_num_threads() or 1) > 1}
+        self._set(dict.fromkeys(before, 1))
+        return before
+
+    @contextlib.contextmanager
+    def single_thread(self) -> Iterator[None]:
+        with self._lock:
+            before = self.impose()
+            self._calls += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._calls -= 1
+                if not self._calls:
+                    before, self._owed = self._owed | before, {}
+                elif before:
+                    with ThreadPoolExecutor(1) as other:  # It sees the limits that are shared.
+                        seen = other.submit(lambda: [lib.get_num_threads() for lib in before])
+                    for lib, threads in zip(list(before), seen.result(), strict=True):
+                        if threads == 1:
+                            self._owed[lib] = before.pop(lib)
+                self._set(before)
+
+    @staticmethod
+    def _set(limits: dict[Any, int]) -> None:
+        for lib, threads in limits.items():
+            # A recent threadpoolctl ignores all threads but the one that set a limit.
+            release = getattr(lib, "clear_controlling_thread", lambda force: None)
+            release(force=True)
+            lib.set_num_threads(threads)
+            release(force=True)
 
 
-@functools.cache
-def _blas_controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
+_blas = _BlasLimit()
 
-    return ThreadpoolController()
+
+def _start_worker() -> None:
+    _inside.set(True)
+    _blas.impose()
 
 
 def _thread_count(n_jobs: int | None) -> int:

@@ -1,3 +1,4 @@
+import collections
 import os
 from pathlib import Path
 
@@ -10,13 +11,26 @@ TEST_DATA = Path(os.environ.get("ROBUSTKIT_TEST_DATA", Path(__file__).parents[2]
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_unconfigure(config):
+    """End the run with one line that says what was not tested."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if reporter is None or not reporter.stats or config.option.collectonly:
+        return
+    skipped = reporter.stats.get("skipped", [])
+    reasons = collections.Counter(r.longrepr[2].removeprefix("Skipped: ") for r in skipped)
+    why = "; ".join(f"{count} x {reason}" for reason, count in reasons.most_common())
+    reporter.write_line(f"Skipped {len(skipped)}: {why}" if skipped else "Skipped 0 tests")
+
+
 @pytest.fixture(scope="session")
 def data_file():
     """Locate a file of the optional test data, such as "data/hbk.csv", or skip the test."""
 
     def locate(name):
         if not (TEST_DATA / name).exists():
-            pytest.skip(f"the optional test data has no {name}; set ROBUSTKIT_TEST_DATA")
+            if os.environ.get("ROBUSTKIT_REQUIRE_TEST_DATA"):
+                pytest.fail(f"the test data in {TEST_DATA} has no {name}", pytrace=False)
+            pytest.skip("needs the optional test data (set ROBUSTKIT_TEST_DATA)")
         return TEST_DATA / name
 
     return locate

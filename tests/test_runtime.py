@@ -1,4 +1,6 @@
 import threading
+import types
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -29,6 +31,36 @@ def test_the_blas_limit_is_restored_when_fits_overlap():
         release.set()
         thread.join()
         assert (during, blas_threads()) == ({1}, before)
+
+
+class Library:
+    """A BLAS whose limit holds for the process, or for one thread as under OpenMP."""
+
+    def __init__(self, per_thread):
+        self.state = threading.local() if per_thread else types.SimpleNamespace()
+
+    def get_num_threads(self):
+        return getattr(self.state, "threads", 4)
+
+    def set_num_threads(self, threads):
+        self.state.threads = threads
+
+
+@pytest.mark.parametrize("library", ["installed", "for the process", "per thread"])
+def test_a_fit_keeps_one_blas_thread_when_an_earlier_one_ends(library, monkeypatch):
+    threads = blas_threads
+    if library != "installed":
+        fake = Library(library == "per thread")
+        monkeypatch.setattr("robustkit.runtime._blas._libraries", [fake])
+        threads = lambda: {fake.get_num_threads()}  # noqa: E731
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(1) as other:
+        before, later = (threads(), other.submit(threads).result()), execution(2)
+        with execution():
+            other.submit(later.__enter__).result()
+        during = other.submit(lambda: [threads(), *parallel_map(lambda _: threads(), "ab")])
+        other.submit(later.__exit__, None, None, None).result()
+        assert during.result() == [{1}] * 3
+        assert (threads(), other.submit(threads).result()) == before
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])

@@ -1,25 +1,28 @@
-"""The ``components`` directive: the defaults of one kind, read from the registry."""
+"""The ``components`` directive: a section for each kind, with its defaults."""
 
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import robustkit
+from robustkit.discovery import OURS
+from robustkit.hookspecs import KINDS, label
 
 
 class Components(SphinxDirective):
-    required_arguments = 1
-
     def run(self) -> list[nodes.Node]:
-        entries = robustkit.default_registry().entries(self.arguments[0])
-        items = [
-            _item(f"{e.name}({e.parameters})" if e.parameters else e.name, e.summary)
-            for e in entries
-            if e.distribution == "robustkit-kmrcd"
-        ]
-        if not items:
-            raise self.error(f"no default component is of the kind {self.arguments[0]!r}")
-        return [nodes.definition_list("", *items)]
+        return [_section(kind) for kind in KINDS]
+
+
+def _section(kind: str) -> nodes.section:
+    arguments, returns, purpose = KINDS[kind]
+    title = f"{label(kind).capitalize()}s"
+    introduction = nodes.paragraph(text=f"Each is {purpose}: ")
+    introduction += nodes.literal(text=f"({arguments}) -> {returns}")
+    entries = robustkit.default_registry().entries(kind)
+    items = [_item(entry.form(), entry.summary) for entry in entries if entry.distribution == OURS]
+    body = nodes.title(text=title), introduction, nodes.definition_list("", *items)
+    return nodes.section("", *body, ids=[nodes.make_id(title)])
 
 
 def _item(spec: str, summary: str) -> nodes.definition_list_item:

@@ -4,28 +4,21 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from robustkit.cli import options
 from robustkit.cli.terminal import say, show_json
 
 if TYPE_CHECKING:
-    from robustkit.registry import Entry, Registry
+    from robustkit.registry import Registry
 
-_ENTRY_FIELDS = (
-    "kind",
-    "name",
-    "qualified_name",
-    "parameters",
-    "summary",
-    "distribution",
-    "version",
-)
-_FAILURE_FIELDS = ("plugin", "distribution", "reason")
+_FIELDS = ("kind", "name", "qualified_name", "parameters", "summary", "distribution", "version")
 
 
 def plugins(json: options.Json = False) -> None:
     """List the installed components, and any plugin that failed to load."""
+    import attrs
+
     from robustkit.interfaces import PluginWarning
     from robustkit.registry import default_registry
 
@@ -33,23 +26,22 @@ def plugins(json: options.Json = False) -> None:
         warnings.simplefilter("ignore", PluginWarning)  # Failures are part of the listing.
         registry = default_registry()
     if json:
-        components = [_record(entry, _ENTRY_FIELDS) for entry in registry.entries()]
-        failures = [_record(failure, _FAILURE_FIELDS) for failure in registry.failures]
+        components = [{f: getattr(entry, f) for f in _FIELDS} for entry in registry.entries()]
+        failures = [attrs.asdict(failure) for failure in registry.failures]
         show_json({"components": components, "failures": failures})
     else:
         _show(registry)
 
 
-def _record(item: object, fields: tuple[str, ...]) -> dict[str, Any]:
-    return {field: getattr(item, field) for field in fields}
-
-
 def _show(registry: Registry) -> None:
+    from robustkit.hookspecs import KINDS, label
+
     for kind, group in itertools.groupby(registry.entries(), lambda entry: entry.kind):
         entries = list(group)
-        say(f"{kind.replace('_', ' ').capitalize()}s")
+        say(f"{label(kind).capitalize()}s: {KINDS[kind].purpose}")
         for entry in entries:
-            say(f"  {_form(entry, entries)}  [{f'{entry.distribution} {entry.version}'.strip()}]")
+            form = entry.form(qualified=sum(other.name == entry.name for other in entries) > 1)
+            say(f"  {form}  [{f'{entry.distribution} {entry.version}'.strip()}]")
             if entry.summary:
                 say(f"      {entry.summary.replace('``', '')}")
         say()
@@ -58,10 +50,3 @@ def _show(registry: Registry) -> None:
     for failure in registry.failures:
         say(f"  {failure.plugin}  [{failure.distribution}]")
         say(f"      {failure.reason}")
-
-
-def _form(entry: Entry, others: list[Entry]) -> str:
-    """The spec that selects the entry, with its defaults."""
-    contested = sum(other.name == entry.name for other in others) > 1
-    name = entry.qualified_name if contested else entry.name
-    return f"{name}({entry.parameters})" if entry.parameters else name

@@ -1,5 +1,6 @@
 """Components with their rules enforced, so that a faulty plugin is named in the error."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
@@ -7,10 +8,18 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.sources import take
-from robustkit.entries import label
-from robustkit.interfaces import ComponentError, Indices, Matrix, Rows, Vector, Weights
+from robustkit.engine.space import FeatureSpace
+from robustkit.hookspecs import label
+from robustkit.interfaces import (
+    KERNEL_MEMBERS,
+    ComponentError,
+    Indices,
+    Matrix,
+    Rows,
+    Vector,
+    Weights,
+)
 from robustkit.runtime import blocks
 
 
@@ -21,6 +30,14 @@ class Checked:
     kind: ClassVar[str]
     name: str
     component: Any
+
+    @classmethod
+    def of(cls, component: Any) -> Self:
+        return cls(getattr(component, "__name__", type(component).__name__), component)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """A kind with rules for its answer overrides this."""
+        return self._run(self.component, *arguments)
 
     def broke(self, rule: str) -> ComponentError:
         return ComponentError(f"the {label(self.kind)} {self.name!r} {rule}")
@@ -57,9 +74,12 @@ class Checked:
 class CheckedKernel(Checked):
     kind = "kernel"
 
-    @property
-    def input_kind(self) -> str | None:
-        return getattr(self.component, "input_kind", None)
+    def __getattr__(self, name: str) -> Any:
+        """Any optional member that needs no check of its own; None for a method that it lacks."""
+        if name not in KERNEL_MEMBERS:
+            raise AttributeError(f"a checked kernel has no attribute {name!r}")
+        value = getattr(self.component, name, KERNEL_MEMBERS[name].default)
+        return functools.partial(self._run, value) if callable(value) else value
 
     @property
     def has_features(self) -> bool:
@@ -71,7 +91,7 @@ class CheckedKernel(Checked):
 
     @property
     def least_support(self) -> float:
-        fraction = float(self._numbers(getattr(self.component, "least_support", 0), (), "a share"))
+        fraction = float(self._numbers(self.__getattr__("least_support"), (), "a share"))
         if fraction > 1:
             raise self.broke(f"has least_support = {fraction}; it must be at most 1")
         return fraction

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import inspect
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
 
@@ -9,6 +10,7 @@ import attrs
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from robustkit.discovery import OURS
 from robustkit.engine.checked import Checked, CheckedInitialEstimator
 from robustkit.hookspecs import KINDS
 from robustkit.interfaces import ComponentError
@@ -22,8 +24,15 @@ def build(checked: type[C], setting: Any) -> C:
     """Resolve a name, a spec or an object, and put it under the rules of its kind."""
     component = default_registry().resolve(checked.kind, setting)
     if isinstance(setting, str):
-        return checked(setting, component)
-    return checked(getattr(component, "__name__", type(component).__name__), component)
+        return checked(setting.removeprefix(f"{OURS}:"), component)
+    return checked.of(component)
+
+
+def ours(setting: Any) -> Any:
+    """Qualify a name, or several, so that no other plugin's claim to it matters."""
+    if isinstance(setting, tuple):
+        return tuple(map(ours, setting))
+    return f"{OURS}:{setting}" if isinstance(setting, str) else setting
 
 
 def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:
@@ -35,6 +44,12 @@ def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:
 
 class ComponentEstimator(BaseEstimator):
     """Lets ``kernel__bandwidth`` reach into a name, a spec or a frozen object."""
+
+    def _setting(self, name: str) -> Any:
+        """A parameter that names components. Its default means ours, whatever is installed."""
+        value, default = getattr(self, name), inspect.signature(type(self)).parameters.get(name)
+        is_default = default and isinstance(value, str | tuple) and value == default.default
+        return ours(value) if is_default else value
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters; with `deep`, also those that the components were given."""

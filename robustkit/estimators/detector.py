@@ -9,8 +9,8 @@ from sklearn.base import OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.scatter.model import Solution
+from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.back_transform import BackTransform
 from robustkit.estimators.base import Estimator
 from robustkit.estimators.explanation import ExplainMixin

@@ -17,7 +17,6 @@ from robustkit.engine.checked import (
     CheckedScaler,
 )
 from robustkit.engine.features.embedding import EmbeddedRows, KernelBasis
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.plan import support_size
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search import starts
@@ -26,6 +25,7 @@ from robustkit.engine.search.blockwise import blockwise_solution
 from robustkit.engine.search.csteps import best_of, concentrate, mask_of
 from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.sources import take
+from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.components import build, build_initial_estimators
 from robustkit.estimators.detector import ScatterDetector, warn_of_copies
 from robustkit.estimators.reader import TrainingData

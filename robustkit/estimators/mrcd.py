@@ -9,7 +9,6 @@ import numpy as np
 from robustkit import numerics
 from robustkit.engine.checked import CheckedCutoff, CheckedRegularization, CheckedScaler
 from robustkit.engine.features.embedding import EmbeddedRows
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.linear.cutoffs import FittedCutoff
 from robustkit.engine.linear.median_ball import best_subset
 from robustkit.engine.linear.six_starts import six_subsets
@@ -19,6 +18,7 @@ from robustkit.engine.plan import support_size
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search.blockwise import blockwise_solution
 from robustkit.engine.search.solvers import solver_for
+from robustkit.engine.space import FeatureSpace
 from robustkit.engine.standardization import Standardization
 from robustkit.estimators import linear
 from robustkit.estimators.components import build

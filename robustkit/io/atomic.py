@@ -1,9 +1,9 @@
 """Writes that either replace a file whole or leave it as it was."""
 
 import contextlib
+import functools
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -17,15 +17,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
         return
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    # A name may have 255 bytes, and a character 4.
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     try:
-        with open(draft, "xb") as file:
+        mode = target.stat().st_mode & 0o600 if target.exists() else 0o666
+        with open(draft, "xb", opener=functools.partial(os.open, mode=mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        replace(target, draft)
     except OSError as error:
         if error.errno is None or error.filename not in (None, str(draft)):
             raise
@@ -33,3 +33,17 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def replace(target: Path, draft: Path) -> None:
+    """Put `draft` in the place of `target`, open to nobody to whom that was closed."""
+    with contextlib.suppress(FileNotFoundError):
+        old = target.stat()
+        mode = old.st_mode & 0o7777
+        if draft.stat().st_gid != old.st_gid:
+            try:
+                os.chown(draft, -1, old.st_gid)
+            except OSError:  # The draft's group then gets no more than everyone had.
+                mode &= ~0o070 | (mode & 0o007) << 3
+        draft.chmod(mode)
+    draft.replace(target)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from robustkit.engine.memory import require_memory
-from robustkit.io.atomic import atomic_write
+from robustkit.io.atomic import atomic_write, replace
 from robustkit.runtime import track
 
 #: Where a PNG file states its bits per sample.
@@ -90,7 +90,7 @@ def write_pictures(folder: Path, pictures: Pictures) -> None:
         for position, name in enumerate(track(names, "Writing", len(names))):
             write_picture(drafts / name, pictures, position)
         for name in names:
-            (drafts / name).replace(folder / name)
+            replace(folder / name, drafts / name)
     except OSError as error:
         raise OSError(error.errno or errno.EIO, error.strerror, os.fspath(folder)) from None
     finally:

@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from robustkit import numerics
 from robustkit.entries import Entry
-from robustkit.hookspecs import hookimpl
+from robustkit.hookspecs import hook_name, hookimpl
 from robustkit.registry import default_registry
 from robustkit.runtime import execution
 from robustkit.studies.records import Dataset, Detection, Method, Metric, Scenario
@@ -54,7 +54,7 @@ def run_in_worker(batch: Batch) -> list[Outcome]:
     """Run a batch in a process that has not seen the script's own components."""
     for entry in batch.registered:
         hook = hookimpl(lambda entry=entry: {entry.name: entry.factory})
-        plugin = types.SimpleNamespace(**{f"robustkit_{entry.kind}s": hook})
+        plugin = types.SimpleNamespace(**{hook_name(entry.kind): hook})
         default_registry().add_plugin(plugin, entry.distribution, entry.version)
     return list(run_batch(batch))
 

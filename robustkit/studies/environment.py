@@ -9,6 +9,7 @@ from typing import Any
 import joblib
 import psutil
 
+from robustkit.discovery import installed_plugins
 from robustkit.entries import Entry
 from robustkit.registry import default_registry
 
@@ -45,8 +46,7 @@ def machine() -> dict[str, Any]:
 
 
 def _installed_plugins() -> dict[str, str]:
-    sources = [point.dist for point in metadata.entry_points(group="robustkit") if point.dist]
-    return dict(sorted((source.name, source.version) for source in sources))
+    return dict(sorted((name, version) for _, name, version in installed_plugins()[0]))
 
 
 def _processor() -> str:

@@ -1,24 +1,22 @@
 """Where cells run: in this process, in joblib's workers, or on a Dask cluster."""
 
 import contextlib
+import functools
 import numbers
+import pickle
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from pickle import PicklingError
 from typing import Any
 
 import attrs
+import cloudpickle
 import joblib
 
 from robustkit.studies import environment
 from robustkit.studies.cells import Batch, Outcome, run_batch, run_in_worker
 
 _DIED = "the worker process died, by a crash or for lack of memory"
-_CANNOT_SEND = (
-    "a scenario, method or metric cannot be sent to other processes, as it holds something like "
-    "an open file or a lock; make that inside it, or run with n_jobs=1"
-)
 _CONNECT_SECONDS = 10
 
 Outcomes = Generator[Outcome, None, None]
@@ -61,17 +59,20 @@ class Local:
                         yield from self._alone(cell)
 
     def _drain(self, waiting: dict[int, Batch]) -> Outcomes:
-        parallel = joblib.Parallel(
-            self.workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        parallel = functools.partial(
+            joblib.Parallel, self.workers, return_as="generator_unordered", batch_size=1
         )
+        try:
+            workers = parallel()
+        except ValueError:  # The caller chose a backend that returns nothing before the end.
+            workers = parallel(backend="loky")
+        tasks = (joblib.delayed(_numbered)(i, _packed(batch)) for i, batch in list(waiting.items()))
         results = None
         try:
-            results = parallel(joblib.delayed(_numbered)(*item) for item in list(waiting.items()))
+            results = workers(tasks)
             for index, outcomes in results:
                 del waiting[index]
                 yield from outcomes
-        except PicklingError as error:
-            raise ValueError(_CANNOT_SEND) from error
         finally:
             if results is not None:
                 with warnings.catch_warnings(action="ignore"):  # That tasks were cancelled.
@@ -119,7 +120,7 @@ class Cluster:
             while waiting or running:
                 # A few at a time: each carries its data, and none should outlive a killed study.
                 while waiting and len(running) < 4 * max(slots, 8):
-                    future = self._submit(waiting[-1])
+                    future = self.client.submit(_run_packed, _packed(waiting[-1]), pure=False)
                     running[future] = waiting.pop()
                     finished.add(future)
                 batch = running.pop(future := next(finished))
@@ -135,12 +136,6 @@ class Cluster:
         finally:
             for future in running:
                 future.release()
-
-    def _submit(self, batch: Batch) -> Any:
-        try:
-            return self.client.submit(run_in_worker, batch, pure=False)
-        except TypeError as error:
-            raise ValueError(_CANNOT_SEND) from error
 
 
 def _connect(address: Any) -> Any:
@@ -165,5 +160,27 @@ def _spread(batches: list[Batch], workers: int) -> list[Batch]:
     return [cell for batch in batches for cell in batch.split()]
 
 
-def _numbered(index: int, batch: Batch) -> tuple[int, list[Outcome]]:
-    return index, run_in_worker(batch)
+def _packed(batch: Batch) -> bytes:
+    """We unpack it ourselves: where joblib or Dask fails to, a worker dies or the task hangs."""
+    try:
+        return cloudpickle.dumps(batch)
+    except (TypeError, pickle.PicklingError) as error:
+        raise ValueError(
+            "a scenario, method or metric cannot be sent to other processes, as it holds something "
+            "like an open file or a lock; make that inside it, or run with n_jobs=1"
+        ) from error
+
+
+def _run_packed(packed: bytes) -> list[Outcome]:
+    try:
+        batch = pickle.loads(packed)
+    except Exception as error:
+        raise ValueError(
+            f"a worker cannot load a scenario, method or metric ({type(error).__name__}: {error}); "
+            "install its module where the workers run, or run with n_jobs=1 and no scheduler"
+        ) from error
+    return run_in_worker(batch)
+
+
+def _numbered(index: int, packed: bytes) -> tuple[int, list[Outcome]]:
+    return index, _run_packed(packed)

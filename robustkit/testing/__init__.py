@@ -9,6 +9,7 @@ asked again, and gives it after pickling too. ``pickling=False`` waives the last
 or a local function cannot meet.
 """
 
+from robustkit.testing.common import check_component
 from robustkit.testing.kernels import check_kernel
 from robustkit.testing.preimages import check_preimage
 from robustkit.testing.stages import (
@@ -21,6 +22,7 @@ from robustkit.testing.stages import (
 from robustkit.testing.studies import check_method, check_scenario
 
 __all__ = [
+    "check_component",
     "check_cutoff",
     "check_initial_estimator",
     "check_kernel",

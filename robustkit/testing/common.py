@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from robustkit.engine.checked import Checked
+from robustkit.estimators.components import build
+from robustkit.hookspecs import KINDS, label
 from robustkit.interfaces import ComponentError
 
 
@@ -56,6 +58,25 @@ def dependable(checked: Any, *arguments: Any, pickling: bool) -> Any:
         again = _after_pickling(checked)(*copy.deepcopy(arguments))
         require(same(answer, again), checked, "gave another answer after pickling")
     return answer
+
+
+def check_component(kind: str, component: Any, *arguments: Any, pickling: bool = True) -> None:
+    """Check a component of any kind against the rules that all share, on arguments of your own.
+
+    Parameters
+    ----------
+    kind : str
+        Such as ``"cutoff"``.
+    component : component
+    *arguments
+        What a component of that kind is called with.
+    pickling : bool, default True
+    """
+    checked: Checked = build(type("Checked", (Checked,), {"kind": kind}), component)
+    if len(arguments) != len(KINDS[kind].arguments.split(", ")):
+        raise TypeError(f"give the arguments of the {label(kind)}: {KINDS[kind].arguments}")
+    with case("your arguments"):
+        dependable(checked, *arguments, pickling=pickling)
 
 
 def same(first: Any, second: Any, tolerance: float = 1e-9) -> bool:

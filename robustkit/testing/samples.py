@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.space import FeatureSpace
+from robustkit.engine.space import FeatureSpace
 from robustkit.estimators import inputs
 from robustkit.estimators.kmrcd import KMRCD
 from robustkit.interfaces import Mask, Matrix, Rows

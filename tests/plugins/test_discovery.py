@@ -8,6 +8,7 @@ import pytest
 import robustkit
 from robustkit import ComponentError, PluginWarning, Registry
 from robustkit.hookspecs import KINDS
+from robustkit.studies import environment
 from tests.plugins.distributions import write_distribution
 
 
@@ -72,6 +73,32 @@ def test_a_name_claimed_twice_needs_its_distribution(install, kind):
     assert registry.resolve(kind, "rk-one:twin") is min
     assert registry.resolve(kind, "RK_Two:twin()") is max
     assert registry.find(kind, "rk-one:twin").version == "1.2"
+
+
+@pytest.mark.parametrize("parameters", ["self", ""])
+def test_an_entry_point_may_be_a_class(tmp_path, monkeypatch, parameters):
+    source = (
+        "import robustkit\nclass Hooks:\n    @robustkit.hookimpl\n"
+        f"    def robustkit_kernels({parameters}):\n        return {{'classy': lambda: max}}\n"
+    )
+    module = f"classy_{parameters}"
+    write_distribution(tmp_path, "classy", {"classy": f"{module}:Hooks"}, {module: source})
+    monkeypatch.syspath_prepend(tmp_path)
+    assert Registry().resolve("kernel", "classy") is max
+
+
+@pytest.mark.parametrize(
+    ("file", "content"),
+    [("entry_points.txt", b"[x]\nno equals"), ("entry_points.txt", b"\xff"), ("METADATA", None)],
+)
+def test_a_damaged_package_is_named_and_the_rest_loads(install, tmp_path, file, content):
+    install("sound", offering("{'sound': lambda: max}"))
+    install("damaged", offering("{}"))
+    [path] = tmp_path.glob(f"damaged/*/{file}")
+    path.write_bytes(content) if content else path.unlink()
+    with pytest.warns(PluginWarning, match="damaged.* metadata cannot be read"):
+        assert Registry().resolve("kernel", "sound") is max
+    assert environment.versions()["sound"] == "1.2"
 
 
 def test_one_distribution_cannot_claim_a_name_twice(install):

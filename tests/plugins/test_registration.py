@@ -9,8 +9,10 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import robustkit
 from robustkit import KMRCD, ComponentError, Registry, Weights
-from robustkit.entries import CALLS
-from robustkit.hookspecs import KINDS
+from robustkit.engine.checked import CheckedKernel
+from robustkit.hookspecs import KINDS, Kind
+from robustkit.interfaces import KERNEL_MEMBERS, Member
+from tests.cli.running import run
 
 
 def cauchy(X, Y, scale=3.0):
@@ -140,8 +142,46 @@ def test_arguments_keep_the_input_kind(registry):
     assert registry.resolve("kernel", "shared_letters(2)").input_kind == "text"
 
 
-def test_every_kind_has_its_call():
-    assert tuple(CALLS) == KINDS
+def test_one_line_declares_a_kind(scratch_registry, monkeypatch):
+    monkeypatch.setitem(KINDS, "screen", Kind("X", "mask", "the rows to set aside"))
+
+    class Plugin:
+        @robustkit.hookimpl
+        def robustkit_screens(self):
+            return {"none": lambda: np.isnan}
+
+    scratch_registry.add_plugin(Plugin)
+    robustkit.register("screen", "above", lambda X, limit=1: limit < X)
+    assert scratch_registry.resolve("screen", "above(limit=3)")(4)
+    assert "Screens: the rows to set aside\n  none  [Plugin]" in run("plugins").out
+    robustkit.testing.check_component("screen", "none", np.ones(3))
+    with pytest.raises(ComponentError, match="changed its arguments"):
+        robustkit.testing.check_component("screen", lambda X: X.fill(0), np.ones(3))
+    with pytest.raises(ComponentError, match=r"must take \(X\)"):
+        robustkit.register("screen", "idle", lambda: None)
+
+
+def test_one_line_declares_a_member_of_kernels(monkeypatch):
+    monkeypatch.setitem(KERNEL_MEMBERS, "reach", Member(1.0, max))
+    monkeypatch.setitem(KERNEL_MEMBERS, "radius", Member())
+
+    class Round:
+        reach = 3.0
+
+        def radius(self):
+            return 2.0
+
+    class Pair(robustkit.CompositeKernel):
+        parts = (Round(), Round())
+        __call__ = staticmethod(cauchy)
+
+        def _radius(self):
+            return sum(part.radius() for part in self.parts)
+
+    pair = Pair()
+    assert (CheckedKernel.of(pair).reach, CheckedKernel.of(pair).radius()) == (3.0, 4.0)
+    pair.parts = (cauchy, cauchy)
+    assert (CheckedKernel.of(pair).reach, CheckedKernel.of(pair).radius) == (1.0, None)
 
 
 @pytest.mark.parametrize(

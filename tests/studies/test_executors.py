@@ -6,7 +6,9 @@ import socket
 import subprocess
 import sys
 import threading
+import types
 
+import joblib
 import numpy as np
 import pytest
 
@@ -134,6 +136,22 @@ def test_what_cannot_be_sent_is_explained(workers):
     study = Study("circle(n=20)", lambda X, rng: lock, "auroc", replications=1)
     with pytest.raises(ValueError, match="cannot be sent to other processes"):
         study.run(**workers)
+
+
+@pytest.mark.slow
+def test_a_module_that_the_workers_lack_is_named(workers, monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def method(X, rng): pass", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(ValueError, match="No module named 'only_here'"):
+        Study("circle(n=20)", module.method, "auroc", replications=2).run(**workers)
+
+
+@pytest.mark.slow
+def test_a_backend_that_cannot_stream_is_replaced():
+    study = Study("circle(n=20)", "mcd", "auroc", replications=2)
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert_same(study.run(n_jobs=2), study.run(n_jobs=1))
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def folder(tmp_path_factory):
 
 def test_every_kind_has_defaults_and_a_check():
     assert {entry.kind for entry in DEFAULTS} == set(KINDS)
-    assert sorted(testing.__all__) == sorted(f"check_{kind}" for kind in KINDS)
+    assert sorted(testing.__all__) == sorted(f"check_{kind}" for kind in [*KINDS, "component"])
 
 
 @pytest.mark.parametrize("entry", DEFAULTS, ids=lambda entry: f"{entry.kind}-{entry.name}")

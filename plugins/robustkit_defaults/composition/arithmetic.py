@@ -9,14 +9,7 @@ import numpy as np
 
 from robustkit import Matrix, Rows, Vector
 from robustkit_defaults.composition.columns import Columns
-from robustkit_defaults.composition.parts import (
-    Composed,
-    as_part,
-    diagonal_of,
-    fitted,
-    kind_of,
-    matrix_of,
-)
+from robustkit_defaults.composition.parts import Composed, as_part, fitted, kind_of
 
 
 def _as_parts(settings: Sequence[Any]) -> tuple[Any, ...]:
@@ -37,18 +30,24 @@ def _as_weights(weights: Iterable[float] | None) -> tuple[float, ...] | None:
     return tuple(values.tolist())
 
 
-def _fitted_parts(parts: Sequence[Any], X: Rows, unscaled: bool) -> list[Any]:
-    """Beside a kernel on tables, a kernel on numbers must standardize them itself."""
-    return [
-        fitted(
-            Columns(part, None) if unscaled and kind_of(part) == "numeric" else part, X, unscaled
-        )
-        for part in parts
-    ]
+@attrs.frozen
+class _Combination(Composed):
+    kernels: tuple[Any, ...] = attrs.field(converter=_as_parts)
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return self.kernels
+
+    def _fit(self, X: Rows, unscaled: bool) -> Self:
+        """Beside a kernel on tables, a kernel on numbers must standardize them itself."""
+        parts = [
+            Columns(k, None) if unscaled and kind_of(k) == "numeric" else k for k in self.parts
+        ]
+        return attrs.evolve(self, kernels=[fitted(part, X, unscaled) for part in parts])
 
 
 @attrs.frozen
-class Sum(Composed):
+class Sum(_Combination):
     """A weighted sum of kernels: rows are alike if they are so under any of them.
 
     Parameters
@@ -58,7 +57,6 @@ class Sum(Composed):
         One for each kernel; all 1 by default.
     """
 
-    kernels: tuple[Any, ...] = attrs.field(converter=_as_parts)
     weights: tuple[float, ...] | None = attrs.field(default=None, converter=_as_weights)
 
     def __attrs_post_init__(self) -> None:
@@ -69,17 +67,10 @@ class Sum(Composed):
             )
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
-        return self._weighted(matrix_of(kernel, X, Y) for kernel in self.kernels)
+        return self._weighted(self.checked(kernel)(X, Y) for kernel in self.kernels)
 
     def diagonal(self, X: Rows) -> Vector:
-        return self._weighted(diagonal_of(kernel, X) for kernel in self.kernels)
-
-    @property
-    def _parts(self) -> tuple[Any, ...]:
-        return self.kernels
-
-    def _fit(self, X: Rows, unscaled: bool) -> Self:
-        return attrs.evolve(self, kernels=_fitted_parts(self.kernels, X, unscaled))
+        return self._weighted(self.checked(kernel).diagonal(X) for kernel in self.kernels)
 
     def _gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
         return self._weighted(kernel.gradient(X, Y, weights) for kernel in self.kernels)
@@ -90,7 +81,7 @@ class Sum(Composed):
 
 
 @attrs.frozen
-class Product(Composed):
+class Product(_Combination):
     """A product of kernels: rows are alike only if they are so under all of them.
 
     Parameters
@@ -98,23 +89,14 @@ class Product(Composed):
     kernels : list of components
     """
 
-    kernels: tuple[Any, ...] = attrs.field(converter=_as_parts)
-
     def __call__(self, X: Rows, Y: Rows) -> Any:
-        return math.prod(matrix_of(kernel, X, Y) for kernel in self.kernels)
+        return math.prod(self.checked(kernel)(X, Y) for kernel in self.kernels)
 
     def diagonal(self, X: Rows) -> Any:
-        return math.prod(diagonal_of(kernel, X) for kernel in self.kernels)
-
-    @property
-    def _parts(self) -> tuple[Any, ...]:
-        return self.kernels
-
-    def _fit(self, X: Rows, unscaled: bool) -> Self:
-        return attrs.evolve(self, kernels=_fitted_parts(self.kernels, X, unscaled))
+        return math.prod(self.checked(kernel).diagonal(X) for kernel in self.kernels)
 
     def _gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Any:
-        factors = [matrix_of(kernel, X, Y) for kernel in self.kernels]
+        factors = [self.checked(kernel)(X, Y) for kernel in self.kernels]
         return sum(
             kernel.gradient(X, Y, weights * math.prod(factors[:i] + factors[i + 1 :]))
             for i, kernel in enumerate(self.kernels)
@@ -135,14 +117,14 @@ class Normalized(Composed):
     kernel: Any = attrs.field(converter=as_part)
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
-        K = matrix_of(self.kernel, X, Y)
+        K = self.checked(self.kernel)(X, Y)
         return K * self._inverse_lengths(X)[:, None] * self._inverse_lengths(Y)
 
     def diagonal(self, X: Rows) -> Vector:
         return np.sign(self._inverse_lengths(X))
 
     @property
-    def _parts(self) -> tuple[Any, ...]:
+    def parts(self) -> tuple[Any, ...]:
         return (self.kernel,)
 
     def _fit(self, X: Rows, unscaled: bool) -> Self:
@@ -152,11 +134,11 @@ class Normalized(Composed):
         inverse = self._inverse_lengths(X)
         weights = weights * inverse[:, None] * self._inverse_lengths(Y)
         # The gradient of k(x, x) is twice that of k(x, y) at y = x.
-        shrinkage = (weights * matrix_of(self.kernel, X, Y)).sum(axis=1) * inverse**2
+        shrinkage = (weights * self.checked(self.kernel)(X, Y)).sum(axis=1) * inverse**2
         return self.kernel.gradient(X, Y, weights) - self.kernel.gradient(X, X, np.diag(shrinkage))
 
     def _inverse_lengths(self, X: Rows) -> Vector:
-        diagonal = diagonal_of(self.kernel, X)
+        diagonal = self.checked(self.kernel).diagonal(X)
         if (diagonal < 0).any():
             raise ValueError("the kernel to normalize has k(x, x) < 0; it must be 0 or more")
         return np.where(diagonal > 0, diagonal, np.inf) ** -0.5

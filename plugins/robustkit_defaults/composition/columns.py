@@ -8,19 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit import Matrix, Rows, Vector, default_registry
-from robustkit.numerics import tied_scale
-from robustkit_defaults.composition.parts import (
-    Composed,
-    as_part,
-    by_position,
-    diagonal_of,
-    fitted,
-    kind_of,
-    matrix_of,
-)
-
-#: Standardized values are clipped to this, so that their powers stay finite.
-_REACH = 1e15
+from robustkit_defaults.composition.parts import Composed, as_part, fitted, kind_of
 
 
 def _selection(columns: Any) -> tuple[Any, ...] | None:
@@ -35,6 +23,7 @@ def _selection(columns: Any) -> tuple[Any, ...] | None:
 
 
 def _scaler(setting: Any) -> Any:
+    setting = "robustkit-kmrcd:mcd" if setting == "mcd" else setting  # Whatever else is installed.
     return None if setting is None else default_registry().resolve("scaler", setting)
 
 
@@ -58,10 +47,10 @@ class Columns(Composed):
     _scale: tuple[float, ...] | None = attrs.field(default=None, init=False, repr=False)
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
-        return matrix_of(self.kernel, self._read(X), self._read(Y))
+        return self.checked(self.kernel)(self._read(X), self._read(Y))
 
     def diagonal(self, X: Rows) -> Vector:
-        return diagonal_of(self.kernel, self._read(X))
+        return self.checked(self.kernel).diagonal(self._read(X))
 
     @property
     def input_kind(self) -> str | None:
@@ -73,7 +62,7 @@ class Columns(Composed):
         return self.columns if by_name else getattr(self.kernel, "needed_columns", None)
 
     @property
-    def _parts(self) -> tuple[Any, ...]:
+    def parts(self) -> tuple[Any, ...]:
         return (self.kernel,)
 
     def _fit(self, X: Rows, unscaled: bool) -> Self:
@@ -82,8 +71,8 @@ class Columns(Composed):
         kind = kind_of(self.kernel)
         if kind == "numeric" or (kind is None and _holds_numbers(rows)):
             rows = _as_numbers(rows)
-            center, scale = _center_and_scale(rows, self.scaler if unscaled else None)
-            rows, unscaled = _standardized(rows, center, scale), False
+            center, scale = self.scaling(rows, self.scaler if unscaled else None)
+            rows, unscaled = self.scaled(rows, center, scale), False
             state = {"_center": tuple(center.tolist()), "_scale": tuple(scale.tolist())}
         result = attrs.evolve(self, kernel=fitted(self.kernel, rows, unscaled))
         for name, value in state.items():
@@ -99,7 +88,7 @@ class Columns(Composed):
     def _read(self, X: Rows) -> Rows:
         rows = self._chosen(X)
         if self._center is not None:
-            return _standardized(_as_numbers(rows), self._center, self._scale)
+            return self.scaled(_as_numbers(rows), self._center, self._scale)
         return _as_numbers(rows) if kind_of(self.kernel) == "numeric" else rows
 
     def _chosen(self, X: Rows) -> Rows:
@@ -113,7 +102,7 @@ class Columns(Composed):
             return _by_name(X, list(self.columns))
         if beyond := [i for i in self.columns if not -X.shape[1] <= i < X.shape[1]]:
             raise ValueError(f"X has no column {beyond[0]}; it has {X.shape[1]}, counted from 0")
-        return by_position(X)[:, list(self.columns)]
+        return (X.iloc if hasattr(X, "iloc") else X)[:, list(self.columns)]
 
 
 def _by_name(X: Rows, names: list[str]) -> Rows:
@@ -149,19 +138,3 @@ def _as_numbers(rows: Rows) -> Matrix:
                 "fill it in, drop the row, or choose other columns"
             )
     return cells.astype(np.float64)
-
-
-def _center_and_scale(X: Matrix, scaler: Any) -> tuple[Vector, Vector]:
-    if scaler is None:
-        return np.zeros(X.shape[1]), np.ones(X.shape[1])
-    center, scale = (np.array(part, dtype=np.float64) for part in scaler(X))
-    for j in np.flatnonzero(scale <= 4 * np.finfo(float).eps * np.abs(center)):
-        # A new row that departs from a constant column is far, as under the estimator's scaler.
-        center[j] = np.median(X[:, j])
-        scale[j] = tied_scale(X[:, j], center[j]) or 1e-6 * (abs(center[j]) or 1.0)
-    return center, scale
-
-
-def _standardized(X: Matrix, center: Any, scale: Any) -> Matrix:
-    with np.errstate(over="ignore"):
-        return np.clip((X - center) / scale, -_REACH, _REACH)

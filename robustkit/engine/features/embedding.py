@@ -13,9 +13,9 @@ from robustkit.engine.features.cholesky import (
     pivoted_cholesky,
     require_exact_memory,
 )
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.sources import take
+from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
 #: Landmarks are added until this share of a typical diagonal entry is left.

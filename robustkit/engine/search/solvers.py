@@ -10,10 +10,10 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.linalg import squared_norms, whitener
 from robustkit.engine.moments import Moments
 from robustkit.engine.search import woodbury
+from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import blocks, parallel_map
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from robustkit import numerics
 from robustkit.engine.checked import CheckedInitialEstimator
-from robustkit.engine.features.space import FeatureSpace
 from robustkit.engine.search.csteps import Descent, lowest
-from robustkit.interfaces import Indices, Mask, Refinement, Vector, Weights
+from robustkit.engine.space import FeatureSpace, Refinement
+from robustkit.interfaces import Indices, Mask, Vector, Weights
 from robustkit.runtime import parallel_map
 
 

@@ -178,6 +178,12 @@ def test_bad_columns_are_named(table):
             KMRCD(kernel=spec).fit(rows)
 
 
+def test_a_negative_scale_is_refused(table):
+    kernel = Columns("rbf", "x", scaler=lambda X: (X.mean(axis=0), -X.std(axis=0)))
+    with pytest.raises(ComponentError, match="negative scale"):
+        KMRCD(kernel=kernel).fit(table)
+
+
 def test_a_faulty_part_is_named(X):
     def constant(X, Y):
         return 1.0
@@ -185,7 +191,7 @@ def test_a_faulty_part_is_named(X):
     def holes(X, Y):
         return np.full((len(X), len(Y)), np.nan)
 
-    with pytest.raises(ComponentError, match=r"'constant' returned values of shape \(\)"):
+    with pytest.raises(ComponentError, match=r"'constant' returned a matrix of shape \(\)"):
         KMRCD(kernel=Sum(["rbf", constant])).fit(X)
     with pytest.raises(ComponentError, match="'holes' returned NaN"):
         KMRCD(kernel=Product(["rbf", holes])).fit(X)

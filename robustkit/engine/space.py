@@ -1,8 +1,8 @@
-"""The rows as points in a kernel's feature space."""
+"""The rows as points in a kernel's feature space, and the kinds of component that see them so."""
 
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,6 +166,30 @@ class FeatureSpace:
                 if name not in self._cache:
                     self._cache[name] = compute()
         return self._cache[name]
+
+
+class InitialEstimator(Protocol):
+    """A rough, robust estimate from which C-steps start."""
+
+    def __call__(self, space: FeatureSpace, h: int, rng: np.random.Generator, /) -> Weights:
+        """Weigh the rows of `space`, of which at least `h` are taken to be regular."""
+        ...
+
+
+class Refinement(Protocol):
+    """The step from an initial estimate to a subset."""
+
+    def __call__(self, space: FeatureSpace, weights: Weights, h: int, /) -> Indices:
+        """Return `h` distinct row indices."""
+        ...
+
+
+class Regularization(Protocol):
+    """The choice of ``rho`` in the scatter matrix ``(1 - rho) * cov + rho * I``."""
+
+    def __call__(self, space: FeatureSpace, subsets: Sequence[Indices], /) -> float:
+        """Return ``0 < rho <= 1``, given the refined subset of each start."""
+        ...
 
 
 def _nonzero_axes(scatter: Matrix, noise: float) -> tuple[Vector, Matrix]:
