@@ -162,7 +162,7 @@ def test_a_broken_component_fails(kind, component, rule):
     assert isinstance(caught.value, ComponentError)
 
 
-@pytest.mark.parametrize("name", testing.__all__)
+@pytest.mark.parametrize("name", [f"check_{kind}" for kind in SOUND])
 def test_a_sound_lambda_fails_only_for_pickling(name):
     check, component = getattr(testing, name), SOUND[name.removeprefix("check_")]
     check(component, pickling=False)
