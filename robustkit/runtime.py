@@ -23,13 +23,9 @@ R = TypeVar("R")
 #: Below this many floating-point operations a piece, threads lose more than they gain.
 _WORTH_A_THREAD = 2e7
 
-_pool: contextvars.ContextVar[ThreadPoolExecutor | None] = contextvars.ContextVar(
-    "pool", default=None
-)
-_display: contextvars.ContextVar[Any] = contextvars.ContextVar("display", default=None)
+_pool = contextvars.ContextVar[ThreadPoolExecutor | None]("pool", default=None)
+_display = contextvars.ContextVar[Any]("display", default=None)
 _inside = contextvars.ContextVar("inside", default=False)
-
-
 _cpu_count = functools.cache(joblib.cpu_count)
 
 
@@ -82,31 +78,28 @@ def parallel_map(
 
 def track(items: Iterable[T], description: str | None, total: int | None = None) -> Iterator[T]:
     """Yield the items, with a progress bar if the caller is verbose."""
-    display = _display.get()
-    if display is None or description is None:
-        yield from items
-        return
-    task = display.add_task(description, total=total)
-    try:
+    with _task(description, total) as advance:
         for item in items:
             yield item
-            display.advance(task)
-    finally:
-        display.remove_task(task)
+            advance()
+
+
+def stage(description: str) -> contextlib.AbstractContextManager[Any]:
+    """Show what is going on, if the caller is verbose."""
+    if (display := _display.get()) and not display.console.is_terminal:
+        # A log or a pipe gets a line in place of a live bar.
+        display.console.print(f"{description}...", markup=False, highlight=False)
+    return _task(description, None)
 
 
 @contextlib.contextmanager
-def stage(description: str) -> Iterator[None]:
-    """Show what is going on, if the caller is verbose."""
-    display = _display.get()
-    if display is None:
-        yield
+def _task(description: str | None, total: int | None) -> Iterator[Callable[[], None]]:
+    if (display := _display.get()) is None or description is None:
+        yield lambda: None
         return
-    if not display.console.is_terminal:  # A log or a pipe gets a line in place of a live bar.
-        display.console.print(f"{description}...", markup=False, highlight=False)
-    task = display.add_task(description, total=None)
+    task = display.add_task(description, total=total)
     try:
-        yield
+        yield lambda: display.advance(task)
     finally:
         display.remove_task(task)
 

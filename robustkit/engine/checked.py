@@ -117,7 +117,6 @@ class CheckedKernel(Checked):
         return self._numbers(self._run(self.component.features, X), (len(X), -1), "features")
 
 
-@attrs.frozen
 class CheckedScaler(Checked):
     kind = "scaler"
 
@@ -128,7 +127,6 @@ class CheckedScaler(Checked):
         return center, scale
 
 
-@attrs.frozen
 class CheckedInitialEstimator(Checked):
     kind = "initial_estimator"
 
@@ -142,7 +140,6 @@ class CheckedInitialEstimator(Checked):
         return Weights(*pair)
 
 
-@attrs.frozen
 class CheckedRefinement(Checked):
     kind = "refinement"
 
@@ -159,7 +156,6 @@ class CheckedRefinement(Checked):
         return distinct.astype(np.intp)
 
 
-@attrs.frozen
 class CheckedRegularization(Checked):
     kind = "regularization"
 
@@ -170,7 +166,6 @@ class CheckedRegularization(Checked):
         return rho
 
 
-@attrs.frozen
 class CheckedCutoff(Checked):
     kind = "cutoff"
 

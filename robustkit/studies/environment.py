@@ -18,12 +18,13 @@ _LIBRARIES = ("robustkit-kmrcd", "numpy", "scipy", "scikit-learn", "numba")
 
 def versions() -> dict[str, str]:
     """What every result depends on: the numerical libraries and the installed plugins."""
-    return {name: metadata.version(name) for name in _LIBRARIES} | _installed_plugins()
+    plugins = sorted((name, version) for _, name, version in installed_plugins()[0])
+    return {name: metadata.version(name) for name in _LIBRARIES} | dict(plugins)
 
 
 def own_components() -> tuple[Entry, ...]:
     """The registry's entries that a script added, and that another process therefore lacks."""
-    installed = _installed_plugins()
+    installed = {name for _, name, _ in installed_plugins()[0]}
     return tuple(e for e in default_registry().entries() if e.distribution not in installed)
 
 
@@ -43,10 +44,6 @@ def machine() -> dict[str, Any]:
         "cores": joblib.cpu_count(),
         "memory_gib": round(psutil.virtual_memory().total / 2**30, 1),
     }
-
-
-def _installed_plugins() -> dict[str, str]:
-    return dict(sorted((name, version) for _, name, version in installed_plugins()[0]))
 
 
 def _processor() -> str:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 from robustkit.engine.checked import Checked
@@ -14,7 +13,6 @@ from robustkit.testing import samples
 from robustkit.testing.common import case, dependable, require
 
 
-@attrs.frozen
 class _CheckedScenario(Checked):
     kind = "scenario"
 
@@ -24,7 +22,6 @@ class _CheckedScenario(Checked):
         return data
 
 
-@attrs.frozen
 class _CheckedMethod(Checked):
     kind = "method"
 

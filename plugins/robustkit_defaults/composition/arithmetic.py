@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -33,6 +33,13 @@ def _as_weights(weights: Iterable[float] | None) -> tuple[float, ...] | None:
 @attrs.frozen
 class _Combination(Composed):
     kernels: tuple[Any, ...] = attrs.field(converter=_as_parts)
+    _combined: ClassVar[Any]
+
+    def __call__(self, X: Rows, Y: Rows) -> Matrix:
+        return self._combined(self.checked(kernel)(X, Y) for kernel in self.kernels)
+
+    def diagonal(self, X: Rows) -> Vector:
+        return self._combined(self.checked(kernel).diagonal(X) for kernel in self.kernels)
 
     @property
     def parts(self) -> tuple[Any, ...]:
@@ -66,16 +73,10 @@ class Sum(_Combination):
                 "give one weight for each kernel"
             )
 
-    def __call__(self, X: Rows, Y: Rows) -> Matrix:
-        return self._weighted(self.checked(kernel)(X, Y) for kernel in self.kernels)
-
-    def diagonal(self, X: Rows) -> Vector:
-        return self._weighted(self.checked(kernel).diagonal(X) for kernel in self.kernels)
-
     def _gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
-        return self._weighted(kernel.gradient(X, Y, weights) for kernel in self.kernels)
+        return self._combined(kernel.gradient(X, Y, weights) for kernel in self.kernels)
 
-    def _weighted(self, terms: Iterable[Any]) -> Any:
+    def _combined(self, terms: Iterable[Any]) -> Any:
         weights = self.weights or [1.0] * len(self.kernels)
         return sum(weight * term for weight, term in zip(weights, terms, strict=True))
 
@@ -89,11 +90,7 @@ class Product(_Combination):
     kernels : list of components
     """
 
-    def __call__(self, X: Rows, Y: Rows) -> Any:
-        return math.prod(self.checked(kernel)(X, Y) for kernel in self.kernels)
-
-    def diagonal(self, X: Rows) -> Any:
-        return math.prod(self.checked(kernel).diagonal(X) for kernel in self.kernels)
+    _combined = staticmethod(math.prod)
 
     def _gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Any:
         factors = [self.checked(kernel)(X, Y) for kernel in self.kernels]
