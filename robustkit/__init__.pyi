@@ -11,7 +11,8 @@ from .engine.space import FeatureSpace as FeatureSpace
 from .engine.space import InitialEstimator as InitialEstimator
 from .engine.space import Refinement as Refinement
 from .engine.space import Regularization as Regularization
-from .estimators.denoiser import KernelPCADenoiser as KernelPCADenoiser
+from .estimators.detector import Detector as Detector
+from .estimators.kernel_pca import KernelPCADenoiser as KernelPCADenoiser
 from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA
 from .estimators.kmrcd import KMRCD as KMRCD
 from .estimators.mcd import MCD as MCD

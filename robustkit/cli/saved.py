@@ -7,7 +7,7 @@ import attrs
 
 from robustkit.cli import model_input
 from robustkit.cli.model_input import ModelInput, Request, Schema
-from robustkit.estimators.detector import ScatterDetector
+from robustkit.estimators.detector import Detector
 from robustkit.io import models
 from robustkit.io.tables import Features, Table, match_features, select_features
 from robustkit.io.tables.names import listed, match_names, resolve
@@ -21,7 +21,7 @@ def save_detector(model: Any, schema: Schema, path: Path) -> None:
 
 def load_detector(path: Path) -> tuple[Any, Schema]:
     model, metadata = models.load_with_metadata(path)
-    if not isinstance(model, ScatterDetector):
+    if not isinstance(model, Detector):
         raise ValueError(
             f"{path} holds a {type(model).__name__}, which flags no outliers; "
             "give a model from robustkit detect --save"
@@ -57,7 +57,7 @@ def rows_to_score(table: Table, request: Request, schema: Schema) -> ModelInput:
 
 def _inferred_schema(model: Any) -> Schema:
     """For a model that was saved from Python."""
-    kind = getattr(getattr(model, "kernel_", None), "input_kind", None)
+    kind = model.model_.kernel.input_kind
     if kind not in ("text", "table"):
         kind = "numeric" if hasattr(model, "n_features_in_") else "text"
     names = list(map(str, getattr(model, "feature_names_in_", ())))

@@ -1,24 +1,68 @@
-"""What every estimator shares: how a fit runs, and what input it declares."""
+"""What every estimator shares: how a fit runs, where its results are, and its plain settings."""
 
 import contextlib
-import time
+import numbers
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Generic, Self, TypeVar, overload
 
+import attrs
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from robustkit.estimators.components import ComponentEstimator
-from robustkit.estimators.settings import generator
-from robustkit.runtime import execution, stage
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
+from robustkit.engine.timing import step, timed
+from robustkit.engine.training import TrainingRows
+from robustkit.estimators.components import ComponentEstimator, build
+from robustkit.estimators.layout import InputLayout
+from robustkit.interfaces import Mask
+from robustkit.runtime import execution
+
+T = TypeVar("T")
+
+
+class FromModel(Generic[T]):
+    # The fitted attribute ``name_``, which is ``model_.name``. To assign to it replaces the model
+    # by a changed copy; a value that the model computes is only hidden, until the next fit.
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name, self.field = name, name.removesuffix("_")
+
+    @overload
+    def __get__(self, estimator: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, estimator: "Estimator", owner: type) -> T: ...
+    def __get__(self, estimator: Any, owner: type) -> Any:
+        if estimator is None:
+            return self
+        if self.name in vars(estimator):
+            return vars(estimator)[self.name]
+        check_is_fitted(estimator)
+        return getattr(estimator.model_, self.field)
+
+    def __set__(self, estimator: Any, value: T) -> None:
+        model = vars(estimator).get("model_")
+        if model is not None and self.field in attrs.fields_dict(type(model)):
+            estimator.model_ = attrs.evolve(model, **{self.field: value})
+        else:
+            vars(estimator)[self.name] = value
 
 
 class Estimator(ComponentEstimator):
-    """An estimator with threads, progress, a seed and timed stages."""
+    """Settings, and after `fit` one frozen ``model_`` that holds all that was learned."""
 
-    n_jobs: int | None
-    verbose: bool
-    random_state: Any
+    n_jobs: int | None = -1
+    verbose: bool = False
+    random_state: Any = 0
+    model_: Any
+
+    support_ = FromModel[Mask]()
+    outliers_ = FromModel[Mask]()
+    n_landmarks_ = FromModel[int | None]()
+    timings_ = FromModel[dict[str, float]]()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "model_" in vars(self)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -30,19 +74,81 @@ class Estimator(ComponentEstimator):
 
     @contextlib.contextmanager
     def _fitting(self) -> Iterator[np.random.Generator]:
-        """Run a fit. One that fails leaves the estimator as it was."""
-        before = dict(vars(self))
-        self.timings_: dict[str, float] = {}
+        """Run a fit, which sets ``model_``. One that fails leaves the estimator as it was."""
+        before = self.__dict__
+        hiding = [name for name in before if isinstance(getattr(type(self), name, 0), FromModel)]
+        self.__dict__ = {name: value for name, value in before.items() if name not in hiding}
         try:
-            with execution(self.n_jobs, self.verbose):
-                yield generator(self.random_state)
+            with execution(self.n_jobs, self.verbose), timed() as seconds:
+                yield _generator(self.random_state)
+            self.timings_ = seconds
         except BaseException:
             self.__dict__ = before
             raise
 
-    @contextlib.contextmanager
-    def _stage(self, name: str) -> Iterator[None]:
-        began = time.perf_counter()
-        with stage(name.replace("_", " ").capitalize()):
-            yield
-        self.timings_[name] = self.timings_.get(name, 0.0) + time.perf_counter() - began
+    def _prepare(
+        self,
+        X: Any,
+        kernel: CheckedKernel,
+        scaler: Any,
+        rank: Any,
+        rng: np.random.Generator,
+        *,
+        images: bool = False,
+    ) -> tuple[InputLayout, TrainingRows]:
+        """Check the training rows, note their layout, and ready them for the engine."""
+        scaler = None if scaler is None else build(CheckedScaler, scaler)
+        with step("preparation"):
+            layout, source = InputLayout.of(X, kernel, self, images=images)
+            if len(source) < 2:
+                raise ValueError(
+                    f"{type(self).__name__} needs at least 2 rows, "
+                    f"and X has {len(source)} (n_samples={len(source)})"
+                )
+            return layout, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng)
+
+
+def _generator(random_state: Any) -> np.random.Generator:
+    """Read a ``random_state`` setting."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(f"random_state is {random_state!r}; give a seed of 0 or more") from None
+
+
+def checked_fraction(fraction: Any, *names: str) -> float:
+    """Read a numeric ``support_fraction``; `names` are the other values that the caller takes."""
+    if isinstance(fraction, bool) or not (
+        isinstance(fraction, numbers.Real) and 0.5 <= float(fraction) <= 1
+    ):
+        others = "".join(f", or {name}" for name in names)
+        raise ValueError(f"support_fraction is {fraction!r}; give a number from 0.5 to 1{others}")
+    return float(fraction)
+
+
+def wants_leave_one_out(distances: Any) -> bool:
+    """Read a ``distances`` setting."""
+    if distances not in ("leave_one_out", "in_sample"):
+        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"')
+    return distances == "leave_one_out"
+
+
+def wants_screen(screen: Any) -> bool:
+    """Read a ``screen`` setting."""
+    if not isinstance(screen, bool | np.bool_):
+        raise ValueError(f"screen is {screen!r}; give True or False")
+    return bool(screen)
+
+
+def checked_level(level: Any) -> float:
+    """Read the ``level`` of a cutoff."""
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.99")
+    return float(level)
+
+
+def chosen_cutoff(setting: Any) -> CheckedCutoff | None:
+    """Read a ``cutoff`` setting; None leaves the choice to the estimator."""
+    return None if isinstance(setting, str) and setting == "auto" else build(CheckedCutoff, setting)

@@ -47,9 +47,14 @@ class ComponentEstimator(BaseEstimator):
 
     def _setting(self, name: str) -> Any:
         """A parameter that names components. Its default means ours, whatever is installed."""
-        value, default = getattr(self, name), inspect.signature(type(self)).parameters.get(name)
+        base = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("robustkit."))
+        value, default = getattr(self, name), inspect.signature(base).parameters.get(name)
         is_default = default and isinstance(value, str | tuple) and value == default.default
         return ours(value) if is_default else value
+
+    def _build(self, checked: type[C]) -> C:
+        """Build the component of the parameter that is named after its kind."""
+        return build(checked, self._setting(checked.kind))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters; with `deep`, also those that the components were given."""

@@ -1,29 +1,85 @@
-"""What the scatter-based detectors share: scoring, flagging and the back-transform."""
+"""The base class of the detectors: scoring, flagging and explaining by a fitted model."""
 
-import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff
-from robustkit.engine.scatter.model import Solution
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
+from robustkit.engine.scatter.model import exact_solution
+from robustkit.engine.search.csteps import mask_of
+from robustkit.engine.search.solvers import solver_for
+from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
-from robustkit.estimators.back_transform import BackTransform
-from robustkit.estimators.base import Estimator
-from robustkit.estimators.explanation import ExplainMixin
-from robustkit.estimators.reader import Reader
-from robustkit.interfaces import ExactFitWarning, Matrix, Vector
+from robustkit.estimators.base import Estimator, FromModel
+from robustkit.estimators.components import build
+from robustkit.estimators.explanation import contributions
+from robustkit.estimators.fitted import DetectorModel
+from robustkit.interfaces import Matrix, Vector
 from robustkit.runtime import execution
 
-#: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
-_AT_CUTOFF = 1e-9
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
-    """An outlier detector whose fit ends in a `Solution`."""
+class Detector(OutlierMixin, Estimator):
+    """The base class of `KMRCD`, `MRCD` and `MCD`, and of detectors of your own.
+
+    A detector chooses the regular rows, and measures every row against their mean and covariance
+    in a kernel's feature space. A subclass stores its parameters in ``__init__``, as any
+    scikit-learn estimator does, and has a ``fit`` that calls `fit_support`. It then has
+    ``support_``, ``distances_``, ``cutoff_``, ``outliers_`` and the methods below, and works with
+    the plots and the report. Register it as a ``"detector"``, and `save` and `load` take it too.
+    """
+
+    model_: DetectorModel
+
+    distances_ = FromModel[Vector]()
+    cutoff_ = FromModel[float]()
+    rho_ = FromModel[float]()
+    objective_ = FromModel[float]()
+    support_fraction_ = FromModel[float]()
+    starts_ = FromModel[tuple[Start, ...]]()
+    n_start_rows_ = FromModel[int]()
+
+    def fit_support(
+        self,
+        X: Any,
+        choose: Callable[[FeatureSpace, np.random.Generator], ArrayLike],
+        *,
+        kernel: Any = "rbf",
+        scaler: Any = "mcd",
+        regularization: Any = "condition_number",
+        cutoff: Any = "lognormal",
+    ) -> Self:
+        """Fit on the rows that `choose` finds regular; for the ``fit`` of a subclass.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p), or any rows that the kernel takes
+        choose : callable
+            ``choose(space, rng)`` gets all rows as a `FeatureSpace`, and returns a majority of
+            them, as indices or as a mask.
+        kernel, scaler, regularization, cutoff : component
+            As in `KMRCD`. The kernel is never approximated, and distances are leave-one-out.
+        """
+        kernel, cutoff = build(CheckedKernel, kernel), build(CheckedCutoff, cutoff)
+        regularization = build(CheckedRegularization, regularization)
+        with self._fitting() as rng:
+            layout, rows = self._prepare(X, kernel, scaler, "exact", rng)
+            space = rows.factored.space
+            support = mask_of(np.asarray(choose(space, rng)), len(space))
+            if 2 * (h := int(support.sum())) <= len(space):
+                raise ValueError(
+                    f"{type(self).__name__} chose {h} of {len(space)} rows; it must be a majority"
+                )
+            solver = solver_for(space, regularization(space, [np.flatnonzero(support)]), h)
+            solution = exact_solution(rows.factored, solver, solver.fit(support), True)
+            self.model_ = DetectorModel.of(layout, rows, kernel, solution, cutoff)
+        return self
 
     def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.
@@ -44,10 +100,7 @@ class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
         """
         check_is_fitted(self)
         with execution(self.n_jobs, self.verbose):
-            kernel, source = self._reader.read(self, X, diagonal)
-            if not len(source):
-                return np.empty(0)
-            return np.sqrt(self._model.with_kernel(kernel).score(source))
+            return self.model_.distance(X, self, diagonal)
 
     def score_samples(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Minus the `distance`: lower is more outlying."""
@@ -77,60 +130,60 @@ class ScatterDetector(ExplainMixin, OutlierMixin, Estimator):
     @property
     def location_(self) -> Vector:
         """The robust center, in the units of the input. Linear kernel only."""
-        return self._linear("location_").location
+        check_is_fitted(self)
+        return self.model_.location
 
     @property
     def covariance_(self) -> Matrix:
         """The robust covariance matrix, in the units of the input. Linear kernel only."""
-        return self._linear("covariance_").covariance
+        check_is_fitted(self)
+        return self.model_.covariance
 
     @property
     def precision_(self) -> Matrix:
         """The inverse of ``covariance_``. Linear kernel only."""
-        return self._linear("precision_").precision
+        check_is_fitted(self)
+        return self.model_.precision
 
     @property
     def correlation_(self) -> Matrix:
         """``covariance_`` scaled to a unit diagonal. Linear kernel only."""
-        return self._linear("correlation_").correlation
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "cutoff_" in vars(self)
-
-    def _linear(self, attribute: str) -> BackTransform:
         check_is_fitted(self)
-        if self._back_transform is None:
-            raise AttributeError(f'{attribute} exists only with kernel="linear"')
-        return self._back_transform
+        return self.model_.correlation
 
-    def _adopt(self, reader: Reader, solution: Solution, cutoff: CheckedCutoff) -> None:
-        """Keep a solution, and flag the training rows."""
-        self._reader = reader
-        self._model = solution.model.with_kernel(reader.kernel)
-        self._back_transform = None
-        if reader.kernel.is_linear and reader.standardization is not None:
-            self._back_transform = BackTransform(self._model, reader.standardization)
-        self.support_ = solution.support
-        self.objective_ = solution.objective
-        self.distances_ = np.sqrt(solution.squared)
-        h = int(np.count_nonzero(solution.support))
-        self.cutoff_ = clear_of(cutoff(self.distances_, h), self.distances_)
-        self.outliers_ = self.distances_ > self.cutoff_
+    def explain(self, X: Any) -> "pd.DataFrame":
+        """Split the squared distance of each row into one contribution per column.
 
+        With a linear kernel the split is exact: column j gets ``c[j] * (precision_ @ c)[j]``, for
+        ``c = x - location_``. A column that makes the others less surprising gets a negative value.
+        The spectrum kernel is split alike, over its k-grams. With other kernels, the row trades
+        values with a regular row near it, and each column gets a share in proportion to what its
+        trade does to the distance.
 
-def warn_of_copies(space: FeatureSpace) -> None:
-    """A point that holds most rows is their spatial median."""
-    copies = np.count_nonzero(space.spatial_median[1] == 0)
-    if copies > len(space) / 2:
-        warnings.warn(
-            f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
-            "any other row is likely to be flagged; drop the duplicates if they are not meant",
-            ExactFitWarning,
-            stacklevel=4,
-        )
+        Parameters
+        ----------
+        X : array-like of shape (m, p), or other rows like those of the fit
 
+        Returns
+        -------
+        DataFrame of shape (m, p)
+            Each row sums to ``distance(X) ** 2``. The index is that of `X`, if it has one. The
+            columns are those of the fit, "x0", "x1", ... if they had no names, or else k-grams.
 
-def clear_of(cutoff: float, distances: Vector) -> float:
-    """Lift the cutoff over distances equal to it, so that round-off cannot decide their side."""
-    margin = _AT_CUTOFF * max(cutoff, 1e-3)
-    return cutoff + 2 * margin if (np.abs(distances - cutoff) <= margin).any() else cutoff
+        Raises
+        ------
+        ValueError
+            If the kernel sees neither columns nor named features, as a precomputed one.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from robustkit import KMRCD
+        >>> X = np.random.default_rng(0).normal(size=(100, 5))
+        >>> X[0, 3] = 12
+        >>> KMRCD().fit(X).explain(X[:1]).idxmax(axis=1).item()
+        'x3'
+        """
+        check_is_fitted(self)
+        with execution(self.n_jobs, self.verbose):
+            return contributions(self, X)

@@ -1,18 +1,196 @@
-"""Robust kernel PCA."""
+"""Robust kernel PCA, for scores and for denoising."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_array
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted
 
-from robustkit.estimators.projection import SubspaceEstimator
-from robustkit.interfaces import Matrix, Rows
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel
+from robustkit.engine.kernel_mrcd import kernel_mrcd
+from robustkit.engine.pca.fit import Dimension, orthogonal_cutoff, principal_subspace
+from robustkit.engine.pca.preimage import CheckedPreimage
+from robustkit.engine.pca.subspace import Subspace
+from robustkit.engine.scatter.model import threshold
+from robustkit.engine.sources import Source
+from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
+from robustkit.estimators.kmrcd import DEFAULT_STARTS, search_settings
+from robustkit.estimators.subspace_model import Reconstruction, SubspaceModel, wants_rescaling
+from robustkit.interfaces import Matrix, Rows, Vector
 from robustkit.runtime import execution
 
 #: Scores of this many standard deviations would overflow when squared.
 _REACH = 1e100
+
+
+class SubspaceEstimator(Estimator):
+    """Kernel PCA on the support of KMRCD. `RobustKernelPCA` documents the parameters."""
+
+    model_: SubspaceModel
+
+    n_components_ = FromModel[int]()
+    eigenvalues_ = FromModel[Vector]()
+    explained_variance_ = FromModel[Vector]()
+    explained_variance_ratio_ = FromModel[Vector]()
+    robust_distances_ = FromModel[Vector | None]()
+    score_distances_ = FromModel[Vector]()
+    orthogonal_distances_ = FromModel[Vector]()
+    score_cutoff_ = FromModel[float]()
+    orthogonal_cutoff_ = FromModel[float]()
+
+    def __init__(
+        self,
+        n_components: int | float | None = 0.95,
+        kernel: Any = "rbf",
+        support_fraction: float | str = 0.75,
+        scaler: Any = None,
+        preimage: Any = "auto",
+        *,
+        rescale: bool | str = "auto",
+        initial_estimators: Any = DEFAULT_STARTS,
+        refinement: Any = "qn",
+        regularization: Any = "condition_number",
+        cutoff: Any = "lognormal",
+        distances: str = "leave_one_out",
+        screen: bool = True,
+        rank: int | str = "auto",
+        random_state: Any = 0,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.kernel = kernel
+        self.support_fraction = support_fraction
+        self.scaler = scaler
+        self.preimage = preimage
+        self.rescale = rescale
+        self.initial_estimators = initial_estimators
+        self.refinement = refinement
+        self.regularization = regularization
+        self.cutoff = cutoff
+        self.distances = distances
+        self.screen = screen
+        self.rank = rank
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the support, and its principal components in feature space.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p) or (n, height, width[, channels]), or other rows
+            Whatever :meth:`KMRCD.fit` takes, or a stack of images.
+        y : ignored
+        """
+        kernel, cutoff = self._build(CheckedKernel), self._build(CheckedCutoff)
+        classical = self.support_fraction == 1 and not isinstance(self.support_fraction, bool)
+        settings = None if classical else search_settings(self)
+        dimension = Dimension.of(self.n_components)
+        leave_one_out = wants_leave_one_out(self.distances)
+        self._build(CheckedPreimage)  # A mistake in these should not cost a fit.
+        wants_rescaling(self.rescale, kernel)
+        with self._fitting() as rng:
+            layout, rows = self._prepare(
+                X, kernel, self._setting("scaler"), self.rank, rng, images=True
+            )
+            robust = None if settings is None else kernel_mrcd(rows, settings, rng)
+            mask = np.ones(len(rows), dtype=bool) if robust is None else robust.support
+            support = np.flatnonzero(mask)
+            subspace, distances = principal_subspace(rows, support, dimension, leave_one_out, rng)
+            within, beyond = distances.T.copy()
+            score_line = threshold(cutoff, within, len(support))
+            orthogonal_line = orthogonal_cutoff(cutoff, beyond, support)
+            exact = rows.sampling.landmarks is None or subspace.principal.is_explicit
+            self.model_ = SubspaceModel.trained_on(
+                layout,
+                rows,
+                kernel,
+                subspace=subspace,
+                support=mask,
+                outliers=(within > score_line) | (beyond > orthogonal_line),
+                n_landmarks=None if exact else subspace.width,
+                robust_distances=None if robust is None else np.sqrt(robust.squared),
+                score_distances=within,
+                orthogonal_distances=beyond,
+                score_cutoff=score_line,
+                orthogonal_cutoff=orthogonal_line,
+            )
+        return self
+
+    def denoise(
+        self, X: Any, *, n_components: int | None = None, return_converged: bool = False
+    ) -> Any:
+        """Project rows on the components, and map the projections back to rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p) or (m, height, width[, channels]), or other rows
+        n_components : int, optional
+            Use only this many of the fitted components.
+        return_converged : bool, default False
+            Also return for which rows the pre-image solver converged, in place of a warning.
+
+        Returns
+        -------
+        denoised : ndarray of the shape of `X`
+            Numbers are float64 and are not clipped to the range of the input. A kernel on
+            tables gives a DataFrame.
+        converged : ndarray of bool, shape (m,)
+            Only with `return_converged`.
+        """
+        with execution(self.n_jobs, self.verbose):
+            reconstruction = self._reconstruction(n_components)
+            _, source, shape = self._read(X)
+            result = reconstruction.of_rows(source, self.rescale, warn=not return_converged)
+        rows: Rows = result.rows if shape is None else result.rows.reshape(len(source), *shape)
+        if hasattr(rows, "iloc") and hasattr(X, "iloc"):
+            rows = rows.set_axis(X.index)
+        return (rows, result.converged) if return_converged else rows
+
+    def score_distance(self, X: Any) -> Vector:
+        """Shape (m,). The Mahalanobis distance of each row's scores, to set by `score_cutoff_`."""
+        return self._distances(X, self._unused_diagonal(X))[:, 0]
+
+    def orthogonal_distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """Shape (m,). Each row's distance to the subspace, to set by `orthogonal_cutoff_`.
+
+        `diagonal` is ``k(x, x)`` of each row, for a precomputed kernel, as in
+        :meth:`KMRCD.distance`.
+        """
+        return self._distances(X, diagonal)[:, 1]
+
+    @property
+    def kernel_(self) -> Any:
+        """The kernel with its data-dependent parameters resolved."""
+        check_is_fitted(self)
+        return self.model_.kernel.component
+
+    def _read(
+        self, X: Any, diagonal: ArrayLike | None = None
+    ) -> tuple[Subspace, Source, tuple[int, ...] | None]:
+        """Return the subspace to use on `X`, its rows, and the shape of its images."""
+        check_is_fitted(self)
+        X, shape = self.model_.layout.flattened(X, self.model_.kernel)
+        model, source = self.model_.read(X, self, diagonal)
+        return model.subspace, source, shape
+
+    def _unused_diagonal(self, X: Any) -> Vector | None:
+        """Scores need no ``k(x, x)``, so the user of a precomputed kernel is not asked for it."""
+        check_is_fitted(self)
+        return None if self.model_.training_diagonal is None else np.zeros(np.shape(X)[:1])
+
+    def _distances(self, X: Any, diagonal: ArrayLike | None) -> Matrix:
+        with execution(self.n_jobs, self.verbose):
+            subspace, source, _ = self._read(X, diagonal)
+            return subspace.measure(source) if len(source) else np.empty((0, 2))
+
+    def _reconstruction(self, n_components: int | None = None) -> Reconstruction:
+        check_is_fitted(self)
+        solver = self._build(CheckedPreimage)
+        return Reconstruction.of(self.model_, solver, n_components)
 
 
 class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
@@ -134,8 +312,28 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
             raise ValueError("X has scores far beyond those of any row; check their scale")
         with execution(self.n_jobs, self.verbose):
             rows = reconstruction.of_scores(scores).rows
-        return rows if self._image_shape is None else rows.reshape(len(rows), *self._image_shape)
+        shape = self.model_.layout.image_shape
+        return rows if shape is None else rows.reshape(len(rows), *shape)
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+
+class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimator):
+    """Robust kernel PCA whose `transform` denoises, and so keeps the shape and the column names.
+
+    The parameters and the fitted attributes are those of :class:`RobustKernelPCA`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit import KernelPCADenoiser
+    >>> images = np.random.default_rng(0).random((60, 8, 8))
+    >>> KernelPCADenoiser(5).fit(images).transform(images[:10]).shape
+    (10, 8, 8)
+    """
+
+    def transform(self, X: Any) -> Rows:
+        """Return the denoised rows or images, in the shape of `X`; see `denoise`."""
+        return self.denoise(X)

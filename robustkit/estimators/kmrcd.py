@@ -1,45 +1,25 @@
 """Kernel MRCD."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, Self
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit import numerics
 from robustkit.engine.checked import (
     CheckedCutoff,
-    CheckedInitialEstimator,
     CheckedKernel,
     CheckedRefinement,
     CheckedRegularization,
-    CheckedScaler,
 )
-from robustkit.engine.features.embedding import EmbeddedRows, KernelBasis
-from robustkit.engine.plan import support_size
-from robustkit.engine.scatter.model import Solution, exact_solution
-from robustkit.engine.search import starts
-from robustkit.engine.search.adaptive import adaptive_fraction
-from robustkit.engine.search.blockwise import blockwise_solution
-from robustkit.engine.search.csteps import best_of, concentrate, mask_of
-from robustkit.engine.search.solvers import solver_for
-from robustkit.engine.sources import take
-from robustkit.engine.space import FeatureSpace
-from robustkit.estimators.components import build, build_initial_estimators
-from robustkit.estimators.detector import ScatterDetector, warn_of_copies
-from robustkit.estimators.reader import TrainingData
-from robustkit.estimators.settings import (
-    checked_fraction,
-    wants_leave_one_out,
-    wants_screen,
-)
-from robustkit.interfaces import Indices
+from robustkit.engine.kernel_mrcd import Settings, kernel_mrcd
+from robustkit.estimators.base import checked_fraction, wants_leave_one_out, wants_screen
+from robustkit.estimators.components import build_initial_estimators
+from robustkit.estimators.detector import Detector
+from robustkit.estimators.fitted import DetectorModel
 
 DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
 
 
-class KMRCD(ScatterDetector):
+class KMRCD(Detector):
     """Outlier detection by a regularized minimum covariance determinant in feature space.
 
     It finds the h rows whose regularized covariance, in the feature space of a kernel, has the
@@ -150,89 +130,30 @@ class KMRCD(ScatterDetector):
             (n, n) kernel matrix.
         y : ignored
         """
-        kernel, cutoff = build(CheckedKernel, self.kernel), build(CheckedCutoff, self.cutoff)
-        scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
+        kernel, settings = self._build(CheckedKernel), search_settings(self)
         with self._fitting() as rng:
-            with self._stage("preparation"):
-                data = TrainingData.read(self, X, kernel, scaler, self.rank, rng)
-            with self._stage("feature_space"):
-                embedded = EmbeddedRows.of(data.kernel, data.sample)
-            solution = self._search(data, embedded, rng)
-            with self._stage("cutoff"):
-                self._adopt(data.reader, solution, cutoff)
-                self._keep_references(data.source)
+            layout, rows = self._prepare(X, kernel, self._setting("scaler"), self.rank, rng)
+            solution = kernel_mrcd(rows, settings, rng)
+            self.model_ = DetectorModel.of(layout, rows, kernel, solution, settings.cutoff)
         return self
 
     @property
     def kernel_(self) -> Any:
         check_is_fitted(self)
-        return self._reader.kernel.component
+        return self.model_.kernel.component
 
-    def _search(
-        self, data: TrainingData, embedded: EmbeddedRows, rng: np.random.Generator
-    ) -> Solution:
-        """Solve on the embedded rows and, if those are a sample, carry on over all rows."""
-        estimators = build_initial_estimators(self.initial_estimators)
-        seeds = rng.integers(2**63, size=len(estimators)).tolist()
-        solve = functools.cache(functools.partial(self._solve, data, embedded, estimators, seeds))
-        self.support_fraction_ = fraction = self._fraction(data, lambda share: solve(share)[0])
-        solution, self.rho_, self.starts_ = solve(fraction)
-        warn_of_copies(embedded.space)
-        self.n_start_rows_, self.n_landmarks_ = len(embedded.space), None
-        if data.plan.landmarks is None:
-            return solution
-        with self._stage("concentration"):
-            support = np.flatnonzero(solution.support)
-            embedding = embedded.landmark_embedding(support, data.plan.landmarks)
-            if isinstance(embedding.basis, KernelBasis):
-                self.n_landmarks_ = len(embedding.basis)
-            start, h = take(data.sample, support), support_size(fraction, data.plan.n)
-            leave_one_out = wants_leave_one_out(self.distances)
-            return blockwise_solution(data.source, embedding, start, self.rho_, h, leave_one_out)
 
-    def _solve(
-        self,
-        data: TrainingData,
-        embedded: EmbeddedRows,
-        estimators: list[CheckedInitialEstimator],
-        seeds: list[int],
-        fraction: float,
-    ) -> tuple[Solution, float, tuple[starts.Start, ...]]:
-        """Algorithm 1 of the paper: its solution, its rho, and what became of each start."""
-        refinement = build(CheckedRefinement, self.refinement)
-        regularization = build(CheckedRegularization, self.regularization)
-        leave_one_out = wants_leave_one_out(self.distances)
-        space, h = embedded.space, support_size(fraction, len(embedded.space))
-        with self._stage("starts"):
-            candidates = self._candidates(data, space, h)
-            subsets = starts.initial_subsets(space, candidates, estimators, refinement, h, seeds)
-        with self._stage("regularization"):
-            rho = regularization(space, [subset.rows for subset in subsets])
-        with self._stage("concentration"):
-            solver = solver_for(space, rho, h)
-            descents = concentrate(solver, [mask_of(subset.rows, len(space)) for subset in subsets])
-            best = best_of(descents).fit
-            solution = exact_solution(embedded, solver, best, leave_one_out)
-        return solution, rho, starts.summarize(subsets, descents, best.support)
-
-    def _fraction(self, data: TrainingData, solve: Callable[[float], Solution]) -> float:
-        match self.support_fraction:
-            case str("adaptive"):
-                return adaptive_fraction(solve, build(CheckedCutoff, self.cutoff))
-            case str("auto"):
-                few = data.kernel.is_linear and np.count_nonzero(np.ptp(data.sample, axis=0)) <= 10
-                return max(0.5 if few else 0.75, data.kernel.least_support)
-        return checked_fraction(self.support_fraction, '"auto"', '"adaptive"')
-
-    def _candidates(self, data: TrainingData, space: FeatureSpace, h: int) -> Indices:
-        """The rows from which the starts may choose."""
-        if not space.rank or not space.spatial_median[1].any():
-            raise ValueError(
-                f"all {len(space)} rows are equal under the kernel {data.kernel.name!r}, "
-                "so none can stand out; check the data and the kernel's parameters"
-            )
-        if not wants_screen(self.screen):
-            return np.arange(len(space))
-        in_input = data.is_numeric and not data.kernel.is_linear
-        _, distances = numerics.spatial_median(data.sample) if in_input else space.spatial_median
-        return starts.screen(distances, h)
+def search_settings(estimator: Any) -> Settings:
+    """Read the parameters of `KMRCD`, from any estimator that has them."""
+    fraction = estimator.support_fraction
+    if not (isinstance(fraction, str) and fraction in ("auto", "adaptive")):
+        fraction = checked_fraction(fraction, '"auto"', '"adaptive"')
+    return Settings(
+        support_fraction=fraction,
+        initial_estimators=build_initial_estimators(estimator._setting("initial_estimators")),
+        refinement=estimator._build(CheckedRefinement),
+        regularization=estimator._build(CheckedRegularization),
+        cutoff=estimator._build(CheckedCutoff),
+        leave_one_out=wants_leave_one_out(estimator.distances),
+        screen=wants_screen(estimator.screen),
+    )

@@ -1,36 +1,35 @@
 """The minimum covariance determinant."""
 
+import functools
 import math
 import numbers
+import warnings
 from typing import Any, Self
 
 import attrs
 import numpy as np
+from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedScaler
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.linear import mcd_search
 from robustkit.engine.linear.cutoffs import FCutoff
 from robustkit.engine.linear.ellipsoid import Ellipsoid
 from robustkit.engine.linear.mcd_fit import Estimate
 from robustkit.engine.linear.median_ball import best_subset
+from robustkit.engine.linear.six_starts import varying_columns
 from robustkit.engine.memory import require_memory
-from robustkit.engine.plan import support_size
-from robustkit.engine.scatter.model import Solution
+from robustkit.engine.scatter.model import Scatter, Solution
 from robustkit.engine.search.solvers import PrimalSolver
 from robustkit.engine.search.starts import Start
-from robustkit.estimators import linear
-from robustkit.estimators.back_transform import BackTransform
-from robustkit.estimators.components import build
-from robustkit.estimators.detector import ScatterDetector
-from robustkit.estimators.reader import TrainingData
-from robustkit.estimators.settings import (
-    checked_fraction,
-    checked_level,
-    wants_leave_one_out,
-    wants_screen,
-)
-from robustkit.interfaces import Matrix, Vector
+from robustkit.engine.timing import step
+from robustkit.engine.training import support_size
+from robustkit.estimators import base
+from robustkit.estimators.components import build, ours
+from robustkit.estimators.detector import Detector
+from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.layout import listed
+from robustkit.interfaces import ExactFitWarning, Mask, Matrix, Vector
 
 #: Spread under this share of a column's scale is taken for round-off.
 _RESOLUTION = 1e-10
@@ -38,7 +37,25 @@ _RESOLUTION = 1e-10
 _THIN = 1e-5
 
 
-class MCD(ScatterDetector):
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class ReweightedModel(DetectorModel):
+    """The model of the reweighted estimate, with the raw one beside it."""
+
+    raw_scatter: Scatter
+    raw_distances: Vector
+    reweighted_support: Mask
+    hyperplanes: Matrix
+
+    def with_kernel(self, kernel: CheckedKernel) -> Self:
+        raw = self.raw_scatter.with_kernel(kernel)
+        return attrs.evolve(super().with_kernel(kernel), raw_scatter=raw)
+
+    @functools.cached_property
+    def raw(self) -> Self:
+        return attrs.evolve(self, scatter=self.raw_scatter)
+
+
+class MCD(Detector):
     """The minimum covariance determinant: a robust mean and covariance, and the rows far from them.
 
     It finds the h rows whose covariance has the lowest determinant (the raw estimate), and then
@@ -109,7 +126,11 @@ class MCD(ScatterDetector):
     array([0, 1, 2])
     """
 
-    starts_: tuple[Start, ...]
+    model_: ReweightedModel
+
+    raw_distances_ = base.FromModel[Vector]()
+    reweighted_support_ = base.FromModel[Mask]()
+    hyperplanes_ = base.FromModel[Matrix]()
 
     def __init__(
         self,
@@ -145,87 +166,94 @@ class MCD(ScatterDetector):
         y : ignored
         """
         self._check_settings()
-        cutoff = linear.chosen_cutoff(self.cutoff)
-        leave_one_out = wants_leave_one_out(self.distances)
+        kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
+        leave_one_out = base.wants_leave_one_out(self.distances)
         with self._fitting() as rng:
-            with self._stage("preparation"):
-                data, Z = self._read(X)
-            scaling = linear.standardization(data)
+            # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.
+            layout, rows = self._prepare(X, kernel, ours("mad"), "auto", np.random.default_rng(0))
+            size = math.prod(rows.source.raw.shape)
+            require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
+            Z, scaling = rows.source.take(slice(None)), rows.scaling
+            assert scaling is not None
             resolution = _RESOLUTION + 4e-16 * np.abs(scaling.center / scaling.scale)
-            raw = self._search(Z, resolution, rng)
-            with self._stage("reweighting"):
+            raw, fraction, starts, n_start_rows = self._search(Z, resolution, rng)
+            with step("reweighting"):
                 final = raw.reweighted(Z, resolution)
-                model, squared = final.scored(Z, data.kernel, leave_one_out)
-            with self._stage("cutoff"):
-                rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
-                objective = raw.ellipsoid.log_determinant(scaling.scale)
-                solution = Solution(model, raw.rows, squared, objective)
-                self._adopt(data.reader, solution, cutoff or CheckedCutoff("auto", rule))
-            raw_model, raw_squared = raw.scored(Z, data.kernel)
-            self._raw, self.raw_distances_ = BackTransform(raw_model, scaling), np.sqrt(raw_squared)
-            self.reweighted_support_, self.rho_, self.n_landmarks_ = final.rows, 0.0, None
-            self.starts_ = _ending_at(objective, self.starts_)
-            self.hyperplanes_ = linear.report_exact_fit(self, final, scaling.scale)
+                scatter, squared = final.scored(Z, kernel, leave_one_out)
+            raw_scatter, raw_squared = raw.scored(Z, kernel)
+            objective = raw.ellipsoid.log_determinant(scaling.scale)
+            starts = _ending_at(objective, starts)
+            rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
+            self.model_ = ReweightedModel.of(
+                layout,
+                rows,
+                kernel,
+                Solution(
+                    scatter, raw.rows, squared, objective, 0.0, fraction, starts, n_start_rows
+                ),
+                cutoff or CheckedCutoff("auto", rule),
+                raw_scatter=raw_scatter,
+                raw_distances=np.sqrt(raw_squared),
+                reweighted_support=final.rows,
+                hyperplanes=_report_exact_fit(final, scaling.scale, layout.labels),
+            )
         return self
 
     @property
     def raw_location_(self) -> Vector:
         """The mean of the support."""
         check_is_fitted(self)
-        return self._raw.location
+        return self.model_.raw.location
 
     @property
     def raw_covariance_(self) -> Matrix:
         """The covariance of the support, times the consistency factor."""
         check_is_fitted(self)
-        return self._raw.covariance
+        return self.model_.raw.covariance
 
-    def _read(self, X: Any) -> tuple[TrainingData, Matrix]:
-        # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.
-        data = linear.read(self, X, build(CheckedScaler, "mad"), np.random.default_rng(0))
-        size = math.prod(data.source.raw.shape)
-        require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
-        return data, data.source.take(slice(None))
-
-    def _search(self, Z: Matrix, resolution: Vector, rng: np.random.Generator) -> Estimate:
-        varying = linear.varying_columns(Z)
-        h = self._support_size(len(Z), int(varying.sum()))
-        with self._stage("starts"):
+    def _search(
+        self, Z: Matrix, resolution: Vector, rng: np.random.Generator
+    ) -> tuple[Estimate, float, tuple[Start, ...], int]:
+        """Return the raw estimate, its share of the rows, the starts and how many rows they saw."""
+        varying = varying_columns(Z)
+        h, fraction = self._support_size(len(Z), int(varying.sum()))
+        with step("starts"):
             bulk = Ellipsoid.of_bulk(Z, resolution)
             Y = bulk.sphered(Z)
             if self.algorithm == "fast":
                 found = mcd_search.random_subsets(Y, max(bulk.rank, 1), h, self.n_starts, rng)
             else:
                 found = mcd_search.deterministic_subsets(Z[:, varying], Y, h)
-            subsets, self.n_start_rows_ = found
-        with self._stage("concentration"):
+            subsets, n_start_rows = found
+        with step("concentration"):
             solver = PrimalSolver(Y, mcd_search.VANISHING_RHO)
-            best, self.starts_ = best_subset(solver, subsets, Z, self.screen)
+            best, starts = best_subset(solver, subsets, Z, self.screen)
             raw = Estimate.raw(Z, best.support, resolution)
-            thin = np.linalg.eigvalsh(best.state.scatter)[0] < _THIN * h
-            return raw.polished(Z, resolution) if thin else raw
+            if np.linalg.eigvalsh(best.state.scatter)[0] < _THIN * h:
+                raw = raw.polished(Z, resolution)
+        return raw, fraction, starts, n_start_rows
 
-    def _support_size(self, n: int, p: int) -> int:
+    def _support_size(self, n: int, p: int) -> tuple[int, float]:
         if self.support_fraction is None:
             h = min((n + p + 1) // 2, n)
-            self.support_fraction_ = h / n
+            fraction = h / n
         else:
-            self.support_fraction_ = checked_fraction(self.support_fraction, "None")
-            h = support_size(self.support_fraction_, n)
+            fraction = base.checked_fraction(self.support_fraction, "None")
+            h = support_size(fraction, n)
         if p >= h:
             raise ValueError(
                 f"MCD needs more rows in its support than columns, and has h = {h} of {n} rows for "
                 f"{p} varying columns; use MRCD" + (", or raise support_fraction" if p < n else "")
             )
-        return h
+        return h, fraction
 
     def _check_settings(self) -> None:
         if self.algorithm not in ("fast", "deterministic"):
             raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
         if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
-        checked_level(self.level)
-        wants_screen(self.screen)
+        base.checked_level(self.level)
+        base.wants_screen(self.screen)
 
 
 def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]:
@@ -236,3 +264,39 @@ def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]
         attrs.evolve(start, objective=trace[-1], trace=trace)
         for start, trace in zip(starts, traces, strict=True)
     )
+
+
+def _report_exact_fit(estimate: Estimate, units: Vector, labels: list[Any] | None) -> Matrix:
+    """Warn of an exact fit; return unit normals of its hyperplanes, in the units of the input."""
+    normals = estimate.ellipsoid.axes[:, estimate.ellipsoid.rank :].T
+    if not len(normals):
+        return np.empty((0, len(units)))
+    # In echelon form each equation is short, and a constant column is one on its own.
+    pivots = np.sort(linalg.qr(normals, mode="r", pivoting=True)[1][: len(normals)])
+    normals = linalg.solve(normals[:, pivots], normals)
+    normals[np.abs(normals) < 1e-6] = 0.0
+    on, n = int(estimate.on_flat.sum()), len(estimate.on_flat)
+    findings = _findings(normals != 0, labels or list(range(len(units))))
+    warnings.warn(
+        f"exact fit: in {on} of {n} rows, {findings}. Any row that departs from this is flagged; "
+        "to avoid that, leave out such a column or use MRCD",
+        ExactFitWarning,
+        stacklevel=3,
+    )
+    normals /= units
+    normals /= np.abs(normals).max(axis=1, keepdims=True)
+    normals *= np.sign([row[row != 0][0] for row in normals])[:, None]
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def _findings(equations: Mask, labels: list[Any]) -> str:
+    """Say which columns are constant and which are related, given those in each equation."""
+
+    def named(rows: Mask) -> str:
+        columns = np.flatnonzero(equations[rows].any(axis=0))
+        names = listed([labels[j] for j in columns])
+        return f"column {names} is" if len(columns) == 1 else f"columns {names} are"
+
+    alone = equations.sum(axis=1) == 1
+    kinds = ((alone, "constant"), (~alone, "linearly related"))
+    return " and ".join(f"{named(rows)} {kind}" for rows, kind in kinds if rows.any())

@@ -1,39 +1,31 @@
 """The minimum regularized covariance determinant."""
 
-import functools
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from robustkit import numerics
-from robustkit.engine.checked import CheckedCutoff, CheckedRegularization, CheckedScaler
-from robustkit.engine.features.embedding import EmbeddedRows
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
+from robustkit.engine.kernel_mrcd import over_all_rows, warn_of_copies
 from robustkit.engine.linear.cutoffs import FittedCutoff
 from robustkit.engine.linear.median_ball import best_subset
-from robustkit.engine.linear.six_starts import six_subsets
+from robustkit.engine.linear.six_starts import six_subsets, varying_columns
 from robustkit.engine.linear.targets import TargetMap, equicorrelation
 from robustkit.engine.memory import require_memory
-from robustkit.engine.plan import support_size
 from robustkit.engine.scatter.model import Solution, exact_solution
-from robustkit.engine.search.blockwise import blockwise_solution
 from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.space import FeatureSpace
-from robustkit.engine.standardization import Standardization
-from robustkit.estimators import linear
-from robustkit.estimators.components import build
-from robustkit.estimators.detector import ScatterDetector, warn_of_copies
-from robustkit.estimators.reader import TrainingData
-from robustkit.estimators.settings import (
-    checked_fraction,
-    checked_level,
-    wants_leave_one_out,
-    wants_screen,
-)
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows, support_size
+from robustkit.estimators import base
+from robustkit.estimators.components import build, ours
+from robustkit.estimators.detector import Detector
+from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Mask, Matrix
 
 
-class MRCD(ScatterDetector):
+class MRCD(Detector):
     """A robust mean and covariance for any number of columns, and the rows far from them.
 
     On standardized columns, it finds the h rows for which ``rho T + (1 - rho) c cov`` has the
@@ -137,56 +129,49 @@ class MRCD(ScatterDetector):
             Sparse matrices, memory maps and Dask arrays work too.
         y : ignored
         """
-        checked_level(self.level)
-        wants_screen(self.screen)
-        cutoff = linear.chosen_cutoff(self.cutoff)
-        scaler = None if self.scaler is None else build(CheckedScaler, self.scaler)
+        base.checked_level(self.level)
+        base.wants_screen(self.screen)
+        kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
+        fraction = base.checked_fraction(self.support_fraction)
         with self._fitting() as rng:
-            self.support_fraction_ = checked_fraction(self.support_fraction)
-            with self._stage("preparation"):
-                data = linear.read(self, X, scaler, rng)
-                varying = linear.varying_columns(data.sample)
-                target = self._target(data.sample, varying)
-                warn_of_copies(FeatureSpace(data.sample))
+            layout, rows = self._prepare(X, kernel, self._setting("scaler"), "auto", rng)
+            varying = varying_columns(rows.sample)
+            target = self._target(rows.sample, varying, layout.labels)
+            warn_of_copies(FeatureSpace(rows.sample))
             if target is None:
-                solution = self._solve(data, varying)
+                solution = self._solve(rows, varying, fraction)
             else:
-                solution = self._solve(_mapped(data, target), varying)
-                solution = attrs.evolve(solution, model=target.undone(solution.model))
-            with self._stage("cutoff"):
-                automatic = CheckedCutoff("auto", FittedCutoff(int(varying.sum()), self.level))
-                self._adopt(data.reader, solution, cutoff or automatic)
-            self.n_start_rows_, self.n_landmarks_ = len(data.sample), None
+                solution = self._solve(_mapped(rows, target), varying, fraction)
+                solution = attrs.evolve(solution, scatter=target.undone(solution.scatter))
+            cutoff = cutoff or CheckedCutoff("auto", FittedCutoff(int(varying.sum()), self.level))
+            self.model_ = DetectorModel.of(layout, rows, kernel, solution, cutoff)
         return self
 
-    def _solve(self, data: TrainingData, varying: Mask) -> Solution:
+    def _solve(self, rows: TrainingRows, varying: Mask, fraction: float) -> Solution:
         """MRCD with the identity as its target."""
-        regularization = build(CheckedRegularization, self.regularization)
-        leave_one_out = wants_leave_one_out(self.distances)
-        embedded = EmbeddedRows.of(data.kernel, data.sample)
-        Z = embedded.space.coordinates[:, varying]
-        h, h_of_all = (support_size(self.support_fraction_, n) for n in (len(Z), data.plan.n))
-        c = numerics.consistency_factor(h_of_all / data.plan.n, Z.shape[1])
-        with self._stage("starts"):
+        regularization = self._build(CheckedRegularization)
+        leave_one_out = base.wants_leave_one_out(self.distances)
+        Z = rows.factored.space.coordinates[:, varying]
+        h = support_size(fraction, len(Z))
+        c = numerics.consistency_factor(support_size(fraction, len(rows)) / len(rows), Z.shape[1])
+        with step("starts"):
             subsets = six_subsets(Z, h)
-        with self._stage("regularization"):
-            self.rho_ = regularization(FeatureSpace(np.sqrt(c) * Z), [s.rows for s in subsets])
+        with step("regularization"):
+            rho = regularization(FeatureSpace(np.sqrt(c) * Z), [s.rows for s in subsets])
         # rho I + (1 - rho) c cov is `inflation` times the engine's matrix at rho / inflation.
-        inflation = self.rho_ + (1 - self.rho_) * c
-        with self._stage("concentration"):
-            solver = solver_for(embedded.space, self.rho_ / inflation, h)
-            best, self.starts_ = best_subset(solver, subsets, Z, self.screen)
-            if data.plan.landmarks is None:
-                solution = exact_solution(embedded, solver, best, leave_one_out)
-            else:
-                start = data.sample[best.support]
-                solution = blockwise_solution(
-                    data.source, embedded.embedding, start, solver.rho, h_of_all, leave_one_out
-                )
-        model = attrs.evolve(solution.model, inflation=inflation)
-        return attrs.evolve(solution, model=model, squared=solution.squared / inflation)
+        inflation = rho + (1 - rho) * c
+        with step("concentration"):
+            solver = solver_for(rows.factored.space, rho / inflation, h)
+            best, starts = best_subset(solver, subsets, Z, self.screen)
+            solution = exact_solution(rows.factored, solver, best, leave_one_out)
+        solution = attrs.evolve(solution, support_fraction=fraction, starts=starts)
+        solution = over_all_rows(rows, solution, leave_one_out)
+        scatter = attrs.evolve(solution.scatter, inflation=inflation)
+        return attrs.evolve(
+            solution, scatter=scatter, squared=solution.squared / inflation, rho=rho
+        )
 
-    def _target(self, Z: Matrix, varying: Mask) -> TargetMap | None:
+    def _target(self, Z: Matrix, varying: Mask, labels: list[Any] | None) -> TargetMap | None:
         """Read the ``target`` setting; None is the identity."""
         name, p = self.target if isinstance(self.target, str) else None, Z.shape[1]
         if name == "identity":
@@ -199,7 +184,7 @@ class MRCD(ScatterDetector):
         if name:
             target[block] = equicorrelation(Z[:, varying])
         else:
-            given = _given_target(self.target, self._column_labels, p)
+            given = _given_target(self.target, labels, p)
             target *= given
             target[block] = given[block]
         return TargetMap.of(target)
@@ -223,10 +208,7 @@ def _given_target(setting: Any, labels: list[Any] | None, p: int) -> Matrix:
     return (target + target.T) / 2
 
 
-def _mapped(data: TrainingData, target: TargetMap) -> TrainingData:
-    prepare = functools.partial(_standardize_and_map, linear.standardization(data), target)
-    return attrs.evolve(data, source=data.source.prepared_by(prepare), sample=target(data.sample))
-
-
-def _standardize_and_map(standardization: Standardization, target: TargetMap, X: Any) -> Matrix:
-    return target(standardization(X))
+def _mapped(rows: TrainingRows, target: TargetMap) -> TrainingRows:
+    scale = rows.source.prepare
+    source = rows.source.prepared_by(lambda X: target(scale(X)))
+    return attrs.evolve(rows, source=source, sample=target(rows.sample))

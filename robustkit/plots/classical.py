@@ -7,6 +7,7 @@ from scipy import linalg, stats
 from sklearn.base import clone
 
 from robustkit.engine.linalg import squared_norms
+from robustkit.estimators.kmrcd import KMRCD
 from robustkit.interfaces import Matrix
 from robustkit.plots.rows import ScoredRows
 
@@ -24,10 +25,13 @@ _ALL_ROWS = {
 def classical(model: Any, X: Any) -> ScoredRows:
     """Score `X` by its mean and covariance, or else by the same model with all rows in support."""
     settings = model.get_params(deep=False)
-    if model._reader.kernel.is_linear:
-        source = model._reader.read(model, X)[1]
+    if model.model_.kernel.is_linear:
+        source = model.model_.read(X, model)[1]
         if len(source) > 2 * model.n_features_in_ or "regularization" not in settings:
             return _mahalanobis(source.take(slice(None)))
+    if "support_fraction" not in settings:  # A plugin's detector, which cannot be told to take all.
+        model = KMRCD(model.model_.kernel.component, scaler=settings.get("scaler", "mcd"))
+        settings = model.get_params(deep=False)
     changes = {name: value for name, value in _ALL_ROWS.items() if name in settings}
     return ScoredRows.of(clone(model).set_params(**changes).fit(X))
 

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from robustkit.engine.sources import as_floats
-from robustkit.estimators.explanation import column_names
 from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.plots import style
 from robustkit.plots.rows import ScoredRows, legend
@@ -47,11 +45,11 @@ def plot_contours(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def has_contours(model: Any) -> bool:
-    return model._reader.standardization is not None and model.n_features_in_ == 2
+    return model.model_.scaling is not None and model.n_features_in_ == 2
 
 
 def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
-    x, y = model._reader.read(model, X)[1].prepared_by(as_floats).take(slice(None)).T
+    x, y = model.model_.layout.read(X, model.model_.kernel, model).take(slice(None)).T
     if ax.get_autoscalex_on():
         ax.set_xlim(_view(x, rows.flagged, _MARGIN))
     if ax.get_autoscaley_on():
@@ -64,8 +62,8 @@ def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
         hollow = {"markerfacecolor": "white", "clip_on": False, "rasterized": far.sum() > 1000}
         ax.plot(edge_x[far], edge_y[far], **style.FLAGGED, **hollow, zorder=6)
     ax.plot([], [], **style.CUTOFF, label="Cutoff")
-    ax.set_xlabel(style.literal(column_names(model)[0]))
-    ax.set_ylabel(style.literal(column_names(model)[1]))
+    ax.set_xlabel(style.literal(model.model_.layout.names[0]))
+    ax.set_ylabel(style.literal(model.model_.layout.names[1]))
     legend(ax)
     return ax
 
@@ -97,8 +95,8 @@ def _draw_levels(ax: Axes, model: Any) -> None:
 
 
 def _named(model: Any, points: Matrix) -> Any:
-    if model._column_labels is None:
+    if (labels := model.model_.layout.labels) is None:
         return points
     import pandas as pd
 
-    return pd.DataFrame(points, columns=model._column_labels)
+    return pd.DataFrame(points, columns=labels)

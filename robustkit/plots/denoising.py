@@ -109,8 +109,8 @@ def _errors(
         counts = np.unique(
             np.linspace(1, model.n_components_, _DEFAULT_POINTS).round().astype(int)
         ).tolist()
-    if hasattr(clean, "columns") and model._column_labels is not None:
-        clean = clean[model._column_labels]  # The order in which the model returns them.
+    if hasattr(clean, "columns") and (labels := model.model_.layout.labels) is not None:
+        clean = clean[labels]  # The order in which the model returns them.
     truth = np.asarray(clean, dtype=np.float64)
     errors = [float(np.abs(model.denoise(noisy, n_components=q) - truth).mean()) for q in counts]
     return list(counts), errors

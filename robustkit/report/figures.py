@@ -88,7 +88,7 @@ def _distances(rows: ScoredRows) -> Picture:
 
 def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     listed = rows.farthest(_MOST_EXPLAINED)
-    if not len(listed) or not explains_columns(model) or model.n_features_in_ < 2:
+    if not len(listed) or not explains_columns(model.model_) or model.n_features_in_ < 2:
         return None
     table = model.explain(subset(X, listed)).set_axis([rows.labels[i] for i in listed])
     caption = "The darker a cell, the more that column adds to the distance of that row."

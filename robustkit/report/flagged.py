@@ -52,7 +52,7 @@ class FlaggedTable:
         chosen, labels = subset(X, listed), labels.iloc[listed, :_MOST_LABELS]
         headings = [str(name) for name in labels.columns]
         cells = [[_cell(cell) for cell in row] for row in labels.to_numpy(dtype=object)]
-        if model._reader.kernel.input_kind == "text":
+        if model.model_.kernel.input_kind == "text":
             headings.append("Text")
             for row, text in zip(cells, np.asarray(chosen, dtype=object).ravel(), strict=False):
                 row.append(_cell(text))
@@ -82,7 +82,7 @@ def subset(X: Any, rows: Indices) -> Any:
 def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Reason]]:
     ranked = ranked_causes(model, chosen, _REASONS)
     columns = {cause.column for row in ranked for cause in row}
-    if not explains_columns(model):
+    if not explains_columns(model.model_):
         return [[Reason(cause.name, cause.share) for cause in row] for row in ranked]
     usual = dict.fromkeys(columns, "")
     if len(regular) >= _FEWEST_REGULAR:
@@ -97,8 +97,8 @@ def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Rea
 
 def _cells(model: Any, X: Any) -> Any:
     """The rows in their own units, with the columns in the order of the fit."""
-    raw = model._reader.read(model, X)[1].raw
-    return pd.DataFrame(raw if model._reader.standardization is None else as_floats(raw))
+    raw = model.model_.read(X, model)[1].raw
+    return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
 
 
 def _usual(column: pd.Series) -> str:

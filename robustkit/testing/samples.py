@@ -6,8 +6,7 @@ import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.space import FeatureSpace
-from robustkit.estimators import inputs
-from robustkit.estimators.kmrcd import KMRCD
+from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix, Rows
 
 _WORDS = ("the", "cat", "sat", "on", "a", "mat", "and", "ran", "to", "that", "rat")
@@ -29,10 +28,7 @@ def rows_for(kernel: CheckedKernel, X: Any = None) -> Rows:
     """Read `X` as an estimator would, or make up rows of the kind that the kernel takes."""
     if X is None:
         X = {"text": _texts, "table": _table}.get(kernel.input_kind or "", _with_a_twin)()
-    if inputs.holds_numbers(X, kernel):
-        source = inputs.read_numbers(KMRCD(), X, kernel.name, reset=True)
-    else:
-        source = inputs.read_objects(KMRCD(), X, reset=True)
+    source = InputLayout.of(X, kernel)[1]
     if len(source) < 8:
         raise ValueError(f"X has {len(source)} rows; the check needs at least 8")
     return source.take(slice(None))

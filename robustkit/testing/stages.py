@@ -11,8 +11,8 @@ from robustkit.engine.checked import (
     CheckedRegularization,
     CheckedScaler,
 )
-from robustkit.engine.plan import support_size
 from robustkit.engine.space import FeatureSpace
+from robustkit.engine.training import support_size
 from robustkit.estimators.components import build
 from robustkit.interfaces import Weights
 from robustkit.testing import samples

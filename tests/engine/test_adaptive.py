@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from robustkit import KMRCD
-from robustkit.engine.plan import support_size
+from robustkit.engine.adaptive import adaptive_fraction
 from robustkit.engine.scatter.model import Solution
-from robustkit.engine.search.adaptive import adaptive_fraction
 from robustkit.engine.search.csteps import lowest
+from robustkit.engine.training import support_size
 from tests.benchmarks.adaptive import DESIGNS, SPREADS, spoiled
 from tests.benchmarks.cutoff_cases import CLASSICS
 

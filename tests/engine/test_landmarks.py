@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
 from robustkit.engine import memory
-from robustkit.engine.search import blockwise
+from robustkit.engine.scatter import blockwise
 from tests import oracle, samples
 
 
@@ -48,7 +48,7 @@ def test_outliers_do_not_become_landmarks(p, rng):
     X = rng.normal(size=(600, p))
     X[:120] = rng.normal(size=(120, p)) * 30 + 60
     model = KMRCD(scaler=None, rank=20).fit(X)
-    assert np.abs(model._model.basis.landmarks).max() < 6
+    assert np.abs(model.model_.scatter.basis.landmarks).max() < 6
     assert model.outliers_[:120].all()
     # Its kernel values are all zero, so that only the residual keeps this row from the origin.
     assert model.distance(np.full((1, p), -1e6))[0] > model.rho_**-0.5

@@ -33,8 +33,9 @@ def folder(tmp_path_factory):
 
 
 def test_every_kind_has_defaults_and_a_check():
-    assert {entry.kind for entry in DEFAULTS} == set(KINDS)
-    assert sorted(testing.__all__) == sorted(f"check_{kind}" for kind in [*KINDS, "component"])
+    kinds = KINDS.keys() - {"detector"}  # A class, for scikit-learn's own checks.
+    assert {entry.kind for entry in DEFAULTS} == kinds
+    assert sorted(testing.__all__) == sorted(f"check_{kind}" for kind in [*kinds, "component"])
 
 
 @pytest.mark.parametrize("entry", DEFAULTS, ids=lambda entry: f"{entry.kind}-{entry.name}")

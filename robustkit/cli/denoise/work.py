@@ -11,8 +11,8 @@ from robustkit.cli import methods
 from robustkit.cli.denoise.inputs import Samples
 from robustkit.cli.denoise.outputs import Destination
 from robustkit.cli.terminal import counted, say, tell
-from robustkit.estimators.denoiser import KernelPCADenoiser
-from robustkit.estimators.subspace_fit import Dimension
+from robustkit.engine.pca.fit import Dimension
+from robustkit.estimators.kernel_pca import KernelPCADenoiser
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.tables.names import listed
 from robustkit.io.tables.selection import by_reason

@@ -15,10 +15,10 @@ from scipy import sparse
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.explain.references import stack
-from robustkit.engine.features.embedding import KernelBasis
+from robustkit.engine.features.maps import KernelBasis
 from robustkit.engine.memory import require_memory
 from robustkit.engine.scatter.metrics import AxesMetric, Metric
-from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.sources import take
 from robustkit.interfaces import Matrix, Rows, Vector
 from robustkit.runtime import blocks
@@ -42,18 +42,18 @@ class NamedFeatures:
         return f"{'few' if amount else 'no'} {name!r}"
 
 
-def linear_contributions(model: ScatterModel, rows: Rows) -> Matrix:
+def linear_contributions(model: Scatter, rows: Rows) -> Matrix:
     """One term per column, for a model whose basis is the columns."""
     metric = model.metric
     centered = model.basis(rows)[0] - metric.location()
     if isinstance(metric, AxesMetric):
-        pulled = (centered @ metric.projection / metric.variances) @ metric.projection.T
+        pulled = (centered @ metric.factor / metric.variances) @ metric.factor.T
     else:
-        pulled = centered - (centered @ metric.directions) @ metric.directions.T
+        pulled = centered - (centered @ metric.factor) @ metric.factor.T
     return summing_to(model.squared_distances(rows), centered * pulled)
 
 
-def named_contributions(model: ScatterModel, rows: Rows) -> tuple[Matrix, NamedFeatures]:
+def named_contributions(model: Scatter, rows: Rows) -> tuple[Matrix, NamedFeatures]:
     """One term per feature that the rows or the landmarks have."""
     basis = model.basis
     assert isinstance(basis, KernelBasis)
@@ -80,16 +80,16 @@ def summing_to(totals: Vector, terms: Matrix) -> Matrix:
 def _center_weights(metric: Metric) -> Vector:
     """The center as a combination of the landmarks."""
     if isinstance(metric, AxesMetric):
-        return metric.projection @ metric.center
-    return np.full(len(metric.mean), 1 / len(metric.mean))
+        return metric.factor @ metric.center
+    return np.full(len(metric.center), 1 / len(metric.center))
 
 
 def _explained(metric: Metric, values: Matrix) -> Matrix:
     """``c - rho * P @ c`` as a combination of the landmarks, given their products with ``c``."""
     if isinstance(metric, AxesMetric):
-        shrunk = (values @ metric.projection) * (1 - metric.rho / metric.variances)
-        return shrunk @ metric.projection.T
-    return (values @ metric.directions) @ metric.directions.T
+        shrunk = (values @ metric.factor) * (1 - metric.rho / metric.variances)
+        return shrunk @ metric.factor.T
+    return (values @ metric.factor) @ metric.factor.T
 
 
 def _named_features(kernel: CheckedKernel, rows: Rows) -> tuple[Any, list[str]]:

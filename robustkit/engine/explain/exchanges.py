@@ -11,7 +11,7 @@ import numpy as np
 
 from robustkit.engine.explain.contributions import summing_to
 from robustkit.engine.explain.references import NumericReferences, TableReferences, stack
-from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import blocks
@@ -26,7 +26,7 @@ _ROUND_OFF = 1e-8
 class Exchanges:
     """A model, regular rows, and the squared distance up to which a row is regular."""
 
-    model: ScatterModel
+    model: Scatter
     references: NumericReferences | TableReferences
     limit: float
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from robustkit import numerics
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.features.maps import FeatureBasis
 from robustkit.engine.linear import reweighting
 from robustkit.engine.linear.ellipsoid import Ellipsoid
 from robustkit.engine.linear.mcd_search import VANISHING_RHO
 from robustkit.engine.scatter.leave_one_out import SupportIndex, left_out, random_probes
-from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.search.csteps import concentrate
 from robustkit.engine.search.solvers import PrimalSolver
 from robustkit.interfaces import Mask, Matrix, Vector
@@ -56,10 +56,10 @@ class Estimate:
 
     def scored(
         self, Z: Matrix, linear: CheckedKernel, leave_one_out: bool = False
-    ) -> tuple[ScatterModel, Vector]:
+    ) -> tuple[Scatter, Vector]:
         """Return the model, and the squared distances of the training rows."""
         basis = FeatureBasis(linear, self.ellipsoid.center)
-        model = ScatterModel(basis, self.ellipsoid.metric(), inflation=self.inflation)
+        model = Scatter(basis, self.ellipsoid.metric(), inflation=self.inflation)
         values, _ = basis(Z)
         squared = model.metric.squared(values, None)
         if leave_one_out:

@@ -15,7 +15,7 @@ from robustkit.engine.linalg import squared_norms
 from robustkit.engine.search.csteps import lowest
 from robustkit.engine.search.starts import InitialSubset
 from robustkit.engine.standardization import Standardization
-from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import parallel_map
 
 #: Eigenvalues under this share of the largest count as zero.
@@ -140,3 +140,12 @@ _AXES: dict[str, Callable[[Matrix], Matrix]] = {
     "bacon": _bacon,
     "ogk": _ogk,
 }
+
+
+def varying_columns(Z: Matrix) -> Mask:
+    """Mark the columns that are not constant; only they count as dimensions."""
+    varying = (Z[:100] != Z[0]).any(axis=0)
+    varying[~varying] = (Z[:, ~varying] != Z[0, ~varying]).any(axis=0)
+    if not varying.any():
+        raise ValueError(f"all {len(Z)} rows are equal, so none can stand out; check the data")
+    return varying

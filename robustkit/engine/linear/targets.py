@@ -5,9 +5,9 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.features.maps import FeatureBasis
 from robustkit.engine.scatter.metrics import AxesMetric
-from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.scatter.model import Scatter
 from robustkit.interfaces import Matrix
 
 #: Kendall's tau is taken over about this many pairs of rows at most.
@@ -54,7 +54,7 @@ class TargetMap:
     def __call__(self, Z: Matrix) -> Matrix:
         return Z @ self.inverse_root
 
-    def undone(self, model: ScatterModel) -> ScatterModel:
+    def undone(self, model: Scatter) -> Scatter:
         """Turn a model of mapped rows into one that measures the rows themselves alike."""
         assert isinstance(model.basis, FeatureBasis)
         variances, axes = np.linalg.eigh(self.root @ model.metric.covariance() @ self.root)

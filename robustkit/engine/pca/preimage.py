@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import Checked
-from robustkit.engine.features.embedding import FeatureBasis
+from robustkit.engine.features.maps import FeatureBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import take

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.embedding import Basis, EmbeddedRows, Embedding, KernelBasis
+from robustkit.engine.features.maps import Basis, FactoredRows, FeatureMap, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
-from robustkit.engine.search.blockwise import pooled_moments
+from robustkit.engine.scatter.blockwise import pooled_moments
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Indices, Matrix, Vector
 
@@ -69,34 +69,34 @@ class PrincipalAxes:
         return scores, np.maximum(lengths - squared_norms(scores), 0.0)
 
 
-def exact_axes(embedded: EmbeddedRows, support: Indices, count: int | None) -> PrincipalAxes:
+def exact_axes(factored: FactoredRows, support: Indices, count: int | None) -> PrincipalAxes:
     """Return the axes of the `support` that have variance: the first `count` at least, or all."""
-    space, embedding = embedded.space, embedded.embedding
-    if embedding.triangle is None:
-        return _of_features(embedding.basis, space.coordinates[support])
-    if not _needs_gram(embedded):
-        return _of_moments(embedding, Moments.of(space.coordinates[support]))
-    basis = KernelBasis(embedding.basis.kernel, take(embedded.rows, support))
+    space, feature_map = factored.space, factored.feature_map
+    if feature_map.triangle is None:
+        return _of_features(feature_map.basis, space.coordinates[support])
+    if not _needs_gram(factored):
+        return _of_moments(feature_map, Moments.of(space.coordinates[support]))
+    basis = KernelBasis(feature_map.basis.kernel, take(factored.rows, support))
     count = min(count or len(support), len(support), space.rank)
     return _of_gram(basis, space.gram[np.ix_(support, support)], count)
 
 
-def exact_values(embedded: EmbeddedRows, support: Indices) -> tuple[Matrix, Vector | None]:
+def exact_values(factored: FactoredRows, support: Indices) -> tuple[Matrix, Vector | None]:
     """Return all rows in the basis of `exact_axes`, from the kernel matrix if there is one."""
-    if not _needs_gram(embedded):
-        return embedded.embedding.basis(embedded.rows)
-    K = embedded.space.gram
+    if not _needs_gram(factored):
+        return factored.feature_map.basis(factored.rows)
+    K = factored.space.gram
     return K.take(support, axis=1), K.diagonal()
 
 
-def blockwise_axes(source: Source, embedding: Embedding, support: Indices) -> PrincipalAxes:
-    """Return the axes of the `support` within the span of an embedding, in one pass."""
-    return _of_moments(embedding, pooled_moments(source, embedding.projector(), support))
+def blockwise_axes(source: Source, feature_map: FeatureMap, support: Indices) -> PrincipalAxes:
+    """Return the axes of the `support` within the span of a feature map, in one pass."""
+    return _of_moments(feature_map, pooled_moments(source, feature_map, support))
 
 
-def _needs_gram(embedded: EmbeddedRows) -> bool:
+def _needs_gram(factored: FactoredRows) -> bool:
     """Whether the rank is so high that the support makes as good a basis as the pivots."""
-    return embedded.embedding.triangle is not None and embedded.space._is_wide
+    return factored.feature_map.triangle is not None and factored.space._is_wide
 
 
 def _of_features(basis: Basis, features: Matrix) -> PrincipalAxes:
@@ -112,16 +112,16 @@ def _of_features(basis: Basis, features: Matrix) -> PrincipalAxes:
     return PrincipalAxes(basis, mean, axes, variances[kept], total, mean @ axes, float(mean @ mean))
 
 
-def _of_moments(embedding: Embedding, moments: Moments) -> PrincipalAxes:
+def _of_moments(feature_map: FeatureMap, moments: Moments) -> PrincipalAxes:
     mean, divisor = moments.mean, moments.count - 1
     variances, axes = np.linalg.eigh(moments.scatter / divisor)
     total = float(moments.scatter.trace() + moments.residual) / divisor
-    floor = 20 * _EPSILON if embedding.triangle is None else _NULL_VARIANCE
+    floor = 20 * _EPSILON if feature_map.triangle is None else _NULL_VARIANCE
     kept = np.flatnonzero(variances > floor * (total + mean @ mean))[::-1]
     return PrincipalAxes(
-        embedding.basis,
-        mean=embedding.projection(mean),
-        axes=embedding.projection(axes[:, kept]),
+        feature_map.basis,
+        mean=feature_map.weights(mean),
+        axes=feature_map.weights(axes[:, kept]),
         variances=variances[kept],
         total_variance=total,
         center=mean @ axes[:, kept],

@@ -8,7 +8,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.features.embedding import Embedding
+from robustkit.engine.features.maps import FeatureMap
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
 from robustkit.engine.search.solvers import DualFactor, gain
@@ -19,20 +19,21 @@ from robustkit.interfaces import Matrix, Vector
 class AxesMetric:
     """The r x r form: variances along principal axes, and `rho` in any direction beyond them."""
 
-    projection: Matrix
+    #: Takes basis values to scores along the axes.
+    factor: Matrix
     center: Vector
     variances: Vector
     rho: float
 
     @classmethod
-    def of(cls, moments: Moments, rho: float, embedding: Embedding) -> Self:
+    def of(cls, moments: Moments, rho: float, feature_map: FeatureMap) -> Self:
         values, axes = np.linalg.eigh(moments.scatter / (moments.count - 1))
         variances = (1 - rho) * np.maximum(values, 0.0) + rho
-        return cls(embedding.projection(axes), moments.mean @ axes, variances, rho)
+        return cls(feature_map.weights(axes), moments.mean @ axes, variances, rho)
 
     def split(self, values: Matrix, diagonal: Vector | None) -> tuple[Vector, Vector | float]:
         """Return the squared distance within the axes, and beyond them."""
-        scores = values @ self.projection
+        scores = values @ self.factor
         beyond = 0.0 if diagonal is None else np.maximum(diagonal - squared_norms(scores), 0.0)
         scores -= self.center
         return np.square(scores, out=scores) @ (1 / self.variances), beyond / self.rho
@@ -43,14 +44,14 @@ class AxesMetric:
 
     def location(self) -> Vector:
         """For explicit features only, as are the covariance and the precision."""
-        return self.projection @ self.center
+        return self.factor @ self.center
 
     def covariance(self) -> Matrix:
-        root = self.projection * np.sqrt(self.variances)
+        root = self.factor * np.sqrt(self.variances)
         return root @ root.T
 
     def precision(self) -> Matrix:
-        root = self.projection / np.sqrt(self.variances)
+        root = self.factor / np.sqrt(self.variances)
         return root @ root.T
 
 
@@ -58,8 +59,9 @@ class AxesMetric:
 class ShrinkageMetric:
     """The h x h form: the squared length from the center, less what the support explains."""
 
-    mean: Vector
-    directions: Matrix
+    center: Vector
+    #: Takes centered basis values to the part that the support explains.
+    factor: Matrix
     rho: float
 
     @classmethod
@@ -75,26 +77,26 @@ class ShrinkageMetric:
         return cls(mean, np.sqrt(gain(rho, len(subset))) * (factor.W @ (subset - mean)).T, rho)
 
     def squared(self, values: Matrix, diagonal: Vector | None) -> Vector:
-        centered = values - self.mean
+        centered = values - self.center
         if diagonal is None:
             lengths = squared_norms(centered)
         else:
-            lengths = diagonal - 2 * values.mean(axis=1) + self.mean.mean()
-        return np.maximum(lengths - squared_norms(centered @ self.directions), 0.0) / self.rho
+            lengths = diagonal - 2 * values.mean(axis=1) + self.center.mean()
+        return np.maximum(lengths - squared_norms(centered @ self.factor), 0.0) / self.rho
 
     def location(self) -> Vector:
         """For explicit features only, as are the covariance and the precision."""
-        return self.mean
+        return self.center
 
     def covariance(self) -> Matrix:
         # inv(I - DD') = I + D inv(I - D'D) D'
-        D = self.directions
+        D = self.factor
         values, vectors = np.linalg.eigh(np.eye(D.shape[1]) - D.T @ D)
         root = D @ (vectors / np.sqrt(np.maximum(values, np.finfo(float).eps)))
         return self.rho * (np.eye(len(D)) + root @ root.T)
 
     def precision(self) -> Matrix:
-        return (np.eye(len(self.mean)) - self.directions @ self.directions.T) / self.rho
+        return (np.eye(len(self.center)) - self.factor @ self.factor.T) / self.rho
 
 
 Metric = AxesMetric | ShrinkageMetric

@@ -4,17 +4,21 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.embedding import Basis, EmbeddedRows, KernelBasis
+from robustkit.engine.features.maps import Basis, FactoredRows, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
 from robustkit.engine.search.solvers import DualSolver, PrimalSolver, SubsetFit
+from robustkit.engine.search.starts import Start
 from robustkit.engine.sources import Source, take
-from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Cutoff, Indices, Mask, Matrix, Rows, Vector
+
+#: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
+_AT_CUTOFF = 1e-9
 
 
 @attrs.frozen(eq=False)
-class ScatterModel:
+class Scatter:
     """A center and a scatter matrix in feature space.
 
     The scatter matrix is `inflation` times that of `metric`, which makes room for a consistency
@@ -26,7 +30,7 @@ class ScatterModel:
     index: SupportIndex | None = None
     inflation: float = 1.0
 
-    def with_kernel(self, kernel: CheckedKernel) -> "ScatterModel":
+    def with_kernel(self, kernel: CheckedKernel) -> "Scatter":
         return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
 
     def squared_distances(self, rows: Rows) -> Vector:
@@ -46,47 +50,54 @@ class ScatterModel:
 
 @attrs.frozen(eq=False)
 class Solution:
-    """A model, and what it says of the training rows."""
+    """A scatter, what it says of the training rows, and how the search came to it."""
 
-    model: ScatterModel
+    scatter: Scatter
     support: Mask
     squared: Vector
     objective: float
+    rho: float = 0.0
+    support_fraction: float = 1.0
+    starts: tuple[Start, ...] = ()
+    #: The number of rows on which the starts ran.
+    n_start_rows: int = 0
+    n_landmarks: int | None = None
 
 
 def exact_solution(
-    embedded: EmbeddedRows, solver: PrimalSolver | DualSolver, fit: SubsetFit, leave_one_out: bool
+    factored: FactoredRows, solver: PrimalSolver | DualSolver, fit: SubsetFit, leave_one_out: bool
 ) -> Solution:
     """Turn the winning subset into a model that scores new rows."""
-    basis = embedded.embedding.basis
-    landmarks = None if embedded.factor is None else embedded.factor.pivots
-    Z, support, rho = embedded.space.coordinates, fit.support, solver.rho
+    basis = factored.feature_map.basis
+    landmarks = None if factored.factor is None else factored.factor.pivots
+    Z, support, rho = factored.space.coordinates, fit.support, solver.rho
     metric: Metric
     fit = fit if fit.fresh else solver.fit(support)
     if isinstance(solver, PrimalSolver):
-        metric = AxesMetric.of(fit.state, rho, embedded.embedding)
+        metric = AxesMetric.of(fit.state, rho, factored.feature_map)
     elif landmarks is None:
         metric = ShrinkageMetric.of_features(fit.factor, rho, Z)
     else:
         metric = ShrinkageMetric.of_kernel(fit.factor, rho)
         landmarks = np.flatnonzero(support)
-        basis = KernelBasis(basis.kernel, take(embedded.rows, landmarks))
-    probes, keys = _training_keys(embedded, landmarks)
+        basis = KernelBasis(basis.kernel, take(factored.rows, landmarks))
+    probes, keys = _training_keys(factored, landmarks)
     own = fit.squared[support]
     index = SupportIndex.of(
         probes, keys[support], left_out(own, rho, len(own)) if leave_one_out else own
     )
     squared = index.substitute(keys, fit.squared)
-    return Solution(ScatterModel(basis, metric, index), support, squared, fit.objective)
+    scatter, share = Scatter(basis, metric, index), len(own) / len(Z)
+    return Solution(scatter, support, squared, fit.objective, rho, share, n_start_rows=len(Z))
 
 
-def _training_keys(embedded: EmbeddedRows, landmarks: Indices | None) -> tuple[Matrix, Matrix]:
+def _training_keys(factored: FactoredRows, landmarks: Indices | None) -> tuple[Matrix, Matrix]:
     """Return the probes and the keys of all rows, with no kernel call."""
-    Z = embedded.space.coordinates
-    if landmarks is None or embedded.factor is None:
+    Z = factored.space.coordinates
+    if landmarks is None or factored.factor is None:
         probes = random_probes(np.ones(Z.shape[1]))
         return probes, Z @ probes
-    lengths, K = squared_norms(Z), embedded.factor.gram
+    lengths, K = squared_norms(Z), factored.factor.gram
     probes = random_probes(np.sqrt(lengths[landmarks]))
     spread = np.zeros((len(Z), probes.shape[1]))
     spread[landmarks] = probes
@@ -94,3 +105,10 @@ def _training_keys(embedded: EmbeddedRows, landmarks: Indices | None) -> tuple[M
         return probes, as_keys(Z @ (Z.T @ spread), lengths)
     # The matrix holds the kernel's own round-off, which the rows will show again when scored.
     return probes, as_keys(K @ spread, K.diagonal())
+
+
+def threshold(cutoff: Cutoff, distances: Vector, h: int) -> float:
+    """Apply a rule, and lift it over distances equal to it, so that round-off cannot decide."""
+    value = cutoff(distances, h)
+    margin = _AT_CUTOFF * max(value, 1e-3)
+    return value + 2 * margin if (np.abs(distances - value) <= margin).any() else value

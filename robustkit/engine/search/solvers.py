@@ -5,6 +5,7 @@ With ``S = (1 - rho) cov + rho I`` and the gain ``g = (1 - rho) / ((h - 1) rho)`
 has the same determinant.
 """
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import attrs
@@ -12,7 +13,6 @@ import numpy as np
 
 from robustkit.engine.linalg import squared_norms, whitener
 from robustkit.engine.moments import Moments
-from robustkit.engine.search import woodbury
 from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import blocks, parallel_map
@@ -20,6 +20,8 @@ from robustkit.runtime import blocks, parallel_map
 _BLOCK_NUMBERS = 2**18
 #: With fewer coordinates than this, a fresh factor is as quick as a correction.
 _CORRECTION_OVERHEAD = 40
+#: A correction that would lose more digits than this number has is given up for a fresh fit.
+_AMPLIFICATION = 1e4
 
 
 @attrs.frozen(eq=False)
@@ -132,7 +134,7 @@ class PrimalSolver:
             directions = (Z[rows] - mean) @ base.W.T @ base.W
             return directions @ Z.T - (directions @ mean)[:, None]
 
-        result = woodbury.corrected(base.support, support, moments.count, base.lengths, g, products)
+        result = _woodbury(base.support, support, moments.count, base.lengths, g, products)
         if result is None:
             return None
         objective = base.objective + result[1] + g * (moments.residual - base.moments.residual)
@@ -216,7 +218,36 @@ class DualSolver:
             # The coefficients sum to zero along each row, which centers the kernel on that side.
             return G - (coefficients @ self.gram - (coefficients @ base.means)[:, None])
 
-        result = woodbury.corrected(old, support, h, self.rho * base.fit.squared, g, products)
+        result = _woodbury(old, support, h, self.rho * base.fit.squared, g, products)
         if result is None:
             return None
         return SubsetFit(support, base.fit.objective + result[1], result[0] / self.rho, factor=base)
+
+
+def _woodbury(
+    old: Mask, new: Mask, h: int, lengths: Vector, g: float, products: Callable[[Indices], Matrix]
+) -> tuple[Vector, float] | None:
+    """Return the new `lengths` and the growth of the log-determinant, or None if not safe.
+
+    `lengths` holds ``y' inv(S / rho) y`` for each row under the old scatter matrix, and
+    ``products(rows)`` the same form between those rows and all rows.
+
+    With ``y`` a row less the old mean, and ``s`` = 1 or -1 for each of the k rows that enter or
+    leave, ``S / rho`` gains ``Y_k' M Y_k`` for ``M = g (diag(s) - ss' / h)``, and the mean moves by
+    ``Y_k' s / h``. By Woodbury's identity only a k x k matrix needs to be inverted.
+    """
+    changed = np.flatnonzero(old ^ new)
+    if g * lengths[changed].max(initial=0.0) > _AMPLIFICATION:
+        return None
+    G = products(changed)
+    signs = np.where(new[changed], 1.0, -1.0)
+    M = g * (np.diag(signs) - np.outer(signs, signs) / h)
+    core = np.eye(len(changed)) + M @ G[:, changed]
+    sign, growth = np.linalg.slogdet(core)
+    if sign <= 0 or np.abs(inverse := np.linalg.inv(core)).max(initial=0.0) > _AMPLIFICATION:
+        return None
+    to_mean = signs @ G / h
+    lengths = lengths - 2 * to_mean + to_mean[changed] @ signs / h
+    G -= to_mean[changed, None]
+    lengths -= np.einsum("ki,ki->i", G, inverse @ M @ G)
+    return np.maximum(lengths, 0.0), float(growth)

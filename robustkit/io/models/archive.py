@@ -7,7 +7,6 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -27,10 +26,17 @@ _ALWAYS_ALLOWED_BYTES = 2**24
 _JSON_EXPANSION = 30
 
 
-def write_archive(file: IO[bytes], document: Any, arrays: Mapping[str, np.ndarray]) -> None:
+def write_archive(file: IO[bytes], document: Any) -> None:
+    """Write a tree of JSON values, in which each array gives way to the name of its member."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def named(array: np.ndarray) -> dict[str, str]:
+        arrays[name := f"arrays/{len(arrays)}.npy"] = array
+        return {"$type": "array", "file": name}
+
     # A ZipInfo has a fixed date, so that the same model gives the same bytes.
     with zipfile.ZipFile(file, "w") as archive:
-        text = json.dumps(document, indent=1, allow_nan=False)
+        text = json.dumps(document, indent=1, allow_nan=False, default=named)
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
@@ -57,7 +63,17 @@ class Archive:
         with self._zip.open(member := self._take(_DOCUMENT)) as file:
             return json.loads(file.read(member.file_size))
 
-    def array(self, name: str) -> np.ndarray:
+    def with_arrays(self, node: Any) -> Any:
+        """Return a part of the document with each array in the place of its name."""
+        if isinstance(node, list):
+            return [self.with_arrays(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        if node.get("$type") == "array":
+            return self._array(node["file"])
+        return {key: self.with_arrays(item) for key, item in node.items()}
+
+    def _array(self, name: str) -> np.ndarray:
         with self._zip.open(member := self._take(name)) as file:
             if npy.read_magic(file) != (1, 0):
                 raise damaged(f"{name} is not in version 1.0 of the npy format")

@@ -19,8 +19,8 @@ from robustkit.io.models.introspection import (
 from robustkit.registry import LOCAL, default_registry
 from robustkit.specs import Spec
 
-#: The parts of a study may read files when they are built, and no model holds one.
-MODEL_KINDS = tuple(kind for kind in KINDS if kind not in ("scenario", "method"))
+#: No model holds a detector, or a part of a study, which may read files when it is built.
+MODEL_KINDS = tuple(kind for kind in KINDS if kind not in ("scenario", "method", "detector"))
 
 
 def split_component(component: Any, kernel_spec: str | None = None) -> dict[str, Any]:
@@ -52,7 +52,9 @@ def build_component(
     state: dict[str, Any] | None = None,
 ) -> Any:
     """Call the registered factory; the file can only choose among those that are installed."""
-    entry = _entry(kind, name, distribution)
+    if kind not in MODEL_KINDS:
+        raise damaged(f"no model has a component of the kind {kind!r}")
+    entry = registered(kind, name, distribution)
     try:
         component = entry.factory(**parameters)
     except (TypeError, ValueError) as error:
@@ -70,9 +72,8 @@ def build_component(
     return component
 
 
-def _entry(kind: str, name: str, distribution: str) -> Entry:
-    if kind not in MODEL_KINDS:
-        raise damaged(f"no model has a component of the kind {kind!r}")
+def registered(kind: str, name: str, distribution: str) -> Entry:
+    """Find what a file names among what is installed, or say how to install it."""
     registry = default_registry()
     named = [entry for entry in registry.entries(kind) if entry.name == name]
     found = [entry for entry in named if entry.distribution == distribution]

@@ -1,200 +1,222 @@
-"""The format: each record that a saved model may hold.
+"""The format: each part that a saved model may hold, in the terms of the method.
 
-Tags and field names are stored, so they never change; to rename an attribute, write its line as
-``Field(name, form, attribute)``. Any other change needs a higher `FORMAT_VERSION` and an upgrade.
-
-Four sizes hold throughout a model: n training rows, p columns, b basis values and c components.
-Any other holds within its record.
+Tags and field names are stored, so they never change; where the code moves, `paths` and `build`
+follow it. The sizes are n training rows, p columns, b basis values (landmarks, or explicit
+features) and c components. Any other letter holds within its part.
 """
 
-from collections.abc import Callable, Mapping
+import functools
 from typing import Any
 
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.embedding import FeatureBasis, KernelBasis
+from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
 from robustkit.engine.pca.downdating import LeftOut
 from robustkit.engine.pca.principal_axes import PrincipalAxes
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.scatter.leave_one_out import SupportIndex
 from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
-from robustkit.engine.scatter.model import ScatterModel
+from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.search.starts import Start
 from robustkit.engine.standardization import Standardization
-from robustkit.estimators.back_transform import BackTransform
-from robustkit.estimators.denoiser import KernelPCADenoiser
-from robustkit.estimators.kernel_pca import RobustKernelPCA
+from robustkit.estimators.detector import Detector
+from robustkit.estimators.fitted import DetectorModel, Model
+from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
 from robustkit.estimators.kmrcd import KMRCD
-from robustkit.estimators.mcd import MCD
+from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.mcd import MCD, ReweightedModel
 from robustkit.estimators.mrcd import MRCD
-from robustkit.estimators.reader import Reader
-from robustkit.io.models.records import Field, Record
+from robustkit.estimators.subspace_model import SubspaceModel
+from robustkit.io.models.errors import damaged
+from robustkit.io.models.parts import Part
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-#: ``UPGRADES[v]`` turns the JSON document of version ``v`` into that of version ``v + 1``.
-UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_BASIS = {"origin": "float[b] | none", "landmarks": "rows[b] | rows[b,p] | none"}
+_SCATTER = _BASIS | {
+    "factor": "float[b,r]",
+    "center": "float[m]",
+    "variances": "positive[r] | none",
+    "rho": "positive",
+    "inflation": "positive",
+    "index": "support_index | none",
+}
+_AXES = {
+    "mean": "float[b]",
+    "axes": "float[b,c]",
+    "variances": "positive[c]",
+    "total_variance": "positive",
+    "center": "float[c]",
+    "mean_length": "number",
+}
+_SUBSPACE = {
+    "candidates": "rows[m] | rows[m,p]",
+    "candidate_scores": "float[m,c]",
+    "candidate_residuals": "float[m]",
+    "typical_similarity": "number",
+    "index": "support_index | none",
+    "shifts": "float[s,2] | none",
+}
+_LAYOUT = {
+    "numeric": "flag",
+    "width": "size[p] | none",
+    "labels": "labels[p] | none",
+    "image_shape": "tuple | none",
+}
+_MODEL = {
+    "layout": "layout",
+    "scaling": "scaling | none",
+    "kernel": "kernel",
+    "training_diagonal": "float[n] | none",
+    "support": "bool[n]",
+    "outliers": "bool[n]",
+    "n_landmarks": "count | none",
+    "timings": "dict",
+}
+_DETECTION = _MODEL | {
+    "scatter": "scatter",
+    "distances": "float[n]",
+    "cutoff": "number",
+    "rho": "number",
+    "objective": "number",
+    "support_fraction": "positive",
+    "starts": "start[k]",
+    "n_start_rows": "count",
+    "references": "rows[m] | rows[m,p] | none",
+}
+_REWEIGHTED = _DETECTION | {
+    "raw_scatter": "scatter",
+    "raw_distances": "float[n]",
+    "reweighted_support": "bool[n]",
+    "hyperplanes": "float[f,p]",
+}
+_DECOMPOSITION = _MODEL | {
+    "subspace": "subspace",
+    "robust_distances": "float[n] | none",
+    "score_distances": "float[n]",
+    "orthogonal_distances": "float[n]",
+    "score_cutoff": "number",
+    "orthogonal_cutoff": "number",
+}
+_START = {
+    "name": "text",
+    "objective": "number",
+    "steps": "count",
+    "won": "flag",
+    "trace": "tuple",
+    "initial_seconds": "number",
+    "step_seconds": "number",
+}
+_INDEX = {
+    "probes": "float[b,2]",
+    "keys": "float[s,k]",
+    "tolerances": "float[k]",
+    "squared": "float[s]",
+}
+_SCALING = {"center": "float[p]", "scale": "positive[p]", "limit": "positive"}
 
 
-def _record(tag: str, kind: type, /, *fields: Field, **forms: str) -> Record:
-    return Record(tag, kind, (*fields, *(Field(name, form) for name, form in forms.items())))
+def _basis(origin: Any, landmarks: Any) -> Basis:
+    """The kernel is stored once, with the model, which puts it in."""
+    if (origin is None) == (landmarks is None):
+        raise damaged("it must have either an origin or landmarks")
+    kernel: Any = None
+    return KernelBasis(kernel, landmarks) if origin is None else FeatureBasis(kernel, origin)
 
 
-def _shifts_every_row(stored: Mapping[str, Any]) -> bool:
-    return np.array_equal(np.sort(stored["index"].squared), np.arange(len(stored["shifts"]) - 1))
+def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: Any) -> Scatter:
+    """With variances, the factor and the center are along axes; without, in basis values."""
+    center, rho, basis = rest.pop("center"), rest.pop("rho"), _basis(origin, landmarks)
+    if len(center) != len(factor if variances is None else variances):
+        raise damaged("the center of its scatter does not fit the factor")
+    if variances is None:
+        return Scatter(basis, ShrinkageMetric(center, factor, rho), **rest)
+    return Scatter(basis, AxesMetric(factor, center, variances, rho), **rest)
+
+
+def _subspace(origin: Any, landmarks: Any, index: Any, shifts: Any, **rest: Any) -> Subspace:
+    principal = PrincipalAxes(_basis(origin, landmarks), **{name: rest.pop(name) for name in _AXES})
+    if index is None and shifts is None:
+        return Subspace(principal, **rest)
+    if not np.array_equal(np.sort(index.squared), np.arange(len(shifts) - 1)):
+        raise damaged("its subspace does not have one shift for each support row")
+    return Subspace(principal, left_out=LeftOut(index, shifts), **rest)
+
+
+def _inside(holder: str, *names: str) -> dict[str, str]:
+    return {name: f"{holder}.{name}" for name in names}
+
+
+def _model(kind: type[Model], /, **fields: Any) -> Model:
+    model = kind(**fields)
+    if model.layout.numeric == (model.scaling is None and model.training_diagonal is None):
+        raise damaged("its scaling does not fit its layout")
+    return model.with_kernel(model.kernel)
+
+
+def _fitted(tag: str, kind: type[Model], forms: dict[str, str]) -> Part:
+    return Part(tag, kind, forms, build=functools.partial(_model, kind), sizes="n")
 
 
 _PARTS = (
-    _record("kernel", CheckedKernel, name="text", component="component"),
-    _record(
-        "standardization", Standardization, center="float[p]", scale="positive[p]", limit="positive"
+    Part("layout", InputLayout, _LAYOUT),
+    Part("scaling", Standardization, _SCALING),
+    Part("kernel", CheckedKernel, {"name": "text", "component": "component"}),
+    Part("start", Start, _START),
+    Part("support_index", SupportIndex, _INDEX),
+    Part(
+        "scatter",
+        Scatter,
+        _SCATTER,
+        _inside("basis", *_BASIS) | _inside("metric", "factor", "center", "variances", "rho"),
+        _scatter,
+        sizes="b",
     ),
-    _record(
-        "reader",
-        Reader,
-        kernel="kernel",
-        standardization="standardization | none",
-        training_diagonal="float[n] | none",
-    ),
-    _record("feature_basis", FeatureBasis, kernel="kernel", origin="float[b]"),
-    _record("kernel_basis", KernelBasis, kernel="kernel", landmarks="rows[b] | rows[b,p]"),
-    _record(
-        "axes_metric",
-        AxesMetric,
-        projection="float[b,r]",
-        center="float[r]",
-        variances="positive[r]",
-        rho="positive",
-    ),
-    _record(
-        "shrinkage_metric",
-        ShrinkageMetric,
-        mean="float[b]",
-        directions="float[b,h]",
-        rho="positive",
-    ),
-    _record(
-        "support_index",
-        SupportIndex,
-        probes="float[b,2]",
-        keys="float[s,keys]",
-        tolerances="float[keys]",
-        squared="float[s]",
-    ),
-    _record(
-        "scatter_model",
-        ScatterModel,
-        basis="feature_basis | kernel_basis",
-        metric="axes_metric | shrinkage_metric",
-        index="support_index | none",
-        inflation="positive",
-    ),
-    _record(
-        "back_transform", BackTransform, model="scatter_model", standardization="standardization"
-    ),
-    _record(
-        "principal_axes",
-        PrincipalAxes,
-        basis="feature_basis | kernel_basis",
-        mean="float[b]",
-        axes="float[b,c]",
-        variances="positive[c]",
-        total_variance="positive",
-        center="float[c]",
-        mean_length="number",
-    ),
-    _record(
+    Part(
         "subspace",
         Subspace,
-        principal="principal_axes",
-        candidates="rows[m] | rows[m,p]",
-        candidate_scores="float[m,c]",
-        candidate_residuals="float[m]",
-        typical_similarity="number",
-        left_out="left_out | none",
+        _BASIS | _AXES | _SUBSPACE,
+        _inside("principal.basis", *_BASIS)
+        | _inside("principal", *_AXES)
+        | _inside("left_out", "index", "shifts"),
+        _subspace,
+        sizes="bc",
     ),
-    Record(
-        "left_out",
-        LeftOut,
-        (Field("index", "support_index"), Field("shifts", "float[m,2]")),
-        _shifts_every_row,
-    ),
-    _record(
-        "start",
-        Start,
-        name="text",
-        objective="number",
-        steps="count",
-        won="flag",
-        trace="tuple",
-        initial_seconds="number",
-        step_seconds="number",
-    ),
+    _fitted("detection", DetectorModel, _DETECTION),
+    _fitted("reweighted_detection", ReweightedModel, _REWEIGHTED),
+    _fitted("decomposition", SubspaceModel, _DECOMPOSITION),
 )
 
+#: The stored state of an estimator, and the attributes that hold it.
+ESTIMATOR_STATE = {
+    "fitted": "model_",
+    "n_features_in": "n_features_in_",
+    "feature_names_in": "feature_names_in_",
+    "output": "_sklearn_output_config",
+}
 
-def _fitted(**forms: str) -> tuple[Field, ...]:
-    """Public fitted attributes, whose names cannot change."""
-    return tuple(Field(name, form, f"{name}_") for name, form in forms.items())
+
+def _estimator(tag: str, kind: type, fitted: str) -> Part:
+    forms = {
+        "fitted": fitted,
+        "n_features_in": "size[p] | absent",
+        "feature_names_in": "rows[p] | absent",
+        "output": "dict | absent",
+        "parameters": "dict",
+        "subclass": "dict | absent",
+    }
+    return Part(tag, kind, forms, ESTIMATOR_STATE, sizes="p")
 
 
-_ANY_ESTIMATOR = (
-    Field("reader", "reader", "_reader"),
-    Field("column_labels", "labels[p] | none", "_column_labels"),
-    *_fitted(
-        n_features_in="size[p] | absent",
-        feature_names_in="rows[p] | absent",
-        support="bool[n]",
-        outliers="bool[n]",
-        n_landmarks="count | none",
-        timings="dict",
-    ),
-)
-_DETECTOR = (
-    *_ANY_ESTIMATOR,
-    Field("model", "scatter_model", "_model"),
-    Field("back_transform", "back_transform | none", "_back_transform"),
-    *_fitted(
-        distances="float[n]",
-        cutoff="number",
-        rho="number",
-        objective="number",
-        starts="tuple",
-        support_fraction="positive",
-        n_start_rows="count",
-    ),
-)
-_KMRCD = (*_DETECTOR, Field("references", "rows[m] | rows[m,p] | none", "_references"))
-_MCD = (
-    *_DETECTOR,
-    Field("raw", "back_transform", "_raw"),
-    *_fitted(raw_distances="float[n]", reweighted_support="bool[n]", hyperplanes="float[m,p]"),
-)
-_PROJECTION = (
-    *_ANY_ESTIMATOR,
-    Field("subspace", "subspace", "_subspace"),
-    Field("image_shape", "tuple | none", "_image_shape"),
-    Field("output", "dict | absent", "_sklearn_output_config"),
-    *_fitted(
-        n_components="size[c]",
-        explained_variance="float[c]",
-        explained_variance_ratio="float[c]",
-        eigenvalues="float[c]",
-        robust_distances="float[n] | none",
-        score_distances="float[n]",
-        orthogonal_distances="float[n]",
-        score_cutoff="number",
-        orthogonal_cutoff="number",
-    ),
-)
-
+#: A subclass stands before its base.
 ESTIMATORS = (
-    Record("kmrcd", KMRCD, _KMRCD),
-    Record("mrcd", MRCD, _DETECTOR),
-    Record("mcd", MCD, _MCD),
-    Record("robust_kernel_pca", RobustKernelPCA, _PROJECTION),
-    Record("kernel_pca_denoiser", KernelPCADenoiser, _PROJECTION),
+    _estimator("kmrcd", KMRCD, "detection"),
+    _estimator("mrcd", MRCD, "detection"),
+    _estimator("mcd", MCD, "reweighted_detection"),
+    _estimator("robust_kernel_pca", RobustKernelPCA, "decomposition"),
+    _estimator("kernel_pca_denoiser", KernelPCADenoiser, "decomposition"),
+    _estimator("detector", Detector, "detection"),
 )
 
-RECORDS = {record.tag: record for record in (*_PARTS, *ESTIMATORS)}
+PARTS = {part.tag: part for part in (*_PARTS, *ESTIMATORS)}

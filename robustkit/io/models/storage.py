@@ -2,22 +2,21 @@
 
 import io
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from sklearn.utils.validation import check_is_fitted
-
+from robustkit.estimators.base import Estimator
 from robustkit.io.atomic import atomic_write
 from robustkit.io.models.archive import Archive, write_archive
 from robustkit.io.models.errors import Refusal, damaged
-from robustkit.io.models.schema import ESTIMATORS, FORMAT_VERSION, UPGRADES
-from robustkit.io.models.tree import Decoder, Encoder
-from robustkit.io.models.witness import agrees_with, witness_of
+from robustkit.io.models.estimators import part_of
+from robustkit.io.models.kernel_check import gives_values, kernel_values
+from robustkit.io.models.schema import FORMAT_VERSION
+from robustkit.io.models.tree import Encoder, decode
+from robustkit.io.models.upgrades import UPGRADES
 from robustkit.version import __version__
 
 _FORMAT = "robustkit-model"
-_ESTIMATORS = tuple(record.kind for record in ESTIMATORS)
 
 
 def save(
@@ -29,8 +28,9 @@ def save(
 
     Parameters
     ----------
-    model : KMRCD, MRCD, MCD, RobustKernelPCA or KernelPCADenoiser
-        Its components must be registered, by a plugin or with `robustkit.register`.
+    model : estimator
+        One of robustkit's, or a subclass of `Detector`. Such a subclass, and every component, must
+        be registered, by a plugin or with `robustkit.register`.
     path : path-like
         Used as it is; no suffix is added.
     metadata : mapping, optional
@@ -42,11 +42,11 @@ def save(
         If the model is not fitted, or could not be loaded again as it is.
     """
     try:
-        document, arrays = _encode(model, dict(metadata or {}))
+        document = _encode(model, dict(metadata or {}))
     except Refusal as refusal:
         raise ValueError(f"cannot save the model: {refusal}") from refusal.__cause__
     with atomic_write(path) as file:
-        write_archive(file, document, arrays)
+        write_archive(file, document)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -79,7 +79,7 @@ def load_with_metadata(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any
     with open(path, "rb") as file:
         try:
             archive = Archive(file if file.seekable() else io.BytesIO(file.read()))
-            return _decode(_upgraded(archive.document()), archive.array)
+            return _decode(_upgraded(archive))
         except MemoryError:
             raise
         except Exception as error:  # zipfile, json and pandas each object in ways of their own.
@@ -87,38 +87,36 @@ def load_with_metadata(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any
             raise ValueError(f"cannot load {os.fspath(path)}: {reason}") from error
 
 
-def _encode(model: Any, metadata: dict[str, Any]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    if type(model) not in _ESTIMATORS:
-        known = ", ".join(kind.__name__ for kind in _ESTIMATORS)
-        raise Refusal(f"it is a {type(model).__name__}, and only these can be saved: {known}")
-    check_is_fitted(model)
-    encoder = Encoder()
+def _encode(model: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    part_of(model)
     document = {"format": _FORMAT, "format_version": FORMAT_VERSION, "robustkit": __version__}
-    document |= encoder({"metadata": metadata, "model": model, "witness": witness_of(model)})
+    document |= Encoder()({"metadata": metadata, "model": model})
+    document["kernel_check"] = Encoder()(kernel_values(model.model_))
     # The time to learn that a model will not load is while it still exists.
-    decoded = Decoder(encoder.arrays.__getitem__)(document)
-    if not agrees_with(decoded["witness"], decoded["model"]):
+    decoded = decode(document, {})
+    if not gives_values(decoded["model"].model_, decoded["kernel_check"]):
         raise Refusal(
-            f"the kernel {model._reader.kernel.name!r} gives other values when it is built again; "
+            f"the kernel {model.model_.kernel.name!r} gives other values when it is built again; "
             "keep all that it depends on in attributes, named as its factory's parameters"
         )
-    return document, encoder.arrays
+    return document
 
 
-def _decode(document: Any, array: Callable[[str], np.ndarray]) -> tuple[Any, dict[str, Any]]:
-    decoded = Decoder(array)(document)
+def _decode(document: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    decoded = decode(document, {})
     model, metadata = decoded["model"], decoded["metadata"]
-    if type(model) not in _ESTIMATORS or not isinstance(metadata, dict):
+    if not isinstance(model, Estimator) or not isinstance(metadata, dict):
         raise damaged("it lacks its estimator or its metadata")
-    if not agrees_with(decoded["witness"], model):
+    if not gives_values(model.model_, decoded["kernel_check"]):
         raise Refusal(
-            f"the kernel {model._reader.kernel.name!r:.200} gives other values than when the model "
+            f"the kernel {model.model_.kernel.name!r:.200} gives other values than when the model "
             "was saved; install or register the version used then, or fit the model again"
         )
     return model, metadata
 
 
-def _upgraded(document: Any) -> dict[str, Any]:
+def _upgraded(archive: Archive) -> dict[str, Any]:
+    document = archive.document()
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise Refusal("it is not a robustkit model; give a file written by robustkit.save")
     version = document["format_version"]
@@ -130,6 +128,7 @@ def _upgraded(document: Any) -> dict[str, Any]:
             f"{document.get('robustkit')!r:.40}, and this is {__version__}, which reads up to "
             f"version {FORMAT_VERSION}; upgrade robustkit"
         )
+    document = archive.with_arrays(document)
     for step in range(version, FORMAT_VERSION):
         document = UPGRADES[step](document)
     return document

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+from sklearn.gaussian_process import kernels
 
 from robustkit.io.models.errors import Refusal
 
@@ -116,4 +117,32 @@ CODECS = (
     Codec("objects", np.ndarray, _split_objects, _build_objects),
     Codec("table", pd.DataFrame, _split_frame, _build_frame),
     Codec("column", pd.Series, _split_column, _build_column),
+)
+
+
+#: scikit-learn's Gaussian-process kernels, of which a file can name only these.
+_SKLEARN_KERNELS = {
+    kind.__name__: kind
+    for kind in (
+        kernels.ConstantKernel,
+        kernels.DotProduct,
+        kernels.ExpSineSquared,
+        kernels.Exponentiation,
+        kernels.Matern,
+        kernels.PairwiseKernel,
+        kernels.Product,
+        kernels.RBF,
+        kernels.RationalQuadratic,
+        kernels.Sum,
+        kernels.WhiteKernel,
+    )
+}
+GAUSSIAN_PROCESS_CODECS = tuple(
+    Codec(
+        "sklearn_kernel",
+        kind,
+        lambda kernel: {"name": type(kernel).__name__, "parameters": kernel.get_params(deep=False)},
+        lambda name, parameters: _SKLEARN_KERNELS[name](**parameters),
+    )
+    for kind in _SKLEARN_KERNELS.values()
 )

@@ -3,13 +3,13 @@
 import json
 import zipfile
 
-import attrs
 import numpy as np
 import pandas as pd
 import pytest
 
 from robustkit import KernelPCADenoiser, load, save
 from robustkit.io.models import load_with_metadata, schema, storage
+from robustkit.io.models.upgrades import UPGRADES
 from tests.cli.running import run
 from tests.io.models import cases
 from tests.io.models.write_samples import CURRENT, SAMPLES, described
@@ -42,36 +42,35 @@ def test_the_schema_is_that_of_the_current_version():
     assert described() == json.loads((CURRENT / "schema.json").read_text()), ADVICE
 
 
-@pytest.mark.parametrize("tag", [tag for tag, r in schema.RECORDS.items() if attrs.has(r.kind)])
-def test_a_record_stores_every_field_of_its_class(tag):
-    record = schema.RECORDS[tag]
-    held = {field.name for field in attrs.fields(record.kind)}
-    assert held == {field.attribute for field in record.fields}, ADVICE
-
-
 def test_the_samples_use_every_tag():
     documents = "".join(
         zipfile.Path(path, "model.json").read_text() for path in CURRENT.glob("*.rkm")
     )
-    for tag in [*described()["records"], *described()["values"]]:
+    # A plugin's detector loads only where it is registered, so no sample holds one.
+    for tag in {*described()["parts"], *described()["values"]} - {"detector"}:
         assert f'"$type": "{tag}"' in documents
     assert "robustkit." not in documents
     assert "robustkit_defaults" not in documents
 
 
 def test_every_earlier_version_has_an_upgrade():
-    assert sorted(schema.UPGRADES) == list(range(1, schema.FORMAT_VERSION))
+    assert sorted(UPGRADES) == list(range(1, schema.FORMAT_VERSION))
 
 
-def test_upgrades_are_applied_in_order(tmp_path, monkeypatch):
+def test_upgrades_are_applied_in_order_and_can_rewrite_arrays(tmp_path, monkeypatch):
     def step(change):
-        return lambda old: (
-            old | {"model": old["model"] | {"cutoff": change(old["model"]["cutoff"])}}
-        )
+        def upgrade(document):
+            fitted = document["model"]["fitted"]
+            fitted["distances"] = change(fitted["distances"])
+            return document
+
+        return upgrade
 
     save(model := cases.fitted("mcd"), tmp_path / "model.rkm")
     now = schema.FORMAT_VERSION
     monkeypatch.setattr(storage, "FORMAT_VERSION", now + 2)
-    monkeypatch.setitem(schema.UPGRADES, now, step(lambda cutoff: cutoff + 1))
-    monkeypatch.setitem(schema.UPGRADES, now + 1, step(lambda cutoff: cutoff * 2))
-    assert load(tmp_path / "model.rkm").cutoff_ == (model.cutoff_ + 1) * 2
+    monkeypatch.setitem(UPGRADES, now, step(lambda distances: distances + 1))
+    monkeypatch.setitem(UPGRADES, now + 1, step(lambda distances: distances * 2))
+    np.testing.assert_array_equal(
+        load(tmp_path / "model.rkm").distances_, (model.distances_ + 1) * 2
+    )

@@ -15,7 +15,7 @@ import pandas as pd
 
 import robustkit
 from robustkit.cli import main
-from robustkit.io.models import gaussian_process, schema, values
+from robustkit.io.models import schema, values
 from robustkit.io.models.components import MODEL_KINDS
 from tests.io.models import cases
 
@@ -25,8 +25,8 @@ CURRENT = SAMPLES / f"v{schema.FORMAT_VERSION}"
 
 def described():
     """All the names that a file may hold, and the forms of the fields."""
-    fields = {tag: {f.name: f.form for f in r.fields} for tag, r in schema.RECORDS.items()}
-    codecs = (*values.CODECS, *gaussian_process.GAUSSIAN_PROCESS_CODECS)
+    fields = {tag: dict(part.forms) for tag, part in schema.PARTS.items()}
+    codecs = (*values.CODECS, *values.GAUSSIAN_PROCESS_CODECS)
     states = {
         f"{entry.kind} {entry.name}": [
             f.name for f in attrs.fields(entry.factory) if not f.init and f.eq
@@ -37,7 +37,7 @@ def described():
         and attrs.has(entry.factory)
     }
     return {
-        "records": fields,
+        "parts": fields,
         "values": sorted({codec.tag for codec in codecs}),
         "component_state": {name: state for name, state in states.items() if state},
     }

@@ -1,4 +1,4 @@
-"""C-steps over more rows than can be embedded at once.
+"""C-steps over more rows than can be factored at once.
 
 A round is one pass over all rows for their distances, an update of the moments by the rows that
 change sides, and C-steps in memory among the rows nearest to the border. Those settle most of what
@@ -10,12 +10,12 @@ import functools
 import attrs
 import numpy as np
 
-from robustkit.engine.features.embedding import Basis, Embedding, Projector
+from robustkit.engine.features.maps import Basis, FeatureMap
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric
-from robustkit.engine.scatter.model import ScatterModel, Solution
+from robustkit.engine.scatter.model import Scatter, Solution
 from robustkit.engine.search.csteps import concentrate, lowest
 from robustkit.engine.search.solvers import PrimalSolver, whiten
 from robustkit.engine.sources import Source
@@ -33,14 +33,13 @@ LARGEST_INDEXED_SUPPORT = 100_000
 
 
 def blockwise_solution(
-    source: Source, embedding: Embedding, start: Rows, rho: float, h: int, leave_one_out: bool
+    source: Source, feature_map: FeatureMap, start: Rows, rho: float, h: int, leave_one_out: bool
 ) -> Solution:
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
-    projector = embedding.projector()
-    rounds = _Rounds(source, projector, rho)
-    moments, support = _moments_of(projector, start), None
+    rounds = _Rounds(source, feature_map, rho)
+    moments, support = _moments_of(feature_map, start), None
     for number in range(_MAX_ROUNDS + 1):
-        model = ScatterModel(embedding.basis, metric := AxesMetric.of(moments, rho, embedding))
+        model = Scatter(feature_map.basis, metric := AxesMetric.of(moments, rho, feature_map))
         with stage(f"Pass {number + 1} over all rows"):
             squared = model.score(source)
             nearest = lowest(squared, h)
@@ -50,9 +49,10 @@ def blockwise_solution(
             moments, support = rounds.settled(moments, nearest, squared)
     assert support is not None
     if h <= LARGEST_INDEXED_SUPPORT:
-        index, squared = _indexed(source, embedding, metric, support, leave_one_out)
+        index, squared = _indexed(source, feature_map, metric, support, leave_one_out)
         model = attrs.evolve(model, index=index)
-    return Solution(model, support, squared, whiten(moments, rho)[1])
+    landmarks = None if feature_map.triangle is None else len(feature_map.basis)
+    return Solution(model, support, squared, whiten(moments, rho)[1], rho, n_landmarks=landmarks)
 
 
 def _same(squared: Vector, support: Mask, nearest: Mask) -> bool:
@@ -66,7 +66,7 @@ def _same(squared: Vector, support: Mask, nearest: Mask) -> bool:
 @attrs.frozen(eq=False)
 class _Rounds:
     source: Source
-    projector: Projector
+    feature_map: FeatureMap
     rho: float
 
     def moved(self, moments: Moments, old: Mask | None, new: Mask) -> Moments:
@@ -79,7 +79,7 @@ class _Rounds:
     def settled(self, moments: Moments, support: Mask, squared: Vector) -> tuple[Moments, Mask]:
         """Run C-steps in which only the rows at the border may change sides."""
         border = self._border(support, squared)
-        Z, residuals = self.projector(self.source.take(border))
+        Z, residuals = self.feature_map(self.source.take(border))
         inside = support[border]
         rest = None
         if np.count_nonzero(inside) < moments.count:
@@ -91,7 +91,7 @@ class _Rounds:
         return fit.state, support
 
     def _border(self, support: Mask, squared: Vector) -> Indices:
-        size = min(_BORDER_ROWS, _BORDER_NUMBERS // len(self.projector.basis))
+        size = min(_BORDER_ROWS, _BORDER_NUMBERS // len(self.feature_map.basis))
         if len(squared) <= size:
             return np.arange(len(squared))
         h = int(np.count_nonzero(support))
@@ -99,31 +99,31 @@ class _Rounds:
         return np.flatnonzero(lowest(squared, outer) & ~lowest(squared, inner))
 
     def _moments(self, rows: Mask) -> Moments:
-        return pooled_moments(self.source, self.projector, np.flatnonzero(rows))
+        return pooled_moments(self.source, self.feature_map, np.flatnonzero(rows))
 
 
-def pooled_moments(source: Source, projector: Projector, rows: Indices) -> Moments:
+def pooled_moments(source: Source, feature_map: FeatureMap, rows: Indices) -> Moments:
     """The moments of some rows of a source, a block at a time."""
     return source.apply(
-        functools.partial(_moments_of, projector),
+        functools.partial(_moments_of, feature_map),
         Moments.pool,
-        width=len(projector.basis),
+        width=len(feature_map.basis),
         which=rows,
         description="Scatter matrix",
     )
 
 
-def _moments_of(projector: Projector, rows: Rows) -> Moments:
-    return Moments.of(*projector(rows))
+def _moments_of(feature_map: FeatureMap, rows: Rows) -> Moments:
+    return Moments.of(*feature_map(rows))
 
 
 def _indexed(
-    source: Source, embedding: Embedding, metric: AxesMetric, support: Mask, leave_one_out: bool
+    source: Source, feature_map: FeatureMap, metric: AxesMetric, support: Mask, leave_one_out: bool
 ) -> tuple[SupportIndex, Vector]:
     """Return the index of the support rows, and all squared distances under it."""
-    triangle, width = embedding.triangle, len(embedding.basis)
+    triangle, width = feature_map.triangle, len(feature_map.basis)
     probes = random_probes(np.ones(width) if triangle is None else squared_norms(triangle) ** 0.5)
-    describe = functools.partial(_described, embedding.basis, metric, probes)
+    describe = functools.partial(_described, feature_map.basis, metric, probes)
     table = source.apply(describe, np.concatenate, width=width, description="Distances")
     within, beyond, keys = table[:, 0], table[:, 1], table[:, 2:]
     # A row's residual is no part of the scatter matrix, so leaving the row out does not change it.

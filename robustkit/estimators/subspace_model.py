@@ -1,4 +1,4 @@
-"""From noisy rows, or from scores, to pre-images in the units of the input, a block at a time."""
+"""The fitted model of kernel PCA: a subspace, its cutoffs, and the way back from it to rows."""
 
 import functools
 import numbers
@@ -11,14 +11,50 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.features.maps import Basis
 from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult, joined
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
-from robustkit.estimators.reader import Reader
-from robustkit.interfaces import Mask, Matrix, Rows
+from robustkit.estimators.fitted import Model
+from robustkit.interfaces import Mask, Matrix, Rows, Vector
 
 _ROWS_NAMED = 10
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class SubspaceModel(Model):
+    """The principal subspace of the support, and how far the training rows lie from it."""
+
+    subspace: Subspace
+    robust_distances: Vector | None
+    score_distances: Vector
+    orthogonal_distances: Vector
+    score_cutoff: float
+    orthogonal_cutoff: float
+
+    @property
+    def basis(self) -> Basis:
+        return self.subspace.principal.basis
+
+    def with_kernel(self, kernel: CheckedKernel) -> Self:
+        return attrs.evolve(self, subspace=self.subspace.with_kernel(kernel))
+
+    @property
+    def n_components(self) -> int:
+        return len(self.subspace.principal)
+
+    @property
+    def explained_variance(self) -> Vector:
+        return self.subspace.principal.variances.copy()
+
+    @property
+    def explained_variance_ratio(self) -> Vector:
+        return self.explained_variance / self.subspace.principal.total_variance
+
+    @property
+    def eigenvalues(self) -> Vector:
+        return self.explained_variance * (np.count_nonzero(self.support) - 1)
 
 
 def wants_rescaling(rescale: Any, kernel: CheckedKernel) -> bool:
@@ -38,14 +74,15 @@ def wants_rescaling(rescale: Any, kernel: CheckedKernel) -> bool:
 @attrs.frozen(eq=False)
 class Reconstruction:
     subspace: Subspace
-    standardization: Standardization | None
+    scaling: Standardization | None
     solver: CheckedPreimage
 
     @classmethod
-    def of(cls, subspace: Subspace, reader: Reader, solver: CheckedPreimage, count: Any) -> Self:
+    def of(cls, model: SubspaceModel, solver: CheckedPreimage, count: Any) -> Self:
         """Use the first `count` components, or with None all of them."""
-        if reader.training_diagonal is not None:
+        if model.training_diagonal is not None:
             raise ValueError("a precomputed kernel has no rows to map back to; pass the kernel")
+        subspace = model.subspace
         if count is not None:
             fitted = len(subspace.principal)
             whole = isinstance(count, numbers.Integral) and not isinstance(count, bool)
@@ -55,7 +92,7 @@ class Reconstruction:
                     "the number that were fitted"
                 )
             subspace = subspace.leading(count)
-        return cls(subspace, reader.standardization, solver)
+        return cls(subspace, model.scaling, solver)
 
     def of_rows(self, source: Source, rescale: Any, *, warn: bool) -> PreimageResult:
         rescaled = wants_rescaling(rescale, self.subspace.principal.basis.kernel)
@@ -82,9 +119,9 @@ class Reconstruction:
 
     def _solved(self, scores: Matrix, start: Rows | None = None) -> PreimageResult:
         result = self.solver(PreimageProblem(self.subspace, scores, start))
-        if self.standardization is None:
+        if self.scaling is None:
             return result
-        return attrs.evolve(result, rows=self.standardization.invert(result.rows))
+        return attrs.evolve(result, rows=self.scaling.invert(result.rows))
 
     def _complaint(self, converged: Mask) -> str:
         failed = np.flatnonzero(~converged)

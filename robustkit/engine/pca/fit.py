@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedCutoff
-from robustkit.engine.features.embedding import EmbeddedRows
+from robustkit.engine.features.maps import FactoredRows
 from robustkit.engine.pca.downdating import LeftOut, described
 from robustkit.engine.pca.principal_axes import (
     PrincipalAxes,
@@ -18,11 +18,11 @@ from robustkit.engine.pca.principal_axes import (
     exact_values,
 )
 from robustkit.engine.pca.subspace import Subspace
-from robustkit.engine.plan import Plan
-from robustkit.engine.search.blockwise import LARGEST_INDEXED_SUPPORT
+from robustkit.engine.scatter.blockwise import LARGEST_INDEXED_SUPPORT
+from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import take
-from robustkit.estimators.detector import clear_of
-from robustkit.estimators.reader import TrainingData
+from robustkit.engine.timing import step
+from robustkit.engine.training import Sampling, TrainingRows
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
 
@@ -55,36 +55,48 @@ class Dimension:
         return int(np.searchsorted(explained, self.share * (1 - 1e-12))) + 1
 
 
-def exact_subspace(
-    embedded: EmbeddedRows, support: Indices, dimension: Dimension, leave_one_out: bool
+def principal_subspace(
+    rows: TrainingRows,
+    support: Indices,
+    dimension: Dimension,
+    leave_one_out: bool,
+    rng: np.random.Generator,
 ) -> tuple[Subspace, Matrix]:
     """Return the subspace of the `support`, and the two distances of every training row."""
-    full = exact_axes(embedded, support, None if leave_one_out else dimension.count)
+    factored = rows.factored if rows.sampling.landmarks is None else None
+    with step("components"):
+        if factored is None:
+            return _landmark_subspace(rows, support, dimension, leave_one_out, rng)
+        return _exact_subspace(factored, support, dimension, leave_one_out)
+
+
+def _exact_subspace(
+    factored: FactoredRows, support: Indices, dimension: Dimension, leave_one_out: bool
+) -> tuple[Subspace, Matrix]:
+    full = exact_axes(factored, support, None if leave_one_out else dimension.count)
     principal = _chosen(full, dimension, "the support")
-    values, diagonal = exact_values(embedded, support)
+    values, diagonal = exact_values(factored, support)
     own = None if diagonal is None else diagonal[support]
-    subspace = Subspace.of(principal, take(embedded.rows, support), values[support], own)
+    subspace = Subspace.of(principal, take(factored.rows, support), values[support], own)
     if leave_one_out:
         table = described(full, len(principal), len(support), values[support])
         subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
     return subspace, subspace.distances_of(values, diagonal)
 
 
-def landmark_subspace(
-    data: TrainingData,
+def _landmark_subspace(
+    rows: TrainingRows,
     support: Indices,
     dimension: Dimension,
     leave_one_out: bool,
     rng: np.random.Generator,
 ) -> tuple[Subspace, Matrix]:
-    """The same in blocks, with the landmarks drawn from a sample of the final support."""
-    source, count, h = data.source, data.plan.landmarks, len(support)
+    """In blocks, with the landmarks drawn from a sample of the final support."""
+    source, count, h = rows.source, rows.sampling.landmarks, len(support)
     assert count is not None
-    sample = source.take(support[Plan(h, count).starting_rows(rng)])
-    embedded = EmbeddedRows.of(data.kernel, sample)
-    full = blockwise_axes(
-        source, embedded.landmark_embedding(np.arange(len(sample)), count), support
-    )
+    sample = source.take(support[Sampling(h, count).starting_rows(rng)])
+    factored = FactoredRows.of(rows.kernel, sample)
+    full = blockwise_axes(source, factored.landmark_map(np.arange(len(sample)), count), support)
     limited = not full.is_explicit and len(full.basis) == count
     principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")
     subspace = Subspace.of(principal, sample, *principal.basis(sample))
@@ -102,11 +114,7 @@ def _described_rows(full: PrincipalAxes, count: int, h: int, rows: Rows) -> Matr
 def orthogonal_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
     """Apply a cutoff rule in units of the support's root mean square; rules expect no other."""
     unit = float(np.sqrt(np.mean(distances[support] ** 2)))
-    return unit and unit * score_cutoff(cutoff, distances / unit, support)
-
-
-def score_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
-    return clear_of(cutoff(distances, len(support)), distances)
+    return unit and unit * threshold(cutoff, distances / unit, len(support))
 
 
 def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> PrincipalAxes:
@@ -122,6 +130,6 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
             f"n_components is {dimension.count or dimension.share}, but {holder} has rank "
             f"{len(principal)} in feature space; keeping that many components, "
             f"which explain {explained:.1%} of the variance",
-            stacklevel=4,
+            stacklevel=5,
         )
     return principal.leading(count)

@@ -1,5 +1,6 @@
 """How any row, a new one too, becomes coordinates."""
 
+import functools
 from typing import Self
 
 import attrs
@@ -67,48 +68,39 @@ class MatrixLookup:
         return self.own[X]
 
 
-@attrs.frozen(eq=False)
-class Embedding:
+@attrs.frozen(eq=False, slots=False)
+class FeatureMap:
     """Coordinates ``z`` with ``triangle @ z == basis(row)``; explicit features need no triangle."""
 
     basis: Basis
     triangle: Matrix | None = None
 
-    def projection(self, axes: Matrix) -> Matrix:
+    def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
+        """Return the coordinates, and the squared length that they leave out."""
+        values, diagonal = self.basis(rows)
+        if diagonal is None:
+            return values, np.zeros(len(values))
+        Z = values @ self._inverse
+        return Z, np.maximum(diagonal - squared_norms(Z), 0.0)
+
+    def weights(self, axes: Matrix) -> Matrix:
         """The matrix that takes basis values to ``z @ axes``."""
         if self.triangle is None:
             return axes
         return linalg.solve_triangular(self.triangle, axes, lower=True, trans="T")
 
-    def projector(self) -> "Projector":
-        if self.triangle is None:
-            return Projector(self.basis, None)
-        return Projector(self.basis, self.projection(np.eye(len(self.basis))))
+    @functools.cached_property
+    def _inverse(self) -> Matrix:
+        return self.weights(np.eye(len(self.basis)))
 
 
 @attrs.frozen(eq=False)
-class Projector:
-    """An embedding made ready for many blocks of rows."""
-
-    basis: Basis
-    projection: Matrix | None
-
-    def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
-        """Return the coordinates, and the squared length that they leave out."""
-        values, diagonal = self.basis(rows)
-        if self.projection is None or diagonal is None:
-            return values, np.zeros(len(values))
-        Z = values @ self.projection
-        return Z, np.maximum(diagonal - squared_norms(Z), 0.0)
-
-
-@attrs.frozen(eq=False)
-class EmbeddedRows:
-    """Rows, their exact feature space, and the embedding that leads from one to the other."""
+class FactoredRows:
+    """Rows, their exact feature space, and the map that leads from one to the other."""
 
     rows: Rows
     space: FeatureSpace
-    embedding: Embedding
+    feature_map: FeatureMap
     #: The factor of the kernel matrix; explicit features have none.
     factor: Factor | None = None
 
@@ -119,20 +111,20 @@ class EmbeddedRows:
             require_exact_memory(len(features), min(features.shape))
             origin = np.sort(features[:: max(len(features) // 101, 1)], axis=0)
             basis = FeatureBasis(kernel, origin[len(origin) // 2].copy())
-            return cls(rows, FeatureSpace(features - basis.origin), Embedding(basis))
+            return cls(rows, FeatureSpace(features - basis.origin), FeatureMap(basis))
         factor = factorize(kernel, rows)
         triangle = np.tril(factor.coordinates[factor.pivots])
-        embedding = Embedding(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
-        return cls(rows, FeatureSpace(factor.coordinates, factor.gram), embedding, factor)
+        feature_map = FeatureMap(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
+        return cls(rows, FeatureSpace(factor.coordinates, factor.gram), feature_map, factor)
 
-    def landmark_embedding(self, candidates: Indices, count: int) -> Embedding:
+    def landmark_map(self, candidates: Indices, count: int) -> FeatureMap:
         """Choose up to `count` of the `candidates`, each the worst explained by those before."""
-        if self.embedding.triangle is None:
-            return self.embedding
+        if self.feature_map.triangle is None:
+            return self.feature_map
         K = self.space.take(candidates).gram
         factor = pivoted_cholesky(K, _LANDMARK_TOLERANCE * float(np.median(K.diagonal())))
         pivots = factor.pivots[:count]
         if not len(pivots):  # The candidates all lie at the origin.
-            return self.embedding
-        basis = KernelBasis(self.embedding.basis.kernel, take(self.rows, candidates[pivots]))
-        return Embedding(basis, factor.coordinates[pivots, : len(pivots)])
+            return self.feature_map
+        basis = KernelBasis(self.feature_map.basis.kernel, take(self.rows, candidates[pivots]))
+        return FeatureMap(basis, factor.coordinates[pivots, : len(pivots)])

@@ -1,0 +1,194 @@
+"""Fitted models: all that an estimator has learned, as one frozen record."""
+
+import functools
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel
+from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis, MatrixLookup
+from robustkit.engine.scatter.model import Scatter, Solution, threshold
+from robustkit.engine.search.starts import Start
+from robustkit.engine.sources import Source
+from robustkit.engine.standardization import Standardization
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows
+from robustkit.estimators.layout import InputLayout
+from robustkit.interfaces import Mask, Matrix, Rows, Vector
+
+#: A model keeps at most this many regular rows to compare others with.
+_REFERENCE_ROWS = 500
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class Model:
+    """The way from X to the kernel, and which training rows were found regular."""
+
+    layout: InputLayout
+    #: For rows of numbers.
+    scaling: Standardization | None
+    kernel: CheckedKernel
+    #: For a precomputed kernel.
+    training_diagonal: Vector | None
+    support: Mask
+    outliers: Mask
+    n_landmarks: int | None
+    timings: dict[str, float] = attrs.field(factory=dict)
+
+    @classmethod
+    def trained_on(
+        cls, layout: InputLayout, rows: TrainingRows, kernel: CheckedKernel, **fields: Any
+    ) -> Self:
+        """`kernel` is as the user gave it; a precomputed one is kept so, without its matrix."""
+        kernel = rows.kernel if rows.diagonal is None else kernel
+        model = cls(
+            layout=layout,
+            scaling=rows.scaling,
+            kernel=kernel,
+            training_diagonal=rows.diagonal,
+            **fields,
+        )
+        return model.with_kernel(kernel)
+
+    @property
+    def basis(self) -> Basis:
+        """What a row is compared with in feature space."""
+        raise NotImplementedError
+
+    def with_kernel(self, kernel: CheckedKernel) -> Self:
+        """Return the model with `kernel` in its basis."""
+        raise NotImplementedError
+
+    def read(
+        self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
+    ) -> tuple[Self, Source]:
+        """Return the model that measures `X`, and the rows of `X` as its kernel takes them.
+
+        That is this model, unless the kernel is precomputed and so has its values in `X`.
+        """
+        if diagonal is not None and self.training_diagonal is None:
+            raise ValueError('diagonal is only for kernel="precomputed"')
+        source = self.layout.read(X, self.kernel, estimator)
+        if self.training_diagonal is None:
+            return self, source if self.scaling is None else source.prepared_by(self.scaling)
+        K = source.take(slice(None))
+        lookup = MatrixLookup(K, _own_values(K, diagonal, self.training_diagonal))
+        kernel = attrs.evolve(self.kernel, component=lookup)
+        return self.with_kernel(kernel), Source(np.arange(len(K)))
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class DetectorModel(Model):
+    """A scatter in feature space that gives any row its distance, and the cutoff for it."""
+
+    scatter: Scatter
+    distances: Vector
+    cutoff: float
+    rho: float
+    objective: float
+    support_fraction: float
+    starts: tuple[Start, ...]
+    n_start_rows: int
+    #: Evenly spaced regular rows, scaled, where an explanation needs them.
+    references: Rows = None
+
+    @classmethod
+    def of(
+        cls,
+        layout: InputLayout,
+        rows: TrainingRows,
+        kernel: CheckedKernel,
+        solution: Solution,
+        cutoff: CheckedCutoff,
+        **fields: Any,
+    ) -> Self:
+        """Draw the line through the distances of a solution, and flag the training rows."""
+        with step("cutoff"):
+            found = attrs.asdict(solution, recurse=False)
+            distances = np.sqrt(found.pop("squared"))
+            line = threshold(cutoff, distances, int(np.count_nonzero(solution.support)))
+            fields |= {"distances": distances, "cutoff": line, "outliers": distances > line}
+            model = cls.trained_on(layout, rows, kernel, **found, **fields)
+            return attrs.evolve(model, references=model._references_among(rows.source))
+
+    @property
+    def basis(self) -> Basis:
+        return self.scatter.basis
+
+    def with_kernel(self, kernel: CheckedKernel) -> Self:
+        return attrs.evolve(self, scatter=self.scatter.with_kernel(kernel))
+
+    def distance(
+        self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
+    ) -> Vector:
+        model, source = self.read(X, estimator, diagonal)
+        return np.sqrt(model.scatter.score(source)) if len(source) else np.empty(0)
+
+    @property
+    def has_named_features(self) -> bool:
+        """Whether a distance splits over the kernel's own features, such as k-grams."""
+        return (
+            self.scaling is None
+            and hasattr(self.kernel.component, "named_features")
+            and isinstance(self.basis, KernelBasis)
+        )
+
+    # Under a linear kernel, in the units of the input. Each is built when it is first asked for.
+
+    @functools.cached_property
+    def location(self) -> Vector:
+        scaling = self._linear_scaling("location_")
+        assert isinstance(self.basis, FeatureBasis)
+        return scaling.invert(self.scatter.metric.location() + self.basis.origin)
+
+    @functools.cached_property
+    def covariance(self) -> Matrix:
+        return self._units("covariance_") * self.scatter.metric.covariance()
+
+    @functools.cached_property
+    def precision(self) -> Matrix:
+        units = self._units("precision_")
+        return self.scatter.metric.precision() / units
+
+    @functools.cached_property
+    def correlation(self) -> Matrix:
+        self._linear_scaling("correlation_")
+        covariance = self.scatter.metric.covariance()
+        deviations = np.sqrt(covariance.diagonal())
+        return covariance / np.outer(deviations, deviations)
+
+    def _units(self, attribute: str) -> Matrix:
+        scale = self._linear_scaling(attribute).scale
+        return self.scatter.inflation * np.outer(scale, scale)
+
+    def _linear_scaling(self, attribute: str) -> Standardization:
+        if not self.kernel.is_linear or self.scaling is None:
+            raise AttributeError(f'{attribute} exists only with kernel="linear"')
+        return self.scaling
+
+    def _references_among(self, source: Source) -> Rows:
+        if self.kernel.is_linear or self.has_named_features:
+            return None
+        if source.raw.ndim != 2 or self.kernel.input_kind == "text":
+            return None
+        regular = np.flatnonzero(self.support & ~self.outliers)
+        stride = -(-len(regular) // _REFERENCE_ROWS)
+        return source.take(regular[::stride]).copy() if stride else None
+
+
+def _own_values(K: Matrix, diagonal: ArrayLike | None, trained: Vector) -> Vector:
+    """``k(x, x)`` of the rows of a precomputed matrix: as given, or as the fit implies."""
+    if diagonal is None:
+        if len(K) == len(trained) and np.array_equal(K.diagonal(), trained):
+            diagonal = trained
+        elif np.allclose(trained, trained[0], rtol=1e-6, atol=0):
+            diagonal = np.full(len(K), trained[0])
+        else:
+            raise ValueError("a precomputed kernel needs k(x, x) of new rows; pass diagonal=...")
+    own = np.asarray(diagonal, dtype=np.float64)
+    if own.shape != (len(K),) or not np.isfinite(own).all():
+        raise ValueError(f"diagonal must hold one finite value for each of the {len(K)} rows")
+    return own

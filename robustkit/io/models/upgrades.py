@@ -1,0 +1,86 @@
+"""From each earlier format to the next.
+
+A step gets the JSON document with the arrays in their places, and may rewrite both. It uses no
+class of the package, so that it stays right whatever becomes of them.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+Node: TypeAlias = dict[str, Any]
+
+#: Format 1 stored what follows from other fields, and shared parts through references.
+_DERIVED = (
+    "back_transform",
+    "n_components",
+    "eigenvalues",
+    "explained_variance",
+    "explained_variance_ratio",
+)
+
+
+def _from_1(document: Node) -> Node:
+    old = {key: value for key, value in document["model"].items() if key not in _DERIVED}
+    kept = ("$type", "parameters", "n_features_in", "feature_names_in", "output")
+    estimator = {key: old.pop(key) for key in kept if key in old}
+    reader = old.pop("reader")
+    scaling, diagonal = reader["standardization"], reader["training_diagonal"]
+    fitted = {
+        "layout": {
+            "$type": "layout",
+            "numeric": scaling is not None or diagonal is not None,
+            "width": estimator.get("n_features_in"),
+            "labels": old.pop("column_labels"),
+            "image_shape": old.pop("image_shape", None),
+        },
+        "scaling": scaling and scaling | {"$type": "scaling"},
+        "kernel": reader["kernel"],
+        "training_diagonal": diagonal,
+    }
+    if "subspace" in old:
+        fitted |= {"$type": "decomposition", "subspace": _subspace_of_1(old.pop("subspace"))}
+    else:
+        fitted |= {"$type": "detection", "scatter": _scatter_of_1(old.pop("model"))}
+        old.setdefault("references", None)
+    if "raw" in old:
+        raw = _scatter_of_1(old.pop("raw")["model"])
+        fitted |= {"$type": "reweighted_detection", "raw_scatter": raw}
+    document["model"] = estimator | {"fitted": fitted | old}
+    document["kernel_check"] = document.pop("witness")
+    return _unnumbered(document)
+
+
+def _scatter_of_1(old: Node) -> Node:
+    metric = old["metric"]
+    along_axes = metric["$type"] == "axes_metric"
+    return _basis_of_1(old["basis"]) | {
+        "$type": "scatter",
+        "factor": metric["projection" if along_axes else "directions"],
+        "center": metric["center" if along_axes else "mean"],
+        "variances": metric["variances"] if along_axes else None,
+        "rho": metric["rho"],
+        "inflation": old["inflation"],
+        "index": old["index"],
+    }
+
+
+def _subspace_of_1(old: Node) -> Node:
+    principal, left_out = old.pop("principal"), old.pop("left_out")
+    basis = _basis_of_1(principal.pop("basis"))
+    return basis | principal | (left_out or {"index": None, "shifts": None}) | old
+
+
+def _basis_of_1(old: Node) -> Node:
+    return {"origin": old.get("origin"), "landmarks": old.get("landmarks")}
+
+
+def _unnumbered(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_unnumbered(item) for item in node]
+    if isinstance(node, dict):
+        return {key: _unnumbered(item) for key, item in node.items() if key != "$id"}
+    return node
+
+
+#: ``UPGRADES[v]`` turns a document of version ``v`` into one of version ``v + 1``.
+UPGRADES: dict[int, Callable[[Node], Node]] = {1: _from_1}
