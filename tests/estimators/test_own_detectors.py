@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from sklearn.exceptions import NotFittedError
 
 import robustkit
@@ -75,7 +76,7 @@ def test_a_subclass_flags_explains_and_plots(kernel, tmp_path):
     assert model.outliers_[0]
     np.testing.assert_allclose(model.distance(X), model.distances_, rtol=1e-6)
     assert model.explain(X[:1]).idxmax(axis=1).item() == "x1"
-    assert plots.plot_contours(model, X).get_ylabel() == "x1"
+    assert plots.plot_contours(model, X, ax=Figure().subplots()).get_ylabel() == "x1"
     robustkit.write_report(tmp_path / "report.html", model, X)
     assert "Central" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

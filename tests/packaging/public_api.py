@@ -56,10 +56,11 @@ def _members(path, kind):
                 yield f"{path}.{name}"
                 if inspect.isroutine(member := getattr(kind, name)) and _is_ours(member):
                     yield from _arguments(f"{path}.{name}", member)
-    if issubclass(kind, BaseEstimator):
+    if issubclass(kind, BaseEstimator) and hasattr(kind, "fit"):
         needs_count = "n_components" in inspect.signature(kind).parameters
         model = kind(*[2] * needs_count).fit(np.random.default_rng(0).normal(size=(40, 3)))
-        yield from (f"{path}.{name}" for name in vars(model) if name[0] != "_" and name[-1] == "_")
+        names = vars(model).keys() - {"model_"}  # Its type is internal.
+        yield from (f"{path}.{name}" for name in names if name[0] != "_" and name[-1] == "_")
 
 
 def _arguments(path, function):
