@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from robustkit.cli.terminal import wants_progress
+from robustkit.estimators.components import ours
 from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
 
@@ -38,7 +39,7 @@ def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:
     if not hasattr(estimator, "kernel"):
         raise ValueError(f"{type(estimator).__name__} needs numbers; for texts leave out --method")
     if not kernel_is_given:
-        estimator.set_params(kernel="spectrum")
+        estimator.set_params(kernel=ours("spectrum"))
     elif getattr(kernel_of(estimator), "input_kind", None) in ("numeric", "precomputed"):
         raise ValueError(
             f"the kernel {estimator.kernel!r} needs numbers; for texts leave out --kernel, "
@@ -49,6 +50,8 @@ def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:
 def kernel_of(estimator: Any) -> Any:
     """The built kernel, or None for an estimator that has no choice of one."""
     spec = getattr(estimator, "kernel", None)
+    is_default = spec == type(estimator)().get_params().get("kernel")
+    spec = ours(spec) if is_default else spec
     return None if spec is None else default_registry().resolve("kernel", spec)
 
 

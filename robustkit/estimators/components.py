@@ -29,10 +29,11 @@ def build(checked: type[C], setting: Any) -> C:
 
 
 def ours(setting: Any) -> Any:
-    """Qualify a name, or several, so that no other plugin's claim to it matters."""
+    """Qualify a name, or several, where another plugin claims it too."""
     if isinstance(setting, tuple):
         return tuple(map(ours, setting))
-    return f"{OURS}:{setting}" if isinstance(setting, str) else setting
+    claimed = [entry.name for entry in default_registry().entries() if entry.distribution != OURS]
+    return f"{OURS}:{setting}" if isinstance(setting, str) and setting in claimed else setting
 
 
 def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:

@@ -15,7 +15,7 @@ from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
 from robustkit.estimators.base import Estimator, FromModel
-from robustkit.estimators.components import build
+from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Matrix, Vector
@@ -66,6 +66,9 @@ class Detector(OutlierMixin, Estimator):
         kernel, scaler, regularization, cutoff : component
             As in `KMRCD`. The kernel is never approximated, and distances are leave-one-out.
         """
+        defaults = (Detector.fit_support.__kwdefaults__ or {}).values()
+        pairs = zip((kernel, scaler, regularization, cutoff), defaults, strict=True)
+        kernel, scaler, regularization, cutoff = (ours(a) if a == b else a for a, b in pairs)
         kernel, cutoff = build(CheckedKernel, kernel), build(CheckedCutoff, cutoff)
         regularization = build(CheckedRegularization, regularization)
         with self._fitting() as rng:

@@ -108,6 +108,24 @@ def test_a_script_cannot_silently_shadow_a_plugin(scratch_registry):
     assert scratch_registry.resolve("kernel", "local:rbf") is cauchy
 
 
+def test_defaults_do_not_depend_on_what_else_is_installed(scratch_registry, tmp_path, rng):
+    for entry in scratch_registry.entries():
+        robustkit.register(entry.kind, entry.name, lambda: 1 / 0, factory=True)
+    X, table, model = rng.normal(size=(60, 3)), tmp_path / "x.npy", tmp_path / "x.rkm"
+    for detector in robustkit.KMRCD(), robustkit.MRCD(), robustkit.MCD():
+        robustkit.save(detector.fit(X), model)
+        assert robustkit.load(model).distance(X) == pytest.approx(detector.distances_)
+    assert robustkit.KernelPCADenoiser(2).fit_transform(X).shape == X.shape
+    np.save(table, X)
+    (texts := tmp_path / "x.txt").write_text("".join(f"this is line {i}\n" for i in range(30)))
+    assert run("detect", table, "--json").json["rows"] == 60
+    assert run("detect", texts, "--lines", "--json").json["rows"] == 30
+    run("denoise", table, table, "--components", 2, "--output", tmp_path / "y.npy")
+    assert np.load(tmp_path / "y.npy").shape == X.shape
+    with pytest.raises(ComponentError, match="several plugins offer"):
+        robustkit.KMRCD(kernel="linear").fit(X)
+
+
 def test_registries_are_independent(scratch_registry):
     first, second = Registry(), Registry()
     first.register("kernel", "only_first", cauchy)
