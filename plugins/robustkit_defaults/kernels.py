@@ -1,6 +1,7 @@
 """Kernels on numbers."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -9,12 +10,14 @@ import numpy as np
 from attrs.validators import ge, gt, instance_of, lt, optional
 from scipy.spatial.distance import cdist
 
-from robustkit import Matrix, Vector
+from robustkit import Matrix, Vector, parallel_map
 from robustkit.numerics import squared_distances
-from robustkit_defaults.radial import decay, median_distance
 
 _bandwidth: Any = optional([gt(0), lt(math.inf)])
 whole: Any = instance_of(Integral)  # type: ignore[type-abstract]
+#: The median heuristic looks at all pairs of up to this many rows, evenly spaced.
+_HEURISTIC_ROWS = 4000
+_BLOCK = 128
 
 
 @attrs.frozen
@@ -122,3 +125,31 @@ def _resolved(bandwidth: float | None) -> float:
     if bandwidth is None:
         raise ValueError("the kernel has no bandwidth yet; give one, or use kernel.fit(X)")
     return bandwidth
+
+
+def decay(distances: Matrix, length: float) -> Matrix:
+    """Return ``exp(-distances / length)``, in place."""
+    distances *= -1 / length
+    # Values under exp(-100) are zero to any sum, and their products would be slow subnormals.
+    return np.exp(np.maximum(distances, -100.0, out=distances), out=distances)
+
+
+def median_distance(X: Matrix, metric: Callable[[Matrix, Matrix], Matrix]) -> float:
+    """Return the median of `metric` over the pairs of rows that differ."""
+    X = np.ascontiguousarray(X[:: math.ceil(len(X) / _HEURISTIC_ROWS)]) + 0.0  # -0.0 is 0.0
+    _, identity = np.unique(X.view(f"V{X[0].nbytes}").ravel(), return_inverse=True)
+    if not identity.any():
+        return 1.0
+
+    def pairs_from(start: int) -> Vector:
+        rows = slice(start, start + _BLOCK)
+        wanted = identity[rows, None] != identity[start:]
+        wanted[:, :_BLOCK] = np.triu(wanted[:, :_BLOCK])
+        return metric(X[rows], X[start:])[wanted]
+
+    cost = _BLOCK * len(X) * (X.shape[1] + 50)
+    values = np.concatenate(parallel_map(pairs_from, range(0, len(X), _BLOCK), cost=cost))
+    upper = len(values) // 2
+    values.partition(upper)
+    median = values[upper] if len(values) % 2 else (values[:upper].max() + values[upper]) / 2
+    return float(median) or 1.0

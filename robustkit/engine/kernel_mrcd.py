@@ -76,12 +76,8 @@ def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -
         feature_map = rows.factored.landmark_map(support, rows.sampling.landmarks)
         start, h = take(rows.sample, support), support_size(solution.support_fraction, len(rows))
         whole = blockwise_solution(rows.source, feature_map, start, solution.rho, h, leave_one_out)
-    return attrs.evolve(
-        whole,
-        support_fraction=solution.support_fraction,
-        starts=solution.starts,
-        n_start_rows=solution.n_start_rows,
-    )
+    search = ("support_fraction", "starts", "n_start_rows")
+    return attrs.evolve(whole, **{name: getattr(solution, name) for name in search})
 
 
 def _support_fraction(

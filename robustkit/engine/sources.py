@@ -25,6 +25,19 @@ def take(rows: Rows, which: Indices | slice) -> Rows:
     return rows.iloc[which] if hasattr(rows, "iloc") else rows[which]
 
 
+def stack(first: Rows, second: Rows) -> Rows:
+    """Join rows, as a DataFrame if `first` is one."""
+    if not hasattr(first, "iloc"):
+        return np.concatenate([first, np.asarray(second).reshape(-1, *first.shape[1:])])
+    import pandas as pd
+
+    if isinstance(second, pd.DataFrame):
+        second = second.set_axis(first.columns, axis=1)
+    else:
+        second = pd.DataFrame(second, columns=first.columns).infer_objects()
+    return pd.concat([first, second], ignore_index=True)
+
+
 def row_count(rows: Any) -> int:
     """The length of any rows; a sparse matrix has no `len`."""
     return rows.shape[0] if hasattr(rows, "shape") else len(rows)

@@ -2,6 +2,7 @@
 
 import contextlib
 import numbers
+import operator
 from collections.abc import Iterator
 from typing import Any, Generic, Self, TypeVar, overload
 
@@ -22,11 +23,14 @@ T = TypeVar("T")
 
 
 class FromModel(Generic[T]):
-    # The fitted attribute ``name_``, which is ``model_.name``. To assign to it replaces the model
-    # by a changed copy; a value that the model computes is only hidden, until the next fit.
+    # The fitted attribute ``name_``: ``model_.name``, or what lies at `path`. To assign to it
+    # replaces the model by a changed copy; what the model computes is hidden until the next fit.
+
+    def __init__(self, path: str | None = None) -> None:
+        self.path = path
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, self.field = name, name.removesuffix("_")
+        self.name, self.field = name, self.path or name.removesuffix("_")
 
     @overload
     def __get__(self, estimator: None, owner: type) -> Self: ...
@@ -38,7 +42,7 @@ class FromModel(Generic[T]):
         if self.name in vars(estimator):
             return vars(estimator)[self.name]
         check_is_fitted(estimator)
-        return getattr(estimator.model_, self.field)
+        return operator.attrgetter(self.field)(estimator.model_)
 
     def __set__(self, estimator: Any, value: T) -> None:
         model = vars(estimator).get("model_")
@@ -85,6 +89,11 @@ class Estimator(ComponentEstimator):
         except BaseException:
             self.__dict__ = before
             raise
+
+    def _running(self) -> contextlib.AbstractContextManager[None]:
+        """Run a method of the fitted estimator."""
+        check_is_fitted(self)
+        return execution(self.n_jobs, self.verbose)
 
     def _prepare(
         self,

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
-from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
 from robustkit.engine.scatter.model import exact_solution
@@ -19,7 +18,6 @@ from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Matrix, Vector
-from robustkit.runtime import execution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +42,10 @@ class Detector(OutlierMixin, Estimator):
     support_fraction_ = FromModel[float]()
     starts_ = FromModel[tuple[Start, ...]]()
     n_start_rows_ = FromModel[int]()
+    location_ = FromModel[Vector]()
+    covariance_ = FromModel[Matrix]()
+    precision_ = FromModel[Matrix]()
+    correlation_ = FromModel[Matrix]()
 
     def fit_support(
         self,
@@ -101,8 +103,7 @@ class Detector(OutlierMixin, Estimator):
         ndarray of shape (m,)
             A row that coincides with a training row gets that row's value in ``distances_``.
         """
-        check_is_fitted(self)
-        with execution(self.n_jobs, self.verbose):
+        with self._running():
             return self.model_.distance(X, self, diagonal)
 
     def score_samples(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
@@ -129,30 +130,6 @@ class Detector(OutlierMixin, Estimator):
     def offset_(self) -> float:
         """Minus the cutoff, as in scikit-learn."""
         return -self.cutoff_
-
-    @property
-    def location_(self) -> Vector:
-        """The robust center, in the units of the input. Linear kernel only."""
-        check_is_fitted(self)
-        return self.model_.location
-
-    @property
-    def covariance_(self) -> Matrix:
-        """The robust covariance matrix, in the units of the input. Linear kernel only."""
-        check_is_fitted(self)
-        return self.model_.covariance
-
-    @property
-    def precision_(self) -> Matrix:
-        """The inverse of ``covariance_``. Linear kernel only."""
-        check_is_fitted(self)
-        return self.model_.precision
-
-    @property
-    def correlation_(self) -> Matrix:
-        """``covariance_`` scaled to a unit diagonal. Linear kernel only."""
-        check_is_fitted(self)
-        return self.model_.correlation
 
     def explain(self, X: Any) -> "pd.DataFrame":
         """Split the squared distance of each row into one contribution per column.
@@ -187,6 +164,5 @@ class Detector(OutlierMixin, Estimator):
         >>> KMRCD().fit(X).explain(X[:1]).idxmax(axis=1).item()
         'x3'
         """
-        check_is_fitted(self)
-        with execution(self.n_jobs, self.verbose):
+        with self._running():
             return contributions(self, X)

@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from robustkit.engine.explain.contributions import linear_contributions, named_contributions
-from robustkit.engine.explain.exchanges import Exchanges
-from robustkit.engine.explain.references import NumericReferences, TableReferences
+from robustkit.engine.explain import (
+    Exchanges,
+    NumericReferences,
+    TableReferences,
+    linear_contributions,
+    named_contributions,
+)
 from robustkit.engine.sources import Source, row_count
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Matrix, Vector
@@ -91,14 +95,10 @@ def ranked_causes(detector: Any, X: Any, count: int) -> list[list[Cause]]:
     """
     if _obstacle(detector.model_):
         return [[] for _ in range(row_count(X))]
-    if detector.model_.has_named_features:
-        return _ranked_features(detector, X, count)
-    table = detector.explain(X)
-    names = [str(name) for name in table.columns]
-    return [_largest(row, count, names.__getitem__) for row in table.to_numpy()]
-
-
-def _ranked_features(detector: Any, X: Any, count: int) -> list[list[Cause]]:
+    if not detector.model_.has_named_features:
+        table = detector.explain(X)
+        names = [str(name) for name in table.columns]
+        return [_largest(row, count, names.__getitem__) for row in table.to_numpy()]
     causes = []
     with execution(detector.n_jobs):
         source = detector.model_.read(X, detector)[1]

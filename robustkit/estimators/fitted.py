@@ -44,14 +44,8 @@ class Model:
     ) -> Self:
         """`kernel` is as the user gave it; a precomputed one is kept so, without its matrix."""
         kernel = rows.kernel if rows.diagonal is None else kernel
-        model = cls(
-            layout=layout,
-            scaling=rows.scaling,
-            kernel=kernel,
-            training_diagonal=rows.diagonal,
-            **fields,
-        )
-        return model.with_kernel(kernel)
+        fields |= {"scaling": rows.scaling, "training_diagonal": rows.diagonal}
+        return cls(layout=layout, kernel=kernel, **fields).with_kernel(kernel)
 
     @property
     def basis(self) -> Basis:
@@ -146,12 +140,13 @@ class DetectorModel(Model):
 
     @functools.cached_property
     def covariance(self) -> Matrix:
-        return self._units("covariance_") * self.scatter.metric.covariance()
+        scale = self._linear_scaling("covariance_").scale
+        return self.scatter.metric.covariance() * (self.scatter.inflation * np.outer(scale, scale))
 
     @functools.cached_property
     def precision(self) -> Matrix:
-        units = self._units("precision_")
-        return self.scatter.metric.precision() / units
+        scale = self._linear_scaling("precision_").scale
+        return self.scatter.metric.precision() / (self.scatter.inflation * np.outer(scale, scale))
 
     @functools.cached_property
     def correlation(self) -> Matrix:
@@ -159,10 +154,6 @@ class DetectorModel(Model):
         covariance = self.scatter.metric.covariance()
         deviations = np.sqrt(covariance.diagonal())
         return covariance / np.outer(deviations, deviations)
-
-    def _units(self, attribute: str) -> Matrix:
-        scale = self._linear_scaling(attribute).scale
-        return self.scatter.inflation * np.outer(scale, scale)
 
     def _linear_scaling(self, attribute: str) -> Standardization:
         if not self.kernel.is_linear or self.scaling is None:

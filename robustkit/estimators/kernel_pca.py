@@ -9,16 +9,16 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.kernel_mrcd import kernel_mrcd
-from robustkit.engine.pca.fit import Dimension, orthogonal_cutoff, principal_subspace
+from robustkit.engine.pca.fit import Dimension, exact_subspace, landmark_subspace, orthogonal_cutoff
 from robustkit.engine.pca.preimage import CheckedPreimage
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import Source
+from robustkit.engine.timing import step
 from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
 from robustkit.estimators.kmrcd import DEFAULT_STARTS, search_settings
-from robustkit.estimators.subspace_model import Reconstruction, SubspaceModel, wants_rescaling
+from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
 from robustkit.interfaces import Matrix, Rows, Vector
-from robustkit.runtime import execution
 
 #: Scores of this many standard deviations would overflow when squared.
 _REACH = 1e100
@@ -29,6 +29,7 @@ class SubspaceEstimator(Estimator):
 
     model_: SubspaceModel
 
+    kernel_ = FromModel[Any]("kernel.component")
     n_components_ = FromModel[int]()
     eigenvalues_ = FromModel[Vector]()
     explained_variance_ = FromModel[Vector]()
@@ -99,7 +100,12 @@ class SubspaceEstimator(Estimator):
             robust = None if settings is None else kernel_mrcd(rows, settings, rng)
             mask = np.ones(len(rows), dtype=bool) if robust is None else robust.support
             support = np.flatnonzero(mask)
-            subspace, distances = principal_subspace(rows, support, dimension, leave_one_out, rng)
+            with step("components"):
+                wanted = support, dimension, leave_one_out
+                if rows.sampling.landmarks is None:
+                    subspace, distances = exact_subspace(rows.factored, *wanted)
+                else:
+                    subspace, distances = landmark_subspace(rows, *wanted, rng)
             within, beyond = distances.T.copy()
             score_line = threshold(cutoff, within, len(support))
             orthogonal_line = orthogonal_cutoff(cutoff, beyond, support)
@@ -141,10 +147,11 @@ class SubspaceEstimator(Estimator):
         converged : ndarray of bool, shape (m,)
             Only with `return_converged`.
         """
-        with execution(self.n_jobs, self.verbose):
-            reconstruction = self._reconstruction(n_components)
-            _, source, shape = self._read(X)
-            result = reconstruction.of_rows(source, self.rescale, warn=not return_converged)
+        with self._running():
+            model, solver = self.model_.leading(n_components), self._build(CheckedPreimage)
+            flat, shape = model.layout.flattened(X, model.kernel)
+            source = model.read(flat, self)[1]
+            result = model.denoised(source, solver, self.rescale, warn=not return_converged)
         rows: Rows = result.rows if shape is None else result.rows.reshape(len(source), *shape)
         if hasattr(rows, "iloc") and hasattr(X, "iloc"):
             rows = rows.set_axis(X.index)
@@ -162,20 +169,11 @@ class SubspaceEstimator(Estimator):
         """
         return self._distances(X, diagonal)[:, 1]
 
-    @property
-    def kernel_(self) -> Any:
-        """The kernel with its data-dependent parameters resolved."""
-        check_is_fitted(self)
-        return self.model_.kernel.component
-
-    def _read(
-        self, X: Any, diagonal: ArrayLike | None = None
-    ) -> tuple[Subspace, Source, tuple[int, ...] | None]:
-        """Return the subspace to use on `X`, its rows, and the shape of its images."""
-        check_is_fitted(self)
-        X, shape = self.model_.layout.flattened(X, self.model_.kernel)
+    def _read(self, X: Any, diagonal: ArrayLike | None = None) -> tuple[Subspace, Source]:
+        """Return the subspace to use on `X`, and its rows."""
+        X, _ = self.model_.layout.flattened(X, self.model_.kernel)
         model, source = self.model_.read(X, self, diagonal)
-        return model.subspace, source, shape
+        return model.subspace, source
 
     def _unused_diagonal(self, X: Any) -> Vector | None:
         """Scores need no ``k(x, x)``, so the user of a precomputed kernel is not asked for it."""
@@ -183,14 +181,9 @@ class SubspaceEstimator(Estimator):
         return None if self.model_.training_diagonal is None else np.zeros(np.shape(X)[:1])
 
     def _distances(self, X: Any, diagonal: ArrayLike | None) -> Matrix:
-        with execution(self.n_jobs, self.verbose):
-            subspace, source, _ = self._read(X, diagonal)
+        with self._running():
+            subspace, source = self._read(X, diagonal)
             return subspace.measure(source) if len(source) else np.empty((0, 2))
-
-    def _reconstruction(self, n_components: int | None = None) -> Reconstruction:
-        check_is_fitted(self)
-        solver = self._build(CheckedPreimage)
-        return Reconstruction.of(self.model_, solver, n_components)
 
 
 class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
@@ -224,16 +217,11 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         Whether a support row is measured against the subspace of the other support rows. In
         sample its orthogonal distance is too small, so that the cutoff flags clean new rows.
         Scores and denoising do not depend on it.
-    initial_estimators, refinement, regularization, screen
+    initial_estimators, refinement, regularization, screen, random_state, n_jobs, verbose
         As in :class:`KMRCD`, which finds the support.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows. ``"auto"`` does so above
         4,000 rows.
-    random_state : int, Generator, RandomState or None, default 0
-    n_jobs : int or None, default -1
-        The number of threads; -1 is all cores. It does not change the result.
-    verbose : bool, default False
-        Show progress on standard error.
 
     Attributes
     ----------
@@ -274,6 +262,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
     ((100, 2), (100, 10))
     """
 
+    _n_features_out = FromModel[int]("n_components")
+
     def transform(self, X: Any) -> Matrix:
         """Return the scores: the coordinates of each row along the components.
 
@@ -286,8 +276,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         -------
         ndarray of shape (m, n_components_)
         """
-        with execution(self.n_jobs, self.verbose):
-            subspace, source, _ = self._read(X, self._unused_diagonal(X))
+        with self._running():
+            subspace, source = self._read(X, self._unused_diagonal(X))
             if not len(source):
                 return np.empty((0, self.n_components_))
             return source.apply(
@@ -301,7 +291,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         ----------
         X : array-like of shape (m, n_components_)
         """
-        reconstruction = self._reconstruction()
+        check_is_fitted(self)
+        model, solver = self.model_.leading(None), self._build(CheckedPreimage)
         scores = check_array(X, dtype=np.float64, ensure_min_samples=0, input_name="X")
         if scores.shape[1] != self.n_components_:
             raise ValueError(
@@ -310,14 +301,10 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
             )
         if (np.abs(scores) > _REACH * np.sqrt(self.explained_variance_[0])).any():
             raise ValueError("X has scores far beyond those of any row; check their scale")
-        with execution(self.n_jobs, self.verbose):
-            rows = reconstruction.of_scores(scores).rows
-        shape = self.model_.layout.image_shape
+        with self._running():
+            rows = model.preimages(scores, solver).rows
+        shape = model.layout.image_shape
         return rows if shape is None else rows.reshape(len(rows), *shape)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
 
 
 class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimator):

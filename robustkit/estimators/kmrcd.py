@@ -2,16 +2,9 @@
 
 from typing import Any, Self
 
-from sklearn.utils.validation import check_is_fitted
-
-from robustkit.engine.checked import (
-    CheckedCutoff,
-    CheckedKernel,
-    CheckedRefinement,
-    CheckedRegularization,
-)
+from robustkit.engine import checked
 from robustkit.engine.kernel_mrcd import Settings, kernel_mrcd
-from robustkit.estimators.base import checked_fraction, wants_leave_one_out, wants_screen
+from robustkit.estimators.base import FromModel, checked_fraction, wants_leave_one_out, wants_screen
 from robustkit.estimators.components import build_initial_estimators
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
@@ -65,6 +58,9 @@ class KMRCD(Detector):
     distances_ : ndarray of shape (n,)
         Robust distances, not squared.
     cutoff_, rho_ : float
+    location_ : ndarray of shape (p,)
+    covariance_, precision_, correlation_ : ndarray of shape (p, p)
+        In the units of the input; for a linear kernel only.
     support_fraction_ : float
         The fraction that was used.
     objective_ : float
@@ -89,6 +85,8 @@ class KMRCD(Detector):
     >>> np.flatnonzero(KMRCD().fit(X).outliers_)
     array([0, 1, 2])
     """
+
+    kernel_ = FromModel[Any]("kernel.component")
 
     def __init__(
         self,
@@ -130,17 +128,12 @@ class KMRCD(Detector):
             (n, n) kernel matrix.
         y : ignored
         """
-        kernel, settings = self._build(CheckedKernel), search_settings(self)
+        kernel, settings = self._build(checked.CheckedKernel), search_settings(self)
         with self._fitting() as rng:
             layout, rows = self._prepare(X, kernel, self._setting("scaler"), self.rank, rng)
             solution = kernel_mrcd(rows, settings, rng)
             self.model_ = DetectorModel.of(layout, rows, kernel, solution, settings.cutoff)
         return self
-
-    @property
-    def kernel_(self) -> Any:
-        check_is_fitted(self)
-        return self.model_.kernel.component
 
 
 def search_settings(estimator: Any) -> Settings:
@@ -151,9 +144,9 @@ def search_settings(estimator: Any) -> Settings:
     return Settings(
         support_fraction=fraction,
         initial_estimators=build_initial_estimators(estimator._setting("initial_estimators")),
-        refinement=estimator._build(CheckedRefinement),
-        regularization=estimator._build(CheckedRegularization),
-        cutoff=estimator._build(CheckedCutoff),
+        refinement=estimator._build(checked.CheckedRefinement),
+        regularization=estimator._build(checked.CheckedRegularization),
+        cutoff=estimator._build(checked.CheckedCutoff),
         leave_one_out=wants_leave_one_out(estimator.distances),
         screen=wants_screen(estimator.screen),
     )

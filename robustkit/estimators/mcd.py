@@ -9,15 +9,12 @@ from typing import Any, Self
 import attrs
 import numpy as np
 from scipy import linalg
-from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.linear import mcd_search
 from robustkit.engine.linear.cutoffs import FCutoff
-from robustkit.engine.linear.ellipsoid import Ellipsoid
-from robustkit.engine.linear.mcd_fit import Estimate
-from robustkit.engine.linear.median_ball import best_subset
-from robustkit.engine.linear.six_starts import varying_columns
+from robustkit.engine.linear.mcd_fit import Ellipsoid, Estimate
+from robustkit.engine.linear.six_starts import best_subset, varying_columns
 from robustkit.engine.memory import require_memory
 from robustkit.engine.scatter.model import Scatter, Solution
 from robustkit.engine.search.solvers import PrimalSolver
@@ -82,11 +79,8 @@ class MCD(Detector):
     screen : bool, default True
         Pass over a subset whose mean lies outside the bulk of the rows, as one that holds a tight,
         far cluster does, even if it has the lowest determinant.
-    random_state : int, Generator, RandomState or None, default 0
-    n_jobs : int or None, default -1
-        The number of threads; -1 is all cores. It does not change the result.
-    verbose : bool, default False
-        Show progress on standard error.
+    random_state, n_jobs, verbose
+        As in :class:`KMRCD`.
 
     Attributes
     ----------
@@ -128,6 +122,8 @@ class MCD(Detector):
 
     model_: ReweightedModel
 
+    raw_location_ = base.FromModel[Vector]("raw.location")
+    raw_covariance_ = base.FromModel[Matrix]("raw.covariance")
     raw_distances_ = base.FromModel[Vector]()
     reweighted_support_ = base.FromModel[Mask]()
     hyperplanes_ = base.FromModel[Matrix]()
@@ -165,7 +161,12 @@ class MCD(Detector):
         X : array-like of shape (n, p)
         y : ignored
         """
-        self._check_settings()
+        if self.algorithm not in ("fast", "deterministic"):
+            raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
+        if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
+            raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
+        base.checked_level(self.level)
+        base.wants_screen(self.screen)
         kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
         leave_one_out = base.wants_leave_one_out(self.distances)
         with self._fitting() as rng:
@@ -198,18 +199,6 @@ class MCD(Detector):
                 hyperplanes=_report_exact_fit(final, scaling.scale, layout.labels),
             )
         return self
-
-    @property
-    def raw_location_(self) -> Vector:
-        """The mean of the support."""
-        check_is_fitted(self)
-        return self.model_.raw.location
-
-    @property
-    def raw_covariance_(self) -> Matrix:
-        """The covariance of the support, times the consistency factor."""
-        check_is_fitted(self)
-        return self.model_.raw.covariance
 
     def _search(
         self, Z: Matrix, resolution: Vector, rng: np.random.Generator
@@ -246,14 +235,6 @@ class MCD(Detector):
                 f"{p} varying columns; use MRCD" + (", or raise support_fraction" if p < n else "")
             )
         return h, fraction
-
-    def _check_settings(self) -> None:
-        if self.algorithm not in ("fast", "deterministic"):
-            raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
-        if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
-            raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
-        base.checked_level(self.level)
-        base.wants_screen(self.screen)
 
 
 def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]:

@@ -9,8 +9,7 @@ from robustkit import numerics
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
 from robustkit.engine.kernel_mrcd import over_all_rows, warn_of_copies
 from robustkit.engine.linear.cutoffs import FittedCutoff
-from robustkit.engine.linear.median_ball import best_subset
-from robustkit.engine.linear.six_starts import six_subsets, varying_columns
+from robustkit.engine.linear.six_starts import best_subset, six_subsets, varying_columns
 from robustkit.engine.linear.targets import TargetMap, equicorrelation
 from robustkit.engine.memory import require_memory
 from robustkit.engine.scatter.model import Solution, exact_solution
@@ -58,10 +57,8 @@ class MRCD(Detector):
         far cluster does, even if it has the lowest determinant.
     random_state : int, Generator, RandomState or None, default 0
         Only for the sample on which the starts run, above 4,000 rows.
-    n_jobs : int or None, default -1
-        The number of threads; -1 is all cores. It does not change the result.
-    verbose : bool, default False
-        Show progress on standard error.
+    n_jobs, verbose
+        As in :class:`KMRCD`.
 
     Attributes
     ----------

@@ -1,8 +1,7 @@
 """Robust building blocks on plain arrays, for the engine and for plugins."""
 
 from robustkit.numerics.compilation import compiled
-from robustkit.numerics.distances import squared_distances
-from robustkit.numerics.multivariate import spatial_median
+from robustkit.numerics.multivariate import spatial_median, squared_distances
 from robustkit.numerics.pairwise_scale import qn
 from robustkit.numerics.univariate import (
     consistency_factor,

@@ -1,10 +1,45 @@
-"""The spatial median."""
+"""Euclidean distances between rows, and the spatial median."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 
+#: Up to this many entries in Y, or columns, direct differences beat a matrix product.
+_DIRECT_SIZE, _DIRECT_COLUMNS = 64, 3
+#: Rows whose squared length passes this multiple of the median lose digits in the product.
+_FAR = 100.0
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 100
+
+
+def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
+    """Squared distance of each row of `X` to each row of `Y`, accurate far from the origin too."""
+    X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
+    if len(Y) == 1:
+        return cdist(Y, X, "sqeuclidean").T
+    if Y.size <= _DIRECT_SIZE or Y.shape[1] <= _DIRECT_COLUMNS:
+        return cdist(X, Y, "sqeuclidean")
+    sample = np.sort(Y[:: max(len(Y) // 15, 1)], axis=0)
+    origin = sample[len(sample) // 2]
+    (A, a), (B, b) = _augmented(X, origin), _augmented(Y, origin)
+    # (-2x, |x|^2, 1) . (y, 1, |y|^2) = |x - y|^2
+    A[:, :-2] *= -2
+    A[:, -2], B[:, -1] = a, b
+    result = A @ B.T
+    limit = _FAR * np.partition(b, len(b) // 2)[len(b) // 2]
+    far_x, far_y = np.flatnonzero(a > limit), np.flatnonzero(b > limit)
+    if len(far_x) and len(far_y):
+        result[np.ix_(far_x, far_y)] = cdist(X[far_x], Y[far_y], "sqeuclidean")
+    return np.maximum(result, 0.0, out=result)
+
+
+def _augmented(
+    X: NDArray[np.float64], origin: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return ``X - origin`` followed by two columns of ones, and its squared row lengths."""
+    result = np.ones((len(X), X.shape[1] + 2))
+    shifted = np.subtract(X, origin, out=result[:, :-2])
+    return result, np.einsum("ij,ij->i", shifted, shifted)
 
 
 def spatial_median(X: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -1,11 +1,11 @@
 from .contours import plot_contours as plot_contours
 from .contributions import plot_contributions as plot_contributions
-from .denoising import plot_denoising_error as plot_denoising_error
-from .denoising import plot_image_grid as plot_image_grid
+from .distances import plot_c_steps as plot_c_steps
 from .distances import plot_distance_distance as plot_distance_distance
 from .distances import plot_distances as plot_distances
+from .kernel_pca import plot_denoising_error as plot_denoising_error
+from .kernel_pca import plot_image_grid as plot_image_grid
 from .kernel_pca import plot_outlier_map as plot_outlier_map
 from .kernel_pca import plot_scree as plot_scree
 from .studies import plot_metric as plot_metric
 from .studies import plot_ranks as plot_ranks
-from .traces import plot_c_steps as plot_c_steps

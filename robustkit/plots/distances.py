@@ -1,4 +1,4 @@
-"""Distances against the row number, and against those of another fit."""
+"""The diagnostics of a detector: its distances, those of a classical fit, and its C-steps."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,12 +6,25 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from scipy import linalg, stats
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
-from robustkit.interfaces import Vector
+from robustkit.engine.linalg import squared_norms
+from robustkit.estimators.kmrcd import KMRCD
+from robustkit.interfaces import Matrix, Vector
 from robustkit.plots import style
-from robustkit.plots.classical import classical
-from robustkit.plots.rows import HEADROOM, ScoredRows, legend
-from robustkit.plots.scales import distance_axis
+from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend
+
+_LEVEL = 0.975
+#: With every row in the support there is nothing to search for.
+_ALL_ROWS = {
+    "support_fraction": 1.0,
+    "initial_estimators": ("spatial_median",),
+    "refinement": "none",
+    "screen": False,
+    "verbose": False,
+}
 
 
 def plot_distances(
@@ -101,3 +114,63 @@ def _draw_against(ax: Axes, rows: ScoredRows, x: Vector) -> Axes:
 def _described(model: Any) -> str:
     kernel = getattr(model, "kernel", None)
     return style.literal(type(model).__name__ + (f", {kernel}" if isinstance(kernel, str) else ""))
+
+
+def classical(model: Any, X: Any) -> ScoredRows:
+    """Score `X` by its mean and covariance, or else by the same model with all rows in support."""
+    settings = model.get_params(deep=False)
+    if model.model_.kernel.is_linear:
+        source = model.model_.read(X, model)[1]
+        if len(source) > 2 * model.n_features_in_ or "regularization" not in settings:
+            return _mahalanobis(source.take(slice(None)))
+    if "support_fraction" not in settings:  # A plugin's detector, which cannot be told to take all.
+        model = KMRCD(model.model_.kernel.component, scaler=settings.get("scaler", "mcd"))
+        settings = model.get_params(deep=False)
+    changes = {name: value for name, value in _ALL_ROWS.items() if name in settings}
+    return ScoredRows.of(clone(model).set_params(**changes).fit(X))
+
+
+def _mahalanobis(X: Matrix) -> ScoredRows:
+    """The squared distance is n - 1 times the leverage, which needs no inverse."""
+    if len(X) < 2:
+        raise ValueError(f"a classical fit needs at least 2 rows, and X has {len(X)}")
+    varying = X[:, np.ptp(X, axis=0) > 0]
+    centered = varying - varying.mean(axis=0)
+    span = linalg.orth(centered / np.abs(centered).max(axis=0)) if centered.size else centered
+    cutoff = float(np.sqrt(stats.chi2.ppf(_LEVEL, max(span.shape[1], 1))))
+    return ScoredRows(np.sqrt((len(X) - 1) * squared_norms(span)), cutoff, None, range(len(X)))
+
+
+def plot_c_steps(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the objective after each C-step, with a line for each start.
+
+    Lines that end together agree on the support. Of many starts, only the best seven are named.
+
+    Parameters
+    ----------
+    model : fitted KMRCD, MRCD or MCD
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    check_is_fitted(model)
+    ax, starts = style.axes(ax), model.starts_
+    best = sorted(range(len(starts)), key=lambda i: starts[i].objective)[: len(style.PALETTE)]
+    for i in set(range(len(starts))) - set(best):
+        ax.plot(starts[i].trace, color=style.GREY, linewidth=0.5)
+    for place, start in enumerate(starts[i] for i in sorted(best)):
+        label = style.literal(start.name) + (" (best)" if start.won else "")
+        # Hollow markers of falling size keep starts that coincide in sight.
+        size = 4 + 5 * (len(best) - 1 - place) / max(len(best) - 1, 1)
+        every = max(len(start.trace) // 15, 1)
+        look = style.series(place)
+        look.update(markersize=size, markerfacecolor="none", markevery=every)
+        ax.plot(start.trace, **look, linewidth=1.2, label=label)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel="C-step", ylabel="Objective (log-determinant)")
+    ax.legend(loc="best", fontsize="small", edgecolor="none")
+    return ax

@@ -1,19 +1,22 @@
-"""The diagnostics of kernel PCA: the scree plot and the outlier map."""
+"""The plots of kernel PCA: the scree plot, the outlier map, and what denoising does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.plots import style
-from robustkit.plots.rows import HEADROOM, ScoredRows, legend, row_labels
-from robustkit.plots.scales import distance_axis
+from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend, row_labels
 
 #: More components than this are drawn as plain lines.
 _MARKED = 60
+#: The side of an image, in inches, and the gap between images as a share of it.
+_TILE, _GAP = 0.7, 0.07
+_DEFAULT_POINTS = 10
 
 
 def plot_scree(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -82,3 +85,119 @@ def plot_outlier_map(
     rows.name_farthest(ax, x, y)
     legend(ax)
     return ax
+
+
+def plot_image_grid(
+    stacks: Mapping[str, ArrayLike],
+    *,
+    n_images: int = 10,
+    image_shape: Sequence[int] | None = None,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Show the first images of each stack in a labelled row, all on one scale of brightness.
+
+    Parameters
+    ----------
+    stacks : mapping of label to array-like of shape (m, height, width[, channels])
+        For example the clean, the noisy and the denoised images. Channels are 1, 3 or 4.
+    n_images : int, default 10
+    image_shape : tuple of int, optional
+        The shape of an image, for stacks of shape (m, p).
+    limits : (float, float), optional
+        The values shown as black and as white. By default, the range of the first row.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not stacks or n_images < 1:
+        raise ValueError("there is nothing to show; give a stack, and n_images of 1 or more")
+    rows = [_images(label, stack, n_images, image_shape) for label, stack in stacks.items()]
+    if len(shapes := {row.shape[1:] for row in rows}) > 1:
+        raise ValueError(f"the images must have one shape, and they have {sorted(shapes)}")
+    low, high = (np.nanmin(rows[0]), np.nanmax(rows[0])) if limits is None else limits
+    (height, width), columns = rows[0].shape[1:3], max(map(len, rows))
+    aspect = float(np.clip(height / width, 0.25, 4))
+    ax = style.axes(ax, (_TILE * columns + 1.8, _TILE * aspect * len(rows) + 0.2))
+    for y, row in enumerate(rows):
+        for x, image in enumerate(np.clip((row - low) / ((high - low) or 1.0), 0, 1)):
+            extent = (x, x + 1 - _GAP, y + 1 - _GAP, y)
+            ax.imshow(image, cmap="gray", vmin=0, vmax=1, extent=extent, aspect=aspect)
+    ax.set(xlim=(0, columns - _GAP), ylim=(len(rows) - _GAP, 0), xticks=[], frame_on=False)
+    ax.set_yticks(np.arange(len(rows)) + (1 - _GAP) / 2, [style.literal(name) for name in stacks])
+    ax.tick_params(length=0)
+    return ax
+
+
+def plot_denoising_error(
+    models: Any,
+    noisy: ArrayLike,
+    clean: ArrayLike,
+    *,
+    n_components: Sequence[int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the mean absolute error of denoising against the number of components.
+
+    Parameters
+    ----------
+    models : fitted RobustKernelPCA or KernelPCADenoiser, or a mapping of label to one
+        Each is fitted once, with the most components wanted.
+    noisy, clean : array-like of shape (m, p) or (m, height, width[, channels])
+    n_components : sequence of int, optional
+        By default, up to ten counts from 1 to the number fitted.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if np.shape(noisy) != np.shape(clean):
+        raise ValueError(f"noisy has shape {np.shape(noisy)}, but clean has {np.shape(clean)}")
+    curves = {
+        label: _errors(model, noisy, clean, n_components)
+        for label, model in (models if isinstance(models, Mapping) else {"": models}).items()
+    }
+    ax = style.axes(ax)
+    for index, (label, curve) in enumerate(curves.items()):
+        ax.plot(*curve, **style.series(index), markersize=4, label=style.literal(label))
+    ax.set(xlabel="Components", ylabel="Mean absolute error")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if isinstance(models, Mapping):
+        ax.legend(frameon=False)
+    return ax
+
+
+def _errors(
+    model: Any, noisy: Any, clean: Any, counts: Sequence[int] | None
+) -> tuple[list[int], list[float]]:
+    check_is_fitted(model)
+    if counts is None:
+        counts = np.unique(
+            np.linspace(1, model.n_components_, _DEFAULT_POINTS).round().astype(int)
+        ).tolist()
+    if hasattr(clean, "columns") and (labels := model.model_.layout.labels) is not None:
+        clean = clean[labels]  # The order in which the model returns them.
+    truth = np.asarray(clean, dtype=np.float64)
+    errors = [float(np.abs(model.denoise(noisy, n_components=q) - truth).mean()) for q in counts]
+    return list(counts), errors
+
+
+def _images(label: str, stack: Any, count: int, shape: Sequence[int] | None) -> NDArray[np.float64]:
+    images = np.asarray(stack[:count], dtype=np.float64)
+    if not len(images):
+        raise ValueError(f"the stack {label!r} is empty")
+    if shape is not None:
+        if np.prod(shape) != images[0].size:
+            raise ValueError(f"image_shape is {shape}, but {label!r} has {images[0].size} pixels")
+        images = images.reshape(len(images), *shape)
+    if images.ndim < 3 or images.shape[3:] not in ((), (1,), (3,), (4,)):
+        raise ValueError(
+            f"a row of {label!r} has shape {images.shape[1:]}; give images of (height, width) "
+            "with 1, 3 or 4 channels, or for rows of pixels give image_shape"
+        )
+    return images[..., 0] if images.shape[3:] == (1,) else images

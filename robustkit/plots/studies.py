@@ -138,19 +138,16 @@ def _means(results: Results, metric: str) -> pd.DataFrame:
     return means[np.isfinite(means["mean"].astype(float))]
 
 
-def _fitting_size(ax: Axes) -> tuple[float, float]:
-    """The inches that a figure needs for the labels of these axes."""
+def _resized(ax: Axes) -> Axes:
+    """Give the figure the inches that it needs for the labels of these axes."""
     rows = [label.get_text() for label in ax.get_yticklabels()]
     series = [text.get_text() for text in legend.get_texts()] if (legend := ax.get_legend()) else []
     letters = max(map(len, rows), default=0) + max(map(len, series), default=0)
     height = 3.0
     if ax.yaxis_inverted():
         height = len(rows) * (max(0.2, 0.04 * len(series)) if series else 0.35)
-    return 5.5 + 0.08 * letters, min(1.2 + max(height, 0.2 * len(series), 1.0), 60)
-
-
-def _resized(ax: Axes) -> Axes:
-    ax.figure.figure.set_size_inches(_fitting_size(ax))
+    height = min(1.2 + max(height, 0.2 * len(series), 1.0), 60)
+    ax.figure.figure.set_size_inches(5.5 + 0.08 * letters, height)
     return ax
 
 

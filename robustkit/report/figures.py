@@ -1,10 +1,9 @@
 """The plots of the report, as images to embed."""
 
 import base64
-import contextlib
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -14,12 +13,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustkit.estimators.explanation import explains_columns
-from robustkit.plots.classical import classical
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions
-from robustkit.plots.distances import draw_distance_distance, draw_distances
+from robustkit.plots.distances import (
+    classical,
+    draw_distance_distance,
+    draw_distances,
+    plot_c_steps,
+)
 from robustkit.plots.rows import ScoredRows
-from robustkit.plots.traces import plot_c_steps
 from robustkit.report.flagged import subset
 
 #: Widths in inches: the page, and half of it.
@@ -44,7 +46,8 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
     """The plots that apply to this model and these rows, by name."""
     if not len(rows.distances):
         return {}
-    with _drawing():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         pictures = {
             "distances": _distances(rows),
             "contributions": _contributions(model, X, rows),
@@ -53,13 +56,6 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
             "steps": _steps(model),
         }
     return {name: picture for name, picture in pictures.items() if picture}
-
-
-@contextlib.contextmanager
-def _drawing() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
 
 
 def _picture(

@@ -1,17 +1,18 @@
-"""Where cells run: in this process, in joblib's workers, or on a Dask cluster."""
+"""Where cells run (in this process, in joblib's workers or on Dask), and how far they have come."""
 
 import contextlib
 import functools
 import numbers
 import pickle
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import cloudpickle
 import joblib
+from rich import console, progress
 
 from robustkit.studies import environment
 from robustkit.studies.cells import Batch, Outcome, run_batch, run_in_worker
@@ -20,6 +21,7 @@ _DIED = "the worker process died, by a crash or for lack of memory"
 _CONNECT_SECONDS = 10
 
 Outcomes = Generator[Outcome, None, None]
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -184,3 +186,30 @@ def _run_packed(packed: bytes) -> list[Outcome]:
 
 def _numbered(index: int, packed: bytes) -> tuple[int, list[Outcome]]:
     return index, _run_packed(packed)
+
+
+def tracked(items: Iterable[T], done: int, total: int) -> Iterator[T]:
+    """Yield the items, under a live bar on a terminal and with a line per tenth in a log."""
+    errors = console.Console(stderr=True, markup=False, highlight=False)
+    if done:
+        errors.print(f"{done} of {total} fits are kept from an earlier run")
+    if not (errors.is_terminal or errors.is_jupyter):
+        for count, item in enumerate(items, done + 1):
+            yield item
+            if 10 * count // total > 10 * (count - 1) // total:
+                errors.print(f"{count} of {total} fits done")
+        return
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("fits in"),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("with"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("to go"),
+    )
+    with progress.Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        for item in items:
+            yield item
+            bar.advance(task)

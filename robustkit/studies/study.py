@@ -15,10 +15,9 @@ import attrs
 
 from robustkit.studies import environment, store, studyfile, variants
 from robustkit.studies.cells import Batch, Outcome
-from robustkit.studies.executors import executor
+from robustkit.studies.executors import executor, tracked
 from robustkit.studies.fingerprint import fingerprint
 from robustkit.studies.metrics import resolve_metrics
-from robustkit.studies.progress import tracked
 from robustkit.studies.variants import Variant
 from robustkit.study_results import results, tidy
 from robustkit.study_results.results import Results

@@ -11,7 +11,7 @@ import pandas as pd
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.tables import write_table
-from robustkit.study_results import markup, tables, tidy
+from robustkit.study_results import tables, tidy
 
 FORMAT = 1
 #: What a finished study leaves in its folder.
@@ -107,11 +107,11 @@ class Results:
             The keys of a table in a study file: ``title``, ``columns``, ``scale``, ``decimals``,
             ``relative_to`` and ``overall``.
         """
-        return "\n".join(map(markup.markdown, self._tables(metric, layout)))
+        return "\n".join(map(tables.markdown, self._tables(metric, layout)))
 
     def to_latex(self, metric: str | None = None, **layout: Any) -> str:
         """Like `to_markdown`. The tables need the LaTeX package booktabs."""
-        return "\n".join(map(markup.latex, self._tables(metric, layout)))
+        return "\n".join(map(tables.latex, self._tables(metric, layout)))
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures)} failed" if len(self.failures) else ""

@@ -10,8 +10,7 @@ or a local function cannot meet.
 """
 
 from robustkit.testing.common import check_component
-from robustkit.testing.kernels import check_kernel
-from robustkit.testing.preimages import check_preimage
+from robustkit.testing.kernels import check_kernel, check_preimage
 from robustkit.testing.stages import (
     check_cutoff,
     check_initial_estimator,

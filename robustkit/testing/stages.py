@@ -15,8 +15,7 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.engine.training import support_size
 from robustkit.estimators.components import build
 from robustkit.interfaces import Weights
-from robustkit.testing import samples
-from robustkit.testing.common import case, dependable, require, same
+from robustkit.testing.common import case, contaminated, dependable, numbers, require, same, spaces
 
 _FRACTIONS = (0.5, 0.75, 1.0)
 
@@ -29,7 +28,7 @@ def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
     scaler : component
     pickling : bool, default True
     """
-    checked, X = build(CheckedScaler, scaler), samples.numbers()
+    checked, X = build(CheckedScaler, scaler), numbers()
     with case("40 rows of 3 columns"):
         center, scale = dependable(checked, X, pickling=pickling)
         require(scale.all(), checked, "returned a scale of zero for a column without ties")
@@ -65,7 +64,7 @@ def check_initial_estimator(estimator: Any, *, pickling: bool = True) -> None:
     for description, space, h in _spaces_and_sizes():
         with case(description):
             dependable(checked, space, h, rng, pickling=pickling)
-    X, outliers = samples.contaminated()
+    X, outliers = contaminated()
     with case("rows of which a tenth are far out"):
         weights = checked(FeatureSpace(X), support_size(0.5, len(X)), rng)
         # A random subset, which is a fair start, gives both groups about the same weight.
@@ -116,7 +115,7 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
     cutoff : component
     pickling : bool, default True
     """
-    checked, ordinary = build(CheckedCutoff, cutoff), np.linalg.norm(samples.numbers(), axis=1)
+    checked, ordinary = build(CheckedCutoff, cutoff), np.linalg.norm(numbers(), axis=1)
     cases = {
         "40 ordinary distances": ordinary,
         "distances of which one is 1e15": np.append(ordinary, 1e15),
@@ -135,6 +134,6 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
 def _spaces_and_sizes() -> list[tuple[str, FeatureSpace, int]]:
     return [
         (f"{description}, h = {h}", space, h)
-        for description, space in samples.spaces().items()
+        for description, space in spaces().items()
         for h in sorted({support_size(fraction, len(space)) for fraction in _FRACTIONS})
     ]

@@ -9,8 +9,7 @@ from robustkit.engine.sources import row_count
 from robustkit.estimators.components import build
 from robustkit.interfaces import Rows
 from robustkit.studies.records import Dataset, Detection
-from robustkit.testing import samples
-from robustkit.testing.common import case, dependable, require
+from robustkit.testing.common import case, contaminated, dependable, require
 
 
 class _CheckedScenario(Checked):
@@ -68,7 +67,7 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
     pickling : bool, default True
     """
     checked = build(_CheckedMethod, method)
-    data = Dataset(*samples.contaminated()) if data is None else data
+    data = Dataset(*contaminated()) if data is None else data
     outliers = data.outliers
     if outliers.all() or not outliers.any():
         raise ValueError("the check needs data with both regular rows and outliers")

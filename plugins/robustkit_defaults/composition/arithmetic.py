@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit import Matrix, Rows, Vector
-from robustkit_defaults.composition.columns import Columns
-from robustkit_defaults.composition.parts import Composed, as_part, fitted, kind_of
+from robustkit_defaults.composition.columns import Columns, Composed, as_part, fitted, kind_of
 
 
 def _as_parts(settings: Sequence[Any]) -> tuple[Any, ...]:

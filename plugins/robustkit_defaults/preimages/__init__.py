@@ -2,15 +2,15 @@
 
 from robustkit import hookimpl
 from robustkit_defaults import Factories
-from robustkit_defaults.preimages import auto, direct, fixed_point, gradient
+from robustkit_defaults.preimages import auto, direct, search
 
 
 @hookimpl
 def robustkit_preimages() -> Factories:
     return {
         "auto": auto.AutoPreimage,
-        "fixed_point": fixed_point.FixedPointPreimage,
-        "gradient": gradient.GradientPreimage,
+        "fixed_point": search.FixedPointPreimage,
+        "gradient": search.GradientPreimage,
         "linear": direct.LinearPreimage,
         "nearest": direct.NearestPreimage,
     }

@@ -4,8 +4,7 @@ import attrs
 
 from robustkit import PreimageProblem, PreimageResult
 from robustkit_defaults.preimages.direct import LinearPreimage, NearestPreimage
-from robustkit_defaults.preimages.fixed_point import FixedPointPreimage
-from robustkit_defaults.preimages.gradient import GradientPreimage
+from robustkit_defaults.preimages.search import FixedPointPreimage, GradientPreimage
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from robustkit import Indices, Matrix, Vector, parallel_map
 from robustkit.numerics import compiled
-from robustkit_defaults.strings.texts import Sequences
+from robustkit_defaults.strings.base import Sequences
 
 #: BLAS multiplies this many pairs in the time that a sparse product takes for one.
 _DENSE_ADVANTAGE = 40

@@ -16,7 +16,7 @@ import numpy as np
 from attrs.validators import instance_of, min_len, optional
 
 from robustkit import Matrix, Rows, Vector, parallel_map
-from robustkit_defaults.strings.base import StringKernel, switch, whole
+from robustkit_defaults.strings.base import Sequences, StringKernel, code_points, switch, whole
 from robustkit_defaults.strings.grams import (
     Grams,
     inner_products,
@@ -24,7 +24,6 @@ from robustkit_defaults.strings.grams import (
     squared_lengths,
     tally,
 )
-from robustkit_defaults.strings.texts import Sequences, code_points
 
 #: More ways to ignore positions than this would take hours on a handful of texts.
 _MOST_PATTERNS = 1_000_000

@@ -8,9 +8,8 @@ from attrs.validators import in_
 from scipy import sparse
 
 from robustkit import Matrix, Rows, Vector
-from robustkit_defaults.strings.base import StringKernel, is_whole, switch
+from robustkit_defaults.strings.base import UNITS, Sequences, StringKernel, is_whole, switch
 from robustkit_defaults.strings.grams import Grams, inner_products, squared_lengths, tally
-from robustkit_defaults.strings.texts import UNITS, Sequences
 
 
 def _length_or_range(k: Any) -> int | tuple[int, int]:

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from robustkit import Indices, Matrix, Vector, parallel_map
 from robustkit.numerics import compiled
-from robustkit_defaults.strings.base import StringKernel, switch, whole
-from robustkit_defaults.strings.texts import UNITS, Sequences
+from robustkit_defaults.strings.base import UNITS, Sequences, StringKernel, switch, whole
 
 Codes = NDArray[np.int64]
 

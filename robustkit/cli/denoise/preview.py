@@ -12,7 +12,7 @@ from robustkit.cli.denoise.inputs import Samples
 from robustkit.interfaces import Indices
 from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
-from robustkit.plots.denoising import plot_image_grid
+from robustkit.plots.kernel_pca import plot_image_grid
 
 _IMAGES_ACROSS, _BANDS = 10, 3
 _CURVES_ACROSS, _CURVES = 2, 6

@@ -6,7 +6,7 @@ import attrs
 from scipy import special
 
 from robustkit import numerics
-from robustkit.engine.linear.reweighting import new_row_quantile
+from robustkit.engine.linear.mcd_fit import new_row_quantile
 from robustkit.interfaces import Vector
 
 #: With fewer rows a column, the error in the covariance gives the distances a long tail.

@@ -6,7 +6,6 @@ only keeps a singular subset finite, and ranks such subsets by their determinant
 
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
 
 from robustkit.engine.linear.six_starts import six_subsets, spaced_rows
@@ -32,15 +31,6 @@ _DETERMINISTIC_ROWS = 20_000
 _STARTS_AT_ONCE = 50
 
 
-@attrs.frozen(eq=False)
-class _Candidate:
-    name: str
-    #: Of the whole data.
-    rows: Indices
-    objective: float = np.inf
-    seconds: float = 0.0
-
-
 def random_subsets(
     Y: Matrix, rank: int, h: int, count: int, rng: np.random.Generator
 ) -> tuple[list[InitialSubset], int]:
@@ -49,7 +39,7 @@ def random_subsets(
     candidates = []
     for number, group in enumerate(track(groups, "Random starts", len(groups))):
         drawn = [
-            _Candidate(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
+            InitialSubset(f"random_{i + 1}", rng.choice(group, rank + 1, replace=False))
             for i in range(number, count, len(groups))
         ]
         if len(groups) > 1:
@@ -68,7 +58,7 @@ def deterministic_subsets(Z: Matrix, Y: Matrix, h: int) -> tuple[list[InitialSub
     """DetMCD's six subsets, from the columns `Z` that `Y` spheres, and how many rows it used."""
     rows = spaced_rows(Z, _DETERMINISTIC_ROWS)
     subsets = six_subsets(Z[rows], -(-h * len(rows) // len(Z)))
-    candidates = [_Candidate(s.name, rows[s.rows], seconds=s.seconds) for s in subsets]
+    candidates = [InitialSubset(s.name, rows[s.rows], seconds=s.seconds) for s in subsets]
     return _of_size(Y, candidates, h), len(rows)
 
 
@@ -81,8 +71,8 @@ def _groups(n: int, rank: int, rng: np.random.Generator) -> list[Indices]:
 
 
 def _advanced(
-    Y: Matrix, rows: Indices, candidates: Sequence[_Candidate], h: int, rank: int, steps: int
-) -> list[_Candidate]:
+    Y: Matrix, rows: Indices, candidates: Sequence[InitialSubset], h: int, rank: int, steps: int
+) -> list[InitialSubset]:
     """Run C-steps among `rows`, which ascend, on their share of `h`."""
     solver = PrimalSolver(Y[rows], VANISHING_RHO)
     share = max(-(-h * len(rows) // len(Y)), rank + 1)
@@ -90,19 +80,19 @@ def _advanced(
     for part in blocks(len(candidates), _STARTS_AT_ONCE):
         supports = [_nearest(solver, rows.searchsorted(c.rows), share) for c in candidates[part]]
         advanced += [
-            _Candidate(c.name, rows[d.fit.support], d.fit.objective, c.seconds + d.seconds)
+            InitialSubset(c.name, rows[d.fit.support], c.seconds + d.seconds, d.fit.objective)
             for c, d in zip(candidates[part], concentrate(solver, supports, steps), strict=True)
         ]
     return advanced
 
 
-def _best(candidates: Sequence[_Candidate], count: int) -> list[_Candidate]:
+def _best(candidates: Sequence[InitialSubset], count: int) -> list[InitialSubset]:
     """The `count` distinct subsets of lowest objective."""
     distinct = {candidate.rows.tobytes(): candidate for candidate in reversed(candidates)}
     return sorted(distinct.values(), key=lambda candidate: candidate.objective)[:count]
 
 
-def _of_size(Y: Matrix, candidates: Sequence[_Candidate], h: int) -> list[InitialSubset]:
+def _of_size(Y: Matrix, candidates: Sequence[InitialSubset], h: int) -> list[InitialSubset]:
     solver = PrimalSolver(Y, VANISHING_RHO)
     return [
         InitialSubset(c.name, np.flatnonzero(_nearest(solver, c.rows, h)), c.seconds)

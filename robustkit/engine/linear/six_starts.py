@@ -1,19 +1,20 @@
-"""The six deterministic starts of DetMCD and MRCD (Hubert, Rousseeuw and Verdonck 2012).
+"""The six starts of DetMCD and MRCD (Hubert, Rousseeuw and Verdonck 2012), and the best of them.
 
 Each is a set of axes. Five come from the columns' own values, which a kernel's feature space does
 not have, and so they are no initial-estimator plugins.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special, stats
 
 from robustkit import numerics
 from robustkit.engine.linalg import squared_norms
-from robustkit.engine.search.csteps import lowest
-from robustkit.engine.search.starts import InitialSubset
+from robustkit.engine.search.csteps import Descent, best_of, concentrate, lowest, mask_of
+from robustkit.engine.search.solvers import Solver, SubsetFit
+from robustkit.engine.search.starts import InitialSubset, Start, summarize
 from robustkit.engine.standardization import Standardization
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import parallel_map
@@ -22,11 +23,12 @@ from robustkit.runtime import parallel_map
 _NULL_EIGENVALUE = 1e-12
 #: The pairwise start takes two Qn scales a pair: of at most this many columns, on this many rows.
 _PAIRED_COLUMNS, _PAIRED_ROWS = 250, 1000
+_MEDIAN_ROWS = 5000
 
 
 def six_subsets(X: Matrix, size: int) -> list[InitialSubset]:
     """Return the `size` rows nearest to each of the six estimates."""
-    Z = Standardization.fit(X, _median_and_qn)(X)
+    Z = Standardization.fit(X, lambda X: (np.median(X, axis=0), numerics.qn(X)))(X)
 
     def start(name: str) -> InitialSubset:
         began = time.perf_counter()
@@ -45,10 +47,6 @@ def spaced_rows(Z: Matrix, count: int) -> Indices:
         return np.arange(len(Z))
     ranks = np.linspace(0, len(Z) - 1, count).astype(np.intp)
     return np.argsort(squared_norms(Z), kind="stable")[ranks]
-
-
-def _median_and_qn(X: Matrix) -> tuple[Vector, Vector]:
-    return np.median(X, axis=0), numerics.qn(X)
 
 
 def _nearest(Z: Matrix, axes: Matrix, size: int) -> Indices:
@@ -77,14 +75,6 @@ def _axes_of(Y: Matrix) -> Matrix:
 def _correlation_axes(Y: Matrix) -> Matrix:
     Y = Y - Y.mean(axis=0)
     return _axes_of(Y / np.maximum(np.linalg.norm(Y, axis=0), np.finfo(float).tiny))
-
-
-def _tanh(Z: Matrix) -> Matrix:
-    return _correlation_axes(np.tanh(Z))
-
-
-def _spearman(Z: Matrix) -> Matrix:
-    return _correlation_axes(stats.rankdata(Z, axis=0))
 
 
 def _normal_scores(Z: Matrix) -> Matrix:
@@ -133,8 +123,8 @@ def _pairwise_covariances(Z: Matrix) -> Matrix:
 
 
 _AXES: dict[str, Callable[[Matrix], Matrix]] = {
-    "tanh": _tanh,
-    "spearman": _spearman,
+    "tanh": lambda Z: _correlation_axes(np.tanh(Z)),
+    "spearman": lambda Z: _correlation_axes(stats.rankdata(Z, axis=0)),
     "normal_scores": _normal_scores,
     "spatial_sign": _spatial_sign,
     "bacon": _bacon,
@@ -149,3 +139,34 @@ def varying_columns(Z: Matrix) -> Mask:
     if not varying.any():
         raise ValueError(f"all {len(Z)} rows are equal, so none can stand out; check the data")
     return varying
+
+
+def best_subset(
+    solver: Solver, subsets: Sequence[InitialSubset], Z: Matrix, screen: bool
+) -> tuple[SubsetFit, tuple[Start, ...]]:
+    """Concentrate each subset of the standardized rows `Z`; return the best, and a record of each.
+
+    With `screen`, a winner centered outside the ball gives way to the best subset centered in it,
+    and the ball itself becomes one more start.
+
+    That guards against a tight, far cluster, which adds variance in one direction and takes it away
+    in all others, so that in enough dimensions the subset that holds it has the lowest determinant.
+    Its mean then lies between the cluster and the other rows, outside the ball around the column
+    medians that holds h rows. No mean of regular rows does.
+    """
+    descents = concentrate(solver, [mask_of(subset.rows, len(Z)) for subset in subsets])
+    best = best_of(descents)
+    if screen:
+        h, median = len(subsets[0].rows), np.median(Z[:: 1 + len(Z) // _MEDIAN_ROWS], axis=0)
+        lengths = squared_norms(Z - median)
+        ball = lowest(lengths, h)
+
+        def is_inside(descent: Descent) -> bool:
+            offset = descent.fit.support @ Z / h - median
+            return bool(offset @ offset <= lengths[ball].max() * (1 + 1e-9) + 1e-20)
+
+        if not is_inside(best):
+            subsets = [*subsets, InitialSubset("median_ball", np.flatnonzero(ball))]
+            descents += concentrate(solver, [ball])
+            best = best_of([d for d in descents if is_inside(d)] or descents)
+    return best.fit, summarize(subsets, descents, best.fit.support)

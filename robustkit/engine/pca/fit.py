@@ -10,18 +10,11 @@ import numpy as np
 
 from robustkit.engine.checked import CheckedCutoff
 from robustkit.engine.features.maps import FactoredRows
-from robustkit.engine.pca.downdating import LeftOut, described
-from robustkit.engine.pca.principal_axes import (
-    PrincipalAxes,
-    blockwise_axes,
-    exact_axes,
-    exact_values,
-)
-from robustkit.engine.pca.subspace import Subspace
-from robustkit.engine.scatter.blockwise import LARGEST_INDEXED_SUPPORT
+from robustkit.engine.pca.principal_axes import PrincipalAxes, axes_of, exact_axes, exact_values
+from robustkit.engine.pca.subspace import LeftOut, Subspace, described
+from robustkit.engine.scatter.blockwise import LARGEST_INDEXED_SUPPORT, pooled_moments
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import take
-from robustkit.engine.timing import step
 from robustkit.engine.training import Sampling, TrainingRows
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
@@ -47,32 +40,11 @@ class Dimension:
             "a share of the variance between 0 and 1, or None for all"
         )
 
-    def within(self, principal: PrincipalAxes) -> int:
-        """How many of the axes to keep."""
-        if self.share is None:
-            return self.count or len(principal)
-        explained = np.cumsum(principal.variances) / principal.total_variance
-        return int(np.searchsorted(explained, self.share * (1 - 1e-12))) + 1
 
-
-def principal_subspace(
-    rows: TrainingRows,
-    support: Indices,
-    dimension: Dimension,
-    leave_one_out: bool,
-    rng: np.random.Generator,
-) -> tuple[Subspace, Matrix]:
-    """Return the subspace of the `support`, and the two distances of every training row."""
-    factored = rows.factored if rows.sampling.landmarks is None else None
-    with step("components"):
-        if factored is None:
-            return _landmark_subspace(rows, support, dimension, leave_one_out, rng)
-        return _exact_subspace(factored, support, dimension, leave_one_out)
-
-
-def _exact_subspace(
+def exact_subspace(
     factored: FactoredRows, support: Indices, dimension: Dimension, leave_one_out: bool
 ) -> tuple[Subspace, Matrix]:
+    """Return the subspace of the `support`, and the two distances of every training row."""
     full = exact_axes(factored, support, None if leave_one_out else dimension.count)
     principal = _chosen(full, dimension, "the support")
     values, diagonal = exact_values(factored, support)
@@ -84,19 +56,20 @@ def _exact_subspace(
     return subspace, subspace.distances_of(values, diagonal)
 
 
-def _landmark_subspace(
+def landmark_subspace(
     rows: TrainingRows,
     support: Indices,
     dimension: Dimension,
     leave_one_out: bool,
     rng: np.random.Generator,
 ) -> tuple[Subspace, Matrix]:
-    """In blocks, with the landmarks drawn from a sample of the final support."""
+    """The same in blocks, with the landmarks drawn from a sample of the final support."""
     source, count, h = rows.source, rows.sampling.landmarks, len(support)
     assert count is not None
     sample = source.take(support[Sampling(h, count).starting_rows(rng)])
     factored = FactoredRows.of(rows.kernel, sample)
-    full = blockwise_axes(source, factored.landmark_map(np.arange(len(sample)), count), support)
+    feature_map = factored.landmark_map(np.arange(len(sample)), count)
+    full = axes_of(feature_map, pooled_moments(source, feature_map, support))
     limited = not full.is_explicit and len(full.basis) == count
     principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")
     subspace = Subspace.of(principal, sample, *principal.basis(sample))
@@ -123,13 +96,16 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
             f"all rows of the support are equal under the kernel {principal.basis.kernel.name!r}, "
             "so there are no components; drop duplicate rows, or raise support_fraction"
         )
-    count = dimension.within(principal)
+    count = dimension.count or len(principal)
+    if dimension.share is not None:
+        shares = np.cumsum(principal.variances) / principal.total_variance
+        count = int(np.searchsorted(shares, dimension.share * (1 - 1e-12))) + 1
     if count > len(principal):
         explained = principal.variances.sum() / principal.total_variance
         warnings.warn(
             f"n_components is {dimension.count or dimension.share}, but {holder} has rank "
             f"{len(principal)} in feature space; keeping that many components, "
             f"which explain {explained:.1%} of the variance",
-            stacklevel=5,
+            stacklevel=4,
         )
     return principal.leading(count)

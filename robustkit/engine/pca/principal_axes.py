@@ -6,12 +6,10 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis, FactoredRows, FeatureMap, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
-from robustkit.engine.scatter.blockwise import pooled_moments
-from robustkit.engine.sources import Source, take
+from robustkit.engine.sources import take
 from robustkit.interfaces import Indices, Matrix, Vector
 
 #: Under a kernel, a variance below this share of the mean squared length is round-off.
@@ -51,9 +49,6 @@ class PrincipalAxes:
     def flipped(self, signs: Vector) -> Self:
         return attrs.evolve(self, axes=self.axes * signs, center=self.center * signs)
 
-    def with_kernel(self, kernel: CheckedKernel) -> Self:
-        return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
-
     def scores(self, values: Matrix) -> Matrix:
         """The coordinates along the axes of rows with these basis values."""
         if self.is_explicit:
@@ -75,7 +70,7 @@ def exact_axes(factored: FactoredRows, support: Indices, count: int | None) -> P
     if feature_map.triangle is None:
         return _of_features(feature_map.basis, space.coordinates[support])
     if not _needs_gram(factored):
-        return _of_moments(feature_map, Moments.of(space.coordinates[support]))
+        return axes_of(feature_map, Moments.of(space.coordinates[support]))
     basis = KernelBasis(feature_map.basis.kernel, take(factored.rows, support))
     count = min(count or len(support), len(support), space.rank)
     return _of_gram(basis, space.gram[np.ix_(support, support)], count)
@@ -87,11 +82,6 @@ def exact_values(factored: FactoredRows, support: Indices) -> tuple[Matrix, Vect
         return factored.feature_map.basis(factored.rows)
     K = factored.space.gram
     return K.take(support, axis=1), K.diagonal()
-
-
-def blockwise_axes(source: Source, feature_map: FeatureMap, support: Indices) -> PrincipalAxes:
-    """Return the axes of the `support` within the span of a feature map, in one pass."""
-    return _of_moments(feature_map, pooled_moments(source, feature_map, support))
 
 
 def _needs_gram(factored: FactoredRows) -> bool:
@@ -112,7 +102,7 @@ def _of_features(basis: Basis, features: Matrix) -> PrincipalAxes:
     return PrincipalAxes(basis, mean, axes, variances[kept], total, mean @ axes, float(mean @ mean))
 
 
-def _of_moments(feature_map: FeatureMap, moments: Moments) -> PrincipalAxes:
+def axes_of(feature_map: FeatureMap, moments: Moments) -> PrincipalAxes:
     mean, divisor = moments.mean, moments.count - 1
     variances, axes = np.linalg.eigh(moments.scatter / divisor)
     total = float(moments.scatter.trace() + moments.residual) / divisor

@@ -17,7 +17,7 @@ from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_o
 from robustkit.engine.scatter.metrics import AxesMetric
 from robustkit.engine.scatter.model import Scatter, Solution
 from robustkit.engine.search.csteps import concentrate, lowest
-from robustkit.engine.search.solvers import PrimalSolver, whiten
+from robustkit.engine.search.solvers import PrimalSolver, SubsetFit, whiten
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import stage
@@ -36,7 +36,6 @@ def blockwise_solution(
     source: Source, feature_map: FeatureMap, start: Rows, rho: float, h: int, leave_one_out: bool
 ) -> Solution:
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
-    rounds = _Rounds(source, feature_map, rho)
     moments, support = _moments_of(feature_map, start), None
     for number in range(_MAX_ROUNDS + 1):
         model = Scatter(feature_map.basis, metric := AxesMetric.of(moments, rho, feature_map))
@@ -45,8 +44,10 @@ def blockwise_solution(
             nearest = lowest(squared, h)
             if support is not None and (number == _MAX_ROUNDS or _same(squared, support, nearest)):
                 break
-            moments = rounds.moved(moments, support, nearest)
-            moments, support = rounds.settled(moments, nearest, squared)
+            moments = _moved(source, feature_map, moments, support, nearest)
+            support, border = nearest, _border(squared, h, len(feature_map.basis))
+            fit = _settled(feature_map(source.take(border)), support[border], moments, rho)
+            moments, support[border] = fit.state, fit.support
     assert support is not None
     if h <= LARGEST_INDEXED_SUPPORT:
         index, squared = _indexed(source, feature_map, metric, support, leave_one_out)
@@ -63,43 +64,33 @@ def _same(squared: Vector, support: Mask, nearest: Mask) -> bool:
     return bool(leaving.sum() - entering.sum() <= 1e-9 * max(leaving.sum(), len(leaving)))
 
 
-@attrs.frozen(eq=False)
-class _Rounds:
-    source: Source
-    feature_map: FeatureMap
-    rho: float
+def _moved(
+    source: Source, feature_map: FeatureMap, moments: Moments, old: Mask | None, new: Mask
+) -> Moments:
+    """The moments of the `new` support, given those of the `old` one."""
 
-    def moved(self, moments: Moments, old: Mask | None, new: Mask) -> Moments:
-        """The moments of the `new` support, given those of the `old` one."""
-        if old is None:
-            return self._moments(new)
-        updated = moments.exchanged(self._moments(new & ~old), self._moments(old & ~new))
-        return updated or self._moments(new)
+    def of(rows: Mask) -> Moments:
+        return pooled_moments(source, feature_map, np.flatnonzero(rows))
 
-    def settled(self, moments: Moments, support: Mask, squared: Vector) -> tuple[Moments, Mask]:
-        """Run C-steps in which only the rows at the border may change sides."""
-        border = self._border(support, squared)
-        Z, residuals = self.feature_map(self.source.take(border))
-        inside = support[border]
-        rest = None
-        if np.count_nonzero(inside) < moments.count:
-            rest = Moments.pool([moments, -Moments.of(Z[inside], residuals[inside])])
-        solver = PrimalSolver(Z, self.rho, residuals, rest)
-        fit = concentrate(solver, [inside], _BORDER_STEPS)[0].fit
-        support = support.copy()
-        support[border] = fit.support
-        return fit.state, support
+    return (old is not None and moments.exchanged(of(new & ~old), of(old & ~new))) or of(new)
 
-    def _border(self, support: Mask, squared: Vector) -> Indices:
-        size = min(_BORDER_ROWS, _BORDER_NUMBERS // len(self.feature_map.basis))
-        if len(squared) <= size:
-            return np.arange(len(squared))
-        h = int(np.count_nonzero(support))
-        inner, outer = max(h - size // 2, 0), min(h + size // 2, len(squared))
-        return np.flatnonzero(lowest(squared, outer) & ~lowest(squared, inner))
 
-    def _moments(self, rows: Mask) -> Moments:
-        return pooled_moments(self.source, self.feature_map, np.flatnonzero(rows))
+def _settled(
+    border: tuple[Matrix, Vector], inside: Mask, moments: Moments, rho: float
+) -> SubsetFit:
+    """Run C-steps in which only the rows at the border may change sides."""
+    (Z, residuals), rest = border, None
+    if np.count_nonzero(inside) < moments.count:
+        rest = Moments.pool([moments, -Moments.of(Z[inside], residuals[inside])])
+    return concentrate(PrimalSolver(Z, rho, residuals, rest), [inside], _BORDER_STEPS)[0].fit
+
+
+def _border(squared: Vector, h: int, width: int) -> Indices:
+    size = min(_BORDER_ROWS, _BORDER_NUMBERS // width)
+    if len(squared) <= size:
+        return np.arange(len(squared))
+    inner, outer = max(h - size // 2, 0), min(h + size // 2, len(squared))
+    return np.flatnonzero(lowest(squared, outer) & ~lowest(squared, inner))
 
 
 def pooled_moments(source: Source, feature_map: FeatureMap, rows: Indices) -> Moments:

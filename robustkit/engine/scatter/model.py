@@ -8,7 +8,7 @@ from robustkit.engine.features.maps import Basis, FactoredRows, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
-from robustkit.engine.search.solvers import DualSolver, PrimalSolver, SubsetFit
+from robustkit.engine.search.solvers import PrimalSolver, Solver, SubsetFit
 from robustkit.engine.search.starts import Start
 from robustkit.engine.sources import Source, take
 from robustkit.interfaces import Cutoff, Indices, Mask, Matrix, Rows, Vector
@@ -65,7 +65,7 @@ class Solution:
 
 
 def exact_solution(
-    factored: FactoredRows, solver: PrimalSolver | DualSolver, fit: SubsetFit, leave_one_out: bool
+    factored: FactoredRows, solver: Solver, fit: SubsetFit, leave_one_out: bool
 ) -> Solution:
     """Turn the winning subset into a model that scores new rows."""
     basis = factored.feature_map.basis

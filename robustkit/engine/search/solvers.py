@@ -6,7 +6,7 @@ has the same determinant.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import attrs
 import numpy as np
@@ -43,22 +43,11 @@ class SubsetFit:
         return int(np.count_nonzero(self.support))
 
 
-class Solver(Protocol):
-    @property
-    def cost(self) -> float:
-        """Rough count of arithmetic operations in one fit."""
-        ...
-
-    def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
-        """Fit a subset; `previous` is the fit of a nearby one, which may save work."""
-        ...
-
-
 def gain(rho: float, h: int) -> float:
     return (1 - rho) / ((h - 1) * rho)
 
 
-def solver_for(space: FeatureSpace, rho: float, h: int) -> "PrimalSolver | DualSolver":
+def solver_for(space: FeatureSpace, rho: float, h: int) -> "Solver":
     return PrimalSolver(space.coordinates, rho) if space.rank <= h else DualSolver(space.gram, rho)
 
 
@@ -222,6 +211,10 @@ class DualSolver:
         if result is None:
             return None
         return SubsetFit(support, base.fit.objective + result[1], result[0] / self.rho, factor=base)
+
+
+#: `fit` takes a subset and, to save work, the fit of a nearby one; `cost` counts its operations.
+Solver = PrimalSolver | DualSolver
 
 
 def _woodbury(

@@ -11,7 +11,7 @@ from robustkit import numerics
 from robustkit.engine.checked import CheckedInitialEstimator
 from robustkit.engine.search.csteps import Descent, lowest
 from robustkit.engine.space import FeatureSpace, Refinement
-from robustkit.interfaces import Indices, Mask, Vector, Weights
+from robustkit.interfaces import Indices, Mask, Vector
 from robustkit.runtime import parallel_map
 
 
@@ -49,6 +49,8 @@ class InitialSubset:
     name: str
     rows: Indices
     seconds: float = 0.0
+    #: Known once it has taken trial steps.
+    objective: float = np.inf
 
 
 def screen(distances: Vector, h: int) -> Indices:
@@ -67,38 +69,24 @@ def initial_subsets(
 ) -> list[InitialSubset]:
     """Compute and refine each initial estimate, on the candidate rows."""
     space = space if len(candidates) == len(space) else space.take(candidates)
-    refined = _RefinedOnce(space, refinement, h)
+    locks: dict[bytes, threading.Lock] = {}
+    refined: dict[bytes, tuple[Indices, float]] = {}
 
     def subset(i: int) -> InitialSubset:
         began = time.perf_counter()
         weights = estimators[i](space, h, np.random.default_rng(seeds[i]))
         estimated = time.perf_counter() - began
-        rows, seconds = refined.of(weights)
+        # Starts often agree. Whichever thread comes first refines their estimate for all.
+        key = weights.location.tobytes() + weights.scatter.tobytes()
+        with locks.setdefault(key, threading.Lock()):
+            if key not in refined:
+                began = time.perf_counter()
+                refined[key] = refinement(space, weights, h), time.perf_counter() - began
+        rows, seconds = refined[key]
         return InitialSubset(estimators[i].name, candidates[rows], estimated + seconds)
 
     cost = space.coordinates.size * (min(space.coordinates.shape) + 100)
     return parallel_map(subset, range(len(estimators)), description="Initial subsets", cost=cost)
-
-
-@attrs.define(eq=False)
-class _RefinedOnce:
-    """Starts often agree. Whichever thread comes first refines their estimate for all."""
-
-    space: FeatureSpace
-    refinement: Refinement
-    h: int
-    _locks: dict[bytes, threading.Lock] = attrs.field(factory=dict)
-    _known: dict[bytes, tuple[Indices, float]] = attrs.field(factory=dict)
-
-    def of(self, weights: Weights) -> tuple[Indices, float]:
-        """Return the refined rows, and the seconds that they took."""
-        key = weights.location.tobytes() + weights.scatter.tobytes()
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._known:
-                began = time.perf_counter()
-                rows = self.refinement(self.space, weights, self.h)
-                self._known[key] = rows, time.perf_counter() - began
-        return self._known[key]
 
 
 def summarize(

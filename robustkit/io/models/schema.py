@@ -12,9 +12,8 @@ import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
-from robustkit.engine.pca.downdating import LeftOut
 from robustkit.engine.pca.principal_axes import PrincipalAxes
-from robustkit.engine.pca.subspace import Subspace
+from robustkit.engine.pca.subspace import LeftOut, Subspace
 from robustkit.engine.scatter.leave_one_out import SupportIndex
 from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.scatter.model import Scatter

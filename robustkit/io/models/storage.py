@@ -5,18 +5,24 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from robustkit.engine.features.maps import KernelBasis
+from robustkit.engine.sources import take
 from robustkit.estimators.base import Estimator
+from robustkit.estimators.fitted import Model
 from robustkit.io.atomic import atomic_write
 from robustkit.io.models.archive import Archive, write_archive
 from robustkit.io.models.errors import Refusal, damaged
-from robustkit.io.models.estimators import part_of
-from robustkit.io.models.kernel_check import gives_values, kernel_values
 from robustkit.io.models.schema import FORMAT_VERSION
-from robustkit.io.models.tree import Encoder, decode
+from robustkit.io.models.tree import decode, encode, split_estimator
 from robustkit.io.models.upgrades import UPGRADES
 from robustkit.version import __version__
 
 _FORMAT = "robustkit-model"
+_ROWS = 3
+#: Above the round-off between machines, also that of a kernel in single precision.
+_TOLERANCE = 1e-4
 
 
 def save(
@@ -88,10 +94,10 @@ def load_with_metadata(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any
 
 
 def _encode(model: Any, metadata: dict[str, Any]) -> dict[str, Any]:
-    part_of(model)
+    split_estimator(model)  # It refuses anything else by name.
     document = {"format": _FORMAT, "format_version": FORMAT_VERSION, "robustkit": __version__}
-    document |= Encoder()({"metadata": metadata, "model": model})
-    document["kernel_check"] = Encoder()(kernel_values(model.model_))
+    document |= encode({"metadata": metadata, "model": model}, {})
+    document["kernel_check"] = encode(kernel_values(model.model_), {})
     # The time to learn that a model will not load is while it still exists.
     decoded = decode(document, {})
     if not gives_values(decoded["model"].model_, decoded["kernel_check"]):
@@ -136,3 +142,34 @@ def _upgraded(archive: Archive) -> dict[str, Any]:
 
 def _summary(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error) or repr(error)
+
+
+def kernel_values(model: Model) -> dict[str, Any] | None:
+    """Some rows with their kernel matrix, or None where the model has no rows to offer.
+
+    Code is not in the file, so nothing else would notice a plugin that changed under its name.
+    """
+    if model.training_diagonal is None and isinstance(model.basis, KernelBasis):
+        rows = take(model.basis.landmarks, slice(_ROWS))
+    elif model.scaling is not None:
+        rows = np.random.default_rng(0).uniform(size=(_ROWS, len(model.scaling.center)))
+    else:
+        return None
+    return {"rows": rows, "values": model.kernel(rows, rows)}
+
+
+def gives_values(model: Model, check: dict[str, Any] | None) -> bool:
+    """Whether the kernel gives the stored values; parts that do not fit together raise."""
+    if model.training_diagonal is not None:
+        rows, n = np.asarray(getattr(model.basis, "landmarks", None)), len(model.training_diagonal)
+        if not (rows.ndim == 1 and rows.dtype.kind in "iu" and np.isin(rows, np.arange(n)).all()):
+            raise damaged("its landmarks are not among its training rows")
+    if check is None:
+        return True
+    rows, stored = check["rows"], check["values"]
+    if model.scaling is not None and rows.shape[1:] != model.scaling.center.shape:
+        raise damaged("its rows and its scaler differ in width")
+    with np.errstate(all="ignore"):
+        model.basis(rows)
+        values = model.kernel(rows, rows)
+        return bool(np.abs(values - stored).max() <= _TOLERANCE * np.abs(stored).max())

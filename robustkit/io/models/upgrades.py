@@ -9,18 +9,12 @@ from typing import Any, TypeAlias
 
 Node: TypeAlias = dict[str, Any]
 
-#: Format 1 stored what follows from other fields, and shared parts through references.
-_DERIVED = (
-    "back_transform",
-    "n_components",
-    "eigenvalues",
-    "explained_variance",
-    "explained_variance_ratio",
-)
+#: Format 1 stored these, and the explained variances, though they follow from other fields.
+_DERIVED = ("back_transform", "n_components", "eigenvalues", "explained_")
 
 
 def _from_1(document: Node) -> Node:
-    old = {key: value for key, value in document["model"].items() if key not in _DERIVED}
+    old = {k: v for k, v in document["model"].items() if not k.startswith(_DERIVED)}
     kept = ("$type", "parameters", "n_features_in", "feature_names_in", "output")
     estimator = {key: old.pop(key) for key in kept if key in old}
     reader = old.pop("reader")
@@ -47,7 +41,7 @@ def _from_1(document: Node) -> Node:
         fitted |= {"$type": "reweighted_detection", "raw_scatter": raw}
     document["model"] = estimator | {"fitted": fitted | old}
     document["kernel_check"] = document.pop("witness")
-    return _unnumbered(document)
+    return document
 
 
 def _scatter_of_1(old: Node) -> Node:
@@ -72,14 +66,6 @@ def _subspace_of_1(old: Node) -> Node:
 
 def _basis_of_1(old: Node) -> Node:
     return {"origin": old.get("origin"), "landmarks": old.get("landmarks")}
-
-
-def _unnumbered(node: Any) -> Any:
-    if isinstance(node, list):
-        return [_unnumbered(item) for item in node]
-    if isinstance(node, dict):
-        return {key: _unnumbered(item) for key, item in node.items() if key != "$id"}
-    return node
 
 
 #: ``UPGRADES[v]`` turns a document of version ``v`` into one of version ``v + 1``.

@@ -121,22 +121,11 @@ CODECS = (
 
 
 #: scikit-learn's Gaussian-process kernels, of which a file can name only these.
-_SKLEARN_KERNELS = {
-    kind.__name__: kind
-    for kind in (
-        kernels.ConstantKernel,
-        kernels.DotProduct,
-        kernels.ExpSineSquared,
-        kernels.Exponentiation,
-        kernels.Matern,
-        kernels.PairwiseKernel,
-        kernels.Product,
-        kernels.RBF,
-        kernels.RationalQuadratic,
-        kernels.Sum,
-        kernels.WhiteKernel,
-    )
-}
+_SKLEARN_NAMES = (
+    *("ConstantKernel", "DotProduct", "ExpSineSquared", "Exponentiation", "Matern"),
+    *("PairwiseKernel", "Product", "RBF", "RationalQuadratic", "Sum", "WhiteKernel"),
+)
+_SKLEARN_KERNELS = {name: getattr(kernels, name) for name in _SKLEARN_NAMES}
 GAUSSIAN_PROCESS_CODECS = tuple(
     Codec(
         "sklearn_kernel",

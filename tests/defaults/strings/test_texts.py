@@ -11,7 +11,7 @@ import robustkit
 from robustkit import KMRCD, ComponentError, runtime
 from robustkit.testing import check_kernel
 from robustkit_defaults.strings import Mismatch, Spectrum, Subsequence
-from robustkit_defaults.strings.texts import split_words
+from robustkit_defaults.strings.base import split_words
 
 each_kernel = pytest.mark.parametrize("name", ["spectrum", "mismatch", "subsequence"])
 

@@ -1,1 +1,0 @@
-"""The split of a distance over columns."""
