@@ -2,9 +2,14 @@
 
 import json
 import os
+import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -208,3 +213,24 @@ def test_progress_counts_what_was_kept(folder, capsys):
         "7 of 8 fits done",
         "8 of 8 fits done",
     ]
+
+
+def test_a_study_that_the_first_release_left_half_done_resumes(tmp_path, monkeypatch):
+    """Its keys hold the versions of that day, so this run takes them over for its first cells."""
+    folder = shutil.copytree(Path(__file__).with_name("interrupted"), tmp_path / "out")
+    with closing(sqlite3.connect(folder / store.CELLS)) as database:
+        stored = dict(database.execute("SELECT key, outcome FROM cells ORDER BY rowid"))
+    plan = Study.load(folder / "study.toml")
+    cells = plan._cells()
+    keys = [*stored, *(cell.key for cell in cells[len(stored) :])]
+    renamed = [attrs.evolve(cell, key=key) for cell, key in zip(cells, keys, strict=True)]
+    monkeypatch.setattr(plan, "_cells", lambda: renamed)
+    fitted = []
+    monkeypatch.setattr(store.Store, "keep", lambda self, outcome: fitted.append(outcome.key))
+    frame = plan.run(folder, n_jobs=1).frame
+    assert (len(stored), len(fitted), len(frame)) == (16, 16, 32)
+    assert not stored.keys() & set(fitted)
+    assert frame["auroc"][:16].tolist() == [
+        json.loads(o)["values"]["auroc"] for o in stored.values()
+    ]
+    assert frame["auroc"].notna().all()
