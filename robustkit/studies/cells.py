@@ -92,10 +92,11 @@ def _run_cell(key: str, method: Method, data: Dataset, batch: Batch) -> Outcome:
 def _timed(
     method: Method, data: Dataset, rng: np.random.Generator
 ) -> tuple[Detection, dict[str, float]]:
-    X = copy.deepcopy(data.X)  # A method that changes its input must not change the next one's.
+    # A method that changes its input must not change the next one's.
+    X, given = copy.deepcopy((data.X, data.given))
     _warm_up()
     began, cpu_began = time.perf_counter(), time.thread_time()
-    found = method(X, rng)
+    found = method(X, rng, **given)
     clocks = {"seconds": time.perf_counter() - began, "cpu_seconds": time.thread_time() - cpu_began}
     if not isinstance(found, Detection):
         raise TypeError(f"the method returned a {type(found).__name__}, not a Detection")

@@ -48,11 +48,17 @@ class Dataset:
         True, or 1, for an outlier.
     covariance : ndarray of shape (p, p), optional
         The covariance matrix of the regular rows' distribution, for ``kl`` and ``mse``.
+    given : mapping, optional
+        What a method gets besides `X`, as keyword arguments: for a classifier ``y`` and ``X_test``.
+    truth : mapping, optional
+        What only the metrics see, such as the labels ``y_test``.
     """
 
     X: Rows
     outliers: Mask = attrs.field(converter=_mask)
     covariance: Matrix | None = attrs.field(default=None, converter=optional(_square), kw_only=True)
+    given: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    truth: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         n = row_count(self.X)
@@ -75,6 +81,8 @@ class Detection:
     starts : sequence of robustkit.Start, optional
     timings : mapping, optional
         Seconds per stage.
+    extras : mapping, optional
+        Whatever else a metric needs, such as the ``predicted`` labels of the test rows.
     """
 
     scores: Vector = attrs.field(converter=_scores)
@@ -84,6 +92,7 @@ class Detection:
     rho: float | None = attrs.field(default=None, kw_only=True)
     starts: Sequence[Any] = attrs.field(default=(), kw_only=True)
     timings: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
+    extras: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for name, mask in (("flagged", self.flagged), ("support", self.support)):
@@ -107,7 +116,7 @@ class Scenario(Protocol):
 
 
 class Method(Protocol):
-    """An outlier detector, as a study sees it."""
+    """An outlier detector, as a study sees it. A data set's ``given`` come as keyword arguments."""
 
     def __call__(self, X: Rows, rng: np.random.Generator, /) -> Detection:
         """Fit to the rows and score them, using no randomness but `rng`."""

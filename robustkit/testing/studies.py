@@ -1,5 +1,6 @@
 """The conformance checks for the parts of a study."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ class _CheckedScenario(Checked):
 class _CheckedMethod(Checked):
     kind = "method"
 
-    def __call__(self, X: Rows, rng: np.random.Generator) -> Detection:
-        found = self._run(self.component, X, rng)
+    def __call__(self, X: Rows, given: dict[str, Any], rng: np.random.Generator) -> Detection:
+        found = self._run(functools.partial(self.component, **given), X, rng)
         if not isinstance(found, Detection):
             raise self.broke(f"returned {type(found).__name__}, not a Detection")
         n = row_count(X)
@@ -72,7 +73,8 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
     if outliers.all() or not outliers.any():
         raise ValueError("the check needs data with both regular rows and outliers")
     with case(f"{len(outliers)} rows with {outliers.sum()} outliers"):
-        found = dependable(checked, data.X, np.random.default_rng(0), pickling=pickling)
+        arguments = data.X, dict(data.given), np.random.default_rng(0)
+        found = dependable(checked, *arguments, pickling=pickling)
         require(
             np.median(found.scores[outliers]) > np.median(found.scores[~outliers]),
             checked,
