@@ -69,11 +69,13 @@ def parallel_map(
     cost : float, optional
         Rough count of arithmetic operations per item. Cheap items stay on the calling thread.
     """
-    with execution():
-        pool = _pool.get()
-        if pool is None or len(items) < 2 or (cost is not None and cost < _WORTH_A_THREAD):
-            return list(track(map(function, items), description, len(items)))
-        return list(track(pool.map(function, items), description, len(items)))
+    if not _inside.get():
+        with execution():
+            return parallel_map(function, items, description=description, cost=cost)
+    pool = _pool.get()
+    alone = len(items) < 2 or (cost is not None and cost < _WORTH_A_THREAD)
+    results = pool.map(function, items) if pool and not alone else map(function, items)
+    return list(results if description is None else track(results, description, len(items)))
 
 
 def track(items: Iterable[T], description: str | None, total: int | None = None) -> Iterator[T]:

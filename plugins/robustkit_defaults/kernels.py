@@ -141,14 +141,18 @@ def median_distance(X: Matrix, metric: Callable[[Matrix, Matrix], Matrix]) -> fl
     if not identity.any():
         return 1.0
 
-    def pairs_from(start: int) -> Vector:
-        rows = slice(start, start + _BLOCK)
-        wanted = identity[rows, None] != identity[start:]
-        wanted[:, :_BLOCK] = np.triu(wanted[:, :_BLOCK])
-        return metric(X[rows], X[start:])[wanted]
+    repeats = identity.max() + 1 < len(X)
+
+    def pairs_from(start: int) -> list[Vector]:
+        rows, later = slice(start, start + _BLOCK), slice(start + _BLOCK, None)
+        values = metric(X[rows], X[start:])
+        within = values[:, :_BLOCK][np.triu(identity[rows, None] != identity[rows])]
+        beyond = values[:, _BLOCK:]
+        return [within, beyond[identity[rows, None] != identity[later]] if repeats else beyond]
 
     cost = _BLOCK * len(X) * (X.shape[1] + 50)
-    values = np.concatenate(parallel_map(pairs_from, range(0, len(X), _BLOCK), cost=cost))
+    parts = parallel_map(pairs_from, range(0, len(X), _BLOCK), cost=cost)
+    values = np.concatenate([part for pair in parts for part in pair], axis=None)
     upper = len(values) // 2
     values.partition(upper)
     median = values[upper] if len(values) % 2 else (values[:upper].max() + values[upper]) / 2

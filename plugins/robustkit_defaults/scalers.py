@@ -18,9 +18,11 @@ class MCDScaler:
     guard_ties: bool = True
 
     def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        center, scale = univariate_mcd(X)
+        ordered = np.array(np.transpose(X), order="C")
+        center, scale = univariate_mcd(ordered.T)
         if self.guard_ties:
-            ordered, span = np.sort(X.T), max(len(X) // 4, 2)
+            ordered.sort()
+            span = max(len(X) // 4, 2)
             lowest, highest = ordered[:, :-span], ordered[:, span:]
             central = (lowest == highest) & (np.abs(lowest - center[:, None]) <= scale[:, None])
             for j in np.flatnonzero(central.any(axis=1)):

@@ -8,7 +8,7 @@ from robustkit.interfaces import Matrix
 
 #: SciPy inverts a triangle of this size before another thread would miss the GIL.
 _SMALL = 128
-#: Up to this size all eigenvalues come sooner than one by Lanczos iteration.
+#: Up to this size LAPACK finds one eigenvalue sooner than Lanczos iteration does.
 _DENSE_EIGENVALUES = 200
 
 
@@ -40,7 +40,8 @@ def invert_lower(L: Matrix) -> Matrix:
 def largest_eigenvalue(A: Matrix) -> float:
     """The largest eigenvalue of a symmetric matrix."""
     if len(A) <= _DENSE_EIGENVALUES:
-        return float(np.linalg.eigvalsh(A)[-1])
+        values, _, found, *_ = lapack.dsyevx(A.T, compute_v=0, range="I", il=len(A), iu=len(A))
+        return float(values[0] if found == 1 else np.linalg.eigvalsh(A)[-1])
     start = np.random.default_rng(0).standard_normal(len(A))
     # The eigenvalue's error is the square of the tolerance.
     return float(eigsh(A, k=1, which="LA", v0=start, tol=1e-6, return_eigenvectors=False)[0])

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import inspect
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
@@ -18,6 +19,7 @@ from robustkit.registry import default_registry
 from robustkit.specs import Spec
 
 C = TypeVar("C", bound=Checked)
+_signature: Any = functools.lru_cache(inspect.signature)
 
 
 def build(checked: type[C], setting: Any) -> C:
@@ -49,7 +51,7 @@ class ComponentEstimator(BaseEstimator):
     def _setting(self, name: str) -> Any:
         """A parameter that names components. Its default means ours, whatever is installed."""
         base = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("robustkit."))
-        value, default = getattr(self, name), inspect.signature(base).parameters.get(name)
+        value, default = getattr(self, name), _signature(base).parameters.get(name)
         is_default = default and isinstance(value, str | tuple) and value == default.default
         return ours(value) if is_default else value
 

@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from robustkit.numerics.columns import sorted_columns
-from robustkit.numerics.compilation import compiled
+from robustkit.numerics.pairwise_loops import Floats, Integers, kth_differences
 
 _NORMAL_CONSISTENCY = 2.21914
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+#: NumPy serves until a process has seen this many numbers, which is more than an everyday fit has.
+#: The compiled loops are several times quicker, but take seconds to compile and time to load.
+_WORTH_COMPILING = 1_500_000
+_numbers_seen = 0
 
 
 def qn(X: ArrayLike) -> Any:
@@ -33,76 +34,78 @@ def qn(X: ArrayLike) -> Any:
     return scales if np.ndim(X) == 2 else float(scales[0])
 
 
-@compiled
+def use_compiled_loops() -> None:
+    """Load them now, so that no later fit is charged for it."""
+    _kth_differences(np.zeros((_WORTH_COMPILING // 1000 + 1, 1000)), 1)
+
+
 def _kth_differences(columns: Floats, k: int) -> Floats:
-    result = np.zeros(len(columns))
-    if k > 0:
-        for j in range(len(columns)):
-            result[j] = _kth_difference(columns[j], k)
-    return result
+    """Both ways select the same difference, so the choice between them never shows in a result."""
+    global _numbers_seen
+    if k == 0:
+        return np.zeros(len(columns))
+    _numbers_seen += columns.size + 300 * len(columns)  # A column has the overhead of 300 numbers.
+    if _numbers_seen > _WORTH_COMPILING:
+        return kth_differences(columns, k)
+    with np.errstate(all="ignore"):
+        return np.array([_kth_difference(x, k) for x in columns])
 
 
-@compiled
 def _kth_difference(x: Floats, k: int) -> float:
-    """Narrow a bracket around the k-th smallest difference until few pairs are left in it.
-
-    The pairs in the bracket are ``(i, j)`` with ``left[i] <= j < right[i]``. The count of pairs
-    under a value is smooth for most data, so interpolation closes in within a few passes. After a
-    pass that gains little, an actual difference serves as the pivot, as in quickselect.
-    """
+    """Narrow a bracket, the pairs with ``left[i] <= j < right[i]``, until it is small."""
     n = len(x)
-    left, right, edge = np.arange(1, n + 1), np.full(n, n), np.empty(n, dtype=np.int64)
-    below, within = 0, n * (n - 1) // 2
-    margin = n // 8
-    last, last_count = 0.0, 0
-    trial = (x[3 * n // 4] - x[n // 4]) / 3  # Right for normal data.
-    passes, stalls = 0, 0
-    while within - below > 4 * margin + 8:
-        passes += 1
-        size = within - below
-        if stalls >= 2:
-            trial = _candidate(x, left, right, int(size * (passes * 0.6180339887 % 1)))
-        count = _count_at_most(x, trial, left, right, edge)
-        if count < k:
-            left, edge, below = edge, left, count
-        else:
-            right, edge, within = edge, right, count
-            if stalls >= 2:  # Ties at the pivot must leave the bracket, or be the answer.
-                within = _count_at_most(x, np.nextafter(trial, -np.inf), left, right, edge)
-                if within < k:
-                    return trial
-                right, edge = edge, right
-        # Aim a little past k, on the side where the bracket is wider.
-        aim = k + margin if within - k > k - below else k - margin
-        step = (aim - count) * (trial - last) / (count - last_count)
-        last, last_count, trial = trial, count, trial + step
-        stalls += 2 if not np.isfinite(trial) else passes > 4 and 2 * (within - below) > size
-    candidates = np.empty(within - below)
-    filled = 0
-    for i in range(n):
-        for j in range(left[i], right[i]):
-            candidates[filled] = x[j] - x[i]
-            filled += 1
-    return np.partition(candidates, k - below - 1)[k - below - 1]
+    left, right, rank, last = np.arange(1, n + 1), np.full(n, n), k, n * n
+    low, high = _guess(x, k)
+    while True:
+        for value, is_high in (np.nextafter(low, -np.inf), False), (high, True):
+            edge = np.maximum(_edge(x, value), left)
+            if (gained := int((edge - left).sum())) < rank:
+                left, rank = edge, rank - gained
+            elif is_high and low == high:
+                return high
+            else:
+                right = np.minimum(edge, right)
+                break
+        ends = (widths := right - left).cumsum()
+        if (size := int(ends[-1])) <= 6 * n:
+            pairs = x.take(np.arange(size) + (right - ends).repeat(widths)) - x.repeat(widths)
+            return np.partition(pairs, rank - 1)[rank - 1]
+        # A sample of the pairs shows where to cut.
+        positions = np.linspace(0, size - 1, n).astype(np.intp)
+        i = ends.searchsorted(positions, side="right")
+        sample = np.sort(x[positions + (right - ends)[i]] - x[i])
+        middle, reach = rank * (n - 1) // size, int(n**0.5)
+        low, high = sample[max(middle - reach, 0)], sample[min(middle + reach, n - 1)]
+        if 2 * size > last:  # Ties at both cuts have kept the bracket open.
+            low = high = sample[middle]
+        last = size
 
 
-@compiled
-def _count_at_most(x: Floats, value: float, left: Integers, right: Integers, edge: Integers) -> int:
-    """Count the differences up to `value`, and note in `edge` where they end in each row."""
-    count, j = 0, np.uint64(0)  # An unsigned index spares the test for a negative one.
-    for i in range(len(x)):
-        j, stop, origin = max(j, np.uint64(left[i])), np.uint64(right[i]), x[i]
-        while j < stop and x[j] - origin <= value:
-            j += np.uint64(1)
-        edge[i] = j
-        count += int(edge[i]) - i - 1
-    return count
+def _guess(x: Floats, k: int) -> tuple[float, float]:
+    """Two values that most likely enclose the k-th difference, from every fourth row's count."""
+    n, some = len(x), x[1::4]
+    itself = 2 * len(some) ** 2
+    value, last, last_count = (x[3 * n // 4] - x[n // 4]) / 3, 0.0, 0  # Right for normal data.
+    for _ in range(6):
+        count = 4 * (int(x.searchsorted(some + value, side="right").sum()) - itself)
+        slope = (value - last) / (count - last_count or 1)
+        last, last_count, value = value, count, value + (k - count) * slope
+        if abs(k - count) < 4 * n:
+            break
+    return (value - n * slope, value + n * slope) if 0 < slope < np.inf else (0.0, 0.0)
 
 
-@compiled
-def _candidate(x: Floats, left: Integers, right: Integers, position: int) -> float:
-    i = 0
-    while position >= right[i] - left[i]:
-        position -= right[i] - left[i]
-        i += 1
-    return x[left[i] + position] - x[i]
+def _edge(x: Floats, value: float) -> Integers:
+    """For each ``i``, how many ``j`` have ``x[j] - x[i] <= value``."""
+    n = len(x)
+    edge = x.searchsorted(x + value, side="right")
+    # The sum is rounded otherwise than the difference. Where that shows, bisect.
+    padded = np.concatenate([[-np.inf], x, [np.inf]])
+    wrong = (padded.take(edge) - x > value) | (padded[1:].take(edge) - x <= value)
+    if wrong.any():
+        origins, found = x[wrong], np.zeros(np.count_nonzero(wrong), dtype=np.intp)
+        for bit in reversed(range(n.bit_length())):
+            trial = np.minimum(found + (1 << bit), n)
+            found = np.where(padded.take(trial) - origins <= value, trial, found)
+        edge[wrong] = found
+    return edge

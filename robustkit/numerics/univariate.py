@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from robustkit.numerics.columns import sorted_columns
-from robustkit.numerics.compilation import compiled
+from robustkit.numerics.columns import columns_of, sorted_columns
 
 _REWEIGHTING_LEVEL = 0.975
+
+Floats = NDArray[np.float64]
 
 
 def consistency_factor(fraction: float, p: int = 1) -> float:
@@ -42,17 +44,17 @@ def univariate_mcd(X: ArrayLike, h: int | None = None) -> tuple[Any, Any]:
     if not n // 2 < h <= n:
         raise ValueError(f"h is {h}; for {n} values it must be from {n // 2 + 1} to {n}")
     reach = np.sqrt(special.chdtri(1, 1 - _REWEIGHTING_LEVEL) * consistency_factor(h / n))
-    location, scale = _reweighted_mcd(columns, h, reach)
+    with np.errstate(all="ignore"):
+        location, scale = _reweighted_mcd(columns, h, reach)
     scale *= np.sqrt(consistency_factor(_REWEIGHTING_LEVEL))
     return (location, scale) if np.ndim(X) == 2 else (float(location[0]), float(scale[0]))
 
 
 def median_and_mad(X: ArrayLike) -> tuple[Any, Any]:
     """Median and median absolute deviation of each column, consistent at the normal."""
-    columns = sorted_columns(X)
+    columns = columns_of(X)
     median = _middle(columns)
     deviations = np.abs(np.subtract(columns, median[:, None], out=columns), out=columns)
-    deviations.sort(axis=1)
     mad = _middle(deviations) / special.ndtri(0.75)
     return (median, mad) if np.ndim(X) == 2 else (float(median[0]), float(mad[0]))
 
@@ -76,47 +78,51 @@ def lognormal_cutoff(distances: ArrayLike, h: int, level: float = 0.995) -> floa
     return max(float(np.exp(location + special.ndtri(level) * scale) - 0.1), 0.0)
 
 
-def _middle(ordered: NDArray[np.float64]) -> NDArray[np.float64]:
-    n = ordered.shape[1]
-    return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
+def _middle(rows: Floats) -> Floats:
+    """The median of each row, which is reordered."""
+    n = rows.shape[1]
+    rows.partition(n // 2, axis=1)
+    return rows[:, : (n + 1) // 2].max(axis=1) / 2 + rows[:, n // 2] / 2
 
 
-@compiled
-def _reweighted_mcd(
-    columns: NDArray[np.float64], h: int, reach: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    p, n = columns.shape
-    location, scale = np.empty(p), np.zeros(p)
-    for j in range(p):
-        x = columns[j]
-        location[j] = x[n // 2]
-        # In units of the shortest window no square that matters can overflow or underflow.
-        unit = (x[h - 1 :] - x[: n - h + 1]).min()
-        if unit == 0:
-            continue
-        z = (x - x[n // 2]) / unit
-        raw = _tightest_window(z, h)
-        kept = z[np.abs(z - raw.mean()) <= reach * raw.std()]
-        location[j] += unit * kept.mean()
-        scale[j] = unit * kept.std() * np.sqrt(len(kept) / (len(kept) - 1))
-    return location, scale
+def _reweighted_mcd(x: Floats, h: int, reach: float) -> tuple[Floats, Floats]:
+    """Of each sorted row of `x`, which is overwritten."""
+    n = x.shape[1]
+    # In units of the shortest window no square that matters can overflow or underflow.
+    median, unit = x[:, n // 2].copy(), (x[:, h - 1 :] - x[:, : n - h + 1]).min(axis=1)
+    x -= median[:, None]
+    x /= unit[:, None]
+    raw = sliding_window_view(x, h, axis=1)[np.arange(len(x)), _tightest_windows(x, h)]
+    dropped = ~(np.abs(x - raw.mean(axis=1)[:, None]) <= reach * raw.std(axis=1)[:, None])
+    count = n - dropped.sum(axis=1)
+    x[dropped] = 0.0
+    mean = x.sum(axis=1) / count
+    x -= mean[:, None]
+    x[dropped] = 0.0
+    spread = np.sqrt(np.einsum("ij,ij->i", x, x) / (count - 1))
+    return median + np.where(unit, unit * mean, 0.0), np.where(unit, unit * spread, 0.0)
 
 
-@compiled
-def _tightest_window(z: NDArray[np.float64], h: int) -> NDArray[np.float64]:
-    """Return the `h` consecutive values of least variance, for sorted `z` with median zero."""
-    n = len(z)
-    middle = n // 2
-    # Sums run outward from the middle, so that a wild value spoils only the windows that hold it.
-    sums, squares = np.zeros(n + 1), np.zeros(n + 1)
-    for i in range(middle, n):
-        sums[i + 1], squares[i + 1] = sums[i] + z[i], squares[i] + z[i] ** 2
-    for i in range(middle - 1, -1, -1):
-        sums[i], squares[i] = sums[i + 1] - z[i], squares[i + 1] - z[i] ** 2
-    best, lowest = 0, np.inf
-    for i in range(n - h + 1):
-        spread = squares[i + h] - squares[i] - (sums[i + h] - sums[i]) ** 2 / h
-        # Rounded data give equal windows; the margin keeps round-off from choosing among them.
-        if 0 <= spread < lowest * (1 - 1e-6):
-            best, lowest = i, spread
-    return z[best : best + h]
+def _tightest_windows(z: Floats, h: int) -> NDArray[np.intp]:
+    """Where the `h` consecutive values of least variance begin, in sorted rows with median zero."""
+    spreads = _window_sums(z * z, h) - _window_sums(z, h) ** 2 / h
+    spreads[~(spreads >= 0)] = np.inf
+    # Rounded data give equal windows. So that round-off cannot choose among them, a window must
+    # beat the best one before it by a margin. One that beats all before it so is sure to.
+    lowest, margin = np.minimum.accumulate(spreads, axis=1), 1 - 1e-6
+    sure = np.column_stack([np.ones(len(z), dtype=bool), spreads[:, 1:] < margin * lowest[:, :-1]])
+    best = sure.shape[1] - 1 - sure[:, ::-1].argmax(axis=1)
+    for j in np.flatnonzero(lowest[:, -1] < margin * spreads[np.arange(len(z)), best]):
+        rising = -lowest[j]
+        while (i := rising.searchsorted(margin * rising[best[j]], side="right")) < len(rising):
+            best[j] = i
+    return best
+
+
+def _window_sums(z: Floats, h: int) -> Floats:
+    """Sums run outward from the middle, so that a wild value spoils only windows that hold it."""
+    n = z.shape[1]
+    sums = z[:, n // 2 :].cumsum(axis=1)[:, h - n // 2 - 1 :]
+    lower = z[:, : n // 2][:, ::-1].cumsum(axis=1)[:, ::-1][:, : sums.shape[1]]
+    sums[:, : lower.shape[1]] += lower
+    return sums

@@ -15,9 +15,9 @@ import attrs
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from robustkit import numerics
 from robustkit.entries import Entry
 from robustkit.hookspecs import hook_name, hookimpl
+from robustkit.numerics.pairwise_scale import use_compiled_loops
 from robustkit.registry import default_registry
 from robustkit.runtime import execution
 from robustkit.studies.records import Dataset, Detection, Method, Metric, Scenario
@@ -120,12 +120,7 @@ def _line(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:1000]
 
 
-@functools.cache
-def _warm_up() -> None:
-    """Load the compiled loops, which the first method would otherwise be charged for."""
-    numerics.qn(np.arange(8.0)[:, None])
-
-
+_warm_up = functools.cache(use_compiled_loops)
 _thread_pools = functools.cache(ThreadpoolController)
 
 

@@ -28,7 +28,7 @@ def main():
     ours = best_seconds(lambda: MCD().fit(X))
     theirs = best_seconds(lambda: MinCovDet(random_state=0).fit(X), repeats=1, warm_up=False)
     compare("MCD 100000x10, speed-up over MinCovDet", ours, theirs, 30)
-    compare("MCD 100000x10, speed-up over covMcd", ours, in_r("robustbase", X, "covMcd(x)", 5), 1)
+    compare("MCD 100000x10, speed-up over covMcd", ours, in_r("robustbase", X, "covMcd(x)", 5), 2)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,14 @@ from robustkit.numerics import qn
 from tests import oracle
 
 
+@pytest.fixture(autouse=True, scope="module", params=["numpy", "compiled"])
+def either_way(request):
+    with pytest.MonkeyPatch.context() as patch:
+        limit = np.inf if request.param == "numpy" else 0
+        patch.setattr("robustkit.numerics.pairwise_scale._WORTH_COMPILING", limit)
+        yield
+
+
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.lists(st.floats(-1e6, 1e6) | st.sampled_from([0.0, 1.0, 2.0]), min_size=2, max_size=80))
 def test_equals_brute_force(values):
@@ -21,6 +29,7 @@ def test_equals_brute_force_on_awkward_shapes(rng, n):
         rng.integers(2, size=n),
         rng.integers(12, size=n),
         rng.normal(size=n).round(1),
+        rng.integers(-1, 4, size=n) + 1e-16 * rng.normal(size=n),
         np.arange(n),
         np.ones(n),
         2.0 ** rng.integers(-200, 200, size=n),

@@ -112,7 +112,7 @@ class Estimate:
 
     @classmethod
     def raw(cls, Z: Matrix, support: Mask, resolution: Vector) -> Self:
-        ellipsoid = Ellipsoid.of(Z[support], resolution)
+        ellipsoid = Ellipsoid.of(Z.compress(support, axis=0), resolution)
         on_flat = ellipsoid.holds(Z) | support
         return cls(support, ellipsoid, on_flat, float(support.sum() / on_flat.sum()))
 
@@ -128,7 +128,8 @@ class Estimate:
 
     def reweighted(self, Z: Matrix, resolution: Vector) -> Self:
         rows = self._among_all(_admitted(self._sphered(Z), self.rows[self.on_flat]))
-        ellipsoid = attrs.evolve(Ellipsoid.of(Z[rows], resolution), rank=self.ellipsoid.rank)
+        ellipsoid = Ellipsoid.of(Z.compress(rows, axis=0), resolution)
+        ellipsoid = attrs.evolve(ellipsoid, rank=self.ellipsoid.rank)
         return type(self)(rows, ellipsoid, self.on_flat, max(self.share, LEVEL))
 
     @property

@@ -4,16 +4,19 @@ Both run the regularized C-steps, on sphered coordinates and with a rho too smal
 only keeps a singular subset finite, and ranks such subsets by their determinant on their flat.
 """
 
+import itertools
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from robustkit.engine.linear.six_starts import six_subsets, spaced_rows
-from robustkit.engine.search.csteps import MAX_STEPS, concentrate, lowest, mask_of
+from robustkit.engine.linear.trials import trial_steps
+from robustkit.engine.search.csteps import MAX_STEPS, lowest, mask_of
 from robustkit.engine.search.solvers import PrimalSolver
 from robustkit.engine.search.starts import InitialSubset
 from robustkit.interfaces import Indices, Mask, Matrix
-from robustkit.runtime import blocks, track
+from robustkit.runtime import track
 
 VANISHING_RHO = 1e-10
 #: The nested subsets of Rousseeuw and Van Driessen (1999): random starts run in small groups, the
@@ -27,8 +30,8 @@ _TRIAL_STEPS, _FINALISTS = 2, 10
 _FINALIST_NUMBERS = 500_000
 #: DetMCD starts from a sample beyond this many rows.
 _DETERMINISTIC_ROWS = 20_000
-#: Each start under way holds a p x p matrix.
-_STARTS_AT_ONCE = 50
+#: Starts advance together, as many as keep their whitened rows in the cache.
+_BATCH_NUMBERS = 2**17
 
 
 def random_subsets(
@@ -74,15 +77,17 @@ def _advanced(
     Y: Matrix, rows: Indices, candidates: Sequence[InitialSubset], h: int, rank: int, steps: int
 ) -> list[InitialSubset]:
     """Run C-steps among `rows`, which ascend, on their share of `h`."""
-    solver = PrimalSolver(Y[rows], VANISHING_RHO)
-    share = max(-(-h * len(rows) // len(Y)), rank + 1)
+    among, share = Y[rows], max(-(-h * len(rows) // len(Y)), rank + 1)
     advanced = []
-    for part in blocks(len(candidates), _STARTS_AT_ONCE):
-        supports = [_nearest(solver, rows.searchsorted(c.rows), share) for c in candidates[part]]
-        advanced += [
-            InitialSubset(c.name, rows[d.fit.support], c.seconds + d.seconds, d.fit.objective)
-            for c, d in zip(candidates[part], concentrate(solver, supports, steps), strict=True)
-        ]
+    for _, alike in itertools.groupby(candidates, key=lambda candidate: len(candidate.rows)):
+        while batch := list(itertools.islice(alike, max(_BATCH_NUMBERS // among.size, 1))):
+            began, subsets = time.perf_counter(), rows.searchsorted([c.rows for c in batch])
+            found = trial_steps(among, np.sort(subsets), share, VANISHING_RHO, steps)
+            seconds = (time.perf_counter() - began) / len(batch)
+            advanced += [
+                InitialSubset(c.name, rows[subset], c.seconds + seconds, objective)
+                for c, subset, objective in zip(batch, *found, strict=True)
+            ]
     return advanced
 
 

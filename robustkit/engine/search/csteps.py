@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -57,7 +58,7 @@ def concentrate(
         steps = [(lowest(d.fit.squared, d.fit.size), d.fit) for d in active]
         moved = []
         for descent, (fit, seconds) in zip(active, fitted.get(steps), strict=True):
-            if fit.objective < descent.fit.objective - _LEAST_GAIN * abs(fit.objective):
+            if improves(fit.objective, descent.fit.objective):
                 descent.fit = fit
                 descent.trace.append(fit.objective)
                 descent.seconds += seconds
@@ -66,6 +67,10 @@ def concentrate(
             break
         fitted.keep_recent(8 * len(supports), [descent.fit for descent in active])
     return descents
+
+
+def improves(objective: Any, before: Any) -> Any:
+    return objective < before - _LEAST_GAIN * abs(objective)
 
 
 def best_of(descents: Sequence[Descent]) -> Descent:

@@ -17,7 +17,8 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.runtime import blocks, parallel_map
 
-_BLOCK_NUMBERS = 2**18
+#: The numbers of which a thread takes charge, and those that it handles at a time.
+_BLOCK_NUMBERS, _CACHED_NUMBERS = 2**18, 2**14
 #: With fewer coordinates than this, a fresh factor is as quick as a correction.
 _CORRECTION_OVERHEAD = 40
 #: A correction that would lose more digits than this number has is given up for a fresh fit.
@@ -103,13 +104,17 @@ class PrimalSolver:
         W, objective = whiten(moments, self.rho)
         Z, shift = self.coordinates, (W @ moments.mean)[:, None]
 
-        def squared_lengths(rows: slice) -> Vector:
-            whitened = W @ Z[rows].T
-            whitened -= shift
-            return squared_norms(whitened.T)
+        lengths = np.empty(len(Z))
+
+        def measure(part: slice) -> None:
+            rows, out = Z[part], lengths[part]
+            for block in blocks(len(rows), max(_CACHED_NUMBERS // len(W), 512)):
+                whitened = W @ rows[block].T
+                whitened -= shift
+                out[block] = squared_norms(whitened.T)
 
         parts = blocks(len(Z), max(_BLOCK_NUMBERS // len(W), 256))
-        lengths = np.concatenate(parallel_map(squared_lengths, parts, cost=self.cost / len(parts)))
+        parallel_map(measure, parts, cost=self.cost / len(parts))
         return PrimalFactor(support, moments, W, objective, lengths)
 
     def _corrected(self, base: PrimalFactor, support: Mask, moments: Moments) -> SubsetFit | None:
@@ -165,7 +170,7 @@ class DualSolver:
 
     @property
     def cost(self) -> float:
-        return float(len(self.gram)) ** 3
+        return len(self.gram) ** 2 * (len(self.gram) + 400.0)
 
     def fit(self, support: Mask, previous: SubsetFit | None = None) -> SubsetFit:
         if previous is not None and (corrected := self._corrected(previous.factor, support)):

@@ -86,7 +86,9 @@ def initial_subsets(
         return InitialSubset(estimators[i].name, candidates[rows], estimated + seconds)
 
     cost = space.coordinates.size * (min(space.coordinates.shape) + 100)
-    return parallel_map(subset, range(len(estimators)), description="Initial subsets", cost=cost)
+    # Of the defaults the last takes longest, and must not be left to run alone at the end.
+    backwards = range(len(estimators))[::-1]
+    return parallel_map(subset, backwards, description="Initial subsets", cost=cost)[::-1]
 
 
 def summarize(
