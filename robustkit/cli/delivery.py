@@ -1,7 +1,7 @@
 """Where the findings go: files, standard output and the exit status."""
 
-import warnings
-from collections.abc import Sequence
+import collections
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import typer
@@ -10,9 +10,13 @@ from robustkit.cli import failures, saved, summary
 from robustkit.cli.findings import Findings
 from robustkit.cli.options import Outputs
 from robustkit.cli.terminal import say, show_json, tell
+from robustkit.io.images import is_picture_name
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.tables.selection import RESULT_NAMES
-from robustkit.io.tables.writing import require_writable, write_table
+from robustkit.io.tables import Table
+from robustkit.io.tables.writing import require_writable, write_blocks
+
+#: Of a file that comes in blocks, the report gets the farthest rows and a sample of this size.
+_MOST_REPORTED, _PLOTTED_CELLS = 500, 1_000_000
 
 
 def check(wanted: Outputs, inputs: Sequence[Path], save: Path | None = None) -> None:
@@ -21,19 +25,43 @@ def check(wanted: Outputs, inputs: Sequence[Path], save: Path | None = None) -> 
         raise ValueError("--report and --save need a file name; only --output takes -")
     if wanted.json and str(wanted.output) == STANDARD_STREAM:
         raise ValueError("--json and --output - both write to standard output; give one")
-    check_outputs({"--output": wanted.output, "--report": wanted.report, "--save": save}, inputs)
+    images = [f for path in inputs if path.is_dir() for f in path.iterdir() if is_picture_name(f)]
+    outputs = {"--output": wanted.output, "--report": wanted.report, "--save": save}
+    check_outputs(outputs, [*inputs, *images])
     if wanted.output:
         require_writable(wanted.output, rows=0, columns=0)
 
 
-def deliver(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
-    """Write the files first, so that a reader who closes the pipe early still gets them."""
-    if save:
-        saved.save_detector(findings.model, findings.rows.schema, save)
-    if wanted.report:
-        _write_report(wanted.report, findings)
+def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None = None) -> Findings:
+    """Write the rows as they come, and return the findings of them all."""
+    total: list[Findings] = []
+    listed, plotted = max(wanted.top, _MOST_REPORTED), _PLOTTED_CELLS * bool(wanted.report)
+
+    def summed() -> Iterator[Findings]:
+        for block in blocks:
+            total[:] = [total[0].followed_by(block, listed, plotted) if total else block]
+            yield block
+
+    remaining, closed = summed(), None
     if wanted.output:
-        _write_output(wanted.output, findings)
+        try:
+            write_blocks(wanted.output, (_annotated(block, wanted.output) for block in remaining))
+        except BrokenPipeError as error:  # A reader who leaves early still gets the other files.
+            if not (save or wanted.report):
+                raise
+            closed = error
+    collections.deque(remaining, maxlen=0)
+    if save:
+        saved.save_detector(total[0].model, total[0].rows.schema, save)
+    if wanted.report:
+        _write_report(wanted.report, total[0])
+    if closed:
+        raise closed
+    return total[0]
+
+
+def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
+    """Print the summary, and leave with the status that was asked for."""
     if wanted.json:
         show_json(summary.json_summary(findings, wanted.top, failures.shown_warnings))
     else:
@@ -41,32 +69,30 @@ def deliver(findings: Findings, wanted: Outputs, save: Path | None = None) -> No
         written = [path for path in paths if path != STANDARD_STREAM]
         for line in summary.text_summary(findings, wanted.top, written):
             (tell if STANDARD_STREAM in paths else say)(line)
-    if wanted.fail_on_outliers and len(findings.flagged):
+    if wanted.fail_on_outliers and len(findings.outliers):
         raise typer.Exit(failures.OUTLIERS_FOUND)
 
 
-def _write_output(path: Path, findings: Findings) -> None:
-    table = findings.annotated()
-    if (names := tuple(table.names[-2:])) != RESULT_NAMES:
-        warnings.warn(
-            f"the input's own columns are kept, so the results are {' and '.join(names)}",
-            stacklevel=2,
-        )
-    write_table(path, table)
+def _annotated(block: Findings, path: Path) -> Table:
+    table = block.rows.annotated(block.results())
+    require_writable(path, table.file_rows or len(table), len(table.columns))
+    return table
 
 
 def _write_report(path: Path, findings: Findings) -> None:
-    from robustkit.report import write_report
+    from robustkit.plots.rows import ScoredRows
+    from robustkit.report.page import write_page
 
-    rows = findings.rows
-    write_report(
+    rows, model = findings.rows, findings.model
+    numbers = (rows.table.rows[rows.scored] + 1).tolist()
+    write_page(
         path,
-        findings.model,
+        model,
         rows.X,
-        distances=findings.distances,
-        title=f"Outliers in {Path(rows.table.source).name}",
-        row_numbers=rows.scored + 1,
-        labels=findings.labels() if findings.label_columns else None,
-        facts=summary.facts(findings),
-        notes=list(failures.shown_warnings),
+        ScoredRows.of(model, rows.X, numbers, findings.distances),
+        findings.labels(),
+        (findings.total - len(findings.unscored), len(findings.outliers)),
+        f"Outliers in {Path(rows.table.source).name}",
+        summary.facts(findings),
+        list(failures.shown_warnings),
     )

@@ -82,14 +82,20 @@ def detect(
     """Flag the outlying rows of a file, and say what makes them stand out."""
     from robustkit.cli import delivery, methods, model_input
     from robustkit.cli.findings import Findings
+    from robustkit.io.images import holds_images
 
     delivery.check(outputs, [file], save)
     request = model_input.Request(columns, exclude, text_column, lines)
     estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
-    table = model_input.read(file, request.applied_to(reading), quiet)
-    if request.wants_text(table):
-        methods.prepare_for_text(estimator, kernel_is_given=settings.kernel is not None)
-    rows = model_input.rows_to_fit(table, request, methods.kernel_of(estimator))
+    rows: model_input.ModelInput
+    if holds_images(file):
+        rows = model_input.with_enough(model_input.read_images(file, request, quiet))
+    else:
+        table = model_input.read(file, request.applied_to(reading), quiet)
+        if request.wants_text(table):
+            methods.prepare_for_text(estimator, kernel_is_given=settings.kernel is not None)
+        rows = model_input.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
-    delivery.deliver(Findings(rows, estimator, estimator.distances_), outputs, save)
+    found = Findings.of(rows, estimator, estimator.distances_)
+    delivery.show(delivery.write_files([found], outputs, save), outputs, save)

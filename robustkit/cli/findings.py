@@ -3,7 +3,7 @@
 import functools
 import itertools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -11,10 +11,10 @@ import pandas as pd
 
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
-from robustkit.estimators.explanation import top_reasons
+from robustkit.estimators.explanation import explains_columns, ranked_causes
 from robustkit.interfaces import Indices, Vector
-from robustkit.io.tables import Table, roles
-from robustkit.io.tables.names import unique_names
+from robustkit.io.tables import roles
+from robustkit.io.tables.blocks import spread
 from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
 from robustkit.io.tables.table import as_text
 
@@ -26,6 +26,8 @@ _TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED)
 class FlaggedRow(NamedTuple):
     #: Among the data rows, from 1.
     row: int
+    #: In the table of the findings.
+    position: int
     distance: float
     #: Columns or k-grams, with their share of the distance.
     reasons: list[tuple[str, float]]
@@ -37,38 +39,74 @@ class Findings:
     model: Any
     #: Of the scored rows.
     distances: Vector
+    #: The numbers of such rows in the file, from 1.
+    outliers: Indices
+    unscored: Indices
+    #: The number of data rows. Of a file that came in blocks, `rows` has only some.
+    total: int
     #: None if the model was fitted on these rows.
     model_file: Path | None = None
 
-    @functools.cached_property
-    def flagged(self) -> Indices:
-        """Positions among the scored rows."""
-        return np.flatnonzero(self.distances > self.model.cutoff_)
+    @classmethod
+    def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
+        numbers = rows.table.rows + 1
+        outliers = numbers[rows.scored[distances > model.cutoff_]]
+        return cls(rows, model, distances, outliers, numbers[rows.unscored], len(numbers), file)
 
-    @property
-    def outliers(self) -> list[int]:
-        """Row numbers, from 1."""
-        return (self.rows.scored[self.flagged] + 1).tolist()
+    @classmethod
+    def scored(cls, rows: ModelInput, model: Any, file: Path) -> Self:
+        return cls.of(
+            rows, model, model.distance(rows.X) if len(rows.scored) else np.empty(0), file
+        )
 
-    @property
-    def unscored(self) -> list[int]:
-        return (np.flatnonzero(~self.rows.features.complete) + 1).tolist()
+    def followed_by(self, other: "Findings", farthest: int, cells: int) -> Self:
+        """Keep the `farthest` rows, the first unscored one, and a sample of so many `cells`."""
+        count = cells // len(self.rows.table.columns)
+        first, second = self._excerpt(farthest, count), other._excerpt(farthest, count)
+        return attrs.evolve(
+            self,
+            rows=first.rows.followed_by(second.rows),
+            distances=np.r_[first.distances, second.distances],
+            outliers=np.r_[self.outliers, other.outliers],
+            unscored=np.r_[self.unscored, other.unscored],
+            total=self.total + other.total,
+        )._excerpt(farthest, count)
+
+    def _excerpt(self, farthest: int, count: int) -> Self:
+        rows, order = self.rows, np.argsort(-self.distances, kind="stable")
+        flagged = np.count_nonzero(self.distances > self.model.cutoff_)
+        kept = np.union1d(
+            order[: max(1, min(farthest, flagged))], spread(rows.table.rows[rows.scored], count)
+        )
+        taken = rows.take(np.union1d(rows.scored[kept], rows.unscored[:1]))
+        return attrs.evolve(self, rows=taken, distances=self.distances[kept])
+
+    def results(self) -> dict[str, Any]:
+        """The columns that the output gets."""
+        return dict(
+            zip(RESULT_NAMES, (self.distances, self.distances > self.model.cutoff_), strict=True)
+        )
 
     def worst(self, count: int) -> list[FlaggedRow]:
         """The flagged rows with the largest distances."""
-        chosen = self.flagged[np.argsort(-self.distances[self.flagged], kind="stable")[:count]]
+        flagged = np.flatnonzero(self.distances > self.model.cutoff_)
+        chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
         if not len(chosen):
             return []
-        reasons = top_reasons(self.model, take(self.rows.X, chosen), _MOST_REASONS)
+        causes = ranked_causes(self.model, take(self.rows.X, chosen), _MOST_REASONS)
+        names = self.rows.used if explains_columns(self.model.model_) else None
+        reasons = [[(names[c.column] if names else c.name, c.share) for c in row] for row in causes]
         return [
-            FlaggedRow(int(self.rows.scored[at]) + 1, float(self.distances[at]), because)
-            for at, because in zip(chosen, reasons, strict=True)
+            FlaggedRow(
+                int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), because
+            )
+            for at, row, because in zip(chosen, self.rows.scored[chosen], reasons, strict=True)
         ]
 
     @functools.cached_property
     def label_columns(self) -> list[str]:
         """The skipped columns that are worth showing beside a row."""
-        table, ranks = self.rows.table, {}
+        table, ranks = self.rows.table.sample or self.rows.table, {}
         for name, reason in itertools.islice(self.rows.features.skipped.items(), 20):
             role = roles.role_of(table, name) or reason
             if role in _TELLING and len(as_text(table[name][:1000]).unique()) > 1:
@@ -80,11 +118,3 @@ class Findings:
         table, scored = self.rows.table, self.rows.scored
         cells = {name: table.text(name).take(scored).to_pylist() for name in self.label_columns}
         return pd.DataFrame(cells, index=range(len(scored)))
-
-    def annotated(self) -> Table:
-        """The input with the results beside it, under names that it does not have yet."""
-        table, scored = self.rows.table, self.rows.scored
-        distances, flags = np.full(len(table), np.nan), np.full(len(table), None, dtype=object)
-        distances[scored], flags[scored] = self.distances, self.distances > self.model.cutoff_
-        names = unique_names(RESULT_NAMES, taken=table.names)
-        return table.with_columns(dict(zip(names, (distances, flags), strict=True)))

@@ -9,6 +9,7 @@ from robustkit.cli.terminal import wants_progress
 from robustkit.estimators.components import ours
 from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
+from robustkit.runtime import execution
 
 #: The library's advice names parameters, where a user of the command needs flags.
 _PARAMETER = re.compile(
@@ -58,15 +59,13 @@ def kernel_of(estimator: Any) -> Any:
 @contextlib.contextmanager
 def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
     """Show progress on a terminal, and reword the estimator's errors for the command line."""
-    estimator.set_params(verbose=wants_progress(quiet))
     try:
-        yield
+        with execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)):
+            yield
     except (ValueError, MemoryError) as error:
         if len(error.args) == 1 and isinstance(error.args[0], str):
             error.args = (_in_flags(error.args[0]),)
         raise
-    finally:
-        estimator.set_params(verbose=False)
 
 
 def _in_flags(message: str) -> str:

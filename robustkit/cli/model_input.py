@@ -1,24 +1,30 @@
 """From a file to the rows that a model is fitted on."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
 import pandas as pd
-from attrs.validators import deep_iterable, in_, instance_of, optional
+import pyarrow as pa
+from attrs.validators import deep_iterable, deep_mapping, in_, instance_of, optional
 
+from robustkit.cli import methods
 from robustkit.cli.options import Reading
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Indices
+from robustkit.io import images
 from robustkit.io.tables import Features, ReadOptions, Table, read_table, roles, select_features
-from robustkit.io.tables.names import listed, quoted, resolve
+from robustkit.io.tables import table as tables
+from robustkit.io.tables.names import listed, quoted, resolve, unique_names
 from robustkit.io.tables.selection import NOT_CHOSEN
-from robustkit.runtime import execution, stage
+from robustkit.runtime import execution
 
-_NAMES = optional(deep_iterable(instance_of(str), instance_of(list)))
+_TEXTS = deep_iterable(instance_of(str), instance_of(list))
 #: The column of texts, in the formats that have just one.
 _TEXT_COLUMNS = {"lines": "text", "FASTA": "sequence"}
 
@@ -57,13 +63,21 @@ class Schema:
     #: The ``input_kind`` of the kernel.
     kind: str = attrs.field(validator=in_(("numeric", "table", "text")))
     #: None if the model was fitted, in Python, on an array.
-    columns: list[str] | None = attrs.field(validator=_NAMES)
+    columns: list[str] | None = attrs.field(validator=optional(_TEXTS))
     #: None if it is not known which columns are not numbers.
-    categorical: list[str] | None = attrs.field(default=None, validator=_NAMES)
+    categorical: list[str] | None = attrs.field(default=None, validator=optional(_TEXTS))
     #: The number of columns in the training data, if they had no names.
     width: int | None = attrs.field(default=None, validator=optional(instance_of(int)))
     #: The format of the training file.
     format: str = attrs.field(default="text", validator=instance_of(str))
+    #: By column, the cells that were declared to be missing.
+    missing_codes: dict[str, list[str]] = attrs.field(
+        factory=dict, validator=deep_mapping(instance_of(str), _TEXTS, instance_of(dict))
+    )
+    #: The shape of one image, if the model was fitted on images.
+    image_shape: list[int] | None = attrs.field(
+        default=None, validator=optional(deep_iterable(instance_of(int), instance_of(list)))
+    )
 
     @property
     def names(self) -> list[str]:
@@ -92,28 +106,115 @@ class ModelInput:
             return frame.iloc[:, 0].to_numpy(dtype=object)
         return frame if self.schema.columns else frame.to_numpy()
 
-    def first_gap(self) -> str:
-        """Say why the first unscored row is so."""
-        row = int(self.features.complete.argmin())
-        if self.schema.kind == "text":
-            return f"row {row + 1} is empty"
-        name = self.used[int(self.features.frame.iloc[row].isna().to_numpy().argmax())]
-        cell = self.table.text(name)[row].as_py().strip()
-        return f"row {row + 1}, column {quoted(name)} is {quoted(cell) if cell else 'empty'}"
-
     @property
     def used(self) -> Sequence[str]:
         """The columns of the frame, as the file spells them."""
         return self.features.sources
 
+    @property
+    def unscored(self) -> Indices:
+        return np.delete(np.arange(len(self.table)), self.scored)
+
+    def first_gap(self) -> str:
+        """Say why the first unscored row is so."""
+        row = int(self.unscored[0])
+        where = f"row {self.table.rows[row] + 1}"
+        if self.schema.kind == "text":
+            return f"{where} is empty"
+        name = self.used[int(self.features.frame.iloc[row].isna().to_numpy().argmax())]
+        cell = self.table.text(name)[row].as_py().strip()
+        return f"{where}, column {quoted(name)} is {quoted(cell) if cell else 'empty'}"
+
+    def take(self, rows: Indices) -> Self:
+        features = attrs.evolve(self.features, frame=self.features.frame.iloc[rows])
+        return attrs.evolve(self, table=self.table.take(rows), features=features)
+
+    def followed_by(self, other: "ModelInput") -> Self:
+        frame = pd.concat([self.features.frame, other.features.frame], ignore_index=True)
+        features = attrs.evolve(self.features, frame=frame)
+        return attrs.evolve(self, table=self.table.followed_by(other.table), features=features)
+
+    def annotated(self, results: Mapping[str, Any]) -> Table:
+        """The table with results for its scored rows, under names that it does not have yet."""
+        names = unique_names(results, taken=self.table.names)
+        if names != list(results):
+            warnings.warn(
+                f"the input's own columns are kept, so the results are {', '.join(names)}",
+                stacklevel=2,
+            )
+        places = np.full(len(self.table), -1)
+        places[self.scored] = np.arange(len(self.scored))
+        picks = pa.array(places, mask=places < 0)
+        columns = (pa.array(values, from_pandas=True).take(picks) for values in results.values())
+        numeric = set(self.used) - set(self.categorical)
+        table = attrs.evolve(self.table, measurements=numeric)
+        return table.with_columns(dict(zip(names, columns, strict=True)))
+
+    @property
+    def categorical(self) -> list[str]:
+        """Those of the `used` columns that do not hold numbers."""
+        kinds = zip(self.used, self.features.frame.dtypes, strict=False)
+        return [name for name, dtype in kinds if dtype.kind != "f"]
+
+
+@attrs.frozen(eq=False)
+class ImageInput(ModelInput):
+    """A stack of images. Its table has their names, and its columns are their pixels."""
+
+    pixels: Any
+
+    @classmethod
+    def read(cls, path: Path, in_colour: bool = False) -> Self:
+        if path.is_dir() or images.is_picture_name(path):
+            pictures = images.read_pictures(path)
+            pixels = (pictures.in_colour() if in_colour else pictures).pixels
+            column, name = tables.text_column([file.name for file in pictures.paths]), "file"
+        else:
+            pixels = images.read_array(path)
+            column, name = pa.chunked_array([np.arange(1, len(pixels) + 1)]), "image"
+        table = Table([column], [name], tables.Dialect(format="images"), source=str(path))
+        places = itertools.product(*(range(1, size + 1) for size in pixels.shape[1:]))
+        names = [f"pixel {'/'.join(map(str, place))}" for place in places]
+        features = Features(
+            pd.DataFrame(), {"file": roles.IDENTIFIERS} if name == "file" else {}, names
+        )
+        schema = Schema(
+            kind="numeric",
+            columns=None,
+            width=len(names),
+            format="images",
+            image_shape=list(pixels.shape[1:]),
+        )
+        return cls(table, features, schema, pixels)
+
+    @functools.cached_property
+    def scored(self) -> Indices:
+        return np.flatnonzero(np.isfinite(self.pixels).reshape(len(self.pixels), -1).all(axis=1))
+
+    @functools.cached_property
+    def X(self) -> Any:
+        rows = self.pixels.reshape(len(self.pixels), -1)
+        return rows[self.scored] if len(self.unscored) else rows
+
+    def first_gap(self) -> str:
+        return f"image {self.unscored[0] + 1} has a pixel that is not a number"
+
 
 def read(file: Path, options: ReadOptions, quiet: bool) -> Table:
-    with execution(1, wants_progress(quiet)), stage("Reading"):
+    with execution(1, wants_progress(quiet)):
         return read_table(file, options)
 
 
-def rows_to_fit(table: Table, request: Request, kernel: Any) -> ModelInput:
-    """Take from a table what the kernel can use."""
+def read_images(path: Path, request: Request, quiet: bool, in_colour: bool = False) -> ImageInput:
+    if any(attrs.astuple(request)):
+        raise ValueError(f"{path} holds images, which have no columns or lines to choose from")
+    with execution(1, wants_progress(quiet)):
+        return ImageInput.read(path, in_colour)
+
+
+def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
+    """Take from a table what the estimator can use."""
+    kernel = methods.kernel_of(estimator)
     kind = getattr(kernel, "input_kind", None)
     if request.wants_text(table) or kind == "text":
         name = text_column(table, request.text_column or next(iter(request.columns or ()), None))
@@ -130,20 +231,24 @@ def rows_to_fit(table: Table, request: Request, kernel: Any) -> ModelInput:
         categorical=list(features.frame.select_dtypes(exclude="number").columns),
         width=None if table.has_header else len(table.columns),
         format=table.dialect.format,
+        missing_codes={n: list(c) for n, c in table.missing_codes.items() if n in features.sources},
     )
-    return with_enough(ModelInput(table, features, schema), minimum=2)
+    return with_enough(ModelInput(table, features, schema))
 
 
-def with_enough(rows: ModelInput, minimum: int) -> ModelInput:
-    n, source = len(rows.table), rows.table.source
-    if n < minimum:
-        raise ValueError(f"{source} has one data row, and a fit needs at least {minimum}")
-    if len(rows.scored) < minimum:
-        raise ValueError(
-            f"{source}: {n - len(rows.scored):,} of {n:,} rows lack a value ({rows.first_gap()}); "
-            "fill them in, or fit without those columns"
-        )
+def with_enough(rows: ModelInput) -> ModelInput:
+    if len(rows.table) < 2:
+        raise ValueError(f"{rows.table.source} has one data row, and a fit needs at least 2")
+    if len(rows.scored) < 2:
+        raise too_many_gaps(rows, len(rows.unscored), len(rows.table))
     return rows
+
+
+def too_many_gaps(rows: ModelInput, count: int, total: int) -> ValueError:
+    return ValueError(
+        f"{rows.table.source}: {count:,} of {total:,} rows lack a value ({rows.first_gap()}); "
+        "fill them in, or fit without those columns"
+    )
 
 
 def text_column(table: Table, request: str | None) -> str:

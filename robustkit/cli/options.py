@@ -46,7 +46,7 @@ reading = partial(option, rich_help_panel="Reading (guessed unless given)")
 File = Annotated[
     Path,
     typer.Argument(
-        help="CSV, TSV, .xlsx, Parquet, .npy or FASTA; - is standard input.",
+        help="CSV, TSV, .xlsx, Parquet, .npy, FASTA or a folder of images; - is standard input.",
         metavar="FILE",
         readable=False,
     ),
@@ -72,7 +72,7 @@ class Outputs:
     output: Annotated[
         Path | None,
         results(
-            "Write the input with distance and outlier columns (.csv, .tsv, .xlsx, .parquet or -).",
+            "Write the input with the results beside it (.csv, .tsv, .xlsx, .parquet or -).",
             "--output",
             "-o",
             metavar="FILE",
@@ -103,4 +103,8 @@ class Reading:
     ] = None
     sheet: Annotated[
         str | None, reading("A workbook's sheet, by name or position.", metavar="NAME")
+    ] = None
+    na_values: Annotated[
+        list[str] | None,
+        reading("Codes for a missing value, such as -999,n.m. or age=99.", metavar="CODES"),
     ] = None

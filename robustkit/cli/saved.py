@@ -1,5 +1,6 @@
 """A saved model, and the rows of a new file as that model takes them."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -7,12 +8,16 @@ import attrs
 
 from robustkit.cli import model_input
 from robustkit.cli.model_input import ModelInput, Request, Schema
+from robustkit.cli.options import Reading
 from robustkit.estimators.detector import Detector
 from robustkit.io import models
-from robustkit.io.tables import Features, Table, match_features, select_features
+from robustkit.io.images import holds_images
+from robustkit.io.tables import Features, Table, open_table, select_features
 from robustkit.io.tables.names import listed, match_names, resolve
-from robustkit.io.tables.selection import relabelled_features
+from robustkit.io.tables.oddities import Oddities
+from robustkit.io.tables.selection import matched_labels, relabelled_features
 from robustkit.io.tables.texts import FASTA_SUFFIXES
+from robustkit.runtime import track
 
 
 def save_detector(model: Any, schema: Schema, path: Path) -> None:
@@ -44,15 +49,67 @@ def completed(request: Request, schema: Schema, file: Path) -> Request:
     return request
 
 
-def rows_to_score(table: Table, request: Request, schema: Schema) -> ModelInput:
+def inputs_to_score(
+    file: Path, request: Request, reading: Reading, schema: Schema
+) -> Iterator[ModelInput]:
+    """Read a new file a block at a time, as the model takes it."""
+    if holds_images(file):
+        yield _images(file, request, schema)
+        return
+    with open_table(file, request.applied_to(reading, schema.names)) as blocks:
+        oddities, gaps, scored = Oddities(), None, 0
+        features = _reader(blocks.sample, request, schema, oddities)
+        for block in track(blocks, "Scoring", blocks.count):
+            rows = ModelInput(block, features(block), schema)
+            scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
+            if block.rows[-1] + 1 == blocks.rows:
+                oddities.warn(block.source)
+                if gaps is not None and not scored:
+                    raise model_input.too_many_gaps(gaps, blocks.rows, blocks.rows)
+            yield rows
+
+
+def _reader(
+    sample: Table, request: Request, schema: Schema, oddities: Oddities
+) -> Callable[[Table], Features]:
+    """Settle which columns the model gets, and return what takes them from a block."""
     if schema.kind == "text":
-        features = _texts(table, request, schema)
-    elif request.columns or schema.columns is None:
-        features = _in_given_order(table, request, schema)
+        name = _text_column(sample, request, schema)
+        return lambda block: model_input.text_features(block, name, schema.format == "FASTA")
+    if request.columns or schema.columns is None:
+        labels = _in_given_order(sample, request, schema)
     else:
-        _require_like_header(table, schema)
-        features = match_features(table, schema.columns, categorical=schema.categorical)
-    return model_input.with_enough(ModelInput(table, features, schema), minimum=1)
+        _require_like_header(sample, schema)
+        labels = matched_labels(sample, schema.columns)
+    categorical = schema.categorical
+    if categorical is None:
+        frame = relabelled_features(sample, labels, None, Oddities()).frame
+        categorical = list(frame.select_dtypes(exclude="number").columns)
+    codes = {
+        name: [*sample.missing_codes.get(name, ()), *schema.missing_codes.get(label, ())]
+        for name, label in labels.items()
+    }
+    return lambda block: relabelled_features(
+        attrs.evolve(block, missing_codes=codes), labels, categorical, oddities
+    )
+
+
+def _images(file: Path, request: Request, schema: Schema) -> ModelInput:
+    trained = schema.image_shape or [schema.width or len(schema.columns or ())]
+    rows = model_input.read_images(file, request, True, in_colour=trained[2:] == [3])
+    shapes = [[size for size in shape if size > 1] for shape in (rows.pixels.shape[1:], trained)]
+    is_flat = (
+        schema.columns is None and schema.kind == "numeric" and trained == [rows.pixels[0].size]
+    )
+    if not is_flat and (schema.image_shape is None or shapes[0] != shapes[1]):
+        fitted = f"images of shape {tuple(trained)}" if schema.image_shape else "a table or texts"
+        raise ValueError(
+            f"{file} has images of shape {rows.pixels.shape[1:]}, "
+            f"but the model was fitted on {fitted}"
+        )
+    if not len(rows.scored):
+        raise model_input.too_many_gaps(rows, len(rows.table), len(rows.table))
+    return rows
 
 
 def _inferred_schema(model: Any) -> Schema:
@@ -66,10 +123,11 @@ def _inferred_schema(model: Any) -> Schema:
         columns=names or None,
         categorical=None if kind == "table" else [],
         width=None if names else getattr(model, "n_features_in_", None),
+        image_shape=list(model.model_.layout.image_shape or ()) or None,
     )
 
 
-def _texts(table: Table, request: Request, schema: Schema) -> Features:
+def _text_column(table: Table, request: Request, schema: Schema) -> str:
     asked = request.text_column or next(iter(request.columns or ()), None)
     if asked is None and schema.columns:
         asked = match_names(schema.columns, table.names)[0]
@@ -82,12 +140,10 @@ def _texts(table: Table, request: Request, schema: Schema) -> Features:
                 f"{table.source} lacks the column {listed(schema.columns)} that the model was "
                 f"fitted on; give --lines, or --text-column with one of {listed(table.names)}"
             )
-    return model_input.text_features(
-        table, model_input.text_column(table, asked), schema.format == "FASTA"
-    )
+    return model_input.text_column(table, asked)
 
 
-def _in_given_order(table: Table, request: Request, schema: Schema) -> Features:
+def _in_given_order(table: Table, request: Request, schema: Schema) -> dict[str, str]:
     """Columns that go by order, because the user says so or because nothing has names."""
     count = len(schema.columns) if schema.columns else schema.width
     if request.columns:
@@ -101,8 +157,7 @@ def _in_given_order(table: Table, request: Request, schema: Schema) -> Features:
             f"the model takes {count} columns, not the {len(names)} of {table.source} "
             f"({listed(names)}); name them with --columns, in the model's order"
         )
-    labels = dict(zip(names, schema.columns or names, strict=True))
-    return relabelled_features(table, labels, schema.categorical)
+    return dict(zip(names, schema.columns or names, strict=True))
 
 
 def _require_like_header(table: Table, schema: Schema) -> None:

@@ -35,8 +35,8 @@ def score(
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
     request = saved.completed(model_input.Request(columns, None, text_column, lines), schema, file)
-    table = model_input.read(file, request.applied_to(reading, schema.names), quiet)
-    rows = saved.rows_to_score(table, request, schema)
     with methods.at_work(estimator, quiet):
-        distances = estimator.distance(rows.X)
-    delivery.deliver(Findings(rows, estimator, distances, model_file=model), outputs)
+        inputs = saved.inputs_to_score(file, request, reading, schema)
+        found = (Findings.scored(rows, estimator, model) for rows in inputs)
+        findings = delivery.write_files(found, outputs)
+    delivery.show(findings, outputs)

@@ -11,6 +11,7 @@ import numpy as np
 
 from robustkit.cli.findings import Findings, FlaggedRow
 from robustkit.cli.terminal import aligned, counted, printable
+from robustkit.interfaces import Indices
 from robustkit.io.tables import Table
 from robustkit.io.tables.names import shortened
 from robustkit.io.tables.selection import by_reason
@@ -26,12 +27,17 @@ def facts(findings: Findings) -> dict[str, str]:
     groups = by_reason(rows.features.skipped)
     used = counted(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
     found = {
-        "Read": f"{table.source}: {counted(len(table), 'row')} ({_dialect(table)})",
+        "Read": f"{table.source}: {counted(findings.total, 'row')} ({_dialect(table)})",
         "Note": "; ".join(table.notes),
         "Used": f"{used}: {_names(rows.used)}",
         "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
     }
-    if unscored := findings.unscored:
+    if table.dialect.format == "images":
+        shape = " x ".join(map(str, rows.schema.image_shape or ()))
+        found = {
+            "Read": f"{table.source}: {counted(findings.total, 'image')} of {shape}, a row each"
+        }
+    if len(unscored := findings.unscored):
         found["Unscored"] = (
             f"{counted(len(unscored), 'row')} with a missing value: {_ranges(unscored)} "
             f"({rows.first_gap()})"
@@ -43,7 +49,7 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": _model(findings), "Flagged": _verdict(findings)}
     is_fit_of_texts = findings.model_file is None and findings.rows.schema.kind == "text"
-    if is_fit_of_texts and not findings.outliers:
+    if is_fit_of_texts and not len(findings.outliers):
         lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
     if written:
         lines["Wrote"] = ", ".join(written)
@@ -60,18 +66,18 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     if worst := findings.worst(top):
         yield ""
         yield from _table(findings, worst)
-        if more := len(findings.flagged) - len(worst):
+        if more := len(findings.outliers) - len(worst):
             yield f"... and {more:,} more; raise --top, or write them all with --output"
 
 
 def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
     rows, model = findings.rows, findings.model
     return {
-        "rows": len(rows.table),
+        "rows": findings.total,
         "columns": list(rows.used),
         "cutoff": float(model.cutoff_),
-        "outliers": findings.outliers,
-        "unscored": findings.unscored,
+        "outliers": findings.outliers.tolist(),
+        "unscored": findings.unscored.tolist(),
         "skipped": rows.features.skipped,
         "worst": [
             {
@@ -79,7 +85,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
                 "distance": min(distance, sys.float_info.max),  # JSON has no infinity.
                 "reasons": [{"name": name, "share": float(share)} for name, share in reasons],
             }
-            for row, distance, reasons in findings.worst(top)
+            for row, position, distance, reasons in findings.worst(top)
         ],
         "model": _model_record(model),
         "notes": list(rows.table.notes),
@@ -113,12 +119,17 @@ def _model(findings: Findings) -> str:
 
 
 def _verdict(findings: Findings) -> str:
-    n, outliers, cutoff = len(findings.distances), findings.outliers, findings.model.cutoff_
-    if not outliers:
+    n, outliers, cutoff = (
+        findings.total - len(findings.unscored),
+        findings.outliers,
+        findings.model.cutoff_,
+    )
+    if not len(outliers):
         at = int(findings.distances.argmax())
+        row = findings.rows.table.rows[findings.rows.scored[at]] + 1
         return (
             f"0 of {counted(n, 'row')}: the largest distance, {findings.distances[at]:.4g} in row "
-            f"{findings.rows.scored[at] + 1}, is not above the cutoff {cutoff:.4g}"
+            f"{row}, is not above the cutoff {cutoff:.4g}"
         )
     return (
         f"{len(outliers):,} of {counted(n, 'row')} ({len(outliers) / n:.1%}) above the cutoff "
@@ -134,8 +145,8 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
     cells = {name: rows.table.text(name) for name in widths}
     explained = any(row.reasons for row in worst)
     lines = [["row", "distance", *map(_short, widths), "stands out in" * explained]]
-    for row, distance, reasons in worst:
-        labels = [shortened(cells[name][row - 1].as_py().strip(), widths[name]) for name in widths]
+    for row, position, distance, reasons in worst:
+        labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
         because = ", ".join(f"{_short(name)} {share:.0%}" for name, share in reasons)
         lines.append([str(row), f"{distance:#.4g}".rstrip("."), *labels, because])
     return aligned(lines, right={0, 1})
@@ -164,12 +175,10 @@ def _names(names: Sequence[str]) -> str:
     return ", ".join(map(_short, shown))
 
 
-def _ranges(numbers: Sequence[int]) -> str:
+def _ranges(numbers: Indices) -> str:
     """Such as ``25, 26, 36-39``."""
+    ends = np.flatnonzero(np.diff(numbers, append=-1) != 1)[: _MOST_RANGES + 1]
     parts = []
-    for _, group in itertools.groupby(enumerate(numbers), lambda item: item[1] - item[0]):
-        run = [number for _, number in group]
-        parts += [f"{run[0]}-{run[-1]}"] if len(run) > 2 else list(map(str, run))
-        if len(parts) > _MOST_RANGES:
-            return ", ".join([*parts[:_MOST_RANGES], "..."])
-    return ", ".join(parts)
+    for first, last in zip(numbers[np.r_[0, ends[:-1] + 1]], numbers[ends], strict=True):
+        parts += [f"{first}-{last}"] if last > first + 1 else list(map(str, range(first, last + 1)))
+    return ", ".join(parts[:_MOST_RANGES] + ["..."] * (len(parts) > _MOST_RANGES))

@@ -8,14 +8,15 @@ import lzma
 import os
 import re
 import sys
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from robustkit.io.outputs import STANDARD_STREAM
 
+#: Of a file that is held in memory.
 MAX_BYTES = 10**9
 
 #: What the standard library raises for a damaged, encrypted or exotic archive.
@@ -25,31 +26,7 @@ _COMPRESSIONS: dict[bytes, Any] = {
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-
-
-def source_name(path: str | os.PathLike[str]) -> str:
-    """What messages call the file."""
-    return "standard input" if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
-
-
-@contextlib.contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[str]:
-    """Put the file's name before what is wrong with it."""
-    try:
-        yield source_name(path)
-    except ValueError as error:
-        raise ValueError(f"{source_name(path)}: {error}") from error
-
-
-def read_contents(path: str | os.PathLike[str]) -> bytes:
-    """Read a file whole. A compressed file, or an archive of one file, is unpacked."""
-    if os.fspath(path) == STANDARD_STREAM:
-        if sys.stdin is None or sys.stdin.isatty():
-            raise ValueError("nothing is piped in; name a file, or pipe one into the command")
-        return _unpacked(_bounded(sys.stdin.buffer))
-    require_size(Path(path).stat().st_size)
-    with open(path, "rb") as file:
-        return _unpacked(_bounded(file))
+_PIECE = 2**22
 
 
 class TooLargeError(ValueError):
@@ -66,37 +43,90 @@ def require_size(size: int) -> None:
         raise TooLargeError(f"it holds more than the limit of {MAX_BYTES / 1e9:g} GB")
 
 
-def _bounded(stream: Any) -> bytes:
-    contents = io.BytesIO()
-    while piece := stream.read(2**24):
-        require_size(contents.tell() + len(piece))
-        contents.write(piece)
-    return contents.getvalue()
+def source_name(path: str | os.PathLike[str]) -> str:
+    """What messages call the file."""
+    return "standard input" if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
 
 
-def _unpacked(data: bytes) -> bytes:
+@contextlib.contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[str]:
+    """Put the file's name before what is wrong with it."""
     try:
-        for signature, opener in _COMPRESSIONS.items():
-            if re.match(signature, data):
-                with opener(io.BytesIO(data)) as stream:
-                    return _bounded(stream)
-        return _only_member(data) if data.startswith(b"PK\x03\x04") else data
-    except TooLargeError:
-        raise
+        yield source_name(path)
+    except ValueError as error:
+        raise ValueError(f"{source_name(path)}: {error}") from error
+
+
+@contextlib.contextmanager
+def open_contents(path: str | os.PathLike[str], *, whole: bool = True) -> Iterator[IO[bytes]]:
+    """Open a file so that it can be read more than once. A compressed one is unpacked.
+
+    What is piped in or unpacked is kept in memory if it is to be read `whole`, within the limit,
+    and otherwise in a temporary file.
+    """
+    with contextlib.ExitStack() as stack:
+
+        def copied(pieces: Iterator[bytes]) -> IO[bytes]:
+            copy = io.BytesIO() if whole else tempfile.SpooledTemporaryFile(_PIECE)  # noqa: SIM115
+            stack.enter_context(copy)
+            for piece in pieces:
+                require_size(whole * (copy.tell() + len(piece)))
+                copy.write(piece)
+            return copy
+
+        if os.fspath(path) != STANDARD_STREAM:
+            file: IO[bytes] = stack.enter_context(open(path, "rb"))
+            file = file if os.path.isfile(path) else copied(_pieces(file))
+        elif sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("nothing is piped in; name a file, or pipe one into the command")
+        else:
+            file = copied(_pieces(sys.stdin.buffer))
+        require_size(whole * size_of(file))
+        with _reporting_damage():
+            packed = _packed(file)
+        yield file if packed is None else copied(_unpacked(stack.enter_context(packed)))
+
+
+def size_of(file: IO[bytes]) -> int:
+    return file.seek(0, os.SEEK_END)
+
+
+def start_of(file: IO[bytes], size: int = 4096) -> bytes:
+    file.seek(0)
+    return file.read(size)
+
+
+def all_of(file: IO[bytes]) -> bytes:
+    require_size(size_of(file))
+    return start_of(file, -1)
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(_PIECE), b"")
+
+
+def _unpacked(stream: IO[bytes]) -> Iterator[bytes]:
+    with _reporting_damage():
+        yield from _pieces(stream)
+
+
+@contextlib.contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
     except (*_DAMAGE, zipfile.BadZipFile) as error:
         raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
 
 
-def _only_member(data: bytes) -> bytes:
-    """The one file in a ZIP archive. A workbook, which has many, is left as it is."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX")
-        ]
-        require_size(sum(member.file_size for member in members))
-        if len(members) != 1:
-            return data
-        with archive.open(members[0]) as stream:
-            return _bounded(stream)
+def _packed(file: IO[bytes]) -> IO[bytes] | None:
+    """What a compressed file holds, or an archive of one file. A workbook has many."""
+    start = start_of(file)
+    file.seek(0)
+    for signature, opener in _COMPRESSIONS.items():
+        if re.match(signature, start):
+            return opener(file)
+    if not start.startswith(b"PK\x03\x04"):
+        return None
+    with zipfile.ZipFile(file) as archive:
+        names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+        return archive.open(names[0]) if len(names) == 1 else None

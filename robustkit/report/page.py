@@ -63,14 +63,32 @@ def write_report(
     )
     known = None if distances is None else _per_row("distances", distances, m)
     rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
+    notes = [notes] if isinstance(notes, str) else list(notes)
+    counts = m, int(rows.flagged.sum())
+    write_page(path, model, X, rows, _label_table(labels, X, m), counts, title, facts or {}, notes)
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    model: Any,
+    X: Any,
+    rows: ScoredRows,
+    labels: pd.DataFrame,
+    counts: tuple[int, int],
+    title: str,
+    facts: Mapping[str, str],
+    notes: Sequence[str],
+) -> None:
+    """`counts` are those of the scored and the flagged rows, of which `X` may be an excerpt."""
     page = _template().render(
         title=title,
         rows=rows,
-        count=int(rows.flagged.sum()),
-        notes=[notes] if isinstance(notes, str) else list(notes),
-        table=FlaggedTable.of(model, X, rows, _label_table(labels, X, m)),
+        total=counts[0],
+        count=counts[1],
+        notes=notes,
+        table=FlaggedTable.of(model, X, rows, labels),
         figures=figures(model, X, rows),
-        sections={"Input": facts or {}, "Fit": fit_facts(model), "Settings": settings(model)},
+        sections={"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)},
     )
     with atomic_write(path) as file:
         file.write(page.encode())

@@ -16,7 +16,7 @@ from robustkit.studies.records import Dataset
 
 _LABEL_NAMES = ("outlier", "is_outlier", "anomaly", "is_anomaly", "label", "y", "class", "target")
 _READING: tuple[str, ...] = ("columns", "exclude", "encoding", "separator", "decimal", "header")
-_READING += ("skip_rows", "skip_footer", "sheet")
+_READING += ("skip_rows", "skip_footer", "sheet", "na_values")
 _WORDS = dict.fromkeys(("true", "yes", "outlier", "anomaly"), 1.0) | dict.fromkeys(
     ("false", "no", "inlier", "normal"), 0.0
 )
@@ -44,7 +44,8 @@ def read_dataset(
         A column of texts, to take as the rows. By default they are the columns of measurements.
     **reading
         For a table: ``columns``, ``exclude``, ``encoding``, ``separator``, ``decimal``,
-        ``header``, ``skip_rows``, ``skip_footer`` and ``sheet``, as for ``robustkit detect``.
+        ``header``, ``skip_rows``, ``skip_footer``, ``sheet`` and ``na_values``, as for
+        ``robustkit detect``.
     """
     if unknown := sorted(reading.keys() - set(_READING)):
         raise ValueError(f"{unknown[0]!r} is no way of reading; there are: {', '.join(_READING)}")
@@ -52,7 +53,8 @@ def read_dataset(
         X, cells = _read_arrays(path, labels or "y")
     else:
         chosen = {key: _as_list(reading.pop(key, ())) for key in ("columns", "exclude")}
-        table = read_table(path, ReadOptions(**reading))
+        codes = _as_list(reading.pop("na_values", ()))
+        table = read_table(path, ReadOptions(**reading, na_values=codes))
         name = _column(table, labels) if labels else _label_column(table)
         X, cells = _rows(table, name, text, **chosen), table.text(name).to_pylist()
     return Dataset(X, _outliers(cells, outlier, os.fspath(path)))
@@ -146,4 +148,4 @@ def _meaning(cell: str) -> str | float | None:
 
 
 def _as_list(names: Any) -> list[str]:
-    return [names] if isinstance(names, str) else list(map(str, names))
+    return list(map(str, [names] if np.isscalar(names) else names))

@@ -10,8 +10,8 @@ from typing import Any
 
 import attrs
 
-from robustkit.io.contents import read_contents
-from robustkit.io.decoding import to_utf8
+from robustkit.io.contents import open_contents
+from robustkit.io.decoding import Text
 from robustkit.studies.catalog import SHIPPED, SHIPPED_FOLDER
 from robustkit.studies.variants import Declaration, entries
 
@@ -51,7 +51,8 @@ def read(path: Path, quick: bool, data: str | os.PathLike[str] | None) -> dict[s
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    settings = _toml(to_utf8(read_contents(path), None, str(path))[0].decode())
+    with open_contents(path) as file:
+        settings = _toml(Text.of(file, None, str(path)).whole().decode())
     if (version := settings.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f"it has format {version!r}, and this robustkit reads format {FORMAT}")
     _refuse_unknown(settings, [*_KEYS, "quick"], "a study")

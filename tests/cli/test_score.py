@@ -1,8 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import robustkit
+from robustkit.cli import delivery
+from robustkit.io.tables import blocks
 from tests.cli.running import run
 from tests.cli.samples import SPOILED, parts, saved, sequences
 
@@ -120,3 +124,54 @@ def test_the_stored_description_of_the_input_stays_readable(model, tmp_path):
     robustkit.save(robustkit.load(model), tmp_path / "old", metadata={"input": stored})
     found = run("score", tmp_path / "old", saved(NEW, tmp_path / "new.csv"), "--json").json
     assert found["outliers"] == SPOILED
+
+
+@pytest.mark.parametrize("source", ["csv", "parquet"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
+def test_blocks_give_what_the_whole_file_gives(tmp_path, monkeypatch, source, suffix):
+    model = fitted(tmp_path, saved(parts(), tmp_path / "old.csv"), "--kernel", "linear")
+    frame, file, output = NEW.astype(str), tmp_path / f"new.{source}", tmp_path / f"out.{suffix}"
+    frame.loc[:12, "length"] = frame.loc[:12, "width"] = frame.loc[:12, "mass"] = ""
+    frame.loc[[20, 50], "mass"], frame.loc[[25, 26, 55], "length"] = "1.2.3", "-999"
+    saved(frame, file) if source == "csv" else frame.to_parquet(file)
+
+    def results():
+        found = run("score", model, file, "--json", "--top", 3, "-o", output).json
+        numbers = [row.pop("distance") for row in found["worst"]]
+        written = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}[suffix]
+        for row in found["worst"]:
+            row["reasons"] = [reason["name"] for reason in row["reasons"]]
+        return (found, run("score", model, file).out), numbers, written(output)
+
+    whole = results()
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)
+    in_blocks = results()
+    assert in_blocks[0] == whole[0]
+    assert len(whole[0][0]["warnings"]) == 2
+    np.testing.assert_allclose(in_blocks[1], whole[1])
+    pd.testing.assert_frame_equal(in_blocks[2], whole[2])
+
+
+def test_a_file_with_no_row_to_score_leaves_no_output(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)
+    file = saved(NEW.assign(length="", width="", mass=""), tmp_path / "new.csv")
+    assert "60 of 60 rows lack a value" in run("score", model, file, "-o", tmp_path / "o.csv").error
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_the_codes_of_the_fit_hold_for_new_files(tmp_path):
+    model = fitted(tmp_path, saved(parts(), tmp_path / "old.csv"), "--na-values", "-999")
+    new = NEW.copy()
+    new.loc[7, ["length", "width", "mass"]] = -999
+    found = run("score", model, saved(new, tmp_path / "new.csv"), "--json").json
+    assert (found["unscored"], found["outliers"]) == ([8], SPOILED)
+
+
+def test_the_report_of_blocks_counts_all_rows(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)
+    monkeypatch.setattr(delivery, "_PLOTTED_CELLS", 40)
+    run("score", model, saved(NEW, tmp_path / "new.csv"), "--report", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Rows scored</dt><dd>60<" in page
+    assert re.search(r"The plots show 1\d of the rows", page)
+    assert all(f'class="number">{row}</th>' in page for row in SPOILED)

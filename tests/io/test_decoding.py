@@ -1,9 +1,16 @@
+import io
+
 import pytest
 
-from robustkit.io.decoding import to_utf8
+from robustkit.io.decoding import Text
 
 RUSSIAN = "Сегодня утром в городе шёл сильный дождь, и все сидели дома"
 JAPANESE = "今日は朝から雨が降っていたので、家で本を読んでいました"
+
+
+def to_utf8(data, encoding, source):
+    text = Text.of(io.BytesIO(data), encoding, source)
+    return text.whole(), text.encoding
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_hidden_and_other_files_are_passed_over(tmp_path):
     (tmp_path / "b.png").rename(tmp_path / "b.PNG")
     for name in ("._a.png", "Thumbs.db"):
         (tmp_path / name).write_text("not an image")
-    assert [path.name for path in images.png_files(tmp_path)] == ["a.png", "b.PNG"]
+    assert [path.name for path in images.picture_files(tmp_path)] == ["a.png", "b.PNG"]
 
 
 def test_new_values_are_rounded_and_clipped(tmp_path):
@@ -65,7 +65,9 @@ def test_the_odd_image_is_named(tmp_path, odd, message):
         images.read_pictures(folder)
 
 
-@pytest.mark.parametrize(("kept", "message"), [(0, "is not a PNG file"), (200, "cannot be read")])
+@pytest.mark.parametrize(
+    ("kept", "message"), [(0, "is not a PNG or JPEG file"), (200, "cannot be read")]
+)
 def test_a_damaged_file_is_named(rng, tmp_path, kept, message):
     path = save(tmp_path, a=rng.integers(0, 255, (30, 30)).astype("u1")) / "a.png"
     path.write_bytes(path.read_bytes()[:kept])
@@ -91,3 +93,28 @@ def test_a_failed_write_leaves_earlier_output_whole(tmp_path, monkeypatch, failu
     assert sorted(path.name for path in out.iterdir()) == ["a.png", "b.png"]
     assert not images.read_pictures(out).pixels.any()
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png"])
+def test_an_image_is_turned_as_it_is_shown(tmp_path, suffix):
+    stored, exif = np.zeros((16, 32), "u1"), Image.Exif()
+    stored[:, :16], exif[0x0112] = 255, 6
+    Image.fromarray(stored).save(tmp_path / f"a.{suffix}", exif=exif)
+    images.write_pictures(tmp_path / "out", images.read_pictures(tmp_path))
+    with Image.open(tmp_path / f"out/a.{suffix}") as written:
+        assert (written.format, dict(written.getexif())) == (
+            "JPEG" if suffix == "jpg" else "PNG",
+            {},
+        )
+        np.testing.assert_allclose(np.asarray(written, int), np.rot90(stored, -1), atol=2)
+
+
+def test_the_transparent_value_of_a_16_bit_image_stays_so(tmp_path):
+    Image.fromarray(np.array([[500, 7, 9]], "u2")).save(tmp_path / "a.png", transparency=500)
+    pictures = images.read_pictures(tmp_path).with_pixels(np.array([[[490, 500, 9]]]))
+    images.write_picture(tmp_path / "b.png", pictures)
+    with Image.open(tmp_path / "b.png") as written:
+        assert (written.info["transparency"], np.asarray(written).tolist()) == (
+            500,
+            [[500, 501, 9]],
+        )

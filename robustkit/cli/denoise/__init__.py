@@ -9,7 +9,7 @@ import typer
 from robustkit.cli import options
 from robustkit.cli.options import fitting, results
 
-_FORMATS = "a table, a .npy array, or a folder of PNG files"
+_FORMATS = "a table, a .npy array, or a folder of PNG or JPEG files"
 
 
 @attrs.frozen
@@ -47,7 +47,7 @@ def denoise(
     ],
     noisy: Annotated[
         Path,
-        typer.Argument(help="What to denoise; also one PNG file.", metavar="NOISY", readable=False),
+        typer.Argument(help="What to denoise; also one image.", metavar="NOISY", readable=False),
     ],
     components: Annotated[
         str, fitting("A number of components, or a share of the variance such as 0.9.", metavar="N")
@@ -55,7 +55,7 @@ def denoise(
     output: Annotated[
         Path,
         results(
-            "A table (.csv, .tsv, .xlsx, .parquet or -), a .npy file, or a folder for PNG files.",
+            "A table (.csv, .tsv, .xlsx, .parquet or -), a .npy file, or a folder for images.",
             "--output",
             "-o",
             metavar="FILE",

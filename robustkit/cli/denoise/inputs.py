@@ -1,4 +1,4 @@
-"""The two inputs of ``denoise``: tables, arrays or PNG files, matched to each other."""
+"""The two inputs of ``denoise``: tables, arrays or image files, matched to each other."""
 
 import functools
 import math
@@ -14,10 +14,9 @@ from robustkit.cli import model_input
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Mask
 from robustkit.io import images
-from robustkit.io.contents import naming, source_name
+from robustkit.io.contents import source_name
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.tables import Features, ReadOptions, Table, match_features, select_features
-from robustkit.io.tables.arrays import load_array
 from robustkit.io.tables.selection import relabelled_features
 from robustkit.runtime import execution
 
@@ -81,11 +80,11 @@ def read_pair(
 def _read(
     path: Path, request: model_input.Request, reading: ReadOptions, like: Samples | None
 ) -> Samples:
-    if path.is_dir() or images.is_png_name(path):
+    if path.is_dir() or images.is_picture_name(path):
         pictures = images.read_pictures(path)
         return Samples(path, pictures.pixels, pictures=pictures)
     if path.suffix.lower() == ".npy":
-        array = _mapped(path)
+        array = images.read_array(path)
         if array.ndim > 2 or (array.ndim == 2 and not (request.columns or request.exclude)):
             return Samples(path, array)
     if like is None or like.table is None or like.features is None:
@@ -96,17 +95,6 @@ def _read(
         table = model_input.read(path, attrs.evolve(reading, expected=names), quiet=True)
         features = _matched(table, like.table, like.features)
     return Samples(path, features.frame.to_numpy(dtype=np.float64), table, features)
-
-
-def _mapped(path: Path) -> NDArray[Any]:
-    with naming(path):
-        array = load_array(path)
-    if array.ndim > 1 and (array.dtype.kind not in "biuf" or array.ndim > 4 or not array.size):
-        raise ValueError(
-            f"{path} holds {array.dtype} values of shape {array.shape}; save real numbers, as "
-            "rows (n, p) or as images (n, height, width) or (n, height, width, channels)"
-        )
-    return array
 
 
 def _matched(table: Table, trained: Table, used: Features) -> Features:

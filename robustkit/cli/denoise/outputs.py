@@ -1,4 +1,4 @@
-"""Where the results of ``denoise`` go: a table, an array or PNG files, and the preview."""
+"""Where the results of ``denoise`` go: a table, an array or image files, and the preview."""
 
 import math
 import os
@@ -75,13 +75,13 @@ def _form(output: Path, noisy: Samples) -> str:
     if suffix == ".npy":
         return "array"
     if noisy.pictures is not None:
-        if suffix == ".png" and len(noisy) == 1 and not output.is_dir():
+        if images.is_picture_name(output) and len(noisy) == 1 and not output.is_dir():
             return "picture"
         named_like_file = re.fullmatch(r"\.[a-z]+", suffix) or str(output) == STANDARD_STREAM
         if output.is_dir() or not (named_like_file or output.exists()):
             return "folder"
-        raise ValueError(f"cannot write PNG files to {output}; give a folder, or a .npy file")
-    if noisy.values.ndim > 2 or suffix == ".png":
+        raise ValueError(f"cannot write images to {output}; give a folder, or a .npy file")
+    if noisy.values.ndim > 2 or images.is_picture_name(output):
         choices = ".npy" if noisy.values.ndim > 2 else ".csv, .tsv, .xlsx, .parquet or .npy"
         raise ValueError(f"cannot write {noisy.name} as {output}; end the name in {choices}")
     width = noisy.values.shape[1] if noisy.table is None else len(noisy.table.columns)

@@ -1,34 +1,70 @@
 """Parquet and .npy files, whose columns have types."""
 
+import contextlib
 import io
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO, Any
 
+import attrs
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from robustkit.io.contents import TooLargeError, require_size
+from robustkit.io.contents import require_size
+from robustkit.io.tables.blocks import Blocks, block_size
 from robustkit.io.tables.table import Column, Dialect, Table, require_shape
 
 
-def read_parquet(data: bytes) -> Table:
+def read_parquet(source: IO[bytes], whole: bool) -> Blocks:
     from pyarrow import parquet
 
+    # This makes pandas tell Arrow of its periods, which would otherwise be read as counts.
+    pa.array(pd.period_range("2000", periods=1, freq="M"))
+    with _reporting_damage():
+        # With a buffer, a row group is read a page at a time.
+        file = parquet.ParquetFile(source, buffer_size=2**16, pre_buffer=False)
+        about, schema = file.metadata, file.schema_arrow
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+    require_shape(about.num_rows if whole else 1, about.num_columns)
+    require_size(whole * size)
+    row_bytes = max(8 * about.num_columns, size // max(1, about.num_rows), 1)
+    step = max(1, about.num_rows if whole else block_size(row_bytes) // row_bytes)
+    # This is what pandas calls an index without a name.
+    header = ["" if name.startswith("__index_level_") else name for name in schema.names]
+    index = _pandas_index(schema)
+
+    def read() -> Iterator[Table]:
+        with _reporting_damage():
+            for batch in (
+                [file.read(use_threads=False)]
+                if whole
+                else file.iter_batches(step, use_threads=False)
+            ):
+                batch.validate(full=True)
+                table = Table(
+                    pa.table(batch).columns, header, Dialect(format="Parquet", schema=schema)
+                )
+                names = zip(table.names, schema.names, strict=True)
+                yield attrs.evolve(table, index=[name for name, own in names if own in index])
+
+    return Blocks.of(read)
+
+
+def _pandas_index(schema: Any) -> list[Any]:
     try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        require_shape(about.num_rows, about.num_columns)
-        require_size(sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
-        table = file.read(use_threads=False)
-        table.validate(full=True)
-        columns, names = list(map(_decoded, table.columns)), table.column_names
-    except TooLargeError:
-        raise
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):
+        return []
+
+
+@contextlib.contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
     except (pa.ArrowException, OSError, ValueError) as error:
         raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
-    # This is what pandas calls an index without a name.
-    header = ["" if name.startswith("__index_level_") else name for name in names]
-    return Table(columns, header, Dialect(format="Parquet"))
 
 
 def load_array(source: bytes | Path) -> np.ndarray:
@@ -54,10 +90,6 @@ def read_npy(data: bytes) -> Table:
     require_shape(len(array), array.shape[1] if array.ndim == 2 else len(names or "1"))
     fields = [array[name] for name in names] if names else list(np.atleast_2d(array.T))
     return Table(list(map(_column, fields)), names, Dialect(format="npy"))
-
-
-def _decoded(column: Column) -> Column:
-    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
 
 
 def _column(values: np.ndarray) -> Column:

@@ -17,6 +17,8 @@ Row = list[str]
 _UNIT = re.compile(
     r"-|[(\[].*[)\]]|.{0,6}[/%\u00b0$\u00a3\u20ac].{0,6}|units?|a\.?u\.?|pp[mb]|deg|min|h|days?|years?"
     r"|[kMGcdmn\u00b5\u03bcu]?(?:[gmlLsVAWJNKC]|Hz|Pa|Wh|mol|bar)[23\u00b2\u00b3]?"
+    r"|(?:(?:cu|sq|fl)\.? )?(?:in|ft|yd|mi|oz)\.?|lbs?|b?hp|mp[gh]|kph|rpm|psi|gal|cc|cal|kcal|mmHg"
+    r"|secs?|hrs?|yrs?|USD|EUR|GBP"
 )
 _MISTYPED = re.compile(r"^[-<>~]? ?\d|\d[.,]\d")
 #: A header of numbers at uneven steps needs this many, so that their order is not chance.
@@ -34,6 +36,8 @@ class Layout:
     first_data: int
     header: Row | None
     width: int
+    #: The columns that hold numbers.
+    numeric: Sequence[int]
     #: Whether the header was told from data only by the order of its numbers.
     has_numeric_header: bool = False
 
@@ -46,12 +50,12 @@ def find_layout(head: Sequence[Row], gaps: Sequence[int], options: ReadOptions) 
     body = Body.of(head)
     top, named = _find_top(head, gaps, body, options)
     if not (named if options.header is None else options.header):
-        return Layout(top, top, None, max(body.width, len(head[top])))
+        return Layout(top, top, None, max(body.width, len(head[top])), body.numeric)
     header = body.aligned(_uncommented(head[top], body.width))
     below = head[top + 1 : top + 3]
     first_data = top + 1 + len(list(itertools.takewhile(body.is_subheading, below)))
     guessed = options.header is None and body.is_data(head[top])
-    return Layout(top, first_data, header, len(header), guessed)
+    return Layout(top, first_data, header, len(header), body.numeric, guessed)
 
 
 def _find_top(
@@ -71,7 +75,7 @@ def _find_top(
             return at, True
     if candidates := [at for at in range(start) if body.could_be_header(head[at])]:
         return max(candidates, key=lambda at: (*body.merit(head[at]), at)), True
-    while start and not any(map(is_word, head[start - 1])) and not _is_decoration(head[start - 1]):
+    while start and not any(map(is_word, head[start - 1])) and not is_decoration(head[start - 1]):
         start -= 1  # A data row that is mostly missing.
     start = min(start, reach - 1)
     return start, body.labels_columns(head[start], head[start + 1 :])
@@ -117,18 +121,19 @@ class Body:
 
     def could_be_header(self, row: Row) -> bool:
         wide = 2 * self.filled(row) >= len(self.used)
-        return wide and bool(self._names(row)) and not _is_decoration(row)
+        return wide and bool(self._names(row)) and not is_decoration(row)
 
     def is_new_header(self, row: Row, above: Sequence[Row]) -> bool:
         names = [_cell(row, at) for at in self.used]
         plain = all(is_word(name) and not _MISTYPED.search(name) for name in names)
         return plain and len(self.numeric) == 1 < len(names) and row not in above
 
-    def merit(self, row: Row) -> tuple[bool, int, int, bool]:
+    def merit(self, row: Row) -> tuple[bool, int, int, bool, int]:
         """A header names more columns than a title, a row of group names or a row with a typo."""
         names = self._names(row)
         mistyped = any(map(_MISTYPED.search, names))
-        return not self.is_units(row), len(names), self.filled(row), not mistyped
+        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        return not self.is_units(row), len(names), self.filled(row), not mistyped, -units
 
     def _names(self, row: Row) -> set[str]:
         return {
@@ -146,12 +151,12 @@ class Body:
         return all(map(_UNIT.fullmatch, cells))
 
     def is_subheading(self, row: Row) -> bool:
+        """Units that are not known as such show as words, with a dash where there is none."""
         cells = self.over_numbers(row)
-        return (
-            self.is_units(row)
-            or _is_decoration(row)
-            or (len(cells) > 1 and all(map(is_word, cells)))
-        )
+        words = sum(map(is_word, cells))
+        blanks = sum(cell in ("", "-", "--", "\u2013", "\u2014") for cell in cells)
+        wordy = words > 1 and words >= blanks and words + blanks == len(cells)
+        return wordy or self.is_units(row) or is_decoration(row)
 
     def aligned(self, header: Row) -> Row:
         """R's ``write.table`` puts no cell above its row names."""
@@ -215,6 +220,6 @@ def _is_apart(labels: Sequence[float], rows: Sequence[Sequence[float]]) -> bool:
     return min(sizes) > 3 * typical or 3 * max(sizes) < typical
 
 
-def _is_decoration(row: Row) -> bool:
+def is_decoration(row: Row) -> bool:
     """A code fence, a ruled line or a bare comment mark."""
     return bool(re.fullmatch(r"```.*|#+|[-=_*: ]{4,}", "".join(row).strip()))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from robustkit.interfaces import Indices, Vector
 from robustkit.io.tables.cells import Number, evident_decimal, is_missing, read_number
 from robustkit.io.tables.names import quoted
-from robustkit.io.tables.table import Column, Table, is_text
+from robustkit.io.tables.table import Column, Table, as_text, is_text
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +21,9 @@ class Numbers:
     values: Vector
     #: The rows whose cell is neither a number nor a word for a missing one.
     unread: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
+    #: The decimal mark, if the cells are text and any has a mark, and the usual unit.
+    mark: str | None = None
+    unit: str = ""
 
     @property
     def present(self) -> Vector:
@@ -40,23 +43,48 @@ def spread_sample(column: Column, size: int = 200) -> list[str]:
 
 def read_numbers(table: Table, name: str) -> Numbers:
     """Read a column as numbers, as far as it goes."""
-    if holds_numbers(table[name]):
-        return Numbers(_finite(table[name].cast(pa.float64(), safe=False)))
-    if _has_decimal_points(table) and is_text(table[name]):
+    numbers = _read(table, name)
+    codes = [read_number(code) for code in table.missing_codes.get(name, ())]
+    if values := [code.point for code in codes if code and code.point is not None]:
+        if table[name].type == pa.float32():
+            values = np.array(values, np.float32).tolist()
+        return attrs.evolve(
+            numbers, values=np.where(np.isin(numbers.values, values), np.nan, numbers.values)
+        )
+    return numbers
+
+
+def _read(table: Table, name: str) -> Numbers:
+    column = table[name]
+    if holds_numbers(column):
+        return Numbers(_finite(column.cast(pa.float64(), safe=False)))
+    # A block of a file follows the notation of the whole.
+    usual = None if table.sample is None else _read(table.sample, name)
+    if _has_decimal_points(table) and is_text(column) and (usual is None or usual.mark != ","):
         with contextlib.suppress(pa.ArrowInvalid):
-            return Numbers(_finite(table[name].cast(pa.float64())))
-    text = pc.utf8_trim_whitespace(table.text(name))
-    mark = _decimal_mark(table, name, text)
-    if mark == "," and not pc.any(pc.match_substring(text, ".")).as_py():
+            return Numbers(
+                _finite(column.cast(pa.float64())),
+                mark="." if _has_any(column[:1000], ".") else None,
+            )
+    text = pc.utf8_trim_whitespace(as_text(column))
+    mark = (usual and usual.mark) or _decimal_mark(table, name, text)
+    shown = mark if _has_any(text, ".") or _has_any(text, ",") else None
+    if mark == "," and not _has_any(text, "."):
         with contextlib.suppress(pa.ArrowInvalid):
-            return Numbers(_with_mark(text))
+            return Numbers(_with_mark(text), mark=shown)
     pattern = rf"^-?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
     plain = pc.match_substring_regex(text, pattern).to_numpy()
     values = np.empty(len(text))
     values[plain] = _with_mark(text.filter(plain))
-    rest = _read_one_by_one(text.filter(~plain), mark, int(plain.sum()))
+    rest = _read_one_by_one(
+        text.filter(~plain), mark, int(plain.sum()), usual.unit if usual else None
+    )
     values[~plain] = rest.values
-    return Numbers(values, np.flatnonzero(~plain)[rest.unread])
+    return Numbers(values, np.flatnonzero(~plain)[rest.unread], shown, rest.unit)
+
+
+def _has_any(text: Column, mark: str) -> bool:
+    return bool(pc.any(pc.match_substring(text, mark)).as_py())
 
 
 def _with_mark(text: Column) -> Vector:
@@ -75,7 +103,7 @@ def _has_decimal_points(table: Table) -> bool:
     return dialect.decimal == "." or (dialect.decimal is None and dialect.separator != ";")
 
 
-def _read_one_by_one(text: Column, mark: str, plain_count: int) -> Numbers:
+def _read_one_by_one(text: Column, mark: str, plain_count: int, unit: str | None) -> Numbers:
     """Read the cells that are more than digits; `plain_count` others were just that."""
     coded = text.combine_chunks().dictionary_encode()
     cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
@@ -84,11 +112,11 @@ def _read_one_by_one(text: Column, mark: str, plain_count: int) -> Numbers:
     for number, count in zip(numbers, np.bincount(codes).tolist(), strict=True):
         if number:
             units[number.unit] += count
-    unit = units.most_common(1)[0][0]
+    unit = units.most_common(1)[0][0] if unit is None else unit
     values = _finite([_value(number, mark, unit) for number in numbers])
     unread = np.isnan(values)
     unread[unread] = [not is_missing(cells[at]) for at in np.flatnonzero(unread)]
-    return Numbers(values[codes], np.flatnonzero(unread[codes]))
+    return Numbers(values[codes], np.flatnonzero(unread[codes]), mark, unit)
 
 
 def _value(number: Number | None, mark: str, unit: str) -> float | None:
@@ -102,7 +130,7 @@ def _decimal_mark(table: Table, name: str, text: Column) -> str:
     if dialect.decimal and dialect.decimal_is_given:
         return dialect.decimal
     other = "," if dialect.decimal == "." else "."
-    if dialect.decimal and not pc.any(pc.match_substring(text, other)).as_py():
+    if dialect.decimal and not _has_any(text, other):
         return dialect.decimal
     cells = spread_sample(text.filter(pc.match_substring_regex(text, "[.,]")))
     if mark := evident_decimal(cells, dialect.decimal):

@@ -1,15 +1,20 @@
 """Telling a file's format from its content, which is more often right than its name."""
 
+import contextlib
 import os
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 import attrs
 
-from robustkit.io.contents import naming, read_contents
-from robustkit.io.decoding import to_utf8
+from robustkit.io.contents import all_of, naming, open_contents, require_size, size_of, start_of
+from robustkit.io.decoding import Text
 from robustkit.io.tables import arrays, texts
+from robustkit.io.tables.blocks import Blocks
 from robustkit.io.tables.delimited import read_delimited
+from robustkit.io.tables.names import resolve
 from robustkit.io.tables.table import ReadOptions, Table
 from robustkit.io.tables.workbook import read_workbook
 
@@ -36,33 +41,64 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     ValueError
         If the file is damaged, ambiguous, too large or without rows. The message names it.
     """
-    with naming(path) as source:
-        table = _parse(read_contents(path), options or ReadOptions(), source)
-        if not len(table):
-            raise ValueError("it has no data rows")
-    return attrs.evolve(table, source=source)
+    with open_table(path, options or ReadOptions(), whole=True) as blocks:
+        return blocks.sample
 
 
-def _parse(data: bytes, options: ReadOptions, source: str) -> Table:
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, options, source)
+@contextlib.contextmanager
+def open_table(
+    path: str | os.PathLike[str], options: ReadOptions, *, whole: bool = False
+) -> Iterator[Blocks]:
+    """Like `read_table`, but delimited text and Parquet come in blocks, and may be of any size."""
+    with contextlib.ExitStack() as stack:
+        with naming(path) as source:
+            file = stack.enter_context(open_contents(path, whole=whole))
+            found = _parse(file, options, source, whole)
+            blocks = found if isinstance(found, Blocks) else Blocks.of(lambda: [found])
+            if not blocks.rows:
+                raise ValueError("it has no data rows")
+            codes = _missing_codes(options.na_values or (), blocks.sample.names)
+        yield blocks.map(
+            lambda table: attrs.evolve(table, source=source, file=file, missing_codes=codes)
+        )
+
+
+def _parse(file: IO[bytes], options: ReadOptions, source: str, whole: bool) -> Table | Blocks:
+    start = start_of(file)
+    if start.startswith(b"PK\x03\x04"):
+        return read_workbook(all_of(file), options, source)
     if options.sheet is not None:
         raise ValueError("it is not an .xlsx workbook, so it has no sheets; leave out --sheet")
-    if re.match(rb"PAR1[\x00-\x08\x15-\x19]", data):
-        return arrays.read_parquet(data)
-    if data.startswith(b"\x93NUMPY"):
-        return arrays.read_npy(data)
-    _refuse(data, _FOREIGN)
-    data, encoding = to_utf8(data, options.encoding, source)
-    data = data.removesuffix(b"\x1a")  # DOS marks the end of a file so.
-    if not data or data.isspace():
+    if re.match(rb"PAR1[\x00-\x08\x15-\x19]", start):
+        return arrays.read_parquet(file, whole)
+    if start.startswith(b"\x93NUMPY"):
+        return arrays.read_npy(all_of(file))
+    _refuse(start, _FOREIGN)
+    text = Text.of(file, options.encoding, source)
+    if not (start := text.start()):
         raise ValueError("it is empty")
-    if options.lines:
-        return texts.read_lines(data, encoding, options)
-    if texts.is_fasta(data) or Path(source).suffix.lower() in texts.FASTA_SUFFIXES:
-        return texts.read_fasta(data, encoding)
-    _refuse(data, _FOREIGN_TEXT)
-    return read_delimited(data, encoding, options)
+    if (
+        options.lines
+        or texts.is_fasta(start)
+        or Path(source).suffix.lower() in texts.FASTA_SUFFIXES
+    ):
+        require_size(size_of(file))
+        if options.lines:
+            return texts.read_lines(text.whole(), text.encoding, options)
+        return texts.read_fasta(text.whole(), text.encoding)
+    _refuse(start, _FOREIGN_TEXT)
+    return read_delimited(text, options, whole)
+
+
+def _missing_codes(requests: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
+    """Read ``-999,n.m.``, which holds for all columns, and ``age=99``."""
+    codes: dict[str, list[str]] = {}
+    for request in requests:
+        for part in filter(None, map(str.strip, request.split(","))):
+            column, _, code = part.rpartition("=")
+            for name in resolve([column], names, "--na-values") if column else names:
+                codes.setdefault(name, []).append(code.strip())
+    return codes
 
 
 def _refuse(data: bytes, formats: dict[bytes, str]) -> None:

@@ -1,10 +1,10 @@
 """From the rows of a text file or a sheet to a table: without titles, empty rows and totals."""
 
+import array
 import itertools
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,20 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustkit.interfaces import Indices
-from robustkit.io.tables.cells import evident_decimal, is_missing, is_number, is_word
-from robustkit.io.tables.layout import Layout, Row, find_layout
+from robustkit.io.tables.blocks import Blocks
+from robustkit.io.tables.cells import evident_decimal, is_word
+from robustkit.io.tables.footers import Footer
+from robustkit.io.tables.layout import Layout, Row, find_layout, is_decoration
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
 
 #: The layout is judged from this many rows, which bounds the length of a preamble.
 HEAD_ROWS = 200
 _CELLS_AT_ONCE = 500_000
-_LONGEST_FOOTER = 10
-_TOTAL = re.compile(
-    r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|mean|average|avg|mittelwert"
-    r"|moyenne|median|std|st\.? ?dev|\u5408\u8a08|\u5408\u8ba1|\u0438\u0442\u043e\u0433\u043e) ?:?",
-    re.IGNORECASE,
-)
 
 
 class NumberedRow(NamedTuple):
@@ -34,19 +30,62 @@ class NumberedRow(NamedTuple):
     cells: Row
 
 
-#: Given the line on which the data begin and their width, the columns; or None if it cannot tell.
-BulkReader = Callable[[int, int], list[Column] | None]
+@attrs.define
+class ShortRows:
+    """The rows that have too few cells."""
+
+    first_line: int = 0
+    count: int = 0
 
 
-def table_of(
-    records: Iterable[NumberedRow],
-    dialect: Dialect,
-    options: ReadOptions,
-    bulk: BulkReader | None = None,
-) -> Table:
-    """Find the table among the records of a file."""
-    records = iter(records)
-    opening, head = _opening(records)
+#: Given the line on which the data begin and their width, the blocks of bare cells.
+Reader = Callable[[int, int, ShortRows], Iterable[Table]]
+
+
+def find_table(
+    records: Iterable[NumberedRow], read: Reader, dialect: Dialect, options: ReadOptions
+) -> Blocks:
+    """Find the table in a file: where it begins from the `records`, and the rest by `read`."""
+    head = list(itertools.islice((r for r in records if any(map(str.strip, r.cells))), HEAD_ROWS))
+    layout = _layout(head, options)
+    cells = (cell for record in head[layout.first_data :] for cell in record.cells[:100])
+    decimal = dialect.decimal or evident_decimal(itertools.islice(cells, 5000))
+    dialect = attrs.evolve(dialect, decimal=decimal)
+
+    def rows(short: ShortRows) -> Iterator[Table]:
+        for block in read(head[layout.first_data].line, layout.width, short):
+            yield attrs.evolve(_without_filler(block, layout), dialect=dialect)
+
+    short, survey = ShortRows(), _Survey(layout)
+    blocks = Blocks.of(lambda: rows(short), survey.look)
+    if short.count:
+        others = f" and {short.count - 1:,} more" * (short.count > 1)
+        warnings.warn(
+            f"there are fewer than {layout.width} cells on line {short.first_line}{others}; "
+            "the last ones count as empty",
+            stacklevel=2,
+        )
+    footer = [] if options.skip_footer is not None else survey.footer.labels(blocks)
+    end = max(0, blocks.rows - (options.skip_footer or len(footer)))
+    notes = [*_layout_notes(layout, head)]
+    notes += [f"left out below the data: {label} (or give --skip-footer 0)" for label in footer]
+    places = survey.places(end)
+    below = (
+        record.cells + [""] * layout.width for record in head[layout.top + 1 : layout.first_data]
+    )
+    about: dict[str, Any] = {
+        "header": layout.header and [layout.header[at] for at in places],
+        "subheadings": [[row[at] for at in places] for row in below if not is_decoration(row)],
+        "dialect": attrs.evolve(dialect, has_accents=survey.has_accents),
+        "notes": notes,
+        "places": places,
+    }
+    return blocks.first(end).map(
+        lambda block: attrs.evolve(block, columns=[block.columns[at] for at in places], **about)
+    )
+
+
+def _layout(head: Sequence[NumberedRow], options: ReadOptions) -> Layout:
     if not head:
         raise ValueError("it is empty" + " below the skipped rows" * bool(options.skip_rows))
     require_shape(1, max(len(record.cells) for record in head))
@@ -54,29 +93,35 @@ def table_of(
     layout = find_layout([record.cells for record in head], gaps, options)
     if layout.first_data == len(head):
         raise ValueError("it has a header but no data rows")
-    start = head[layout.first_data].line
-    body = itertools.chain((record for record in opening if record.line >= start), records)
-    columns = (bulk and bulk(start, layout.width)) or _columns(body, layout.width)
-    columns, footer_notes = _without_footer(_without_filler(columns, layout), options.skip_footer)
-    cells = (cell for record in head[layout.first_data :] for cell in record.cells[:100])
-    decimal = dialect.decimal or evident_decimal(itertools.islice(cells, 5000))
-    notes = [*_layout_notes(layout, head), *footer_notes]
-    return _without_padding(
-        Table(columns, layout.header, attrs.evolve(dialect, decimal=decimal), notes)
-    )
+    return layout
 
 
-def _opening(records: Iterator[NumberedRow]) -> tuple[list[NumberedRow], list[NumberedRow]]:
-    """The first records, and those of them that are not empty."""
-    opening, filled = [], []
-    for record in records:
-        if record.cells:
-            opening.append(record)
-        if any(map(str.strip, record.cells)):
-            filled.append(record)
-            if len(filled) == HEAD_ROWS:
-                break
-    return opening, filled
+class _Survey:
+    """What only a look at every row can tell."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.footer = Footer(layout.numeric)
+        self.has_accents = not "".join(layout.header or ()).isascii()
+        self._has_header = layout.header is not None
+        #: For each column, the first row with a value; -1 for one with a name.
+        names = layout.header or [""] * layout.width
+        self._filled = np.array([-1 if name.strip() else np.inf for name in names])
+
+    def look(self, block: Table) -> None:
+        self.footer.look(block)
+        self.has_accents = self.has_accents or not all(
+            pc.all(pc.string_is_ascii(column)).as_py() for column in block.columns
+        )
+        for at in np.flatnonzero(np.isinf(self._filled)).tolist():
+            filled = pc.not_equal(pc.utf8_trim_whitespace(block.columns[at]), "")
+            if (row := pc.index(filled, True).as_py()) >= 0:
+                self._filled[at] = block.rows[row]
+
+    def places(self, end: int) -> list[int]:
+        """Leave out columns with neither a name nor a value, as after a last separator."""
+        used = np.flatnonzero(self._filled < end).tolist()
+        # Without a header columns go by position, so only those at the end can go.
+        return used if self._has_header else list(range(max(used, default=0) + 1))
 
 
 def _layout_notes(layout: Layout, head: Sequence[NumberedRow]) -> Iterator[str]:
@@ -88,25 +133,29 @@ def _layout_notes(layout: Layout, head: Sequence[NumberedRow]) -> Iterator[str]:
     if layout.has_numeric_header:
         yield f"the numbers on line {head[layout.top].line} are names (if not, give --no-header)"
     for record in head[layout.top + 1 : layout.first_data]:
-        yield f"left out below the header: {shown(record)} (line {record.line})"
+        yield f"not data, below the header: {shown(record)} (line {record.line})"
 
 
-def _columns(records: Iterable[NumberedRow], width: int) -> list[Column]:
+def gathered(records: Iterable[NumberedRow], width: int, short: ShortRows) -> Table:
     """Gather the cells in batches, since Python strings take ten times their size in the file."""
-    rows, batches, count = _fitted(records, width), [], 0
+    rows, batches, lines = _fitted(records, width, short), [], array.array("q")
     while batch := list(itertools.islice(rows, max(100, _CELLS_AT_ONCE // width))):
-        count += len(batch)
-        require_shape(count, width)
-        batches.append([pa.array(cells, pa.string()) for cells in zip(*batch, strict=True)])
-    return [pa.chunked_array([batch[at] for batch in batches], pa.string()) for at in range(width)]
+        lines.extend(line for line, _ in batch)
+        require_shape(len(lines), width)
+        columns = zip(*(cells for _, cells in batch), strict=True)
+        batches.append([pa.array(cells, pa.string()) for cells in columns])
+    chunks = [
+        pa.chunked_array([batch[at] for batch in batches], pa.string()) for at in range(width)
+    ]
+    return Table(chunks, None, lines=np.array(lines, dtype=np.intp))
 
 
-def _fitted(records: Iterable[NumberedRow], width: int) -> Iterator[Row]:
+def _fitted(records: Iterable[NumberedRow], width: int, short: ShortRows) -> Iterator[NumberedRow]:
     """Give each row the table's width."""
-    short = []
-    for line, cells in records:
+    for record in records:
+        line, cells = record
         if len(cells) == width:
-            yield cells
+            yield record
         elif any(map(str.strip, cells[width:])):
             raise ValueError(
                 f"line {line} has {len(cells)} cells where the table has {width}; put quotes "
@@ -114,30 +163,24 @@ def _fitted(records: Iterable[NumberedRow], width: int) -> Iterator[Row]:
             )
         elif any(map(str.strip, cells)) and not _is_comment(cells):
             if 1 < len(cells) < width:
-                short.append(line)
-            yield (cells + [""] * width)[:width]
-    if short:
-        others = f" and {len(short) - 1:,} more" * (len(short) > 1)
-        warnings.warn(
-            f"there are fewer than {width} cells on line {short[0]}{others}; "
-            "the last ones count as empty",
-            stacklevel=2,
-        )
+                short.first_line, short.count = short.first_line or line, short.count + 1
+            yield NumberedRow(line, (cells + [""] * width)[:width])
 
 
 def _is_comment(cells: Row) -> bool:
     return cells[0].startswith(("# ", "```")) or (len(cells) == 1 and cells[0].startswith("#"))
 
 
-def _without_filler(columns: list[Column], layout: Layout) -> list[Column]:
+def _without_filler(block: Table, layout: Layout) -> Table:
     """Drop empty rows, and the repeats of the header that joining files leaves."""
+    keep = np.ones(len(block), dtype=bool)
     if layout.width == 1:  # Here "" is how a missing value is told from an empty line.
-        return [columns[0].filter(pc.invert(pc.utf8_is_space(columns[0])))]
-    keep = np.ones(len(columns[0]), dtype=bool)
-    keep[_rows_equal_to([""] * layout.width, columns)] = False
-    if layout.header and any(map(is_word, layout.header)):
-        keep[_rows_equal_to(layout.header, columns)] = False
-    return columns if keep.all() else [column.filter(keep) for column in columns]
+        keep = ~pc.utf8_is_space(block.columns[0]).to_numpy().astype(bool)
+    else:
+        keep[_rows_equal_to([""] * layout.width, block.columns)] = False
+        if layout.header and any(map(is_word, layout.header)):
+            keep[_rows_equal_to(layout.header, block.columns)] = False
+    return block if keep.all() else block.take(keep)
 
 
 def _rows_equal_to(row: Row, columns: Sequence[Column]) -> Indices:
@@ -147,45 +190,3 @@ def _rows_equal_to(row: Row, columns: Sequence[Column]) -> Indices:
             equal = pc.equal(pc.utf8_trim_whitespace(column.take(rows)), cell.strip())
             rows = rows[equal.to_numpy()]
     return rows
-
-
-def _without_footer(columns: list[Column], count: int | None) -> tuple[list[Column], list[str]]:
-    n = len(columns[0])
-    if count is not None:
-        return [column[: max(0, n - count)] for column in columns], []
-    notes: list[str] = []
-    while n > 1 and len(notes) < _LONGEST_FOOTER and (label := _footer_label(columns, n - 1)):
-        notes.insert(0, f"left out below the data: {quoted(label)} (or give --skip-footer 0)")
-        n -= 1
-    return [column[:n] for column in columns], notes
-
-
-def _footer_label(columns: Sequence[Column], row: int) -> str | None:
-    """The first words of a row, if it is a row of totals or a footnote."""
-    cells = [(column, text) for column in columns if (text := column[row].as_py().strip())]
-    if len(columns) < 2 or not cells or not is_word(label := cells[0][1]):
-        return None
-    column, others = cells[0][0], [text for _, text in cells[1:]]
-    if not others:
-        return (
-            label if is_number(column[0].as_py()) or re.search(r": |\S+ \S+ \S+ ", label) else None
-        )
-    figures = all(is_number(text) or is_missing(text) for text in others)
-    alone = pc.index(column, column[row]).as_py() == row
-    return label if _TOTAL.fullmatch(label) and figures and alone else None
-
-
-def _without_padding(table: Table) -> Table:
-    """Drop columns with neither a name nor a value, as after a separator at the end of a line."""
-    header = table.header or [""] * len(table.columns)
-    used = [
-        bool(name.strip() or pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py())
-        for name, column in zip(header, table.columns, strict=True)
-    ]
-    if not table.has_header:  # Columns go by position, so only those at the end can go.
-        used = list(np.logical_or.accumulate(used[::-1])[::-1])
-    return attrs.evolve(
-        table,
-        columns=list(itertools.compress(table.columns, used)),
-        header=table.header and list(itertools.compress(header, used)),
-    )

@@ -1,7 +1,6 @@
 """The columns that a model sees, and the reason for each that it does not."""
 
 import unicodedata
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,13 +12,13 @@ from robustkit.interfaces import Mask
 from robustkit.io.tables import roles
 from robustkit.io.tables.names import listed, match_names, quoted, resolve
 from robustkit.io.tables.numbers import Numbers, read_numbers
+from robustkit.io.tables.oddities import Oddities
 from robustkit.io.tables.table import Table
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
 EARLIER_RESULT = "an earlier result"
-_MOST_CELLS_NAMED = 3
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +58,7 @@ def select_features(
     requested = resolve(columns or (), table.names, "--columns")
     skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
     skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
+    skipped |= {} if requested else dict.fromkeys(table.index, roles.IDENTIFIERS)
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
     taken = {}
     for name in requested or table.names:
@@ -73,13 +73,16 @@ def select_features(
     skipped = {name: skipped[name] for name in table.names if name in skipped}
     if not taken:
         raise _nothing_to_use(table, skipped)
-    return _features(table, taken, skipped)
+    return _features(table, taken, skipped, None)
 
 
-def match_features(
-    table: Table, names: Sequence[str], *, categorical: Collection[str] | None = ()
-) -> Features:
+def match_features(table: Table, names: Sequence[str]) -> Features:
     """Take the columns that a model was fitted on, by name, and label them as it does."""
+    return relabelled_features(table, matched_labels(table, names))
+
+
+def matched_labels(table: Table, names: Sequence[str]) -> dict[str, str]:
+    """For each of a model's columns, the table's name for it and the model's."""
     found = match_names(names, table.names)
     if missing := [name for name, match in zip(names, found, strict=True) if match is None]:
         others = [name for name in table.names if name not in set(found)]
@@ -88,17 +91,19 @@ def match_features(
             f"{table.source} lacks columns that the model was fitted on: {listed(missing)}; "
             + (has if table.has_header else "it has no header")
         )
-    return relabelled_features(
-        table, dict(zip(filter(None, found), names, strict=True)), categorical
-    )
+    return dict(zip(filter(None, found), names, strict=True))
 
 
 def relabelled_features(
-    table: Table, labels: dict[str, str], categorical: Collection[str] | None = ()
+    table: Table,
+    labels: dict[str, str],
+    categorical: Collection[str] | None = (),
+    oddities: Oddities | None = None,
 ) -> Features:
     """Take the columns that are the keys of `labels`, under the names that are its values.
 
     `categorical` has the labels of the columns that are not numbers; None judges by their cells.
+    Odd cells are noted in `oddities`, or else warned of at once.
     """
 
     def values(name: str) -> Any:
@@ -108,7 +113,7 @@ def relabelled_features(
 
     taken = {name: values(name) for name in labels}
     skipped = {name: NOT_IN_MODEL for name in table.names if name not in labels}
-    features = _features(table, taken, skipped)
+    features = _features(table, taken, skipped, oddities)
     return attrs.evolve(features, frame=features.frame.rename(columns=labels))
 
 
@@ -119,7 +124,8 @@ def _offered(table: Table, name: str, categories: bool) -> Any:
         if (role := roles.numeric_role(table, name, numbers)) is None:
             return numbers
         if role == roles.MIXED:
-            _warn_of_cells(table, name, numbers, "so the column is skipped; --columns can name it")
+            (odd := Oddities()).note_unread(table, name, numbers)
+            odd.warn(table.source, "so the column is skipped; --columns can name it")
     if categories and role == roles.TEXT and roles.is_categorical(table.text(name)):
         return _categories(table, name)
     return role
@@ -145,26 +151,18 @@ def _categories(table: Table, name: str) -> pd.Series:
     return pd.Series(np.array(labels, dtype=object)[coded.indices.to_numpy()], dtype=object)
 
 
-def _features(table: Table, taken: dict[str, Any], skipped: dict[str, str]) -> Features:
-    parsed = {name: found for name, found in taken.items() if isinstance(found, Numbers)}
-    spoiled = [name for name, numbers in parsed.items() if len(numbers.unread)]
-    for name in spoiled[:_MOST_CELLS_NAMED]:
-        _warn_of_cells(table, name, parsed[name], "so it counts as missing")
-    if others := spoiled[_MOST_CELLS_NAMED:]:
-        warnings.warn(f"{table.source}: likewise in columns {listed(others)}", stacklevel=3)
-    values = taken | {name: numbers.values for name, numbers in parsed.items()}
+def _features(
+    table: Table, taken: dict[str, Any], skipped: dict[str, str], oddities: Oddities | None
+) -> Features:
+    odd, values = oddities or Oddities(), dict(taken)
+    for name, found in taken.items():
+        if isinstance(found, Numbers):
+            odd.note_unread(table, name, found)
+            odd.note_codes(table, name, found)
+            values[name] = found.values
+    if oddities is None:
+        odd.warn(table.source)
     return Features(pd.DataFrame(values), skipped, list(values))
-
-
-def _warn_of_cells(table: Table, name: str, numbers: Numbers, consequence: str) -> None:
-    row, more = int(numbers.unread[0]), len(numbers.unread) - 1
-    warnings.warn(
-        f"{table.source}: row {row + 1}, column {quoted(name)} is "
-        f"{quoted(table.text(name)[row].as_py())}, not a number like the others"
-        + f" (nor {'is' if more == 1 else 'are'} {more:,} more)" * bool(more)
-        + f", {consequence}",
-        stacklevel=4,
-    )
 
 
 def _earlier_results(table: Table) -> list[str]:

@@ -1,21 +1,25 @@
 """Excel workbooks."""
 
 import contextlib
-import datetime
 import io
 import itertools
+import posixpath
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import attrs
+from defusedxml import ElementTree
+
 from robustkit.io.contents import TooLargeError
+from robustkit.io.tables.blocks import Blocks
 from robustkit.io.tables.cells import evident_decimal, is_number
 from robustkit.io.tables.layout import Row
 from robustkit.io.tables.names import listed, resolve
-from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, table_of
-from robustkit.io.tables.table import Dialect, ReadOptions, Table
+from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, ShortRows, find_table, gathered
+from robustkit.io.tables.table import Dialect, ReadOptions, StoredCell, Table, cell_text
 
 #: Of the XML inside, which takes far longer to read than a CSV file of the same size.
 MAX_UNPACKED_BYTES = 200_000_000
@@ -23,44 +27,154 @@ MAX_SHEET_CELLS = 10_000_000
 MAX_SHEET_ROWS = 2**20
 #: A sheet with this many numbers near its top is data, not a cover or a page of notes.
 _ENOUGH_CELLS = 20
+#: The text of a formula that has no stored value. Like a spreadsheet's errors, it is missing.
+UNSAVED = "#FORMULA!"
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_WORKBOOK = re.compile(r"xl/workbook\d*\.xml")
 
 
-def read_workbook(data: bytes, options: ReadOptions, source: str) -> Table:
+@attrs.frozen
+class Formula:
+    text: str
+    #: The cell from which its references count, such as ``B7``.
+    origin: str
+
+
+def read_workbook(data: bytes, options: ReadOptions, source: str) -> Blocks:
     """Read the chosen sheet, or else the first that holds data. Formulas give their last value."""
-    import openpyxl
-
     _require_workbook(data)
-    with _clear_errors():
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    with contextlib.closing(book):
+    with _opened(data, values=True) as book:
         title = _title(book, options.sheet, source)
         with _clear_errors():
             rows = _all_rows(book[title])
+            markup, is_calculated = _markup(data, title)
+            unsaved = _put_in_formulas(rows, data, title, markup, is_calculated)
+            _fill_merged(rows, markup)
+    if unsaved:
+        warnings.warn(
+            f"{source}: the formulas in {listed(unsaved, 5)} have no stored value, so they count "
+            "as missing; open the file in a spreadsheet and save it",
+            stacklevel=2,
+        )
     decimal = options.decimal or _decimal_mark(rows)
+    if decimal == ",":  # Stored numbers get the same mark as typed ones.
+        rows = [list(map(_with_comma, row)) for row in rows]
     dialect = Dialect(
         format="xlsx", sheet=title, decimal=decimal, decimal_is_given=options.decimal is not None
     )
-    return table_of(_records(rows, decimal, options.skip_rows or 0), dialect, options)
+
+    def read(line: int, width: int, short: ShortRows) -> Iterable[Table]:
+        return [attrs.evolve(gathered(_records(rows, line - 1), width, short), sheet=rows)]
+
+    blocks = find_table(_records(rows, options.skip_rows or 0), read, dialect, options)
+    if count := len(_hidden_lines(markup).intersection(blocks.sample.lines)):  # type: ignore[arg-type]
+        warnings.warn(
+            f"{source}: the sheet has {count:,} hidden {'row' if count == 1 else 'rows'} of data, "
+            "read like the others; delete rows that should not count",
+            stacklevel=2,
+        )
+    return blocks
 
 
-class _StoredNumber(str):
-    """The text of a cell that the workbook holds as a number, and so in no user's notation."""
+def has_formulas(data: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        return any(_FORMULA.search(archive.read(name)) for name in sheets)
 
-    __slots__ = ()
+
+@contextlib.contextmanager
+def _opened(data: bytes, values: bool) -> Iterator[Any]:
+    import openpyxl
+
+    with _clear_errors():
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    with contextlib.closing(book):
+        yield book
+
+
+def _markup(data: bytes, title: str) -> tuple[bytes, bool]:
+    """A sheet's XML, for what openpyxl passes over, and whether a spreadsheet has calculated it."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        name = next(filter(_WORKBOOK.fullmatch, archive.namelist()))
+        book = ElementTree.fromstring(archive.read(name))
+        links = ElementTree.fromstring(archive.read(f"xl/_rels/{posixpath.basename(name)}.rels"))
+        sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
+        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        target = next(item.get("Target") for item in links if item.get("Id") == link)
+        markup = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
+    asks = (item.get("fullCalcOnLoad") in ("1", "true") for item in book.iterfind("{*}calcPr"))
+    return markup, not any(asks)
+
+
+def _put_in_formulas(
+    rows: list[Row], data: bytes, title: str, markup: bytes, is_calculated: bool
+) -> list[str]:
+    """Put the formulas that have no stored value in their cells, and return the cells' names."""
+    if not _FORMULA.search(markup):
+        return []
+    with _opened(data, values=False) as book:
+        book[title].reset_dimensions()
+        lines = itertools.islice(book[title].iter_rows(), len(rows))
+        cells = [cell for line in lines for cell in line if cell.data_type == "f"]
+    stored = [next(iter(rows[cell.row - 1][cell.column - 1 :]), "") for cell in cells]
+    # XlsxWriter, which calculates nothing, stores a zero for each formula.
+    blank = ("", "0") if not is_calculated and set(stored) <= {"", "0"} else ("",)
+    # An empty text is a value too, and is told from none by its type.
+    texts = set(re.findall(rb'<(?:\w+:)?c(?=[^>]* t="str")[^>]* r="(\w+)"', markup))
+    names = []
+    for cell, text in zip(cells, stored, strict=True):
+        if text in blank and cell.coordinate.encode() not in texts:
+            formula = Formula(getattr(cell.value, "text", None) or str(cell.value), cell.coordinate)
+            _put(rows, cell.row, cell.column, StoredCell.of(UNSAVED, formula, cell.number_format))
+            names.append(cell.coordinate)
+    _require_cells(sum(map(bool, rows)), max(map(len, rows), default=0))
+    return names
+
+
+def _fill_merged(rows: list[Row], markup: bytes) -> None:
+    """A merged value holds for each of its rows. Text across columns is a title or a remark."""
+    from openpyxl.utils import range_boundaries
+
+    width = max(map(len, rows), default=0)
+    for name in re.findall(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"', markup):
+        left, top, right, bottom = range_boundaries(name.decode())
+        if top <= len(rows) and left <= len(rows[top - 1]) and (cell := rows[top - 1][left - 1]):
+            lines = range(top, min(bottom, len(rows)) + 1)
+            _require_cells(len(lines), width)
+            across = range(left, min(right, width) + 1) if is_number(cell) else [left]
+            for line, column in itertools.product(lines, across):
+                _put(rows, line, column, cell)
+
+
+def _put(rows: list[Row], line: int, column: int, cell: str) -> None:
+    rows[line - 1] += [""] * (column - len(rows[line - 1]))
+    rows[line - 1][column - 1] = cell
+
+
+def _hidden_lines(markup: bytes) -> set[int]:
+    found = re.findall(rb'<(?:\w+:)?row(?=[^>]* hidden="(?:1|true)")[^>]* r="(\d+)"', markup)
+    return set(map(int, found))
+
+
+def _is_fraction(cell: str) -> bool:
+    return isinstance(cell, StoredCell) and isinstance(cell.value, float)
+
+
+def _with_comma(cell: Any) -> str:
+    if _is_fraction(cell):
+        return StoredCell.of(cell.replace(".", ","), cell.value, cell.number_format)
+    return cell
 
 
 def _decimal_mark(rows: list[Row]) -> str | None:
     cells = [cell for row in itertools.islice(filter(None, rows), HEAD_ROWS) for cell in row[:100]]
-    typed = evident_decimal(cell for cell in cells if not isinstance(cell, _StoredNumber))
-    return typed or ("." if any(isinstance(cell, _StoredNumber) for cell in cells) else None)
+    typed = evident_decimal(cell for cell in cells if not isinstance(cell, StoredCell))
+    return typed or ("." if any(map(_is_fraction, cells)) else None)
 
 
-def _records(rows: list[Row], decimal: str | None, skipped: int) -> Iterator[NumberedRow]:
-    """Rows of one length, in which stored numbers have the same decimal mark as typed ones."""
+def _records(rows: list[Row], skipped: int) -> Iterator[NumberedRow]:
     width = max(map(len, rows), default=0)
     for line, row in enumerate(rows[skipped:], skipped + 1):
-        if decimal == ",":
-            row = [c.replace(".", ",") if isinstance(c, _StoredNumber) else c for c in row]
         yield NumberedRow(line, row and row + [""] * (width - len(row)))
 
 
@@ -79,7 +193,7 @@ def _clear_errors() -> Iterator[None]:
 def _require_workbook(data: bytes) -> None:
     with _clear_errors(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names, size = archive.namelist(), sum(item.file_size for item in archive.infolist())
-    if not any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in names):
+    if not any(map(_WORKBOOK.fullmatch, names)):
         raise ValueError(
             f"it is an archive of {listed(names, 3)}, not an .xlsx workbook; "
             "save the table alone, as CSV, .xlsx, Parquet or .npy"
@@ -120,9 +234,13 @@ def _all_rows(sheet: Any) -> list[Row]:
     for row in itertools.islice(_rows(sheet), MAX_SHEET_ROWS):
         rows.append(row)
         filled, width = filled + bool(row), max(width, len(row))
-        if filled * width > MAX_SHEET_CELLS:
-            raise _too_large(f"{MAX_SHEET_CELLS:,} cells")
+        _require_cells(filled, width)
     return rows
+
+
+def _require_cells(rows: int, width: int) -> None:
+    if rows * width > MAX_SHEET_CELLS:
+        raise _too_large(f"{MAX_SHEET_CELLS:,} cells")
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -135,11 +253,6 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, bool):
-        return {None: "", True: "TRUE", False: "FALSE"}[value]
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
-        return str(value).zfill(len(cell.number_format))
-    return _StoredNumber(value) if isinstance(value, float) else str(value)
+    text = cell_text(cell.value)
+    is_text = cell.value is None or isinstance(cell.value, str)
+    return text if is_text else StoredCell.of(text, cell.value, cell.number_format)

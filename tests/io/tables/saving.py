@@ -118,6 +118,8 @@ WAYS = {
     "repeated header": lambda f: with_line(f, 9, ",".join(f.columns)),
     "footnote": lambda f: as_csv(f) + "\nSource: the laboratory\n",
     "totals": lambda f: as_csv(pd.concat([f, f.sum().to_frame("Total").T]), index=True),
+    "totals without a label": lambda f: as_csv(pd.concat([f, f.sum().to_frame().T])),
+    "means without a label": lambda f: as_csv(pd.concat([f, f.mean().to_frame().T])),
     "no header": lambda f: as_csv(f, header=False),
     "pandas index": lambda f: as_csv(f, index=True),
     "pandas index, no header": lambda f: as_csv(f, index=True, header=False),

@@ -110,5 +110,5 @@ def test_a_short_row_is_kept_with_a_warning(tmp_path):
 def test_both_splitters_give_the_same_cells(tmp_path, rng, monkeypatch):
     text = as_csv(labelled(pd.DataFrame({"x": rng.random(500), "y": ['a "b" c', ""] * 250})))
     in_bulk = read(tmp_path, text)
-    monkeypatch.setattr(delimited, "_bulk_columns", lambda *_: None)
+    monkeypatch.setattr(delimited, "_bulk", lambda *_: None)
     assert read(tmp_path, text).columns == in_bulk.columns
