@@ -11,6 +11,7 @@ from .engine.space import FeatureSpace as FeatureSpace
 from .engine.space import InitialEstimator as InitialEstimator
 from .engine.space import Refinement as Refinement
 from .engine.space import Regularization as Regularization
+from .estimators.cell_checks import CellCheck as CellCheck
 from .estimators.detector import Detector as Detector
 from .estimators.kernel_pca import KernelPCADenoiser as KernelPCADenoiser
 from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA
@@ -36,4 +37,5 @@ from .registry import default_registry as default_registry
 from .registry import register as register
 from .report import write_report as write_report
 from .runtime import parallel_map as parallel_map
+from .tabular.reading import LeftOutWarning as LeftOutWarning
 from .version import __version__ as __version__

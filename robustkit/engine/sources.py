@@ -1,5 +1,6 @@
 """Rows as the user holds them, read a block at a time."""
 
+import functools
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeVar
@@ -8,7 +9,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from robustkit.interfaces import Indices, Matrix, Rows
+from robustkit.interfaces import Indices, Mask, Matrix, Rows
 from robustkit.runtime import blocks, execution, parallel_map
 
 R = TypeVar("R")
@@ -63,6 +64,8 @@ class Source:
 
     raw: Any
     prepare: Callable[[Any], Rows] = unchanged
+    #: Whether some cells are NaN. The engine takes no such rows.
+    has_holes: bool = False
 
     def __len__(self) -> int:
         return self.raw.shape[0]
@@ -73,6 +76,18 @@ class Source:
     def take(self, which: Indices | slice) -> Rows:
         """Gather rows; indices must ascend."""
         return self.prepare(take(self.raw, which))
+
+    def only(self, kept: Mask) -> Self:
+        return self if kept.all() else attrs.evolve(self, raw=self.raw[np.flatnonzero(kept)])
+
+    def columns(self, which: Indices | slice) -> Self:
+        return attrs.evolve(self, raw=self.raw[:, which])
+
+    def mapped(self, function: Callable[[Matrix], Matrix], columns: int, width: int) -> "Source":
+        """The rows of so many `columns` that `function` makes of these; at once, unless on Dask."""
+        if not len(self):
+            return Source(np.empty((0, columns)), as_floats)
+        return Source(self.apply(function, np.concatenate, width=width), as_floats)
 
     def apply(
         self,
@@ -115,6 +130,11 @@ class DaskSource(Source):
         indices = np.arange(*which.indices(len(self))) if isinstance(which, slice) else which
         return self.apply(unchanged, np.concatenate, width=1, which=indices)
 
+    def mapped(self, function: Callable[[Matrix], Matrix], columns: int, width: int) -> Source:
+        run = functools.partial(_map_chunk, self.prepare, function, columns, width)
+        chunks, meta = (self.raw.chunks[0], (columns,)), np.empty((0, 0))
+        return DaskSource(self.raw.map_blocks(run, chunks=chunks, meta=meta), as_floats)
+
     def apply(
         self,
         function: Callable[[Rows], R],
@@ -151,6 +171,11 @@ class _ChunkJob:
         with execution(n_jobs=1):
             source = Source(chunk, self.prepare)
             return source.apply(self.function, self.combine, width=self.width, which=which)
+
+
+def _map_chunk(prepare: Any, function: Any, columns: int, width: int, chunk: Any) -> Matrix:
+    with execution(n_jobs=1):
+        return Source(chunk, prepare).mapped(function, columns, width).raw
 
 
 def _packed(indices: Indices, n: int) -> bytes:

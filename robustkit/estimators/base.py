@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
+from robustkit.engine.sources import Source
 from robustkit.engine.timing import step, timed
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators.components import ComponentEstimator, build
@@ -109,12 +110,15 @@ class Estimator(ComponentEstimator):
         scaler = None if scaler is None else build(CheckedScaler, scaler)
         with step("preparation"):
             layout, source = InputLayout.of(X, kernel, self, images=images)
-            if len(source) < 2:
-                raise ValueError(
-                    f"{type(self).__name__} needs at least 2 rows, "
-                    f"and X has {len(source)} (n_samples={len(source)})"
-                )
+            self._require_rows(source)
             return layout, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng)
+
+    def _require_rows(self, source: Source) -> None:
+        if len(source) < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs at least 2 rows, "
+                f"and X has {len(source)} (n_samples={len(source)})"
+            )
 
 
 def _generator(random_state: Any) -> np.random.Generator:

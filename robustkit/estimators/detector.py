@@ -1,26 +1,39 @@
 """The base class of the detectors: scoring, flagging and explaining by a fitted model."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
+from robustkit.engine.checked import (
+    CheckedCutoff,
+    CheckedKernel,
+    CheckedRegularization,
+    CheckedScaler,
+)
 from robustkit.engine.scatter.model import exact_solution
 from robustkit.engine.search.csteps import mask_of
 from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows
+from robustkit.estimators import cell_checks
 from robustkit.estimators.base import Estimator, FromModel
+from robustkit.estimators.cell_checks import CellCheck
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.tables import TrainingTable
 from robustkit.interfaces import Matrix, Vector
-
-if TYPE_CHECKING:
-    import pandas as pd
+from robustkit.tabular import frames
+from robustkit.tabular.reading import TableSettings
+from robustkit.tabular.schema import Schema
 
 
 class Detector(OutlierMixin, Estimator):
@@ -34,6 +47,8 @@ class Detector(OutlierMixin, Estimator):
     """
 
     model_: DetectorModel
+    missing: str = "impute"
+    categories: Any = None
 
     distances_ = FromModel[Vector]()
     cutoff_ = FromModel[float]()
@@ -74,7 +89,7 @@ class Detector(OutlierMixin, Estimator):
         kernel, cutoff = build(CheckedKernel, kernel), build(CheckedCutoff, cutoff)
         regularization = build(CheckedRegularization, regularization)
         with self._fitting() as rng:
-            layout, rows = self._prepare(X, kernel, scaler, "exact", rng)
+            table, rows = self._prepare_table(X, kernel, scaler, "exact", rng)
             space = rows.factored.space
             support = mask_of(np.asarray(choose(space, rng)), len(space))
             if 2 * (h := int(support.sum())) <= len(space):
@@ -83,8 +98,45 @@ class Detector(OutlierMixin, Estimator):
                 )
             solver = solver_for(space, regularization(space, [np.flatnonzero(support)]), h)
             solution = exact_solution(rows.factored, solver, solver.fit(support), True)
-            self.model_ = DetectorModel.of(layout, rows, kernel, solution, cutoff)
+            self.model_ = table.finished(
+                DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
+            )
         return self
+
+    def _prepare_table(
+        self, X: Any, kernel: CheckedKernel, scaler: Any, rank: Any, rng: np.random.Generator
+    ) -> tuple[TrainingTable, TrainingRows]:
+        """As `_prepare`, for rows that may have holes and categories."""
+        scaler = None if scaler is None else build(CheckedScaler, scaler)
+        settings = TableSettings(self.missing, self.categories)
+        with step("preparation"):
+            layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
+            self._require_rows(coded)
+            table = TrainingTable.of(layout, coded)
+            self._require_rows(source := table.source)
+            return table, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
+        return tags
+
+    @property
+    def skipped_columns_(self) -> dict[Hashable, str]:
+        """The columns of a table that were left out, each with the reason."""
+        labels, schema = self._columns()
+        return {labels[j]: reason for j, reason in schema.skipped} if schema else {}
+
+    @property
+    def categories_(self) -> dict[Hashable, list[Any]]:
+        """The columns that were taken as categories, each with its levels, commonest first."""
+        labels, schema = self._columns()
+        return {labels[c.column]: list(c.values) for c in schema.categories} if schema else {}
+
+    def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
+        check_is_fitted(self)
+        layout = self.model_.layout
+        return layout.labels or range(layout.width or 0), layout.schema
 
     def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.
@@ -131,7 +183,7 @@ class Detector(OutlierMixin, Estimator):
         """Minus the cutoff, as in scikit-learn."""
         return -self.cutoff_
 
-    def explain(self, X: Any) -> "pd.DataFrame":
+    def explain(self, X: Any) -> Any:
         """Split the squared distance of each row into one contribution per column.
 
         With a linear kernel the split is exact: column j gets ``c[j] * (precision_ @ c)[j]``, for
@@ -149,6 +201,8 @@ class Detector(OutlierMixin, Estimator):
         DataFrame of shape (m, p)
             Each row sums to ``distance(X) ** 2``. The index is that of `X`, if it has one. The
             columns are those of the fit, "x0", "x1", ... if they had no names, or else k-grams.
+            A missing cell and a skipped column get zero. A frame of polars or Arrow is answered
+            in kind.
 
         Raises
         ------
@@ -165,4 +219,53 @@ class Detector(OutlierMixin, Estimator):
         'x3'
         """
         with self._running():
-            return contributions(self, X)
+            return frames.like(X, contributions(self, X))
+
+    def check_cells(self, X: Any) -> CellCheck:
+        """Say what each cell should be, given the sound cells beside it, and how far off it is.
+
+        The regular training rows set the standard. They need not be right in every cell, so this
+        works where most rows have a wrong one. The first call learns from them, and takes longer.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p), like that of the fit
+
+        Returns
+        -------
+        CellCheck
+            Its ``expected``, ``residuals`` and ``flagged`` are each shaped like `X`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from robustkit import KMRCD
+        >>> rng = np.random.default_rng(0)
+        >>> t = rng.uniform(-2, 2, 400)
+        >>> X = np.column_stack([t, t**2, np.sin(2 * t)]) + rng.normal(0, 0.05, (400, 3))
+        >>> cells = KMRCD().fit(X).check_cells([[1.0, 3.0, 0.91]])
+        >>> cells.flagged
+        array([[False,  True, False]])
+        >>> cells.expected[0, 1].round().item()
+        1.0
+        """
+        with self._running():
+            return cell_checks.check_cells(self.model_, X, self)
+
+    def impute(self, X: Any, outliers: bool = False) -> Any:
+        """Return a copy of `X` whose missing cells have the values that `check_cells` expects.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p), like that of the fit
+        outliers : bool, default False
+            Replace the flagged cells too.
+
+        Returns
+        -------
+        ndarray, or a frame of the same kind as `X`
+            Other cells, and skipped columns, are as they were. A frame's column of integers stays
+            one, so its new values are rounded.
+        """
+        with self._running():
+            return cell_checks.impute(self.model_, X, bool(outliers), self)

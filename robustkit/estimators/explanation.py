@@ -13,11 +13,13 @@ from robustkit.engine.explain import (
     TableReferences,
     linear_contributions,
     named_contributions,
+    summing_to,
 )
 from robustkit.engine.sources import Source, row_count
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Matrix, Vector
 from robustkit.runtime import blocks, execution
+from robustkit.tabular.frames import as_pandas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,13 +37,16 @@ def contributions(detector: Any, X: Any) -> "pd.DataFrame":
     model: DetectorModel = detector.model_
     if obstacle := _obstacle(model):
         raise ValueError(f"the kernel {model.kernel.name!r} {obstacle}")
-    source = model.read(X, detector)[1]
+    X = as_pandas(X)
+    _, source, wrong = model.read_whole(X, detector)
     names: Sequence[Hashable]
     if model.has_named_features:
         values, features = named_contributions(model.scatter, source.take(slice(None)))
         names = features.names
     else:
         values, names = _by_column(model, source), model.layout.names
+        if wrong is not None:
+            values = _of_table(model, model.layout.read(X, model.kernel), values, wrong)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     return pd.DataFrame(values, index=index, columns=pd.Index(names), copy=False)
 
@@ -73,6 +78,21 @@ def _by_column(model: DetectorModel, source: Source) -> Matrix:
     return Exchanges(model.scatter, kind(model.references), model.cutoff**2).of_all(source)
 
 
+def _of_table(model: DetectorModel, coded: Source, seen: Matrix, wrong: Matrix) -> Matrix:
+    """Spread what filled-in cells contribute over the others, and add the wrong categories."""
+    table = model.layout.table
+    assert table is not None
+    if not len(coded) or (table.schema.is_plain and not coded.has_holes):
+        return seen if len(coded) else np.empty(coded.raw.shape)
+    present = ~np.isnan(coded.take(slice(None))[:, table.seen])
+    own = seen * present
+    own = np.where(own.sum(axis=1, keepdims=True) > 0, own, present)
+    values = np.zeros(coded.raw.shape)
+    values[:, table.seen] = summing_to(table.squared(seen.sum(axis=1), 0 * wrong), own)
+    values[:, [levels.column for levels in table.schema.categories]] += table.weight * wrong
+    return values
+
+
 @attrs.frozen
 class Cause:
     """A column or named feature, its position, and its share of a row's positive contributions."""
@@ -96,7 +116,7 @@ def ranked_causes(detector: Any, X: Any, count: int) -> list[list[Cause]]:
     if _obstacle(detector.model_):
         return [[] for _ in range(row_count(X))]
     if not detector.model_.has_named_features:
-        table = detector.explain(X)
+        table = detector.explain(as_pandas(X))
         names = [str(name) for name in table.columns]
         return [_largest(row, count, names.__getitem__) for row in table.to_numpy()]
     causes = []

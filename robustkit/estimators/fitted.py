@@ -63,15 +63,23 @@ class Model:
 
         That is this model, unless the kernel is precomputed and so has its values in `X`.
         """
+        return self.read_whole(X, estimator, diagonal)[:2]
+
+    def read_whole(
+        self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
+    ) -> tuple[Self, Source, Matrix | None]:
+        """As `read`, and for a table also its wrong categories; see `TableModel.completed`."""
         if diagonal is not None and self.training_diagonal is None:
             raise ValueError('diagonal is only for kernel="precomputed"')
-        source = self.layout.read(X, self.kernel, estimator)
+        source, wrong = self.layout.read(X, self.kernel, estimator), None
+        if self.layout.table is not None:
+            source, wrong = self.layout.table.completed(source)
         if self.training_diagonal is None:
-            return self, source if self.scaling is None else source.prepared_by(self.scaling)
+            return self, source if self.scaling is None else source.prepared_by(self.scaling), wrong
         K = source.take(slice(None))
         lookup = MatrixLookup(K, _own_values(K, diagonal, self.training_diagonal))
         kernel = attrs.evolve(self.kernel, component=lookup)
-        return self.with_kernel(kernel), Source(np.arange(len(K)))
+        return self.with_kernel(kernel), Source(np.arange(len(K))), None
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
@@ -118,8 +126,11 @@ class DetectorModel(Model):
     def distance(
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
     ) -> Vector:
-        model, source = self.read(X, estimator, diagonal)
-        return np.sqrt(model.scatter.score(source)) if len(source) else np.empty(0)
+        model, source, wrong = self.read_whole(X, estimator, diagonal)
+        squared = model.scatter.score(source) if len(source) else np.empty(0)
+        if self.layout.table is not None and wrong is not None:
+            squared = self.layout.table.squared(squared, wrong)
+        return np.sqrt(squared)
 
     @property
     def has_named_features(self) -> bool:

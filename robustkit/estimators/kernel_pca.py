@@ -19,6 +19,7 @@ from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
 from robustkit.estimators.kmrcd import DEFAULT_STARTS, search_settings
 from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
 from robustkit.interfaces import Matrix, Rows, Vector
+from robustkit.tabular import frames
 
 #: Scores of this many standard deviations would overflow when squared.
 _REACH = 1e100
@@ -155,6 +156,8 @@ class SubspaceEstimator(Estimator):
         rows: Rows = result.rows if shape is None else result.rows.reshape(len(source), *shape)
         if hasattr(rows, "iloc") and hasattr(X, "iloc"):
             rows = rows.set_axis(X.index)
+        elif hasattr(rows, "iloc"):
+            rows = frames.like(X, rows)
         return (rows, result.converged) if return_converged else rows
 
     def score_distance(self, X: Any) -> Vector:

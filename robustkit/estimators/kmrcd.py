@@ -50,6 +50,10 @@ class KMRCD(Detector):
         The number of threads; -1 is all cores. It does not change the result.
     verbose : bool, default False
         Show progress on standard error.
+    missing : {"impute", "error"}, default "impute"
+        A row with missing cells is judged on those that it has, or else refused.
+    categories : list of column names or positions, optional
+        Columns to take as categories, besides those of booleans and of repeated texts.
 
     Attributes
     ----------
@@ -103,6 +107,9 @@ class KMRCD(Detector):
         random_state: Any = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
+        *,
+        missing: str = "impute",
+        categories: Any = None,
     ) -> None:
         self.kernel = kernel
         self.support_fraction = support_fraction
@@ -117,6 +124,8 @@ class KMRCD(Detector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
+        self.categories = categories
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support and flag the outliers.
@@ -124,15 +133,16 @@ class KMRCD(Detector):
         Parameters
         ----------
         X : array-like of shape (n, p), or any rows that the kernel takes
-            Sparse matrices, memory maps and Dask arrays work too. For a precomputed kernel, the
-            (n, n) kernel matrix.
+            A frame may have missing cells and categories. Stacks of images, sparse matrices,
+            memory maps and Dask arrays work too. For a precomputed kernel, the (n, n) matrix.
         y : ignored
         """
         kernel, settings = self._build(checked.CheckedKernel), search_settings(self)
         with self._fitting() as rng:
-            layout, rows = self._prepare(X, kernel, self._setting("scaler"), self.rank, rng)
+            table, rows = self._prepare_table(X, kernel, self._setting("scaler"), self.rank, rng)
             solution = kernel_mrcd(rows, settings, rng)
-            self.model_ = DetectorModel.of(layout, rows, kernel, solution, settings.cutoff)
+            model = DetectorModel.of(table.layout, rows, kernel, solution, settings.cutoff)
+            self.model_ = table.finished(model)
         return self
 
 

@@ -1,20 +1,29 @@
 """The layout of the training table, by which any X becomes a source of rows."""
 
 import math
-import numbers
-import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.sources import DaskSource, Source, as_floats, is_dask_array
-from robustkit.interfaces import Mask, Matrix, Rows
+from robustkit.interfaces import Rows
+from robustkit.tabular.frames import as_pandas
+from robustkit.tabular.model import TableModel
+from robustkit.tabular.reading import (
+    TableSettings,
+    announce_skipped,
+    listed,
+    surveyed,
+    without_sparse_columns,
+)
+from robustkit.tabular.schema import Schema, holds_numbers
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -28,6 +37,10 @@ class InputLayout:
     #: Those of a DataFrame, if they are distinct.
     labels: list[Hashable] | None = None
     image_shape: tuple[int, ...] | None = None
+    #: For a table whose cells are modelled. Its rows are read as the schema codes them.
+    table: TableModel | None = None
+    #: Whether cells may be missing.
+    holes: bool = False
 
     @classmethod
     def of(
@@ -37,14 +50,28 @@ class InputLayout:
         estimator: BaseEstimator | None = None,
         *,
         images: bool = False,
+        settings: TableSettings | None = None,
     ) -> tuple[Self, Source]:
-        """Return the layout of `X` and its rows; scikit-learn notes the columns on `estimator`."""
+        """Return the layout of `X` and its rows; scikit-learn notes the columns on `estimator`.
+
+        With `settings`, the rows for a kernel of numbers may have holes and categories.
+        """
+        X = as_pandas(X)
         X, image_shape = _flattened(X, kernel) if images else (X, None)
         labels = list(X.columns) if _is_frame(X) and X.columns.is_unique else None
         layout = cls(numeric=_holds_numbers(X, kernel), labels=labels, image_shape=image_shape)
-        source = layout._rows(X, kernel, estimator, reset=True)
+        if settings is not None and layout.numeric and kernel.input_kind != "precomputed":
+            layout, source = layout._of_table(X, kernel, estimator, settings)
+        elif settings is not None and settings.categories:
+            raise ValueError(f"the kernel {kernel.name!r} takes its rows whole; give no categories")
+        else:
+            source = layout._rows(X, kernel, estimator, reset=True)
         width = source.raw.shape[1] if source.raw.ndim > 1 else None
         return attrs.evolve(layout, width=width), source
+
+    @property
+    def schema(self) -> Schema | None:
+        return None if self.table is None else self.table.schema
 
     @property
     def names(self) -> list[Hashable]:
@@ -56,50 +83,81 @@ class InputLayout:
 
         With an `estimator`, scikit-learn checks their number and names against its own note.
         """
-        return self._rows(self._by_name(X), kernel, estimator, reset=False)
+        X = self.by_name(X)
+        if self.image_shape is not None:
+            X = self.flattened(X, kernel)[0]
+        return self._rows(X, kernel, estimator, reset=False)
 
     def flattened(self, X: Any, kernel: CheckedKernel) -> tuple[Any, tuple[int, ...] | None]:
         """Return a stack of images like those of the fit as rows, and the shape of one image."""
-        rows, shape = _flattened(X, kernel)
+        rows, shape = _flattened(as_pandas(X), kernel)
         if self.image_shape is not None:
             _require_shape(X, shape, self.image_shape)
         return rows, shape
 
-    def _by_name(self, X: Any) -> Any:
-        labels = self.labels
+    def by_name(self, X: Any) -> Any:
+        """Give a frame the columns of the fit, in pandas. It may lack those that were skipped."""
+        labels, X = self.labels, as_pandas(X)
         if labels is None or not _is_frame(X) or list(X.columns) == labels:
             return X
-        if missing := [label for label in labels if label not in X.columns]:
+        skipped = {labels[j] for j, _ in self.schema.skipped} if self.schema else set()
+        absent = [label for label in labels if label not in X.columns]
+        if missing := [label for label in absent if label not in skipped]:
             unseen = [label for label in X.columns if label not in labels]
             raise ValueError(
                 f"X lacks columns that the model was fitted on: {listed(missing)}"
                 + (f"; it has others: {listed(unseen)}" if unseen else "")
             )
-        return X[labels]
+        return X.reindex(columns=labels) if absent else X[labels]
+
+    def _of_table(
+        self, X: Any, kernel: CheckedKernel, estimator: Any, settings: TableSettings
+    ) -> tuple[Self, Source]:
+        # A kernel that does not say what it takes may pick its columns by position.
+        every = kernel.input_kind is None
+        if every and settings.categories:
+            raise ValueError(f"the kernel {kernel.name!r} gets every column; give no categories")
+        X = _as_table(estimator, X, kernel.name)
+        schema = settings.schema(X, booleans=not (every or kernel.is_linear))
+        layout = attrs.evolve(self, table=TableModel(schema), holes=settings.missing == "impute")
+        source = layout._rows(X, kernel, estimator, reset=True)
+        schema = without_sparse_columns(schema, source, every)
+        announce_skipped(schema, self.labels or range(X.shape[1]))
+        if kernel.is_linear and not len(schema.numbers):
+            raise ValueError("X has no column of numbers to take a covariance of; use KMRCD()")
+        if source.has_holes and schema.skipped:
+            source = surveyed(source, schema, range(X.shape[1]), holes=True)
+        return attrs.evolve(layout, table=TableModel(schema)), source
 
     def _rows(
         self, X: Any, kernel: CheckedKernel, estimator: BaseEstimator | None, *, reset: bool
     ) -> Source:
         """Check the rows, without copying an array."""
         if not self.numeric:
-            source = Source(_as_rows(X))
-        elif not is_dask_array(X):
-            source = Source(_as_numbers(estimator, X, kernel.name), as_floats)
-        elif X.ndim == 2:
-            source = DaskSource.of(X).prepared_by(as_floats)
+            rows = _as_rows(X)
         else:
-            raise ValueError(f"X has shape {X.shape}; it must have rows and columns")
-        if estimator is not None and source.raw.ndim > 1:
-            table = X if _is_frame(X) else source.raw
+            rows = (_as_numbers if self.table is None else _as_table)(estimator, X, kernel.name)
+        if estimator is not None and rows.ndim > 1:
+            table = X if _is_frame(X) else rows
             validate_data(estimator, table, reset=reset, skip_check_array=True)
         elif estimator is not None and reset:
             for name in ("n_features_in_", "feature_names_in_"):
                 vars(estimator).pop(name, None)
         if self.numeric:
-            _require_finite(source, list(X.columns) if _is_frame(X) else None)
-        elif source.raw.ndim == 1 and source.raw.dtype == object:
-            _require_present(source.raw)
-        return source
+            labels = list(X.columns) if _is_frame(X) else range(rows.shape[1])
+            return surveyed(self._coded(rows), self.schema, labels, self.holes)
+        if rows.ndim == 1 and rows.dtype == object:
+            _require_present(rows)
+        return Source(rows)
+
+    def _coded(self, rows: Any) -> Source:
+        if _is_frame(rows):
+            assert self.schema is not None
+            return Source(self.schema.encode(rows), as_floats)
+        source = DaskSource.of(rows) if is_dask_array(rows) else Source(rows)
+        if self.schema is None or not self.schema.categories:
+            return source.prepared_by(as_floats)
+        return source.prepared_by(as_floats).mapped(self.schema.encode, rows.shape[1], 1)
 
 
 def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
@@ -114,19 +172,17 @@ def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
     if _is_frame(rows):
         return not _other_columns(rows)
     if rows.dtype == object:
-        return rows.ndim == 2 and all(isinstance(cell, numbers.Real) for cell in rows.flat)
+        return rows.ndim == 2 and holds_numbers(pd.Series(rows.ravel()))
     return rows.dtype.kind in "biufc" and rows.ndim <= 2
 
 
 def _is_frame(X: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(X, pandas.DataFrame)
+    return isinstance(X, pd.DataFrame)
 
 
 def _other_columns(frame: Any) -> list[Any]:
-    return [
-        name for name, dtype in frame.infer_objects().dtypes.items() if dtype.kind not in "biuf"
-    ]
+    doubtful = (j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "biuf")
+    return [frame.columns[j] for j in doubtful if not holds_numbers(frame.iloc[:, j])]
 
 
 def _as_rows(X: Any) -> Rows:
@@ -146,16 +202,40 @@ def _as_rows(X: Any) -> Rows:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
+def _as_table(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> Any:
+    """A frame, if `X` is one or has text among its columns; otherwise as `_as_numbers`."""
+    if _is_frame(X):
+        complex_or_empty = not X.shape[1] or any(dtype.kind == "c" for dtype in X.dtypes)
+        return _as_numbers(estimator, X, kernel_name) if complex_or_empty else X
+    if not (sparse.issparse(X) or is_dask_array(X)):
+        cells = np.asarray(X)
+        if cells.dtype.names and cells.ndim == 1:
+            return pd.DataFrame(cells)
+        if cells.ndim == 2 and _first_text(cells) is not None:
+            return pd.DataFrame(np.asarray(X, dtype=object))
+        X = cells
+    return _as_numbers(estimator, X, kernel_name)
+
+
+def _first_text(cells: Any) -> str | bytes | None:
+    texts = (cell for cell in cells.flat if isinstance(cell, str | bytes))
+    return next(texts, None) if cells.dtype.kind in "USTO" else None
+
+
 def _as_numbers(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> Any:
+    if is_dask_array(X):
+        if X.ndim != 2:
+            raise ValueError(f"X has shape {X.shape}; it must have rows and columns")
+        return DaskSource.of(X).raw
     if _is_frame(X):
         if others := _other_columns(X):
             raise _not_numbers(f"column {others[0]!r} does not hold numbers", kernel_name)
-        X = X.to_numpy(dtype=np.float64, na_value=np.nan)
+        X = Schema(np.arange(X.shape[1])).encode(X)
     elif not sparse.issparse(X):
-        X = np.asarray(X)
-        texts = (cell for cell in X.flat if isinstance(cell, str | bytes))
-        if X.dtype.kind in "USTO" and (text := next(texts, None)) is not None:
+        if (text := _first_text(X := np.asarray(X))) is not None:
             raise _not_numbers(f"X holds text, such as {str(text)[:40]!r}", kernel_name)
+        if X.dtype == object:
+            X = np.where(pd.isna(X), np.nan, X)
     return check_array(
         X, accept_sparse="csr", ensure_all_finite=False, ensure_min_samples=0, estimator=estimator
     )
@@ -168,37 +248,12 @@ def _not_numbers(found: str, kernel_name: str) -> ValueError:
     )
 
 
-def listed(labels: Sequence[Any]) -> str:
-    return ", ".join(map(repr, labels[:10])) + (
-        f" and {len(labels) - 10} more" * (len(labels) > 10)
-    )
-
-
 def _require_present(rows: Rows) -> None:
-    absent = getattr(sys.modules.get("pandas"), "NA", None)
     for number, row in enumerate(rows):
-        if row is None or row is absent or (isinstance(row, float) and math.isnan(row)):
+        if row is None or row is pd.NA or (isinstance(row, float) and math.isnan(row)):
             raise ValueError(
                 f"row {number} is missing ({row!r}, counting from 0); fill it in or drop the row"
             )
-
-
-def _finite_rows(X: Matrix) -> Mask:
-    finite = np.isfinite(X)
-    return np.ones(len(X), dtype=bool) if finite.all() else np.asarray(finite.all(axis=1))
-
-
-def _require_finite(source: Source, labels: list[Any] | None) -> None:
-    if not len(source) or (finite := source.apply(_finite_rows, np.concatenate, width=1)).all():
-        return
-    row = int(finite.argmin())
-    values = source.take(slice(row, row + 1))[0]
-    column = int(np.isfinite(values).argmin())
-    found = "NaN" if np.isnan(values[column]) else "infinity"
-    raise ValueError(
-        f"row {row}, column {column if labels is None else labels[column]!r} is {found} "
-        "(counting from 0); fill it in or drop the row"
-    )
 
 
 def _flattened(X: Any, kernel: CheckedKernel) -> tuple[Any, tuple[int, ...] | None]:

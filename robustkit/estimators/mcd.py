@@ -25,8 +25,8 @@ from robustkit.estimators import base
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
-from robustkit.estimators.layout import listed
 from robustkit.interfaces import ExactFitWarning, Mask, Matrix, Vector
+from robustkit.tabular.reading import listed
 
 #: Spread under this share of a column's scale is taken for round-off.
 _RESOLUTION = 1e-10
@@ -79,7 +79,7 @@ class MCD(Detector):
     screen : bool, default True
         Pass over a subset whose mean lies outside the bulk of the rows, as one that holds a tight,
         far cluster does, even if it has the lowest determinant.
-    random_state, n_jobs, verbose
+    random_state, n_jobs, verbose, missing, categories
         As in :class:`KMRCD`.
 
     Attributes
@@ -141,6 +141,8 @@ class MCD(Detector):
         random_state: Any = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
+        missing: str = "impute",
+        categories: Any = None,
     ) -> None:
         self.support_fraction = support_fraction
         self.algorithm = algorithm
@@ -152,6 +154,8 @@ class MCD(Detector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
+        self.categories = categories
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support, reweight, and flag the outliers.
@@ -171,7 +175,9 @@ class MCD(Detector):
         leave_one_out = base.wants_leave_one_out(self.distances)
         with self._fitting() as rng:
             # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.
-            layout, rows = self._prepare(X, kernel, ours("mad"), "auto", np.random.default_rng(0))
+            table, rows = self._prepare_table(
+                X, kernel, ours("mad"), "auto", np.random.default_rng(0)
+            )
             size = math.prod(rows.source.raw.shape)
             require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
             Z, scaling = rows.source.take(slice(None)), rows.scaling
@@ -185,8 +191,8 @@ class MCD(Detector):
             objective = raw.ellipsoid.log_determinant(scaling.scale)
             starts = _ending_at(objective, starts)
             rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
-            self.model_ = ReweightedModel.of(
-                layout,
+            model = ReweightedModel.of(
+                table.layout,
                 rows,
                 kernel,
                 Solution(
@@ -196,8 +202,9 @@ class MCD(Detector):
                 raw_scatter=raw_scatter,
                 raw_distances=np.sqrt(raw_squared),
                 reweighted_support=final.rows,
-                hyperplanes=_report_exact_fit(final, scaling.scale, layout.labels),
+                hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
+            self.model_ = table.finished(model)
         return self
 
     def _search(

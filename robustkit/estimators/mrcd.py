@@ -57,7 +57,7 @@ class MRCD(Detector):
         far cluster does, even if it has the lowest determinant.
     random_state : int, Generator, RandomState or None, default 0
         Only for the sample on which the starts run, above 4,000 rows.
-    n_jobs, verbose
+    random_state, n_jobs, verbose, missing, categories
         As in :class:`KMRCD`.
 
     Attributes
@@ -104,6 +104,8 @@ class MRCD(Detector):
         random_state: Any = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
+        missing: str = "impute",
+        categories: Any = None,
     ) -> None:
         self.support_fraction = support_fraction
         self.target = target
@@ -116,6 +118,8 @@ class MRCD(Detector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
+        self.categories = categories
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support and flag the outliers.
@@ -131,9 +135,9 @@ class MRCD(Detector):
         kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
         fraction = base.checked_fraction(self.support_fraction)
         with self._fitting() as rng:
-            layout, rows = self._prepare(X, kernel, self._setting("scaler"), "auto", rng)
+            table, rows = self._prepare_table(X, kernel, self._setting("scaler"), "auto", rng)
             varying = varying_columns(rows.sample)
-            target = self._target(rows.sample, varying, layout.labels)
+            target = self._target(rows.sample, varying, table.labels)
             warn_of_copies(FeatureSpace(rows.sample))
             if target is None:
                 solution = self._solve(rows, varying, fraction)
@@ -141,7 +145,8 @@ class MRCD(Detector):
                 solution = self._solve(_mapped(rows, target), varying, fraction)
                 solution = attrs.evolve(solution, scatter=target.undone(solution.scatter))
             cutoff = cutoff or CheckedCutoff("auto", FittedCutoff(int(varying.sum()), self.level))
-            self.model_ = DetectorModel.of(layout, rows, kernel, solution, cutoff)
+            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
+            self.model_ = table.finished(model)
         return self
 
     def _solve(self, rows: TrainingRows, varying: Mask, fraction: float) -> Solution:

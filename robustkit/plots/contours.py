@@ -45,7 +45,9 @@ def plot_contours(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def has_contours(model: Any) -> bool:
-    return model.model_.scaling is not None and model.n_features_in_ == 2
+    schema = model.model_.layout.schema
+    plain = model.model_.scaling is not None and (schema is None or schema.is_plain)
+    return plain and model.n_features_in_ == 2
 
 
 def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
@@ -58,7 +60,7 @@ def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
     edge_x, edge_y = x.clip(*ax.get_xbound()), y.clip(*ax.get_ybound())
     beyond = (edge_x != x) | (edge_y != y)
     rows.draw(ax, np.where(beyond, np.nan, x), y)
-    if (far := beyond & rows.flagged).any():
+    if (far := beyond & rows.flagged & ~np.isnan(x + y)).any():
         hollow = {"markerfacecolor": "white", "clip_on": False, "rasterized": far.sum() > 1000}
         ax.plot(edge_x[far], edge_y[far], **style.FLAGGED, **hollow, zorder=6)
     ax.plot([], [], **style.CUTOFF, label="Cutoff")
@@ -69,6 +71,7 @@ def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
 
 
 def _view(values: Vector, flagged: Mask, end_margin: float) -> tuple[float, float]:
+    values, flagged = values[~np.isnan(values)], flagged[~np.isnan(values)]
     if not len(values):
         raise ValueError("X has no rows, so there is no region to draw; give at least one")
     regular = values[~flagged] if (~flagged).sum() > 1 else np.quantile(values, [0.25, 0.75])

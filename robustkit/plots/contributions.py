@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from robustkit.interfaces import Indices, Vector
 from robustkit.plots import style
+from robustkit.tabular.frames import as_pandas
 
 _MOST_ROWS = 30
 
@@ -56,6 +57,7 @@ def grid_height(rows: int) -> float:
 
 
 def _as_table(contributions: pd.DataFrame | pd.Series | ArrayLike) -> pd.DataFrame:
+    contributions = as_pandas(contributions)
     try:
         if isinstance(contributions, pd.Series):
             table = contributions.astype(float).to_frame().T

@@ -97,7 +97,10 @@ def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Rea
 
 def _cells(model: Any, X: Any) -> Any:
     """The rows in their own units, with the columns in the order of the fit."""
-    raw = model.model_.read(X, model)[1].raw
+    layout = model.model_.layout
+    if layout.schema is not None and layout.schema.categories:
+        return pd.DataFrame(layout.by_name(X))
+    raw = layout.read(X, model.model_.kernel, model).raw
     return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
 
 

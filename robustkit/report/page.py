@@ -16,6 +16,7 @@ from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
 from robustkit.report.flagged import FlaggedTable
+from robustkit.tabular.frames import as_pandas
 from robustkit.version import __version__
 
 _LONGEST_TEXT = 3000
@@ -57,7 +58,7 @@ def write_report(
     notes : sequence of str
         Warnings, which go above the plots.
     """
-    m = row_count(X)
+    m = row_count(X := as_pandas(X))
     numbers = (
         np.arange(1, m + 1) if row_numbers is None else _per_row("row_numbers", row_numbers, m)
     )

@@ -9,10 +9,10 @@ import numpy as np
 
 from robustkit.interfaces import Mask, Rows
 from robustkit.io.tables import ReadOptions, Table, read_table, select_features
-from robustkit.io.tables.cells import is_missing, read_number
 from robustkit.io.tables.names import folded, listed, match_names, quoted
 from robustkit.io.tables.selection import EXCLUDED
 from robustkit.studies.records import Dataset
+from robustkit.tabular.notation import is_missing, read_number
 
 _LABEL_NAMES = ("outlier", "is_outlier", "anomaly", "is_anomaly", "label", "y", "class", "target")
 _READING: tuple[str, ...] = ("columns", "exclude", "encoding", "separator", "decimal", "header")

@@ -1,1 +1,1 @@
-"""Tables as they are."""
+"""Tables as they come: missing cells, categories, and the cells that are wrong."""

@@ -174,10 +174,10 @@ def test_any_container_gives_the_same_result(kernel, scaler, container):
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
 def test_the_first_missing_cell_is_named(value, word):
     frame = pd.DataFrame(samples.scattered(30, 3, 0), columns=["a", "b", "c"])
-    model = KMRCD().fit(frame)
+    model = KMRCD(missing="error").fit(frame)
     frame.loc[[7, 20], "b"] = value
     with pytest.raises(ValueError, match=f"row 7, column 1 is {word}"):
-        KMRCD().fit(frame.to_numpy())
+        KMRCD(missing="error").fit(frame.to_numpy())
     with pytest.raises(ValueError, match=f"row 7, column 'b' is {word}"):
         model.distance(frame)
 

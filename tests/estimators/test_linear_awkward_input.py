@@ -205,7 +205,7 @@ def test_containers_and_types(make, X, convert):
 def test_the_first_bad_cell_is_named(make, X, value, word):
     X[[7, 9], [2, 0]] = value
     with pytest.raises(ValueError, match=f"row 7, column 2 is {word}"):
-        make().fit(X)
+        make().set_params(missing="error").fit(X)
 
 
 def test_a_row_scores_the_same_alone(make, X):

@@ -77,6 +77,7 @@ _SIMPLE: dict[str, Callable[[Any], bool]] = {
     "positive": lambda value: _is_number(value) and value > 0,
     "text": lambda value: type(value) is str,
     "tuple": lambda value: type(value) is tuple,
+    "list": lambda value: type(value) is list,
     "dict": lambda value: type(value) is dict,
     "component": callable,
 }

@@ -1,8 +1,9 @@
 """The format: each part that a saved model may hold, in the terms of the method.
 
 Tags and field names are stored, so they never change; where the code moves, `paths` and `build`
-follow it. The sizes are n training rows, p columns, b basis values (landmarks, or explicit
-features) and c components. Any other letter holds within its part.
+follow it. The sizes are n training rows, p columns, d of them seen by the kernel, b basis values
+(landmarks, or explicit features), c components, and in a table u columns of numbers and l levels.
+Any other letter holds within its part.
 """
 
 import functools
@@ -29,10 +30,18 @@ from robustkit.estimators.mrcd import MRCD
 from robustkit.estimators.subspace_model import SubspaceModel
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
+from robustkit.tabular.categories import Pairs
+from robustkit.tabular.cells import CellModel
+from robustkit.tabular.levels import Levels
+from robustkit.tabular.margins import Margins
+from robustkit.tabular.mixture import Mixture
+from robustkit.tabular.model import TableModel
+from robustkit.tabular.numbers import Group, NumberModel
+from robustkit.tabular.schema import Schema
 
 FORMAT_VERSION = 2
 
-_BASIS = {"origin": "float[b] | none", "landmarks": "rows[b] | rows[b,p] | none"}
+_BASIS = {"origin": "float[b] | none", "landmarks": "rows[b] | rows[b,d] | none"}
 _SCATTER = _BASIS | {
     "factor": "float[b,r]",
     "center": "float[m]",
@@ -50,7 +59,7 @@ _AXES = {
     "mean_length": "number",
 }
 _SUBSPACE = {
-    "candidates": "rows[m] | rows[m,p]",
+    "candidates": "rows[m] | rows[m,d]",
     "candidate_scores": "float[m,c]",
     "candidate_residuals": "float[m]",
     "typical_similarity": "number",
@@ -62,6 +71,43 @@ _LAYOUT = {
     "width": "size[p] | none",
     "labels": "labels[p] | none",
     "image_shape": "tuple | none",
+    "table": "table_model | none | absent",
+    "holes": "flag | absent",
+}
+_TABLE = {
+    "schema": "column_roles",
+    "cells": "cell_model | none",
+    "rows": "rows[m,p]",
+    "regular": "bool[m]",
+    "weight": "positive",
+}
+_COLUMNS = {"numbers": "int[u]", "categories": "levels[q]", "skipped": "list"}
+_LEVELS = {
+    "column": "count",
+    "values": "list",
+    "counts": "int[v]",
+    "meant": "int[v]",
+    "common": "count",
+}
+_CELL_MODEL = {
+    "margins": "margins",
+    "pairs": "level_pairs",
+    "effects": "float[l,u]",
+    "numbers": "mixtures",
+}
+_MARGINS = {
+    "unit": "float[u]",
+    "center": "float[u]",
+    "scale": "positive[u]",
+    "floor": "positive[u]",
+    "grid": "rows[g,u]",
+}
+_MIXTURE = {
+    "columns": "int[w]",
+    "weights": "positive[k]",
+    "means": "float[k,w]",
+    "precisions": "float[k,w,w]",
+    "lifts": "float[l,k]",
 }
 _MODEL = {
     "layout": "layout",
@@ -82,13 +128,13 @@ _DETECTION = _MODEL | {
     "support_fraction": "positive",
     "starts": "start[k]",
     "n_start_rows": "count",
-    "references": "rows[m] | rows[m,p] | none",
+    "references": "rows[m] | rows[m,d] | none",
 }
 _REWEIGHTED = _DETECTION | {
     "raw_scatter": "scatter",
     "raw_distances": "float[n]",
     "reweighted_support": "bool[n]",
-    "hyperplanes": "float[f,p]",
+    "hyperplanes": "float[f,d]",
 }
 _DECOMPOSITION = _MODEL | {
     "subspace": "subspace",
@@ -113,7 +159,7 @@ _INDEX = {
     "tolerances": "float[k]",
     "squared": "float[s]",
 }
-_SCALING = {"center": "float[p]", "scale": "positive[p]", "limit": "positive"}
+_SCALING = {"center": "float[d]", "scale": "positive[d]", "limit": "positive"}
 
 
 def _basis(origin: Any, landmarks: Any) -> Basis:
@@ -143,6 +189,16 @@ def _subspace(origin: Any, landmarks: Any, index: Any, shifts: Any, **rest: Any)
     return Subspace(principal, left_out=LeftOut(index, shifts), **rest)
 
 
+def _group(columns: Any, lifts: Any, **mixture: Any) -> Group:
+    return Group(columns, Mixture(**mixture), lifts)
+
+
+def _table(**fields: Any) -> TableModel:
+    if not (table := TableModel(**fields)).is_whole:
+        raise damaged("the parts of its table do not fit one another")
+    return table
+
+
 def _inside(holder: str, *names: str) -> dict[str, str]:
     return {name: f"{holder}.{name}" for name in names}
 
@@ -151,15 +207,26 @@ def _model(kind: type[Model], /, **fields: Any) -> Model:
     model = kind(**fields)
     if model.layout.numeric == (model.scaling is None and model.training_diagonal is None):
         raise damaged("its scaling does not fit its layout")
+    seen = model.layout.width if model.layout.table is None else len(model.layout.table.seen)
+    if model.scaling is not None and len(model.scaling.center) != seen:
+        raise damaged("its scaling does not fit its columns")
     return model.with_kernel(model.kernel)
 
 
 def _fitted(tag: str, kind: type[Model], forms: dict[str, str]) -> Part:
-    return Part(tag, kind, forms, build=functools.partial(_model, kind), sizes="n")
+    return Part(tag, kind, forms, build=functools.partial(_model, kind), sizes="nd")
 
 
 _PARTS = (
     Part("layout", InputLayout, _LAYOUT),
+    Part("table_model", TableModel, _TABLE, build=_table, sizes="u"),
+    Part("column_roles", Schema, _COLUMNS),
+    Part("levels", Levels, _LEVELS),
+    Part("cell_model", CellModel, _CELL_MODEL, sizes="l"),
+    Part("margins", Margins, _MARGINS),
+    Part("level_pairs", Pairs, {"starts": "int[s]", "entries": "int[e,3]"}),
+    Part("mixtures", NumberModel, {"groups": "mixture[g]", "starts": "int[s]"}),
+    Part("mixture", Group, _MIXTURE, _inside("mixture", "weights", "means", "precisions"), _group),
     Part("scaling", Standardization, _SCALING),
     Part("kernel", CheckedKernel, {"name": "text", "component": "component"}),
     Part("start", Start, _START),

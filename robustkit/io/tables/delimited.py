@@ -17,10 +17,10 @@ from pyarrow import csv as arrow_csv
 from robustkit.io.contents import MAX_BYTES
 from robustkit.io.decoding import Text
 from robustkit.io.tables.blocks import Blocks, block_size
-from robustkit.io.tables.cells import is_number
 from robustkit.io.tables.names import folded
 from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, ShortRows, find_table, gathered
 from robustkit.io.tables.table import Dialect, ReadOptions, Table, require_shape
+from robustkit.tabular.notation import is_number
 
 #: A separator that no text holds, for a file of one column.
 NO_SEPARATOR = "\x1f"

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from robustkit.interfaces import Matrix, Vector
 from robustkit.io.tables.blocks import Blocks
-from robustkit.io.tables.cells import is_missing, is_number, is_word
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.numbers import read_numbers
 from robustkit.io.tables.table import Table
+from robustkit.tabular.notation import is_missing, is_number, is_word
 
 _LONGEST, _MOST_COLUMNS, _FEWEST_ADDED = 10, 30, 4
 _TOTAL = re.compile(

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import attrs
 
-from robustkit.io.tables.cells import is_missing, is_number, is_word, read_number
 from robustkit.io.tables.names import folded
 from robustkit.io.tables.table import ReadOptions
+from robustkit.tabular.notation import is_missing, is_number, is_word, read_number
 
 Row = list[str]
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustkit.interfaces import Indices, Vector
-from robustkit.io.tables.cells import Number, evident_decimal, is_missing, read_number
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.table import Column, Table, as_text, is_text
+from robustkit.tabular.notation import Number, evident_decimal, is_missing, read_number
 
 
 @attrs.frozen(eq=False)

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 
 from robustkit.interfaces import Indices
 from robustkit.io.tables.blocks import Blocks
-from robustkit.io.tables.cells import evident_decimal, is_word
 from robustkit.io.tables.footers import Footer
 from robustkit.io.tables.layout import Layout, Row, find_layout, is_decoration
 from robustkit.io.tables.names import quoted
 from robustkit.io.tables.table import Column, Dialect, ReadOptions, Table, require_shape
+from robustkit.tabular.notation import evident_decimal, is_word
 
 #: The layout is judged from this many rows, which bounds the length of a preamble.
 HEAD_ROWS = 200

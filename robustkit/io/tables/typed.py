@@ -9,7 +9,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from robustkit.io.tables.cells import is_missing
 from robustkit.io.tables.table import (
     Column,
     StoredCell,
@@ -20,6 +19,7 @@ from robustkit.io.tables.table import (
     text_column,
 )
 from robustkit.io.tables.workbook import Formula
+from robustkit.tabular.notation import is_missing
 
 #: A spreadsheet keeps so many digits.
 _DIGITS = 15

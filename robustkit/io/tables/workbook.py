@@ -15,11 +15,11 @@ from defusedxml import ElementTree
 
 from robustkit.io.contents import TooLargeError
 from robustkit.io.tables.blocks import Blocks
-from robustkit.io.tables.cells import evident_decimal, is_number
 from robustkit.io.tables.layout import Row
 from robustkit.io.tables.names import listed, resolve
 from robustkit.io.tables.rows import HEAD_ROWS, NumberedRow, ShortRows, find_table, gathered
 from robustkit.io.tables.table import Dialect, ReadOptions, StoredCell, Table, cell_text
+from robustkit.tabular.notation import evident_decimal, is_number
 
 #: Of the XML inside, which takes far longer to read than a CSV file of the same size.
 MAX_UNPACKED_BYTES = 200_000_000

@@ -16,11 +16,11 @@ import pyarrow.compute as pc
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM
-from robustkit.io.tables.cells import is_missing, read_number
 from robustkit.io.tables.numbers import holds_numbers
 from robustkit.io.tables.table import Column, StoredCell, Table, as_text, text_column
 from robustkit.io.tables.typed import arrow_column, sheet_cells, shown_column
 from robustkit.io.tables.workbook import MAX_SHEET_ROWS, Formula
+from robustkit.tabular.notation import is_missing, read_number
 
 _MAX_SHEET_COLUMNS, _MAX_SHEET_TEXT = 2**14, 2**15 - 1
 #: Text under one of these names would not open.

@@ -35,6 +35,14 @@ def table():
     return frame.assign(note=texts(), kind=pd.Categorical(["a", "b"] * (len(frame) // 2)))
 
 
+def untidy():
+    frame = table().assign(flag=numbers(1)[:, 0] > 10)
+    frame["mass"] += 30 * (frame["kind"] == "a")
+    frame.loc[[2, N_TRAINING + 1], "Größe"] = np.nan
+    frame.loc[[5, N_TRAINING + 2], "kind"] = np.nan
+    return frame
+
+
 def gram():
     return RBF(8.0)(numbers(3), numbers(3)[:N_TRAINING])
 
@@ -62,6 +70,7 @@ CASES = {
     "rbf-primal": (KMRCD("rbf(bandwidth=30)"), numbers(1)),
     "rbf-landmarks": (KMRCD(rank=8), numbers(3)),
     "rbf-frame": (KMRCD(support_fraction="adaptive"), table()[["mass", "Größe"]]),
+    "rbf-table": (KMRCD(), untidy()),
     "linear-primal": (KMRCD("linear"), numbers(3)),
     "linear-dual": (KMRCD("linear"), numbers(30)),
     "linear-blocks": (KMRCD("linear", rank=8), numbers(3)),
@@ -112,7 +121,7 @@ VALUES = {
 @functools.cache
 def fitted(name):
     estimator, rows = CASES[name]
-    with warnings.catch_warnings(action="ignore", category=robustkit.ExactFitWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         return clone(estimator).fit(rows[:N_TRAINING])
 
 

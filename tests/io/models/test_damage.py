@@ -207,6 +207,7 @@ def test_a_file_reaches_only_what_the_format_lists(node, reason, members, path):
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "columns"])
 def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
     members = unzipped(original(name))
+    table = members["model.json"]["model"]["fitted"]["layout"]["table"]
     # Some of the rows, or fewer directions, would still make a model.
     in_dual_form = name in ("rbf-dual", "precomputed", "spectrum")
     free = ("references", "candidates", "factor" if in_dual_form else None)
@@ -216,7 +217,8 @@ def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
         if array.size:
             spoiled = array.astype(float)
             spoiled.flat[-1] = np.nan
-            for wrong in array[1:], array[..., 1:], spoiled:
+            may_have_holes = member == (table or {}).get("rows", {}).get("file")
+            for wrong in [array[1:], array[..., 1:]] + [spoiled] * (not may_have_holes):
                 assert_refused(zipped(members | {member: npy(wrong)}), path, "damaged")
 
 

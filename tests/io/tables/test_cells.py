@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from robustkit.io.tables import read_table, select_features
-from robustkit.io.tables.cells import is_missing, read_number
+from robustkit.tabular.notation import is_missing, read_number
 from tests.io.tables.saving import numbers, read
 
 

@@ -1,0 +1,76 @@
+"""A detector's fit on a table: the engine gets complete numbers, and its model gets the rest."""
+
+from collections.abc import Hashable
+from typing import Any, Self, TypeVar
+
+import attrs
+import numpy as np
+
+from robustkit.engine.sources import Source
+from robustkit.engine.timing import step
+from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.layout import InputLayout
+from robustkit.interfaces import Mask, Matrix
+from robustkit.tabular.model import TableModel
+from robustkit.tabular.reading import rows_to_fit
+
+M = TypeVar("M", bound=DetectorModel)
+
+
+@attrs.frozen(eq=False)
+class TrainingTable:
+    """The training rows on their way through the table layer; rows of other kinds pass by."""
+
+    layout: InputLayout
+    coded: Source
+    completed: Source
+    #: The rows that the engine gets.
+    kept: Mask
+    #: See `TableModel.completed`.
+    wrong: Matrix | None = None
+
+    @classmethod
+    def of(cls, layout: InputLayout, coded: Source) -> Self:
+        if layout.table is None:
+            return cls(layout, coded, coded, np.ones(len(coded), dtype=bool))
+        kept = rows_to_fit(coded, layout.table.seen)
+        table = TableModel.fit(layout.table.schema, coded.only(kept))
+        completed, wrong = table.completed(coded)
+        return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)
+
+    @property
+    def source(self) -> Source:
+        return self.completed.only(self.kept)
+
+    @property
+    def labels(self) -> list[Hashable] | None:
+        """Of the columns that the engine gets."""
+        table, labels = self.layout.table, self.layout.labels
+        return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
+
+    def finished(self, model: M) -> M:
+        """Make the engine's model into one of the table, with all of its rows."""
+        if (table := self.layout.table) is None or self.wrong is None:
+            return model
+        with step("cutoff"):
+            if not self.kept.all():
+                model = attrs.evolve(model, **self._for_all_rows(model))
+            table = attrs.evolve(table, weight=float(model.cutoff**2) or 1.0)
+            if table.schema.categories:
+                distances = np.sqrt(table.squared(model.distances**2, self.wrong))
+                model = attrs.evolve(model, distances=distances, outliers=distances > model.cutoff)
+            table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
+            return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
+
+    def _for_all_rows(self, model: Any) -> dict[str, Any]:
+        """The fields with a value for each row; those left out are scored as new rows are."""
+        rest = self.completed.only(~self.kept).prepared_by(model.scaling)
+        distances = np.sqrt(model.scatter.score(rest))
+        others = {"distances": distances, "outliers": distances > model.cutoff, "support": False}
+        if hasattr(model, "raw_scatter"):
+            others["raw_distances"] = np.sqrt(model.raw_scatter.score(rest))
+            others["reweighted_support"] = False
+        fields = {name: np.empty(len(self.kept), getattr(model, name).dtype) for name in others}
+        for name, values in fields.items():
+            values[self.kept], values[~self.kept] = getattr(model, name), others[name]
+        return fields

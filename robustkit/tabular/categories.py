@@ -1,0 +1,125 @@
+"""What categories say of one another, and of the numbers beside them.
+
+A matrix of codes has a column for each column of categories. Its entries number the levels from the
+most frequent, and are -1 where the level is missing or too rare to learn from.
+"""
+
+import functools
+from typing import Self, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.tabular.margins import quantiles
+
+Codes: TypeAlias = NDArray[np.intp]
+
+#: A column with more common levels than this is not related to the numbers.
+MOST_LEVELS = 64
+_MOST_EFFECTS = 6
+
+
+@attrs.frozen(eq=False)
+class Pairs:
+    """How many rows have each two levels."""
+
+    #: The levels of column j are numbered from ``starts[j]`` to ``starts[j + 1]``.
+    starts: Indices
+    #: The non-zero entries of the symmetric table, as rows of (level, level, count).
+    entries: Codes
+
+    @classmethod
+    def fit(cls, codes: Codes, sizes: Indices) -> Self:
+        starts = np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
+        held = one_hot(codes, starts)
+        table = (held.T @ held).tocoo()
+        return cls(starts, np.column_stack([table.row, table.col, table.data]).astype(np.intp))
+
+    @property
+    def sizes(self) -> Indices:
+        return np.diff(self.starts)
+
+    def shares(self, j: int) -> Vector:
+        counts = self._table.diagonal()[self.starts[j] : self.starts[j + 1]] + 1.0
+        return counts / counts.sum()
+
+    def log_prior(self, codes: Codes, j: int) -> Matrix:
+        """The log-probability of each level of column j, less a constant, given the other columns.
+
+        Of these only the one most against a level and the one most for it count, since columns
+        that repeat one another would otherwise count twice.
+        """
+        shares = self.shares(j)
+        against, towards = np.zeros((2, len(codes), len(shares)))
+        beside = self._table[:, self.starts[j] : self.starts[j + 1]]
+        for other in np.flatnonzero((codes >= 0).any(axis=0)):
+            if other != j:
+                levels, rows = np.unique(codes[:, other], return_inverse=True)
+                counts = beside[self.starts[other] + levels.clip(0)].toarray()
+                lift = log_lift(counts, counts.sum(axis=1, keepdims=True) * shares)
+                lift = (lift * (levels >= 0)[:, None])[rows]
+                np.minimum(against, lift, out=against)
+                np.maximum(towards, lift, out=towards)
+        return np.log(shares) + against + towards
+
+    @functools.cached_property
+    def _table(self) -> sparse.csr_array:
+        first, second, counts = self.entries.T
+        return sparse.csr_array((counts, (first, second)), shape=(self.starts[-1],) * 2)
+
+
+def log_lift(counts: Matrix, expected: Matrix) -> Matrix:
+    """How many times as often as by chance. A row of the fit has counted itself, so a new row is
+    given the same benefit; and what is expected less than once cannot be missed."""
+    return np.log(np.maximum(counts, 1) / np.maximum(expected, 1))
+
+
+def one_hot(codes: Codes, starts: Indices) -> sparse.csr_array:
+    rows, columns = np.nonzero(codes >= 0)
+    where = (rows, starts[columns] + codes[rows, columns])
+    return sparse.csr_array((np.ones(len(rows)), where), shape=(len(codes), starts[-1]))
+
+
+def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> Matrix:
+    """How far each level moves each column of `Z`, as a matrix of (levels, columns).
+
+    Each column of `Z` takes the columns of categories that help it most, one at a time, so that
+    one which merely goes along with another gets no effect.
+    """
+    sizes, p = np.diff(starts), Z.shape[1]
+    usable = np.flatnonzero((sizes > 1) & (sizes <= MOST_LEVELS))
+    effects, left = np.zeros((starts[-1], p)), Z.copy()
+    members = {j: [np.flatnonzero(codes[:, j] == c) for c in range(sizes[j])] for j in usable}
+    active = np.arange(p)
+    for _ in range(_MOST_EFFECTS * bool(len(usable) and p)):
+        offers = [_offer(left[:, active], members[j]) for j in usable]
+        gains = np.array([gain for _, gain in offers])
+        for at, (j, (medians, _)) in enumerate(zip(usable, offers, strict=True)):
+            taken = (gains.argmax(axis=0) == at) & (gains[at] > 0)
+            effects[starts[j] : starts[j + 1], active[taken]] += medians[:, taken]
+            known = codes[:, j, None] >= 0
+            left[:, active[taken]] -= np.where(known, medians[:, taken][codes[:, j]], np.nan)
+        if not len(active := active[gains.max(axis=0) > 0]):
+            break
+    return effects
+
+
+def _offer(Z: Matrix, members: list[Indices]) -> tuple[Matrix, Vector]:
+    """The medians of the levels, and by how much they raise a Laplace log-likelihood, net."""
+    parts = [Z[rows] if len(rows) else np.full((1, Z.shape[1]), np.nan) for rows in members]
+    medians = np.nan_to_num([quantiles(part, [0.5])[0] for part in parts])
+    counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
+    # One wild cell must not drown the sums.
+    before = np.array([np.nansum(np.abs(part).clip(max=8), axis=0) for part in parts])
+    after = np.array(
+        [np.nansum(np.abs(x - m).clip(max=8), axis=0) for x, m in zip(parts, medians, strict=True)]
+    )
+    n = counts.sum(axis=0) + 1
+    spread = after.sum(axis=0) / n + 1e-9
+    clear = (counts >= 3) & (np.abs(medians) * np.sqrt(counts) > 3 * spread)
+    reached = np.where(clear, after, before).sum(axis=0) / n + 1e-9
+    gain = n * np.log((before.sum(axis=0) / n + 1e-9) / reached)
+    return medians * clear, gain - (clear.sum(axis=0) + 1) * np.log(n + 1)

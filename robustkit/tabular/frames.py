@@ -1,0 +1,67 @@
+"""Frames of pandas, polars and Arrow: each is read as one of pandas, and answered in its kind."""
+
+import sys
+from collections.abc import Collection
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+
+def as_pandas(X: Any) -> Any:
+    """Return any frame as one of pandas, masked cells as NaN, and anything else as it is."""
+    if isinstance(X, np.ma.MaskedArray):
+        if not np.ma.is_masked(X) or X.dtype.names:
+            return X.data
+        return np.ma.filled(X.astype(np.float64 if X.dtype.kind in "biuf" else object), np.nan)
+    if (frame := _foreign(X)) is None:
+        return X
+    # Column by column, since Arrow would make an index of those that once were one.
+    columns = {name: _column(frame[name]) for name in frame.columns}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _column(series: Any) -> Any:
+    # For Arrow narwhals goes through NumPy, which loses the holes of a dictionary array.
+    column = (series.to_native() if series.implementation.is_pyarrow() else series).to_pandas()
+    if series.dtype.is_integer() and column.dtype.kind == "f":  # It has holes.
+        column = series.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
+    return column.array
+
+
+def like(X: Any, result: pd.DataFrame, changed: Collection[Any] | None = None) -> Any:
+    """Return `result` as the kind of frame that `X` is; as one of pandas if `X` is no frame.
+
+    If only some columns are `changed` from those of `X`, the others are not converted.
+    """
+    if (frame := _foreign(X)) is None:
+        return result
+    import pyarrow as pa
+
+    names = result.columns if changed is None else changed
+    table = pa.table({str(name): pa.array(result[name], from_pandas=True) for name in names})
+    made = nw.from_arrow(table, backend=frame.implementation)
+    if changed is not None:
+        made = frame.with_columns(*(_typed_as(made[name], frame[name]) for name in made.columns))
+    return made.to_native()
+
+
+def _typed_as(new: Any, old: Any) -> Any:
+    """Restore an enumeration, which pandas lacks, if it has the new values."""
+    if old.dtype == nw.Enum:
+        fits = set(new.drop_nulls().unique().to_list()) <= set(old.dtype.categories)
+        return new.cast(nw.String).cast(old.dtype) if fits else new
+    return new
+
+
+def _foreign(X: Any) -> Any:
+    """A frame that is not of pandas, in narwhals' wrapping; else None."""
+    if isinstance(X, pd.DataFrame | np.ndarray):
+        return None
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
+        X = arrow.Table.from_batches([X])
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        return frame.collect()
+    return frame if isinstance(frame, nw.DataFrame) else None

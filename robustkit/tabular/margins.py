@@ -1,0 +1,107 @@
+"""Each column of numbers on its own: its skew, its scale, and how finely it is measured."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from robustkit.interfaces import Matrix, Vector
+from robustkit.numerics import tied_scale
+
+#: Values further out than this many scales are pulled in to it.
+_REACH = 1e8
+#: Keeps ``sinh`` finite.
+_LARGEST_LOG = 300.0
+#: A column with at most this many values is taken to have no others between them.
+_GRID = 24
+
+
+def quantiles(X: Matrix, levels: list[float]) -> Matrix:
+    """Of each column, past NaN; NaN for an empty one. `np.nanquantile` loops over the columns."""
+    ordered, present = np.sort(X, axis=0), np.count_nonzero(~np.isnan(X), axis=0)
+    at = np.multiply.outer(levels, np.maximum(present - 1, 0))
+    below, above = (np.take_along_axis(ordered, f(at).astype(int), 0) for f in (np.floor, np.ceil))
+    return below + (above - below) * (at % 1)
+
+
+@attrs.frozen(eq=False)
+class Margins:
+    """The map of each column to a robust standard scale, through a logarithm if it is skewed."""
+
+    #: A skewed column becomes ``asinh(x / unit)``, which takes zeros too. Others have zero here.
+    unit: Vector
+    center: Vector
+    scale: Vector
+    #: The least variance on the standard scale, so that ties are not taken for precision.
+    floor: Vector
+    #: For each column its few values, or else its heap of tied ones; padded with NaN.
+    grid: Matrix
+
+    @classmethod
+    def fit(cls, X: Matrix) -> Self:
+        unit = _log_units(X)
+        Y = _logged(X, unit)
+        low, center, high = quantiles(Y, [0.25, 0.5, 0.75])
+        center, scale = np.nan_to_num(center), np.nan_to_num(high - low) / 1.349
+        floor, grid = np.full(len(unit), 1e-8), np.full((_GRID, len(unit)), np.nan)
+        for j, y in enumerate(Y.T):
+            values, first, counts = np.unique(y, return_index=True, return_counts=True)
+            present = np.count_nonzero(~np.isnan(values))
+            if present < 2:
+                scale[j] = 1e-6 * (abs(center[j]) or 1.0)
+                continue
+            values, counts = values[:present], counts[:present]
+            tied, heap = (counts.max() - 1) / counts.sum(), counts.argmax()
+            if tied > 0.25 or not scale[j]:
+                scale[j] = max(scale[j], tied_scale(y[~np.isnan(y)], values[heap])) or 1.0
+            step = np.quantile(np.diff(values), 0.5, method="lower") / scale[j]
+            floor[j] = max(floor[j], step**2 / 12 * (tied > 0), (tied / 2) ** 2 * (tied > 0.2))
+            if 2 * present <= counts.sum() and present <= _GRID:
+                grid[:present, j] = X[first[:present], j]
+            elif tied > 0.2:
+                grid[0, j] = X[first[heap], j]
+        return cls(unit, center, scale, floor, grid[: (~np.isnan(grid)).sum(axis=0).max(initial=0)])
+
+    def __call__(self, X: Matrix) -> Matrix:
+        with np.errstate(over="ignore"):
+            return np.clip((_logged(X, self.unit) - self.center) / self.scale, -_REACH, _REACH)
+
+    def invert(self, Z: Matrix) -> Matrix:
+        X, logged = Z * self.scale + self.center, self.unit > 0
+        X[:, logged] = np.sinh(X[:, logged].clip(-_LARGEST_LOG, _LARGEST_LOG)) * self.unit[logged]
+        return X
+
+    def mean(self, center: Matrix, variance: Matrix) -> Matrix:
+        """The mean in the column's own unit, of a normal on the standard scale."""
+        lift = np.minimum(variance * np.where(self.unit > 0, self.scale, 0) ** 2 / 2, 1)
+        return self.invert(center) * np.exp(lift)
+
+    def snapped(self, Z: Matrix) -> Matrix:
+        """Move each value to one of its column's `grid`, if there is one that it may stand for."""
+        Z, grid = Z.copy(), self(self.grid)
+        for j in np.flatnonzero(~np.isnan(grid).all(axis=0)):
+            values = grid[~np.isnan(grid[:, j]), j]
+            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, Z[:, j])]
+            reach = 2 * np.sqrt(self.floor[j]) if len(values) == 1 else np.inf
+            Z[:, j] = np.where(np.abs(nearest - Z[:, j]) <= reach, nearest, Z[:, j])
+        return Z
+
+
+def _logged(X: Matrix, unit: Vector) -> Matrix:
+    Y, logged = X.copy(), unit > 0
+    with np.errstate(over="ignore"):
+        Y[:, logged] = np.arcsinh(X[:, logged] / unit[logged]).clip(-_LARGEST_LOG, _LARGEST_LOG)
+    return Y
+
+
+def _log_units(X: Matrix) -> Vector:
+    """Find the positive columns whose middle is clearly skewed, and less so as a logarithm."""
+    marks = quantiles(X, [0.02, 0.15, 0.5, 0.85])
+    unit = np.where((marks[0] > 0) & (np.diff(marks[1:], axis=0) > 0).all(axis=0), marks[0] / 4, 0)
+    with np.errstate(all="ignore"):
+        plain, logged = (
+            np.log((m[3] - m[2]) / (m[2] - m[1])) for m in (marks, _logged(marks, unit))
+        )
+    # The quantiles of a few values, such as ratings, say little of their skew.
+    varied = np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0) >= 10
+    return np.where(varied & (np.abs(logged) + 0.15 < plain), unit, 0.0)

@@ -1,0 +1,190 @@
+"""A mixture of normals, fitted to rows with holes and with wrong cells.
+
+Each component is a straight piece of the data, so that together they follow a curve. A cell that a
+broad distribution explains better than the mixture does, given the rest of its row, is treated as a
+hole. So the fit needs no row to be right in all of its cells.
+"""
+
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.numerics.conditionals import conditionals
+from robustkit.tabular.margins import quantiles
+
+#: An array with an axis for the components.
+Stack = NDArray[np.float64]
+
+_STEPS = 8
+#: The log of the odds that a cell is right, before its value is seen.
+_SOUND_ODDS = 3.0
+#: The largest share of a column that may be set aside, and of a row that still counts.
+_MOST_OF_COLUMN, _MOST_OF_ROW = 0.25, 0.4
+#: What a parameter must add to the log-likelihood.
+_PRICE = 1.5
+
+
+def log_sum(terms: Stack) -> Stack:
+    """Add logarithms over the components; several times as quick as SciPy's `logsumexp`."""
+    if terms.shape[1] == 1:
+        return terms[:, 0]
+    top = terms.max(axis=1)
+    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+
+
+class Conditioned(NamedTuple):
+    """What each component says of a row, (n, K), and of a cell given the others, (n, K, p)."""
+
+    log_joint: Matrix
+    squared: Matrix
+    center: Stack
+    variance: Stack
+    filled: Stack
+
+    def without_each(self, Z: Matrix, out: Mask) -> tuple[Stack, Stack, Matrix]:
+        """For each cell: the components' log weights given the other cells that are not `out`, its
+        squared residual in each, and its log density."""
+        squared = np.square(np.nan_to_num(Z)[:, None] - self.center) / self.variance
+        own = -0.5 * (squared + np.log(self.variance))
+        weights = self.log_joint[:, :, None] - own * ~out[:, None]
+        weights -= log_sum(weights)[:, None]
+        return weights, squared, log_sum(weights + own)
+
+
+@attrs.frozen(eq=False)
+class Mixture:
+    """K weights, (K, p) means and (K, p, p) precisions. Densities omit the powers of 2 pi."""
+
+    weights: Vector
+    means: Matrix
+    precisions: Stack
+
+    @classmethod
+    def fit(cls, Z: Matrix, floor: Vector, most: int, rng: np.random.Generator) -> "Mixture":
+        """Split the components, up to `most`, until that has twice been of no use."""
+        trainer, state = _Trainer.starting(Z, floor, rng)
+        best = state = trainer.improved(state)
+        failures = 0
+        while failures < 2:
+            finer = state.mixture.split(len(Z), most)
+            if len(finer.weights) == len(state.mixture.weights):
+                break
+            state = trainer.improved(state._replace(mixture=finer))
+            best, failures = (state, 0) if state.score > best.score else (best, failures + 1)
+        return (trainer.improved(best) if len(best.mixture.weights) > 1 else best).mixture
+
+    @property
+    def noise(self) -> Vector:
+        """The typical variance of each cell, given the rest of its row."""
+        return np.exp(-self.weights @ np.log(np.diagonal(self.precisions, axis1=1, axis2=2)))
+
+    def given(
+        self, Z: Matrix, signs: Matrix | None = None, lift: Matrix | float = 0.0
+    ) -> Conditioned:
+        """Condition on the cells that are not NaN. `lift` adds to the log weights."""
+        Z = np.ascontiguousarray(Z)
+        signs = np.zeros(Z.shape) if signs is None else np.ascontiguousarray(signs)
+        squared, log_det, *cells = conditionals(Z, self.means, self.precisions, signs)
+        constant = np.log(self.weights) + np.linalg.slogdet(self.precisions)[1] / 2
+        return Conditioned(constant + lift - (log_det + squared) / 2, squared, *cells)
+
+    def split(self, n: int, most: int) -> Self:
+        """Cut across its longest axis each component that has the rows for two, largest first."""
+        room = np.argsort(-self.weights, kind="stable").argsort() < most - len(self.weights)
+        cut = room & (self.weights * n >= 3 * self.means.shape[1] + 16)
+        values, vectors = np.linalg.eigh(self.precisions)
+        axis, least = vectors[:, :, 0] * cut[:, None], values[:, :1]
+        # Each half of a normal lies 0.8 deviations out, and has 0.36 of the variance.
+        step = 0.8 * axis / np.sqrt(least)
+        precisions = self.precisions + (least * axis / 0.5625)[:, :, None] * axis[:, None]
+        weights = self.weights / (1 + cut)
+        return type(self)(
+            np.concatenate([weights, weights[cut]]),
+            np.concatenate([self.means + step, (self.means - step)[cut]]),
+            np.concatenate([precisions, precisions[cut]]),
+        )
+
+
+class _State(NamedTuple):
+    mixture: Mixture
+    wrong: Mask
+    score: float = -np.inf
+
+
+@attrs.frozen(eq=False)
+class _Trainer:
+    """Expectation-maximization, in which the holes and the wrong cells are drawn."""
+
+    Z: Matrix
+    missing: Mask
+    floor: Vector
+    #: The log density of each cell as a wrong one, times the odds of that.
+    as_wrong: Matrix
+    rng: np.random.Generator
+
+    @classmethod
+    def starting(cls, Z: Matrix, floor: Vector, rng: np.random.Generator) -> tuple[Self, _State]:
+        """Start from one component, without the cells that stand out in their column."""
+        low, center, high = np.nan_to_num(quantiles(Z, [0.25, 0.5, 0.75]))
+        scale = np.maximum((high - low) / 1.349, 3 * np.sqrt(floor))
+        far = np.abs(np.nan_to_num((Z - center) / scale))
+        as_wrong = -_SOUND_ODDS - 0.25 - np.log(scale) - 2.5 * np.log1p(far**2 / 6)
+        trainer, wrong = cls(Z, np.isnan(Z), floor, as_wrong, rng), far > 3
+        mixture = Mixture(np.ones(1), center[None], np.diag(scale**-2)[None])
+        for _ in range(3):
+            filled = mixture.given(np.where(wrong, np.nan, Z), trainer._signs()).filled
+            mixture = trainer._maximized(filled, np.ones((len(Z), 1)), mixture.noise / 10)
+        return trainer, _State(mixture, wrong)
+
+    def improved(self, state: _State) -> _State:
+        mixture, wrong, _ = state
+        for _ in range(_STEPS):
+            mixture, wrong = self._step(mixture, wrong)
+        sound = log_sum(mixture.given(np.where(wrong, np.nan, self.Z)).log_joint)
+        K, p = mixture.means.shape
+        price = _PRICE * K * ((p + 1) * (p + 2) / 2 + 2)
+        return _State(mixture, wrong, sound.sum() + self.as_wrong[wrong].sum() - price)
+
+    def _step(self, mixture: Mixture, wrong: Mask) -> tuple[Mixture, Mask]:
+        signs, out = self._signs(), self.missing | wrong
+        given = mixture.given(np.where(out, np.nan, self.Z), signs)
+        revised = self._revised(wrong, given.without_each(self.Z, out)[2])
+        changed = (revised != wrong).any(axis=1)
+        again = mixture.given(np.where(revised, np.nan, self.Z)[changed], signs[changed])
+        given.log_joint[changed], given.filled[changed] = again.log_joint, again.filled
+        shares = np.exp(given.log_joint - log_sum(given.log_joint)[:, None])
+        counted = revised.sum(axis=1) <= _MOST_OF_ROW * (~self.missing).sum(axis=1)
+        shares *= counted[:, None] if counted.any() else 1.0
+        sizes = shares.sum(axis=0)
+        kept = sizes >= min(max(8, self.Z.shape[1] / 2 + 4), sizes.max())
+        noise = np.maximum(mixture.noise - self.floor, 0)
+        return self._maximized(given.filled[:, kept], shares[:, kept], noise), revised
+
+    def _revised(self, wrong: Mask, density: Matrix) -> Mask:
+        """Take back the cells that now fit, and set aside the worst other one of each row."""
+        doubt = np.where(self.missing, -np.inf, self.as_wrong - density)
+        rows, worst = np.arange(len(doubt)), np.where(wrong, -np.inf, doubt).argmax(axis=1)
+        revised = wrong.copy()
+        revised[rows, worst] = True
+        revised &= doubt > 0
+        allowed = (_MOST_OF_COLUMN * (~self.missing).sum(axis=0)).astype(int)
+        for j in np.flatnonzero(revised.sum(axis=0) > allowed):
+            revised[:, j] &= doubt[:, j] > np.sort(doubt[:, j])[-allowed[j] - 1]
+        return revised
+
+    def _maximized(self, filled: Stack, shares: Matrix, noise: Vector) -> Mixture:
+        """Fitting p columns takes about p rows' worth of `noise` from a scatter; it is put back."""
+        sizes, rows = shares.sum(axis=0), filled.transpose(1, 0, 2)
+        means = (shares.T[:, None] @ rows)[:, 0] / sizes[:, None]
+        spread = (rows - means[:, None]) * np.sqrt(shares.T)[:, :, None]
+        scatter = spread.transpose(0, 2, 1) @ spread + np.diag((len(noise) + 2) * noise)
+        covariances = scatter / sizes[:, None, None] + np.diag(self.floor)
+        covariances *= 1 + 1e-8 * np.eye(len(noise))
+        precisions = np.linalg.inv(covariances)
+        return Mixture(sizes / sizes.sum(), means, (precisions + precisions.mT) / 2)
+
+    def _signs(self) -> Matrix:
+        return 2.0 * self.rng.integers(2, size=self.Z.shape) - 1

@@ -1,0 +1,148 @@
+"""The joint distribution of the numbers in a row: a mixture for each group of columns."""
+
+import itertools
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from scipy import special
+
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.tabular.categories import Codes, log_lift, one_hot
+from robustkit.tabular.groups import dependent_groups
+from robustkit.tabular.mixture import Conditioned, Mixture, log_sum
+
+#: A fit that sets its worst cells aside finds deviations about this much too small.
+_TRIMMED = 1.06
+#: A draw comes from a component at least this likely, relative to the likeliest.
+_PLAUSIBLE = 0.2
+
+
+class Judged(NamedTuple):
+    """Of each cell, given the other sound cells of its row."""
+
+    center: Matrix
+    variance: Matrix
+    #: The normal score of the probability of a value as far from every component.
+    residual: Matrix
+    log_density: Matrix
+
+
+@attrs.frozen(eq=False)
+class Group:
+    columns: Indices
+    mixture: Mixture
+    #: What each level of a category adds to the log weight of each component.
+    lifts: Matrix
+
+
+@attrs.frozen(eq=False)
+class NumberModel:
+    """Its rows are on the standard scale, less the effects of their categories."""
+
+    groups: tuple[Group, ...]
+    #: Where the levels of each column of categories start in `Group.lifts`.
+    starts: Indices
+
+    @classmethod
+    def fit(cls, Z: Matrix, floor: Vector, codes: Codes, starts: Indices, most: int) -> Self:
+        rng, held, groups = np.random.default_rng(0), one_hot(codes, starts), []
+        for columns in dependent_groups(Z):
+            mixture = Mixture.fit(Z[:, columns], floor[columns], most, rng)
+            counts = held.T @ special.softmax(mixture.given(Z[:, columns]).log_joint, axis=1)
+            expected = counts.sum(axis=1, keepdims=True) * mixture.weights
+            lifts = log_lift(counts, expected)
+            for levels in itertools.starmap(slice, itertools.pairwise(starts)):
+                lifts[levels] *= _is_related(counts[levels], expected[levels])
+            groups.append(Group(columns, mixture, lifts))
+        return cls(tuple(groups), starts)
+
+    @property
+    def width(self) -> int:
+        """The numbers that one row becomes."""
+        return sum(group.mixture.means.size for group in self.groups)
+
+    def touched_by(self, j: int, moved: Mask) -> Self:
+        """The groups whose density depends on category j, which moves the marked columns."""
+        levels = slice(self.starts[j], self.starts[j + 1])
+        groups = (g for g in self.groups if moved[g.columns].any() or g.lifts[levels].any())
+        return attrs.evolve(self, groups=tuple(groups))
+
+    def log_density(self, Z: Matrix, codes: Codes) -> Vector:
+        densities = (log_sum(self._given(group, Z, codes).log_joint) for group in self.groups)
+        return sum(densities, np.zeros(len(Z)))
+
+    def judge(self, Z: Matrix, sound: Matrix, codes: Codes) -> Judged:
+        """Judge the cells of `Z` by those of `sound`, which has NaN for the others."""
+        found = Judged(*np.empty((4, *Z.shape)))
+        for group in self.groups:
+            at, given = group.columns, self._given(group, sound, codes)
+            log_weights, squared, density = given.without_each(Z[:, at], np.isnan(sound[:, at]))
+            weights = np.exp(log_weights)
+            center = (weights * given.center).sum(axis=1)
+            spread = given.variance + np.square(given.center - center[:, None])
+            tail = log_sum(log_weights + special.log_ndtr(-np.sqrt(squared) / _TRIMMED))
+            found.center[:, at], found.variance[:, at] = center, (weights * spread).sum(axis=1)
+            found.residual[:, at], found.log_density[:, at] = -special.ndtri_exp(tail), density
+        return found
+
+    def drawn(self, Z: Matrix, codes: Codes) -> tuple[Matrix, Vector]:
+        """Fill the holes with a typical draw; also return the tail probability of the other cells.
+
+        The conditional mean would make an incomplete row more central than a complete one, and a
+        random draw would flag some by chance. So the draw lies just as far out in its distribution
+        as the cells that are present lie in theirs. Only its direction is arbitrary, and that is
+        a function of the row, which gets the same draw alone and in any batch.
+        """
+        rows, missing, chance = np.arange(len(Z)), np.isnan(Z), _chance(Z)
+        center, step = np.empty((2, *Z.shape))
+        squared, lift = np.zeros((2, len(Z)))
+        for group in self.groups:
+            at, given = group.columns, self._given(group, Z, codes, np.sign(chance[:, 1:] - 0.5))
+            odds = np.exp(given.log_joint - given.log_joint.max(axis=1, keepdims=True))
+            odds = np.cumsum(odds * (odds >= _PLAUSIBLE), axis=1)
+            k = (odds > odds[:, -1:] * chance[:, :1]).argmax(axis=1)
+            center[:, at], step[:, at] = given.center[rows, k], given.filled[rows, k]
+            squared += given.squared[rows, k] / _TRIMMED**2
+            lift += np.minimum(self._lift(group, codes), 0)[rows, k]
+        p, holes = Z.shape[1], missing.sum(axis=1)
+        tail = np.where(holes < p, special.chdtrc(np.maximum(p - holes, 1), squared), 0.5)
+        stretch = np.sqrt(_growth(tail, p - holes, p) / np.maximum(holes, 1))[:, None]
+        stretch[holes == p] = 0
+        return np.where(missing, center + stretch * (step - center), Z), tail * np.exp(lift)
+
+    def _given(
+        self, group: Group, Z: Matrix, codes: Codes, signs: Matrix | None = None
+    ) -> Conditioned:
+        signs = None if signs is None else signs[:, group.columns]
+        return group.mixture.given(Z[:, group.columns], signs, self._lift(group, codes))
+
+    def _lift(self, group: Group, codes: Codes) -> Matrix:
+        if not group.lifts.any():
+            return np.zeros((len(codes), group.lifts.shape[1]))
+        return one_hot(codes, self.starts) @ group.lifts
+
+
+def _is_related(counts: Matrix, expected: Matrix) -> bool:
+    """Whether levels and components clearly go together."""
+    df = max(len(counts) - 1, 0) * (counts.shape[1] - 1)
+    statistic = (np.square(counts - expected) / (expected + 1)).sum()
+    return bool(df and statistic > special.chdtri(df, 1e-4))
+
+
+def _growth(tail: Vector, few: Indices, many: int) -> Vector:
+    """How much a chi-squared quantile grows with the degrees of freedom (Wilson and Hilferty)."""
+    z = -special.ndtri(tail.clip(1e-4, 1 - 1e-4))
+    low, high = (
+        df * np.maximum(1 - 2 / (9 * df) + z * np.sqrt(2 / (9 * df)), 0) ** 3
+        for df in (np.maximum(few, 1e-9), max(many, 1))
+    )
+    return np.maximum(high - low, 0)
+
+
+def _chance(Z: Matrix) -> Matrix:
+    """For each row, p + 1 numbers in [0, 1) that look random, yet hardly move with round-off."""
+    weights, rates, phases = np.random.default_rng(0).uniform(1, 2, size=(3, Z.shape[1] + 1))
+    key = (np.nan_to_num(Z).clip(-10, 10) * weights[1:]).sum(axis=1, keepdims=True)
+    turns = 5 * key * rates + phases
+    return turns - np.floor(turns)

@@ -1,0 +1,181 @@
+"""Which columns of a table hold numbers, which hold categories, and which are skipped."""
+
+import decimal
+import numbers
+import warnings
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.tabular import roles
+from robustkit.tabular.cells import Cells
+from robustkit.tabular.levels import Levels
+from robustkit.tabular.notation import is_missing, is_number, read_number
+
+_NUMBERS, _CATEGORIES = "numbers", "categories"
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+_TEMPORAL = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
+_SAMPLE = 200
+
+
+@attrs.frozen(eq=False)
+class Schema:
+    """It codes a table as a matrix of the same shape: numbers as they are, categories as `Levels`
+    has them, and NaN for a missing cell and throughout a skipped column."""
+
+    #: The positions of the columns of numbers.
+    numbers: Indices
+    categories: tuple[Levels, ...] = ()
+    #: The position of each other column, and the reason.
+    skipped: list[tuple[int, str]] = attrs.field(factory=list)
+
+    @classmethod
+    def of(
+        cls, width: int, columns: Mapping[int, pd.Series], declared: Collection[int], booleans: bool
+    ) -> Self:
+        """Guess the roles of `columns`, by position; any others hold numbers.
+
+        In a table of nothing but numbers no column is taken for an identifier, and truth values are
+        categories only if `booleans` says so and there are other numbers for them to go with.
+        """
+        kinds = {j: _kind(column) for j, column in columns.items()}
+        wordy = any(kind not in (*_NUMERIC, "boolean") for kind in kinds.values())
+        booleans = wordy or (booleans and list(kinds.values()).count("boolean") < width)
+        found = dict.fromkeys(declared, _CATEGORIES)
+        for j in kinds.keys() - found.keys():
+            if kinds[j] == "boolean":
+                found[j] = _CATEGORIES if booleans else _NUMBERS
+            elif roles.is_stored_index(str(columns[j].name)):
+                found[j] = roles.ROW_NUMBERS
+            elif wordy:
+                found[j] = _role(columns[j], kinds[j])
+        others = sorted((j, role) for j, role in found.items() if role != _NUMBERS)
+        return cls(
+            np.setdiff1d(np.arange(width), [j for j, _ in others]),
+            tuple(Levels.fit(j, columns[j]) for j, role in others if role == _CATEGORIES),
+            [(j, role) for j, role in others if role != _CATEGORIES],
+        )
+
+    @property
+    def used(self) -> Indices:
+        """The positions of the numbers, and then of the categories."""
+        return np.array([*self.numbers, *(levels.column for levels in self.categories)], np.intp)
+
+    @property
+    def sizes(self) -> Indices:
+        return np.array([levels.common for levels in self.categories], dtype=np.intp)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all columns hold numbers."""
+        return not (self.categories or self.skipped)
+
+    def skipping(self, reasons: Mapping[int, str]) -> Self:
+        return type(self)(
+            np.setdiff1d(self.numbers, list(reasons)),
+            tuple(levels for levels in self.categories if levels.column not in reasons),
+            sorted([*self.skipped, *reasons.items()]),
+        )
+
+    def encode(self, table: Any) -> Matrix:
+        """Code a frame or a 2-D array whose columns are in the order of the fit."""
+        frame = pd.DataFrame(table, copy=False)
+        coded = np.full(frame.shape, np.nan)
+        typed = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)[self.numbers]
+        ready = self.numbers[typed]
+        coded[:, ready] = frame.iloc[:, ready].to_numpy(dtype=np.float64, na_value=np.nan)
+        for j in self.numbers[~typed]:
+            coded[:, j] = _read_numbers(frame.iloc[:, j])
+        for levels in self.categories:
+            coded[:, levels.column] = levels.encode(frame.iloc[:, levels.column])
+        return coded
+
+    def cells(self, coded: Matrix) -> Cells:
+        """Split coded rows for the cell model, which knows only the common levels."""
+        found = coded[:, [levels.column for levels in self.categories]]
+        codes = np.where((found >= 0) & (found < self.sizes), found, -1).astype(np.intp)
+        oddity = np.zeros(found.shape)
+        for j, levels in enumerate(self.categories):
+            oddity[:, j] = levels.oddity(found[:, j])
+        return Cells(coded[:, self.numbers], codes, oddity)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether the type of a column, or of each of its cells, is one of numbers."""
+    return _kind(column) in (*_NUMERIC, "boolean")
+
+
+def _kind(column: pd.Series) -> str:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "categorical"
+    if column.dtype.kind in "biuf":
+        return {"b": "boolean", "f": "floating"}.get(column.dtype.kind, "integer")
+    cells = column.dropna().to_numpy(dtype=object)
+    kind = infer_dtype(cells)
+    mixed = kind.startswith("mixed") and all(map(_is_real, cells))
+    return "floating" if mixed else kind
+
+
+def _is_real(cell: Any) -> bool:
+    return isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
+
+
+def _role(column: pd.Series, kind: str) -> str:
+    name = column.name if isinstance(column.name, str) else None
+    if kind == "categorical":
+        return _CATEGORIES
+    if kind in _TEMPORAL:
+        return roles.DATES
+    if kind in _NUMERIC:
+        values = column.dropna().to_numpy(dtype=np.float64)
+        guessed = kind == "integer" and len(values) and roles.role_of_numbers(name, values)
+        return guessed or _NUMBERS
+    cells = column.dropna()
+    sample = cells.iloc[:: 1 + len(cells) // _SAMPLE].tolist()
+    if kind in ("bytes", "complex") or not all(isinstance(cell, Hashable) for cell in sample):
+        return roles.TEXT
+    if name and roles.names_identifiers(name):
+        return roles.IDENTIFIERS
+    return _role_of_texts(name, cells, [str(cell) for cell in sample if not is_missing(str(cell))])
+
+
+def _role_of_texts(name: str | None, cells: pd.Series, sample: list[str]) -> str:
+    """One slip of the keyboard has pandas read a whole column of numbers as text."""
+    if 2 * sum(map(is_number, sample)) > len(sample):
+        values, unread = _parsed(cells)
+        values = values[np.isfinite(values)]
+        padded = sum(cell.isdigit() and cell.startswith("0") and cell != "0" for cell in sample)
+        if len(values) and not roles.is_mixed(len(values), int(unread.sum())):
+            return roles.role_of_numbers(name, values, lambda _: padded > 1) or _NUMBERS
+    role = roles.role_of_words(sample)
+    return (
+        _CATEGORIES if role == roles.TEXT and roles.repeats(cells.nunique(), len(cells)) else role
+    )
+
+
+def _read_numbers(column: pd.Series) -> Vector:
+    if holds_numbers(column):
+        return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=np.float64)
+    values, unread = _parsed(column)
+    if count := int(unread.sum()):
+        row = int(unread.argmax())
+        found = f"row {row}, column {column.name!r} is {str(column.iloc[row])[:40]!r}, not a number"
+        if count > 2 and np.isnan(values).all():
+            raise ValueError(f"{found}, but that column held numbers in the fit; check the columns")
+        more = f" (nor are {count - 1:,} more)" * (count > 1)
+        warnings.warn(f"{found}{more}, so it counts as missing", stacklevel=2)
+    return values
+
+
+def _parsed(column: pd.Series) -> tuple[Vector, Mask]:
+    """The numbers, and the cells that hold neither a number nor a word for a missing one."""
+    codes, cells = pd.factorize(column.astype(str).where(column.notna()))
+    read = [read_number(cell) if is_number(cell) else None for cell in cells]
+    values = np.array([number and number.point for number in (*read, None)], dtype=np.float64)
+    wordy = np.array([*(not is_missing(cell) for cell in cells), False])
+    return values[codes], (np.isnan(values) & wordy)[codes]
