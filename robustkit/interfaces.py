@@ -69,6 +69,9 @@ class Kernel(Protocol):
         For ``"table"``: names that the command line passes even if they look like identifiers.
     ``least_support``
         The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
+    ``decay_length``
+        For a kernel on numbers that is 1 between equal rows and falls to 0 with their distance:
+        the distance over which it does. `KMRCD` then gives distances that have no ceiling.
     ``is_gaussian``
         True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
     ``gradient(X, Y, weights)``
@@ -106,6 +109,7 @@ KERNEL_MEMBERS = {
     "least_support": Member(0.5, max),
     "is_linear": Member(False),
     "is_gaussian": Member(False),
+    "decay_length": Member(None),
     "fit": Member(),
     "diagonal": Member(),
     "features": Member(),
@@ -115,7 +119,11 @@ KERNEL_MEMBERS = {
 
 
 class Scaler(Protocol):
-    """A robust center and scale for each column."""
+    """A robust center and scale for each column.
+
+    If it has ``compresses_tails = True``, long tails are then drawn in, for a kernel that has a
+    ``decay_length``.
+    """
 
     def __call__(self, X: Matrix, /) -> tuple[Vector, Vector]:
         """Return ``(center, scale)``. A scale may be zero, where most values are tied."""
@@ -123,7 +131,16 @@ class Scaler(Protocol):
 
 
 class Cutoff(Protocol):
-    """The distance above which a row is an outlier."""
+    """The distance above which a row is an outlier.
+
+    A cutoff may also offer:
+
+    ``from_null(null, distances)``
+        Called in place of the cutoff itself, with the `~robustkit.numerics.NullDistribution`
+        that the detector has estimated from more than the distances.
+    ``per_batch``
+        If True, ``from_null`` is called again for each batch of new rows, with their distances.
+    """
 
     def __call__(self, distances: Vector, h: int, /) -> float:
         """Return the cutoff, given all training distances (not squared)."""

@@ -31,7 +31,12 @@ def robustkit_kernels() -> Factories:
 
 @hookimpl
 def robustkit_scalers() -> Factories:
-    return {"mcd": scalers.MCDScaler, "qn": scalers.QnScaler, "mad": scalers.MADScaler}
+    return {
+        "auto": scalers.AutoScaler,
+        "mcd": scalers.MCDScaler,
+        "qn": scalers.QnScaler,
+        "mad": scalers.MADScaler,
+    }
 
 
 @hookimpl
@@ -61,6 +66,8 @@ def robustkit_regularizations() -> Factories:
 @hookimpl
 def robustkit_cutoffs() -> Factories:
     return {
+        "auto": cutoffs.AutoCutoff,
+        "fdr": cutoffs.FalseDiscoveryCutoff,
         "lognormal": cutoffs.LognormalCutoff,
         "gap": gaps.GapCutoff,
         "chi2": cutoffs.ChiSquaredCutoff,

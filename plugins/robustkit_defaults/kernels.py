@@ -28,6 +28,10 @@ class RBF:
     is_gaussian: ClassVar[bool] = True
     bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
 
+    @property
+    def decay_length(self) -> float | None:
+        return self.bandwidth
+
     def fit(self, X: Matrix) -> Self:
         if self.bandwidth is not None:
             return self
@@ -51,6 +55,10 @@ class Laplacian:
 
     input_kind: ClassVar[str] = "numeric"
     bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
+
+    @property
+    def decay_length(self) -> float | None:
+        return self.bandwidth
 
     def fit(self, X: Matrix) -> Self:
         if self.bandwidth is not None:

@@ -1,5 +1,7 @@
 """Robust standardization of columns."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -29,6 +31,13 @@ class MCDScaler:
                 ties = np.unique(lowest[j, central[j]])
                 scale[j] = max(scale[j], min(tied_scale(ordered[j], value) for value in ties))
         return center, scale
+
+
+@attrs.frozen
+class AutoScaler(MCDScaler):
+    """The mcd scaler; under a kernel that decays with distance, long tails are also drawn in."""
+
+    compresses_tails: ClassVar[bool] = True
 
 
 @attrs.frozen

@@ -20,6 +20,7 @@ from robustkit.interfaces import (
     Vector,
     Weights,
 )
+from robustkit.numerics import NullDistribution
 from robustkit.runtime import blocks
 
 
@@ -96,6 +97,17 @@ class CheckedKernel(Checked):
             raise self.broke(f"has least_support = {fraction}; it must be at most 1")
         return fraction
 
+    @property
+    def decays(self) -> bool:
+        return hasattr(self.component, "decay_length")
+
+    @property
+    def decay_length(self) -> float:
+        length = float(self._numbers(self.component.decay_length, (), "a decay_length"))
+        if length <= 0:
+            raise self.broke(f"has decay_length = {length}; it must be positive")
+        return length
+
     def fit(self, X: Rows) -> Self:
         if not hasattr(self.component, "fit"):
             return self
@@ -170,7 +182,17 @@ class CheckedCutoff(Checked):
     kind = "cutoff"
 
     def __call__(self, distances: Vector, h: int) -> float:
-        cutoff = float(self._numbers(self._run(self.component, distances.copy(), h), (), "cutoff"))
+        return self._distance(self._run(self.component, distances.copy(), h))
+
+    @property
+    def uses_null(self) -> bool:
+        return hasattr(self.component, "from_null")
+
+    def from_null(self, null: NullDistribution, distances: Vector) -> float:
+        return self._distance(self._run(self.component.from_null, null, distances.copy()))
+
+    def _distance(self, value: Any) -> float:
+        cutoff = float(self._numbers(value, (), "cutoff"))
         if cutoff < 0:
             raise self.broke(f"returned {cutoff}; a distance cannot be negative")
         return cutoff

@@ -10,16 +10,19 @@ import numpy as np
 from robustkit import numerics
 from robustkit.engine import checked
 from robustkit.engine.adaptive import adaptive_fraction
+from robustkit.engine.neighbours import Neighbourhood
+from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.blockwise import blockwise_solution
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search import starts
-from robustkit.engine.search.csteps import best_of, concentrate, mask_of
+from robustkit.engine.search.csteps import best_of, concentrate, lowest, mask_of
 from robustkit.engine.search.solvers import solver_for
-from robustkit.engine.sources import take
+from robustkit.engine.sources import Source, take
 from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows, support_size
-from robustkit.interfaces import ExactFitWarning, Indices
+from robustkit.interfaces import ExactFitWarning, Indices, Mask
+from robustkit.numerics.null import NullDistribution, bulk_limit
 
 
 @attrs.frozen(kw_only=True)
@@ -34,15 +37,25 @@ class Settings:
     cutoff: checked.CheckedCutoff
     leave_one_out: bool
     screen: bool
+    #: Go beyond the paper under a non-linear kernel: lift any ceiling, and consult neighbours.
+    unbounded: bool = False
+    #: All rows are known to be regular.
+    novelty: bool = False
 
 
 def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator) -> Solution:
     """Find the support of lowest determinant, its scatter, and the distance of every row."""
+    if settings.novelty:
+        return _on_all_rows(rows, settings, rng)
     seeds = rng.integers(2**63, size=len(settings.initial_estimators)).tolist()
     solve = functools.cache(functools.partial(algorithm_1, rows, settings, seeds))
     solution = solve(_support_fraction(rows, settings, solve))
     warn_of_copies(rows.factored.space)
-    return over_all_rows(rows, solution, settings.leave_one_out)
+    if not settings.unbounded or rows.scaling is None or rows.kernel.is_linear:
+        return over_all_rows(rows, solution, settings.leave_one_out, rng)
+    with step("reweighting"):
+        solution, neighbours = _reweighted(rows, _anchored(rows, solution))
+    return _with_null(over_all_rows(rows, solution, True, rng), neighbours)
 
 
 def algorithm_1(
@@ -67,38 +80,122 @@ def algorithm_1(
     return attrs.evolve(solution, support_fraction=fraction, starts=summary)
 
 
-def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -> Solution:
-    """On the landmark path, go on from the sample's `solution` with C-steps over every row."""
-    if rows.sampling.landmarks is None:
+def on_support(rows: TrainingRows, support: Mask, rho: float) -> Solution:
+    """The leave-one-out solution of the sample for a given support."""
+    solver = solver_for(rows.factored.space, rho, int(np.count_nonzero(support)))
+    return exact_solution(rows.factored, solver, solver.fit(support), True)
+
+
+def over_all_rows(
+    rows: TrainingRows, solution: Solution, leave_one_out: bool, rng: np.random.Generator
+) -> Solution:
+    """On the landmark path, go on from the sample's `solution` with C-steps over more rows."""
+    sampling, rho = rows.sampling, solution.scatter.metric.rho
+    if sampling.landmarks is None:
         return solution
     with step("concentration"):
-        support = np.flatnonzero(solution.support)
-        feature_map = rows.factored.landmark_map(support, rows.sampling.landmarks)
-        start, h = take(rows.sample, support), support_size(solution.support_fraction, len(rows))
-        whole = blockwise_solution(rows.source, feature_map, start, solution.rho, h, leave_one_out)
-    search = ("support_fraction", "starts", "n_start_rows")
+        support, source = np.flatnonzero(solution.support), rows.source
+        feature_map = rows.factored.landmark_map(
+            support, sampling.landmarks, rho * sampling.resolved
+        )
+        if sampling.resolved:
+            source = Source(source.take(sampling.concentrated_rows(rng)))
+        refitted = len(support) > support_size(solution.support_fraction, len(rows.sample))
+        share = min(solution.support.mean(), 0.99) if refitted else solution.support_fraction
+        start, h = take(rows.sample, support), support_size(float(share), len(source))
+        whole = blockwise_solution(source, feature_map, start, rho, h, leave_one_out)
+        whole = _with_anchors(whole, solution.scatter.anchors, source)
+        if len(source) < len(rows):
+            squared = whole.scatter.score(rows.source)
+            nearest = lowest(squared, support_size(float(share), len(rows)))
+            whole = attrs.evolve(whole, squared=squared, support=nearest)
+    search = ("rho", "support_fraction", "starts", "n_start_rows")
     return attrs.evolve(whole, **{name: getattr(solution, name) for name in search})
+
+
+def _on_all_rows(rows: TrainingRows, settings: Settings, rng: np.random.Generator) -> Solution:
+    """With no outliers there is nothing to search for, and the distances are their own null."""
+    space = _require_spread(rows)
+    with step("regularization"):
+        rho = settings.regularization(space, [np.arange(len(space))])
+    with step("concentration"):
+        solution = on_support(rows, np.ones(len(space), dtype=bool), rho)
+        if settings.unbounded:
+            solution = _anchored(rows, solution)
+    solution = over_all_rows(rows, solution, True, rng)
+    return attrs.evolve(solution, null=NullDistribution.of_clean(np.sqrt(solution.squared)))
+
+
+def _anchored(rows: TrainingRows, solution: Solution) -> Solution:
+    if not rows.kernel.decays:
+        return solution
+    anchors = Anchors.of(rows.sample[solution.support], rows.kernel.decay_length)
+    return _with_anchors(solution, anchors, Source(rows.sample))
+
+
+def _with_anchors(solution: Solution, anchors: Anchors | None, source: Source) -> Solution:
+    if anchors is None:
+        return solution
+    terms = source.apply(anchors, np.concatenate, width=len(anchors.rows))
+    squared = solution.squared + terms / solution.scatter.metric.rho
+    scatter = attrs.evolve(solution.scatter, anchors=anchors)
+    return attrs.evolve(solution, scatter=scatter, squared=squared)
+
+
+def _reweighted(rows: TrainingRows, solution: Solution) -> tuple[Solution, Neighbourhood]:
+    """Refit on all regular rows, if the support cuts through them or hides a separate group.
+
+    Otherwise keep the fit, since a smaller support ranks the outliers better.
+    """
+    distances, h = np.sqrt(solution.squared), int(np.count_nonzero(solution.support))
+    neighbours = Neighbourhood.of(rows.sample, distances <= bulk_limit(distances, h), h)
+    regular = neighbours.regular
+    hidden = neighbours.separate & (distances <= np.quantile(distances[regular], 0.995))
+    if regular.sum() < h or not (hidden.mean() > 0.015 or neighbours.is_cut_by(solution.support)):
+        return solution, neighbours
+    refit = _anchored(rows, on_support(rows, regular, solution.rho))
+    refit = attrs.evolve(solution, scatter=refit.scatter, support=regular, squared=refit.squared)
+    return refit, neighbours
+
+
+def _with_null(solution: Solution, neighbours: Neighbourhood) -> Solution:
+    """Estimate the regular rows' distances. After a refit, the support is the h nearest again."""
+    n = len(solution.squared)
+    h = support_size(solution.support_fraction, n)
+    known = max(round(neighbours.regular.mean() * n), h)
+    distances = np.sqrt(solution.squared)
+    null = NullDistribution.of_mixed(distances, h, known=known, tail=neighbours.tail)
+    refitted = np.count_nonzero(solution.support) > h
+    support = lowest(solution.squared, h) if refitted else solution.support
+    return attrs.evolve(solution, null=null, support=support)
 
 
 def _support_fraction(
     rows: TrainingRows, settings: Settings, solve: Callable[[float], Solution]
 ) -> float:
     if settings.support_fraction == "adaptive":
-        return adaptive_fraction(solve, settings.cutoff)
+        # A null distribution is only estimated once the fraction is chosen.
+        rule = numerics.lognormal_cutoff if settings.cutoff.uses_null else settings.cutoff
+        return adaptive_fraction(solve, rule)
     if settings.support_fraction == "auto":
         few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= 10
         return max(0.5 if few else 0.75, rows.kernel.least_support)
     return float(settings.support_fraction)
 
 
-def _candidates(rows: TrainingRows, h: int, screen: bool) -> Indices:
-    """The rows from which the starts may choose."""
+def _require_spread(rows: TrainingRows) -> FeatureSpace:
     space = rows.factored.space
     if not space.rank or not space.spatial_median[1].any():
         raise ValueError(
             f"all {len(space)} rows are equal under the kernel {rows.kernel.name!r}, "
             "so none can stand out; check the data and the kernel's parameters"
         )
+    return space
+
+
+def _candidates(rows: TrainingRows, h: int, screen: bool) -> Indices:
+    """The rows from which the starts may choose."""
+    space = _require_spread(rows)
     if not screen:
         return np.arange(len(space))
     in_input = rows.scaling is not None and not rows.kernel.is_linear

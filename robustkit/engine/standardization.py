@@ -13,15 +13,52 @@ from robustkit.numerics import tied_scale
 _REACH = 1e15
 #: The scale of a constant column, relative to its value: a new row that departs from it is far.
 _CONSTANT_SCALE = 1e-6
+#: After compression, a gap this wide parts a column's own values from errors.
+_GAP = 2.0
+_LEAST_KNEE = 3.0
+
+
+@attrs.frozen(eq=False)
+class Tails:
+    """Draws in the tails of standardized columns, so that a skewed one does not rule the distances.
+
+    The map is ``2 asinh(z / 2)`` up to the `knee`, where a column's own values end. It goes on
+    along its tangent from there, so that a gross error stays gross.
+    """
+
+    knee: Vector
+    #: The standard deviation of the compressed column, and at least 1.
+    spread: Vector
+
+    @classmethod
+    def fit(cls, Z: Matrix, gap: float = _GAP) -> Self:
+        U = np.sort(2 * np.arcsinh(Z.T / 2))
+        pieces = np.zeros(U.shape, dtype=np.intp)
+        np.cumsum(np.diff(U) > gap, axis=1, out=pieces[:, 1:])
+        own = pieces == pieces[:, [len(Z) // 2]]
+        sizes = np.sort(np.where(own, np.abs(U), np.inf))
+        ends = sizes[np.arange(len(U)), (0.99 * (own.sum(axis=1) - 1)).round().astype(np.intp)]
+        knee = np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE)
+        return cls(knee, np.maximum(U.std(axis=1, where=own), 1.0))
+
+    def __call__(self, Z: Matrix) -> Matrix:
+        inner = np.clip(Z, -self.knee, self.knee)
+        return (2 * np.arcsinh(inner / 2) + (Z - inner) / np.hypot(1, self.knee / 2)) / self.spread
+
+    def invert(self, U: Matrix) -> Matrix:
+        U, end = U * self.spread, 2 * np.arcsinh(self.knee / 2)
+        inner = np.clip(U, -end, end)
+        return 2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, self.knee / 2)
 
 
 @attrs.frozen(eq=False)
 class Standardization:
-    """The map ``(X - center) / scale``, clipped to ``[-limit, limit]``."""
+    """The map ``(X - center) / scale``, clipped to ``[-limit, limit]``, and then any `tails`."""
 
     center: Vector
     scale: Vector
     limit: float
+    tails: Tails | None = None
 
     @classmethod
     def fit(cls, X: Matrix, scaler: Scaler | None) -> Self:
@@ -33,14 +70,18 @@ class Standardization:
             center[column], scale[column] = _of_tied_column(X[:, column])
         return cls(center, scale, _REACH)
 
+    def compressing(self, X: Matrix) -> Self:
+        return attrs.evolve(self, tails=Tails.fit(self(X)))
+
     def __call__(self, X: Any) -> Matrix:
         with np.errstate(over="ignore"):
             Z = as_floats(X) - self.center
             Z /= self.scale
-        return np.clip(Z, -self.limit, self.limit, out=Z)
+        np.clip(Z, -self.limit, self.limit, out=Z)
+        return Z if self.tails is None else self.tails(Z)
 
     def invert(self, Z: Matrix) -> Matrix:
-        return Z * self.scale + self.center
+        return (Z if self.tails is None else self.tails.invert(Z)) * self.scale + self.center
 
 
 def _of_tied_column(x: Vector) -> tuple[float, float]:

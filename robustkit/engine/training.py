@@ -22,6 +22,10 @@ _SAMPLE_ROWS = 1500
 _SCALING_ROWS = 20_000
 _LANDMARKS_PER_COLUMN, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4, 256, 1000
 _LANDMARKS_WITHOUT_COLUMNS = 512
+#: The ``rank`` setting that follows the regularization. It is exact on a sample of the first many
+#: rows, and then concentrates on the second many; more would not change the scatter visibly.
+RESOLVED = object()
+_RESOLVED_SAMPLE, _RESOLVED_ROWS = 1000, 5000
 
 
 def support_size(fraction: float, n: int) -> int:
@@ -35,27 +39,35 @@ class Sampling:
 
     n: int
     landmarks: int | None = None
+    #: Whether `landmarks` is only a bound on the number that the regularization can resolve.
+    resolved: bool = False
 
     @classmethod
     def of(cls, rank: Any, n: int, columns: int | None, explicit: bool) -> Self:
         """Read the ``rank`` setting; `explicit` says whether the kernel has features."""
         if isinstance(rank, numbers.Integral) and not isinstance(rank, bool) and int(rank) > 0:
             return cls(n, int(rank) if int(rank) < n else None)
+        resolved, rank = rank is RESOLVED and not explicit, "auto" if rank is RESOLVED else rank
         if not isinstance(rank, str) or rank not in ("auto", "exact"):
             raise ValueError(f'rank is {rank!r}; give "auto", "exact" or a number of landmarks')
-        if rank == "exact" or n <= LARGEST_EXACT or (explicit and n <= (columns or 0)):
+        largest = _RESOLVED_SAMPLE if resolved else LARGEST_EXACT
+        if rank == "exact" or n <= largest or (explicit and n <= (columns or 0)):
             return cls(n)
         if columns is None:
-            return cls(n, _LANDMARKS_WITHOUT_COLUMNS)
+            return cls(n, _LANDMARKS_WITHOUT_COLUMNS, resolved)
         wanted = _LANDMARKS_PER_COLUMN * columns
-        return cls(n, min(max(wanted, _FEWEST_LANDMARKS), _MOST_LANDMARKS))
+        return cls(n, min(max(wanted, _FEWEST_LANDMARKS), _MOST_LANDMARKS), resolved)
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(_SCALING_ROWS, rng)
 
     def starting_rows(self, rng: np.random.Generator) -> Indices | slice:
         """The rows of the exact fit. Its support must hold the landmarks, and is at least half."""
-        return self._sample(max(_SAMPLE_ROWS, 2 * (self.landmarks or 0)), rng)
+        size = max(_SAMPLE_ROWS, 2 * (self.landmarks or 0))
+        return self._sample(_RESOLVED_SAMPLE if self.resolved else size, rng)
+
+    def concentrated_rows(self, rng: np.random.Generator) -> Indices | slice:
+        return self._sample(_RESOLVED_ROWS, rng)
 
     def _sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
         if self.landmarks is None or self.n <= size:
@@ -87,8 +99,12 @@ class TrainingRows:
         scaler: CheckedScaler | None,
         rank: Any,
         rng: np.random.Generator,
+        local: bool = False,
     ) -> Self:
-        """Scale the rows if they are `numeric`, draw the sample, and fit the kernel to it."""
+        """Scale the rows if they are `numeric`, draw the sample, and fit the kernel to it.
+
+        For a `local` model, a kernel that decays with distance gets half its usual bandwidth.
+        """
         scaling = diagonal = None
         if kernel.input_kind == "precomputed":
             K = source.take(slice(None))
@@ -99,10 +115,15 @@ class TrainingRows:
         columns = source.raw.shape[1] if numeric else None
         sampling = Sampling.of(rank, len(source), columns, kernel.has_features)
         if numeric:
-            scaling = Standardization.fit(source.take(sampling.scaling_rows(rng)), scaler)
+            X = source.take(sampling.scaling_rows(rng))
+            scaling = Standardization.fit(X, scaler)
+            if scaler and getattr(scaler.component, "compresses_tails", False) and kernel.decays:
+                scaling = scaling.compressing(X)
             source = source.prepared_by(scaling)
         sample = source.take(sampling.starting_rows(rng))
-        return cls(source, sample, sampling, kernel.fit(sample), scaling, diagonal)
+        # A bandwidth that the kernel takes from the rows shrinks with them; a given one stays.
+        fitted = kernel.fit(sample / 2 if local and kernel.decays else sample)
+        return cls(source, sample, sampling, fitted, scaling, diagonal)
 
     def __len__(self) -> int:
         return len(self.source)

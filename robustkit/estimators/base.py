@@ -141,18 +141,19 @@ def checked_fraction(fraction: Any, *names: str) -> float:
     return float(fraction)
 
 
-def wants_leave_one_out(distances: Any) -> bool:
-    """Read a ``distances`` setting."""
-    if distances not in ("leave_one_out", "in_sample"):
-        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"')
-    return distances == "leave_one_out"
+def wants_leave_one_out(distances: Any, *others: str) -> bool:
+    """Read a ``distances`` setting; `others` are further names for leave-one-out distances."""
+    if distances not in ("leave_one_out", "in_sample", *others):
+        more = "".join(f', or "{name}"' for name in others)
+        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"{more}')
+    return distances != "in_sample"
 
 
-def wants_screen(screen: Any) -> bool:
-    """Read a ``screen`` setting."""
-    if not isinstance(screen, bool | np.bool_):
-        raise ValueError(f"screen is {screen!r}; give True or False")
-    return bool(screen)
+def checked_switch(name: str, value: Any) -> bool:
+    """Read a setting that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} is {value!r}; give True or False")
+    return bool(value)
 
 
 def checked_level(level: Any) -> float:

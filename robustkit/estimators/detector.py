@@ -15,9 +15,8 @@ from robustkit.engine.checked import (
     CheckedRegularization,
     CheckedScaler,
 )
-from robustkit.engine.scatter.model import exact_solution
+from robustkit.engine.kernel_mrcd import on_support
 from robustkit.engine.search.csteps import mask_of
-from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
@@ -51,6 +50,7 @@ class Detector(OutlierMixin, Estimator):
     categories: Any = None
 
     distances_ = FromModel[Vector]()
+    p_values_ = FromModel[Vector]()
     cutoff_ = FromModel[float]()
     rho_ = FromModel[float]()
     objective_ = FromModel[float]()
@@ -96,15 +96,20 @@ class Detector(OutlierMixin, Estimator):
                 raise ValueError(
                     f"{type(self).__name__} chose {h} of {len(space)} rows; it must be a majority"
                 )
-            solver = solver_for(space, regularization(space, [np.flatnonzero(support)]), h)
-            solution = exact_solution(rows.factored, solver, solver.fit(support), True)
+            solution = on_support(rows, support, regularization(space, [np.flatnonzero(support)]))
             self.model_ = table.finished(
                 DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
             )
         return self
 
     def _prepare_table(
-        self, X: Any, kernel: CheckedKernel, scaler: Any, rank: Any, rng: np.random.Generator
+        self,
+        X: Any,
+        kernel: CheckedKernel,
+        scaler: Any,
+        rank: Any,
+        rng: np.random.Generator,
+        local: bool = False,
     ) -> tuple[TrainingTable, TrainingRows]:
         """As `_prepare`, for rows that may have holes and categories."""
         scaler = None if scaler is None else build(CheckedScaler, scaler)
@@ -114,7 +119,7 @@ class Detector(OutlierMixin, Estimator):
             self._require_rows(coded)
             table = TrainingTable.of(layout, coded)
             self._require_rows(source := table.source)
-            return table, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng)
+            return table, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, local)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -164,7 +169,17 @@ class Detector(OutlierMixin, Estimator):
 
     def decision_function(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """The cutoff minus the `distance`: negative for an outlier."""
-        return self.score_samples(X, diagonal=diagonal) - self.offset_
+        distances = self.distance(X, diagonal=diagonal)
+        return self.model_.cutoff_of(distances) - distances
+
+    def p_values(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+        """The chance that a regular row lies at least as far as each row of `X`.
+
+        With ``KMRCD(novelty=True)`` they are conformal p-values. Otherwise they are estimates, as
+        it is not known which training rows are regular.
+        """
+        distances = self.distance(X, diagonal=diagonal)
+        return self.model_.p_values_of(distances)
 
     def predict(self, X: Any, *, diagonal: ArrayLike | None = None) -> NDArray[np.int_]:
         """Return -1 for an outlier and 1 for any other row."""

@@ -1,6 +1,7 @@
 """Fitted models: all that an estimator has learned, as one frozen record."""
 
 import functools
+import warnings
 from typing import Any, Self
 
 import attrs
@@ -12,12 +13,13 @@ from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis, MatrixLookup
 from robustkit.engine.scatter.model import Scatter, Solution, threshold
 from robustkit.engine.search.starts import Start
-from robustkit.engine.sources import Source
+from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix, Rows, Vector
+from robustkit.numerics import NullDistribution
 
 #: A model keeps at most this many regular rows to compare others with.
 _REFERENCE_ROWS = 500
@@ -96,6 +98,10 @@ class DetectorModel(Model):
     n_start_rows: int
     #: Evenly spaced regular rows, scaled, where an explanation needs them.
     references: Rows = None
+    #: None in a model that a release without p-values has saved.
+    null: NullDistribution | None = None
+    #: The cutoff, if it is to be drawn anew for each batch of rows.
+    batch_cutoff: Any = None
 
     @classmethod
     def of(
@@ -111,9 +117,14 @@ class DetectorModel(Model):
         with step("cutoff"):
             found = attrs.asdict(solution, recurse=False)
             distances = np.sqrt(found.pop("squared"))
-            line = threshold(cutoff, distances, int(np.count_nonzero(solution.support)))
+            h = int(np.count_nonzero(solution.support))
+            found["null"] = null = solution.null or NullDistribution.of_mixed(distances, h)
+            line = threshold(cutoff, distances, h, null)
+            if cutoff.uses_null and getattr(cutoff.component, "per_batch", False):
+                fields["batch_cutoff"] = cutoff.component
             fields |= {"distances": distances, "cutoff": line, "outliers": distances > line}
             model = cls.trained_on(layout, rows, kernel, **found, **fields)
+            model._warn_if_out_of_reach(rows)
             return attrs.evolve(model, references=model._references_among(rows.source))
 
     @property
@@ -131,6 +142,23 @@ class DetectorModel(Model):
         if self.layout.table is not None and wrong is not None:
             squared = self.layout.table.squared(squared, wrong)
         return np.sqrt(squared)
+
+    def p_values_of(self, distances: Vector) -> Vector:
+        return self._null.sf(distances)
+
+    def cutoff_of(self, distances: Vector) -> float:
+        """The cutoff for a batch of rows with these distances."""
+        if self.batch_cutoff is None or not len(distances):
+            return self.cutoff
+        return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self._null)
+
+    @functools.cached_property
+    def p_values(self) -> Vector:
+        return self.p_values_of(self.distances)
+
+    @functools.cached_property
+    def _null(self) -> NullDistribution:
+        return self.null or NullDistribution.of_mixed(self.distances, int(self.support.sum()))
 
     @property
     def has_named_features(self) -> bool:
@@ -170,6 +198,23 @@ class DetectorModel(Model):
         if not self.kernel.is_linear or self.scaling is None:
             raise AttributeError(f'{attribute} exists only with kernel="linear"')
         return self.scaling
+
+    def _warn_if_out_of_reach(self, rows: TrainingRows) -> None:
+        """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
+        if self.outliers.any() or self.scatter.anchors or not isinstance(self.basis, KernelBasis):
+            return
+        own = rows.kernel.diagonal(take(rows.sample, slice(100)))
+        own = own[own > 0]
+        if not len(own) or not np.allclose(own, own[0]):
+            return
+        unlike = self.scatter.metric.squared(np.zeros((1, len(self.basis))), own[:1])
+        if self.cutoff >= (ceiling := max(float(np.sqrt(unlike[0])), self.distances.max())):
+            warnings.warn(
+                f"no row can be flagged: the cutoff is {self.cutoff:.4g}, and under the kernel "
+                f"{self.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
+                'choose another, such as cutoff="contamination(0.05)"',
+                stacklevel=4,
+            )
 
     def _references_among(self, source: Source) -> Rows:
         if self.kernel.is_linear or self.has_named_features:

@@ -97,6 +97,8 @@ class MCD(Detector):
     hyperplanes_ : ndarray of shape (k, p)
         Empty, unless there is an exact fit. Then the support satisfies
         ``hyperplanes_ @ (x - location_) == 0``, and an `ExactFitWarning` names the columns.
+    p_values_ : ndarray of shape (n,)
+        Under the law of ``cutoff="auto"``.
     cutoff_, support_fraction_ : float
     rho_ : float
         Zero: nothing is regularized.
@@ -170,7 +172,7 @@ class MCD(Detector):
         if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
         base.checked_level(self.level)
-        base.wants_screen(self.screen)
+        base.checked_switch("screen", self.screen)
         kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
         leave_one_out = base.wants_leave_one_out(self.distances)
         with self._fitting() as rng:
@@ -196,7 +198,15 @@ class MCD(Detector):
                 rows,
                 kernel,
                 Solution(
-                    scatter, raw.rows, squared, objective, 0.0, fraction, starts, n_start_rows
+                    scatter,
+                    raw.rows,
+                    squared,
+                    objective,
+                    0.0,
+                    fraction,
+                    starts,
+                    n_start_rows,
+                    null=rule.null(),
                 ),
                 cutoff or CheckedCutoff("auto", rule),
                 raw_scatter=raw_scatter,
@@ -205,6 +215,8 @@ class MCD(Detector):
                 hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
             self.model_ = table.finished(model)
+            if not len(self.hyperplanes_):
+                _warn_of_repeats(raw_squared, raw.rows)
         return self
 
     def _search(
@@ -252,6 +264,20 @@ def _ending_at(objective: float, starts: tuple[Start, ...]) -> tuple[Start, ...]
         attrs.evolve(start, objective=trace[-1], trace=trace)
         for start, trace in zip(starts, traces, strict=True)
     )
+
+
+def _warn_of_repeats(squared: Vector, support: Mask) -> None:
+    """Copies of one row that fill much of the support shrink the covariance around them."""
+    values, counts = np.unique(squared[support].astype(np.float32), return_counts=True)
+    if counts.max() >= max(support.sum() / 3, 10):
+        copies = np.flatnonzero(squared.astype(np.float32) == values[counts.argmax()]).tolist()
+        warnings.warn(
+            f"{len(copies)} of {len(squared)} rows repeat one row ({listed(copies)}, counting from "
+            "0), which shrinks the covariance, so that many regular rows are flagged; drop the "
+            "copies, or use KMRCD",
+            ExactFitWarning,
+            stacklevel=3,
+        )
 
 
 def _report_exact_fit(estimate: Estimate, units: Vector, labels: list[Any] | None) -> Matrix:

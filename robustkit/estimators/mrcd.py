@@ -69,6 +69,8 @@ class MRCD(Detector):
         The h rows of the fit, and the rows above the cutoff.
     distances_ : ndarray of shape (n,)
         Robust distances, not squared.
+    p_values_ : ndarray of shape (n,)
+        Under the law of ``cutoff="auto"``.
     cutoff_, rho_, support_fraction_ : float
     objective_ : float
         ``log det(S) - log det(rho T)`` for ``S = rho T + (1 - rho) c cov``.
@@ -131,7 +133,7 @@ class MRCD(Detector):
         y : ignored
         """
         base.checked_level(self.level)
-        base.wants_screen(self.screen)
+        base.checked_switch("screen", self.screen)
         kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
         fraction = base.checked_fraction(self.support_fraction)
         with self._fitting() as rng:
@@ -140,16 +142,21 @@ class MRCD(Detector):
             target = self._target(rows.sample, varying, table.labels)
             warn_of_copies(FeatureSpace(rows.sample))
             if target is None:
-                solution = self._solve(rows, varying, fraction)
+                solution = self._solve(rows, varying, fraction, rng)
             else:
-                solution = self._solve(_mapped(rows, target), varying, fraction)
+                solution = self._solve(_mapped(rows, target), varying, fraction, rng)
                 solution = attrs.evolve(solution, scatter=target.undone(solution.scatter))
-            cutoff = cutoff or CheckedCutoff("auto", FittedCutoff(int(varying.sum()), self.level))
+            rule = FittedCutoff(int(varying.sum()), self.level)
+            null = rule.null(np.sqrt(solution.squared), int(solution.support.sum()))
+            solution = attrs.evolve(solution, null=null)
+            cutoff = cutoff or CheckedCutoff("auto", rule)
             model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
             self.model_ = table.finished(model)
         return self
 
-    def _solve(self, rows: TrainingRows, varying: Mask, fraction: float) -> Solution:
+    def _solve(
+        self, rows: TrainingRows, varying: Mask, fraction: float, rng: np.random.Generator
+    ) -> Solution:
         """MRCD with the identity as its target."""
         regularization = self._build(CheckedRegularization)
         leave_one_out = base.wants_leave_one_out(self.distances)
@@ -167,7 +174,7 @@ class MRCD(Detector):
             best, starts = best_subset(solver, subsets, Z, self.screen)
             solution = exact_solution(rows.factored, solver, best, leave_one_out)
         solution = attrs.evolve(solution, support_fraction=fraction, starts=starts)
-        solution = over_all_rows(rows, solution, leave_one_out)
+        solution = over_all_rows(rows, solution, leave_one_out, rng)
         scatter = attrs.evolve(solution.scatter, inflation=inflation)
         return attrs.evolve(
             solution, scatter=scatter, squared=solution.squared / inflation, rho=rho

@@ -2,6 +2,7 @@
 
 from robustkit.numerics.compilation import compiled
 from robustkit.numerics.multivariate import spatial_median, squared_distances
+from robustkit.numerics.null import NullDistribution
 from robustkit.numerics.pairwise_scale import qn
 from robustkit.numerics.univariate import (
     consistency_factor,
@@ -12,6 +13,7 @@ from robustkit.numerics.univariate import (
 )
 
 __all__ = [
+    "NullDistribution",
     "compiled",
     "consistency_factor",
     "lognormal_cutoff",

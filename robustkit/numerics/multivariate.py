@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 #: Up to this many entries in Y, or columns, direct differences beat a matrix product.
 _DIRECT_SIZE, _DIRECT_COLUMNS = 64, 3
@@ -19,14 +19,18 @@ def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
         return cdist(Y, X, "sqeuclidean").T
     if Y.size <= _DIRECT_SIZE or Y.shape[1] <= _DIRECT_COLUMNS:
         return cdist(X, Y, "sqeuclidean")
-    sample = np.sort(Y[:: max(len(Y) // 15, 1)], axis=0)
-    origin = sample[len(sample) // 2]
+    sample = Y[:: max(len(Y) // 15, 1)]
+    origin = np.sort(sample, axis=0)[len(sample) // 2]
     (A, a), (B, b) = _augmented(X, origin), _augmented(Y, origin)
     # (-2x, |x|^2, 1) . (y, 1, |y|^2) = |x - y|^2
     A[:, :-2] *= -2
     A[:, -2], B[:, -1] = a, b
     result = A @ B.T
-    limit = _FAR * np.partition(b, len(b) // 2)[len(b) // 2]
+    # Most rows can be far from any origin, if they form tight groups that lie far apart.
+    within = pdist(sample, "sqeuclidean")
+    within = np.sort(within[within > 0])
+    short = within[len(within) // 10] if len(within) else np.inf
+    limit = min(_FAR * np.partition(b, len(b) // 2)[len(b) // 2], _FAR**3 * short)
     far_x, far_y = np.flatnonzero(a > limit), np.flatnonzero(b > limit)
     if len(far_x) and len(far_y):
         result[np.ix_(far_x, far_y)] = cdist(X[far_x], Y[far_y], "sqeuclidean")

@@ -10,7 +10,7 @@ from tests.cli.samples import SPOILED, parts, saved
 
 
 def stack(seed=0):
-    pixels = np.random.default_rng(seed).normal(100, 5, (60, 4, 3))
+    pixels = np.random.default_rng(seed).uniform(90, 110, (60, 4, 3))
     pixels[np.array(SPOILED) - 1, 1, 2] = 250
     return pixels.astype("u1")
 

@@ -40,9 +40,9 @@ def kernel_matrix(kernel, X, training):
 
 
 @cases
-@pytest.mark.parametrize("distances", ["in_sample", "leave_one_out"])
+@pytest.mark.parametrize("distances", ["in_sample", "bounded"])
 def test_distances_and_objective(kernel, n, p, distances):
-    n = min(n, 80) if distances == "leave_one_out" else n
+    n = min(n, 80) if distances == "bounded" else n
     X = np.vstack([samples.scattered(n, p, n // 10), samples.scattered(20, p, 10, seed=1)])
     model = KMRCD(kernel, scaler=None, distances=distances).fit(X[:n])
     K, H = kernel_matrix(kernel, X, n), np.flatnonzero(model.support_)

@@ -26,7 +26,7 @@ def test_chunks_of_unknown_size_and_missing_values():
     X[150, 2] = np.nan
     lazy = da.from_array(X, chunks=(64, 3))
     with pytest.raises(ValueError, match="row 150, column 2 is NaN"):
-        KMRCD().fit(lazy)
+        KMRCD(missing="error").fit(lazy)
     assert len(KMRCD().fit(lazy[da.isfinite(lazy).all(axis=1)]).distances_) == 199
 
 

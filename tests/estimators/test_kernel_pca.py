@@ -89,7 +89,10 @@ def test_a_column_in_a_tiny_unit_keeps_its_component(rng):
 )
 def test_the_support_is_that_of_kmrcd(rng, settings):
     X, settings = near_plane(rng, 90), {"support_fraction": 0.75, "scaler": None} | settings
-    model, detector = RobustKernelPCA(2, **settings).fit(X), KMRCD(**settings).fit(X)
+    model, detector = (
+        RobustKernelPCA(2, **settings).fit(X),
+        KMRCD(**({"distances": "bounded"} | settings)).fit(X),
+    )
     assert_array_equal(model.support_, detector.support_)
     assert_allclose(model.robust_distances_, detector.distances_)
 

@@ -39,7 +39,7 @@ def test_flags_exactly_the_known_outliers(data_file, kernel, seed, name, known):
 def test_support_overlaps_that_of_the_authors_code(data_file, name, screen):
     reference = json.loads(data_file("reference/authors.json").read_text())[name]
     X = np.loadtxt(data_file(f"reference/{name}.csv"), delimiter=",")
-    model = KMRCD(reference["kernel"], 0.75, scaler=None, screen=screen).fit(X)
+    model = KMRCD(reference["kernel"], 0.75, None, distances="bounded", screen=screen).fit(X)
     assert model.support_[reference["support"]].mean() >= 0.95
 
 
@@ -65,7 +65,7 @@ def test_the_screen_keeps_a_far_cluster_out(p, spread, rng):
     X[:40] = 20 + spread * X[:40]
     assert KMRCD().fit(X).outliers_[:40].all()
     if spread == 0:
-        assert not KMRCD(screen=False).fit(X).outliers_[:40].any()
+        assert not KMRCD(screen=False, distances="in_sample").fit(X).outliers_[:40].any()
 
 
 @seeded

@@ -59,7 +59,9 @@ def test_grid_search_over_a_kernel_parameter():
 
     everything = [(np.arange(60), np.arange(60))]
     grid = {"kernel__bandwidth": np.array([0.01, 3.0])}
-    search = GridSearchCV(KMRCD(), grid, scoring=score, cv=everything).fit(X, np.arange(60) < 5)
+    search = GridSearchCV(KMRCD(distances="bounded"), grid, scoring=score, cv=everything).fit(
+        X, np.arange(60) < 5
+    )
     assert search.best_params_ == {"kernel__bandwidth": 3.0}
 
 

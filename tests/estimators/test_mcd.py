@@ -126,7 +126,9 @@ def test_an_exact_fit_is_reported(rng, algorithm, n):
 def test_the_screen_overrules_the_determinant(rng):
     X = rng.normal(size=(200, 10))
     X[:60] = 20
-    screened, plain = MCD(n_starts=100).fit(X), MCD(n_starts=100, screen=False).fit(X)
+    screened = MCD(n_starts=100).fit(X)
+    with pytest.warns(ExactFitWarning, match="60 of 200 rows repeat one row"):
+        plain = MCD(n_starts=100, screen=False).fit(X)
     assert plain.objective_ < screened.objective_
     assert plain.support_[:60].all()
     assert screened.outliers_[:60].all()

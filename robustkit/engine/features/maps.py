@@ -21,6 +21,8 @@ from robustkit.interfaces import Indices, Matrix, Rows, Vector
 
 #: Landmarks are added until this share of a typical diagonal entry is left.
 _LANDMARK_TOLERANCE = 1e-8
+#: Landmarks end after a run of this many directions whose variance is under this share of rho.
+_RUN, _UNRESOLVED = 16, 0.05
 
 
 @attrs.frozen(eq=False)
@@ -117,14 +119,30 @@ class FactoredRows:
         feature_map = FeatureMap(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
         return cls(rows, FeatureSpace(factor.coordinates, factor.gram), feature_map, factor)
 
-    def landmark_map(self, candidates: Indices, count: int) -> FeatureMap:
-        """Choose up to `count` of the `candidates`, each the worst explained by those before."""
+    def landmark_map(self, candidates: Indices, count: int, rho: float = 0.0) -> FeatureMap:
+        """Choose up to `count` of the `candidates`, each the worst explained by those before.
+
+        With `rho`, stop where the directions have so little variance that the residual term, which
+        gives them none, measures them as well.
+        """
         if self.feature_map.triangle is None:
             return self.feature_map
         K = self.space.take(candidates).gram
         factor = pivoted_cholesky(K, _LANDMARK_TOLERANCE * float(np.median(K.diagonal())))
+        if rho:
+            count = min(count, _resolved_rank(factor, rho))
         pivots = factor.pivots[:count]
         if not len(pivots):  # The candidates all lie at the origin.
             return self.feature_map
         basis = KernelBasis(self.feature_map.basis.kernel, take(self.rows, candidates[pivots]))
         return FeatureMap(basis, factor.coordinates[pivots, : len(pivots)])
+
+
+def _resolved_rank(factor: Factor, rho: float) -> int:
+    """A landmark's own entry is left out of the variance, as it says nothing of other rows."""
+    Z = factor.coordinates
+    variances = (squared_norms(Z.T) - Z[factor.pivots].diagonal() ** 2) / len(Z)
+    if len(variances) <= _RUN:
+        return len(variances)
+    runs = np.lib.stride_tricks.sliding_window_view(variances, _RUN).mean(axis=1)
+    return _RUN + int(np.flatnonzero(runs > _UNRESOLVED * rho).max(initial=0))

@@ -1,8 +1,7 @@
 """The cutoffs of MCD and MRCD, which use what is known of Mahalanobis distances of normal rows."""
 
-import math
-
 import attrs
+import numpy as np
 from scipy import special
 
 from robustkit import numerics
@@ -22,7 +21,12 @@ class FCutoff:
     level: float
 
     def __call__(self, distances: Vector, h: int) -> float:
-        return math.sqrt(new_row_quantile(self.p, self.m, self.level))
+        return float(np.sqrt(new_row_quantile(self.p, self.m, self.level)))
+
+    def null(self) -> numerics.NullDistribution:
+        return numerics.NullDistribution.of_law(
+            np.vectorize(lambda p: np.sqrt(new_row_quantile(self.p, self.m, 1 - p)))
+        )
 
 
 @attrs.frozen
@@ -40,3 +44,14 @@ class FittedCutoff:
             return numerics.lognormal_cutoff(distances, h, self.level)
         location, scale = numerics.univariate_mcd(distances ** (2 / 3), h)
         return float(max(location + special.ndtri(self.level) * scale, 0.0) ** 1.5)
+
+    def null(self, distances: Vector, h: int) -> numerics.NullDistribution:
+        few = len(distances) < _ROWS_PER_COLUMN * self.p
+        normal = np.log(0.1 + distances) if few else distances ** (2 / 3)
+        location, scale = numerics.univariate_mcd(normal, h)
+
+        def isf(p: Vector) -> Vector:
+            x = location - special.ndtri(np.minimum(p, 1 - 1e-9)) * scale
+            return np.exp(np.minimum(x, 600.0)) - 0.1 if few else np.maximum(x, 0.0) ** 1.5
+
+        return numerics.NullDistribution.of_law(isf)

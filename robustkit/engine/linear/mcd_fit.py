@@ -148,7 +148,7 @@ class Estimate:
         if leave_one_out:
             probes, own = random_probes(np.ones(len(basis))), squared[self.rows]
             keys = values @ probes
-            index = SupportIndex.of(probes, keys[self.rows], left_out(own, 0.0, len(own)))
+            index = SupportIndex.fading(probes, keys, self.rows, own, left_out(own, 0.0, len(own)))
             model, squared = attrs.evolve(model, index=index), index.substitute(keys, squared)
         return model, squared / model.inflation
 

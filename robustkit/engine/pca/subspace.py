@@ -164,4 +164,4 @@ class Subspace:
 
 
 def _probes(width: int) -> Matrix:
-    return random_probes(np.ones(width))
+    return random_probes(np.ones(width), 2)

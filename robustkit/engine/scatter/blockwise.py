@@ -120,7 +120,7 @@ def _indexed(
     # A row's residual is no part of the scatter matrix, so leaving the row out does not change it.
     own = within[support]
     own = (left_out(own, metric.rho, len(own)) if leave_one_out else own) + beyond[support]
-    index = SupportIndex.of(probes, keys[support], own)
+    index = SupportIndex.fading(probes, keys, support, (within + beyond)[support], own)
     return index, index.substitute(keys, within + beyond)
 
 

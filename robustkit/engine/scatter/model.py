@@ -3,15 +3,17 @@
 import attrs
 import numpy as np
 
-from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.features.maps import Basis, FactoredRows, KernelBasis
 from robustkit.engine.linalg import squared_norms
+from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
 from robustkit.engine.search.solvers import PrimalSolver, Solver, SubsetFit
 from robustkit.engine.search.starts import Start
 from robustkit.engine.sources import Source, take
-from robustkit.interfaces import Cutoff, Indices, Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.numerics import NullDistribution
 
 #: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
 _AT_CUTOFF = 1e-9
@@ -29,6 +31,8 @@ class Scatter:
     metric: Metric
     index: SupportIndex | None = None
     inflation: float = 1.0
+    #: Under a kernel that decays with distance, they lift the ceiling of the distances.
+    anchors: Anchors | None = None
 
     def with_kernel(self, kernel: CheckedKernel) -> "Scatter":
         return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
@@ -38,6 +42,8 @@ class Scatter:
         squared = self.metric.squared(values, diagonal)
         if self.index is not None:
             squared = self.index.substitute(as_keys(values @ self.index.probes, diagonal), squared)
+        if self.anchors is not None:
+            squared += self.anchors(rows) / self.metric.rho
         return squared / self.inflation
 
     def score(self, source: Source) -> Vector:
@@ -62,6 +68,8 @@ class Solution:
     #: The number of rows on which the starts ran.
     n_start_rows: int = 0
     n_landmarks: int | None = None
+    #: None where it follows from the distances alone.
+    null: NullDistribution | None = None
 
 
 def exact_solution(
@@ -83,8 +91,8 @@ def exact_solution(
         basis = KernelBasis(basis.kernel, take(factored.rows, landmarks))
     probes, keys = _training_keys(factored, landmarks)
     own = fit.squared[support]
-    index = SupportIndex.of(
-        probes, keys[support], left_out(own, rho, len(own)) if leave_one_out else own
+    index = SupportIndex.fading(
+        probes, keys, support, own, left_out(own, rho, len(own)) if leave_one_out else own
     )
     squared = index.substitute(keys, fit.squared)
     scatter, share = Scatter(basis, metric, index), len(own) / len(Z)
@@ -107,8 +115,10 @@ def _training_keys(factored: FactoredRows, landmarks: Indices | None) -> tuple[M
     return probes, as_keys(K @ spread, K.diagonal())
 
 
-def threshold(cutoff: Cutoff, distances: Vector, h: int) -> float:
+def threshold(
+    cutoff: CheckedCutoff, distances: Vector, h: int, null: NullDistribution | None = None
+) -> float:
     """Apply a rule, and lift it over distances equal to it, so that round-off cannot decide."""
-    value = cutoff(distances, h)
+    value = cutoff.from_null(null, distances) if null and cutoff.uses_null else cutoff(distances, h)
     margin = _AT_CUTOFF * max(value, 1e-3)
     return value + 2 * margin if (np.abs(distances - value) <= margin).any() else value

@@ -24,9 +24,9 @@ class Part:
     """Ties a stable tag and stable field names to a class that is free to change.
 
     A field's form lists what it may hold, separated by ``|``: a name in `_SIMPLE`, a part's tag, a
-    tuple of parts such as ``start[k]``, an array such as ``float[n,p]``, ``rows[n,p]`` or
-    ``labels[p]``, or ``size[n]`` for n itself. ``absent`` lets a file lack the field, which then
-    takes the default of the class.
+    tuple of parts such as ``start[k]``, an array such as ``float[n,p]``, ``rows[n,p]``,
+    ``names[p]`` or ``labels[p]``, or ``size[n]`` for n itself. ``absent`` lets a file lack the
+    field, which then takes the default of the class.
     """
 
     tag: str
@@ -108,6 +108,9 @@ def _shape(value: Any, kind: str) -> tuple[int, ...]:
         return (value,) if _SIMPLE["count"](value) else ()
     if kind == "labels":
         return (len(set(value)),) if isinstance(value, list) else ()
+    if kind == "names":
+        named = isinstance(value, np.ndarray) and all(isinstance(name, str) for name in value.flat)
+        return value.shape if named else ()
     if kind == "rows":
         return value.shape[:2] if isinstance(value, np.ndarray | pd.DataFrame) else ()
     if not isinstance(value, np.ndarray) or value.dtype.kind != _ARRAY_KINDS[kind]:

@@ -15,11 +15,12 @@ from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
 from robustkit.engine.pca.principal_axes import PrincipalAxes
 from robustkit.engine.pca.subspace import LeftOut, Subspace
+from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.leave_one_out import SupportIndex
 from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.search.starts import Start
-from robustkit.engine.standardization import Standardization
+from robustkit.engine.standardization import Standardization, Tails
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel, Model
 from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
@@ -30,6 +31,7 @@ from robustkit.estimators.mrcd import MRCD
 from robustkit.estimators.subspace_model import SubspaceModel
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
+from robustkit.numerics import NullDistribution
 from robustkit.tabular.categories import Pairs
 from robustkit.tabular.cells import CellModel
 from robustkit.tabular.levels import Levels
@@ -49,6 +51,7 @@ _SCATTER = _BASIS | {
     "rho": "positive",
     "inflation": "positive",
     "index": "support_index | none",
+    "anchors": "anchors | none | absent",
 }
 _AXES = {
     "mean": "float[b]",
@@ -129,6 +132,8 @@ _DETECTION = _MODEL | {
     "starts": "start[k]",
     "n_start_rows": "count",
     "references": "rows[m] | rows[m,d] | none",
+    "null": "null_distribution | none | absent",
+    "batch_cutoff": "component | none | absent",
 }
 _REWEIGHTED = _DETECTION | {
     "raw_scatter": "scatter",
@@ -154,12 +159,18 @@ _START = {
     "step_seconds": "number",
 }
 _INDEX = {
-    "probes": "float[b,2]",
+    "probes": "float[b,j]",
     "keys": "float[s,k]",
     "tolerances": "float[k]",
     "squared": "float[s]",
+    "radii": "positive[s] | none | absent",
 }
-_SCALING = {"center": "float[d]", "scale": "positive[d]", "limit": "positive"}
+_SCALING = {
+    "center": "float[d]",
+    "scale": "positive[d]",
+    "limit": "positive",
+    "tails": "tails | none | absent",
+}
 
 
 def _basis(origin: Any, landmarks: Any) -> Basis:
@@ -175,6 +186,7 @@ def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: A
     center, rho, basis = rest.pop("center"), rest.pop("rho"), _basis(origin, landmarks)
     if len(center) != len(factor if variances is None else variances):
         raise damaged("the center of its scatter does not fit the factor")
+    _check_keys(rest["index"], landmarks is not None)
     if variances is None:
         return Scatter(basis, ShrinkageMetric(center, factor, rho), **rest)
     return Scatter(basis, AxesMetric(factor, center, variances, rho), **rest)
@@ -184,9 +196,15 @@ def _subspace(origin: Any, landmarks: Any, index: Any, shifts: Any, **rest: Any)
     principal = PrincipalAxes(_basis(origin, landmarks), **{name: rest.pop(name) for name in _AXES})
     if index is None and shifts is None:
         return Subspace(principal, **rest)
+    _check_keys(index, False)
     if not np.array_equal(np.sort(index.squared), np.arange(len(shifts) - 1)):
         raise damaged("its subspace does not have one shift for each support row")
     return Subspace(principal, left_out=LeftOut(index, shifts), **rest)
+
+
+def _check_keys(index: SupportIndex | None, with_diagonal: bool) -> None:
+    if index is not None and len(index.tolerances) != index.probes.shape[1] + with_diagonal:
+        raise damaged("its support index does not have one key for each probe")
 
 
 def _group(columns: Any, lifts: Any, **mixture: Any) -> Group:
@@ -228,6 +246,11 @@ _PARTS = (
     Part("mixtures", NumberModel, {"groups": "mixture[g]", "starts": "int[s]"}),
     Part("mixture", Group, _MIXTURE, _inside("mixture", "weights", "means", "precisions"), _group),
     Part("scaling", Standardization, _SCALING),
+    Part("tails", Tails, {"knee": "positive[d]", "spread": "positive[d]"}),
+    Part("anchors", Anchors, {"rows": "float[a,d]", "length": "positive", "usual": "number"}),
+    Part(
+        "null_distribution", NullDistribution, {"distances": "float[t]", "p_values": "positive[t]"}
+    ),
     Part("kernel", CheckedKernel, {"name": "text", "component": "component"}),
     Part("start", Start, _START),
     Part("support_index", SupportIndex, _INDEX),
@@ -267,7 +290,7 @@ def _estimator(tag: str, kind: type, fitted: str) -> Part:
     forms = {
         "fitted": fitted,
         "n_features_in": "size[p] | absent",
-        "feature_names_in": "rows[p] | absent",
+        "feature_names_in": "names[p] | absent",
         "output": "dict | absent",
         "parameters": "dict",
         "subclass": "dict | absent",

@@ -17,6 +17,9 @@ def _from_1(document: Node) -> Node:
     old = {k: v for k, v in document["model"].items() if not k.startswith(_DERIVED)}
     kept = ("$type", "parameters", "n_features_in", "feature_names_in", "output")
     estimator = {key: old.pop(key) for key in kept if key in old}
+    parameters = estimator["parameters"]
+    if estimator["$type"] == "kmrcd" and parameters.get("distances") == "leave_one_out":
+        parameters["distances"] = "bounded"  # What that name meant, so that a refit is the same.
     reader = old.pop("reader")
     scaling, diagonal = reader["standardization"], reader["training_diagonal"]
     fitted = {

@@ -75,7 +75,9 @@ def test_each_part_is_fitted_on_its_own_columns(X):
 
 def test_columns_equal_a_fit_on_those_columns_however_they_are_chosen(table):
     numbers = table[["x", "y"]].assign(flag=np.arange(60) == 5)
-    expected = KMRCD(screen=False).fit(numbers.astype(float)).distances_
+    expected = (
+        KMRCD(scaler="mcd", distances="bounded", screen=False).fit(numbers.astype(float)).distances_
+    )
     wider = numbers.assign(other=np.arange(60.0))
     for spec, rows in [
         ("columns(rbf, [0, 1, 2])", wider),

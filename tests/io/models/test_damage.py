@@ -208,10 +208,11 @@ def test_a_file_reaches_only_what_the_format_lists(node, reason, members, path):
 def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
     members = unzipped(original(name))
     table = members["model.json"]["model"]["fitted"]["layout"]["table"]
-    # Some of the rows, or fewer directions, would still make a model.
+    # Some of the rows or anchors, or fewer directions, would still make a model.
     in_dual_form = name in ("rbf-dual", "precomputed", "spectrum")
     free = ("references", "candidates", "factor" if in_dual_form else None)
-    nodes = [node[key] for node, key in places(members["model.json"]["model"]) if key not in free]
+    stored = places(members["model.json"]["model"])
+    nodes = [node[key] for node, key in stored if key not in free and "usual" not in node]
     for member in [node["file"] for node in nodes if isinstance(node, dict) and "file" in node]:
         array = np.load(io.BytesIO(members[member]))
         if array.size:

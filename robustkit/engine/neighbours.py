@@ -1,0 +1,137 @@
+"""Which rows belong together, judged by the steps from each row to its neighbours.
+
+The determinant alone cannot tell. It leaves a quarter of a clean arc outside the support, and takes
+in a cluster that lies inside a ring. Lengths here are in median distances between rows.
+"""
+
+from typing import Self
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics import squared_distances
+from robustkit.numerics.null import HEAVY_TAIL, LIGHT_TAIL
+
+#: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
+_NODES = 500
+#: A step of the first length always links two rows. Over one longer than the second, no row joins
+#: the regular ones: in many columns every step is long, and says less than the distance does.
+_SHORT_STEP, _LONG_STEP = 0.15, 0.35
+#: A row's spacing is the distance to this neighbour; a link is at most so many spacings long.
+_NEIGHBOUR, _SPACINGS = 5, 3.0
+#: A group has at least this many rows, and this share of all.
+_GROUP_ROWS, _GROUP_SHARE = 5, 0.02
+
+
+@attrs.frozen(eq=False)
+class Neighbourhood:
+    """What the links say of each row."""
+
+    #: In the bulk of the distances or linked to it by short steps, and in no separate group.
+    regular: Mask
+    #: In a small group that a gap parts from the main body of the rows.
+    separate: Mask
+    spacings: Vector
+    #: The longest ordinary step from a row to its nearest neighbour.
+    step: float
+
+    @classmethod
+    def of(cls, X: Matrix, bulk: Mask, h: int) -> Self:
+        """Link the scaled rows `X`, of which those in the `bulk` have ordinary distances."""
+        nodes = np.linspace(0, len(X) - 1, min(len(X), _NODES)).astype(np.intp)
+        nodes = nodes[_distinct(X[nodes])]
+        if len(nodes) < 3:
+            return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)
+        some = X[nodes[:: 1 + len(nodes) // 150]]
+        unit = np.median(squared_distances(some, some)[np.triu_indices(len(some), 1)])
+        Y = _without_level_steps(X) / np.sqrt(unit or 1.0)
+        nearest, offsets = _nearest_nodes(Y, nodes)
+        D = np.sqrt(squared_distances(Y[nodes], Y[nodes]))
+        np.fill_diagonal(D, np.inf)
+        k = min(_NEIGHBOUR, len(nodes) - 1) - 1
+        spacings = np.partition(D, k, axis=1)[:, k]
+        step = _ordinary_step(D.min(axis=1)[np.unique(nearest[bulk])])
+        reach = np.clip(_SPACINGS * spacings, _SHORT_STEP, step)
+
+        def groups(reach: Vector) -> Indices:
+            """Number the connected groups; a row that no node reaches is a group of its own."""
+            links = (reach >= D) & (reach[:, None] >= D)
+            labels = connected_components(sparse.csr_array(links), directed=False)[1]
+            alone = len(nodes) + np.arange(len(X))
+            return np.where(offsets <= reach[nearest], labels[nearest], alone)
+
+        labels = groups(reach)
+        separate = _separate(labels, labels[nodes], D, spacings, h)
+        if step > _LONG_STEP:
+            labels = groups(np.minimum(reach, _LONG_STEP))
+        regular = np.isin(labels, labels[bulk]) & ~separate
+        return cls(regular, separate, spacings[nearest], step)
+
+    @property
+    def tail(self) -> float:
+        """Distances have a heavy tail in few dimensions, where steps are short."""
+        return float(np.interp(self.step, [_SHORT_STEP, 0.6], [HEAVY_TAIL, LIGHT_TAIL]))
+
+    def is_cut_by(self, support: Mask) -> bool:
+        """Whether the support ends at no border: the rows beyond lie as densely as its own."""
+        beyond, spacing = self.regular & ~support, np.median(self.spacings[support])
+        if beyond.mean() < _GROUP_SHARE or spacing > _SHORT_STEP:
+            return False
+        return bool(np.median(self.spacings[beyond]) < 1.6 * spacing)
+
+
+def _distinct(X: Matrix) -> Indices:
+    rows = np.ascontiguousarray(X) + 0.0  # -0.0 is 0.0
+    return np.sort(np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True)[1])
+
+
+def _nearest_nodes(Y: Matrix, nodes: Indices) -> tuple[Indices, Vector]:
+    """For each row, the position of its nearest node, and the distance to it."""
+    nearest, offsets = np.zeros(len(Y), dtype=np.intp), np.zeros(len(Y))
+    nearest[nodes] = np.arange(len(nodes))
+    if len(others := np.setdiff1d(np.arange(len(Y)), nodes)):
+        squared = squared_distances(Y[others], Y[nodes])
+        nearest[others], offsets[others] = squared.argmin(axis=1), np.sqrt(squared.min(axis=1))
+    return nearest, offsets
+
+
+def _without_level_steps(X: Matrix) -> Matrix:
+    """Close the steps between the common values of a column, such as ratings or 0 and 1.
+
+    Such a step is no gap between groups. Nor is the one after a value that very many rows share,
+    as zero is in a column of amounts.
+    """
+    Y, ordered = X.copy(), np.sort(X.T)
+    common = max(4, int(_GROUP_SHARE * len(X)))
+    for j in np.flatnonzero((ordered[:, common - 1 :] == ordered[:, : 1 - common]).any(axis=1)):
+        values, counts = np.unique(ordered[j], return_counts=True)
+        steps = np.diff(values)
+        fewer, more = np.minimum(counts[1:], counts[:-1]), np.maximum(counts[1:], counts[:-1])
+        closed = ((fewer >= common) & (steps < 3.2)) | ((4 * more >= len(X)) & (steps < 1))
+        Y[:, j] -= np.append(0.0, np.cumsum(steps * closed))[values.searchsorted(X[:, j])]
+    return Y
+
+
+def _ordinary_step(nearest: Vector) -> float:
+    """About three standard deviations up, were the distances to neighbours lognormal."""
+    middle, high = np.quantile(nearest, [0.5, 0.9])
+    growth = high / middle if 2 * middle > high else 2.0
+    return max(float(1.02 * high * growth**1.5), _SHORT_STEP)
+
+
+def _separate(labels: Indices, of_nodes: Indices, D: Matrix, spacings: Vector, h: int) -> Mask:
+    """Mark the groups that are small enough to be outliers, if the larger ones hold `h` rows."""
+    n, sizes = len(labels), np.bincount(labels)
+    large, separate = sizes > n - h, np.zeros(n, dtype=bool)
+    if sizes[large].sum() < h:
+        return separate
+    for group in np.flatnonzero(~large & (sizes >= max(_GROUP_ROWS, _GROUP_SHARE * n))):
+        members = of_nodes == group
+        gap = D[members][:, large[of_nodes]].min()
+        # The sparse end of a tail has gaps too, but none wider than its own spacing.
+        if members.sum() <= _NEIGHBOUR or gap > 1.5 * np.median(spacings[members]):
+            separate |= labels == group
+    return separate
