@@ -35,7 +35,8 @@ from .io.models import save as save
 from .registry import Registry as Registry
 from .registry import default_registry as default_registry
 from .registry import register as register
-from .report import write_report as write_report
+from .report.page import write_report as write_report
 from .runtime import parallel_map as parallel_map
+from .tabular.codes import MissingCodeWarning as MissingCodeWarning
 from .tabular.reading import LeftOutWarning as LeftOutWarning
 from .version import __version__ as __version__

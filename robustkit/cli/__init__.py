@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from robustkit.cli import failures, options
+from robustkit.cli.clean import clean
 from robustkit.cli.denoise import denoise
 from robustkit.cli.detect import detect
 from robustkit.cli.plugins import plugins
@@ -19,7 +20,7 @@ from robustkit.cli.study import study
 from robustkit.cli.terminal import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
-for _command in (detect, score, denoise, study, plugins):
+for _command in (detect, score, clean, denoise, study, plugins):
     app.command()(failures.guarded(options.with_groups(_command)))
 
 

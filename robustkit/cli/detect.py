@@ -17,6 +17,9 @@ class MethodName(enum.StrEnum):
     mcd = "mcd"
 
 
+MethodFlag = Annotated[MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME")]
+
+
 @attrs.frozen
 class Settings:
     """Parameters of the estimator, as typed. None leaves its default."""
@@ -66,6 +69,8 @@ def detect(
     *,
     columns: options.Columns = None,
     exclude: options.Exclude = None,
+    categories: options.Categories = None,
+    missing: options.Missing = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
     outputs: options.Outputs,
@@ -73,9 +78,7 @@ def detect(
         Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
     ] = None,
     quiet: options.Quiet = False,
-    method: Annotated[
-        MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME")
-    ] = MethodName.kmrcd,
+    method: MethodFlag = MethodName.kmrcd,
     settings: Settings,
     reading: options.Reading,
 ) -> None:
@@ -85,7 +88,7 @@ def detect(
     from robustkit.io.images import holds_images
 
     delivery.check(outputs, [file], save)
-    request = model_input.Request(columns, exclude, text_column, lines)
+    request = model_input.Request(columns, exclude, text_column, lines, categories, missing)
     estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
     rows: model_input.ModelInput
     if holds_images(file):

@@ -11,14 +11,14 @@ import pandas as pd
 
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
-from robustkit.estimators.explanation import explains_columns, ranked_causes
 from robustkit.interfaces import Indices, Vector
 from robustkit.io.tables import roles
 from robustkit.io.tables.blocks import spread
 from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
 from robustkit.io.tables.table import as_text
+from robustkit.report.reasons import Reason, reasons
 
-_MOST_LABELS, _MOST_REASONS = 2, 3
+_MOST_LABELS = 2
 #: The kinds of skipped column that tell a reader which row this is, best first.
 _TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED)
 
@@ -29,8 +29,7 @@ class FlaggedRow(NamedTuple):
     #: In the table of the findings.
     position: int
     distance: float
-    #: Columns or k-grams, with their share of the distance.
-    reasons: list[tuple[str, float]]
+    reasons: list[Reason]
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +43,8 @@ class Findings:
     unscored: Indices
     #: The number of data rows. Of a file that came in blocks, `rows` has only some.
     total: int
+    #: The number of scored rows that lack a value.
+    gaps: int
     #: None if the model was fitted on these rows.
     model_file: Path | None = None
 
@@ -51,7 +52,9 @@ class Findings:
     def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
         numbers = rows.table.rows + 1
         outliers = numbers[rows.scored[distances > model.cutoff_]]
-        return cls(rows, model, distances, outliers, numbers[rows.unscored], len(numbers), file)
+        return cls(
+            rows, model, distances, outliers, numbers[rows.unscored], len(numbers), rows.gaps, file
+        )
 
     @classmethod
     def scored(cls, rows: ModelInput, model: Any, file: Path) -> Self:
@@ -69,6 +72,7 @@ class Findings:
             distances=np.r_[first.distances, second.distances],
             outliers=np.r_[self.outliers, other.outliers],
             unscored=np.r_[self.unscored, other.unscored],
+            gaps=self.gaps + other.gaps,
             total=self.total + other.total,
         )._excerpt(farthest, count)
 
@@ -93,14 +97,14 @@ class Findings:
         chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
         if not len(chosen):
             return []
-        causes = ranked_causes(self.model, take(self.rows.X, chosen), _MOST_REASONS)
-        names = self.rows.used if explains_columns(self.model.model_) else None
-        reasons = [[(names[c.column] if names else c.name, c.share) for c in row] for row in causes]
+        names = self.rows.used
+        because = [
+            [r if r.column is None else attrs.evolve(r, name=names[r.column]) for r in row]
+            for row in reasons(self.model, take(self.rows.X, chosen))
+        ]
         return [
-            FlaggedRow(
-                int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), because
-            )
-            for at, row, because in zip(chosen, self.rows.scored[chosen], reasons, strict=True)
+            FlaggedRow(int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), why)
+            for at, row, why in zip(chosen, self.rows.scored[chosen], because, strict=True)
         ]
 
     @functools.cached_property

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ from robustkit.estimators.components import ours
 from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
 from robustkit.runtime import execution
+from robustkit.tabular.codes import MissingCodeWarning
 
 #: The library's advice names parameters, where a user of the command needs flags.
 _PARAMETER = re.compile(
@@ -58,9 +60,15 @@ def kernel_of(estimator: Any) -> Any:
 
 @contextlib.contextmanager
 def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
-    """Show progress on a terminal, and reword the estimator's errors for the command line."""
+    """Show progress on a terminal, and reword the estimator's errors for the command line.
+
+    The reader of the file has already warned of codes for missing values.
+    """
     try:
-        with execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)):
+        with (
+            execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)),
+            warnings.catch_warnings(action="ignore", category=MissingCodeWarning),
+        ):
             yield
     except (ValueError, MemoryError) as error:
         if len(error.args) == 1 and isinstance(error.args[0], str):

@@ -21,7 +21,7 @@ from robustkit.io import images
 from robustkit.io.tables import Features, ReadOptions, Table, read_table, roles, select_features
 from robustkit.io.tables import table as tables
 from robustkit.io.tables.names import listed, quoted, resolve, unique_names
-from robustkit.io.tables.selection import NOT_CHOSEN
+from robustkit.io.tables.selection import NOT_CHOSEN, with_levels, without_poor_levels
 from robustkit.runtime import execution
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
@@ -37,6 +37,9 @@ class Request:
     exclude: Sequence[str] | None
     text_column: str | None
     lines: bool
+    categories: Sequence[str] | None = None
+    #: "impute" or "skip"; None leaves it to the model.
+    missing: str | None = None
 
     def __attrs_post_init__(self) -> None:
         flags = {
@@ -92,11 +95,22 @@ class ModelInput:
     table: Table
     features: Features
     schema: Schema
+    #: Whether the model judges a row that lacks a value.
+    takes_gaps: bool = attrs.field(default=False, kw_only=True)
 
     @functools.cached_property
     def scored(self) -> Indices:
-        """The positions of the rows that lack no value."""
-        return np.flatnonzero(self.features.complete)
+        """The positions of the rows that have enough in them."""
+        if not self.takes_gaps:
+            return np.flatnonzero(self.features.complete)
+        numbers = self.features.frame.select_dtypes("number")
+        telling = numbers if numbers.shape[1] else self.features.frame
+        return np.flatnonzero(telling.notna().any(axis=1))
+
+    @property
+    def gaps(self) -> int:
+        """The number of scored rows that lack a value."""
+        return len(self.scored) - int(self.features.complete.sum()) if self.takes_gaps else 0
 
     @functools.cached_property
     def X(self) -> Any:
@@ -193,8 +207,7 @@ class ImageInput(ModelInput):
 
     @functools.cached_property
     def X(self) -> Any:
-        rows = self.pixels.reshape(len(self.pixels), -1)
-        return rows[self.scored] if len(self.unscored) else rows
+        return self.pixels[self.scored] if len(self.unscored) else self.pixels
 
     def first_gap(self) -> str:
         return f"image {self.unscored[0] + 1} has a pixel that is not a number"
@@ -206,7 +219,13 @@ def read(file: Path, options: ReadOptions, quiet: bool) -> Table:
 
 
 def read_images(path: Path, request: Request, quiet: bool, in_colour: bool = False) -> ImageInput:
-    if any(attrs.astuple(request)):
+    if (
+        request.columns
+        or request.exclude
+        or request.categories
+        or request.text_column
+        or request.lines
+    ):
         raise ValueError(f"{path} holds images, which have no columns or lines to choose from")
     with execution(1, wants_progress(quiet)):
         return ImageInput.read(path, in_colour)
@@ -220,10 +239,9 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
         name = text_column(table, request.text_column or next(iter(request.columns or ()), None))
         kind, features = "text", text_features(table, name, table.dialect.format == "FASTA")
     else:
-        kind = "table" if kind == "table" else "numeric"
-        needed = getattr(kernel, "needed_columns", None) or ()
-        features = select_features(
-            table, request.columns, request.exclude, categories=kind == "table", needed=needed
+        kind, features = (
+            "table" if kind == "table" else "numeric",
+            _features(table, request, kernel),
         )
     schema = Schema(
         kind=kind,
@@ -233,7 +251,29 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
         format=table.dialect.format,
         missing_codes={n: list(c) for n, c in table.missing_codes.items() if n in features.sources},
     )
-    return with_enough(ModelInput(table, features, schema))
+    if request.missing == "skip" and "missing" in estimator.get_params():
+        estimator.set_params(missing="error")
+    takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"
+    return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
+
+
+def _features(table: Table, request: Request, kernel: Any) -> Features:
+    """A kernel that does not say what it takes gets only the categories that the user names."""
+    kind, asked = getattr(kernel, "input_kind", None), list(request.categories or ())
+    is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
+    declared = [] if is_off else resolve(asked, table.names, "--categories")
+    features = select_features(
+        table,
+        request.columns,
+        request.exclude,
+        categories=not is_off and (kernel is None or kind in ("numeric", "table")),
+        needed=getattr(kernel, "needed_columns", None) or (),
+        declared=declared,
+    )
+    if kind == "table":
+        return features
+    kept = features.names if request.columns else declared
+    return without_poor_levels(with_levels(features), table, kept)
 
 
 def with_enough(rows: ModelInput) -> ModelInput:

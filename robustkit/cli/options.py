@@ -1,5 +1,6 @@
 """Options that several commands share, alone or in groups."""
 
+import enum
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -43,6 +44,19 @@ results = partial(option, rich_help_panel="Results")
 fitting = partial(option, rich_help_panel="Method (robustkit plugins lists the components)")
 reading = partial(option, rich_help_panel="Reading (guessed unless given)")
 
+
+class MissingRule(enum.StrEnum):
+    impute = "impute"
+    skip = "skip"
+
+
+Missing = Annotated[
+    MissingRule | None,
+    choosing(
+        "A row that lacks a value: impute judges the rest of it, skip leaves it out.",
+        metavar="RULE",
+    ),
+]
 File = Annotated[
     Path,
     typer.Argument(
@@ -57,6 +71,10 @@ Columns = Annotated[
     choosing("Use these columns: names, positions or patterns, with commas.", metavar="NAMES"),
 ]
 Exclude = Annotated[list[str] | None, choosing("Leave these columns out.", metavar="NAMES")]
+Categories = Annotated[
+    list[str] | None,
+    choosing("Take these columns as categories too; none takes no column so.", metavar="NAMES"),
+]
 TextColumn = Annotated[str | None, choosing("Compare the texts in this column.", metavar="NAME")]
 Lines = Annotated[bool, choosing("Take each line as one text.", "--lines")]
 

@@ -15,7 +15,7 @@ from robustkit.io.images import holds_images
 from robustkit.io.tables import Features, Table, open_table, select_features
 from robustkit.io.tables.names import listed, match_names, resolve
 from robustkit.io.tables.oddities import Oddities
-from robustkit.io.tables.selection import matched_labels, relabelled_features
+from robustkit.io.tables.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.tables.texts import FASTA_SUFFIXES
 from robustkit.runtime import track
 
@@ -49,18 +49,30 @@ def completed(request: Request, schema: Schema, file: Path) -> Request:
     return request
 
 
+def _takes_gaps(model: Any, request: Request) -> bool:
+    """Whether rows that lack a value are to be scored."""
+    layout = model.model_.layout
+    is_able = layout.table is not None and layout.holes
+    if request.missing == "impute" and not is_able:
+        raise ValueError(
+            "this model takes complete rows only; leave out --missing, or fit it again"
+        )
+    return is_able and request.missing != "skip"
+
+
 def inputs_to_score(
-    file: Path, request: Request, reading: Reading, schema: Schema
+    file: Path, request: Request, reading: Reading, schema: Schema, model: Any
 ) -> Iterator[ModelInput]:
     """Read a new file a block at a time, as the model takes it."""
     if holds_images(file):
         yield _images(file, request, schema)
         return
+    with_gaps = _takes_gaps(model, request)
     with open_table(file, request.applied_to(reading, schema.names)) as blocks:
         oddities, gaps, scored = Oddities(), None, 0
         features = _reader(blocks.sample, request, schema, oddities)
         for block in track(blocks, "Scoring", blocks.count):
-            rows = ModelInput(block, features(block), schema)
+            rows = ModelInput(block, features(block), schema, takes_gaps=with_gaps)
             scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
             if block.rows[-1] + 1 == blocks.rows:
                 oddities.warn(block.source)
@@ -89,9 +101,14 @@ def _reader(
         name: [*sample.missing_codes.get(name, ()), *schema.missing_codes.get(label, ())]
         for name, label in labels.items()
     }
-    return lambda block: relabelled_features(
-        attrs.evolve(block, missing_codes=codes), labels, categorical, oddities
-    )
+
+    def features(block: Table) -> Features:
+        found = relabelled_features(
+            attrs.evolve(block, missing_codes=codes), labels, categorical, oddities
+        )
+        return found if schema.kind == "table" else with_levels(found)
+
+    return features
 
 
 def _images(file: Path, request: Request, schema: Schema) -> ModelInput:
@@ -109,7 +126,7 @@ def _images(file: Path, request: Request, schema: Schema) -> ModelInput:
         )
     if not len(rows.scored):
         raise model_input.too_many_gaps(rows, len(rows.table), len(rows.table))
-    return rows
+    return attrs.evolve(rows, pixels=rows.pixels.reshape(len(rows.pixels), *trained))
 
 
 def _inferred_schema(model: Any) -> Schema:
@@ -118,10 +135,11 @@ def _inferred_schema(model: Any) -> Schema:
     if kind not in ("text", "table"):
         kind = "numeric" if hasattr(model, "n_features_in_") else "text"
     names = list(map(str, getattr(model, "feature_names_in_", ())))
+    categorical = list(map(str, getattr(model, "categories_", ())))
     return Schema(
         kind=kind,
         columns=names or None,
-        categorical=None if kind == "table" else [],
+        categorical=None if kind == "table" else categorical,
         width=None if names else getattr(model, "n_features_in_", None),
         image_shape=list(model.model_.layout.image_shape or ()) or None,
     )

@@ -20,6 +20,7 @@ def score(
             "The file's columns in the model's order, if their names differ.", metavar="NAMES"
         ),
     ] = None,
+    missing: options.Missing = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
     outputs: options.Outputs,
@@ -34,9 +35,11 @@ def score(
     delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
-    request = saved.completed(model_input.Request(columns, None, text_column, lines), schema, file)
+    request = saved.completed(
+        model_input.Request(columns, None, text_column, lines, missing=missing), schema, file
+    )
     with methods.at_work(estimator, quiet):
-        inputs = saved.inputs_to_score(file, request, reading, schema)
+        inputs = saved.inputs_to_score(file, request, reading, schema, estimator)
         found = (Findings.scored(rows, estimator, model) for rows in inputs)
         findings = delivery.write_files(found, outputs)
     delivery.show(findings, outputs)

@@ -16,6 +16,7 @@ from robustkit.io.tables import Table
 from robustkit.io.tables.names import shortened
 from robustkit.io.tables.selection import by_reason
 from robustkit.io.tables.table import SEPARATOR_NAMES
+from robustkit.report.reasons import Reason
 
 _MOST_NAMES, _MOST_RANGES = 20, 20
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
@@ -24,12 +25,15 @@ _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
 def facts(findings: Findings) -> dict[str, str]:
     """What was read, and what of it was used."""
     rows, table = findings.rows, findings.rows.table
-    groups = by_reason(rows.features.skipped)
+    groups, categories = by_reason(rows.features.skipped), _categories(findings)
     used = counted(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
+    used += f": {_names([name for name in rows.used if name not in categories])}"
+    if categories:
+        used += "; " * (len(categories) < len(rows.used)) + f"as categories {_names(categories)}"
     found = {
         "Read": f"{table.source}: {counted(findings.total, 'row')} ({_dialect(table)})",
         "Note": "; ".join(table.notes),
-        "Used": f"{used}: {_names(rows.used)}",
+        "Used": used,
         "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
     }
     if table.dialect.format == "images":
@@ -37,22 +41,33 @@ def facts(findings: Findings) -> dict[str, str]:
         found = {
             "Read": f"{table.source}: {counted(findings.total, 'image')} of {shape}, a row each"
         }
+    if findings.gaps:
+        found["Gaps"] = f"{counted(findings.gaps, 'row')} with a missing value, judged on the rest"
     if len(unscored := findings.unscored):
+        lack = "no measurement" if rows.takes_gaps else "a missing value"
         found["Unscored"] = (
-            f"{counted(len(unscored), 'row')} with a missing value: {_ranges(unscored)} "
-            f"({rows.first_gap()})"
+            f"{counted(len(unscored), 'row')} with {lack}: {_ranges(unscored)} ({rows.first_gap()})"
         )
     return {label: text for label, text in found.items() if text}
 
 
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
-    lines = facts(findings) | {"Model": _model(findings), "Flagged": _verdict(findings)}
+    lines = facts(findings) | {"Model": model_text(findings), "Flagged": _verdict(findings)}
     is_fit_of_texts = findings.model_file is None and findings.rows.schema.kind == "text"
     if is_fit_of_texts and not len(findings.outliers):
         lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
     if written:
         lines["Wrote"] = ", ".join(written)
+    yield from labelled(lines)
+    if worst := findings.worst(top):
+        yield ""
+        yield from _table(findings, worst)
+        if more := len(findings.outliers) - len(worst):
+            yield f"... and {more:,} more; raise --top, or write them all with --output"
+
+
+def labelled(lines: dict[str, str]) -> Iterator[str]:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PAGE_WIDTH
     for label, text in lines.items():
         yield from textwrap.wrap(
@@ -63,11 +78,6 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
             break_long_words=False,
             break_on_hyphens=False,
         )
-    if worst := findings.worst(top):
-        yield ""
-        yield from _table(findings, worst)
-        if more := len(findings.outliers) - len(worst):
-            yield f"... and {more:,} more; raise --top, or write them all with --output"
 
 
 def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
@@ -75,6 +85,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
     return {
         "rows": findings.total,
         "columns": list(rows.used),
+        "categories": _categories(findings),
         "cutoff": float(model.cutoff_),
         "outliers": findings.outliers.tolist(),
         "unscored": findings.unscored.tolist(),
@@ -83,7 +94,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
             {
                 "row": row,
                 "distance": min(distance, sys.float_info.max),  # JSON has no infinity.
-                "reasons": [{"name": name, "share": float(share)} for name, share in reasons],
+                "reasons": list(map(_reason_record, reasons)),
             }
             for row, position, distance, reasons in findings.worst(top)
         ],
@@ -91,6 +102,23 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
         "notes": list(rows.table.notes),
         "warnings": list(warnings),
     }
+
+
+def _reason_record(reason: Reason) -> dict[str, Any]:
+    cell = {} if reason.expected is None else {"found": reason.found, "expected": reason.expected}
+    return {"name": reason.name, "share": reason.share, **cell}
+
+
+def _reason_text(reason: Reason) -> str:
+    text = f"{_short(reason.name)} {reason.share:.0%}"
+    if reason.expected is None:
+        return text
+    found = f"{reason.found:.12g}" if isinstance(reason.found, float) else _short(reason.found)
+    return f"{text} (found {found}, {shortened(reason.expectation, 45)})"
+
+
+def _categories(findings: Findings) -> list[str]:
+    return [] if findings.rows.schema.kind == "text" else findings.rows.categorical
 
 
 def _model_record(model: Any) -> dict[str, Any]:
@@ -105,7 +133,7 @@ def _model_record(model: Any) -> dict[str, Any]:
     }
 
 
-def _model(findings: Findings) -> str:
+def model_text(findings: Findings) -> str:
     record = _model_record(findings.model)
     text = record["method"].upper() + f" with the kernel {record['kernel']}" * bool(
         record["kernel"]
@@ -147,7 +175,7 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
     lines = [["row", "distance", *map(_short, widths), "stands out in" * explained]]
     for row, position, distance, reasons in worst:
         labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
-        because = ", ".join(f"{_short(name)} {share:.0%}" for name, share in reasons)
+        because = ", ".join(map(_reason_text, reasons))
         lines.append([str(row), f"{distance:#.4g}".rstrip("."), *labels, because])
     return aligned(lines, right={0, 1})
 

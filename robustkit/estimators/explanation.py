@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 #: A reason under this share of the first one is not worth a mention.
-_NEGLIGIBLE = 0.1
+NEGLIGIBLE = 0.1
 #: Texts are ranked this many at a time, since each has a value for every k-gram of any of them.
 _TEXTS_AT_ONCE = 64
 
@@ -102,12 +102,9 @@ class Cause:
     share: float
 
 
-def top_reasons(detector: Any, X: Any, count: int) -> list[list[tuple[str, float]]]:
-    """The names and shares of the `ranked_causes`."""
-    return [[(c.name, c.share) for c in row] for row in ranked_causes(detector, X, count)]
-
-
-def ranked_causes(detector: Any, X: Any, count: int) -> list[list[Cause]]:
+def ranked_causes(
+    detector: Any, X: Any, count: int, negligible: float = NEGLIGIBLE
+) -> list[list[Cause]]:
     """For each row, up to `count` causes that add most to its distance, largest first.
 
     A k-gram is quoted, and preceded by "no" or "few" if the text has less of it than usual. The
@@ -118,19 +115,23 @@ def ranked_causes(detector: Any, X: Any, count: int) -> list[list[Cause]]:
     if not detector.model_.has_named_features:
         table = detector.explain(as_pandas(X))
         names = [str(name) for name in table.columns]
-        return [_largest(row, count, names.__getitem__) for row in table.to_numpy()]
+        return [_largest(row, count, negligible, names.__getitem__) for row in table.to_numpy()]
     causes = []
     with execution(detector.n_jobs):
         source = detector.model_.read(X, detector)[1]
         for block in blocks(len(source), _TEXTS_AT_ONCE):
             values, features = named_contributions(detector.model_.scatter, source.take(block))
             for i, row in enumerate(values):
-                causes.append(_largest(row, count, functools.partial(features.describe, i)))
+                causes.append(
+                    _largest(row, count, negligible, functools.partial(features.describe, i))
+                )
     return causes
 
 
-def _largest(contributions: Vector, count: int, name: Callable[[int], str]) -> list[Cause]:
+def _largest(
+    contributions: Vector, count: int, negligible: float, name: Callable[[int], str]
+) -> list[Cause]:
     positive = np.maximum(contributions, 0.0)
-    notable = np.flatnonzero(positive > _NEGLIGIBLE * positive.max(initial=0.0))
+    notable = np.flatnonzero(positive > negligible * positive.max(initial=0.0))
     ranked = notable[np.argsort(-positive[notable], kind="stable")[:count]]
     return [Cause(name(j), j, float(positive[j] / positive.sum())) for j in ranked.tolist()]

@@ -11,6 +11,7 @@ from robustkit.engine.timing import step
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix
+from robustkit.tabular.codes import announce_codes
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.reading import rows_to_fit
 
@@ -33,6 +34,10 @@ class TrainingTable:
     def of(cls, layout: InputLayout, coded: Source) -> Self:
         if layout.table is None:
             return cls(layout, coded, coded, np.ones(len(coded), dtype=bool))
+        if layout.image_shape is None:
+            announce_codes(
+                coded, layout.table.schema.numbers, layout.labels or range(layout.width or 0)
+            )
         kept = rows_to_fit(coded, layout.table.seen)
         table = TableModel.fit(layout.table.schema, coded.only(kept))
         completed, wrong = table.completed(coded)

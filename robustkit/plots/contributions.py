@@ -1,7 +1,6 @@
 """What `explain` found: bars for one row, a grid for several."""
 
 import numbers
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,14 +93,8 @@ def _draw_grid(ax: Axes, table: pd.DataFrame, count: int) -> Axes:
     # Squares favour a column that explains one row over one that adds a little to all of them.
     columns = _largest(np.square(shares).sum(axis=0), count)
     mesh = ax.pcolormesh(shares[:, columns], cmap="Oranges", vmin=0, edgecolor="white", lw=0.5)
-    names = [style.literal(table.columns[j], 24) for j in columns]
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    crowded = len(names) * max(map(len, names)) > 50
-    ax.set_xticks(np.arange(len(names)) + 0.5, names, **(slant if crowded else {}))
-    ax.set_yticks(np.arange(len(rows)) + 0.5, [style.literal(table.index[i], 24) for i in rows])
-    ax.set_ylim(len(rows), 0)
+    style.name_grid(ax, list(table.index[rows]), list(table.columns[columns]))
     ax.set_ylabel("Row" if len(rows) == len(table) else f"{len(rows)} farthest of {len(table):,}")
-    ax.tick_params(length=0, labelsize="small")
     ax.figure.colorbar(mesh, ax=ax, format=ticker.FuncFormatter(_percent), label="Share")
     return ax
 

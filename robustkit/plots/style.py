@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -37,6 +38,17 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     from matplotlib import pyplot  # It chooses a backend, which a caller with axes may not want.
 
     return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def name_grid(ax: Axes, rows: Sequence[Any], columns: Sequence[Any]) -> None:
+    """Label a grid of unit cells, with its first row at the top."""
+    names = [literal(name, 24) for name in columns]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    crowded = len(names) * max(map(len, names)) > 50
+    ax.set_xticks([at + 0.5 for at in range(len(names))], names, **(slant if crowded else {}))
+    ax.set_yticks([at + 0.5 for at in range(len(rows))], [literal(name, 24) for name in rows])
+    ax.set_ylim(len(rows), 0)
+    ax.tick_params(length=0, labelsize="small")
 
 
 def literal(text: object, width: int = 40) -> str:

@@ -1,5 +1,1 @@
-"""One self-contained HTML file on what a detector found."""
-
-from robustkit.report.page import write_report
-
-__all__ = ["write_report"]
+"""What a detector found, put into words and into one self-contained HTML file."""

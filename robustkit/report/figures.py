@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustkit.estimators.explanation import explains_columns
+from robustkit.plots.cells import map_height, plot_cell_map
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions
 from robustkit.plots.distances import (
@@ -23,6 +24,7 @@ from robustkit.plots.distances import (
 )
 from robustkit.plots.rows import ScoredRows
 from robustkit.report.flagged import subset
+from robustkit.report.reasons import has_cell_checks
 
 #: Widths in inches: the page, and half of it.
 _WIDE, _HALF = 9.6, 5.0
@@ -51,6 +53,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
         pictures = {
             "distances": _distances(rows),
             "contributions": _contributions(model, X, rows),
+            "cells": _cell_map(model, X, rows),
             "contours": _contours(model, X, rows),
             "classical": _against_classical(model, X, rows),
             "steps": _steps(model),
@@ -96,6 +99,21 @@ def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
         "flags" if len(listed) == rows.flagged.sum() else "farthest rows"
     )
     return _picture(title, caption, (_WIDE, height), lambda ax: plot_contributions(table, ax=ax))
+
+
+def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    listed = rows.farthest(_MOST_EXPLAINED)
+    if not len(listed) or not has_cell_checks(model) or model.n_features_in_ < 2:
+        return None
+    labels = [rows.labels[i] for i in listed]
+    return _picture(
+        "Cells of the "
+        + ("flagged" if len(listed) == rows.flagged.sum() else "farthest")
+        + " rows",
+        "A cell is coloured if it is far from what the rest of its row suggests.",
+        (_WIDE, map_height(len(listed))),
+        lambda ax: plot_cell_map(model, subset(X, listed), labels=labels, ax=ax),
+    )
 
 
 def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:

@@ -9,24 +9,24 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import _safe_indexing  # Documented as public, despite its name.
 
-from robustkit.engine.sources import as_floats
-from robustkit.estimators.explanation import explains_columns, ranked_causes
 from robustkit.interfaces import Indices
 from robustkit.plots.rows import ScoredRows
+from robustkit.report.reasons import cells_of, reasons
 
-_MOST_ROWS, _MOST_LABELS, _REASONS = 500, 4, 3
+_MOST_ROWS, _MOST_LABELS = 500, 4
 #: The usual range of a column is taken from at least, and at most, so many regular rows.
 _FEWEST_REGULAR, _MOST_REGULAR = 10, 2000
 
 
 @attrs.frozen
-class Reason:
-    """A column or k-gram, its share, and for a column the cell and the usual range, or ""."""
+class ShownReason:
+    """A column or k-gram, its share, and for a column the cell and what is said of it, or ""."""
 
     name: str
     share: float
     value: str = ""
     usual: str = ""
+    expectation: str = ""
 
 
 @attrs.frozen
@@ -34,7 +34,7 @@ class FlaggedRow:
     number: int
     labels: list[str]
     distance: float
-    reasons: list[Reason]
+    reasons: list[ShownReason]
 
 
 @attrs.frozen
@@ -56,12 +56,12 @@ class FlaggedTable:
             headings.append("Text")
             for row, text in zip(cells, np.asarray(chosen, dtype=object).ravel(), strict=False):
                 row.append(_cell(text))
-        reasons = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
+        because = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
         return cls(
             headings,
             [
                 FlaggedRow(scored.labels[i], row, float(scored.distances[i]), why)
-                for i, row, why in zip(listed, cells, reasons, strict=True)
+                for i, row, why in zip(listed, cells, because, strict=True)
             ],
         )
 
@@ -71,7 +71,9 @@ class FlaggedTable:
 
     @property
     def has_ranges(self) -> bool:
-        return any(reason.usual for row in self.rows for reason in row.reasons)
+        return any(
+            reason.usual and not reason.expectation for row in self.rows for reason in row.reasons
+        )
 
 
 def subset(X: Any, rows: Indices) -> Any:
@@ -79,29 +81,24 @@ def subset(X: Any, rows: Indices) -> Any:
     return _safe_indexing(X.tocsr() if sparse.issparse(X) else X, rows)
 
 
-def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Reason]]:
-    ranked = ranked_causes(model, chosen, _REASONS)
-    columns = {cause.column for row in ranked for cause in row}
-    if not explains_columns(model.model_):
-        return [[Reason(cause.name, cause.share) for cause in row] for row in ranked]
+def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[ShownReason]]:
+    ranked = reasons(model, chosen)
+    columns = {reason.column for row in ranked for reason in row if reason.column is not None}
+    if not columns:
+        return [[ShownReason(reason.name, reason.share) for reason in row] for row in ranked]
     usual = dict.fromkeys(columns, "")
     if len(regular) >= _FEWEST_REGULAR:
-        sample = _cells(model, subset(X, regular[:: math.ceil(len(regular) / _MOST_REGULAR)]))
+        sample = cells_of(model, subset(X, regular[:: math.ceil(len(regular) / _MOST_REGULAR)]))
         usual = {column: _usual(sample.iloc[:, column]) for column in columns}
-    cells = _cells(model, chosen)
+    cells = cells_of(model, chosen)
     return [
-        [Reason(c.name, c.share, _cell(cells.iat[i, c.column]), usual[c.column]) for c in row]
+        [
+            ShownReason(r.name, r.share, _cell(cells.iat[i, j]), usual[j], r.expectation)
+            for r in row
+            if (j := r.column) is not None
+        ]
         for i, row in enumerate(ranked)
     ]
-
-
-def _cells(model: Any, X: Any) -> Any:
-    """The rows in their own units, with the columns in the order of the fit."""
-    layout = model.model_.layout
-    if layout.schema is not None and layout.schema.categories:
-        return pd.DataFrame(layout.by_name(X))
-    raw = layout.read(X, model.model_.kernel, model).raw
-    return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
 
 
 def _usual(column: pd.Series) -> str:

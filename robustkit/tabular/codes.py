@@ -1,24 +1,61 @@
 """Numbers such as -999, which may stand for "not measured"."""
 
+import functools
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from robustkit.interfaces import Indices, Vector
+from robustkit.engine.sources import Source
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
 
 _NINES = [float("9" * digits + tail) for digits in range(2, 10) for tail in ("", ".9", ".99")]
 #: These are suspect only where no other value is negative.
 _SMALL = (-1.0, -9.0)
-_CODES = np.array([*_NINES, *np.negative(_NINES), *_SMALL, -888, -8888, -32768])
-_NEIGHBOURS = 10
+_CODES = np.sort([*_NINES, *np.negative(_NINES), *_SMALL, -888, -8888, -32768])
+_NEIGHBOURS, _SAMPLE_CELLS, _MOST_NOTICES = 10, 100_000, 3
 
 
 class MissingCodeWarning(UserWarning):
     """A column seems to have a code for its missing values."""
 
 
+def announce_codes(source: Source, columns: Indices, labels: Sequence[Any]) -> None:
+    """Warn of the codes that a sample of the rows shows in these columns."""
+    stride = 1 + len(source) // max(1000, _SAMPLE_CELLS // max(1, len(columns)))
+    sample = source.take(slice(None, None, stride))[:, columns]
+    found = (
+        (columns[j], code)
+        for j in np.flatnonzero(_is_code(sample).any(axis=0))
+        for code in suspected_codes(sample[:, j], code_counts(sample[:, j]))
+    )
+    for column, code in itertools.islice(found, _MOST_NOTICES):
+        count = source.apply(functools.partial(_count, column, code), _total, width=1)
+        remedy = f"make it NaN, as pandas.read_csv does with na_values=[{code:.12g}]"
+        notice = code_notice(repr(labels[column]), code, count, remedy)
+        warnings.warn(notice, MissingCodeWarning, stacklevel=6)
+
+
+def _count(column: int, code: float, X: Matrix) -> int:
+    return int(np.count_nonzero(X[:, column] == code))
+
+
+def _total(counts: Sequence[int]) -> int:
+    return sum(counts)
+
+
+def _is_code(values: Any) -> Mask:
+    found = (values <= -1) | (values >= 99)
+    rest = values[found]
+    found[found] = _CODES[_CODES.searchsorted(rest).clip(max=len(_CODES) - 1)] == rest
+    return found
+
+
 def code_counts(values: Vector) -> dict[float, int]:
     """How often a column has each of the usual codes."""
-    candidates = values[(values <= -1) | (values >= 99)]
-    codes, counts = np.unique(candidates[np.isin(candidates, _CODES)], return_counts=True)
+    codes, counts = np.unique(values[_is_code(values)], return_counts=True)
     return dict(zip(codes.tolist(), counts.tolist(), strict=True))
 
 

@@ -23,10 +23,10 @@ def test_known_outliers(data_file, name, outliers, flags):
 
 def test_the_demo_flags_a_few_wines_and_says_why():
     found = run("detect", Path(__file__).parents[2] / "tutorials/wine.csv", "--json").json
-    assert (found["rows"], found["skipped"]) == (178, {"cultivar": "text"})
+    assert (found["rows"], found["categories"]) == (178, ["cultivar"])
     assert len(found["outliers"]) < 18
-    # Row 96 has the most magnesium of all.
-    assert {row["row"]: row["reasons"][0]["name"] for row in found["worst"]}[96] == "magnesium"
+    # Row 122 has the most flavanoids of all.
+    assert {row["row"]: row["reasons"][0]["name"] for row in found["worst"]}[122] == "flavanoids"
 
 
 def test_the_summary(file):
@@ -86,14 +86,17 @@ def test_rows_with_a_gap_stay_in_the_output_unscored(tmp_path):
     frame = parts().astype(str)
     frame.loc[[0, 1, 9], "mass"] = ["", "inf", "1.2.3"]
     file, output = saved(frame, tmp_path / "gaps.csv"), tmp_path / "out.csv"
-    result = run("detect", file, "--json", "--output", output)
+    result = run("detect", file, "--json", "--output", output, "--missing", "skip")
     assert (result.json["unscored"], result.json["outliers"]) == ([1, 2, 10], SPOILED)
     assert result.err == f"warning: {result.json['warnings'][0]}\n"
     assert "row 10, column 'mass' is '1.2.3'" in result.err
     written = pd.read_csv(output, dtype=str, keep_default_na=False)
     assert written.iloc[:, :4].to_numpy().tolist() == frame.to_numpy().tolist()
     assert written["outlier"][:4].tolist() == ["", "", "false", "true"]
-    assert "Unscored 3 rows with a missing value: 1, 2, 10" in run("detect", file).out
+    assert (
+        "Unscored 3 rows with a missing value: 1, 2, 10"
+        in run("detect", file, "--missing", "skip").out
+    )
 
 
 def test_a_wild_cell_is_flagged(tmp_path):
@@ -214,5 +217,5 @@ def test_no_complete_rows(tmp_path):
     (tmp_path / "gaps.csv").write_text("a,b\n1.5,\n,2.5\n3.5,\n,1\n")
     assert (
         "4 of 4 rows lack a value (row 1, column 'b' is empty)"
-        in run("detect", tmp_path / "gaps.csv").error
+        in run("detect", tmp_path / "gaps.csv", "--missing", "skip").error
     )

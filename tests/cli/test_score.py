@@ -74,7 +74,7 @@ def test_one_row_and_a_gap(model, tmp_path):
     ] == [1]
     gaps = saved(NEW[2:4].assign(mass=[None, 5.0]), tmp_path / "gaps.csv")
     found = run("score", model, gaps, "--json", "--report", tmp_path / "report.html").json
-    assert (found["unscored"], found["outliers"]) == ([1], [2])
+    assert (found["unscored"], found["outliers"]) == ([], [2])
     assert "gaps.csv" in (tmp_path / "report.html").read_text("utf-8")
 
 

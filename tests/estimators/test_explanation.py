@@ -9,11 +9,15 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 from robustkit import KMRCD, MCD, MRCD, ComponentError, load, save
-from robustkit.estimators.explanation import top_reasons
+from robustkit.estimators.explanation import ranked_causes
 from robustkit_defaults.strings.spectrum import Spectrum
 from tests.estimators.spoiling import found_share, gaussian, ring
 
 WORDS = ["the", "this", "that", "then", "there", "other", "with", "thin", "north", "both"]
+
+
+def top_reasons(model, X, count):
+    return [[(c.name, c.share) for c in row] for row in ranked_causes(model, X, count)]
 
 
 def sentences(rng, n):

@@ -72,16 +72,23 @@ def test_the_report_has_summary_plots_reasons_and_settings(report, model, frame)
     page = report(model, frame, facts={"File": "parts.csv"}, notes=["Mind this."])
     assert "Rows scored 50 Flagged 2 Share flagged 4%" in plain(page)
     assert "Mind this." in plain(page)
-    assert list(pictures(page)) == ["distances", "contributions", "classical", "steps"]
+    assert list(pictures(page)) == ["distances", "cells", "contributions", "classical", "steps"]
     heading, first, second = table(page, "flagged")
     assert heading == ["Row", "Distance", "Main reasons"]
     assert (first[0], second[0]) == ("10", "5")
     assert float(first[1]) == pytest.approx(model.distances_[9], rel=1e-3)
-    usual = re.fullmatch(r"\d+% length = 25.5 \(usually (.+) to (.+) \)", second[2]).groups()
-    regular = frame["length"].drop([4, 9])
-    assert regular.round(3).between(*map(float, usual)).mean() == pytest.approx(0.9, abs=0.03)
+    expected = re.fullmatch(r"\d+% length = 25.5 \( expected about (.+) \)", second[2])[1]
+    assert float(expected) == pytest.approx(model.check_cells(frame).expected["length"][4], 0.01)
     assert table(page, "input") == [["File", "parts.csv"]]
     assert dict(table(page, "settings")).keys() == model.get_params(deep=False).keys()
+
+
+def test_a_cell_that_is_not_flagged_is_shown_with_its_usual_range(report, rng):
+    frame = pd.DataFrame(rng.uniform(size=(100, 2)).round(3), columns=["length", "width"])
+    model = KMRCD("linear", cutoff="contamination(0.05)").fit(frame)
+    usual = re.search(r"length = \S+ \(usually (\S+) to (\S+) \)", plain(report(model, frame)))
+    regular = frame["length"][~model.outliers_]
+    assert regular.between(*map(float, usual.groups())).mean() == pytest.approx(0.9, abs=0.03)
 
 
 def test_new_rows_keep_their_numbers_labels_and_column_names(report, model, frame, tmp_path):
@@ -90,7 +97,7 @@ def test_new_rows_keep_their_numbers_labels_and_column_names(report, model, fram
     page = report(load(tmp_path / "model"), new, row_numbers=[11, 13, 14])
     number, label, _, reasons = table(page, "flagged")[1]
     assert (number, label) == ("13", "007")
-    assert reasons.endswith("length = 25.5")
+    assert "length = 25.5 ( expected about" in reasons
     assert "classical" not in pictures(page)
 
 

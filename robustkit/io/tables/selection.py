@@ -14,11 +14,15 @@ from robustkit.io.tables.names import listed, match_names, quoted, resolve
 from robustkit.io.tables.numbers import Numbers, read_numbers
 from robustkit.io.tables.oddities import Oddities
 from robustkit.io.tables.table import Table
+from robustkit.tabular.notation import is_missing
+from robustkit.tabular.roles import names_identifiers
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
 EARLIER_RESULT = "an earlier result"
+#: Among numbers these mean that there is none, but among categories they are answers.
+_ANSWERS = {"none", "nil", "unknown"}
 
 
 @attrs.frozen(eq=False)
@@ -49,20 +53,26 @@ def select_features(
     *,
     categories: bool = False,
     needed: Collection[str] = (),
+    declared: Collection[str] = (),
 ) -> Features:
     """Take the measurements of a table, or else the requested `columns`, less those in `exclude`.
 
     With `categories`, columns of repeated words are taken too; those in `needed` are, whatever
-    they hold. A cell that cannot be read as a number counts as missing, with a warning.
+    they hold, and those in `declared` are categories even if they hold numbers.
+    A cell that cannot be read as a number counts as missing, with a warning.
     """
     requested = resolve(columns or (), table.names, "--columns")
     skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
     skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
     skipped |= {} if requested else dict.fromkeys(table.index, roles.IDENTIFIERS)
+    requested += [name for name in declared if requested and name not in requested]
+    skipped = {name: reason for name, reason in skipped.items() if name not in declared}
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
     taken = {}
     for name in requested or table.names:
-        if name not in skipped:
+        if name in declared and name not in skipped:
+            taken[name] = _categories(table, name)
+        elif name not in skipped:
             found = (_requested if requested or name in needed else _offered)(
                 table, name, categories
             )
@@ -147,8 +157,39 @@ def _requested(table: Table, name: str, categories: bool) -> Any:
 def _categories(table: Table, name: str) -> pd.Series:
     """An empty cell is a category of its own."""
     coded = table.text(name).combine_chunks().dictionary_encode()
-    labels = [unicodedata.normalize("NFC", cell.strip()) for cell in coded.dictionary.to_pylist()]
+    codes = set(table.missing_codes.get(name, ()))
+    cells = (cell.strip() for cell in coded.dictionary.to_pylist())
+    labels = ["" if cell in codes else unicodedata.normalize("NFC", cell) for cell in cells]
     return pd.Series(np.array(labels, dtype=object)[coded.indices.to_numpy()], dtype=object)
+
+
+def with_levels(features: Features) -> Features:
+    """Turn columns of words into categoricals, in which ``NA`` and the like are missing."""
+    frame = features.frame.copy(deep=False)
+    for name in frame.select_dtypes(exclude="number"):
+        codes, cells = pd.factorize(frame[name])
+        # Beside a plus, a dash is a minus.
+        answers = _ANSWERS | ({"-"} if "+" in cells else set())
+        present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells])
+        frame[name] = pd.Categorical.from_codes(
+            np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
+        )
+    return attrs.evolve(features, frame=frame)
+
+
+def without_poor_levels(features: Features, table: Table, kept: Collection[str]) -> Features:
+    """Skip the categoricals that say nothing of a row, unless they are to be `kept`."""
+    poor = {}
+    for name, column in features.frame.select_dtypes("category").items():
+        if 2 * column.count() < len(column):
+            poor[str(name)] = roles.MOSTLY_EMPTY if column.count() else roles.EMPTY
+        elif column.nunique() < 2 or names_identifiers(str(name)):
+            poor[str(name)] = roles.TEXT if column.nunique() < 2 else roles.IDENTIFIERS
+    reasons = features.skipped | {name: why for name, why in poor.items() if name not in kept}
+    skipped = {name: reasons[name] for name in table.names if name in reasons}
+    if not (names := [name for name in features.names if name not in skipped]):
+        raise _nothing_to_use(table, skipped)
+    return Features(features.frame[names], skipped, names)
 
 
 def _features(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from robustkit import KMRCD, MissingCodeWarning
 from robustkit.io.tables import select_features, write_table
 from tests.io.tables.saving import as_csv, read
 
@@ -66,6 +67,12 @@ def test_a_code_is_named_and_can_be_declared(tmp_path, cars, code, count):
     with warnings.catch_warnings(action="error"):
         frame = select_features(read(tmp_path, as_csv(cars), na_values=[f"mpg={code}"])).frame
     assert frame.isna().sum().to_dict() == dict.fromkeys(cars, 0) | {"mpg": count}
+
+
+def test_the_library_names_a_code_too(cars):
+    cars.loc[:2, "weight"] = -999
+    with pytest.warns(MissingCodeWarning, match=r"'weight' is -999 in 3 rows.*na_values=\[-999\]"):
+        KMRCD("linear").fit(cars)
 
 
 def test_a_99_among_its_neighbours_is_a_number(tmp_path, rng):

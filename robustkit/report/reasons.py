@@ -1,0 +1,94 @@
+"""Why a row is flagged: the columns that make it so, and what their cells should have been."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.engine.sources import as_floats
+from robustkit.estimators.explanation import NEGLIGIBLE, Cause, explains_columns, ranked_causes
+from robustkit.tabular.cells import THRESHOLD
+
+_MOST, _MOST_WEIGHED = 3, 100
+
+
+@attrs.frozen
+class Reason:
+    """A column or a k-gram, with its share of the distance."""
+
+    name: str
+    share: float
+    #: The position of the column among those of the fit; None for a k-gram.
+    column: int | None = None
+    #: Of a cell that is flagged: a number or a category, and the one that its row suggests.
+    found: Any = None
+    expected: Any = None
+
+    @property
+    def expectation(self) -> str:
+        if self.expected is None:
+            return ""
+        if isinstance(self.expected, float):
+            return f"expected about {_rounded(self.expected, self.found)}"
+        return f"expected {self.expected}"
+
+
+def has_cell_checks(model: Any) -> bool:
+    layout = model.model_.layout
+    return layout.table is not None and layout.image_shape is None
+
+
+def reasons(model: Any, X: Any) -> list[list[Reason]]:
+    """Up to three for each row: its wrong cells first, and then what adds most to its distance."""
+    if not explains_columns(model.model_):
+        return [[Reason(c.name, c.share) for c in row] for row in ranked_causes(model, X, _MOST)]
+    ranked = ranked_causes(model, X, _MOST_WEIGHED, negligible=0.0)
+    wrong = _wrong_cells(model, X) if has_cell_checks(model) else [{} for _ in ranked]
+    names = list(map(str, model.model_.layout.names))
+    return [_merged(causes, cells, names) for causes, cells in zip(ranked, wrong, strict=True)]
+
+
+def cells_of(model: Any, X: Any) -> pd.DataFrame:
+    """The rows in their own units, with the columns in the order of the fit."""
+    layout = model.model_.layout
+    if layout.schema is not None and layout.schema.categories:
+        return pd.DataFrame(layout.by_name(X))
+    raw = layout.read(X, model.model_.kernel, model).raw
+    return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
+
+
+def _wrong_cells(model: Any, X: Any) -> list[dict[int, tuple[Any, Any]]]:
+    """For each row, by column and the worst first, what is found and what is expected."""
+    check = model.check_cells(model.model_.layout.by_name(X))
+    found, expected = cells_of(model, X).to_numpy(object), np.asarray(check.expected, dtype=object)
+    sizes = np.nan_to_num(np.abs(np.asarray(check.residuals, dtype=float)))
+    named = {levels.column for levels in model.model_.layout.schema.categories}
+    return [
+        {
+            j: tuple(map(str if j in named else float, (found[i, j], expected[i, j])))
+            for j in np.argsort(-row, kind="stable")[:_MOST].tolist()
+            if row[j] > THRESHOLD
+        }
+        for i, row in enumerate(sizes)
+    ]
+
+
+def _merged(
+    causes: list[Cause], cells: dict[int, tuple[Any, Any]], names: list[str]
+) -> list[Reason]:
+    shares = {cause.column: cause.share for cause in causes}
+    notable = [c.column for c in causes[:_MOST] if c.share > NEGLIGIBLE * causes[0].share]
+    # A wrong cell that is beside the point of the row's distance does not go first.
+    first = [j for j in sorted(cells, key=lambda j: -shares.get(j, 0.0)) if j in notable]
+    chosen = list(dict.fromkeys([*first, *notable[:1], *cells, *notable]))[:_MOST]
+    return [Reason(names[j], shares.get(j, 0.0), j, *cells.get(j, ())) for j in chosen]
+
+
+def _rounded(expected: float, found: float) -> str:
+    """Three digits, or as many as show how it differs from what was found."""
+    gap = abs(found - expected)
+    extra = math.log10(abs(expected) / gap) if expected and 0 < gap < abs(expected) else 0
+    digits = min(max(3, math.ceil(extra) + 1), 12)
+    return f"{float(f'{expected:.{digits}g}'):.12g}"

@@ -1,0 +1,74 @@
+"""``detect`` and ``score`` on tables with categories and missing cells."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import robustkit
+from robustkit.io.tables import blocks
+from tests.cli.running import run
+from tests.cli.samples import birds, saved
+
+
+@pytest.fixture
+def file(tmp_path):
+    return saved(birds(), tmp_path / "birds.csv")
+
+
+def test_the_command_gives_what_the_library_gives(file, tmp_path):
+    found = run("detect", file, "--json", "-o", tmp_path / "out.csv").json
+    assert (found["categories"], found["unscored"]) == (["kind"], [])
+    model = robustkit.KMRCD().fit(birds().drop(columns="ring"))
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["distance"], model.distances_)
+
+
+def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
+    worst = {row["row"]: row["reasons"][0] for row in run("detect", file, "--json").json["worst"]}
+    assert [worst[9][key] for key in ("name", "found", "expected")] == ["kind", "wrem", "wren"]
+    assert worst[5]["expected"] == pytest.approx(worst[5]["found"] / 10, rel=0.1)
+    out = run("detect", file, "--report", tmp_path / "report.html").out
+    assert "(found wrem, expected wren)" in out
+    assert f"(found {worst[5]['found']:g}, expected about {worst[5]['expected']:.3g})" in out
+    assert "Gaps     2 rows" in out
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(text in page for text in ('<figure id="cells">', "expected wren"))
+
+
+def test_the_guesses_can_be_overridden(tmp_path):
+    frame = birds().assign(site=np.arange(120) % 3 * 7, note="", origin="survey")
+    frame.loc[:9, "note"] = "seen twice"
+    file = saved(frame, tmp_path / "birds.csv")
+    found = run("detect", file, "--json", "--categories", "site", "--missing", "skip").json
+    assert (found["categories"], found["unscored"]) == (["kind", "site"], [12, 20])
+    assert found["skipped"] == {"ring": "identifiers", "note": "mostly empty", "origin": "text"}
+    found = run("detect", file, "--json", "--categories", "none", "--exclude", "site").json
+    assert found["columns"] == ["wing", "tail", "mass"]
+    assert "no column 'sight'" in run("detect", file, "--categories", "sight").error
+
+
+@pytest.mark.parametrize("from_python", [False, True])
+def test_new_rows_are_judged_in_blocks_too(file, tmp_path, monkeypatch, from_python):
+    model, new = tmp_path / "model", birds(seed=1)
+    if from_python:
+        with pytest.warns(UserWarning, match="left out"):
+            robustkit.save(robustkit.KMRCD().fit(birds()), model)
+    else:
+        run("detect", file, "--save", model)
+    new.loc[49, "kind"], new.loc[50, "kind"] = "emu", "NA"
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 30)
+    found = run(
+        "score", model, saved(new, tmp_path / "new.csv"), "--json", "-o", tmp_path / "o.csv"
+    ).json
+    assert {5, 9, 50} <= set(found["outliers"])
+    expected = robustkit.load(model).distance(new.replace("NA", None))
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "o.csv")["distance"], expected, rtol=1e-4)
+    skipping = run("score", model, tmp_path / "new.csv", "--json", "--missing", "skip")
+    assert (found["unscored"], skipping.json["unscored"]) == ([], [12, 20, 51])
+
+
+def test_a_model_of_complete_rows_skips_the_others(file, tmp_path):
+    run("detect", file, "--save", tmp_path / "model", "--missing", "skip")
+    assert run("score", tmp_path / "model", file, "--json").json["unscored"] == [12, 20]
+    assert (
+        "complete rows only" in run("score", tmp_path / "model", file, "--missing", "impute").error
+    )
