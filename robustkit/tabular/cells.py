@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.tabular.categories import MOST_LEVELS, Codes, Pairs, fit_effects, one_hot
+from robustkit.tabular.categories import MOST_LEVELS, Codes, Pairs, fit_effects, summed
 from robustkit.tabular.margins import Margins
 from robustkit.tabular.mixture import log_sum
 from robustkit.tabular.numbers import NumberModel
@@ -79,8 +79,8 @@ class CellModel:
 
     @property
     def width(self) -> int:
-        """About how many numbers are held for one row."""
-        return self.numbers.width + int(self.pairs.sizes.max(initial=0))
+        """What sets the size of a block of rows. Each block costs many calls, so they are large."""
+        return 1 + (self.numbers.width + int(self.pairs.sizes.max(initial=0))) // 3
 
     def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
         """Return the numbers without holes and without the effects of the categories, and the
@@ -88,7 +88,7 @@ class CellModel:
         Z, wrong = self.margins(cells.numbers), cells.oddity.copy()
         codes = self._guessed(Z, cells.codes)
         drawn, tail = self.numbers.drawn(self._centered(Z, codes), codes)
-        if codes.shape[1] and (doubted := (tail < _UNUSUAL) | self._ill_paired(cells.codes)).any():
+        if (doubted := self._doubted(Z, cells.codes, codes, tail < _UNUSUAL)).any():
             verdict = self.check(cells.take(doubted))
             found = np.nan_to_num(verdict.residuals[:, Z.shape[1] :])
             wrong[doubted] = found * (found > THRESHOLD)
@@ -152,25 +152,33 @@ class CellModel:
         level = _IMPROBABLE * min(1, _FEW_COLUMNS / len(self.pairs.sizes))
         return THRESHOLD * np.sqrt(np.maximum(usual - log_probability, 0) / -np.log(level))
 
-    def _ill_paired(self, codes: Codes) -> Mask:
-        """Mark the rows with a category that the other categories make doubtful."""
-        doubted, rows = np.zeros(len(codes), dtype=bool), np.arange(len(codes))
-        for j in np.flatnonzero(self.pairs.sizes > 1).tolist():
-            odds = self.pairs.log_prior(codes, j)
-            residual = self._residual(odds[rows, codes[:, j]] - log_sum(odds), codes[:, j], j)
-            doubted |= (codes[:, j] >= 0) & (residual > 0.75 * THRESHOLD)
+    def _doubted(self, Z: Matrix, known: Codes, codes: Codes, unusual: Mask) -> Mask:
+        """Mark the rows with a category that looks wrong, if the rest of the row is right.
+
+        Only a row with `unusual` numbers or with an unlikely pair of categories can have one.
+        """
+
+        def residuals(odds: Matrix, own: Indices, j: int) -> Vector:
+            found = odds[np.arange(len(own)), own] - log_sum(odds.T)
+            return self._residual(found, own, j) * (own >= 0)
+
+        columns, at = np.flatnonzero(self.pairs.sizes > 1).tolist(), unusual.copy()
+        for j in filter(self.pairs.partners.__getitem__, columns):
+            at |= residuals(self.pairs.log_prior(known, j), known[:, j], j) > 0.75 * THRESHOLD
+        doubted = np.zeros(len(Z), dtype=bool)
+        for j in columns:
+            odds = self._log_posterior(Z[at], known[at], codes[at], j)
+            doubted[at] |= residuals(odds, known[at, j], j) > THRESHOLD
         return doubted
 
     def _log_posterior(self, Z: Matrix, known: Codes, codes: Codes, j: int) -> Matrix:
         """Of each level of column j. `codes` has guesses where `known` has none."""
         odds = self.pairs.log_prior(known, j)
         if 1 < odds.shape[1] <= MOST_LEVELS:
-            numbers = self.numbers.touched_by(j, np.asarray(self._effects_of(j).any(axis=0)))
-            trial = codes.copy()
-            for level in range(odds.shape[1] * bool(numbers.groups)):
-                trial[:, j] = level
-                odds[:, level] += numbers.log_density(self._centered(Z, trial), trial)
-        return odds - log_sum(odds)[:, None]
+            others = np.where(np.arange(codes.shape[1]) == j, -1, codes)
+            centered = self._centered(Z.clip(-_WILD, _WILD), others)
+            odds += self.numbers.log_densities(centered, others, j, self._effects_of(j))
+        return odds - log_sum(odds.T)[:, None]
 
     def _guessed(self, Z: Matrix, known: Codes) -> Codes:
         """Put the likeliest level for each unknown one that moves the numbers."""
@@ -191,7 +199,7 @@ class CellModel:
         return self.effects[self.pairs.starts[j] : self.pairs.starts[j + 1]]
 
     def _shift(self, codes: Codes) -> Matrix:
-        return one_hot(codes, self.pairs.starts) @ self.effects
+        return summed(self.effects, codes, self.pairs.starts)
 
     def _centered(self, Z: Matrix, codes: Codes) -> Matrix:
         return Z - self._shift(codes)

@@ -9,14 +9,10 @@ from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from robustkit.interfaces import Mask, Matrix, Vector
-from robustkit.numerics.conditionals import conditionals
+from robustkit.tabular.conditionals import Conditionals, Stack
 from robustkit.tabular.margins import quantiles
-
-#: An array with an axis for the components.
-Stack = NDArray[np.float64]
 
 _STEPS = 8
 #: The log of the odds that a cell is right, before its value is seen.
@@ -25,33 +21,38 @@ _SOUND_ODDS = 3.0
 _MOST_OF_COLUMN, _MOST_OF_ROW = 0.25, 0.4
 #: What a parameter must add to the log-likelihood.
 _PRICE = 1.5
+#: Below this, `exp` is slow and adds nothing.
+_NEGLIGIBLE = -200.0
 
 
 def log_sum(terms: Stack) -> Stack:
-    """Add logarithms over the components; several times as quick as SciPy's `logsumexp`."""
-    if terms.shape[1] == 1:
-        return terms[:, 0]
-    top = terms.max(axis=1)
-    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+    """Add logarithms along the first axis; several times as quick as SciPy's `logsumexp`."""
+    if len(terms) == 1:
+        return terms[0]
+    top = terms.max(axis=0)
+    return top + np.log(np.exp(np.maximum(terms - top, _NEGLIGIBLE)).sum(axis=0))
+
+
+def shares_of(log_weights: Stack) -> Stack:
+    return np.exp(np.maximum(log_weights - log_sum(log_weights), _NEGLIGIBLE))
 
 
 class Conditioned(NamedTuple):
-    """What each component says of a row, (n, K), and of a cell given the others, (n, K, p)."""
+    """A mixture, given some cells of each row."""
 
+    #: The (K, n) log densities of those cells and each component.
     log_joint: Matrix
-    squared: Matrix
-    center: Stack
-    variance: Stack
-    filled: Stack
+    normals: Conditionals
 
-    def without_each(self, Z: Matrix, out: Mask) -> tuple[Stack, Stack, Matrix]:
-        """For each cell: the components' log weights given the other cells that are not `out`, its
-        squared residual in each, and its log density."""
-        squared = np.square(np.nan_to_num(Z)[:, None] - self.center) / self.variance
-        own = -0.5 * (squared + np.log(self.variance))
-        weights = self.log_joint[:, :, None] - own * ~out[:, None]
-        weights -= log_sum(weights)[:, None]
-        return weights, squared, log_sum(weights + own)
+    def without_each(self, Z: Matrix) -> tuple[Stack, Stack, Matrix]:
+        """For each cell of `Z`: the log weights of the components given the other cells, its
+        squared residual in each, and its (n, p) log density."""
+        normals, cells = self.normals, np.ascontiguousarray(np.nan_to_num(Z).T)
+        squared = np.square(cells - normals.center) / normals.variance
+        own = -0.5 * (squared + np.log(normals.variance))
+        weights = self.log_joint[:, None] - own * ~normals.missing
+        weights -= log_sum(weights)
+        return weights, squared, log_sum(weights + own).T
 
 
 @attrs.frozen(eq=False)
@@ -81,15 +82,12 @@ class Mixture:
         """The typical variance of each cell, given the rest of its row."""
         return np.exp(-self.weights @ np.log(np.diagonal(self.precisions, axis1=1, axis2=2)))
 
-    def given(
-        self, Z: Matrix, signs: Matrix | None = None, lift: Matrix | float = 0.0
-    ) -> Conditioned:
-        """Condition on the cells that are not NaN. `lift` adds to the log weights."""
-        Z = np.ascontiguousarray(Z)
-        signs = np.zeros(Z.shape) if signs is None else np.ascontiguousarray(signs)
-        squared, log_det, *cells = conditionals(Z, self.means, self.precisions, signs)
+    def given(self, Z: Matrix, lift: Matrix | float = 0.0) -> Conditioned:
+        """Condition on the cells that are not NaN. `lift` adds to the (K, n) log weights."""
+        normals = Conditionals.of(Z, self.means, self.precisions)
         constant = np.log(self.weights) + np.linalg.slogdet(self.precisions)[1] / 2
-        return Conditioned(constant + lift - (log_det + squared) / 2, squared, *cells)
+        log_joint = constant[:, None] + lift - (normals.log_det + normals.squared) / 2
+        return Conditioned(log_joint, normals)
 
     def split(self, n: int, most: int) -> Self:
         """Cut across its longest axis each component that has the rows for two, largest first."""
@@ -135,33 +133,31 @@ class _Trainer:
         trainer, wrong = cls(Z, np.isnan(Z), floor, as_wrong, rng), far > 3
         mixture = Mixture(np.ones(1), center[None], np.diag(scale**-2)[None])
         for _ in range(3):
-            filled = mixture.given(np.where(wrong, np.nan, Z), trainer._signs()).filled
-            mixture = trainer._maximized(filled, np.ones((len(Z), 1)), mixture.noise / 10)
+            filled = mixture.given(np.where(wrong, np.nan, Z)).normals.filled(trainer._signs())
+            mixture = trainer._maximized(filled, np.ones((1, len(Z))), mixture.noise / 10)
         return trainer, _State(mixture, wrong)
 
     def improved(self, state: _State) -> _State:
         mixture, wrong, _ = state
-        for _ in range(_STEPS):
-            mixture, wrong = self._step(mixture, wrong)
+        for step in range(_STEPS):
+            mixture, wrong = self._step(mixture, wrong, revise=step % 2 == 0)
         sound = log_sum(mixture.given(np.where(wrong, np.nan, self.Z)).log_joint)
         K, p = mixture.means.shape
         price = _PRICE * K * ((p + 1) * (p + 2) / 2 + 2)
         return _State(mixture, wrong, sound.sum() + self.as_wrong[wrong].sum() - price)
 
-    def _step(self, mixture: Mixture, wrong: Mask) -> tuple[Mixture, Mask]:
-        signs, out = self._signs(), self.missing | wrong
-        given = mixture.given(np.where(out, np.nan, self.Z), signs)
-        revised = self._revised(wrong, given.without_each(self.Z, out)[2])
-        changed = (revised != wrong).any(axis=1)
-        again = mixture.given(np.where(revised, np.nan, self.Z)[changed], signs[changed])
-        given.log_joint[changed], given.filled[changed] = again.log_joint, again.filled
-        shares = np.exp(given.log_joint - log_sum(given.log_joint)[:, None])
-        counted = revised.sum(axis=1) <= _MOST_OF_ROW * (~self.missing).sum(axis=1)
-        shares *= counted[:, None] if counted.any() else 1.0
-        sizes = shares.sum(axis=0)
+    def _step(self, mixture: Mixture, wrong: Mask, revise: bool) -> tuple[Mixture, Mask]:
+        given = mixture.given(np.where(wrong, np.nan, self.Z))
+        if revise:
+            wrong = self._revised(wrong, given.without_each(self.Z)[2])
+            given = mixture.given(np.where(wrong, np.nan, self.Z))
+        counted = wrong.sum(axis=1) <= _MOST_OF_ROW * (~self.missing).sum(axis=1)
+        shares = shares_of(given.log_joint) * (counted if counted.any() else 1.0)
+        sizes = shares.sum(axis=1)
         kept = sizes >= min(max(8, self.Z.shape[1] / 2 + 4), sizes.max())
+        filled = given.normals.filled(self._signs())
         noise = np.maximum(mixture.noise - self.floor, 0)
-        return self._maximized(given.filled[:, kept], shares[:, kept], noise), revised
+        return self._maximized(filled[kept], shares[kept], noise), wrong
 
     def _revised(self, wrong: Mask, density: Matrix) -> Mask:
         """Take back the cells that now fit, and set aside the worst other one of each row."""
@@ -177,10 +173,10 @@ class _Trainer:
 
     def _maximized(self, filled: Stack, shares: Matrix, noise: Vector) -> Mixture:
         """Fitting p columns takes about p rows' worth of `noise` from a scatter; it is put back."""
-        sizes, rows = shares.sum(axis=0), filled.transpose(1, 0, 2)
-        means = (shares.T[:, None] @ rows)[:, 0] / sizes[:, None]
-        spread = (rows - means[:, None]) * np.sqrt(shares.T)[:, :, None]
-        scatter = spread.transpose(0, 2, 1) @ spread + np.diag((len(noise) + 2) * noise)
+        sizes = shares.sum(axis=1)
+        means = (filled @ shares[:, :, None])[:, :, 0] / sizes[:, None]
+        spread = (filled - means[:, :, None]) * np.sqrt(shares)[:, None]
+        scatter = spread @ spread.mT + np.diag((len(noise) + 2) * noise)
         covariances = scatter / sizes[:, None, None] + np.diag(self.floor)
         covariances *= 1 + 1e-8 * np.eye(len(noise))
         precisions = np.linalg.inv(covariances)

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from scipy import special
 
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.tabular.categories import Codes, log_lift, one_hot
+from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.tabular.categories import Codes, is_related, log_lift, one_hot, summed
 from robustkit.tabular.groups import dependent_groups
-from robustkit.tabular.mixture import Conditioned, Mixture, log_sum
+from robustkit.tabular.mixture import Conditioned, Mixture, log_sum, shares_of
 
 #: A fit that sets its worst cells aside finds deviations about this much too small.
 _TRIMMED = 1.06
@@ -49,11 +49,11 @@ class NumberModel:
         rng, held, groups = np.random.default_rng(0), one_hot(codes, starts), []
         for columns in dependent_groups(Z):
             mixture = Mixture.fit(Z[:, columns], floor[columns], most, rng)
-            counts = held.T @ special.softmax(mixture.given(Z[:, columns]).log_joint, axis=1)
+            counts = held.T @ shares_of(mixture.given(Z[:, columns]).log_joint).T
             expected = counts.sum(axis=1, keepdims=True) * mixture.weights
             lifts = log_lift(counts, expected)
             for levels in itertools.starmap(slice, itertools.pairwise(starts)):
-                lifts[levels] *= _is_related(counts[levels], expected[levels])
+                lifts[levels] *= is_related(counts[levels], expected[levels])
             groups.append(Group(columns, mixture, lifts))
         return cls(tuple(groups), starts)
 
@@ -62,28 +62,37 @@ class NumberModel:
         """The numbers that one row becomes."""
         return sum(group.mixture.means.size for group in self.groups)
 
-    def touched_by(self, j: int, moved: Mask) -> Self:
-        """The groups whose density depends on category j, which moves the marked columns."""
-        levels = slice(self.starts[j], self.starts[j + 1])
-        groups = (g for g in self.groups if moved[g.columns].any() or g.lifts[levels].any())
-        return attrs.evolve(self, groups=tuple(groups))
+    def log_densities(self, Z: Matrix, codes: Codes, j: int, shifts: Matrix) -> Matrix:
+        """Of each row under each level of category j, less a constant; the levels add `shifts`.
 
-    def log_density(self, Z: Matrix, codes: Codes) -> Vector:
-        densities = (log_sum(self._given(group, Z, codes).log_joint) for group in self.groups)
-        return sum(densities, np.zeros(len(Z)))
+        `Z` and `codes` leave that category out.
+        """
+        found = np.zeros((len(shifts), len(Z)))
+        for group in self.groups:
+            lifts, moves = (
+                group.lifts[self.starts[j] : self.starts[j + 1]],
+                shifts[:, group.columns],
+            )
+            if lifts.any() or moves.any():
+                log_joint, normals = self._given(group, Z, codes)
+                terms = log_joint[:, None] + lifts.T[:, :, None]
+                found += log_sum(terms - normals.growth(moves) / 2 if moves.any() else terms)
+        return found.T
 
     def judge(self, Z: Matrix, sound: Matrix, codes: Codes) -> Judged:
         """Judge the cells of `Z` by those of `sound`, which has NaN for the others."""
         found = Judged(*np.empty((4, *Z.shape)))
         for group in self.groups:
             at, given = group.columns, self._given(group, sound, codes)
-            log_weights, squared, density = given.without_each(Z[:, at], np.isnan(sound[:, at]))
-            weights = np.exp(log_weights)
-            center = (weights * given.center).sum(axis=1)
-            spread = given.variance + np.square(given.center - center[:, None])
+            log_weights, squared, density = given.without_each(Z[:, at])
+            weights, normals = shares_of(log_weights), given.normals
+            center = (weights * normals.center).sum(axis=0)
+            variance = (weights * (normals.variance + np.square(normals.center - center))).sum(
+                axis=0
+            )
             tail = log_sum(log_weights + special.log_ndtr(-np.sqrt(squared) / _TRIMMED))
-            found.center[:, at], found.variance[:, at] = center, (weights * spread).sum(axis=1)
-            found.residual[:, at], found.log_density[:, at] = -special.ndtri_exp(tail), density
+            found.center[:, at], found.variance[:, at] = center.T, variance.T
+            found.residual[:, at], found.log_density[:, at] = -special.ndtri_exp(tail.T), density
         return found
 
     def drawn(self, Z: Matrix, codes: Codes) -> tuple[Matrix, Vector]:
@@ -98,39 +107,28 @@ class NumberModel:
         center, step = np.empty((2, *Z.shape))
         squared, lift = np.zeros((2, len(Z)))
         for group in self.groups:
-            at, given = group.columns, self._given(group, Z, codes, np.sign(chance[:, 1:] - 0.5))
-            odds = np.exp(given.log_joint - given.log_joint.max(axis=1, keepdims=True))
-            odds = np.cumsum(odds * (odds >= _PLAUSIBLE), axis=1)
-            k = (odds > odds[:, -1:] * chance[:, :1]).argmax(axis=1)
-            center[:, at], step[:, at] = given.center[rows, k], given.filled[rows, k]
-            squared += given.squared[rows, k] / _TRIMMED**2
-            lift += np.minimum(self._lift(group, codes), 0)[rows, k]
+            at, (log_joint, normals) = group.columns, self._given(group, Z, codes)
+            odds = np.exp(log_joint - log_joint.max(axis=0))
+            odds = np.cumsum(odds * (odds >= _PLAUSIBLE), axis=0)
+            k = (odds > odds[-1] * chance[:, 0]).argmax(axis=0)
+            center[:, at] = normals.filled()[k, :, rows]
+            step[:, at] = normals.filled(np.sign(chance[:, 1 + at] - 0.5))[k, :, rows]
+            squared += normals.squared[k, rows] / _TRIMMED**2
+            lift += np.minimum(self._lift(group, codes), 0)[k, rows]
         p, holes = Z.shape[1], missing.sum(axis=1)
         tail = np.where(holes < p, special.chdtrc(np.maximum(p - holes, 1), squared), 0.5)
-        stretch = np.sqrt(_growth(tail, p - holes, p) / np.maximum(holes, 1))[:, None]
+        stretch = np.sqrt(_quantile_gain(tail, p - holes, p) / np.maximum(holes, 1))[:, None]
         stretch[holes == p] = 0
         return np.where(missing, center + stretch * (step - center), Z), tail * np.exp(lift)
 
-    def _given(
-        self, group: Group, Z: Matrix, codes: Codes, signs: Matrix | None = None
-    ) -> Conditioned:
-        signs = None if signs is None else signs[:, group.columns]
-        return group.mixture.given(Z[:, group.columns], signs, self._lift(group, codes))
+    def _given(self, group: Group, Z: Matrix, codes: Codes) -> Conditioned:
+        return group.mixture.given(Z[:, group.columns], self._lift(group, codes))
 
     def _lift(self, group: Group, codes: Codes) -> Matrix:
-        if not group.lifts.any():
-            return np.zeros((len(codes), group.lifts.shape[1]))
-        return one_hot(codes, self.starts) @ group.lifts
+        return summed(group.lifts, codes, self.starts).T
 
 
-def _is_related(counts: Matrix, expected: Matrix) -> bool:
-    """Whether levels and components clearly go together."""
-    df = max(len(counts) - 1, 0) * (counts.shape[1] - 1)
-    statistic = (np.square(counts - expected) / (expected + 1)).sum()
-    return bool(df and statistic > special.chdtri(df, 1e-4))
-
-
-def _growth(tail: Vector, few: Indices, many: int) -> Vector:
+def _quantile_gain(tail: Vector, few: Indices, many: int) -> Vector:
     """How much a chi-squared quantile grows with the degrees of freedom (Wilson and Hilferty)."""
     z = -special.ndtri(tail.clip(1e-4, 1 - 1e-4))
     low, high = (

@@ -115,6 +115,8 @@ def _kind(column: pd.Series) -> str:
         return "categorical"
     if column.dtype.kind in "biuf":
         return {"b": "boolean", "f": "floating"}.get(column.dtype.kind, "integer")
+    if isinstance(column.dtype, pd.StringDtype):
+        return "string"
     cells = column.dropna().to_numpy(dtype=object)
     kind = infer_dtype(cells)
     mixed = kind.startswith("mixed") and all(map(_is_real, cells))

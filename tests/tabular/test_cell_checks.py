@@ -6,7 +6,7 @@ from sklearn.impute import KNNImputer
 
 import robustkit
 from robustkit import KMRCD, MCD, MRCD
-from robustkit.numerics.conditionals import conditionals
+from robustkit.tabular.conditionals import Conditionals
 from tests.tabular.tables import curve, gaussian, holed, shop
 
 
@@ -18,8 +18,9 @@ def rng():
 def test_conditionals_equal_the_textbook_formulas(rng):
     covariance, mean = np.cov(gaussian(rng).T), rng.normal(size=5)
     x, has = np.array([1.0, np.nan, -2, np.nan, 0.5]), np.array([0, 2, 4])
-    found = conditionals(np.tile(x, (5, 1)), mean[None], np.linalg.inv(covariance)[None], np.eye(5))
-    squared, log_det, center, variance, filled = (part[:, 0] for part in found)
+    found = Conditionals.of(np.tile(x, (5, 1)), mean[None], np.linalg.inv(covariance)[None])
+    parts = found.squared, found.log_det, found.center, found.variance, found.filled(np.eye(5))
+    squared, log_det, center, variance, filled = (part[0].T for part in parts)
     own, gap = covariance[np.ix_(has, has)], (x - mean)[has]
     assert squared[0] == pytest.approx(gap @ np.linalg.solve(own, gap))
     assert log_det[0] == pytest.approx(np.log(np.linalg.det(own) / np.linalg.det(covariance)))
