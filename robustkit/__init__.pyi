@@ -12,6 +12,7 @@ from .engine.space import InitialEstimator as InitialEstimator
 from .engine.space import Refinement as Refinement
 from .engine.space import Regularization as Regularization
 from .estimators.cell_checks import CellCheck as CellCheck
+from .estimators.classifier import KMRCDClassifier as KMRCDClassifier
 from .estimators.detector import Detector as Detector
 from .estimators.kernel_pca import KernelPCADenoiser as KernelPCADenoiser
 from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA

@@ -188,6 +188,12 @@ class CheckedCutoff(Checked):
     def uses_null(self) -> bool:
         return hasattr(self.component, "from_null")
 
+    @property
+    def for_batches(self) -> Any:
+        """The component, if it draws its line anew for each batch of rows; else None."""
+        per_batch = self.uses_null and getattr(self.component, "per_batch", False)
+        return self.component if per_batch else None
+
     def from_null(self, null: NullDistribution, distances: Vector) -> float:
         return self._distance(self._run(self.component.from_null, null, distances.copy()))
 

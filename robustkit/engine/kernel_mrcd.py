@@ -54,7 +54,7 @@ def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator
     if not settings.unbounded or rows.scaling is None or rows.kernel.is_linear:
         return over_all_rows(rows, solution, settings.leave_one_out, rng)
     with step("reweighting"):
-        solution, neighbours = _reweighted(rows, _anchored(rows, solution))
+        solution, neighbours = _reweighted(rows, anchored(rows, solution))
     return _with_null(over_all_rows(rows, solution, True, rng), neighbours)
 
 
@@ -121,12 +121,12 @@ def _on_all_rows(rows: TrainingRows, settings: Settings, rng: np.random.Generato
     with step("concentration"):
         solution = on_support(rows, np.ones(len(space), dtype=bool), rho)
         if settings.unbounded:
-            solution = _anchored(rows, solution)
+            solution = anchored(rows, solution)
     solution = over_all_rows(rows, solution, True, rng)
     return attrs.evolve(solution, null=NullDistribution.of_clean(np.sqrt(solution.squared)))
 
 
-def _anchored(rows: TrainingRows, solution: Solution) -> Solution:
+def anchored(rows: TrainingRows, solution: Solution) -> Solution:
     if not rows.kernel.decays:
         return solution
     anchors = Anchors.of(rows.sample[solution.support], rows.kernel.decay_length)
@@ -153,7 +153,7 @@ def _reweighted(rows: TrainingRows, solution: Solution) -> tuple[Solution, Neigh
     hidden = neighbours.separate & (distances <= np.quantile(distances[regular], 0.995))
     if regular.sum() < h or not (hidden.mean() > 0.015 or neighbours.is_cut_by(solution.support)):
         return solution, neighbours
-    refit = _anchored(rows, on_support(rows, regular, solution.rho))
+    refit = anchored(rows, on_support(rows, regular, solution.rho))
     refit = attrs.evolve(solution, scatter=refit.scatter, support=regular, squared=refit.squared)
     return refit, neighbours
 

@@ -3,7 +3,7 @@
 import contextlib
 import numbers
 import operator
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, Generic, Self, TypeVar, overload
 
 import attrs
@@ -19,6 +19,7 @@ from robustkit.estimators.components import ComponentEstimator, build
 from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask
 from robustkit.runtime import execution
+from robustkit.tabular.schema import Schema
 
 T = TypeVar("T")
 
@@ -119,6 +120,35 @@ class Estimator(ComponentEstimator):
                 f"{type(self).__name__} needs at least 2 rows, "
                 f"and X has {len(source)} (n_samples={len(source)})"
             )
+
+
+class TableEstimator(Estimator):
+    """An estimator whose rows may have missing cells and categories."""
+
+    missing: str = "impute"
+    categories: Any = None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
+        return tags
+
+    @property
+    def skipped_columns_(self) -> dict[Hashable, str]:
+        """The columns of a table that were left out, each with the reason."""
+        labels, schema = self._columns()
+        return {labels[j]: reason for j, reason in schema.skipped} if schema else {}
+
+    @property
+    def categories_(self) -> dict[Hashable, list[Any]]:
+        """The columns that were taken as categories, each with its levels, commonest first."""
+        labels, schema = self._columns()
+        return {labels[c.column]: list(c.values) for c in schema.categories} if schema else {}
+
+    def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
+        check_is_fitted(self)
+        layout = self.model_.layout
+        return layout.labels or range(layout.width or 0), layout.schema
 
 
 def _generator(random_state: Any) -> np.random.Generator:

@@ -1,13 +1,11 @@
 """The base class of the detectors: scoring, flagging and explaining by a fitted model."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import (
     CheckedCutoff,
@@ -22,7 +20,7 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators import cell_checks
-from robustkit.estimators.base import Estimator, FromModel
+from robustkit.estimators.base import FromModel, TableEstimator
 from robustkit.estimators.cell_checks import CellCheck
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
@@ -32,10 +30,9 @@ from robustkit.estimators.tables import TrainingTable
 from robustkit.interfaces import Matrix, Vector
 from robustkit.tabular import frames
 from robustkit.tabular.reading import TableSettings
-from robustkit.tabular.schema import Schema
 
 
-class Detector(OutlierMixin, Estimator):
+class Detector(OutlierMixin, TableEstimator):
     """The base class of `KMRCD`, `MRCD` and `MCD`, and of detectors of your own.
 
     A detector chooses the regular rows, and measures every row against their mean and covariance
@@ -46,8 +43,6 @@ class Detector(OutlierMixin, Estimator):
     """
 
     model_: DetectorModel
-    missing: str = "impute"
-    categories: Any = None
 
     distances_ = FromModel[Vector]()
     p_values_ = FromModel[Vector]()
@@ -120,28 +115,6 @@ class Detector(OutlierMixin, Estimator):
             table = TrainingTable.of(layout, coded)
             self._require_rows(source := table.source)
             return table, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, local)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
-        return tags
-
-    @property
-    def skipped_columns_(self) -> dict[Hashable, str]:
-        """The columns of a table that were left out, each with the reason."""
-        labels, schema = self._columns()
-        return {labels[j]: reason for j, reason in schema.skipped} if schema else {}
-
-    @property
-    def categories_(self) -> dict[Hashable, list[Any]]:
-        """The columns that were taken as categories, each with its levels, commonest first."""
-        labels, schema = self._columns()
-        return {labels[c.column]: list(c.values) for c in schema.categories} if schema else {}
-
-    def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
-        check_is_fitted(self)
-        layout = self.model_.layout
-        return layout.labels or range(layout.width or 0), layout.schema
 
     def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.

@@ -120,8 +120,7 @@ class DetectorModel(Model):
             h = int(np.count_nonzero(solution.support))
             found["null"] = null = solution.null or NullDistribution.of_mixed(distances, h)
             line = threshold(cutoff, distances, h, null)
-            if cutoff.uses_null and getattr(cutoff.component, "per_batch", False):
-                fields["batch_cutoff"] = cutoff.component
+            fields["batch_cutoff"] = cutoff.for_batches
             fields |= {"distances": distances, "cutoff": line, "outliers": distances > line}
             model = cls.trained_on(layout, rows, kernel, **found, **fields)
             model._warn_if_out_of_reach(rows)

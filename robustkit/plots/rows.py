@@ -76,7 +76,7 @@ class ScoredRows:
         for name, rows, look in [*roles, ("Flagged", flagged, style.FLAGGED)]:
             count = int(np.count_nonzero(rows))
             if count or rows is flagged:
-                size = 1.3 * _marker_size(count) if rows is flagged else _marker_size(len(x))
+                size = 1.3 * marker_size(count) if rows is flagged else marker_size(len(x))
                 label, dense = f"{name} ({count:,})", count > _VECTOR_POINTS
                 ax.plot(x[rows], y[rows], **look, ms=size, mew=0, label=label, rasterized=dense)
 
@@ -125,7 +125,7 @@ def legend(ax: Axes) -> None:
         handle.set_markersize(5)
 
 
-def _marker_size(count: int) -> float:
+def marker_size(count: int) -> float:
     return float(np.interp(np.log10(count + 1), [2, 5], [4.5, 1.2]))
 
 

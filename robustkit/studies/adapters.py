@@ -1,20 +1,22 @@
 """Estimators of robustkit, scikit-learn and PyOD, as study methods."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Rows
+from robustkit.interfaces import Matrix, Rows
 from robustkit.studies.records import Detection, Method
 
 
 def as_method(estimator: Any) -> Method:
-    """Make a study method of a detector from robustkit, scikit-learn or PyOD.
+    """Make a study method of a detector or a classifier from robustkit, scikit-learn or PyOD.
 
     Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
-    from the study, and a pipeline's last step is taken for the detector.
+    from the study, and a pipeline's last step is taken for the detector. A classifier's score is
+    its doubt of the row's label, by ``label_quality_`` or else by five-fold cross-validation.
 
     Parameters
     ----------
@@ -24,7 +26,10 @@ def as_method(estimator: Any) -> Method:
     """
     if isinstance(estimator, type) or not hasattr(estimator, "fit"):
         raise ValueError(f"{estimator!r} is not an estimator; pass an object that has fit(X)")
-    return EstimatorMethod(estimator)
+    from sklearn.base import is_classifier
+
+    classifies = hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
+    return ClassifierMethod(estimator) if classifies else EstimatorMethod(estimator)
 
 
 @attrs.frozen
@@ -40,6 +45,43 @@ class EstimatorMethod:
             X = estimator[:-1].fit_transform(X)
         # The covariance would be that of the transformed columns, which the truth is not.
         return attrs.evolve(EstimatorMethod(estimator[-1])(X, rng), covariance=None)
+
+
+@attrs.frozen
+class ClassifierMethod:
+    estimator: Any
+
+    def __call__(
+        self, X: Rows, rng: np.random.Generator, y: Any = None, X_test: Rows | None = None
+    ) -> Detection:
+        if y is None or X_test is None:
+            raise ValueError("a classifier needs a scenario with labels, such as classes('iris')")
+        fitted = _seeded(copy.deepcopy(self.estimator), rng).fit(X, y)
+        extras = {"predicted": fitted.predict(X_test)}
+        if hasattr(fitted, "predict_proba"):
+            extras["confidence"] = fitted.predict_proba(X_test).max(axis=1)
+        if hasattr(fitted, "label_quality_"):
+            nearest = fitted.distance(X_test).min(axis=1)
+            extras |= {"strangeness": nearest, "refused": nearest > fitted.cutoff_}
+            return Detection(-fitted.label_quality_, flagged=fitted.mislabeled_, extras=extras)
+        extras["strangeness"] = -_class_scores(
+            fitted, lambda how: getattr(fitted, how)(X_test)
+        ).max(1)
+        return attrs.evolve(_cross_validated_doubt(fitted, X, y), extras=extras)
+
+
+def _cross_validated_doubt(fitted: Any, X: Rows, y: Any) -> Detection:
+    from sklearn.model_selection import cross_val_predict
+
+    scores = _class_scores(fitted, lambda how: cross_val_predict(fitted, X, y, method=how))
+    codes = np.searchsorted(fitted.classes_, y)
+    return Detection(-scores[np.arange(len(codes)), codes], flagged=scores.argmax(axis=1) != codes)
+
+
+def _class_scores(fitted: Any, by: Callable[[str], Any]) -> Matrix:
+    """A score for each row and class, `by` the best method that the classifier has."""
+    scores = by("predict_proba" if hasattr(fitted, "predict_proba") else "decision_function")
+    return np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
 
 
 def _seeded(estimator: Any, rng: np.random.Generator) -> Any:

@@ -14,5 +14,7 @@ SHIPPED = {
     "table6": ("starts.toml", "how often each start wins, from the fits of table5"),
     "table7": ("linear.toml", "mean squared error, from the fits of table1"),
     "table8": ("linear.toml", "rho, from the fits of table1"),
+    "classification": ("classification.toml", "KMRCDClassifier against other classifiers"),
+    "unknown-class": ("unknown-class.toml", "how well they tell a digit that they have not seen"),
     "real-data": ("real-data.toml", "KMRCD against other detectors, on the sets in --data"),
 }

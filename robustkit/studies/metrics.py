@@ -84,6 +84,42 @@ def stage_seconds(data: Dataset, found: Detection) -> Mapping[str, float]:
     return found.timings
 
 
+def accuracy(data: Dataset, found: Detection) -> float | None:
+    """The share of the test rows, of the classes seen in training, that get their own."""
+    if "predicted" not in found.extras:
+        return None
+    return float(np.mean((found.extras["predicted"] == data.truth["y_test"])[_known(data)]))
+
+
+def calibration_error(data: Dataset, found: Detection) -> float | None:
+    """The mean gap between the likeliest class's probability and its accuracy, in ten bins."""
+    if "confidence" not in found.extras:
+        return None
+    right = (found.extras["predicted"] == data.truth["y_test"])[_known(data)]
+    confidence = found.extras["confidence"][_known(data)]
+    bins = np.minimum(10 * confidence, 9).astype(int)
+    return float(np.abs(np.bincount(bins, confidence - right)).sum() / len(right))
+
+
+def unknown_auroc(data: Dataset, found: Detection) -> float | None:
+    """How well the method ranks first the test rows of a class that it has not seen."""
+    if "strangeness" not in found.extras:
+        return None
+    return auroc(
+        Dataset(data.given["X_test"], ~_known(data)), Detection(found.extras["strangeness"])
+    )
+
+
+def refused(data: Dataset, found: Detection) -> Mapping[str, float]:
+    """The shares of the test rows, of known and of unknown classes, that are said to fit none."""
+    if "refused" not in found.extras:
+        return {}
+    parts = {"known": _known(data), "unknown": ~_known(data)}
+    return {
+        name: found.extras["refused"][rows].mean() for name, rows in parts.items() if rows.any()
+    }
+
+
 #: Each metric by name, and whether more is better. The runner itself measures those that are None.
 BUILT_IN: dict[str, tuple[Metric | None, bool | None]] = {
     "kl": (kl, False),
@@ -94,6 +130,10 @@ BUILT_IN: dict[str, tuple[Metric | None, bool | None]] = {
     "average_precision": (average_precision, True),
     "false_alarm_rate": (false_alarm_rate, False),
     "recall": (recall, True),
+    "accuracy": (accuracy, True),
+    "calibration_error": (calibration_error, False),
+    "unknown_auroc": (unknown_auroc, True),
+    "refused": (refused, None),
     "rho": (rho, None),
     "winning_start": (winning_start, None),
     "seconds": (None, False),
@@ -147,6 +187,10 @@ def _ranking(measure: Callable[..., float], data: Dataset, found: Detection) -> 
         return None
     _, order = np.unique(found.scores, return_inverse=True)  # An infinite score still has a rank.
     return float(measure(data.outliers, order))
+
+
+def _known(data: Dataset) -> Mask:
+    return np.isin(data.truth["y_test"], data.given["y"])
 
 
 def _share_flagged(found: Detection, rows: Mask) -> float | None:

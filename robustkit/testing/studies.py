@@ -1,6 +1,7 @@
 """The conformance checks for the parts of a study."""
 
 import functools
+import inspect
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,14 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
     ----------
     method : component
     data : robustkit.studies.Dataset, optional
-        Rows with outliers that the method should find; by default 120 rows of 4 numbers.
+        Rows with outliers that the method should find; by default 120 rows of 4 numbers. A
+        method that takes ``X_test`` gets two classes, and its outliers are the wrong labels.
     pickling : bool, default True
     """
     checked = build(_CheckedMethod, method)
-    data = Dataset(*contaminated()) if data is None else data
+    if data is None:
+        classifies = "X_test" in inspect.signature(checked.component).parameters
+        data = _two_classes() if classifies else Dataset(*contaminated())
     outliers = data.outliers
     if outliers.all() or not outliers.any():
         raise ValueError("the check needs data with both regular rows and outliers")
@@ -85,6 +89,12 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
             require(upright, checked, "flags regular rows rather than outliers")
         if found.covariance is not None:
             _check_covariance(checked, found.covariance, data.X)
+
+
+def _two_classes() -> Dataset:
+    true, wrong = np.arange(120) % 2, np.arange(120) < 10
+    X, X_test = np.random.default_rng(0).normal(size=(2, 120, 4)) + 4 * true[:, None]
+    return Dataset(X, wrong, given={"y": true ^ wrong, "X_test": X_test}, truth={"y_test": true})
 
 
 def _check_covariance(checked: Checked, covariance: Any, X: Rows) -> None:

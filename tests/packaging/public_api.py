@@ -58,7 +58,8 @@ def _members(path, kind):
                     yield from _arguments(f"{path}.{name}", member)
     if issubclass(kind, BaseEstimator) and hasattr(kind, "fit"):
         needs_count = "n_components" in inspect.signature(kind).parameters
-        model = kind(*[2] * needs_count).fit(np.random.default_rng(0).normal(size=(40, 3)))
+        X = np.random.default_rng(0).normal(size=(40, 3))
+        model = kind(*[2] * needs_count).fit(X, X[:, 0] > 0)
         names = vars(model).keys() - {"model_"}  # Its type is internal.
         yield from (f"{path}.{name}" for name in names if name[0] != "_" and name[-1] == "_")
 

@@ -93,12 +93,15 @@ def test_other_mistakes(file, tmp_path):
     assert "none.npz: No such file" in study("real-data", "--data", tmp_path / "none.npz").error
 
 
+TABLES = [f"table{number}" for number in range(1, 9)]
+
+
 def test_without_a_file_it_lists_the_shipped_studies():
     listed = [line.split()[0] for line in run("study").out.splitlines()[1:]]
-    assert listed == [*(f"table{number}" for number in range(1, 9)), "real-data"]
+    assert listed == [*TABLES, "classification", "unknown-class", "real-data"]
 
 
-@pytest.mark.parametrize("name", list(SHIPPED)[:-1])
+@pytest.mark.parametrize("name", TABLES)
 def test_a_shipped_study_has_the_table_that_it_is_named_for(name):
     assert f'title = "Table {name[-1]}: ' in (SHIPPED_FOLDER / SHIPPED[name][0]).read_text()
     assert "replications" in repr(Study.load(name))

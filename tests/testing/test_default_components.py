@@ -1,5 +1,8 @@
 """Every component that ships with the package passes the check of its kind."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -32,6 +35,11 @@ def folder(tmp_path_factory):
     return path.as_posix()
 
 
+def has_rrcov():
+    command = [shutil.which("Rscript"), "-e", "library(rrcov)"]
+    return command[0] and not subprocess.run(command, capture_output=True, check=False).returncode
+
+
 def test_every_kind_has_defaults_and_a_check():
     kinds = KINDS.keys() - {"detector"}  # A class, for scikit-learn's own checks.
     assert {entry.kind for entry in DEFAULTS} == kinds
@@ -43,6 +51,8 @@ def test_default_component_conforms(entry, folder):
     key = entry.kind, entry.name
     if key == ("method", "pyod"):
         pytest.importorskip("pyod")
+    if key == ("method", "rrcov") and not has_rrcov():
+        pytest.skip("needs R with rrcov")
     spec = entry.qualified_name + ARGUMENTS.get(key, "").format(folder=folder)
     getattr(testing, f"check_{entry.kind}")(spec, **OPTIONS.get(key, {}))
     assert entry.summary

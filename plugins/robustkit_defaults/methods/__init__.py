@@ -1,10 +1,10 @@
-"""The default methods: the detectors that a study can compare."""
+"""The default methods: the detectors and classifiers that a study can compare."""
 
 from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.methods import ours, peers
+from robustkit_defaults.methods import ours, peers, rrcov
 
 
 @hookimpl
@@ -18,4 +18,8 @@ def robustkit_methods() -> dict[str, Callable[..., Any]]:
         "one_class_svm": peers.one_class_svm,
         "min_cov_det": peers.min_cov_det,
         "pyod": peers.pyod,
+        "kmrcd_classifier": ours.kmrcd_classifier,
+        "svc": peers.svc,
+        "random_forest": peers.random_forest,
+        "rrcov": rrcov.Rrcov,
     }

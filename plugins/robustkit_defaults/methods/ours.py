@@ -25,6 +25,11 @@ def mcd(**parameters: Any) -> Method:
     return _method(robustkit.MCD, parameters)
 
 
+def kmrcd_classifier(**parameters: Any) -> Method:
+    """The robust kernel classifier, with the parameters of robustkit.KMRCDClassifier."""
+    return _method(robustkit.KMRCDClassifier, parameters)
+
+
 def configured(estimator: type, parameters: dict[str, Any]) -> Any:
     """Build an estimator that the study will seed, unless it is given a seed."""
     known = inspect.signature(estimator).parameters

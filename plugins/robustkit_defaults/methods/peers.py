@@ -1,4 +1,4 @@
-"""The detectors of scikit-learn and PyOD, as study methods.
+"""The detectors and classifiers of scikit-learn and PyOD, as study methods.
 
 Each takes its library's parameters. `standardize` first scales the columns to unit variance,
 which a detector that measures distances needs where their units differ.
@@ -39,6 +39,20 @@ def min_cov_det(*, standardize: bool = False, **parameters: Any) -> Method:
     from sklearn.covariance import MinCovDet
 
     return _method(MinCovDet, standardize, parameters)
+
+
+def svc(*, standardize: bool = False, **parameters: Any) -> Method:
+    """scikit-learn's SVC, a classifier."""
+    from sklearn.svm import SVC
+
+    return _method(SVC, standardize, parameters)
+
+
+def random_forest(*, standardize: bool = False, **parameters: Any) -> Method:
+    """scikit-learn's RandomForestClassifier."""
+    from sklearn.ensemble import RandomForestClassifier
+
+    return _method(RandomForestClassifier, standardize, parameters)
 
 
 def pyod(detector: str, *, standardize: bool = False, **parameters: Any) -> Method:

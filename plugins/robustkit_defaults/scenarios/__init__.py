@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.scenarios import alyz, copulas, files, shapes
+from robustkit_defaults.scenarios import alyz, classes, copulas, files, shapes
 
 
 @hookimpl
@@ -19,4 +19,5 @@ def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
         "toy_ellipse": shapes.ToyEllipse,
         "toy_arcs": shapes.ToyArcs,
         "files": files.Files,
+        "classes": classes.Classes,
     }

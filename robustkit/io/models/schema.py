@@ -2,8 +2,8 @@
 
 Tags and field names are stored, so they never change; where the code moves, `paths` and `build`
 follow it. The sizes are n training rows, p columns, d of them seen by the kernel, b basis values
-(landmarks, or explicit features), c components, and in a table u columns of numbers and l levels.
-Any other letter holds within its part.
+(landmarks, or explicit features), c components or classes, and in a table u columns of numbers and
+l levels. Any other letter holds within its part.
 """
 
 import functools
@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.classes.discriminant import Discriminant
+from robustkit.engine.classes.scatters import ClassScatters
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
 from robustkit.engine.pca.principal_axes import PrincipalAxes
 from robustkit.engine.pca.subspace import LeftOut, Subspace
@@ -21,6 +23,8 @@ from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.search.starts import Start
 from robustkit.engine.standardization import Standardization, Tails
+from robustkit.estimators.classifier import KMRCDClassifier
+from robustkit.estimators.classifier_model import ClassifierModel
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel, Model
 from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
@@ -39,6 +43,7 @@ from robustkit.tabular.margins import Margins
 from robustkit.tabular.mixture import Mixture
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.numbers import Group, NumberModel
+from robustkit.tabular.predictors import PredictorTable
 from robustkit.tabular.schema import Schema
 
 FORMAT_VERSION = 2
@@ -74,7 +79,7 @@ _LAYOUT = {
     "width": "size[p] | none",
     "labels": "labels[p] | none",
     "image_shape": "tuple | none",
-    "table": "table_model | none | absent",
+    "table": "table_model | predictor_table | none | absent",
     "holes": "flag | absent",
 }
 _TABLE = {
@@ -149,6 +154,21 @@ _DECOMPOSITION = _MODEL | {
     "score_cutoff": "number",
     "orthogonal_cutoff": "number",
 }
+_CLASSIFICATION = _MODEL | {
+    "classes": "rows[c]",
+    "discriminant": "discriminant",
+    "bandwidth": "positive | none",
+    "ridge": "positive",
+    "scatters": "class_scatters",
+    "null": "null_distribution",
+    "batch_cutoff": "component | none",
+    "cutoff": "number",
+    "codes": "int[n]",
+    "probabilities": "float[n,c]",
+    "label_quality": "float[n]",
+    "distances": "float[n]",
+}
+_DISCRIMINANT = _BASIS | {"weights": "float[b,c]", "intercept": "float[c]", "surprise": "positive"}
 _START = {
     "name": "text",
     "objective": "number",
@@ -211,10 +231,18 @@ def _group(columns: Any, lifts: Any, **mixture: Any) -> Group:
     return Group(columns, Mixture(**mixture), lifts)
 
 
-def _table(**fields: Any) -> TableModel:
-    if not (table := TableModel(**fields)).is_whole:
+def _table(kind: type[TableModel], /, **fields: Any) -> TableModel:
+    if not (table := kind(**fields)).is_whole:
         raise damaged("the parts of its table do not fit one another")
     return table
+
+
+def _table_part(tag: str, kind: type[TableModel]) -> Part:
+    return Part(tag, kind, _TABLE, build=functools.partial(_table, kind), sizes="u")
+
+
+def _discriminant(origin: Any, landmarks: Any, **rest: Any) -> Discriminant:
+    return Discriminant(_basis(origin, landmarks), **rest)
 
 
 def _inside(holder: str, *names: str) -> dict[str, str]:
@@ -231,13 +259,14 @@ def _model(kind: type[Model], /, **fields: Any) -> Model:
     return model.with_kernel(model.kernel)
 
 
-def _fitted(tag: str, kind: type[Model], forms: dict[str, str]) -> Part:
-    return Part(tag, kind, forms, build=functools.partial(_model, kind), sizes="nd")
+def _fitted(tag: str, kind: type[Model], forms: dict[str, str], sizes: str = "nd") -> Part:
+    return Part(tag, kind, forms, build=functools.partial(_model, kind), sizes=sizes)
 
 
 _PARTS = (
     Part("layout", InputLayout, _LAYOUT),
-    Part("table_model", TableModel, _TABLE, build=_table, sizes="u"),
+    _table_part("table_model", TableModel),
+    _table_part("predictor_table", PredictorTable),
     Part("column_roles", Schema, _COLUMNS),
     Part("levels", Levels, _LEVELS),
     Part("cell_model", CellModel, _CELL_MODEL, sizes="l"),
@@ -272,6 +301,16 @@ _PARTS = (
         _subspace,
         sizes="bc",
     ),
+    Part(
+        "discriminant",
+        Discriminant,
+        _DISCRIMINANT,
+        _inside("basis", *_BASIS),
+        _discriminant,
+        sizes="b",
+    ),
+    Part("class_scatters", ClassScatters, {"scatters": "scatter[c]", "radii": "positive[c]"}),
+    _fitted("classification", ClassifierModel, _CLASSIFICATION, sizes="ndc"),
     _fitted("detection", DetectorModel, _DETECTION),
     _fitted("reweighted_detection", ReweightedModel, _REWEIGHTED),
     _fitted("decomposition", SubspaceModel, _DECOMPOSITION),
@@ -305,6 +344,7 @@ ESTIMATORS = (
     _estimator("mcd", MCD, "reweighted_detection"),
     _estimator("robust_kernel_pca", RobustKernelPCA, "decomposition"),
     _estimator("kernel_pca_denoiser", KernelPCADenoiser, "decomposition"),
+    _estimator("kmrcd_classifier", KMRCDClassifier, "classification"),
     _estimator("detector", Detector, "detection"),
 )
 

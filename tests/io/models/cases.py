@@ -7,11 +7,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.gaussian_process import kernels
 
 import robustkit
-from robustkit import KMRCD, MCD, MRCD, KernelPCADenoiser, RobustKernelPCA
+from robustkit import KMRCD, MCD, MRCD, KernelPCADenoiser, KMRCDClassifier, RobustKernelPCA
 from robustkit_defaults.composition import Columns, Sklearn, Sum
 from robustkit_defaults.cutoffs import ContaminationCutoff
 from robustkit_defaults.kernels import RBF, Polynomial
@@ -57,6 +57,7 @@ def resolve(kind, spec):
     return robustkit.default_registry().resolve(kind, spec)
 
 
+LABELS = np.where(numbers(3)[:N_TRAINING, 0] > 10, "groß", "small")
 ON_COLUMNS = Sum([Columns("rbf", ["mass", "Größe"]), Columns("spectrum(k=2)", "note")], [2, 1])
 AS_OBJECTS = KMRCD(
     kernel=Polynomial(np.int64(2), np.float64(0.5)),
@@ -98,6 +99,12 @@ CASES = {
     "pca-texts": (RobustKernelPCA(3, kernel="spectrum(k=2)"), texts()),
     "denoiser-images": (KernelPCADenoiser(3), numbers(6).reshape(-1, 2, 3)),
     "denoiser-pandas": (KernelPCADenoiser(2).set_output(transform="pandas"), table().iloc[:, :2]),
+    "classes": (KMRCDClassifier(), numbers(3)),
+    "classes-table": (KMRCDClassifier(cutoff="fdr(0.1)"), untidy()),
+    "classes-landmarks": (KMRCDClassifier(rank=8), numbers(3)),
+    "classes-linear": (KMRCDClassifier("linear"), numbers(30)),
+    "classes-precomputed": (KMRCDClassifier("precomputed"), gram()),
+    "classes-texts": (KMRCDClassifier("spectrum(k=2)"), texts()),
 }
 
 
@@ -122,13 +129,15 @@ VALUES = {
 def fitted(name):
     estimator, rows = CASES[name]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return clone(estimator).fit(rows[:N_TRAINING])
+        return clone(estimator).fit(rows[:N_TRAINING], LABELS if is_classifier(estimator) else None)
 
 
 def results(model, new):
     """What a model says of new rows, as numbers."""
     if not hasattr(model, "distance"):
         return np.append(model.transform(new), model.orthogonal_distance(new))
+    if is_classifier(model):
+        return np.append(model.distance(new), model.predict_proba(new))
     found = [model.distance(new)]
     if hasattr(model, "covariance_"):
         found += [model.location_, model.covariance_.diagonal()]

@@ -1,0 +1,201 @@
+"""A kernel discriminant that is fitted to the rows whose labels it comes to trust.
+
+Like a C-step, each round fits the trusted rows and then judges all rows anew, each by the fit
+without it. Leave-one-out also chooses the bandwidth and the ridge.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.classes.calibration import Calibration, class_shares, label_losses
+from robustkit.engine.classes.ridge import Coordinates, Regression
+from robustkit.engine.classes.sampling import stratified
+from robustkit.engine.features.maps import Basis, FactoredRows
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.sources import Source
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.runtime import parallel_map
+
+#: The bandwidths to choose from, as multiples of the kernel's own.
+_BANDWIDTHS = (2, 1, 1 / 2, 1 / 4, 1 / 8)
+#: The bandwidth is chosen on at most this many rows, and the ridge by the losses of so many.
+_BANDWIDTH_ROWS, _RIDGE_ROWS = 1000, 5000
+#: Fits whose loss is within this many standard errors of the least are as good; the simplest wins.
+_AS_GOOD = 0.75
+#: A row is trusted from this quality on, and so is the best share of each class in any case.
+_TRUSTED, _BEST_SHARE = 0.7, 0.2
+#: The rounds end when at most this share of the rows would change sides.
+_SETTLED = 0.002
+#: A row this many times as long as usual in feature space would bend the fit to itself.
+_WILD = 5.0
+
+
+@attrs.frozen(eq=False)
+class Discriminant:
+    """The probability of each class, from a linear function of the basis values."""
+
+    basis: Basis
+    weights: Matrix
+    intercept: Vector
+    #: This much probability is spread evenly, so that no class is ever ruled out.
+    surprise: float
+
+    def with_kernel(self, kernel: CheckedKernel) -> "Discriminant":
+        return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
+
+    def __call__(self, rows: Rows) -> Matrix:
+        likely = special.softmax(self.basis(rows)[0] @ self.weights + self.intercept, axis=1)
+        return (1 - self.surprise) * likely + self.surprise / len(self.intercept)
+
+    def score(self, source: Source) -> Matrix:
+        return source.apply(self, np.concatenate, width=len(self.basis), description="Classes")
+
+
+@attrs.frozen(eq=False)
+class Verdict:
+    """A discriminant, and what it says of each training row when that row is left out."""
+
+    discriminant: Discriminant
+    ridge: float
+    #: The rows that it was fitted to.
+    trusted: Mask
+    probabilities: Matrix
+    quality: Vector
+
+
+def bandwidth_choices(given: CheckedKernel, fitted: CheckedKernel) -> list[CheckedKernel]:
+    """The fitted kernel at several bandwidths, if it has one that the user left open."""
+    own = getattr(fitted.component, "bandwidth", None)
+    is_open = getattr(given.component, "bandwidth", 0) is None
+    if not (is_open and isinstance(own, float) and attrs.has(type(fitted.component))):
+        return [fitted]
+    return [with_bandwidth(fitted, own * factor) for factor in _BANDWIDTHS]
+
+
+def with_bandwidth(kernel: CheckedKernel, bandwidth: float | None) -> CheckedKernel:
+    if bandwidth is None:
+        return kernel
+    return attrs.evolve(kernel, component=attrs.evolve(kernel.component, bandwidth=bandwidth))
+
+
+def robust_discriminant(
+    rows: TrainingRows,
+    codes: Indices,
+    blank: Mask,
+    kernels: Sequence[CheckedKernel],
+    landmarks: int | None,
+    rng: np.random.Generator,
+) -> Verdict:
+    """Fit with the best of the `kernels`, exactly or on so many `landmarks`.
+
+    Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
+    """
+    tame = _tame(rows, codes) & ~blank
+    tame |= ~np.isin(codes, codes[tame])
+    verdict = _best_verdict(rows.source, codes, tame, kernels, landmarks, rng)
+    verdict.probabilities[blank], verdict.quality[blank] = (
+        class_shares(codes),
+        verdict.quality.mean(),
+    )
+    return verdict
+
+
+def _best_verdict(
+    source: Source,
+    codes: Indices,
+    tame: Mask,
+    kernels: Sequence[CheckedKernel],
+    landmarks: int | None,
+    rng: np.random.Generator,
+) -> Verdict:
+    if landmarks is None and len(source) <= _BANDWIDTH_ROWS:
+        with step("discriminant"):
+            return _concentrate(_exact(kernels, source.take(slice(None))), codes, tame, 3, rng)
+    kernel, eligible = kernels[0], tame.copy()
+    if len(kernels) > 1:
+        with step("bandwidth"):
+            sample = stratified(codes, tame, _BANDWIDTH_ROWS, rng)
+            choices = _exact(kernels, source.take(sample))
+            trial = _concentrate(choices, codes[sample], tame[sample], 2, rng)
+            kernel, eligible[sample] = trial.discriminant.basis.kernel, trial.trusted
+    with step("discriminant"):
+        if landmarks is None:
+            return _concentrate(_exact([kernel], source.take(slice(None))), codes, tame, 3, rng)
+        chosen = stratified(codes, eligible, landmarks, rng)
+        factored = FactoredRows.of(kernel, source.take(chosen))
+        feature_map = factored.landmark_map(np.arange(len(chosen)), landmarks)
+        return _concentrate([Coordinates.mapped(source, feature_map)], codes, tame, 2, rng)
+
+
+def _exact(kernels: Sequence[CheckedKernel], rows: Rows) -> list[Coordinates]:
+    return [Coordinates.exact(FactoredRows.of(kernel, rows)) for kernel in kernels]
+
+
+def _concentrate(
+    choices: list[Coordinates], codes: Indices, tame: Mask, rounds: int, rng: np.random.Generator
+) -> Verdict:
+    trusted, judges = tame, stratified(codes, tame, _RIDGE_ROWS, rng)
+    for remaining in reversed(range(rounds)):
+        fit = functools.partial(Regression.of, codes=codes, trusted=trusted)
+        fits = parallel_map(fit, choices, cost=10.0 * choices[-1].width ** 3)
+        best, ridge = _simplest_good_fit(fits, judges)
+        verdict = _verdict(fits[best], ridge, tame)
+        trusted = _trusted(np.where(tame, verdict.quality, -1.0), codes) & tame
+        if np.mean(trusted != verdict.trusted) <= _SETTLED:
+            break
+        # The last round keeps the bandwidth, and the one before looks only at its neighbors.
+        choices = choices[max(best - 1, 0) : best + 2] if remaining > 1 else [choices[best]]
+    return verdict
+
+
+def _simplest_good_fit(fits: list[Regression], rows: Indices) -> tuple[int, float]:
+    """Among many fits, the least loss goes by chance to one that follows some wrong labels."""
+    codes = fits[0].codes[rows]
+    settings = [(i, float(ridge)) for i, fit in enumerate(fits) for ridge in fit.ridges]
+    losses = np.array(
+        [label_losses(scores, codes) for fit in fits for scores in fit.left_out(fit.ridges, rows)]
+    )
+    excess = losses - losses[losses.sum(axis=1).argmin()]
+    good = excess.mean(axis=1) <= _AS_GOOD * excess.std(axis=1) / np.sqrt(len(rows))
+    candidates = (settings[i] for i in np.flatnonzero(good))
+    return min(candidates, key=lambda setting: fits[setting[0]].degrees_of_freedom(setting[1]))
+
+
+def _verdict(fit: Regression, ridge: float, tame: Mask) -> Verdict:
+    scores = fit.left_out(np.array([ridge]), np.arange(len(fit.codes)))[0]
+    calibration = Calibration.of(scores[tame], fit.codes[tame])
+    weights, intercept = (calibration.slope * part for part in fit.coefficients(ridge))
+    basis = fit.coordinates.feature_map.basis
+    probabilities = calibration.probabilities(scores)
+    quality = calibration.quality(probabilities, fit.codes)
+    discriminant = Discriminant(basis, weights, intercept + calibration.bias, calibration.surprise)
+    return Verdict(discriminant, ridge, fit.trusted, probabilities, quality)
+
+
+def _trusted(quality: Vector, codes: Indices) -> Mask:
+    floors = [np.quantile(quality[codes == k], 1 - _BEST_SHARE) for k in range(codes.max() + 1)]
+    return quality >= np.minimum(floors, _TRUSTED)[codes]
+
+
+def _tame(rows: TrainingRows, codes: Indices) -> Mask:
+    """The rows of ordinary length, for their class or for all; under a bounded kernel, all."""
+    origin = None
+    if rows.kernel.has_features:
+        origin = np.median(rows.kernel.features(rows.sample), axis=0)
+    measure = functools.partial(_squared_lengths, rows.kernel, origin)
+    lengths = rows.source.apply(measure, np.concatenate, width=1)
+    usual = [np.median(lengths[codes == code]) for code in range(codes.max() + 1)]
+    return lengths <= _WILD**2 * np.maximum(usual, np.quantile(lengths, 0.75) or np.inf)[codes]
+
+
+def _squared_lengths(kernel: CheckedKernel, origin: Vector | None, rows: Rows) -> Vector:
+    return (
+        kernel.diagonal(rows) if origin is None else squared_norms(kernel.features(rows) - origin)
+    )
