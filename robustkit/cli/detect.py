@@ -31,14 +31,19 @@ class Settings:
             metavar="SPEC",
         ),
     ] = None
+    novelty: Annotated[
+        bool | None, fitting("All rows are known to be good; --save the model.", "--novelty")
+    ] = None
     support_fraction: Annotated[
         str | None,
         fitting("Share of the rows to fit on: 0.5 to 1, auto or adaptive.", metavar="SHARE"),
     ] = None
     cutoff: Annotated[
-        str | None, fitting('Such as lognormal, gap or "contamination(0.02)".', metavar="SPEC")
+        str | None, fitting('Such as "fdr(0.1)" or "contamination(0.02)".', metavar="SPEC")
     ] = None
-    scaler: Annotated[str | None, fitting("Such as mcd, qn, mad or none.", metavar="SPEC")] = None
+    scaler: Annotated[
+        str | None, fitting("Such as auto, mcd, qn, mad or none.", metavar="SPEC")
+    ] = None
     initial_estimators: Annotated[
         list[str] | None, fitting("The starts, such as sdo,sscm.", metavar="SPECS")
     ] = None
@@ -46,7 +51,9 @@ class Settings:
     regularization: Annotated[
         str | None, fitting('Such as condition_number or "fixed(0.1)".', metavar="SPEC")
     ] = None
-    distances: Annotated[str | None, fitting("leave_one_out or in_sample.", metavar="NAME")] = None
+    distances: Annotated[
+        str | None, fitting("leave_one_out, bounded or in_sample.", metavar="NAME")
+    ] = None
     screen: Annotated[
         bool | None,
         fitting("Keep far rows out of the starts. Default: on.", "--screen/--no-screen"),
@@ -73,6 +80,7 @@ def detect(
     missing: options.Missing = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
+    level: options.Level = None,
     outputs: options.Outputs,
     save: Annotated[
         Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
@@ -90,6 +98,8 @@ def detect(
     delivery.check(outputs, [file], save)
     request = model_input.Request(columns, exclude, text_column, lines, categories, missing)
     estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
+    if level is not None:
+        methods.set_level(estimator, level)
     rows: model_input.ModelInput
     if holds_images(file):
         rows = model_input.with_enough(model_input.read_images(file, request, quiet))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -57,10 +58,22 @@ class Findings:
         )
 
     @classmethod
-    def scored(cls, rows: ModelInput, model: Any, file: Path) -> Self:
-        return cls.of(
-            rows, model, model.distance(rows.X) if len(rows.scored) else np.empty(0), file
-        )
+    def of_blocks(
+        cls, read: Callable[[], Iterable[ModelInput]], model: Any, file: Path
+    ) -> Iterator[Self]:
+        """Score a file. A cutoff that depends on the batch is fixed first, from all of its rows."""
+
+        def measured(rows: ModelInput) -> Vector:
+            return model.distance(rows.X) if len(rows.scored) else np.empty(0)
+
+        if model.model_.batch_cutoff is None:
+            return (cls.of(rows, model, measured(rows), file) for rows in read())
+        blocks = list(map(measured, read()))
+        model.model_ = model.model_.with_cutoff(model.model_.cutoff_of(np.concatenate(blocks)))
+        return (cls.of(rows, model, d, file) for rows, d in zip(read(), blocks, strict=True))
+
+    def p_value(self, distance: float) -> float:
+        return float(self.model.model_.p_values_of(distance))
 
     def followed_by(self, other: "Findings", farthest: int, cells: int) -> Self:
         """Keep the `farthest` rows, the first unscored one, and a sample of so many `cells`."""
@@ -87,9 +100,11 @@ class Findings:
 
     def results(self) -> dict[str, Any]:
         """The columns that the output gets."""
-        return dict(
-            zip(RESULT_NAMES, (self.distances, self.distances > self.model.cutoff_), strict=True)
+        flags, p = (
+            self.distances > self.model.cutoff_,
+            self.model.model_.p_values_of(self.distances),
         )
+        return dict(zip(RESULT_NAMES, (self.distances, flags, p), strict=True))
 
     def worst(self, count: int) -> list[FlaggedRow]:
         """The flagged rows with the largest distances."""

@@ -38,6 +38,16 @@ def configured(estimator: Any, flags: dict[str, Any]) -> Any:
     return estimator.set_params(**settings)
 
 
+def set_level(estimator: Any, level: float) -> None:
+    settings = estimator.get_params(deep=False)
+    if settings["cutoff"] != "auto":
+        raise ValueError("--level and --cutoff both set the cutoff; give one of them")
+    if "level" in settings:
+        estimator.set_params(level=level)
+    else:
+        estimator.set_params(cutoff=f"{ours('auto')}(level={level})")
+
+
 def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:
     if not hasattr(estimator, "kernel"):
         raise ValueError(f"{type(estimator).__name__} needs numbers; for texts leave out --method")
@@ -60,7 +70,7 @@ def kernel_of(estimator: Any) -> Any:
 
 @contextlib.contextmanager
 def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
-    """Show progress on a terminal, and reword the estimator's errors for the command line.
+    """Show progress on a terminal, and reword the estimator's messages for the command line.
 
     The reader of the file has already warned of codes for missing values.
     """
@@ -69,6 +79,10 @@ def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
             execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)),
             warnings.catch_warnings(action="ignore", category=MissingCodeWarning),
         ):
+            show = warnings.showwarning
+            warnings.showwarning = lambda text, *rest, **more: show(
+                _in_flags(str(text)), *rest, **more
+            )
             yield
     except (ValueError, MemoryError) as error:
         if len(error.args) == 1 and isinstance(error.args[0], str):

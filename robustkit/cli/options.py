@@ -81,6 +81,25 @@ Lines = Annotated[bool, choosing("Take each line as one text.", "--lines")]
 Json = Annotated[bool, results("Print one JSON object.", "--json")]
 Quiet = Annotated[bool, results("Show no progress.", "--quiet", "-q")]
 
+
+def _checked_level(level: float | None) -> float | None:
+    if level is not None and not 0.5 <= level < 1:
+        raise typer.BadParameter(
+            f"{level:g} is not from 0.5 to under 1; it is the share of regular rows that pass, "
+            "so 0.99 flags p-values up to 0.01"
+        )
+    return level
+
+
+Level = Annotated[
+    float | None,
+    results(
+        "Share of regular rows that pass: 0.999 flags p-values up to 0.001.",
+        metavar="SHARE",
+        callback=_checked_level,
+    ),
+]
+
 Seed = Annotated[int, fitting("Seed of the random choices.", "--seed", metavar="N", min=0)]
 Jobs = Annotated[int, fitting("Threads; -1 is all cores.", "--jobs", metavar="N")]
 

@@ -1,6 +1,7 @@
 """A saved model, and the rows of a new file as that model takes them."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from robustkit.estimators.detector import Detector
 from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.tables import Features, Table, open_table, select_features
+from robustkit.io.tables.blocks import Blocks
 from robustkit.io.tables.names import listed, match_names, resolve
 from robustkit.io.tables.oddities import Oddities
 from robustkit.io.tables.selection import matched_labels, relabelled_features, with_levels
@@ -60,25 +62,33 @@ def _takes_gaps(model: Any, request: Request) -> bool:
     return is_able and request.missing != "skip"
 
 
-def inputs_to_score(
+@contextlib.contextmanager
+def open_inputs(
     file: Path, request: Request, reading: Reading, schema: Schema, model: Any
-) -> Iterator[ModelInput]:
-    """Read a new file a block at a time, as the model takes it."""
+) -> Iterator[Callable[[], Iterable[ModelInput]]]:
+    """Yield what reads a new file from its start, a block at a time, as the model takes it."""
     if holds_images(file):
-        yield _images(file, request, schema)
+        images = _images(file, request, schema)
+        yield lambda: [images]
         return
     with_gaps = _takes_gaps(model, request)
     with open_table(file, request.applied_to(reading, schema.names)) as blocks:
-        oddities, gaps, scored = Oddities(), None, 0
-        features = _reader(blocks.sample, request, schema, oddities)
-        for block in track(blocks, "Scoring", blocks.count):
-            rows = ModelInput(block, features(block), schema, takes_gaps=with_gaps)
-            scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
-            if block.rows[-1] + 1 == blocks.rows:
-                oddities.warn(block.source)
-                if gaps is not None and not scored:
-                    raise model_input.too_many_gaps(gaps, blocks.rows, blocks.rows)
-            yield rows
+        yield lambda: _inputs(blocks, request, schema, with_gaps)
+
+
+def _inputs(
+    blocks: Blocks, request: Request, schema: Schema, with_gaps: bool
+) -> Iterator[ModelInput]:
+    oddities, gaps, scored = Oddities(), None, 0
+    features = _reader(blocks.sample, request, schema, oddities)
+    for block in track(blocks, "Scoring", blocks.count):
+        rows = ModelInput(block, features(block), schema, takes_gaps=with_gaps)
+        scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
+        if block.rows[-1] + 1 == blocks.rows:
+            oddities.warn(block.source)
+            if gaps is not None and not scored:
+                raise model_input.too_many_gaps(gaps, blocks.rows, blocks.rows)
+        yield rows
 
 
 def _reader(

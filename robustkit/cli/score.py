@@ -23,6 +23,7 @@ def score(
     missing: options.Missing = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
+    level: options.Level = None,
     outputs: options.Outputs,
     quiet: options.Quiet = False,
     jobs: options.Jobs = -1,
@@ -35,11 +36,14 @@ def score(
     delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
+    if level is not None:
+        estimator.model_ = estimator.model_.with_cutoff(estimator.model_.cutoff_at(level))
     request = saved.completed(
         model_input.Request(columns, None, text_column, lines, missing=missing), schema, file
     )
-    with methods.at_work(estimator, quiet):
-        inputs = saved.inputs_to_score(file, request, reading, schema, estimator)
-        found = (Findings.scored(rows, estimator, model) for rows in inputs)
-        findings = delivery.write_files(found, outputs)
+    with (
+        methods.at_work(estimator, quiet),
+        saved.open_inputs(file, request, reading, schema, estimator) as read,
+    ):
+        findings = delivery.write_files(Findings.of_blocks(read, estimator, model), outputs)
     delivery.show(findings, outputs)

@@ -16,7 +16,7 @@ from robustkit.io.tables import Table
 from robustkit.io.tables.names import shortened
 from robustkit.io.tables.selection import by_reason
 from robustkit.io.tables.table import SEPARATOR_NAMES
-from robustkit.report.reasons import Reason
+from robustkit.report.reasons import Reason, p_text
 
 _MOST_NAMES, _MOST_RANGES = 20, 20
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
@@ -54,9 +54,11 @@ def facts(findings: Findings) -> dict[str, str]:
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": model_text(findings), "Flagged": _verdict(findings)}
-    is_fit_of_texts = findings.model_file is None and findings.rows.schema.kind == "text"
-    if is_fit_of_texts and not len(findings.outliers):
+    is_fit = findings.model_file is None
+    if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
+    if is_fit and getattr(findings.model, "novelty", False):
+        lines["Hint"] = "--novelty takes these rows as good; flag new ones with robustkit score"
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
@@ -94,6 +96,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
             {
                 "row": row,
                 "distance": min(distance, sys.float_info.max),  # JSON has no infinity.
+                "p_value": findings.p_value(distance),
                 "reasons": list(map(_reason_record, reasons)),
             }
             for row, position, distance, reasons in findings.worst(top)
@@ -138,7 +141,12 @@ def model_text(findings: Findings) -> str:
     text = record["method"].upper() + f" with the kernel {record['kernel']}" * bool(
         record["kernel"]
     )
-    text += f", fitted to the {record['support']:,} most regular of {record['rows']:,} rows"
+    part = (
+        f"the {record['support']:,} most regular of"
+        if record["support"] < record["rows"]
+        else "all"
+    )
+    text += f", fitted to {part} {record['rows']:,} rows"
     if record["start_rows"] < record["rows"]:
         text += f"; started from a sample of {record['start_rows']:,}"
     if record["landmarks"]:
@@ -152,16 +160,17 @@ def _verdict(findings: Findings) -> str:
         findings.outliers,
         findings.model.cutoff_,
     )
+    line = f"the cutoff {cutoff:.4g} (p-value {p_text(findings.p_value(cutoff))})"
     if not len(outliers):
         at = int(findings.distances.argmax())
         row = findings.rows.table.rows[findings.rows.scored[at]] + 1
         return (
             f"0 of {counted(n, 'row')}: the largest distance, {findings.distances[at]:.4g} in row "
-            f"{row}, is not above the cutoff {cutoff:.4g}"
+            f"{row}, is not above {line}"
         )
     return (
-        f"{len(outliers):,} of {counted(n, 'row')} ({len(outliers) / n:.1%}) above the cutoff "
-        f"{cutoff:.4g}: {_ranges(outliers)}"
+        f"{len(outliers):,} of {counted(n, 'row')} ({len(outliers) / n:.1%}) above {line}: "
+        f"{_ranges(outliers)}"
     )
 
 
@@ -172,12 +181,13 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
         widths = dict(itertools.islice(widths.items(), 1)) | {rows.used[0]: _TEXT_WIDTH}
     cells = {name: rows.table.text(name) for name in widths}
     explained = any(row.reasons for row in worst)
-    lines = [["row", "distance", *map(_short, widths), "stands out in" * explained]]
+    lines = [["row", "distance", "p-value", *map(_short, widths), "stands out in" * explained]]
     for row, position, distance, reasons in worst:
         labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
         because = ", ".join(map(_reason_text, reasons))
-        lines.append([str(row), f"{distance:#.4g}".rstrip("."), *labels, because])
-    return aligned(lines, right={0, 1})
+        numbers = [str(row), f"{distance:#.4g}".rstrip("."), p_text(findings.p_value(distance))]
+        lines.append([*numbers, *labels, because])
+    return aligned(lines, right={0, 1, 2})
 
 
 def _dialect(table: Table) -> str:

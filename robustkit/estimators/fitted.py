@@ -151,6 +151,15 @@ class DetectorModel(Model):
             return self.cutoff
         return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self._null)
 
+    def cutoff_at(self, level: float) -> float:
+        """The distance that a share `level` of the regular rows stay under."""
+        return float(self._null.isf(1 - level))
+
+    def with_cutoff(self, cutoff: float) -> Self:
+        """Return the model with one cutoff for every batch."""
+        outliers = self.distances > cutoff
+        return attrs.evolve(self, cutoff=cutoff, outliers=outliers, batch_cutoff=None)
+
     @functools.cached_property
     def p_values(self) -> Vector:
         return self.p_values_of(self.distances)

@@ -56,7 +56,7 @@ def draw_contours(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
         ax.set_xlim(_view(x, rows.flagged, _MARGIN))
     if ax.get_autoscaley_on():
         ax.set_ylim(_view(y, rows.flagged, _MARGIN + _HEADROOM))
-    _draw_levels(ax, model)
+    _draw_levels(ax, model, rows.cutoff)
     edge_x, edge_y = x.clip(*ax.get_xbound()), y.clip(*ax.get_ybound())
     beyond = (edge_x != x) | (edge_y != y)
     rows.draw(ax, np.where(beyond, np.nan, x), y)
@@ -82,19 +82,19 @@ def _view(values: Vector, flagged: Mask, end_margin: float) -> tuple[float, floa
     return low - _MARGIN * span, high + end_margin * span
 
 
-def _draw_levels(ax: Axes, model: Any) -> None:
+def _draw_levels(ax: Axes, model: Any, cutoff: float) -> None:
     x, y = np.meshgrid(np.linspace(*ax.get_xlim(), _GRID), np.linspace(*ax.get_ylim(), _GRID))
     heights = model.distance(_named(model, np.column_stack([x.ravel(), y.ravel()])))
     heights = heights.reshape(x.shape)
     low, high = heights.min(), heights.max()
-    if low < model.cutoff_:
-        ax.contourf(x, y, heights, [-1, model.cutoff_], colors=[style.SKY], alpha=0.18)
+    if low < cutoff:
+        ax.contourf(x, y, heights, [-1, cutoff], colors=[style.SKY], alpha=0.18)
     if high - low > 1e-9 * high:
         levels = np.linspace(low, high, _LEVELS + 2)[1:-1]
         ax.contour(x, y, heights, levels, colors=[style.GREY], linewidths=0.5, zorder=1)
-    if low < model.cutoff_ < high:
+    if low < cutoff < high:
         look: dict[str, Any] = {f"{name}s": [value] for name, value in style.CUTOFF.items()}
-        ax.contour(x, y, heights, [model.cutoff_], **look)
+        ax.contour(x, y, heights, [cutoff], **look)
 
 
 def _named(model: Any, points: Matrix) -> Any:

@@ -53,7 +53,8 @@ class ScoredRows:
         labels = row_labels(labels, X, len(distances))
         trained = model.distances_
         same = len(distances) == len(trained) and np.allclose(distances, trained, rtol=1e-4)
-        return cls(distances, model.cutoff_, model.support_ if same else None, labels)
+        cutoff = model.cutoff_ if same else model.model_.cutoff_of(distances)
+        return cls(distances, cutoff, model.support_ if same else None, labels)
 
     @property
     def flagged(self) -> Mask:

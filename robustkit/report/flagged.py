@@ -11,7 +11,7 @@ from sklearn.utils import _safe_indexing  # Documented as public, despite its na
 
 from robustkit.interfaces import Indices
 from robustkit.plots.rows import ScoredRows
-from robustkit.report.reasons import cells_of, reasons
+from robustkit.report.reasons import cells_of, p_text, reasons
 
 _MOST_ROWS, _MOST_LABELS = 500, 4
 #: The usual range of a column is taken from at least, and at most, so many regular rows.
@@ -34,6 +34,7 @@ class FlaggedRow:
     number: int
     labels: list[str]
     distance: float
+    p_value: str
     reasons: list[ShownReason]
 
 
@@ -57,11 +58,15 @@ class FlaggedTable:
             for row, text in zip(cells, np.asarray(chosen, dtype=object).ravel(), strict=False):
                 row.append(_cell(text))
         because = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
+        distances = scored.distances[listed]
+        p_values = model.model_.p_values_of(distances)
         return cls(
             headings,
             [
-                FlaggedRow(scored.labels[i], row, float(scored.distances[i]), why)
-                for i, row, why in zip(listed, cells, because, strict=True)
+                FlaggedRow(scored.labels[i], row, float(distance), p_text(p), why)
+                for i, row, distance, p, why in zip(
+                    listed, cells, distances, p_values, because, strict=True
+                )
             ],
         )
 

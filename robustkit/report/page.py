@@ -16,6 +16,7 @@ from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
 from robustkit.report.flagged import FlaggedTable
+from robustkit.report.reasons import p_text
 from robustkit.tabular.frames import as_pandas
 from robustkit.version import __version__
 
@@ -86,6 +87,7 @@ def write_page(
         rows=rows,
         total=counts[0],
         count=counts[1],
+        chance=float(model.model_.p_values_of(rows.cutoff)),
         notes=notes,
         table=FlaggedTable.of(model, X, rows, labels),
         figures=figures(model, X, rows),
@@ -123,7 +125,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, count="{:,}".format, clip=_clipped)
+    environment.filters.update(number=_number, count="{:,}".format, clip=_clipped, p=p_text)
     return environment.get_template("report.html.jinja")
 
 

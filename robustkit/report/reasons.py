@@ -35,6 +35,11 @@ class Reason:
         return f"expected {self.expected}"
 
 
+def p_text(p: float) -> str:
+    """Far out in the tail, the digits of a p-value mean nothing."""
+    return f"{p:.2g}" if p > 0.95e-4 else "<0.0001"
+
+
 def has_cell_checks(model: Any) -> bool:
     layout = model.model_.layout
     return layout.table is not None and layout.image_shape is None

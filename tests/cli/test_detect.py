@@ -36,8 +36,8 @@ def test_the_summary(file):
     assert "Used     3 columns: length, width, mass" in lines
     assert "Skipped  part (identifiers)" in lines
     assert next(line for line in lines if line.startswith("Flagged  2 of 60")).endswith(": 4, 31")
-    row, _, label, reason, *_ = lines[-2].split()
-    assert (row, label, reason) == ("31", "217", "width")
+    row, _, p, label, reason, *_ = lines[-2].split()
+    assert (row, p, label, reason) == ("31", "<0.0001", "217", "width")
     assert lines[-1].startswith("... and 1 more")
 
 
@@ -64,6 +64,8 @@ def test_the_summary(file):
                 1,
             ),
         ),
+        ("--novelty --level 0.95", robustkit.KMRCD(novelty=True, cutoff="auto(level=0.95)")),
+        ("--method mcd --level 0.9", robustkit.MCD(level=0.9)),
         ("--support-fraction adaptive", robustkit.KMRCD(support_fraction="adaptive")),
         ("--method mrcd --target equicorrelation", robustkit.MRCD(target="equicorrelation")),
         (
@@ -79,6 +81,9 @@ def test_flags_give_the_estimator_of_the_library(file, tmp_path, flags, model):
     assert found["cutoff"] == pytest.approx(model.cutoff_)
     assert found["outliers"] == (np.flatnonzero(model.outliers_) + 1).tolist()
     np.testing.assert_allclose(pd.read_csv(output)["distance"], model.distances_)
+    np.testing.assert_allclose(pd.read_csv(output)["p_value"], model.p_values_)
+    for row in found["worst"]:
+        assert row["p_value"] == pytest.approx(model.p_values_[row["row"] - 1])
     assert robustkit.load(stored).get_params() == model.get_params()
 
 
@@ -106,12 +111,38 @@ def test_a_wild_cell_is_flagged(tmp_path):
     assert (found["outliers"], found["worst"][0]["row"]) == ([4, 8, 31], 8)
 
 
+def test_the_top_rows_are_the_farthest(tmp_path):
+    frame = parts(200)
+    frame.loc[[10, 11, 12, 13, 14, 15], "mass"] = [300, 1e6, 1e3, 1e14, 1e12, 1e300]
+    found = run("detect", saved(frame, tmp_path / "wild.csv"), "--json", "--top", 5).json
+    assert [row["row"] for row in found["worst"]] == [16, 14, 15, 12, 13]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--level 0.01", "0.99 flags p-values up to 0.01"),
+        ("--level 1", "from 0.5 to under 1"),
+        ("--level 0.9 --cutoff gap", "give one of them"),
+    ],
+)
+def test_a_level_that_cannot_be_meant(file, flags, message):
+    assert message in run("detect", file, *flags.split()).error
+
+
+def test_warnings_name_flags(file):
+    result = run("detect", file, "--distances", "bounded", "--cutoff", "chi2(1e6)")
+    assert 'such as --cutoff "contamination(0.05)"' in result.err
+
+
 def test_a_second_run_on_the_output_neither_uses_nor_loses_the_first(file, tmp_path):
     first = run("detect", file, "--json", "-o", tmp_path / "1.csv").json
     second = run("detect", tmp_path / "1.csv", "--json", "-o", tmp_path / "2.csv").json
     assert (second["columns"], second["cutoff"]) == (first["columns"], first["cutoff"])
     names = list(pd.read_csv(tmp_path / "2.csv"))
-    assert names[-4:] == ["distance", "outlier", "distance_2", "outlier_2"]
+    assert names[-6:] == ["distance", "outlier", "p_value", "distance_2", "outlier_2", "p_value_2"]
+    older = saved(pd.read_csv(tmp_path / "1.csv").drop(columns="p_value"), tmp_path / "old.csv")
+    assert run("detect", older, "--json", "--exclude", "part").json["columns"] == first["columns"]
 
 
 def test_cells_stay_text_on_the_terminal_and_in_the_report(tmp_path):

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import robustkit
 from robustkit.cli import delivery
@@ -137,7 +138,7 @@ def test_blocks_give_what_the_whole_file_gives(tmp_path, monkeypatch, source, su
 
     def results():
         found = run("score", model, file, "--json", "--top", 3, "-o", output).json
-        numbers = [row.pop("distance") for row in found["worst"]]
+        numbers = [(row.pop("distance"), row.pop("p_value")) for row in found["worst"]]
         written = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}[suffix]
         for row in found["worst"]:
             row["reasons"] = [reason["name"] for reason in row["reasons"]]
@@ -150,6 +151,28 @@ def test_blocks_give_what_the_whole_file_gives(tmp_path, monkeypatch, source, su
     assert len(whole[0][0]["warnings"]) == 2
     np.testing.assert_allclose(in_blocks[1], whole[1])
     pd.testing.assert_frame_equal(in_blocks[2], whole[2])
+
+
+@pytest.mark.parametrize("method", ["kmrcd", "mrcd", "mcd"])
+def test_a_level_flags_by_the_p_values(tmp_path, method):
+    file = saved(parts(), tmp_path / "old.csv")
+    model, output = fitted(tmp_path, file, "--method", method), tmp_path / "out.csv"
+    found = run("score", model, file, "--level", 0.7, "-o", output, "--json").json
+    written = pd.read_csv(output)
+    assert written["outlier"].tolist() == (written["p_value"] < 0.3).tolist()
+    assert len(found["outliers"]) == written["outlier"].sum() > len(SPOILED)
+
+
+def test_false_discoveries_are_bounded_over_the_whole_file(tmp_path, monkeypatch):
+    old = saved(parts(200).drop(np.array(SPOILED) - 1), tmp_path / "old.csv")
+    model, new = fitted(tmp_path, old, "--novelty", "--cutoff", "fdr(0.2)"), NEW.copy()
+    new.loc[35:, "mass"] += np.linspace(0.5, 3, 25).round(3)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)
+    found = run("score", model, saved(new, tmp_path / "new.csv"), "--json").json
+    library, X = robustkit.load(model), new.drop(columns="part")
+    adjusted = stats.false_discovery_control(library.p_values(X))
+    assert found["outliers"] == (np.flatnonzero(adjusted <= 0.2) + 1).tolist()
+    assert len(found["outliers"]) > np.count_nonzero(library.distance(X) > library.cutoff_)
 
 
 def test_a_file_with_no_row_to_score_leaves_no_output(model, tmp_path, monkeypatch):

@@ -74,10 +74,10 @@ def test_the_report_has_summary_plots_reasons_and_settings(report, model, frame)
     assert "Mind this." in plain(page)
     assert list(pictures(page)) == ["distances", "cells", "contributions", "classical", "steps"]
     heading, first, second = table(page, "flagged")
-    assert heading == ["Row", "Distance", "Main reasons"]
+    assert heading == ["Row", "Distance", "p-value", "Main reasons"]
     assert (first[0], second[0]) == ("10", "5")
     assert float(first[1]) == pytest.approx(model.distances_[9], rel=1e-3)
-    expected = re.fullmatch(r"\d+% length = 25.5 \( expected about (.+) \)", second[2])[1]
+    expected = re.fullmatch(r"\d+% length = 25.5 \( expected about (.+) \)", second[-1])[1]
     assert float(expected) == pytest.approx(model.check_cells(frame).expected["length"][4], 0.01)
     assert table(page, "input") == [["File", "parts.csv"]]
     assert dict(table(page, "settings")).keys() == model.get_params(deep=False).keys()
@@ -95,7 +95,7 @@ def test_new_rows_keep_their_numbers_labels_and_column_names(report, model, fram
     save(model, tmp_path / "model")
     new = frame[3:6][["width", "mass", "length"]].set_axis(["006", "007", "008"])
     page = report(load(tmp_path / "model"), new, row_numbers=[11, 13, 14])
-    number, label, _, reasons = table(page, "flagged")[1]
+    number, label, _, _, reasons = table(page, "flagged")[1]
     assert (number, label) == ("13", "007")
     assert "length = 25.5 ( expected about" in reasons
     assert "classical" not in pictures(page)
@@ -131,7 +131,7 @@ def test_any_detector_on_two_columns_gets_contours(report, estimator, hold, fram
 def test_texts_are_shown_with_their_k_grams(report, rng):
     texts = ["".join(rng.choice(list("acgt"), 60)) for _ in range(40)] + ["<b><b><b><b>"]
     page = report(KMRCD("spectrum(k=2)", cutoff="contamination").fit(texts), texts)
-    number, text, _, reasons = table(page, "flagged")[1]
+    number, text, _, _, reasons = table(page, "flagged")[1]
     assert (number, text) == ("41", "<b><b><b><b>")
     assert "'<b'" in reasons
 
@@ -139,7 +139,7 @@ def test_texts_are_shown_with_their_k_grams(report, rng):
 def test_a_kernel_without_reasons_still_gets_a_report(report, frame):
     K = frame.to_numpy() @ frame.to_numpy().T
     page = report(KMRCD("precomputed").fit(K), K)
-    assert table(page, "flagged")[0] == ["Row", "Distance"]
+    assert table(page, "flagged")[0] == ["Row", "Distance", "p-value"]
     assert "This kernel gives no reasons." in page
 
 
@@ -165,7 +165,7 @@ def check_that_text_stayed_text(page):
     heading, *rows = table(page, "flagged")
     assert heading[1] == SCRIPT
     assert sorted(row[1] for row in rows) == sorted(TRICKY)
-    assert all(row[1] in row[3] for row in rows)
+    assert all(row[1] in row[-1] for row in rows)
     assert set(TRICKY[1:]) <= set(pictures(page)["contributions"])
 
 

@@ -18,7 +18,7 @@ from robustkit.tabular.notation import is_missing
 from robustkit.tabular.roles import names_identifiers
 
 #: The columns that the commands add to their output.
-RESULT_NAMES = ("distance", "outlier")
+RESULT_NAMES = ("distance", "outlier", "p_value")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
 EARLIER_RESULT = "an earlier result"
 #: Among numbers these mean that there is none, but among categories they are answers.
@@ -207,13 +207,14 @@ def _features(
 
 
 def _earlier_results(table: Table) -> list[str]:
-    """The pairs of columns that runs with ``--output`` have appended."""
-    found = []
-    for distance, outlier in zip(table.names, table.names[1:], strict=False):
-        stems = tuple(name.rstrip("0123456789").removesuffix("_") for name in (distance, outlier))
-        if stems == RESULT_NAMES:
-            flags = {cell.lower() for cell in table.text(outlier).unique().to_pylist()}
-            found += [distance, outlier] if flags <= {"true", "false", ""} else []
+    """The columns that runs with ``--output`` have appended; release 0.1.0 wrote no p-value."""
+    found: list[str] = []
+    stems = tuple(name.rstrip("0123456789").removesuffix("_") for name in table.names)
+    for at in range(len(stems)):
+        if stems[at : at + 2] == RESULT_NAMES[:2]:
+            flags = {cell.lower() for cell in table.text(table.names[at + 1]).unique().to_pylist()}
+            count = 3 if stems[at : at + 3] == RESULT_NAMES else 2
+            found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
     return found
 
 
