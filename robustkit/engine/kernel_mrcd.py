@@ -12,7 +12,7 @@ from robustkit.engine import checked
 from robustkit.engine.adaptive import adaptive_fraction
 from robustkit.engine.neighbours import Neighbourhood
 from robustkit.engine.scatter.anchors import Anchors
-from robustkit.engine.scatter.blockwise import blockwise_solution
+from robustkit.engine.scatter.blockwise import blockwise_solution, landmark_solution
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search import starts
 from robustkit.engine.search.csteps import best_of, concentrate, lowest, mask_of
@@ -51,6 +51,10 @@ def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator
     solve = functools.cache(functools.partial(algorithm_1, rows, settings, seeds))
     solution = solve(_support_fraction(rows, settings, solve))
     warn_of_copies(rows.factored.space)
+    if rows.sampling.resolved:
+        wider = rows.widened(rng)
+        h = support_size(solution.support_fraction, len(wider.sample))
+        rows, solution = wider, _continued(rows, solution, Source(wider.sample), h, True)
     if not settings.unbounded or rows.scaling is None or rows.kernel.is_linear:
         return over_all_rows(rows, solution, settings.leave_one_out, rng)
     with step("reweighting"):
@@ -82,6 +86,9 @@ def algorithm_1(
 
 def on_support(rows: TrainingRows, support: Mask, rho: float) -> Solution:
     """The leave-one-out solution of the sample for a given support."""
+    if rows.sampling.resolved:
+        feature_map = rows.resolved_map(np.flatnonzero(support), rho)
+        return landmark_solution(Source(rows.sample), feature_map, support, rho)
     solver = solver_for(rows.factored.space, rho, int(np.count_nonzero(support)))
     return exact_solution(rows.factored, solver, solver.fit(support), True)
 
@@ -89,26 +96,36 @@ def on_support(rows: TrainingRows, support: Mask, rho: float) -> Solution:
 def over_all_rows(
     rows: TrainingRows, solution: Solution, leave_one_out: bool, rng: np.random.Generator
 ) -> Solution:
-    """On the landmark path, go on from the sample's `solution` with C-steps over more rows."""
-    sampling, rho = rows.sampling, solution.scatter.metric.rho
-    if sampling.landmarks is None:
+    """Go on from the sample's `solution`: with C-steps or, at a resolved rank, by scoring alone."""
+    sampling, fraction = rows.sampling, solution.support_fraction
+    if sampling.landmarks is None or (sampling.resolved and len(rows.sample) == len(rows)):
         return solution
+    if sampling.resolved:
+        with step("concentration"):
+            squared = solution.scatter.score(rows.source)
+        nearest = lowest(squared, support_size(fraction, len(rows)))
+        return attrs.evolve(solution, squared=squared, support=nearest)
+    if np.count_nonzero(solution.support) > support_size(fraction, len(rows.sample)):
+        fraction = min(float(solution.support.mean()), 0.99)  # It was refitted on more rows.
+    whole = _continued(
+        rows, solution, rows.source, support_size(fraction, len(rows)), leave_one_out
+    )
+    return _with_anchors(whole, solution.scatter.anchors, rows.source)
+
+
+def _continued(
+    rows: TrainingRows, solution: Solution, source: Source, h: int, leave_one_out: bool
+) -> Solution:
+    """Take C-steps over the rows of `source`, with landmarks from the sample's support."""
+    sampling, rho = rows.sampling, solution.scatter.metric.rho
+    assert sampling.landmarks
     with step("concentration"):
-        support, source = np.flatnonzero(solution.support), rows.source
+        support = np.flatnonzero(solution.support)
         feature_map = rows.factored.landmark_map(
             support, sampling.landmarks, rho * sampling.resolved
         )
-        if sampling.resolved:
-            source = Source(source.take(sampling.concentrated_rows(rng)))
-        refitted = len(support) > support_size(solution.support_fraction, len(rows.sample))
-        share = min(solution.support.mean(), 0.99) if refitted else solution.support_fraction
-        start, h = take(rows.sample, support), support_size(float(share), len(source))
+        start = take(rows.sample, support)
         whole = blockwise_solution(source, feature_map, start, rho, h, leave_one_out)
-        whole = _with_anchors(whole, solution.scatter.anchors, source)
-        if len(source) < len(rows):
-            squared = whole.scatter.score(rows.source)
-            nearest = lowest(squared, support_size(float(share), len(rows)))
-            whole = attrs.evolve(whole, squared=squared, support=nearest)
     search = ("rho", "support_fraction", "starts", "n_start_rows")
     return attrs.evolve(whole, **{name: getattr(solution, name) for name in search})
 
@@ -119,7 +136,9 @@ def _on_all_rows(rows: TrainingRows, settings: Settings, rng: np.random.Generato
     with step("regularization"):
         rho = settings.regularization(space, [np.arange(len(space))])
     with step("concentration"):
-        solution = on_support(rows, np.ones(len(space), dtype=bool), rho)
+        rows = rows.widened(rng) if rows.sampling.resolved else rows
+        solution = on_support(rows, np.ones(len(rows.sample), dtype=bool), rho)
+        solution = attrs.evolve(solution, n_start_rows=len(space))
         if settings.unbounded:
             solution = anchored(rows, solution)
     solution = over_all_rows(rows, solution, True, rng)
@@ -154,8 +173,8 @@ def _reweighted(rows: TrainingRows, solution: Solution) -> tuple[Solution, Neigh
     if regular.sum() < h or not (hidden.mean() > 0.015 or neighbours.is_cut_by(solution.support)):
         return solution, neighbours
     refit = anchored(rows, on_support(rows, regular, solution.rho))
-    refit = attrs.evolve(solution, scatter=refit.scatter, support=regular, squared=refit.squared)
-    return refit, neighbours
+    changed = ("scatter", "support", "squared", "n_landmarks")
+    return attrs.evolve(solution, **{name: getattr(refit, name) for name in changed}), neighbours
 
 
 def _with_null(solution: Solution, neighbours: Neighbourhood) -> Solution:

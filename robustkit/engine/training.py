@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel, CheckedScaler
-from robustkit.engine.features.maps import FactoredRows, MatrixLookup
-from robustkit.engine.sources import Source
+from robustkit.engine.features.maps import FactoredRows, FeatureMap, MatrixLookup
+from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.interfaces import Indices, Rows, Vector
@@ -22,8 +22,8 @@ _SAMPLE_ROWS = 1500
 _SCALING_ROWS = 20_000
 _LANDMARKS_PER_COLUMN, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4, 256, 1000
 _LANDMARKS_WITHOUT_COLUMNS = 512
-#: The ``rank`` setting that follows the regularization. It is exact on a sample of the first many
-#: rows, and then concentrates on the second many; more would not change the scatter visibly.
+#: The ``rank`` setting that follows the regularization. It is exact on a sample of at most the
+#: first many rows, and goes on with the second many; more would not change the scatter visibly.
 RESOLVED = object()
 _RESOLVED_SAMPLE, _RESOLVED_ROWS = 1000, 5000
 
@@ -43,28 +43,35 @@ class Sampling:
     resolved: bool = False
 
     @classmethod
-    def of(cls, rank: Any, n: int, columns: int | None, explicit: bool) -> Self:
+    def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
         """Read the ``rank`` setting; `explicit` says whether the kernel has features."""
         if isinstance(rank, numbers.Integral) and not isinstance(rank, bool) and int(rank) > 0:
             return cls(n, int(rank) if int(rank) < n else None)
-        resolved, rank = rank is RESOLVED and not explicit, "auto" if rank is RESOLVED else rank
-        if not isinstance(rank, str) or rank not in ("auto", "exact"):
+        if rank is not RESOLVED and not (isinstance(rank, str) and rank in ("auto", "exact")):
             raise ValueError(f'rank is {rank!r}; give "auto", "exact" or a number of landmarks')
-        largest = _RESOLVED_SAMPLE if resolved else LARGEST_EXACT
-        if rank == "exact" or n <= largest or (explicit and n <= (columns or 0)):
-            return cls(n)
-        if columns is None:
-            return cls(n, _LANDMARKS_WITHOUT_COLUMNS, resolved)
-        wanted = _LANDMARKS_PER_COLUMN * columns
-        return cls(n, min(max(wanted, _FEWEST_LANDMARKS), _MOST_LANDMARKS), resolved)
+        landmarks = _LANDMARKS_WITHOUT_COLUMNS
+        if columns is not None:
+            landmarks = min(
+                max(_LANDMARKS_PER_COLUMN * columns, _FEWEST_LANDMARKS), _MOST_LANDMARKS
+            )
+        if rank is RESOLVED and not explicit:
+            # Exact for as long as the sample would be every row, so that no size is a step down.
+            sampling = cls(n, _MOST_LANDMARKS if local else landmarks, resolved=True)
+            return sampling if n > sampling.sample_size else cls(n)
+        exact = rank == "exact" or n <= LARGEST_EXACT or (explicit and n <= (columns or 0))
+        return cls(n) if exact else cls(n, landmarks)
+
+    @property
+    def sample_size(self) -> int:
+        """The rows of the exact fit. Its support must hold the landmarks, and is at least half."""
+        twice = 2 * (self.landmarks or 0)
+        return min(twice, _RESOLVED_SAMPLE) if self.resolved else max(twice, _SAMPLE_ROWS)
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(_SCALING_ROWS, rng)
 
     def starting_rows(self, rng: np.random.Generator) -> Indices | slice:
-        """The rows of the exact fit. Its support must hold the landmarks, and is at least half."""
-        size = max(_SAMPLE_ROWS, 2 * (self.landmarks or 0))
-        return self._sample(_RESOLVED_SAMPLE if self.resolved else size, rng)
+        return self._sample(self.sample_size, rng)
 
     def concentrated_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(_RESOLVED_ROWS, rng)
@@ -113,7 +120,7 @@ class TrainingRows:
             diagonal, source, numeric = K.diagonal().copy(), Source(np.arange(len(K))), False
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
         columns = source.raw.shape[1] if numeric else None
-        sampling = Sampling.of(rank, len(source), columns, kernel.has_features)
+        sampling = Sampling.of(rank, len(source), columns, kernel.has_features, local)
         if numeric:
             X = source.take(sampling.scaling_rows(rng))
             scaling = Standardization.fit(X, scaler)
@@ -127,6 +134,17 @@ class TrainingRows:
 
     def __len__(self) -> int:
         return len(self.source)
+
+    def widened(self, rng: np.random.Generator) -> Self:
+        """At a resolved rank, take the larger sample, which is only seen through landmarks."""
+        return attrs.evolve(self, sample=self.source.take(self.sampling.concentrated_rows(rng)))
+
+    def resolved_map(self, support: Indices, rho: float) -> FeatureMap:
+        """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""
+        count = min(len(support), self.sampling.sample_size)
+        some = support[np.linspace(0, len(support) - 1, count).astype(np.intp)]
+        factored = FactoredRows.of(self.kernel, take(self.sample, some))
+        return factored.landmark_map(np.arange(count), self.sampling.landmarks or count, rho)
 
     @functools.cached_property
     def factored(self) -> FactoredRows:

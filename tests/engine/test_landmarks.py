@@ -36,7 +36,7 @@ def test_blockwise_steps_end_at_a_fixed_point(monkeypatch, border):
 
 
 def test_auto_switches_to_landmarks_and_says_so():
-    X = samples.arcs(1001, 50)
+    X = samples.arcs(513, 25)
     assert KMRCD().fit(X[1:]).n_landmarks_ is None
     model = KMRCD().fit(X)
     assert 0 < model.n_landmarks_ <= 256

@@ -7,7 +7,6 @@ further passes would, so that a few rounds suffice. Every part of a round lowers
 
 import functools
 
-import attrs
 import numpy as np
 
 from robustkit.engine.features.maps import Basis, FeatureMap
@@ -38,7 +37,7 @@ def blockwise_solution(
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
     moments, support = _moments_of(feature_map, start), None
     for number in range(_MAX_ROUNDS + 1):
-        model = Scatter(feature_map.basis, metric := AxesMetric.of(moments, rho, feature_map))
+        model = Scatter(feature_map.basis, AxesMetric.of(moments, rho, feature_map))
         with stage(f"Pass {number + 1} over all rows"):
             squared = model.score(source)
             nearest = lowest(squared, h)
@@ -50,10 +49,25 @@ def blockwise_solution(
             moments, support[border] = fit.state, fit.support
     assert support is not None
     if h <= LARGEST_INDEXED_SUPPORT:
-        index, squared = _indexed(source, feature_map, metric, support, leave_one_out)
-        model = attrs.evolve(model, index=index)
+        return _indexed(source, feature_map, moments, support, rho, leave_one_out)
+    return _solution(model, feature_map, moments, support, squared)
+
+
+def landmark_solution(
+    source: Source, feature_map: FeatureMap, support: Mask, rho: float
+) -> Solution:
+    """The leave-one-out solution for a given support."""
+    moments = pooled_moments(source, feature_map, np.flatnonzero(support))
+    return _indexed(source, feature_map, moments, support, rho, True)
+
+
+def _solution(
+    model: Scatter, feature_map: FeatureMap, moments: Moments, support: Mask, squared: Vector
+) -> Solution:
+    rho, share = model.metric.rho, moments.count / len(support)
     landmarks = None if feature_map.triangle is None else len(feature_map.basis)
-    return Solution(model, support, squared, whiten(moments, rho)[1], rho, n_landmarks=landmarks)
+    objective = whiten(moments, rho)[1]
+    return Solution(model, support, squared, objective, rho, share, n_landmarks=landmarks)
 
 
 def _same(squared: Vector, support: Mask, nearest: Mask) -> bool:
@@ -109,9 +123,15 @@ def _moments_of(feature_map: FeatureMap, rows: Rows) -> Moments:
 
 
 def _indexed(
-    source: Source, feature_map: FeatureMap, metric: AxesMetric, support: Mask, leave_one_out: bool
-) -> tuple[SupportIndex, Vector]:
-    """Return the index of the support rows, and all squared distances under it."""
+    source: Source,
+    feature_map: FeatureMap,
+    moments: Moments,
+    support: Mask,
+    rho: float,
+    leave_one_out: bool,
+) -> Solution:
+    """The solution with an index of the support rows, and all squared distances under it."""
+    metric = AxesMetric.of(moments, rho, feature_map)
     triangle, width = feature_map.triangle, len(feature_map.basis)
     probes = random_probes(np.ones(width) if triangle is None else squared_norms(triangle) ** 0.5)
     describe = functools.partial(_described, feature_map.basis, metric, probes)
@@ -121,7 +141,11 @@ def _indexed(
     own = within[support]
     own = (left_out(own, metric.rho, len(own)) if leave_one_out else own) + beyond[support]
     index = SupportIndex.fading(probes, keys, support, (within + beyond)[support], own)
-    return index, index.substitute(keys, within + beyond)
+    model, squared = (
+        Scatter(feature_map.basis, metric, index),
+        index.substitute(keys, within + beyond),
+    )
+    return _solution(model, feature_map, moments, support, squared)
 
 
 def _described(basis: Basis, metric: AxesMetric, probes: Matrix, rows: Rows) -> Matrix:

@@ -1,0 +1,83 @@
+"""The default fit and its scoring against Isolation Forest, from 100 rows to a million.
+
+python -m tests.benchmarks.everyday [--parts fits scoring sizes million]
+"""
+
+import argparse
+import itertools
+import resource
+import sys
+from functools import partial
+
+import numpy as np
+from sklearn.ensemble import IsolationForest
+
+from robustkit import KMRCD
+from tests import samples
+from tests.benchmarks.timing import in_turns, report
+
+#: The sizes after which the default fit changes its way, for ten columns and for many.
+SEAMS = (512, 1000, 4000, 5000, 20_000)
+
+
+def rows(n, p=10):
+    return samples.scattered(n, p, n // 20)
+
+
+def forest_fit_and_score(X):
+    return IsolationForest(random_state=0).fit(X).score_samples(X)
+
+
+def compare(case, ours, theirs, turns, target):
+    times = in_turns([ours, theirs], 1 + turns)[1:]
+    detail = "{:.3g} s against {:.3g} s".format(*np.median(times, axis=0))
+    report(f"{case} / forest", np.median(times[:, 0] / times[:, 1]), at_most=target, detail=detail)
+
+
+def fits():
+    for n in 500, 1000, 2000, 4000, 20_000:
+        sides = partial(KMRCD().fit, X := rows(n)), partial(forest_fit_and_score, X)
+        compare(f"fit {n:,} x 10", *sides, 7, 3)
+
+
+def scoring():
+    new = rows(102_000)
+    new, X = new[2000:], np.concatenate([new[:100], new[-1900:]])
+    models = KMRCD().fit(X), IsolationForest(random_state=0).fit(X)
+    for case, Y, turns, target in (
+        ("100,000 rows", new, 5, 2),
+        ("one row", new[-2000:][:1], 101, 0.1),
+    ):
+        sides = (partial(model.score_samples, Y) for model in models)
+        compare(f"score {case}", *sides, turns, target)
+
+
+def sizes():
+    """One row more must not make a fit quicker. Other rows take other steps, hence the margin."""
+    for p, novelty in (2, False), (10, False), (150, False), (10, True):
+        X, fit = rows(SEAMS[-1] + 1, p), KMRCD(novelty=novelty).fit
+        X = np.random.default_rng(0).permutation(X)
+        counts = [count for seam in SEAMS for count in (seam, seam + 1)]
+        seconds = in_turns([partial(fit, X[:n]) for n in counts], 2 if p > 10 else 3).min(axis=0)
+        pairs = itertools.combinations(zip(counts, seconds, strict=True), 2)
+        drop, fewer, more = max((a / b, m, n) for (m, a), (n, b) in pairs)
+        case = f"{p} columns{', novelty' * novelty}: fewer rows / more rows"
+        detail = f"at {fewer:,} and {more:,}; seconds: {' '.join(f'{s:.2f}' for s in seconds)}"
+        report(case, drop, at_most=1.25, detail=detail)
+
+
+def million():
+    X = rows(1_000_000)
+    KMRCD().fit(X)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    report("fit 1,000,000 x 10: peak memory of the process, GB", peak, at_most=1)
+    compare("fit 1,000,000 x 10", partial(KMRCD().fit, X), partial(forest_fit_and_score, X), 1, 1.5)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (fits, scoring, million, sizes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    for name in parser.parse_args().parts:
+        parts[name]()
