@@ -17,4 +17,6 @@ SHIPPED = {
     "classification": ("classification.toml", "KMRCDClassifier against other classifiers"),
     "unknown-class": ("unknown-class.toml", "how well they tell a digit that they have not seen"),
     "real-data": ("real-data.toml", "KMRCD against other detectors, on the sets in --data"),
+    "missing-cells": ("missing-cells.toml", "KMRCD and Isolation Forest on those sets, with holes"),
+    "cells": ("cells.toml", "wrong and missing cells, against DDC and scikit-learn's imputers"),
 }

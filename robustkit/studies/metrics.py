@@ -63,6 +63,35 @@ def recall(data: Dataset, found: Detection) -> float | None:
     return _share_flagged(found, data.outliers)
 
 
+def cell_precision(data: Dataset, found: Detection) -> float | None:
+    """Average precision of the sizes of the residuals, for the wrong cells."""
+    from sklearn.metrics import average_precision_score
+
+    wrong, residuals = _judged_cells(data, found, "residuals")
+    if not wrong.any():
+        return None
+    return float(average_precision_score(wrong, np.abs(np.nan_to_num(residuals)).clip(max=1e100)))
+
+
+def cell_false_alarm_rate(data: Dataset, found: Detection) -> float | None:
+    wrong, flagged = _judged_cells(data, found, "flagged_cells")
+    return None if wrong.all() else float(flagged[~wrong].mean())
+
+
+def cell_recall(data: Dataset, found: Detection) -> float | None:
+    wrong, flagged = _judged_cells(data, found, "flagged_cells")
+    return float(flagged[wrong].mean()) if wrong.any() else None
+
+
+def imputation_error(data: Dataset, found: Detection) -> float | None:
+    """Root mean squared error of the filled-in cells whose right value is known."""
+    if "cells" not in data.truth or "imputed" not in found.extras:
+        return None
+    holes = np.isnan(data.X) & ~np.isnan(data.truth["cells"])
+    errors = (found.extras["imputed"] - data.truth["cells"])[holes]
+    return float(np.sqrt(np.mean(errors**2))) if holes.any() else None
+
+
 def rho(data: Dataset, found: Detection) -> float | None:
     return found.rho
 
@@ -134,6 +163,10 @@ BUILT_IN: dict[str, tuple[Metric | None, bool | None]] = {
     "calibration_error": (calibration_error, False),
     "unknown_auroc": (unknown_auroc, True),
     "refused": (refused, None),
+    "cell_precision": (cell_precision, True),
+    "cell_false_alarm_rate": (cell_false_alarm_rate, False),
+    "cell_recall": (cell_recall, True),
+    "imputation_error": (imputation_error, False),
     "rho": (rho, None),
     "winning_start": (winning_start, None),
     "seconds": (None, False),
@@ -195,6 +228,14 @@ def _known(data: Dataset) -> Mask:
 
 def _share_flagged(found: Detection, rows: Mask) -> float | None:
     return None if found.flagged is None or not rows.any() else float(found.flagged[rows].mean())
+
+
+def _judged_cells(data: Dataset, found: Detection, extra: str) -> tuple[Mask, Any]:
+    """Of the present cells whose right value is known: which are wrong, and `extra`."""
+    if "cells" not in data.truth or extra not in found.extras:
+        return np.empty(0, dtype=bool), np.empty(0)
+    known = ~np.isnan(data.X) & ~np.isnan(data.truth["cells"])
+    return (data.truth["cells"] != data.X)[known], found.extras[extra][known]
 
 
 def _per_start(found: Detection, field: str) -> dict[str, float]:

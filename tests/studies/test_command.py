@@ -98,7 +98,8 @@ TABLES = [f"table{number}" for number in range(1, 9)]
 
 def test_without_a_file_it_lists_the_shipped_studies():
     listed = [line.split()[0] for line in run("study").out.splitlines()[1:]]
-    assert listed == [*TABLES, "classification", "unknown-class", "real-data"]
+    others = ["classification", "unknown-class", "real-data", "missing-cells", "cells"]
+    assert listed == [*TABLES, *others]
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -142,3 +143,17 @@ def test_quick_real_data(data_file):
     auroc = means("real-data", "auroc", data=data_file("data/adbench/wdbc.npz"), replications=2)
     assert len(auroc) == 10
     assert auroc["mean"].min() > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*fits (warned|failed)")
+def test_quick_cells():
+    summary = Study.load("cells", quick=True).run(n_jobs=1).summary()
+    errors = summary.query("metric == 'imputation_error'").groupby("method")["mean"].mean()
+    assert errors["KMRCD"] < min(errors["KNNImputer"], errors["IterativeImputer"])
+
+
+def test_quick_missing_cells(tmp_path):
+    X, y = np.random.default_rng(0).normal(size=(100, 6)), np.arange(100) < 5
+    np.savez(tmp_path / "shift.npz", X=X + 5 * y[:, None], y=y)
+    assert means("missing-cells", "auroc", data=tmp_path, replications=2)["mean"].min() > 0.95

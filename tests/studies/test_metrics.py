@@ -53,3 +53,15 @@ def test_tied_scores_do_not_profit_from_the_order_of_rows():
 
 def test_a_singular_estimate_is_infinitely_far():
     assert metrics.kl(DATA, Detection(FOUND.scores, covariance=np.ones((2, 2)))) == np.inf
+
+
+def test_cells_count_only_where_they_are_present_and_their_truth_is_known():
+    X = np.array([[1, 9, np.nan], [7, 5, 6], [50, np.nan, 50]])
+    data = Dataset(X, [1, 1, 1], truth={"cells": np.array([[1, 2, 3], [4, 5, 6], [np.nan] * 3])})
+    residuals = np.array([[0, -5, np.nan], [1, 4, 0], [9, np.nan, 9]])
+    extras = {"residuals": residuals, "flagged_cells": np.abs(residuals) > 3}
+    found = Detection([0, 0, 0], extras=extras | {"imputed": np.nan_to_num(X, nan=1)})
+    assert metrics.cell_precision(data, found) == pytest.approx((1 + 2 / 3) / 2)
+    assert metrics.cell_false_alarm_rate(data, found) == pytest.approx(1 / 3)
+    assert metrics.cell_recall(data, found) == 1 / 2
+    assert metrics.imputation_error(data, found) == 2

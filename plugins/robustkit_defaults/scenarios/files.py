@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from robustkit import studies
 from robustkit.studies import Dataset
-from robustkit_defaults.scenarios.mixture import is_count
+from robustkit_defaults.scenarios.mixture import is_count, is_share
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".npz")
 
@@ -22,8 +22,16 @@ class Sample:
 
     data: Dataset
     max_rows: int | None = None
+    missing: float = 0.0
 
     def __call__(self, rng: Generator) -> Dataset:
+        data = self._rows(rng)
+        if not self.missing:
+            return data
+        holes = rng.random(data.X.shape) < self.missing
+        return attrs.evolve(data, X=np.where(holes, np.nan, data.X))
+
+    def _rows(self, rng: Generator) -> Dataset:
         labels = self.data.outliers
         if self.max_rows is None or len(labels) <= self.max_rows:
             return self.data
@@ -41,6 +49,7 @@ class Files:
 
     See `robustkit.studies.read_dataset` for `labels`, `outlier`, `text` and `reading`. Data with
     more than `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
+    A share `missing` of the cells is removed at random.
     """
 
     path: str = attrs.field(converter=os.fspath)
@@ -49,6 +58,7 @@ class Files:
     text: str | None = attrs.field(default=None, validator=optional(instance_of(str)))
     max_rows: int | None = attrs.field(default=None, validator=optional(is_count))
     reading: dict[str, Any] | None = None
+    missing: float = attrs.field(default=0.0, validator=is_share)
 
     def parts(self) -> dict[str, Sample]:
         paths = self._paths()
@@ -65,7 +75,10 @@ class Files:
 
     def _read(self, path: Path) -> Sample:
         named: dict[str, Any] = {"labels": self.labels, "outlier": self.outlier, "text": self.text}
-        return Sample(studies.read_dataset(path, **named, **self.reading or {}), self.max_rows)
+        if self.missing and self.text is not None:
+            raise ValueError("texts have no cells to remove; leave out missing")
+        data = studies.read_dataset(path, **named, **self.reading or {})
+        return Sample(data, self.max_rows, self.missing)
 
     def _paths(self) -> list[Path]:
         folder = Path(self.path)
