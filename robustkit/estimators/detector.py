@@ -92,9 +92,8 @@ class Detector(OutlierMixin, TableEstimator):
                     f"{type(self).__name__} chose {h} of {len(space)} rows; it must be a majority"
                 )
             solution = on_support(rows, support, regularization(space, [np.flatnonzero(support)]))
-            self.model_ = table.finished(
-                DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
-            )
+            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
+            self.model_ = table.finished(model, cutoff)
         return self
 
     def _prepare_table(

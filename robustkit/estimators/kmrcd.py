@@ -169,7 +169,7 @@ class KMRCD(Detector):
             table, rows = self._prepare_table(X, kernel, scaler, rank, rng, local=settings.novelty)
             solution = kernel_mrcd(rows, settings, rng)
             model = DetectorModel.of(table.layout, rows, kernel, solution, settings.cutoff)
-            self.model_ = table.finished(model)
+            self.model_ = table.finished(model, settings.cutoff, settings.novelty)
         return self
 
     def _settings(self) -> Settings:

@@ -193,6 +193,7 @@ class MCD(Detector):
             objective = raw.ellipsoid.log_determinant(scaling.scale)
             starts = _ending_at(objective, starts)
             rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
+            cutoff = cutoff or CheckedCutoff("auto", rule)
             model = ReweightedModel.of(
                 table.layout,
                 rows,
@@ -208,13 +209,13 @@ class MCD(Detector):
                     n_start_rows,
                     null=rule.null(),
                 ),
-                cutoff or CheckedCutoff("auto", rule),
+                cutoff,
                 raw_scatter=raw_scatter,
                 raw_distances=np.sqrt(raw_squared),
                 reweighted_support=final.rows,
                 hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
-            self.model_ = table.finished(model)
+            self.model_ = table.finished(model, cutoff)
             if not len(self.hyperplanes_):
                 _warn_of_repeats(raw_squared, raw.rows)
         return self

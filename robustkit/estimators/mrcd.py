@@ -151,7 +151,7 @@ class MRCD(Detector):
             solution = attrs.evolve(solution, null=null)
             cutoff = cutoff or CheckedCutoff("auto", rule)
             model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
-            self.model_ = table.finished(model)
+            self.model_ = table.finished(model, cutoff)
         return self
 
     def _solve(

@@ -6,16 +6,22 @@ from typing import Any, Self, TypeVar
 import attrs
 import numpy as np
 
+from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix
+from robustkit.numerics import NullDistribution
 from robustkit.tabular.codes import announce_codes
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.reading import rows_to_fit
 
 M = TypeVar("M", bound=DetectorModel)
+
+#: A wrong category alone gives its row this p-value at most.
+_WRONG_CATEGORY = 0.01
 
 
 @attrs.frozen(eq=False)
@@ -53,25 +59,35 @@ class TrainingTable:
         table, labels = self.layout.table, self.layout.labels
         return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
 
-    def finished(self, model: M) -> M:
-        """Make the engine's model into one of the table, with all of its rows."""
+    def finished(self, model: M, cutoff: CheckedCutoff, novelty: bool = False) -> M:
+        """Make the engine's model into one of the table, with all of its rows and categories."""
         if (table := self.layout.table) is None or self.wrong is None:
             return model
         with step("cutoff"):
             if not self.kept.all():
                 model = attrs.evolve(model, **self._for_all_rows(model))
-            table = attrs.evolve(table, weight=float(model.cutoff**2) or 1.0)
             if table.schema.categories:
+                table = attrs.evolve(table, weight=_category_weight(model, cutoff))
                 distances = np.sqrt(table.squared(model.distances**2, self.wrong))
-                model = attrs.evolve(model, distances=distances, outliers=distances > model.cutoff)
+                model = attrs.evolve(model, distances=distances)
+            if table.schema.categories or not self.kept.all():
+                model = self._cut_anew(model, cutoff, novelty)
             table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
             return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
+
+    def _cut_anew(self, model: M, cutoff: CheckedCutoff, novelty: bool) -> M:
+        """Under `novelty` the odd categories of the training rows are regular too, and so they
+        belong to the null. A rule without one is spared the rows that have no measurement."""
+        distances, h = model.distances, int(np.count_nonzero(model.support))
+        null = NullDistribution.of_clean(distances) if novelty else model.null
+        line = threshold(cutoff, distances if cutoff.uses_null else distances[self.kept], h, null)
+        return attrs.evolve(model, null=null, cutoff=line, outliers=distances > line)
 
     def _for_all_rows(self, model: Any) -> dict[str, Any]:
         """The fields with a value for each row; those left out are scored as new rows are."""
         rest = self.completed.only(~self.kept).prepared_by(model.scaling)
         distances = np.sqrt(model.scatter.score(rest))
-        others = {"distances": distances, "outliers": distances > model.cutoff, "support": False}
+        others = {"distances": distances, "support": False}
         if hasattr(model, "raw_scatter"):
             others["raw_distances"] = np.sqrt(model.raw_scatter.score(rest))
             others["reweighted_support"] = False
@@ -79,3 +95,11 @@ class TrainingTable:
         for name, values in fields.items():
             values[self.kept], values[~self.kept] = getattr(model, name), others[name]
         return fields
+
+
+def _category_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:
+    """The same for all rules that read p-values, so that those do not depend on the rule. Any other
+    rule must still flag a wrong category."""
+    assert model.null is not None
+    reach = max(model.null.isf(_WRONG_CATEGORY), 0 if cutoff.uses_null else model.cutoff)
+    return float(reach**2) or 1.0
