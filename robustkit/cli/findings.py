@@ -18,6 +18,7 @@ from robustkit.io.tables.blocks import spread
 from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
 from robustkit.io.tables.table import as_text
 from robustkit.report.reasons import Reason, reasons
+from robustkit.tabular.roles import MOSTLY_EMPTY
 
 _MOST_LABELS = 2
 #: The kinds of skipped column that tell a reader which row this is, best first.
@@ -112,9 +113,11 @@ class Findings:
         chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
         if not len(chosen):
             return []
-        names = self.rows.used
+        # A model from Python may have columns that it skips, and that the file need not have.
+        labels = self.rows.schema.columns or self.model.model_.layout.names
+        spelt = dict(zip(map(str, labels), self.rows.used, strict=False))
         because = [
-            [r if r.column is None else attrs.evolve(r, name=names[r.column]) for r in row]
+            [r if r.column is None else attrs.evolve(r, name=spelt[r.name]) for r in row]
             for row in reasons(self.model, take(self.rows.X, chosen))
         ]
         return [
@@ -127,7 +130,7 @@ class Findings:
         """The skipped columns that are worth showing beside a row."""
         table, ranks = self.rows.table.sample or self.rows.table, {}
         for name, reason in itertools.islice(self.rows.features.skipped.items(), 20):
-            role = roles.role_of(table, name) or reason
+            role = reason if reason == MOSTLY_EMPTY else roles.role_of(table, name) or reason
             if role in _TELLING and len(as_text(table[name][:1000]).unique()) > 1:
                 ranks[name] = _TELLING.index(role)
         return sorted(ranks, key=ranks.__getitem__)[:_MOST_LABELS]

@@ -1,6 +1,7 @@
 """A saved model, and the rows of a new file as that model takes them."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,14 @@ from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.tables import Features, Table, open_table, select_features
 from robustkit.io.tables.blocks import Blocks
-from robustkit.io.tables.names import listed, match_names, resolve
+from robustkit.io.tables.names import listed, match_names, quoted, resolve
 from robustkit.io.tables.oddities import Oddities
 from robustkit.io.tables.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.tables.texts import FASTA_SUFFIXES
 from robustkit.runtime import track
+from robustkit.tabular.levels import key
+
+_FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
 
 
 def save_detector(model: Any, schema: Schema, path: Path) -> None:
@@ -73,14 +77,16 @@ def open_inputs(
         return
     with_gaps = _takes_gaps(model, request)
     with open_table(file, request.applied_to(reading, schema.names)) as blocks:
-        yield lambda: _inputs(blocks, request, schema, with_gaps)
+        yield lambda: _inputs(blocks, request, schema, model, with_gaps)
 
 
 def _inputs(
-    blocks: Blocks, request: Request, schema: Schema, with_gaps: bool
+    blocks: Blocks, request: Request, schema: Schema, model: Any, with_gaps: bool
 ) -> Iterator[ModelInput]:
     oddities, gaps, scored = Oddities(), None, 0
     features = _reader(blocks.sample, request, schema, oddities)
+    if schema.kind == "numeric" and (levels := getattr(model, "categories_", None)):
+        _warn_of_unseen(blocks.sample, _reader(blocks.sample, request, schema, Oddities()), levels)
     for block in track(blocks, "Scoring", blocks.count):
         rows = ModelInput(block, features(block), schema, takes_gaps=with_gaps)
         scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
@@ -89,6 +95,22 @@ def _inputs(
             if gaps is not None and not scored:
                 raise model_input.too_many_gaps(gaps, blocks.rows, blocks.rows)
         yield rows
+
+
+def _warn_of_unseen(
+    sample: Table, features: Callable[[Table], Features], levels: dict[Any, list[Any]]
+) -> None:
+    """Many rows with new categories mean that the file spells them otherwise."""
+    for name, column in features(sample).frame.select_dtypes("category").items():
+        known, counts = set(map(key, levels.get(name, ()))), column.value_counts()
+        unseen = counts[[key(level) not in known for level in counts.index]]
+        if known and unseen.sum() >= max(_FEWEST_UNSEEN, _UNSEEN_SHARE * len(column)):
+            warnings.warn(
+                f"{sample.source}: {unseen.sum() / len(column):.0%} of column {quoted(str(name))} "
+                f"is new to the model: {listed(list(unseen.index), 4)}; "
+                f"it knows {listed(list(map(str, levels[name])), 4)}",
+                stacklevel=2,
+            )
 
 
 def _reader(
@@ -144,7 +166,8 @@ def _inferred_schema(model: Any) -> Schema:
     kind = model.model_.kernel.input_kind
     if kind not in ("text", "table"):
         kind = "numeric" if hasattr(model, "n_features_in_") else "text"
-    names = list(map(str, getattr(model, "feature_names_in_", ())))
+    skipped = getattr(model, "skipped_columns_", ())
+    names = [str(name) for name in getattr(model, "feature_names_in_", ()) if name not in skipped]
     categorical = list(map(str, getattr(model, "categories_", ())))
     return Schema(
         kind=kind,

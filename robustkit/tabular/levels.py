@@ -105,10 +105,10 @@ class Levels:
 
 
 def key(value: Any) -> str:
-    """What tells levels apart: 4, 4.0 and "4" are one level, and so are True and "true"."""
+    """What tells levels apart: 4, 4.0, "4" and "4.0" are one level, as are True and "true"."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    name = unicodedata.normalize("NFC", str(value))
+    name = re.sub(r"^(-?\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(value)))
     return name.lower() if name.lower() in ("true", "false") else name
 
 

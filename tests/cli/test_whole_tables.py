@@ -66,6 +66,32 @@ def test_new_rows_are_judged_in_blocks_too(file, tmp_path, monkeypatch, from_pyt
     assert (found["unscored"], skipping.json["unscored"]) == ([], [12, 20, 51])
 
 
+def test_columns_that_a_model_from_python_skips_are_only_labels(file, tmp_path):
+    frame = birds().assign(ring=[f"ring {row}x" for row in range(120)])
+    with pytest.warns(UserWarning, match="left out"):
+        robustkit.save(robustkit.KMRCD().fit(frame), tmp_path / "model")
+    for new in (frame, frame.drop(columns="ring")):
+        found = run("score", tmp_path / "model", saved(new, file), "--json").json
+        assert (found["columns"], found["warnings"]) == (["kind", "wing", "tail", "mass"], [])
+        assert {row["row"]: row["reasons"][0]["name"] for row in found["worst"]}[5] == "wing"
+
+
+def test_categories_that_a_new_file_spells_otherwise(file, tmp_path):
+    frame, model = birds().assign(site=np.arange(120) % 3 * 7), tmp_path / "model"
+    first = run("detect", saved(frame, file), "--categories", "site", "--save", model, "--json")
+    found = run("score", model, saved(frame.astype({"site": float}), file), "--json").json
+    assert (found["outliers"], found["warnings"]) == (first.json["outliers"], [])
+    err = run("score", model, saved(frame.replace("lark", "Lark"), file)).err
+    assert "49% of column 'kind' is new to the model: 'Lark'; it knows" in err
+
+
+def test_the_advice_on_a_code_spares_other_columns(file):
+    frame = birds(spoilt=False).rename(columns={"mass": "body mass"})
+    frame.loc[:5, "body mass"] = 99
+    assert "give --na-values 'body mass=99'" in run("detect", saved(frame, file)).err
+    assert not run("detect", file, "--na-values", "body mass=99").err
+
+
 def test_a_model_of_complete_rows_skips_the_others(file, tmp_path):
     run("detect", file, "--save", tmp_path / "model", "--missing", "skip")
     assert run("score", tmp_path / "model", file, "--json").json["unscored"] == [12, 20]

@@ -1,6 +1,8 @@
 """Warnings of odd cells among numbers: those that cannot be read, and codes such as -999."""
 
 import collections
+import re
+import shlex
 import warnings
 
 from robustkit.io.tables.names import listed, quoted
@@ -18,7 +20,8 @@ class Oddities:
         self._first: dict[str, str] = {}
         self._unread: collections.Counter[str] = collections.Counter()
         self._codes: collections.Counter[tuple[str, float]] = collections.Counter()
-        self._suspects: dict[tuple[str, float], None] = {}
+        #: Each with the flag that declares it.
+        self._suspects: dict[tuple[str, float], str] = {}
 
     def note_unread(self, table: Table, name: str, numbers: Numbers) -> None:
         self._unread[name] += len(numbers.unread)
@@ -34,7 +37,7 @@ class Oddities:
             values = read_numbers(table.sample, name).values
             suspects += suspected_codes(values, code_counts(values))
         self._codes.update({(name, code): count for code, count in counts.items()})
-        self._suspects |= {(name, code): None for code in suspects}
+        self._suspects |= {(name, code): _remedy(table, name, code) for code in suspects}
 
     def warn(self, source: str, consequence: str = "so it counts as missing") -> None:
         unread = [
@@ -43,13 +46,8 @@ class Oddities:
             if count
         ]
         codes = [
-            (
-                name,
-                code_notice(
-                    quoted(name), code, self._codes[name, code], f"give --na-values {code:.12g}"
-                ),
-            )
-            for name, code in self._suspects
+            (name, code_notice(quoted(name), code, self._codes[name, code], remedy))
+            for (name, code), remedy in self._suspects.items()
         ]
         for notices in (unread, codes):
             texts = [text for _, text in notices[:_MOST_COLUMNS_NAMED]]
@@ -57,6 +55,12 @@ class Oddities:
                 texts.append(f"likewise in columns {listed(others)}")
             for text in texts:
                 warnings.warn(f"{source}: {text}", stacklevel=4)
+
+
+def _remedy(table: Table, name: str, code: float) -> str:
+    """A code such as 99 may well be a true value in another column, so it gets its column."""
+    column = name if re.fullmatch(r"[\w .-]+", name) else table.positions[name] + 1
+    return "give --na-values " + shlex.quote(f"{column}=" * (code > 0) + f"{code:.12g}")
 
 
 def _unlike(more: int) -> str:

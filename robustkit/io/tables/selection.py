@@ -99,7 +99,7 @@ def matched_labels(table: Table, names: Sequence[str]) -> dict[str, str]:
         has = f"it has {listed(others)}" if others else "add them, or fit again without them"
         raise ValueError(
             f"{table.source} lacks columns that the model was fitted on: {listed(missing)}; "
-            + (has if table.has_header else "it has no header")
+            + (has if table.has_header else "it has no header, so give --columns in that order")
         )
     return dict(zip(filter(None, found), names, strict=True))
 

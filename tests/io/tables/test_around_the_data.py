@@ -62,7 +62,8 @@ def test_an_ordinary_last_row_is_not_taken_for_totals(tmp_path, rng):
 @pytest.mark.parametrize("count", [3, 30])
 def test_a_code_is_named_and_can_be_declared(tmp_path, cars, code, count):
     cars.loc[: count - 1, "mpg"] = code
-    with pytest.warns(UserWarning, match=f"'mpg' is {code} in {count} rows.* --na-values {code}"):
+    flag = f"--na-values {code}" if code < 0 else f"--na-values mpg={code}"
+    with pytest.warns(UserWarning, match=f"'mpg' is {code} in {count} rows.* {flag}$"):
         select_features(read(tmp_path, as_csv(cars)))
     with warnings.catch_warnings(action="error"):
         frame = select_features(read(tmp_path, as_csv(cars), na_values=[f"mpg={code}"])).frame
