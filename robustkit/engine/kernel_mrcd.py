@@ -24,6 +24,8 @@ from robustkit.engine.training import TrainingRows, support_size
 from robustkit.interfaces import ExactFitWarning, Indices, Mask
 from robustkit.numerics.null import NullDistribution, bulk_limit
 
+_USUAL_FRACTION = 0.75
+
 
 @attrs.frozen(kw_only=True)
 class Settings:
@@ -41,6 +43,15 @@ class Settings:
     unbounded: bool = False
     #: All rows are known to be regular.
     novelty: bool = False
+
+    @property
+    def regular_share(self) -> float:
+        """The share of the rows that can be taken for regular before the search."""
+        if self.novelty:
+            return 1.0
+        if isinstance(self.support_fraction, str):
+            return _USUAL_FRACTION if self.support_fraction == "auto" else 0.5
+        return min(self.support_fraction, _USUAL_FRACTION)
 
 
 def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -198,7 +209,7 @@ def _support_fraction(
         return adaptive_fraction(solve, rule)
     if settings.support_fraction == "auto":
         few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= 10
-        return max(0.5 if few else 0.75, rows.kernel.least_support)
+        return max(0.5 if few else _USUAL_FRACTION, rows.kernel.least_support)
     return float(settings.support_fraction)
 
 

@@ -14,8 +14,10 @@ _REACH = 1e15
 #: The scale of a constant column, relative to its value: a new row that departs from it is far.
 _CONSTANT_SCALE = 1e-6
 #: After compression, a gap this wide parts a column's own values from errors.
-_GAP = 2.0
+_GAP = 3.0
 _LEAST_KNEE = 3.0
+#: In rows that are all regular, compression goes on to this many times the largest value.
+_BEYOND_REGULAR = 100.0
 
 
 @attrs.frozen(eq=False)
@@ -27,15 +29,20 @@ class Tails:
     """
 
     knee: Vector
-    #: The standard deviation of the compressed column, and at least 1.
+    #: The standard deviation of the compressed column; at least 1, unless all rows are regular.
     spread: Vector
 
     @classmethod
-    def fit(cls, Z: Matrix, gap: float = _GAP) -> Self:
+    def fit(cls, Z: Matrix, regular: float) -> Self:
+        """At least the share `regular` of each column's values are its own, whatever the gaps."""
         U = np.sort(2 * np.arcsinh(Z.T / 2))
+        if regular == 1:
+            knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
+            return cls(knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0))
         pieces = np.zeros(U.shape, dtype=np.intp)
-        np.cumsum(np.diff(U) > gap, axis=1, out=pieces[:, 1:])
+        np.cumsum(np.diff(U) > _GAP, axis=1, out=pieces[:, 1:])
         own = pieces == pieces[:, [len(Z) // 2]]
+        own |= np.abs(U) <= np.quantile(np.abs(U), regular, axis=1, keepdims=True, method="lower")
         sizes = np.sort(np.where(own, np.abs(U), np.inf))
         ends = sizes[np.arange(len(U)), (0.99 * (own.sum(axis=1) - 1)).round().astype(np.intp)]
         knee = np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE)
@@ -70,8 +77,8 @@ class Standardization:
             center[column], scale[column] = _of_tied_column(X[:, column])
         return cls(center, scale, _REACH)
 
-    def compressing(self, X: Matrix) -> Self:
-        return attrs.evolve(self, tails=Tails.fit(self(X)))
+    def compressing(self, X: Matrix, regular: float) -> Self:
+        return attrs.evolve(self, tails=Tails.fit(self(X), regular))
 
     def __call__(self, X: Any) -> Matrix:
         with np.errstate(over="ignore"):

@@ -106,11 +106,12 @@ class TrainingRows:
         scaler: CheckedScaler | None,
         rank: Any,
         rng: np.random.Generator,
-        local: bool = False,
+        regular: float = 0.5,
     ) -> Self:
         """Scale the rows if they are `numeric`, draw the sample, and fit the kernel to it.
 
-        For a `local` model, a kernel that decays with distance gets half its usual bandwidth.
+        At least the share `regular` of the rows are no outliers. If that is all of them, a kernel
+        that decays with distance gets half its usual bandwidth.
         """
         scaling = diagonal = None
         if kernel.input_kind == "precomputed":
@@ -125,11 +126,11 @@ class TrainingRows:
             X = source.take(sampling.scaling_rows(rng))
             scaling = Standardization.fit(X, scaler)
             if scaler and getattr(scaler.component, "compresses_tails", False) and kernel.decays:
-                scaling = scaling.compressing(X)
+                scaling = scaling.compressing(X, regular)
             source = source.prepared_by(scaling)
         sample = source.take(sampling.starting_rows(rng))
         # A bandwidth that the kernel takes from the rows shrinks with them; a given one stays.
-        fitted = kernel.fit(sample / 2 if local and kernel.decays else sample)
+        fitted = kernel.fit(sample / 2 if regular == 1 and kernel.decays else sample)
         return cls(source, sample, sampling, fitted, scaling, diagonal)
 
     def __len__(self) -> int:

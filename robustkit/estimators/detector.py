@@ -103,7 +103,7 @@ class Detector(OutlierMixin, TableEstimator):
         scaler: Any,
         rank: Any,
         rng: np.random.Generator,
-        local: bool = False,
+        regular: float = 0.5,
     ) -> tuple[TrainingTable, TrainingRows]:
         """As `_prepare`, for rows that may have holes and categories."""
         scaler = None if scaler is None else build(CheckedScaler, scaler)
@@ -113,7 +113,8 @@ class Detector(OutlierMixin, TableEstimator):
             self._require_rows(coded)
             table = TrainingTable.of(layout, coded)
             self._require_rows(source := table.source)
-            return table, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, local)
+            rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, regular)
+            return table, rows
 
     def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.

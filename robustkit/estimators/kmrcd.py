@@ -166,7 +166,7 @@ class KMRCD(Detector):
             scaler = ours("mcd") if self._is_papers("scaler") else self._setting("scaler")
             automatic = settings.unbounded and isinstance(self.rank, str) and self.rank == "auto"
             rank = RESOLVED if automatic else self.rank
-            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, local=settings.novelty)
+            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, settings.regular_share)
             solution = kernel_mrcd(rows, settings, rng)
             model = DetectorModel.of(table.layout, rows, kernel, solution, settings.cutoff)
             self.model_ = table.finished(model, settings.cutoff, settings.novelty)
