@@ -121,7 +121,7 @@ class TrainingRows:
             diagonal, source, numeric = K.diagonal().copy(), Source(np.arange(len(K))), False
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
         columns = source.raw.shape[1] if numeric else None
-        sampling = Sampling.of(rank, len(source), columns, kernel.has_features, local)
+        sampling = Sampling.of(rank, len(source), columns, kernel.has_features, regular == 1)
         if numeric:
             X = source.take(sampling.scaling_rows(rng))
             scaling = Standardization.fit(X, scaler)

@@ -17,6 +17,8 @@ def as_method(estimator: Any) -> Method:
     Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
     from the study, and a pipeline's last step is taken for the detector. A classifier's score is
     its doubt of the row's label, by ``label_quality_`` or else by five-fold cross-validation.
+    Where the data set gives regular rows as ``train``, a detector is fitted on those instead, with
+    ``novelty=True`` if it has that parameter.
 
     Parameters
     ----------
@@ -36,15 +38,23 @@ def as_method(estimator: Any) -> Method:
 class EstimatorMethod:
     estimator: Any
 
-    def __call__(self, X: Rows, rng: np.random.Generator) -> Detection:
+    def __call__(self, X: Rows, rng: np.random.Generator, train: Rows | None = None) -> Detection:
         estimator = _seeded(copy.deepcopy(self.estimator), rng)
-        if not hasattr(estimator, "named_steps"):
+        if hasattr(estimator, "named_steps"):
+            if len(estimator) > 1 and train is None:
+                X = estimator[:-1].fit_transform(X)
+            elif len(estimator) > 1:
+                train, X = estimator[:-1].fit_transform(train), estimator[:-1].transform(X)
+            # The covariance would be that of the transformed columns, which the truth is not.
+            return attrs.evolve(EstimatorMethod(estimator[-1])(X, rng, train), covariance=None)
+        if train is None:
             estimator.fit(X)
             return _read(estimator, X)
-        if len(estimator) > 1:
-            X = estimator[:-1].fit_transform(X)
-        # The covariance would be that of the transformed columns, which the truth is not.
-        return attrs.evolve(EstimatorMethod(estimator[-1])(X, rng), covariance=None)
+        if hasattr(estimator, "novelty"):
+            estimator.novelty = True
+        estimator.fit(train)
+        scores, flagged = _of_new_rows(estimator, X)
+        return Detection(scores, flagged=flagged)
 
 
 @attrs.frozen
@@ -111,11 +121,18 @@ def _read(fitted: Any, X: Rows) -> Detection:
 def _scores_and_flags(fitted: Any, X: Rows) -> tuple[Any, Any]:
     if hasattr(fitted, "distances_") and hasattr(fitted, "outliers_"):
         return fitted.distances_, fitted.outliers_
-    # PyOD goes first: it has scikit-learn's method names, with the opposite sign.
     if hasattr(fitted, "decision_scores_"):
         return np.ravel(fitted.decision_scores_), np.ravel(fitted.labels_) == 1
     if hasattr(fitted, "negative_outlier_factor_"):
         return -fitted.negative_outlier_factor_, fitted.negative_outlier_factor_ < fitted.offset_
+    return _of_new_rows(fitted, X)
+
+
+def _of_new_rows(fitted: Any, X: Rows) -> tuple[Any, Any]:
+    # PyOD goes first: it has scikit-learn's method names, with the opposite sign.
+    if hasattr(fitted, "decision_scores_"):
+        scores = np.ravel(fitted.decision_function(X))
+        return scores, scores > fitted.threshold_
     for name in ("score_samples", "decision_function"):
         if hasattr(fitted, name):
             # Only a detector has offset_; a mixture's predict, say, gives components.

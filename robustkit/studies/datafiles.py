@@ -28,6 +28,7 @@ def read_dataset(
     labels: str | None = None,
     outlier: str | float | None = None,
     text: str | None = None,
+    novelty: bool = False,
     **reading: Any,
 ) -> Dataset:
     """Read a table with a column of labels, or an .npz file with the arrays ``X`` and ``y``.
@@ -42,6 +43,9 @@ def read_dataset(
         The label of an outlier. It may be left out for 1/0, true/false and yes/no.
     text : str, optional
         A column of texts, to take as the rows. By default they are the columns of measurements.
+    novelty : bool, default False
+        If an .npz file has the arrays ``train`` (regular rows), ``test`` and ``test_y``, take the
+        test rows, and give the others as ``train``.
     **reading
         For a table: ``columns``, ``exclude``, ``encoding``, ``separator``, ``decimal``,
         ``header``, ``skip_rows``, ``skip_footer``, ``sheet`` and ``na_values``, as for
@@ -49,23 +53,27 @@ def read_dataset(
     """
     if unknown := sorted(reading.keys() - set(_READING)):
         raise ValueError(f"{unknown[0]!r} is no way of reading; there are: {', '.join(_READING)}")
+    given = {}
     if Path(path).suffix.lower() == ".npz":
-        X, cells = _read_arrays(path, labels or "y")
+        X, cells, given = _read_arrays(path, labels or "y", novelty)
     else:
         chosen = {key: _as_list(reading.pop(key, ())) for key in ("columns", "exclude")}
         codes = _as_list(reading.pop("na_values", ()))
         table = read_table(path, ReadOptions(**reading, na_values=codes))
         name = _column(table, labels) if labels else _label_column(table)
         X, cells = _rows(table, name, text, **chosen), table.text(name).to_pylist()
-    return Dataset(X, _outliers(cells, outlier, os.fspath(path)))
+    return Dataset(X, _outliers(cells, outlier, os.fspath(path)), given=given)
 
 
-def _read_arrays(path: str | os.PathLike[str], labels: str) -> tuple[Rows, list[str]]:
+def _read_arrays(
+    path: str | os.PathLike[str], labels: str, novelty: bool
+) -> tuple[Rows, list[str], dict[str, Rows]]:
     with open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
-                names = archive.files
-                arrays = [archive[name] for name in ("X", labels) if name in names]
+                names, split = archive.files, ("test", f"test_{labels}", "train")
+                wanted = split if novelty and set(split) <= set(names) else ("X", labels)
+                arrays = [archive[name] for name in wanted if name in names]
         except MemoryError:
             raise
         except Exception:  # Zip, zlib and the header's parser each fail in their own way.
@@ -74,16 +82,21 @@ def _read_arrays(path: str | os.PathLike[str], labels: str) -> tuple[Rows, list[
             ) from None
     if len(arrays) < 2:
         raise ValueError(f"{path} needs the arrays 'X' and {labels!r}; it has {listed(names)}")
-    X, y = arrays
-    if X.ndim != 2 or X.dtype.kind not in "biuf" or not X.size or y.size != len(X):
+    X, y, *train = arrays
+    given = {"train": _matrix(path, "train", rows, None) for rows in train}
+    return _matrix(path, wanted[0], X, y.size), y.ravel().astype(str).tolist(), given
+
+
+def _matrix(path: str | os.PathLike[str], name: str, X: Any, labels: int | None) -> Rows:
+    if X.ndim != 2 or X.dtype.kind not in "biuf" or not X.size or labels not in (None, len(X)):
         raise ValueError(
-            f"{path} has X of shape {X.shape} and type {X.dtype}, and {y.size} labels; "
-            "give a matrix of numbers and one label per row"
+            f"{path} has {name} of shape {X.shape} and type {X.dtype}, and {labels or 0} labels; "
+            f"give a matrix of numbers{'' if labels is None else ' and one label per row'}"
         )
     if len(odd := np.argwhere(~np.isfinite(X))):
         row, column = odd[0]
-        raise ValueError(f"{path}: X[{row}, {column}] is {X[row, column]}; drop the row")
-    return X.astype(float), y.ravel().astype(str).tolist()
+        raise ValueError(f"{path}: {name}[{row}, {column}] is {X[row, column]}; drop the row")
+    return X.astype(float)
 
 
 def _column(table: Table, name: str) -> str:

@@ -49,7 +49,8 @@ class Dataset:
     covariance : ndarray of shape (p, p), optional
         The covariance matrix of the regular rows' distribution, for ``kl`` and ``mse``.
     given : mapping, optional
-        What a method gets besides `X`, as keyword arguments: for a classifier ``y`` and ``X_test``.
+        What a method gets besides `X`, as keyword arguments: for a classifier ``y`` and ``X_test``,
+        and for a detector ``train``, regular rows to fit on.
     truth : mapping, optional
         What only the metrics see, such as the labels ``y_test``.
     """

@@ -141,7 +141,7 @@ def test_quick_tables_4_and_6():
 def test_quick_real_data(data_file):
     pytest.importorskip("pyod", reason="needs the peers extra")
     auroc = means("real-data", "auroc", data=data_file("data/adbench/wdbc.npz"), replications=2)
-    assert len(auroc) == 10
+    assert len(auroc) == 2 * 10
     assert auroc["mean"].min() > 0.8
 
 

@@ -106,3 +106,16 @@ def test_a_sample_keeps_the_share_of_outliers(tmp_path, rng, outliers, kept):
     assert (len(np.unique(first.X)), first.outliers.sum()) == (50, kept)
     assert np.array_equal(first.outliers, first.X[:, 0] < outliers)
     assert not np.array_equal(first.X, second.X)
+
+
+def test_novelty_takes_a_files_own_split_or_else_half_of_the_regular_rows(tmp_path):
+    rows, y = np.arange(20.0)[:, None], np.arange(20) >= 16
+    np.savez(tmp_path / "whole.npz", X=rows, y=y)
+    np.savez(tmp_path / "split.npz", X=rows, y=y, train=rows[:5], test=rows[14:], test_y=y[14:])
+    parts = default_registry().create("scenario", f"files({str(tmp_path)!r}, novelty=True)").parts()
+    own, drawn = (parts[name](np.random.default_rng(0)) for name in ("split", "whole"))
+    assert own.given["train"].ravel().tolist() == [0, 1, 2, 3, 4]
+    assert own.X[own.outliers].ravel().tolist() == [16, 17, 18, 19]
+    assert (len(own.X), len(drawn.X)) == (6, 12)
+    assert drawn.given["train"].max() < 16
+    assert sorted(np.r_[drawn.given["train"], drawn.X].ravel()) == list(range(20))

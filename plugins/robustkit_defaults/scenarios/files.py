@@ -40,7 +40,23 @@ class Sample:
         outliers = rng.permutation(np.flatnonzero(labels))[:count]
         regular = rng.permutation(np.flatnonzero(~labels))[: self.max_rows - count]
         rows = np.sort(np.r_[outliers, regular])
-        return Dataset(self.data.X[rows], labels[rows])
+        return Dataset(self.data.X[rows], labels[rows], given=self.data.given)
+
+
+@attrs.frozen(eq=False)
+class Split:
+    """Regular rows to fit on and other rows to score: as the file has them, or else drawn."""
+
+    sample: Sample
+
+    def __call__(self, rng: Generator) -> Dataset:
+        data = self.sample(rng)
+        if (train := data.given.get("train")) is not None:
+            kept = np.sort(rng.permutation(len(train))[: self.sample.max_rows])
+            return attrs.evolve(data, given={"train": train[kept]})
+        regular = rng.permutation(np.flatnonzero(~data.outliers))
+        fitted = np.isin(np.arange(len(data.outliers)), regular[::2])
+        return Dataset(data.X[~fitted], data.outliers[~fitted], given={"train": data.X[fitted]})
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +66,8 @@ class Files:
     See `robustkit.studies.read_dataset` for `labels`, `outlier`, `text` and `reading`. Data with
     more than `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
     A share `missing` of the cells is removed at random.
+    With `novelty`, methods are fitted on regular rows and score others: a random half of the
+    regular rows, unless the file has a split of its own.
     """
 
     path: str = attrs.field(converter=os.fspath)
@@ -59,8 +77,9 @@ class Files:
     max_rows: int | None = attrs.field(default=None, validator=optional(is_count))
     reading: dict[str, Any] | None = None
     missing: float = attrs.field(default=0.0, validator=is_share)
+    novelty: bool = attrs.field(default=False, validator=instance_of(bool))
 
-    def parts(self) -> dict[str, Sample]:
+    def parts(self) -> dict[str, Sample | Split]:
         paths = self._paths()
         stems = [path.stem for path in paths]
         return {
@@ -73,12 +92,13 @@ class Files:
             raise ValueError(f"{self.path} holds {len(paths)} data sets; take one of parts()")
         return self._read(paths[0])(rng)
 
-    def _read(self, path: Path) -> Sample:
+    def _read(self, path: Path) -> Sample | Split:
         named: dict[str, Any] = {"labels": self.labels, "outlier": self.outlier, "text": self.text}
         if self.missing and self.text is not None:
             raise ValueError("texts have no cells to remove; leave out missing")
-        data = studies.read_dataset(path, **named, **self.reading or {})
-        return Sample(data, self.max_rows, self.missing)
+        data = studies.read_dataset(path, **named, novelty=self.novelty, **self.reading or {})
+        sample = Sample(data, self.max_rows, self.missing)
+        return Split(sample) if self.novelty else sample
 
     def _paths(self) -> list[Path]:
         folder = Path(self.path)
