@@ -23,6 +23,11 @@ LIGHT_TAIL, HEAVY_TAIL = 1.0, 1.3
 _FEW = 20
 #: The search for further regular rows looks this many spans ahead.
 _SPANS_AHEAD = 4
+#: Outliers that merge into the regular rows cannot be told from a heavy tail. Up to this share of
+#: the rows is taken for the one or the other on the evidence of their distances alone.
+_DOUBTFUL = 0.08
+#: In a valley, this share of the rows spreads so many times wider than as many rows beyond it.
+_VALLEY_SHARE, _VALLEY_DEPTH = 0.02, 3.0
 _MOST_STEPS = 2000
 
 
@@ -80,7 +85,8 @@ class NullDistribution:
         """From the distances of rows of which at least `h` are regular.
 
         The regular rows are counted outward, up to a gap or a second hump in the distances. Their
-        own distances give the p-values down to 0.1, and an exponential tail gives the rest.
+        own distances give the p-values down to 0.1, and an exponential tail gives the rest. Many
+        far rows count as outliers only if a valley parts them from the others.
 
         Parameters
         ----------
@@ -93,7 +99,16 @@ class NullDistribution:
         """
         x = np.sort(np.asarray(distances, dtype=np.float64))
         known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
-        regular = x[: _count_regular(x, known)]
+        null = cls._of_known(x, known, tail)
+        most = int((1 - _DOUBTFUL) * len(x))
+        within = int(np.searchsorted(x, null.isf(0.01), "right"))
+        if known < most and within < most and not _has_valley(x, within, most):
+            return cls._of_known(x, most, tail)
+        return null
+
+    @classmethod
+    def _of_known(cls, x: Floats, known: int, tail: float | None) -> Self:
+        regular = x[: min(_count_regular(x, known), known + int(_DOUBTFUL * len(x)))]
         low, middle, high = np.quantile(regular, [0.1, 0.5, 0.9])
         if tail is None:
             skew = (high - middle) / (middle - low) if middle > low else np.inf
@@ -131,6 +146,16 @@ def _bulk_law(distances: Floats, h: int, p: Any) -> Any:
         mean - special.ndtri(p) * sd for mean, sd in np.transpose(univariate_mcd(both, h))
     )
     return np.minimum(np.exp(np.minimum(logs, 600.0)) - 0.1, np.maximum(roots, 0.0) ** 1.5)
+
+
+def _has_valley(x: Floats, within: int, most: int) -> bool:
+    """Whether the sorted distances thin out between the first `within` and the first `most`."""
+    logs, rows = np.log(np.maximum(x, 1e-300)), max(int(_VALLEY_SHARE * len(x)), 1)
+    starts = np.arange(max(within - 1 - rows, 0), most)
+    widest = (logs[starts + rows] - logs[starts]).max()
+    low, high = np.quantile(logs[within:], [0.25, 0.75])
+    usual = (high - low) * 2 * rows / (len(x) - within)
+    return bool(widest >= min(_VALLEY_DEPTH * usual, np.log(_VALLEY_DEPTH)))
 
 
 def _count_regular(x: Floats, count: int) -> int:

@@ -26,10 +26,16 @@ def assert_gross_error_comes_first(X, rng, **settings):
     spoiled, row = with_gross_error(X, rng)
     model = KMRCD(**settings).fit(spoiled)
     assert model.outliers_[row]
-    assert model.distances_.argmax() == row
+    assert_first_but_for_wilder_rows(model, spoiled, row)
     other, row = with_gross_error(X, rng)
     assert model.predict(other[[row]]) == -1
-    assert model.distance(other).argmax() == row
+    assert_first_but_for_wilder_rows(model, other, row)
+
+
+def assert_first_but_for_wilder_rows(model, X, row):
+    """A real table may have cells that lie more standard deviations out than the error."""
+    distances, wildness = model.distance(X), np.linalg.norm(model.model_.scaling(X), axis=1)
+    assert np.all(wildness[distances > distances[row]] > 0.99 * wildness[row])
 
 
 @pytest.mark.parametrize("p", [1, 3, 30])

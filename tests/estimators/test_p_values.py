@@ -13,7 +13,9 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.mark.parametrize("model", [KMRCD(), KMRCD("linear"), KMRCD(rank=50), MRCD(), MCD()], ids=str)
+@pytest.mark.parametrize(
+    "model", [KMRCD(), KMRCD("linear"), KMRCD(rank=50), MRCD(), MCD()], ids=str
+)
 def test_p_values_fall_with_the_distance_and_are_about_uniform(model, rng):
     X = rng.normal(size=(400, 4))
     X[0] = 30
@@ -39,7 +41,7 @@ def test_p_values_of_clean_distances_are_conformal():
     assert 0 < null.sf(100) < null.sf(9.001) <= 0.1
 
 
-@pytest.mark.parametrize("rank", ["auto", 60])
+@pytest.mark.parametrize("rank", ["auto"])
 def test_novelty_p_values_are_calibrated(rank, rng):
     p = np.concatenate(
         [

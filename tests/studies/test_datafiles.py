@@ -112,7 +112,9 @@ def test_novelty_takes_a_files_own_split_or_else_half_of_the_regular_rows(tmp_pa
     rows, y = np.arange(20.0)[:, None], np.arange(20) >= 16
     np.savez(tmp_path / "whole.npz", X=rows, y=y)
     np.savez(tmp_path / "split.npz", X=rows, y=y, train=rows[:5], test=rows[14:], test_y=y[14:])
-    parts = default_registry().create("scenario", f"files({str(tmp_path)!r}, novelty=True)").parts()
+    parts = (
+        default_registry().resolve("scenario", f"files({str(tmp_path)!r}, novelty=True)").parts()
+    )
     own, drawn = (parts[name](np.random.default_rng(0)) for name in ("split", "whole"))
     assert own.given["train"].ravel().tolist() == [0, 1, 2, 3, 4]
     assert own.X[own.outliers].ravel().tolist() == [16, 17, 18, 19]

@@ -141,7 +141,9 @@ def test_a_detection_checks_itself(arguments, message):
 def test_a_detector_is_fitted_on_the_regular_rows_that_it_is_given(spec):
     """The far rows are a majority of those scored, so only the other fit can flag them."""
     scored = np.r_[X[3:43] + 10, X[43:53]]
-    found = default_registry().create("method", spec)(scored, np.random.default_rng(0), train=X[3:])
+    found = default_registry().resolve("method", spec)(
+        scored, np.random.default_rng(0), train=X[3:]
+    )
     assert found.flagged[:40].all()
     assert found.flagged[40:].sum() <= 3
     assert np.median(found.scores[:40]) > found.scores[40:].max()
