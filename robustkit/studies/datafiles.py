@@ -83,7 +83,7 @@ def _read_arrays(
     if len(arrays) < 2:
         raise ValueError(f"{path} needs the arrays 'X' and {labels!r}; it has {listed(names)}")
     X, y, *train = arrays
-    given = {"train": _matrix(path, "train", rows, None) for rows in train}
+    given = {"train": _matrix(path, "train", train[0], None)} if train else {}
     return _matrix(path, wanted[0], X, y.size), y.ravel().astype(str).tolist(), given
 
 
