@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
 #: Up to this many entries in Y, or columns, direct differences beat a matrix product.
 _DIRECT_SIZE, _DIRECT_COLUMNS = 64, 3
@@ -17,7 +17,7 @@ def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
     X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
     if len(Y) == 1:
         return cdist(Y, X, "sqeuclidean").T
-    if Y.size <= _DIRECT_SIZE or Y.shape[1] <= _DIRECT_COLUMNS:
+    if len(X) == 1 or Y.size <= _DIRECT_SIZE or Y.shape[1] <= _DIRECT_COLUMNS:
         return cdist(X, Y, "sqeuclidean")
     sample = Y[:: max(len(Y) // 15, 1)]
     origin = np.sort(sample, axis=0)[len(sample) // 2]
@@ -27,7 +27,7 @@ def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
     A[:, -2], B[:, -1] = a, b
     result = A @ B.T
     # Most rows can be far from any origin, if they form tight groups that lie far apart.
-    within = pdist(sample, "sqeuclidean")
+    within = cdist(sample, sample, "sqeuclidean")
     within = np.sort(within[within > 0])
     short = within[len(within) // 10] if len(within) else np.inf
     limit = min(_FAR * np.partition(b, len(b) // 2)[len(b) // 2], _FAR**3 * short)

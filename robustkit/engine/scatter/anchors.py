@@ -5,7 +5,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Matrix, Vector
+from robustkit.engine.linalg import squared_norms
+from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
 
 _MOST_ANCHORS = 256
@@ -37,7 +38,24 @@ class Anchors:
 
         For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
         """
-        squared = squared_distances(X, self.rows)
-        squared[np.arange(len(X)), squared.argmin(axis=1)] = np.inf
-        t = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
+        t, far = np.zeros(len(X)), np.flatnonzero(~self._surely_usual(X))
+        if len(far):
+            squared = squared_distances(X[far], self.rows)
+            squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
+            t[far] = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
         return t + np.expm1(-t)
+
+    def _surely_usual(self, X: Matrix) -> Mask:
+        """Mark most rows whose term is zero, and no other, by a product in single precision.
+
+        Its error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
+        that is added. An overflow marks nothing.
+        """
+        slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)
+        origin = self.rows[len(self.rows) // 2]
+        A, B = ((rows - origin) / self.length for rows in (self.rows, X))
+        with np.errstate(all="ignore"):
+            A = np.column_stack([-2 * A, (1 + slack) * squared_norms(A)]).astype(np.float32)
+            room = (1 - slack) * self.usual / self.length**2 - (1 + slack) * squared_norms(B)
+            products = A @ np.vstack([B.T, np.ones(len(B))], dtype=np.float32)
+            return (products < room.astype(np.float32)).sum(axis=0, dtype=np.uint16) >= 2
