@@ -20,8 +20,9 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators import cell_checks
-from robustkit.estimators.base import FromModel, TableEstimator
+from robustkit.estimators.base import FromModel, TableEstimator, checked_switch
 from robustkit.estimators.cell_checks import CellCheck
+from robustkit.estimators.chunks import by_chunks
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
@@ -116,7 +117,9 @@ class Detector(OutlierMixin, TableEstimator):
             rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, regular)
             return table, rows
 
-    def distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+    def distance(
+        self, X: Any, *, diagonal: ArrayLike | None = None, compute: bool = True
+    ) -> Vector:
         """Robust distance (not squared) of each row to the fitted center.
 
         Parameters
@@ -127,12 +130,16 @@ class Detector(OutlierMixin, TableEstimator):
         diagonal : array-like of shape (m,), optional
             For a precomputed kernel, ``k(x, x)`` of each row. It may be left out if `X` is the
             training matrix, or if that had a constant diagonal.
+        compute : bool, default True
+            With False, a Dask array is answered by a Dask array, which can stay on the cluster.
 
         Returns
         -------
         ndarray of shape (m,)
             A row that coincides with a training row gets that row's value in ``distances_``.
         """
+        if not checked_switch("compute", compute):
+            return by_chunks(self, "distance", X, diagonal)
         with self._running():
             return self.model_.distance(X, self, diagonal)
 
@@ -145,12 +152,16 @@ class Detector(OutlierMixin, TableEstimator):
         distances = self.distance(X, diagonal=diagonal)
         return self.model_.cutoff_of(distances) - distances
 
-    def p_values(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
+    def p_values(
+        self, X: Any, *, diagonal: ArrayLike | None = None, compute: bool = True
+    ) -> Vector:
         """The chance that a regular row lies at least as far as each row of `X`.
 
         With ``KMRCD(novelty=True)`` they are conformal p-values. Otherwise they are estimates, as
-        it is not known which training rows are regular.
+        it is not known which training rows are regular. The arguments are those of `distance`.
         """
+        if not checked_switch("compute", compute):
+            return by_chunks(self, "p_values", X, diagonal)
         distances = self.distance(X, diagonal=diagonal)
         return self.model_.p_values_of(distances)
 

@@ -142,6 +142,12 @@ class DetectorModel(Model):
             squared = self.layout.table.squared(squared, wrong)
         return np.sqrt(squared)
 
+    def without_rows(self) -> Self:
+        """All that scoring needs, in a size that does not grow with the training rows."""
+        fields = {"support", "outliers", "distances", "raw_distances", "reweighted_support"}
+        empty = {name: getattr(self, name)[:0].copy() for name in fields if hasattr(self, name)}
+        return attrs.evolve(self, null=self._null, **empty)
+
     def p_values_of(self, distances: Vector) -> Vector:
         return self._null.sf(distances)
 

@@ -1,10 +1,11 @@
 import os
+import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from robustkit import KMRCD
+from robustkit import KMRCD, MCD
 from tests import samples
 
 da = pytest.importorskip("dask.array", reason="needs the extra dask")
@@ -30,6 +31,41 @@ def test_chunks_of_unknown_size_and_missing_values():
     assert len(KMRCD().fit(lazy[da.isfinite(lazy).all(axis=1)]).distances_) == 199
 
 
+@pytest.mark.parametrize("detector", [KMRCD, MCD])
+def test_results_can_stay_lazy(detector):
+    X = samples.scattered(3000, 3, 150)
+    model, read = detector().fit(X), []
+    X[7, 1] = np.nan
+    lazy = da.from_array(X, chunks=((1000, 0, 2000), 2))
+    lazy = lazy.map_blocks(lambda chunk: read.append(1) or chunk, meta=np.empty((0, 0)))
+    distances, p_values = model.distance(lazy, compute=False), model.p_values(lazy, compute=False)
+    assert not read
+    assert distances.chunks == ((1000, 0, 2000),)
+    assert_allclose(distances.compute(), model.distance(X))
+    assert_allclose(p_values.compute(), model.p_values(X))
+    unknown = model.distance(lazy[lazy[:, 0] > 0], compute=False)
+    assert_allclose(unknown.compute(), model.distance(X[X[:, 0] > 0]))
+
+
+def test_lazy_scoring_sends_nothing_for_each_training_row():
+    X = samples.scattered(100_000, 2, 0)
+    lazy, models = da.from_array(X[:10]), (KMRCD().fit(rows) for rows in (X[:10_000], X))
+    few, many = (len(pickle.dumps(model.distance(lazy, compute=False))) for model in models)
+    assert many < 1.1 * few
+
+
+def test_lazy_scoring_names_what_is_wrong():
+    X = samples.scattered(100, 3, 0)
+    model = KMRCD().fit(X)
+    with pytest.raises(ValueError, match="is for a Dask array"):
+        model.distance(X, compute=False)
+    with pytest.raises(ValueError, match="has 2 features"):
+        model.distance(da.from_array(X[:, :2]), compute=False)
+    X[70, 1] = np.inf
+    with pytest.raises(ValueError, match=r"(?s)row 20, column 1 is infinity.*within chunk 1"):
+        model.distance(da.from_array(X, chunks=50), compute=False).compute()
+
+
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_midway(tmp_path):
     n, rows, home = 60_000, 10_000, os.getpid()
@@ -51,6 +87,7 @@ def test_a_cluster_that_loses_a_worker_midway(tmp_path):
     with distributed.LocalCluster(n_workers=2, **settings) as cluster, distributed.Client(cluster):
         model = KMRCD(rank=64).fit(lazy)
         distances = model.distance(lazy)
+        assert_allclose(model.distance(lazy, compute=False).persist().compute(), distances)
     assert (tmp_path / "died").exists()
     assert np.mean(model.outliers_ == KMRCD(rank=64).fit(X).outliers_) >= 0.999
     assert_allclose(distances, model.distances_)
