@@ -67,10 +67,10 @@ def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator
         h = support_size(solution.support_fraction, len(wider.sample))
         rows, solution = wider, _continued(rows, solution, Source(wider.sample), h, True)
     if not settings.unbounded or rows.scaling is None or rows.kernel.is_linear:
-        return over_all_rows(rows, solution, settings.leave_one_out, rng)
+        return over_all_rows(rows, solution, settings.leave_one_out)
     with step("reweighting"):
         solution, neighbours = _reweighted(rows, anchored(rows, solution))
-    return _with_null(over_all_rows(rows, solution, True, rng), neighbours)
+    return _with_null(over_all_rows(rows, solution, True), neighbours)
 
 
 def algorithm_1(
@@ -104,9 +104,7 @@ def on_support(rows: TrainingRows, support: Mask, rho: float) -> Solution:
     return exact_solution(rows.factored, solver, solver.fit(support), True)
 
 
-def over_all_rows(
-    rows: TrainingRows, solution: Solution, leave_one_out: bool, rng: np.random.Generator
-) -> Solution:
+def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -> Solution:
     """Go on from the sample's `solution`: with C-steps or, at a resolved rank, by scoring alone."""
     sampling, fraction = rows.sampling, solution.support_fraction
     if sampling.landmarks is None or (sampling.resolved and len(rows.sample) == len(rows)):
@@ -152,7 +150,7 @@ def _on_all_rows(rows: TrainingRows, settings: Settings, rng: np.random.Generato
         solution = attrs.evolve(solution, n_start_rows=len(space))
         if settings.unbounded:
             solution = anchored(rows, solution)
-    solution = over_all_rows(rows, solution, True, rng)
+    solution = over_all_rows(rows, solution, True)
     return attrs.evolve(solution, null=NullDistribution.of_clean(np.sqrt(solution.squared)))
 
 

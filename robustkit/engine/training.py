@@ -13,7 +13,7 @@ from robustkit.engine.features.maps import FactoredRows, FeatureMap, MatrixLooku
 from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
-from robustkit.interfaces import Indices, Rows, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 
 #: ``rank="auto"`` is exact up to this many rows.
 LARGEST_EXACT = 4000
@@ -129,6 +129,9 @@ class TrainingRows:
                 scaling = scaling.compressing(X, regular)
             source = source.prepared_by(scaling)
         sample = source.take(sampling.starting_rows(rng))
+        if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
+            differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
+            sample[-1:] = source.take(np.array([differs.argmax()]))
         # A bandwidth that the kernel takes from the rows shrinks with them; a given one stays.
         fitted = kernel.fit(sample / 2 if regular == 1 and kernel.decays else sample)
         return cls(source, sample, sampling, fitted, scaling, diagonal)
@@ -152,3 +155,7 @@ class TrainingRows:
         """The sample in feature space."""
         with step("feature_space"):
             return FactoredRows.of(self.kernel, self.sample)
+
+
+def _differs(row: Vector, X: Matrix) -> Mask:
+    return np.asarray((row != X).any(axis=1))

@@ -142,9 +142,9 @@ class MRCD(Detector):
             target = self._target(rows.sample, varying, table.labels)
             warn_of_copies(FeatureSpace(rows.sample))
             if target is None:
-                solution = self._solve(rows, varying, fraction, rng)
+                solution = self._solve(rows, varying, fraction)
             else:
-                solution = self._solve(_mapped(rows, target), varying, fraction, rng)
+                solution = self._solve(_mapped(rows, target), varying, fraction)
                 solution = attrs.evolve(solution, scatter=target.undone(solution.scatter))
             rule = FittedCutoff(int(varying.sum()), self.level)
             null = rule.null(np.sqrt(solution.squared), int(solution.support.sum()))
@@ -154,9 +154,7 @@ class MRCD(Detector):
             self.model_ = table.finished(model, cutoff)
         return self
 
-    def _solve(
-        self, rows: TrainingRows, varying: Mask, fraction: float, rng: np.random.Generator
-    ) -> Solution:
+    def _solve(self, rows: TrainingRows, varying: Mask, fraction: float) -> Solution:
         """MRCD with the identity as its target."""
         regularization = self._build(CheckedRegularization)
         leave_one_out = base.wants_leave_one_out(self.distances)
@@ -174,7 +172,7 @@ class MRCD(Detector):
             best, starts = best_subset(solver, subsets, Z, self.screen)
             solution = exact_solution(rows.factored, solver, best, leave_one_out)
         solution = attrs.evolve(solution, support_fraction=fraction, starts=starts)
-        solution = over_all_rows(rows, solution, leave_one_out, rng)
+        solution = over_all_rows(rows, solution, leave_one_out)
         scatter = attrs.evolve(solution.scatter, inflation=inflation)
         return attrs.evolve(
             solution, scatter=scatter, squared=solution.squared / inflation, rho=rho

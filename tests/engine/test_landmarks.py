@@ -5,11 +5,13 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
 from robustkit.engine import memory
 from robustkit.engine.scatter import blockwise
+from robustkit.engine.scatter.anchors import Anchors
 from tests import oracle, samples
 
 
@@ -41,6 +43,46 @@ def test_auto_switches_to_landmarks_and_says_so():
     model = KMRCD().fit(X)
     assert 0 < model.n_landmarks_ <= 256
     assert_array_equal(model.predict(X) < 0, model.outliers_)
+
+
+@pytest.mark.parametrize("p", [2, 10])
+def test_the_resolved_rank_gives_nearly_the_exact_distances(p):
+    X = samples.scattered(700, p, 35, spread=4)
+    model, exact = KMRCD().fit(X), KMRCD(rank="exact").fit(X)
+    assert (model.n_start_rows_, exact.n_start_rows_) == (512, 700)
+    assert model.n_landmarks_ < 20 * p
+    assert np.median(np.abs(np.log(model.distances_ / exact.distances_))) < 0.05
+    assert np.mean(model.outliers_ == exact.outliers_) >= 0.99
+
+
+def test_a_landmark_is_as_far_as_a_new_row(rng):
+    """Or else the conformal p-values of new rows would be too small."""
+    X, new = rng.lognormal(sigma=0.5, size=(2, 2000, 20))
+    model = KMRCD(novelty=True).fit(X)
+    assert model.n_landmarks_ == 1000
+    assert np.mean(model.p_values(new) <= 0.25) == pytest.approx(0.25, abs=0.035)
+    assert_allclose(model.distance(X[:100]), model.distances_[:100], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
+@pytest.mark.parametrize("novelty", [False, True])
+def test_the_one_row_that_differs_need_not_be_drawn(novelty):
+    X = np.ones((30_000, 2))
+    with pytest.raises(ValueError, match="rows are equal"):
+        KMRCD(novelty=novelty).fit(X)
+    X[17, 1] = 2
+    assert_array_equal(np.flatnonzero(KMRCD(novelty=novelty).fit(X).outliers_), [17])
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])
+def test_single_precision_changes_no_anchor_term(unit, rng):
+    """In tight groups that lie far apart, single precision has no digit left."""
+    X = unit * (rng.normal(size=(900, 4)) + rng.choice([0, 30, 1e4], size=(900, 1)))
+    anchors = Anchors.of(X[:200], unit)
+    second = np.sort(cdist(X, anchors.rows, "sqeuclidean"))[:, 1]
+    t = np.maximum(second - anchors.usual, 0) / (2 * unit**2)
+    assert t.any()
+    assert_allclose(anchors(X), t + np.expm1(-t), atol=1e-6)
 
 
 @pytest.mark.parametrize("p", [2, 20])

@@ -14,7 +14,7 @@ from robustkit.engine.features.cholesky import (
     pivoted_cholesky,
     require_exact_memory,
 )
-from robustkit.engine.linalg import squared_norms
+from robustkit.engine.linalg import squared_norms, whitener
 from robustkit.engine.sources import take
 from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
@@ -76,6 +76,8 @@ class FeatureMap:
 
     basis: Basis
     triangle: Matrix | None = None
+    #: Of each landmark, the squared length that no other candidate could have explained.
+    unshared: Vector | None = None
 
     def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
         """Return the coordinates, and the squared length that they leave out."""
@@ -135,7 +137,15 @@ class FactoredRows:
         if not len(pivots):  # The candidates all lie at the origin.
             return self.feature_map
         basis = KernelBasis(self.feature_map.basis.kernel, take(self.rows, candidates[pivots]))
-        return FeatureMap(basis, factor.coordinates[pivots, : len(pivots)])
+        unshared = _unshared(K)[pivots] if rho else None
+        return FeatureMap(basis, factor.coordinates[pivots, : len(pivots)], unshared)
+
+
+def _unshared(K: Matrix) -> Vector:
+    """Each row's squared distance to the span of all others, down to the landmarks' tolerance."""
+    ridge = _LANDMARK_TOLERANCE * float(np.median(K.diagonal()) or K.diagonal().max())
+    W, _ = whitener(np.eye(len(K)) + K / ridge)
+    return np.maximum(ridge / squared_norms(W.T) - ridge, 0.0)
 
 
 def _resolved_rank(factor: Factor, rho: float) -> int:

@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from robustkit.engine.features.maps import Basis, FeatureMap
+from robustkit.engine.features.maps import Basis, FeatureMap, KernelBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.moments import Moments
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
@@ -140,12 +140,39 @@ def _indexed(
     # A row's residual is no part of the scatter matrix, so leaving the row out does not change it.
     own = within[support]
     own = (left_out(own, metric.rho, len(own)) if leave_one_out else own) + beyond[support]
+    if leave_one_out and feature_map.unshared is not None:
+        places, gains = _without_own_direction(feature_map, metric, probes, len(own))
+        own += SupportIndex.of(probes, places, gains).substitute(keys[support], np.zeros(len(own)))
     index = SupportIndex.fading(probes, keys, support, (within + beyond)[support], own)
     model, squared = (
         Scatter(feature_map.basis, metric, index),
         index.substitute(keys, within + beyond),
     )
     return _solution(model, feature_map, moments, support, squared)
+
+
+def _without_own_direction(
+    feature_map: FeatureMap, metric: AxesMetric, probes: Matrix, h: int
+) -> tuple[Matrix, Vector]:
+    """Return the keys of the landmarks, and what their left-out squared distances lack.
+
+    Left out, a row would be no landmark either, and the direction ``u`` that it alone adds would
+    count as residual. With ``P`` the left-out precision and ``y`` the centered row, that takes
+    ``(u'Py)^2 / u'Pu`` from the distance within the axes. It holds for the share of ``u`` for
+    which no other row could stand in.
+    """
+    basis, rho = feature_map.basis, metric.rho
+    assert isinstance(basis, KernelBasis)
+    assert feature_map.unshared is not None
+    values, diagonal = basis(basis.landmarks)
+    Y, lengths = values @ metric.factor - metric.center, 1 / squared_norms(metric.factor)
+    U = metric.factor * np.sqrt(lengths)[:, None]
+    yy, uy, uu = ((A * B) @ (1 / metric.variances) for A, B in ((Y, Y), (U, Y), (U, U)))
+    g = (1 - rho) * h / (h - 1) ** 2
+    rest = np.maximum(1 - g * yy, np.finfo(float).eps)
+    within = (h / (h - 1) * uy) ** 2 / (rest * (rest * uu + g * uy**2))
+    shares = np.minimum(feature_map.unshared / lengths, 1.0)
+    return as_keys(values @ probes, diagonal), shares * np.maximum(lengths / rho - within, 0.0)
 
 
 def _described(basis: Basis, metric: AxesMetric, probes: Matrix, rows: Rows) -> Matrix:
