@@ -237,7 +237,7 @@ def warn_of_copies(space: FeatureSpace) -> None:
     if copies > len(space) / 2:
         warnings.warn(
             f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
-            "any other row is likely to be flagged; drop the duplicates if they are not meant",
+            "any other row may be flagged; drop the duplicates if they are not meant",
             ExactFitWarning,
             stacklevel=4,
         )

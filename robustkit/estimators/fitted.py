@@ -118,12 +118,21 @@ class DetectorModel(Model):
             found = attrs.asdict(solution, recurse=False)
             distances = np.sqrt(found.pop("squared"))
             h = int(np.count_nonzero(solution.support))
-            found["null"] = null = solution.null or NullDistribution.of_mixed(distances, h)
+            ceiling = _ceiling(rows, solution.scatter, distances)
+            found["null"] = null = solution.null or NullDistribution.of_mixed(
+                distances, h, ceiling=ceiling
+            )
             line = threshold(cutoff, distances, h, null)
+            if line >= ceiling:
+                warnings.warn(
+                    f"no row can be flagged: the cutoff is {line:.4g}, and under the kernel "
+                    f"{rows.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
+                    'choose another, such as cutoff="contamination(0.05)"',
+                    stacklevel=3,
+                )
             fields["batch_cutoff"] = cutoff.for_batches
             fields |= {"distances": distances, "cutoff": line, "outliers": distances > line}
             model = cls.trained_on(layout, rows, kernel, **found, **fields)
-            model._warn_if_out_of_reach(rows)
             return attrs.evolve(model, references=model._references_among(rows.source))
 
     @property
@@ -213,23 +222,6 @@ class DetectorModel(Model):
             raise AttributeError(f'{attribute} exists only with kernel="linear"')
         return self.scaling
 
-    def _warn_if_out_of_reach(self, rows: TrainingRows) -> None:
-        """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
-        if self.outliers.any() or self.scatter.anchors or not isinstance(self.basis, KernelBasis):
-            return
-        own = rows.kernel.diagonal(take(rows.sample, slice(100)))
-        own = own[own > 0]
-        if not len(own) or not np.allclose(own, own[0]):
-            return
-        unlike = self.scatter.metric.squared(np.zeros((1, len(self.basis))), own[:1])
-        if self.cutoff >= (ceiling := max(float(np.sqrt(unlike[0])), self.distances.max())):
-            warnings.warn(
-                f"no row can be flagged: the cutoff is {self.cutoff:.4g}, and under the kernel "
-                f"{self.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
-                'choose another, such as cutoff="contamination(0.05)"',
-                stacklevel=4,
-            )
-
     def _references_among(self, source: Source) -> Rows:
         if self.kernel.is_linear or self.has_named_features:
             return None
@@ -238,6 +230,18 @@ class DetectorModel(Model):
         regular = np.flatnonzero(self.support & ~self.outliers)
         stride = -(-len(regular) // _REFERENCE_ROWS)
         return source.take(regular[::stride]).copy() if stride else None
+
+
+def _ceiling(rows: TrainingRows, scatter: Scatter, distances: Vector) -> float:
+    """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
+    if scatter.anchors or not isinstance(scatter.basis, KernelBasis):
+        return np.inf
+    own = rows.kernel.diagonal(take(rows.sample, slice(100)))
+    own = own[own > 0]
+    if not len(own) or not np.allclose(own, own[0]):
+        return np.inf
+    unlike = scatter.metric.squared(np.zeros((1, len(scatter.basis))), own[:1])
+    return max(float(np.sqrt(unlike[0])), float(distances.max()))
 
 
 def _own_values(K: Matrix, diagonal: ArrayLike | None, trained: Vector) -> Vector:

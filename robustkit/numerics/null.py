@@ -80,7 +80,13 @@ class NullDistribution:
 
     @classmethod
     def of_mixed(
-        cls, distances: ArrayLike, h: int, *, known: int | None = None, tail: float | None = None
+        cls,
+        distances: ArrayLike,
+        h: int,
+        *,
+        known: int | None = None,
+        tail: float | None = None,
+        ceiling: float = np.inf,
     ) -> Self:
         """From the distances of rows of which at least `h` are regular.
 
@@ -96,18 +102,20 @@ class NullDistribution:
             How many rows are known to be regular; by default, those in the bulk of the distances.
         tail : float, optional
             How fast the distance grows as p falls; by default it follows the bulk's skewness.
+        ceiling : float, optional
+            The largest distance that a row can have, toward which the tail then bends.
         """
         x = np.sort(np.asarray(distances, dtype=np.float64))
         known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
-        null = cls._of_known(x, known, tail)
+        null = cls._of_known(x, known, tail, ceiling)
         most = int((1 - _DOUBTFUL) * len(x))
         within = int(np.searchsorted(x, null.isf(0.01), "right"))
         if known < most and within < most and not _has_valley(x, within, most):
-            return cls._of_known(x, most, tail)
+            return cls._of_known(x, most, tail, ceiling)
         return null
 
     @classmethod
-    def _of_known(cls, x: Floats, known: int, tail: float | None) -> Self:
+    def _of_known(cls, x: Floats, known: int, tail: float | None, ceiling: float) -> Self:
         regular = x[: min(_count_regular(x, known), known + int(_DOUBTFUL * len(x)))]
         low, middle, high = np.quantile(regular, [0.1, 0.5, 0.9])
         if tail is None:
@@ -120,7 +128,10 @@ class NullDistribution:
         observed = x[np.ceil((1 - 2 * rare) * (known - 1)).astype(np.intp)]
         # Nor does an unlucky pair of quantiles put a cutoff inside the bulk.
         smooth = _bulk_law(regular, max(3 * len(regular) // 4, len(regular) // 2 + 1), rare / 2)
-        table = np.append(np.quantile(regular, 1 - body), np.max([modelled, observed, smooth], 0))
+        beyond = np.maximum(modelled, smooth) - high
+        if 0 < (room := ceiling - high) < np.inf:
+            beyond = room * np.tanh(beyond / room)
+        table = np.append(np.quantile(regular, 1 - body), np.maximum(high + beyond, observed))
         return cls._of_table(table, _GRID)
 
     @classmethod

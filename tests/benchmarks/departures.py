@@ -16,7 +16,7 @@ def leave_one_out(rng):
     for kernel, shape in itertools.product(("rbf", "linear"), [(400, 50), (400, 200), (200, 400)]):
         data = rng.normal(size=(REPLICATIONS, 2, *shape))
         for distances in ("in_sample", "leave_one_out"):
-            model = KMRCD(kernel, distances=distances)
+            model = KMRCD(kernel, distances=distances, screen=distances != "in_sample")
             rates = [
                 (model.fit(X).outliers_.mean(), np.mean(model.predict(Y) < 0)) for X, Y in data
             ]
@@ -28,7 +28,12 @@ def screen(rng):
     for p, on in itertools.product((5, 30, 200), (False, True)):
         X = rng.normal(size=(200, p))
         X[:40] = 20
-        found = KMRCD(screen=on).fit(X).outliers_[:40].sum()
+        found = (
+            KMRCD(screen=on, distances="leave_one_out" if on else "in_sample")
+            .fit(X)
+            .outliers_[:40]
+            .sum()
+        )
         print(f"far cluster, {p=}, screen={on}: {found} of 40 flagged")
 
 
@@ -45,14 +50,14 @@ def sscm_power(rng):
     cases = [contaminated(rng, *case[:4]) for case in itertools.product(*grid)]
     for kernel, power in itertools.product(("linear", "rbf"), (1, 2)):
         starts = ["spatial_median", "sdo", "spatial_rank", f"sscm(power={power})"]
-        model = KMRCD(kernel, 0.75, initial_estimators=starts)
+        model = KMRCD(kernel, 0.75, "mcd", starts, distances="bounded")
         broken = sum(model.fit(X).support_[:m].mean() > 0.1 for X, m in cases)
         print(f"{kernel}, {power=}: outliers in the support in {broken} of {len(cases)} fits")
 
 
 def tie_guard(files):
     for guard in (False, True):
-        model = KMRCD(scaler=f"mcd(guard_ties={guard})")
+        model = KMRCD(scaler=f"mcd(guard_ties={guard})", distances="bounded")
         aurocs = [roc_auc_score(d["y"], model.fit(d["X"]).distances_) for d in map(np.load, files)]
         each = ", ".join(f"{f.stem} {a:.2f}" for f, a in zip(files, aurocs, strict=True))
         print(f"guard_ties={guard}: mean AUROC {np.mean(aurocs):.3f} ({each})")

@@ -5,11 +5,12 @@ python -m tests.benchmarks.flags [--seeds 5] [--kernel rbf] [--parts shapes nove
 
 import argparse
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from robustkit import KMRCD
+from robustkit import KMRCD, ExactFitWarning
 from tests.benchmarks.shapes import SHAPES, WIDTHS, clean, planted
 
 N = 300
@@ -64,5 +65,6 @@ if __name__ == "__main__":
     parser.add_argument("--kernel", default="rbf")
     parser.add_argument("--parts", nargs="+", default=["shapes", "novelty"])
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ExactFitWarning)
     for part in arguments.parts:
         {"shapes": shapes, "novelty": novelty}[part](arguments.kernel, arguments.seeds)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning
+from robustkit.numerics import NullDistribution
 from tests.benchmarks.shapes import SHAPES, clean, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
@@ -141,3 +142,26 @@ def test_a_kernel_is_not_refused_for_its_own_round_off(data_file):
 def test_a_cutoff_that_no_row_could_pass_gets_a_warning(rng):
     with pytest.warns(UserWarning, match="no row can be flagged"):
         KMRCD(distances="bounded", cutoff=lambda distances, h: 1e3).fit(rng.normal(size=(80, 3)))
+
+
+def test_the_cutoff_of_prose_stays_within_reach(rng):
+    """Texts that share few k-grams all lie near the ceiling of a normalized kernel."""
+    words = ["".join(rng.choice(list("abcdefghijklmnop"), 5)) for _ in range(400)]
+    texts = [" ".join(rng.choice(words, rng.integers(2, 12))) for _ in range(150)]
+    model = KMRCD("spectrum(k=4)").fit(texts)
+    assert model.outliers_.mean() < 0.03
+    assert model.predict(["ZZZZ YYYY XXXX"]) == -1
+
+
+@pytest.mark.parametrize(("shift", "least", "most"), [(0.0, 0, 0.06), (60.0, 0.15, 0.2)])
+def test_many_far_rows_are_outliers_only_beyond_a_valley(shift, least, most, rng):
+    distances = np.r_[rng.normal(5, 0.5, 850), 6 * np.exp(rng.exponential(0.8, 150)) + shift]
+    cutoff = NullDistribution.of_mixed(distances, 750).isf(0.01)
+    assert least <= np.mean(distances > cutoff) <= most
+
+
+def test_a_column_with_two_distant_halves_does_not_drown_the_others(rng):
+    X = rng.normal(size=(300, 3))
+    X[:135, 0] += 1e5
+    X[0, 1] = 9
+    assert KMRCD().fit(X).distances_.argmax() == 0

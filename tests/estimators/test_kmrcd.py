@@ -45,12 +45,16 @@ def test_support_overlaps_that_of_the_authors_code(data_file, name, screen):
 
 @kernels
 @pytest.mark.parametrize(("n", "p"), [(400, 50), (400, 200), (200, 400)])
-def test_clean_rows_are_seldom_flagged(kernel, n, p, rng):
+@pytest.mark.parametrize(
+    ("cutoff", "training", "new"), [("lognormal", 0.02, 0.02), ("auto", 0.015, 0.03)]
+)
+def test_clean_rows_are_seldom_flagged(kernel, n, p, cutoff, training, new, rng):
+    """New rows lie a little farther, as they had no part in the scaling of the many columns."""
     rates = []
     for _ in range(3):
-        model = KMRCD(kernel).fit(rng.normal(size=(n, p)))
+        model = KMRCD(kernel, cutoff=cutoff).fit(rng.normal(size=(n, p)))
         rates.append([model.outliers_.mean(), (model.predict(rng.normal(size=(n, p))) < 0).mean()])
-    assert np.mean(rates, axis=0).max() <= 0.02
+    assert np.all(np.mean(rates, axis=0) <= [training, new])
 
 
 def test_in_sample_distances_flag_every_row_outside_the_support_of_wide_data(rng):
