@@ -117,7 +117,10 @@ class Findings:
         labels = self.rows.schema.columns or self.model.model_.layout.names
         spelt = dict(zip(map(str, labels), self.rows.used, strict=False))
         because = [
-            [r if r.column is None else attrs.evolve(r, name=spelt[r.name]) for r in row]
+            [
+                r if r.column is None else attrs.evolve(r, name=spelt.get(r.name, r.name))
+                for r in row
+            ]
             for row in reasons(self.model, take(self.rows.X, chosen))
         ]
         return [

@@ -1,7 +1,6 @@
 """From a file to the rows that a model is fitted on."""
 
 import functools
-import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -22,6 +21,7 @@ from robustkit.io.tables import Features, ReadOptions, Table, read_table, roles,
 from robustkit.io.tables import table as tables
 from robustkit.io.tables.names import listed, quoted, resolve, unique_names
 from robustkit.io.tables.selection import NOT_CHOSEN, with_levels, without_poor_levels
+from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
@@ -187,8 +187,7 @@ class ImageInput(ModelInput):
             pixels = images.read_array(path)
             column, name = pa.chunked_array([np.arange(1, len(pixels) + 1)]), "image"
         table = Table([column], [name], tables.Dialect(format="images"), source=str(path))
-        places = itertools.product(*(range(1, size + 1) for size in pixels.shape[1:]))
-        names = [f"pixel {'/'.join(map(str, place))}" for place in places]
+        names = pixel_names(pixels.shape[1:])
         features = Features(
             pd.DataFrame(), {"file": roles.IDENTIFIERS} if name == "file" else {}, names
         )

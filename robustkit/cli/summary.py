@@ -108,16 +108,17 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
 
 
 def _reason_record(reason: Reason) -> dict[str, Any]:
-    cell = {} if reason.expected is None else {"found": reason.found, "expected": reason.expected}
-    return {"name": reason.name, "share": reason.share, **cell}
+    record = {name: getattr(reason, name) for name in ("name", "share", "found", "expected")}
+    return {name: value for name, value in record.items() if value is not None}
 
 
 def _reason_text(reason: Reason) -> str:
     text = f"{_short(reason.name)} {reason.share:.0%}"
-    if reason.expected is None:
+    if reason.found is None:
         return text
     found = f"{reason.found:.12g}" if isinstance(reason.found, float) else _short(reason.found)
-    return f"{text} (found {found}, {shortened(reason.expectation, 45)})"
+    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
+    return f"{text} (found {found}{expectation})"
 
 
 def _categories(findings: Findings) -> list[str]:
@@ -184,9 +185,12 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
     lines = [["row", "distance", "p-value", *map(_short, widths), "stands out in" * explained]]
     for row, position, distance, reasons in worst:
         labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
-        because = ", ".join(map(_reason_text, reasons))
+        texts = list(map(_reason_text, reasons))
+        # Cells take a line each; k-grams are short.
+        first, *others = texts if reasons and reasons[0].column is not None else [", ".join(texts)]
         numbers = [str(row), f"{distance:#.4g}".rstrip("."), p_text(findings.p_value(distance))]
-        lines.append([*numbers, *labels, because])
+        lines.append([*numbers, *labels, first])
+        lines += [[""] * (len(lines[0]) - 1) + [text] for text in others]
     return aligned(lines, right={0, 1, 2})
 
 

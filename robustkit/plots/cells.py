@@ -17,12 +17,14 @@ from robustkit.tabular.cells import THRESHOLD
 from robustkit.tabular.frames import as_pandas
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 20
+#: Ordinary cells show their values if there is room for so many letters.
+_LEGIBLE = 6
 #: A residual of this size gets the full colour.
 _STRONG = 10.0
 _COLOURS = {
     "Too high": style.VERMILION,
     "Too low": style.BLUE,
-    "Wrong category": style.PURPLE,
+    "Unlikely category": style.PURPLE,
     "Ordinary": "#EDEDED",
     "Missing": "white",
 }
@@ -115,11 +117,12 @@ def _draw(ax: Axes, residuals: Matrix, is_named: Mask) -> None:
 
 
 def _write_cells(ax: Axes, cells: Any, residuals: Matrix) -> None:
-    """Flagged cells also show their value, and so stand out in print without colour."""
+    """Flagged cells are bold, and so stand out in print without colour."""
     letters = max(
-        5, int(10 * ax.figure.bbox.width / ax.figure.dpi * ax.get_position().width / cells.shape[1])
+        5, int(13 * ax.figure.bbox.width / ax.figure.dpi * ax.get_position().width / cells.shape[1])
     )
-    for i, j in np.argwhere(np.abs(residuals) > THRESHOLD):
+    flagged = np.abs(residuals) > THRESHOLD
+    for i, j in np.argwhere(~np.isnan(residuals) if letters >= _LEGIBLE else flagged):
         cell = cells[i, j]
         text = (
             style.literal(cell, letters)
@@ -127,4 +130,7 @@ def _write_cells(ax: Axes, cells: Any, residuals: Matrix) -> None:
             else f"{cell:.{min(letters - 1, 6)}g}"
         )
         colour = "white" if _strength(residuals[i, j]) > 0.8 else style.BLACK
-        ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", size="small", color=colour)
+        look: dict[str, Any] = (
+            {"color": colour, "weight": "bold"} if flagged[i, j] else {"color": "#555"}
+        )
+        ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", size="small", **look)

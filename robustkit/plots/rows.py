@@ -1,6 +1,7 @@
 """Scored rows, and how they are drawn: by role, with the farthest named, on readable axes."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -23,7 +24,7 @@ _NAMED, _UNCOVERED = 12, 500
 #: The width of a character and the height of a line of a name, in points.
 _CHARACTER, _LINE = 5.5, 12.0
 #: An axis is linear until a distance is this many times the cutoff.
-_LINEAR_REACH = 12
+_LINEAR_REACH = 4
 #: A cutoff under this is that of an exact fit, and says nothing of the scale.
 _EXACT_FIT = 1e-6
 _MARGIN = 0.04
@@ -89,13 +90,22 @@ class ScoredRows:
         taken: list[Bbox] = []
         for row, pixel, point in zip(rows[:_NAMED], pixels, points, strict=False):
             text = style.literal(self.labels[row], 20)
-            side = -1 if ax.transAxes.inverted().transform(pixel)[0] > 0.8 else 1
-            box = Bbox(point + np.array([[side, 0], [side * _CHARACTER * (len(text) + 1), _LINE]]))
+            # Near the right edge a name goes to the left, and near the legend below.
+            across, height = ax.transAxes.inverted().transform(pixel)
+            side, up = -1 if across > 0.8 else 1, -1 if height > 0.8 and 0.2 < across < 0.8 else 1
+            box = Bbox(
+                point + np.array([[side, 0], [side * _CHARACTER * (len(text) + 1), up * _LINE]])
+            )
             if not box.count_overlaps(taken) and not box.count_contains(points):
                 taken.append(box)
-                offset: dict[str, Any] = {"xytext": (3 * side, 3), "textcoords": "offset points"}
-                align = "left" if side > 0 else "right"
-                ax.annotate(text, (x[row], y[row]), **offset, ha=align, size="small")
+                offset: dict[str, Any] = {
+                    "xytext": (3 * side, 3 * up),
+                    "textcoords": "offset points",
+                }
+                offset.update(
+                    ha="left" if side > 0 else "right", va="baseline" if up > 0 else "top"
+                )
+                ax.annotate(text, (x[row], y[row]), **offset, size="small")
 
 
 def row_labels(labels: Any, X: Any, count: int) -> Any:
@@ -143,9 +153,10 @@ def distance_axis(
         decades = math.log10(high / knee)
         # The linear part is as long as the logarithmic one.
         getattr(ax, f"set_{which}scale")("symlog", linthresh=knee, linscale=decades)
-        axis.set_major_locator(ticker.FixedLocator([*linear, *_ticks_above(knee, high)]))
+        above = _ticks_above(knee, high, 3 if which == "x" else 4)
+        axis.set_major_locator(ticker.FixedLocator([*linear, *above]))
         axis.set_minor_locator(ticker.NullLocator())
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
         label += f" (logarithmic above {knee:g})"
     scale = axis.get_transform()
     start, end = scale.transform(np.array([low, high]))
@@ -155,10 +166,14 @@ def distance_axis(
     axis.set_label_text(label)
 
 
-def _ticks_above(knee: float, high: float) -> list[float]:
-    """About four round numbers, of which none crowds the knee."""
+def _tick_text(value: float, _: int) -> str:
+    return re.sub(r"e\+0*", "e", f"{value:.4g}")
+
+
+def _ticks_above(knee: float, high: float, count: int) -> list[float]:
+    """About `count` round numbers, of which none crowds the knee."""
     decades = math.log10(high / knee)
     powers = range(math.floor(math.log10(knee)), math.ceil(math.log10(high)) + 1)
     multiples = (1, 2, 5) if decades < 1.5 else (1,)
-    ticks = [m * 10.0**k for k in powers[:: math.ceil(decades / 4)] for m in multiples]
+    ticks = [m * 10.0**k for k in powers[:: math.ceil(decades / count)] for m in multiples]
     return [t for t in ticks if 0.15 * decades < math.log10(t / knee) < 1.1 * decades]

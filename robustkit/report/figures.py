@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -22,15 +23,16 @@ from robustkit.plots.distances import (
     draw_distances,
     plot_c_steps,
 )
+from robustkit.plots.kernel_pca import plot_image_grid
 from robustkit.plots.rows import ScoredRows
 from robustkit.report.flagged import subset
-from robustkit.report.reasons import has_cell_checks
+from robustkit.report.reasons import cells_of, has_cell_checks
 
 #: Widths in inches: the page, and half of it.
 _WIDE, _HALF = 9.6, 5.0
 #: The classical fit is a second fit, worth its time up to this many rows.
 _MOST_REFITTED = 20_000
-_MOST_EXPLAINED = 20
+_MOST_EXPLAINED, _MOST_IMAGES = 20, 10
 #: Text stays text, so that the browser finds a font for any script; ids do not vary by run.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "robustkit", "font.size": 9.5}
 
@@ -53,6 +55,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
         pictures = {
             "distances": _distances(rows),
             "contributions": _contributions(model, X, rows),
+            "images": _images(model, X, rows),
             "cells": _cell_map(model, X, rows),
             "contours": _contours(model, X, rows),
             "classical": _against_classical(model, X, rows),
@@ -89,6 +92,8 @@ def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     listed = rows.farthest(_MOST_EXPLAINED)
     if not len(listed) or not explains_columns(model.model_) or model.n_features_in_ < 2:
         return None
+    if model.model_.layout.image_shape is not None:
+        return None
     table = model.explain(subset(X, listed)).set_axis([rows.labels[i] for i in listed])
     caption = "The darker a cell, the more that column adds to the distance of that row."
     height = grid_height(len(listed))
@@ -99,6 +104,27 @@ def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
         "flags" if len(listed) == rows.flagged.sum() else "farthest rows"
     )
     return _picture(title, caption, (_WIDE, height), lambda ax: plot_contributions(table, ax=ax))
+
+
+def _images(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    shape, listed = model.model_.layout.image_shape, rows.farthest(_MOST_IMAGES)
+    if not len(listed) or shape is None or shape[2:] not in ((), (1,), (3,), (4,)):
+        return None
+    chosen = {"Regular": np.flatnonzero(~rows.flagged), "Flagged": listed}
+    stacks = {
+        name: cells_of(model, subset(X, at[:: math.ceil(len(at) / _MOST_IMAGES)])).to_numpy()
+        for name, at in chosen.items()
+        if len(at)
+    }
+
+    def draw(ax: Axes) -> None:
+        limits = min(map(np.nanmin, stacks.values())), max(map(np.nanmax, stacks.values()))
+        plot_image_grid(stacks, image_shape=shape, limits=limits, ax=ax)
+        ax.set_xticks(np.arange(len(listed)) + 0.5, [str(rows.labels[i]) for i in listed])
+
+    height = 0.4 + 0.9 * len(stacks) * float(np.clip(shape[0] / shape[1], 0.25, 4))
+    caption = "The farthest come first, each with its row number."
+    return _picture("Flagged images", caption, (_WIDE, height), draw)
 
 
 def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:

@@ -95,14 +95,13 @@ def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[Sho
     if len(regular) >= _FEWEST_REGULAR:
         sample = cells_of(model, subset(X, regular[:: math.ceil(len(regular) / _MOST_REGULAR)]))
         usual = {column: _usual(sample.iloc[:, column]) for column in columns}
-    cells = cells_of(model, chosen)
     return [
         [
-            ShownReason(r.name, r.share, _cell(cells.iat[i, j]), usual[j], r.expectation)
+            ShownReason(r.name, r.share, _cell(r.found), usual[j], r.expectation)
             for r in row
             if (j := r.column) is not None
         ]
-        for i, row in enumerate(ranked)
+        for row in ranked
     ]
 
 

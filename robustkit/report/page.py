@@ -1,6 +1,7 @@
 """Putting the report together."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from robustkit.tabular.frames import as_pandas
 from robustkit.version import __version__
 
 _LONGEST_TEXT = 3000
+_LONG_DECIMAL = re.compile(r"(?<==)\d+\.\d{6,}\b(?!e)")
 
 
 def write_report(
@@ -160,7 +162,9 @@ def fit_facts(model: Any) -> dict[str, str]:
         "Objective": f"{model.objective_:.6g}",
     }
     if hasattr(model, "kernel_"):
-        facts["Fitted kernel"] = _text(model.kernel_)
+        facts["Fitted kernel"] = _LONG_DECIMAL.sub(
+            lambda m: f"{float(m[0]):.4g}", _text(model.kernel_)
+        )
     if getattr(model, "rho_", None):
         facts["Regularization (rho)"] = f"{model.rho_:.4g}"
     if getattr(model, "n_landmarks_", None):

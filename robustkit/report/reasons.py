@@ -1,6 +1,9 @@
 """Why a row is flagged: the columns that make it so, and what their cells should have been."""
 
+import itertools
 import math
+import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -22,7 +25,7 @@ class Reason:
     share: float
     #: The position of the column among those of the fit; None for a k-gram.
     column: int | None = None
-    #: Of a cell that is flagged: a number or a category, and the one that its row suggests.
+    #: The cell's number or category; and if the cell is flagged, the one that its row suggests.
     found: Any = None
     expected: Any = None
 
@@ -51,8 +54,20 @@ def reasons(model: Any, X: Any) -> list[list[Reason]]:
         return [[Reason(c.name, c.share) for c in row] for row in ranked_causes(model, X, _MOST)]
     ranked = ranked_causes(model, X, _MOST_WEIGHED, negligible=0.0)
     wrong = _wrong_cells(model, X) if has_cell_checks(model) else [{} for _ in ranked]
-    names = list(map(str, model.model_.layout.names))
-    return [_merged(causes, cells, names) for causes, cells in zip(ranked, wrong, strict=True)]
+    layout, cells = model.model_.layout, cells_of(model, X)
+    names = pixel_names(layout.image_shape) if layout.image_shape else list(map(str, layout.names))
+    named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
+
+    def reason(i: int, j: int, share: float) -> Reason:
+        values = (_plain(cell, j in named) for cell in (cells.iat[i, j], wrong[i].get(j)))
+        return Reason(names[j], share, j, *values)
+
+    return [[reason(i, *pair) for pair in _merged(row, wrong[i])] for i, row in enumerate(ranked)]
+
+
+def pixel_names(shape: Sequence[int]) -> list[str]:
+    places = itertools.product(*(range(1, size + 1) for size in shape))
+    return [f"pixel {'/'.join(map(str, place))}" for place in places]
 
 
 def cells_of(model: Any, X: Any) -> pd.DataFrame:
@@ -64,15 +79,20 @@ def cells_of(model: Any, X: Any) -> pd.DataFrame:
     return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
 
 
-def _wrong_cells(model: Any, X: Any) -> list[dict[int, tuple[Any, Any]]]:
-    """For each row, by column and the worst first, what is found and what is expected."""
+def _plain(cell: Any, is_category: bool) -> float | str | None:
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return None
+    return float(cell) if isinstance(cell, numbers.Number) and not is_category else str(cell)  # type: ignore[arg-type]
+
+
+def _wrong_cells(model: Any, X: Any) -> list[dict[int, Any]]:
+    """For each row, by column and the worst first, what is expected."""
     check = model.check_cells(model.model_.layout.by_name(X))
-    found, expected = cells_of(model, X).to_numpy(object), np.asarray(check.expected, dtype=object)
+    expected = np.asarray(check.expected, dtype=object)
     sizes = np.nan_to_num(np.abs(np.asarray(check.residuals, dtype=float)))
-    named = {levels.column for levels in model.model_.layout.schema.categories}
     return [
         {
-            j: tuple(map(str if j in named else float, (found[i, j], expected[i, j])))
+            j: expected[i, j]
             for j in np.argsort(-row, kind="stable")[:_MOST].tolist()
             if row[j] > THRESHOLD
         }
@@ -80,15 +100,14 @@ def _wrong_cells(model: Any, X: Any) -> list[dict[int, tuple[Any, Any]]]:
     ]
 
 
-def _merged(
-    causes: list[Cause], cells: dict[int, tuple[Any, Any]], names: list[str]
-) -> list[Reason]:
+def _merged(causes: list[Cause], cells: dict[int, Any]) -> list[tuple[int, float]]:
+    """The columns to name, with their shares."""
     shares = {cause.column: cause.share for cause in causes}
     notable = [c.column for c in causes[:_MOST] if c.share > NEGLIGIBLE * causes[0].share]
     # A wrong cell that is beside the point of the row's distance does not go first.
     first = [j for j in sorted(cells, key=lambda j: -shares.get(j, 0.0)) if j in notable]
     chosen = list(dict.fromkeys([*first, *notable[:1], *cells, *notable]))[:_MOST]
-    return [Reason(names[j], shares.get(j, 0.0), j, *cells.get(j, ())) for j in chosen]
+    return [(j, shares.get(j, 0.0)) for j in chosen if j is not None]
 
 
 def _rounded(expected: float, found: float) -> str:

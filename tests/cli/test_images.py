@@ -35,6 +35,8 @@ def test_a_folder(tmp_path):
     images, output = folder(tmp_path / "in", stack()), tmp_path / "out.csv"
     result = run("detect", images, "-o", output, "--report", tmp_path / "report.html")
     assert all(text in result.out for text in ("60 images of 4 x 3", "31.png", "pixel 2/3"))
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(text in page for text in ('<figure id="images">', "pixel 2/3"))
     assert pd.read_csv(output).query("outlier")["file"].tolist() == ["04.png", "31.png"]
     assert "overwrite the input" in run("detect", images, "-o", images / "01.png").error
     assert "no columns" in run("detect", images, "--exclude", "1").error

@@ -41,6 +41,7 @@ def test_the_guesses_can_be_overridden(tmp_path):
     found = run("detect", file, "--json", "--categories", "site", "--missing", "skip").json
     assert (found["categories"], found["unscored"]) == (["kind", "site"], [12, 20])
     assert found["skipped"] == {"ring": "identifiers", "note": "mostly empty", "origin": "text"}
+    assert "p-value  ring  stands out in" in run("detect", file).out
     found = run("detect", file, "--json", "--categories", "none", "--exclude", "site").json
     assert found["columns"] == ["wing", "tail", "mass"]
     assert "no column 'sight'" in run("detect", file, "--categories", "sight").error

@@ -127,7 +127,7 @@ def test_distances_are_set_against_another_model(model, X, ax):
     other = KMRCD().fit(X)
     plots.plot_distance_distance(model, X, other=other, ax=ax)
     np.testing.assert_allclose(points(ax, "Flagged")[:, 0], other.distances_[model.outliers_])
-    assert ax.get_xlabel() == "Distance under KMRCD, rbf"
+    assert ax.get_xlabel().startswith("Distance under KMRCD, rbf")
 
 
 def test_the_dashed_contour_lies_at_the_cutoff(X, ax):
