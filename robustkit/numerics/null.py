@@ -14,6 +14,8 @@ Floats: TypeAlias = NDArray[np.float64]
 
 #: The p-values at which a distribution is tabulated. The last is the least that is reported.
 _GRID = np.concatenate([np.linspace(1, 0.1, 90, endpoint=False), np.logspace(-1, -16, 301)])
+#: The places in it of p = 0.1, where the tail begins, and of 0.01.
+_BODY, _USUAL = 90, 110
 #: A distance within this share of a tabulated one is equal to it but for round-off.
 _TIED = 1e-9
 #: From one decade of p to the next, a distance grows by this many times the span from the median
@@ -107,32 +109,11 @@ class NullDistribution:
         """
         x = np.sort(np.asarray(distances, dtype=np.float64))
         known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
-        null = cls._of_known(x, known, tail, ceiling)
-        most = int((1 - _DOUBTFUL) * len(x))
-        within = int(np.searchsorted(x, null.isf(0.01), "right"))
+        table, most = _tabulated(x, known, tail), int((1 - _DOUBTFUL) * len(x))
+        within = int(np.searchsorted(x, table[_USUAL], "right"))
         if known < most and within < most and not _has_valley(x, within, most):
-            return cls._of_known(x, most, tail, ceiling)
-        return null
-
-    @classmethod
-    def _of_known(cls, x: Floats, known: int, tail: float | None, ceiling: float) -> Self:
-        regular = x[: min(_count_regular(x, known), known + int(_DOUBTFUL * len(x)))]
-        low, middle, high = np.quantile(regular, [0.1, 0.5, 0.9])
-        if tail is None:
-            skew = (high - middle) / (middle - low) if middle > low else np.inf
-            tail = float(np.interp(skew, [1.5, 3.0], [LIGHT_TAIL, HEAVY_TAIL]))
-        tail *= 1 + _FEW / len(regular)
-        body, rare = _GRID[_GRID > 0.1], _GRID[_GRID <= 0.1]
-        modelled = high - tail * max(high - middle, 1e-6 * high) * np.log10(rare / 0.1)
-        # Whatever the tail's true shape, no level flags over twice its share of the known rows.
-        observed = x[np.ceil((1 - 2 * rare) * (known - 1)).astype(np.intp)]
-        # Nor does an unlucky pair of quantiles put a cutoff inside the bulk.
-        smooth = _bulk_law(regular, max(3 * len(regular) // 4, len(regular) // 2 + 1), rare / 2)
-        beyond = np.maximum(modelled, smooth) - high
-        if 0 < (room := ceiling - high) < np.inf:
-            beyond = room * np.tanh(beyond / room)
-        table = np.append(np.quantile(regular, 1 - body), np.maximum(high + beyond, observed))
-        return cls._of_table(table, _GRID)
+            table = _tabulated(x, most, tail)
+        return cls._of_table(_bent(table, x, h, ceiling), _GRID)
 
     @classmethod
     def _of_table(cls, distances: Floats, p_values: Floats) -> Self:
@@ -157,6 +138,40 @@ def _bulk_law(distances: Floats, h: int, p: Any) -> Any:
         mean - special.ndtri(p) * sd for mean, sd in np.transpose(univariate_mcd(both, h))
     )
     return np.minimum(np.exp(np.minimum(logs, 600.0)) - 0.1, np.maximum(roots, 0.0) ** 1.5)
+
+
+def _tabulated(x: Floats, known: int, tail: float | None) -> Floats:
+    """The distance at each p-value of the grid, if the first `known` of `x` are regular."""
+    regular = x[: min(_count_regular(x, known), known + int(_DOUBTFUL * len(x)))]
+    middle, high = np.quantile(regular, [0.5, 0.9])
+    if tail is None:
+        tail = float(np.interp(_skew(regular, 0.1), [1.5, 3.0], [LIGHT_TAIL, HEAVY_TAIL]))
+    tail *= 1 + _FEW / len(regular)
+    body, rare = _GRID[:_BODY], _GRID[_BODY:]
+    modelled = high - tail * max(high - middle, 1e-6 * high) * np.log10(rare / 0.1)
+    # Whatever the tail's true shape, no level flags over twice its share of the known rows.
+    observed = x[np.ceil((1 - 2 * rare) * (known - 1)).astype(np.intp)]
+    # Nor does an unlucky pair of quantiles put a cutoff inside the bulk.
+    smooth = _bulk_law(regular, max(3 * len(regular) // 4, len(regular) // 2 + 1), rare / 2)
+    return np.append(np.quantile(regular, 1 - body), np.max([modelled, observed, smooth], 0))
+
+
+def _bent(table: Floats, x: Floats, h: int, ceiling: float) -> Floats:
+    """Keep the tail under the ceiling. Where it has little room it is no longer than a normal one,
+    unless the distances are skewed."""
+    high = table[_BODY - 1]
+    if not 0 < (room := ceiling - high) < np.inf:
+        return table
+    mean, sd = univariate_mcd(x, h)
+    bent = high + room * np.tanh((table[_BODY:] - high) / room)
+    normal = np.minimum(mean - special.ndtri(_GRID[_BODY:]) * sd, bent)
+    weight = min((table[_USUAL] - high) / room, 1.0) * np.interp(_skew(x, 0.25), [1.4, 2.0], [1, 0])
+    return np.append(table[:_BODY], bent + weight * (normal - bent))
+
+
+def _skew(x: Floats, end: float) -> float:
+    low, middle, high = np.quantile(x, [end, 0.5, 1 - end])
+    return float((high - middle) / (middle - low)) if middle > low else np.inf
 
 
 def _has_valley(x: Floats, within: int, most: int) -> bool:
