@@ -17,10 +17,12 @@ from robustkit.io.tables import roles
 from robustkit.io.tables.blocks import spread
 from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
 from robustkit.io.tables.table import as_text
-from robustkit.report.reasons import Reason, reasons
+from robustkit.report.reasons import Reason, has_cell_checks, reasons
 from robustkit.tabular.roles import MOSTLY_EMPTY
 
 _MOST_LABELS = 2
+#: A residual that normal cells hardly ever reach, and the size of a table that is searched for it.
+_FAR_OFF, _MOST_COLUMNS, _MOST_CELLS = 5, 50, 100_000
 #: The kinds of skipped column that tell a reader which row this is, best first.
 _TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED)
 
@@ -113,20 +115,34 @@ class Findings:
         chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
         if not len(chosen):
             return []
-        # A model from Python may have columns that it skips, and that the file need not have.
-        labels = self.rows.schema.columns or self.model.model_.layout.names
-        spelt = dict(zip(map(str, labels), self.rows.used, strict=False))
         because = [
-            [
-                r if r.column is None else attrs.evolve(r, name=spelt.get(r.name, r.name))
-                for r in row
-            ]
+            [r if r.column is None else attrs.evolve(r, name=self._spelt(r.name)) for r in row]
             for row in reasons(self.model, take(self.rows.X, chosen))
         ]
         return [
             FlaggedRow(int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), why)
             for at, row, why in zip(chosen, self.rows.scored[chosen], because, strict=True)
         ]
+
+    def stray_cells(self) -> list[tuple[int, str]]:
+        """The row and column of cells that are far off in unflagged rows, the worst first.
+
+        Only a small table is searched, as that can take longer than the fit.
+        """
+        rows, layout = self.rows, self.model.model_.layout
+        is_small = len(rows.used) <= _MOST_COLUMNS and self.total * len(rows.used) <= _MOST_CELLS
+        if not (is_small and len(rows.table) == self.total and has_cell_checks(self.model)):
+            return []
+        check = self.model.check_cells(layout.by_name(rows.X))
+        sizes = np.nan_to_num(np.abs(np.asarray(check.residuals, dtype=float)))
+        sizes[self.distances > self.model.cutoff_] = 0
+        places = sorted(np.argwhere(sizes > _FAR_OFF).tolist(), key=lambda at: -sizes[*at])
+        return [(int(rows.scored[i]) + 1, self._spelt(str(layout.names[j]))) for i, j in places]
+
+    def _spelt(self, name: str) -> str:
+        """The file's name for a column of the model, which may also have some that it skips."""
+        labels = list(map(str, self.rows.schema.columns or self.model.model_.layout.names))
+        return self.rows.used[labels.index(name)] if name in labels else name
 
     @functools.cached_property
     def label_columns(self) -> list[str]:

@@ -18,7 +18,7 @@ from robustkit.io.tables.selection import by_reason
 from robustkit.io.tables.table import SEPARATOR_NAMES
 from robustkit.report.reasons import Reason, p_text
 
-_MOST_NAMES, _MOST_RANGES = 20, 20
+_MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
 
 
@@ -54,6 +54,12 @@ def facts(findings: Findings) -> dict[str, str]:
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": model_text(findings), "Flagged": _verdict(findings)}
+    if stray := findings.stray_cells():
+        named = [f"{_short(name)} in row {row}" for row, name in stray[:_MOST_STRAY]]
+        lines["Cells"] = (
+            f"{len(stray):,} far off in rows that are not flagged: {', '.join(named)}"
+            f"{', ...' * (len(stray) > _MOST_STRAY)} (see robustkit clean)"
+        )
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'

@@ -34,6 +34,13 @@ def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
     assert all(text in page for text in ('<figure id="cells">', "expected wren"))
 
 
+def test_wrong_cells_are_named_though_their_rows_pass(file):
+    assert "Cells" not in run("detect", file).out
+    out = run("detect", file, "--cutoff", "contamination(0.001)").out
+    passed = "wing in row 5" if "(found wrem" in out else "kind in row 9"
+    assert f"Cells    1 far off in rows that are not flagged: {passed}" in out
+
+
 def test_the_guesses_can_be_overridden(tmp_path):
     frame = birds().assign(site=np.arange(120) % 3 * 7, note="", origin="survey")
     frame.loc[:9, "note"] = "seen twice"

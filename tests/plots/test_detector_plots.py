@@ -89,13 +89,13 @@ def test_a_wild_row_leaves_the_cutoff_readable(model, X, wild, ax):
 @pytest.mark.parametrize("estimator", [KMRCD(), KMRCD("linear"), MCD()])
 @pytest.mark.slow
 def test_an_exact_fit_is_drawn(estimator, X):
-    X = np.vstack([X[:10], np.ones((40, 2))])
+    X = np.vstack([X[:6], np.ones((40, 2))])
     model, axes = estimator.fit(X), Figure().subplots(4)
     plots.plot_distances(model, ax=axes[0])
     plots.plot_distance_distance(model, X, ax=axes[1])
     plots.plot_contours(model, X, ax=axes[2])
     plots.plot_c_steps(model, ax=axes[3])
-    assert drawn_texts(axes[0]).count("Flagged (10)") == 3
+    assert drawn_texts(axes[0]).count("Flagged (6)") == 3
 
 
 @pytest.mark.slow
