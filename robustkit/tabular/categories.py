@@ -21,6 +21,8 @@ Codes: TypeAlias = NDArray[np.intp]
 #: A column with more common levels than this is not related to the numbers.
 MOST_LEVELS = 64
 _MOST_EFFECTS = 6
+#: In median deviations; about 3.4 standard ones.
+_NEAR = 5
 
 
 @attrs.frozen(eq=False)
@@ -129,29 +131,38 @@ def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> Matrix:
     for _ in range(_MOST_EFFECTS * bool(len(usable) and p)):
         offers = [_offer(left[:, active], members[j]) for j in usable]
         gains = np.array([gain for _, gain in offers])
-        for at, (j, (medians, _)) in enumerate(zip(usable, offers, strict=True)):
+        for at, (j, (centers, _)) in enumerate(zip(usable, offers, strict=True)):
             taken = (gains.argmax(axis=0) == at) & (gains[at] > 0)
-            effects[starts[j] : starts[j + 1], active[taken]] += medians[:, taken]
+            effects[starts[j] : starts[j + 1], active[taken]] += centers[:, taken]
             known = codes[:, j, None] >= 0
-            left[:, active[taken]] -= np.where(known, medians[:, taken][codes[:, j]], np.nan)
+            left[:, active[taken]] -= np.where(known, centers[:, taken][codes[:, j]], np.nan)
         if not len(active := active[gains.max(axis=0) > 0]):
             break
     return effects
 
 
 def _offer(Z: Matrix, members: list[Indices]) -> tuple[Matrix, Vector]:
-    """The medians of the levels, and by how much they raise a Laplace log-likelihood, net."""
+    """The centers of the levels, and by how much they raise a Laplace log-likelihood, net."""
     parts = [Z[rows] if len(rows) else np.full((1, Z.shape[1]), np.nan) for rows in members]
-    medians = np.nan_to_num([quantiles(part, [0.5])[0] for part in parts])
+    centers = np.nan_to_num([_center(part) for part in parts])
     counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
     # One wild cell must not drown the sums.
     before = np.array([np.nansum(np.abs(part).clip(max=8), axis=0) for part in parts])
     after = np.array(
-        [np.nansum(np.abs(x - m).clip(max=8), axis=0) for x, m in zip(parts, medians, strict=True)]
+        [np.nansum(np.abs(x - m).clip(max=8), axis=0) for x, m in zip(parts, centers, strict=True)]
     )
     n = counts.sum(axis=0) + 1
     spread = after.sum(axis=0) / n + 1e-9
-    clear = (counts >= 3) & (np.abs(medians) * np.sqrt(counts) > 3 * spread)
+    clear = (counts >= 3) & (np.abs(centers) * np.sqrt(counts) > 3 * spread)
     reached = np.where(clear, after, before).sum(axis=0) / n + 1e-9
     gain = n * np.log((before.sum(axis=0) / n + 1e-9) / reached)
-    return medians * clear, gain - (clear.sum(axis=0) + 1) * np.log(n + 1)
+    return centers * clear, gain - (clear.sum(axis=0) + 1) * np.log(n + 1)
+
+
+def _center(Z: Matrix) -> Vector:
+    """The mean of the cells near each median. The errors of medians would not go together as the
+    columns do, and so would push a whole level off the line that the rows follow."""
+    median = quantiles(Z, [0.5])[0]
+    gaps = Z - median
+    near = np.abs(gaps) <= _NEAR * quantiles(np.abs(gaps), [0.5])[0]
+    return median + np.where(near, gaps, 0).sum(axis=0) / np.maximum(near.sum(axis=0), 1)

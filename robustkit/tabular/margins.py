@@ -14,6 +14,8 @@ _REACH = 1e8
 _LARGEST_LOG = 300.0
 #: A column with at most this many values is taken to have no others between them.
 _GRID = 24
+#: The quantiles by which skew is judged, and how much better than none a logarithm must do.
+_LEVELS, _CLEARLY = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.5, 0.78, 0.85, 0.9, 0.94, 0.97]), 0.7
 
 
 def quantiles(X: Matrix, levels: list[float]) -> Matrix:
@@ -95,13 +97,25 @@ def _logged(X: Matrix, unit: Vector) -> Matrix:
 
 
 def _log_units(X: Matrix) -> Vector:
-    """Find the positive columns whose middle is clearly skewed, and less so as a logarithm."""
-    marks = quantiles(X, [0.02, 0.15, 0.5, 0.85])
-    unit = np.where((marks[0] > 0) & (np.diff(marks[1:], axis=0) > 0).all(axis=0), marks[0] / 4, 0)
-    with np.errstate(all="ignore"):
-        plain, logged = (
-            np.log((m[3] - m[2]) / (m[2] - m[1])) for m in (marks, _logged(marks, unit))
-        )
+    """For each skewed column without negative values, the unit that brings it closest to symmetry.
+
+    The larger the unit, the milder the logarithm.
+    """
+    marks, present = quantiles(X, _LEVELS.tolist()), np.count_nonzero(~np.isnan(X), axis=0)
     # The quantiles of a few values, such as ratings, say little of their skew.
     varied = np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0) >= 10
-    return np.where(varied & (np.abs(logged) + 0.15 < plain), unit, 0.0)
+    low, middle = marks[0], marks[len(marks) // 2]
+    usable = varied & (low >= 0) & (middle > low)
+    units = np.where(usable, [0 * low, middle, middle / 2, middle / 4, low / 4], 0.0)
+    misfits = np.array([_asymmetry(_logged(marks, unit)) for unit in units])
+    misfits[1:] += _CLEARLY / np.sqrt(present + 1)
+    return units[misfits.argmin(axis=0), np.arange(len(low))]
+
+
+def _asymmetry(marks: Matrix) -> Vector:
+    """How unequally far the matching quantiles lie from the median, on average."""
+    half = len(marks) // 2
+    with np.errstate(all="ignore"):
+        above, below = marks[:half:-1] - marks[half], marks[half] - marks[:half]
+        skews = np.abs(above - below) / (above + below)
+    return np.nan_to_num(skews).mean(axis=0)

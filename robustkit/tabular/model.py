@@ -112,6 +112,9 @@ class TableModel:
         if rows.any():
             check = functools.partial(_checked, self.schema, self.judge)
             both[rows] = Source(coded[rows]).mapped(check, 2 * p, self.judge.width).raw
+            # A count or an amount is not expected to be negative.
+            unsigned = self.schema.numbers[~(self.rows[:, self.schema.numbers] < 0).any(axis=0)]
+            both[:, unsigned] = np.maximum(both[:, unsigned], np.fmin(coded[:, unsigned], 0))
         return both[:, :p], both[:, p:]
 
 
