@@ -1,4 +1,4 @@
-"""What categories say of one another, and of the numbers beside them.
+"""What categories say of one another.
 
 A matrix of codes has a column for each column of categories. Its entries number the levels from the
 most frequent, and are -1 where the level is missing or too rare to learn from.
@@ -14,15 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 
 from robustkit.interfaces import Indices, Matrix, Vector
-from robustkit.tabular.margins import quantiles
 
 Codes: TypeAlias = NDArray[np.intp]
-
-#: A column with more common levels than this is not related to the numbers.
-MOST_LEVELS = 64
-_MOST_EFFECTS = 6
-#: In median deviations; about 3.4 standard ones.
-_NEAR = 5
 
 
 @attrs.frozen(eq=False)
@@ -115,54 +108,3 @@ def summed(per_level: Matrix, codes: Codes, starts: Indices) -> Matrix:
         if (own := per_level[start:stop]).any():
             total += np.vstack([own, np.zeros(own.shape[1])]).take(codes[:, j], axis=0)
     return total
-
-
-def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> Matrix:
-    """How far each level moves each column of `Z`, as a matrix of (levels, columns).
-
-    Each column of `Z` takes the columns of categories that help it most, one at a time, so that
-    one which merely goes along with another gets no effect.
-    """
-    sizes, p = np.diff(starts), Z.shape[1]
-    usable = np.flatnonzero((sizes > 1) & (sizes <= MOST_LEVELS))
-    effects, left = np.zeros((starts[-1], p)), Z.copy()
-    members = {j: [np.flatnonzero(codes[:, j] == c) for c in range(sizes[j])] for j in usable}
-    active = np.arange(p)
-    for _ in range(_MOST_EFFECTS * bool(len(usable) and p)):
-        offers = [_offer(left[:, active], members[j]) for j in usable]
-        gains = np.array([gain for _, gain in offers])
-        for at, (j, (centers, _)) in enumerate(zip(usable, offers, strict=True)):
-            taken = (gains.argmax(axis=0) == at) & (gains[at] > 0)
-            effects[starts[j] : starts[j + 1], active[taken]] += centers[:, taken]
-            known = codes[:, j, None] >= 0
-            left[:, active[taken]] -= np.where(known, centers[:, taken][codes[:, j]], np.nan)
-        if not len(active := active[gains.max(axis=0) > 0]):
-            break
-    return effects
-
-
-def _offer(Z: Matrix, members: list[Indices]) -> tuple[Matrix, Vector]:
-    """The centers of the levels, and by how much they raise a Laplace log-likelihood, net."""
-    parts = [Z[rows] if len(rows) else np.full((1, Z.shape[1]), np.nan) for rows in members]
-    centers = np.nan_to_num([_center(part) for part in parts])
-    counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
-    # One wild cell must not drown the sums.
-    before = np.array([np.nansum(np.abs(part).clip(max=8), axis=0) for part in parts])
-    after = np.array(
-        [np.nansum(np.abs(x - m).clip(max=8), axis=0) for x, m in zip(parts, centers, strict=True)]
-    )
-    n = counts.sum(axis=0) + 1
-    spread = after.sum(axis=0) / n + 1e-9
-    clear = (counts >= 3) & (np.abs(centers) * np.sqrt(counts) > 3 * spread)
-    reached = np.where(clear, after, before).sum(axis=0) / n + 1e-9
-    gain = n * np.log((before.sum(axis=0) / n + 1e-9) / reached)
-    return centers * clear, gain - (clear.sum(axis=0) + 1) * np.log(n + 1)
-
-
-def _center(Z: Matrix) -> Vector:
-    """The mean of the cells near each median. The errors of medians would not go together as the
-    columns do, and so would push a whole level off the line that the rows follow."""
-    median = quantiles(Z, [0.5])[0]
-    gaps = Z - median
-    near = np.abs(gaps) <= _NEAR * quantiles(np.abs(gaps), [0.5])[0]
-    return median + np.where(near, gaps, 0).sum(axis=0) / np.maximum(near.sum(axis=0), 1)

@@ -1,12 +1,14 @@
 """What each cell should be, given the other sound cells of its row."""
 
+import itertools
 from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.tabular.categories import MOST_LEVELS, Codes, Pairs, fit_effects, summed
+from robustkit.tabular.categories import Codes, Pairs, summed
+from robustkit.tabular.effects import MOST_LEVELS, fit_effects
 from robustkit.tabular.margins import Margins
 from robustkit.tabular.mixture import log_sum
 from robustkit.tabular.numbers import NumberModel
@@ -56,6 +58,8 @@ class CellModel:
     pairs: Pairs
     #: How far each level moves each column of numbers, on the standard scale.
     effects: Matrix
+    #: The log of how much it widens them. Only `completed` needs this; the mixtures learn it.
+    spreads: Matrix
     numbers: NumberModel
 
     @classmethod
@@ -63,8 +67,8 @@ class CellModel:
         """Learn from rows that may hold outliers. Each column of codes has `sizes` levels."""
         margins = Margins.fit(_spaced(cells, _THOROUGH[0]).numbers)
         pairs = Pairs.fit(cells.codes, sizes)
-        effects = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
-        blank = cls(margins, pairs, effects, NumberModel((), pairs.starts))
+        effects, spreads = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
+        blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts))
         return blank.refitted(cells, thorough=thorough)
 
     def refitted(self, cells: Cells, *, thorough: bool = True) -> Self:
@@ -98,9 +102,11 @@ class CellModel:
             drawn[doubted] = self.numbers.drawn(centered, codes[doubted])[0]
         shift, missing = self._shift(codes), np.isnan(Z)
         drawn = np.where(missing, self.margins.snapped(drawn + shift) - shift, drawn)
+        drawn /= np.exp(summed(self.spreads, codes, self.pairs.starts))
         # Rounding keeps equal values equal when they come by way of different effects.
         redone = self.margins.invert(drawn.round(11))
-        return np.where(missing | self.effects.any(axis=0), redone, cells.numbers), wrong
+        changed = missing | self.effects.any(axis=0) | self.spreads.any(axis=0)
+        return np.where(changed, redone, cells.numbers), wrong
 
     def check(self, cells: Cells) -> Verdict:
         """Set aside the least likely cell of each row, until the others agree with one another."""
@@ -193,7 +199,8 @@ class CellModel:
     @property
     def _moving(self) -> Mask:
         """Mark the columns of categories that have an effect."""
-        return np.array([self._effects_of(j).any() for j in range(len(self.pairs.sizes))], bool)
+        acting = self.effects.any(axis=1) | self.spreads.any(axis=1)
+        return np.array([acting[a:b].any() for a, b in itertools.pairwise(self.pairs.starts)], bool)
 
     def _effects_of(self, j: int) -> Matrix:
         return self.effects[self.pairs.starts[j] : self.pairs.starts[j + 1]]

@@ -74,7 +74,7 @@ class TableModel:
             whole
             and grouped == list(range(len(schema.numbers)))
             and cells.pairs.starts.tolist() == cells.numbers.starts.tolist() == starts
-            and len(cells.effects) == starts[-1]
+            and len(cells.effects) == len(cells.spreads) == starts[-1]
         )
 
     @property

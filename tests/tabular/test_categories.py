@@ -48,6 +48,25 @@ def test_a_small_ordinary_group_is_left_alone(shift, names, rng):
     assert model.check_cells(frame).flagged[small].to_numpy().sum() <= 1
 
 
+def test_a_group_that_varies_more_is_left_alone(rng):
+    wide = np.arange(500) < 75
+    frame = pd.DataFrame(gaussian(rng, 500) * (1 + 3 * wide[:, None]), columns=list("abcde"))
+    frame["group"] = np.where(wide, "luxury", "plain")
+    frame.loc[499, list("abcde")] = [3, -3, 3, -3, 3]
+    model = KMRCD().fit(frame)
+    assert model.outliers_[wide].mean() < 0.1
+    assert model.outliers_[499]
+
+
+def test_levels_that_overlap_are_not_torn_apart(rng):
+    broad = rng.random(400) < 0.6
+    size = np.where(broad, rng.integers(3, size=400), 0) + rng.normal(0, 0.25, 400)
+    numbers = pd.DataFrame(size[:, None] + rng.normal(0, 0.15, (400, 4)), columns=list("abcd"))
+    whole = KMRCD().fit(numbers.assign(maker=np.where(broad, "broad", "narrow")))
+    same = np.isclose(whole.distances_, KMRCD().fit(numbers).distances_)
+    assert same.mean() > 0.98
+
+
 def test_an_unseen_category_is_judged(rng):
     frame = shop(rng).assign(street=[f"street {i}" for i in rng.zipf(1.3, 400)])
     model, new = KMRCD().fit(frame), frame[:3].copy()

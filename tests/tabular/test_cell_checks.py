@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.impute import KNNImputer
 
 import robustkit
@@ -77,13 +78,23 @@ def test_most_rows_may_have_a_wrong_cell(kind, rng):
     np.testing.assert_array_equal(model.impute(X), X)
 
 
+@pytest.mark.parametrize("shape", [2, 5])
+def test_a_skewed_amount_is_judged_on_both_sides_and_never_expected_negative(shape, rng):
+    X = stats.gamma.ppf(stats.norm.cdf(gaussian(rng)), shape)
+    rows = np.argsort(X[:, 2])[220:340:10]
+    X[rows, 2] *= np.tile([0.1, 10], 6)
+    model = KMRCD().fit(X)
+    assert model.check_cells(X).flagged[rows, 2].mean() > 0.8
+    assert model.impute([[0, 0, np.nan, 0, 0]]).min() >= 0
+
+
 def test_a_cluster_of_outliers_is_not_learned(rng):
     X = gaussian(rng)
     X[:50, 2] = rng.normal(12, 0.3, 50)
     assert KMRCD().fit(X).check_cells(X).flagged[:50, 2].all()
 
 
-@pytest.mark.parametrize("draw", [gaussian])
+@pytest.mark.parametrize("draw", [gaussian, curve])
 def test_outliers_do_not_steer_the_filled_in_values(draw, rng):
     clean = draw(rng)
     X = holed(rng, np.vstack([clean, rng.normal(0, 6, (40, 5))]))

@@ -101,6 +101,7 @@ _CELL_MODEL = {
     "margins": "margins",
     "pairs": "level_pairs",
     "effects": "float[l,u]",
+    "spreads": "float[l,u]",
     "numbers": "mixtures",
 }
 _MARGINS = {
