@@ -199,7 +199,7 @@ class CellModel:
     @property
     def _moving(self) -> Mask:
         """Mark the columns of categories that have an effect."""
-        acting = self.effects.any(axis=1) | self.spreads.any(axis=1)
+        acting = np.hstack([self.effects, self.spreads])
         return np.array([acting[a:b].any() for a, b in itertools.pairwise(self.pairs.starts)], bool)
 
     def _effects_of(self, j: int) -> Matrix:
