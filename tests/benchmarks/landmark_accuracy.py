@@ -1,40 +1,66 @@
-"""The landmark path against the exact one, and on large labelled data."""
+"""The default fit against ``rank="exact"``: AUROC, flags, and how many of the flags agree.
+
+python -m tests.benchmarks.landmark_accuracy [FILE.npz ...] [--rows 2000]
+
+With no files it fits simulated shapes. A file has ``X`` and ``y``; a longer one is cut at random.
+"""
 
 import argparse
+import itertools
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
-from tests import samples
+from tests.benchmarks.shapes import SHAPES, planted
 from tests.benchmarks.timing import report
 
-N, OUTLIERS, LANDMARKS = 3000, 150, 256
+
+def simulated(n):
+    kinds = itertools.cycle(["scattered", "cluster", "cluster", "scattered"])
+    cases = [(*case, next(kinds)) for case in itertools.product(SHAPES, (3, 10))]
+    cases += [("ring", 2, "inside"), ("arc", 2, "beyond")]
+    cases += [("correlated", 50, "scattered"), ("t5", 150, "cluster")]
+    for seed, (shape, p, kind) in enumerate(cases):
+        X, count = planted(shape, kind, n, p, np.random.default_rng(seed))
+        yield f"{shape}, {p}, {kind}", X, np.arange(n) < count
 
 
-def quality(model, X, y):
-    model.fit(X)
-    return np.array([roc_auc_score(y, model.distances_), model.outliers_[~y].mean()])
+def stored(paths, n):
+    for path in paths:
+        with np.load(path) as data:
+            X, y = data["X"], data["y"] == 1
+        rows = np.sort(np.random.default_rng(0).permutation(len(X))[:n])
+        yield path.stem, X[rows], y[rows]
+
+
+def compare(X, y):
+    default = KMRCD().fit(X)
+    exact = KMRCD(rank="exact").fit(X) if default.n_landmarks_ else default
+    record = {"landmarks": default.n_landmarks_}
+    for name, model in ("exact", exact), ("default", default):
+        record[f"AUROC {name}"] = roc_auc_score(y, model.distances_)
+        record[f"alarms {name}"] = model.outliers_[~y].mean()
+        record[f"recall {name}"] = model.outliers_[y].mean()
+    return record | {"agree": np.mean(default.outliers_ == exact.outliers_)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", type=Path, help=".npz files with X and 0/1 labels y")
-    files, y = parser.parse_args().files, np.arange(N) < OUTLIERS
-    for p in (2, 10, 50):
-        X = samples.arcs(N, OUTLIERS) if p == 2 else samples.scattered(N, p, OUTLIERS, spread=1.3)
-        exact, approximate = (
-            quality(KMRCD(rank="exact"), X, y),
-            quality(KMRCD(rank=LANDMARKS), X, y),
-        )
-        for name, a, b in zip(("AUROC", "false alarms"), exact, approximate, strict=True):
-            detail = f"exact {a:.4f}, landmarks {b:.4f}"
-            report(f"{N}x{p}: difference in {name}", abs(a - b), at_most=0.01, detail=detail)
-    for file in files:
-        data = np.load(file)
-        auroc, alarms = quality(KMRCD(), data["X"], data["y"] == 1)
-        report(f"{file.stem}: AUROC", auroc, at_least=0.98, detail=f"false alarms {alarms:.4f}")
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--rows", type=int, default=2000)
+    arguments = parser.parse_args()
+    files, n = arguments.files, arguments.rows
+    warnings.simplefilter("ignore")
+    cases = stored(files, n) if files else simulated(n)
+    table = pd.DataFrame({name: compare(X, y) for name, X, y in cases}).T.astype(float)
+    table.loc["mean"] = means = table.mean()
+    print(table.round(4).to_string(na_rep=""))
+    report("mean AUROC lost", means["AUROC exact"] - means["AUROC default"], at_most=0.002)
+    report("share of flags that agree", means["agree"], at_least=0.99)
 
 
 if __name__ == "__main__":
