@@ -2,7 +2,7 @@
 A million rows
 ==============
 
-Above 4,000 rows, KMRCD starts from a sample and approximates the kernel with landmark rows, so
+Above 512 rows, KMRCD starts from a sample and approximates the kernel with landmark rows, so
 that its cost is linear in the number of rows. This page uses 100,000 rows. For the full million,
 run ``ROWS=1000000 python tutorials/plot_million_rows.py``.
 """

@@ -15,8 +15,8 @@ from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 
-#: ``rank="auto"`` is exact up to this many rows.
-LARGEST_EXACT = 4000
+#: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
+_LARGEST_EXACT = 4000
 _SAMPLE_ROWS = 1500
 #: Beyond the exact path, columns are standardized on this many rows.
 _SCALING_ROWS = 20_000
@@ -58,7 +58,7 @@ class Sampling:
             # Exact for as long as the sample would be every row, so that no size is a step down.
             sampling = cls(n, _MOST_LANDMARKS if local else landmarks, resolved=True)
             return sampling if n > sampling.sample_size else cls(n)
-        exact = rank == "exact" or n <= LARGEST_EXACT or (explicit and n <= (columns or 0))
+        exact = rank == "exact" or n <= _LARGEST_EXACT or (explicit and n <= (columns or 0))
         return cls(n) if exact else cls(n, landmarks)
 
     @property

@@ -59,9 +59,9 @@ class KMRCD(Detector):
         bounded kernel can take a tight, far cluster into the support.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows, and starts from a sample.
-        ``"auto"`` does so above 512 rows, with as many as the regularization can resolve. That is
-        up to 1,000 rows for wide tables, texts and `novelty`, and 4,000 for a linear kernel or
-        other `distances` than the default.
+        ``"auto"`` does so above 512 rows, with as many as the regularization can resolve. It stays
+        exact up to 1,000 rows for wide tables, texts and `novelty`, and up to 4,000 for a linear
+        kernel or other `distances` than the default.
     random_state : int, Generator, RandomState or None, default 0
     n_jobs : int or None, default -1
         The number of threads; -1 is all cores. It does not change the result.
