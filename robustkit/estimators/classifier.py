@@ -17,15 +17,18 @@ from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators.base import FromModel, TableEstimator
 from robustkit.estimators.classifier_model import ClassifierModel
-from robustkit.estimators.kmrcd import KMRCD
+from robustkit.estimators.components import ours
+from robustkit.estimators.kmrcd import KMRCD, search_settings
 from robustkit.estimators.labels import encode_labels
 from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix, Vector
-from robustkit.tabular.predictors import PredictorTable
+from robustkit.tabular.predictors import PredictorScaler, PredictorTable
 from robustkit.tabular.reading import TableSettings
 
 #: With r landmarks the work grows as n r^2; ``rank="auto"`` holds it to this, within these bounds.
 _WORK, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4e10, 512, 2000
+#: Only outliers at this level are left out of a class's scatter; milder ones may be a variety.
+_GROSS = 0.9999
 
 
 class KMRCDClassifier(ClassifierMixin, TableEstimator):
@@ -40,7 +43,8 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
     kernel : component, default "rbf"
         The bandwidth of ``"rbf"`` and ``"laplacian"`` is chosen, unless the spec gives one.
     scaler : component or None, default "auto"
-        Standardizes numeric columns before the kernel sees them, as in `KMRCD`.
+        Standardizes numeric columns before the kernel sees them, as in `KMRCD`. ``"auto"`` also
+        takes the entries of a sparse column to be ordinary.
     cutoff : component, default "auto"
         For `is_outlier`. ``"auto"`` refuses the rows with a p-value of 0.01 or less;
         ``"auto(level=0.999)"`` sets another level, and ``"fdr(0.1)"`` a share of false discoveries.
@@ -149,7 +153,8 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
             kernels, landmarks = bandwidth_choices(kernel, rows.kernel), self._landmarks(rows)
             verdict = robust_discriminant(rows, codes, blank, kernels, landmarks, rng)
             with step("class_scatters"):
-                settings = KMRCD()._settings()
+                detector = KMRCD(cutoff=f"{ours('auto')}(level={_GROSS})")
+                settings = attrs.evolve(search_settings(detector), unbounded=True)
                 scatters, distances = ClassScatters.of(rows, codes, verdict.trusted, settings, rng)
                 null, line = null_and_cutoff(distances[verdict.trusted], cutoff)
                 outliers = scatters.beyond(line, rows.source, distances)
@@ -234,16 +239,19 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         self, X: Any, kernel: CheckedKernel, rng: np.random.Generator
     ) -> tuple[InputLayout, Source, TrainingRows, Mask]:
         """The layout, the rows as it codes them and as the engine takes them, and blank rows."""
-        scaler = None if self.scaler is None else self._build(CheckedScaler)
         settings = TableSettings(self.missing, self.categories)
         layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
         self._require_rows(coded)
-        source, blank = coded, np.zeros(len(coded), dtype=bool)
+        source, blank, numbers = coded, np.zeros(len(coded), dtype=bool), None
         if layout.table is not None:
             table = PredictorTable.fit(layout.table.schema, coded)
             source, guessed = table.completed(coded)
-            layout, scaler = attrs.evolve(layout, table=table), table.scaler(scaler)
-            blank = guessed[:, 0] > 0
+            layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
+            numbers = len(table.schema.numbers)
+        scaler = None if self.scaler is None else self._build(CheckedScaler)
+        if scaler is not None:
+            automatic = isinstance(self.scaler, str) and self.scaler == "auto"
+            scaler = PredictorScaler(scaler.name, scaler.component, numbers, automatic)
         rows = TrainingRows.of(source, layout.numeric, kernel, scaler, self.rank, rng)
         return layout, coded, rows, blank
 

@@ -13,6 +13,9 @@ from robustkit.tabular.levels import Levels
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.schema import Schema
 
+#: Fewer entries in a column that is otherwise constant may all be errors.
+_FEWEST_ENTRIES = 5
+
 
 @attrs.frozen(eq=False, slots=False)
 class PredictorTable(TableModel):
@@ -37,21 +40,25 @@ class PredictorTable(TableModel):
         both = source.mapped(predictors, p + 1, width=cells.width + p)
         return both.columns(slice(p)), both.columns(slice(p, None)).take(slice(None))
 
-    def scaler(self, scaler: CheckedScaler | None) -> CheckedScaler | None:
-        """`scaler` for the numbers alone. Two levels then differ as two numbers do on average."""
-        if scaler is None or not self.schema.categories:
-            return scaler
-        return _LeadingScaler(scaler.name, scaler.component, len(self.schema.numbers))
-
 
 @attrs.frozen
-class _LeadingScaler(CheckedScaler):
-    columns: int
+class PredictorScaler(CheckedScaler):
+    """A scaler for the numbers alone. Two levels then differ as two numbers do on average."""
+
+    #: How many of the first columns are numbers; None if all are.
+    numbers: int | None
+    #: Whether the unit of a sparse column is at least its usual entry. Such entries may be what
+    #: marks a class, and by the column's spread each would be a gross error.
+    widens: bool
 
     def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        center, scale, p = np.zeros(X.shape[1]), np.ones(X.shape[1]), self.columns
-        if p:
-            center[:p], scale[:p] = super().__call__(X[:, :p])
+        center, scale, numbers = np.zeros(X.shape[1]), np.ones(X.shape[1]), X[:, : self.numbers]
+        if p := numbers.shape[1]:
+            center[:p], scale[:p] = super().__call__(numbers)
+        if self.widens:
+            for j, column in enumerate(np.abs(numbers - np.median(numbers, axis=0)).T):
+                if _FEWEST_ENTRIES <= len(entries := column[column > 0]) < len(X) / 2:
+                    scale[j] = max(scale[j], np.quantile(entries, 0.5, method="lower"))
         return center, scale
 
 

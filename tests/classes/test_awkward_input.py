@@ -95,3 +95,19 @@ def test_units_do_not_matter():
     plain, scaled = (KMRCDClassifier().fit(rows, Y) for rows in (X, X * [1e-6, 1, 1e6, 1] + 5))
     assert_allclose(plain.label_quality_, scaled.label_quality_, atol=1e-4)
     assert_array_equal(plain.outliers_, scaled.outliers_)
+
+
+def test_a_wild_cell_does_not_hide_the_rest_of_its_row():
+    rows, y, _ = blobs(p=12)
+    model = KMRCDClassifier().fit(rows, y)
+    rows[:, -1] = 1e6
+    assert model.score(rows, y) > 0.95
+    assert model.is_outlier(rows).all()
+
+
+def test_the_entries_of_a_sparse_column_are_ordinary_and_a_lone_one_is_not():
+    rows, y, _ = blobs(600)
+    rows = np.column_stack([rows, np.arange(600) % 50 == 1, 1e6 * (np.arange(600) == 7)])
+    model = KMRCDClassifier().fit(rows, y)
+    assert not model.outliers_[1::50].any()
+    assert model.outliers_[7]

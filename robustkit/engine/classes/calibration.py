@@ -61,7 +61,9 @@ class Calibration:
     def quality(self, probabilities: Matrix, codes: Indices) -> Vector:
         """The probability that each row's true class is the one on its label."""
         own = probabilities[np.arange(len(codes)), codes]
-        kept, noise = 1 - self.noise.sum(), (self.noise + _SUSPICION * self.shares)[codes]
+        # The rate of one class is unsteady, so it is drawn halfway to that of all.
+        total = self.noise.sum()
+        kept, noise = 1 - total, (self.noise / 2 + (total / 2 + _SUSPICION) * self.shares)[codes]
         return own * (kept + noise) / (own * kept + noise)
 
 

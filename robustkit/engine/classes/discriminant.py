@@ -5,7 +5,7 @@ without it. Leave-one-out also chooses the bandwidth and the ridge.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -35,6 +35,8 @@ _TRUSTED, _BEST_SHARE = 0.7, 0.2
 _SETTLED = 0.002
 #: A row this many times as long as usual in feature space would bend the fit to itself.
 _WILD = 5.0
+#: A cell is drawn in to this many scales beyond the outermost decile of any class.
+_MARGIN = 1.5
 
 
 @attrs.frozen(eq=False)
@@ -46,11 +48,14 @@ class Discriminant:
     intercept: Vector
     #: This much probability is spread evenly, so that no class is ever ruled out.
     surprise: float
+    #: The least and the greatest value of each column, so that a wild cell cannot hide the others.
+    bounds: Matrix | None = None
 
     def with_kernel(self, kernel: CheckedKernel) -> "Discriminant":
         return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
 
     def __call__(self, rows: Rows) -> Matrix:
+        rows = rows if self.bounds is None else rows.clip(*self.bounds)
         likely = special.softmax(self.basis(rows)[0] @ self.weights + self.intercept, axis=1)
         return (1 - self.surprise) * likely + self.surprise / len(self.intercept)
 
@@ -60,7 +65,7 @@ class Discriminant:
 
 @attrs.frozen(eq=False)
 class Verdict:
-    """A discriminant, and what it says of each training row when that row is left out."""
+    """A discriminant, and what the rounds say of each training row when that row is left out."""
 
     discriminant: Discriminant
     ridge: float
@@ -99,12 +104,24 @@ def robust_discriminant(
     """
     tame = _tame(rows, codes) & ~blank
     tame |= ~np.isin(codes, codes[tame])
-    verdict = _best_verdict(rows.source, codes, tame, kernels, landmarks, rng)
-    verdict.probabilities[blank], verdict.quality[blank] = (
-        class_shares(codes),
-        verdict.quality.mean(),
-    )
-    return verdict
+    source, bounds = rows.source, None
+    if rows.kernel.decays:
+        sample = stratified(codes, tame, _RIDGE_ROWS, rng)
+        bounds = _bounds(source.take(sample), codes[sample])
+        source = source.prepared_by(functools.partial(_clipped, source.prepare, bounds))
+    verdict = _best_verdict(source, codes, tame, kernels, landmarks, rng)
+    verdict.probabilities[blank] = class_shares(codes)
+    verdict.quality[blank] = verdict.quality.mean()
+    return attrs.evolve(verdict, discriminant=attrs.evolve(verdict.discriminant, bounds=bounds))
+
+
+def _bounds(Z: Matrix, codes: Indices) -> Matrix:
+    deciles = np.vstack([np.quantile(Z[codes == k], [0.1, 0.9], axis=0) for k in np.unique(codes)])
+    return np.array([deciles.min(axis=0) - _MARGIN, deciles.max(axis=0) + _MARGIN])
+
+
+def _clipped(prepare: Callable[[Rows], Rows], bounds: Matrix, rows: Rows) -> Rows:
+    return prepare(rows).clip(*bounds)
 
 
 def _best_verdict(
@@ -142,11 +159,13 @@ def _concentrate(
     choices: list[Coordinates], codes: Indices, tame: Mask, rounds: int, rng: np.random.Generator
 ) -> Verdict:
     trusted, judges = tame, stratified(codes, tame, _RIDGE_ROWS, rng)
+    history = []
     for remaining in reversed(range(rounds)):
         fit = functools.partial(Regression.of, codes=codes, trusted=trusted)
         fits = parallel_map(fit, choices, cost=10.0 * choices[-1].width ** 3)
         best, ridge = _simplest_good_fit(fits, judges)
-        verdict = _verdict(fits[best], ridge, tame)
+        history.append(fits[best].left_out(np.array([ridge]), np.arange(len(codes)))[0])
+        verdict = _verdict(fits[best], ridge, tame, history[0], history[-1])
         trusted = _trusted(np.where(tame, verdict.quality, -1.0), codes) & tame
         if np.mean(trusted != verdict.trusted) <= _SETTLED:
             break
@@ -168,14 +187,16 @@ def _simplest_good_fit(fits: list[Regression], rows: Indices) -> tuple[int, floa
     return min(candidates, key=lambda setting: fits[setting[0]].degrees_of_freedom(setting[1]))
 
 
-def _verdict(fit: Regression, ridge: float, tame: Mask) -> Verdict:
-    scores = fit.left_out(np.array([ridge]), np.arange(len(fit.codes)))[0]
-    calibration = Calibration.of(scores[tame], fit.codes[tame])
-    weights, intercept = (calibration.slope * part for part in fit.coefficients(ridge))
+def _verdict(fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: Matrix) -> Verdict:
+    """Later rounds tend to confirm their own choice of rows, so the `first` scores count too."""
+    own = Calibration.of(scores[tame], fit.codes[tame])
+    weights, intercept = (own.slope * part for part in fit.coefficients(ridge))
     basis = fit.coordinates.feature_map.basis
-    probabilities = calibration.probabilities(scores)
-    quality = calibration.quality(probabilities, fit.codes)
-    discriminant = Discriminant(basis, weights, intercept + calibration.bias, calibration.surprise)
+    discriminant = Discriminant(basis, weights, intercept + own.bias, own.surprise)
+    both = (first + scores) / 2
+    judge = own if first is scores else Calibration.of(both[tame], fit.codes[tame])
+    probabilities = judge.probabilities(both)
+    quality = judge.quality(probabilities, fit.codes)
     return Verdict(discriminant, ridge, fit.trusted, probabilities, quality)
 
 

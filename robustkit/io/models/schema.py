@@ -169,7 +169,12 @@ _CLASSIFICATION = _MODEL | {
     "label_quality": "float[n]",
     "distances": "float[n]",
 }
-_DISCRIMINANT = _BASIS | {"weights": "float[b,c]", "intercept": "float[c]", "surprise": "positive"}
+_DISCRIMINANT = _BASIS | {
+    "weights": "float[b,c]",
+    "intercept": "float[c]",
+    "surprise": "positive",
+    "bounds": "float[2,d] | none",
+}
 _START = {
     "name": "text",
     "objective": "number",
