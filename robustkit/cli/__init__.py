@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from robustkit.cli import failures, options
+from robustkit.cli.classify import classify
 from robustkit.cli.clean import clean
 from robustkit.cli.denoise import denoise
 from robustkit.cli.detect import detect
@@ -20,7 +21,7 @@ from robustkit.cli.study import study
 from robustkit.cli.terminal import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
-for _command in (detect, score, clean, denoise, study, plugins):
+for _command in (detect, classify, score, clean, denoise, study, plugins):
     app.command()(failures.guarded(options.with_groups(_command)))
 
 

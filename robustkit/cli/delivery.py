@@ -3,10 +3,12 @@
 import collections
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import typer
 
-from robustkit.cli import failures, saved, summary
+from robustkit.cli import class_summary, failures, saved, summary
+from robustkit.cli.class_findings import ClassFindings
 from robustkit.cli.findings import Findings
 from robustkit.cli.options import Outputs
 from robustkit.cli.terminal import say, show_json, tell
@@ -53,7 +55,9 @@ def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None =
     collections.deque(remaining, maxlen=0)
     if save:
         saved.save_detector(total[0].model, total[0].rows.schema, save)
-    if wanted.report:
+    if wanted.report and isinstance(total[0], ClassFindings):
+        class_summary.write_report(wanted.report, total[0], list(failures.shown_warnings))
+    elif wanted.report:
         _write_report(wanted.report, total[0])
     if closed:
         raise closed
@@ -62,14 +66,15 @@ def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None =
 
 def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
     """Print the summary, and leave with the status that was asked for."""
+    words: Any = class_summary if isinstance(findings, ClassFindings) else summary
     if wanted.json:
-        show_json(summary.json_summary(findings, wanted.top, failures.shown_warnings))
+        show_json(words.json_summary(findings, wanted.top, failures.shown_warnings))
     else:
         paths = [str(path) for path in (wanted.output, wanted.report, save) if path]
         written = [path for path in paths if path != STANDARD_STREAM]
-        for line in summary.text_summary(findings, wanted.top, written):
+        for line in words.text_summary(findings, wanted.top, written):
             (tell if STANDARD_STREAM in paths else say)(line)
-    if wanted.fail_on_outliers and len(findings.outliers):
+    if wanted.fail_on_outliers and findings.has_flags:
         raise typer.Exit(failures.OUTLIERS_FOUND)
 
 

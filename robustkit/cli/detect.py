@@ -24,13 +24,7 @@ MethodFlag = Annotated[MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME"
 class Settings:
     """Parameters of the estimator, as typed. None leaves its default."""
 
-    kernel: Annotated[
-        str | None,
-        fitting(
-            'Such as linear or "polynomial(degree=2)". Default: rbf; for texts spectrum.',
-            metavar="SPEC",
-        ),
-    ] = None
+    kernel: options.Kernel = None
     novelty: Annotated[
         bool | None, fitting("All rows are known to be good; --save the model.", "--novelty")
     ] = None
@@ -41,9 +35,7 @@ class Settings:
     cutoff: Annotated[
         str | None, fitting('Such as "fdr(0.1)" or "contamination(0.02)".', metavar="SPEC")
     ] = None
-    scaler: Annotated[
-        str | None, fitting("Such as auto, mcd, qn, mad or none.", metavar="SPEC")
-    ] = None
+    scaler: options.Scaler = None
     initial_estimators: Annotated[
         list[str] | None, fitting("The starts, such as sdo,sscm.", metavar="SPECS")
     ] = None
@@ -58,9 +50,7 @@ class Settings:
         bool | None,
         fitting("Keep far rows out of the starts. Default: on.", "--screen/--no-screen"),
     ] = None
-    rank: Annotated[str | None, fitting("auto, exact or a number of landmarks.", metavar="N")] = (
-        None
-    )
+    rank: options.Rank = None
     target: Annotated[
         str | None, fitting("For mrcd: identity or equicorrelation.", metavar="NAME")
     ] = None

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
 from robustkit.interfaces import Indices, Vector
@@ -66,14 +67,19 @@ class Findings:
     ) -> Iterator[Self]:
         """Score a file. A cutoff that depends on the batch is fixed first, from all of its rows."""
 
-        def measured(rows: ModelInput) -> Vector:
-            return model.distance(rows.X) if len(rows.scored) else np.empty(0)
-
         if model.model_.batch_cutoff is None:
-            return (cls.of(rows, model, measured(rows), file) for rows in read())
-        blocks = list(map(measured, read()))
+            return (cls.of(rows, model, cls.measured(rows, model), file) for rows in read())
+        blocks = [cls.measured(rows, model) for rows in read()]
         model.model_ = model.model_.with_cutoff(model.model_.cutoff_of(np.concatenate(blocks)))
         return (cls.of(rows, model, d, file) for rows, d in zip(read(), blocks, strict=True))
+
+    @staticmethod
+    def measured(rows: ModelInput, model: Any) -> Vector:
+        return model.distance(rows.X) if len(rows.scored) else np.empty(0)
+
+    @property
+    def has_flags(self) -> bool:
+        return len(self.outliers) > 0
 
     def p_value(self, distance: float) -> float:
         return float(self.model.model_.p_values_of(distance))
@@ -149,7 +155,8 @@ class Findings:
         """The skipped columns that are worth showing beside a row."""
         table, ranks = self.rows.table.sample or self.rows.table, {}
         for name, reason in itertools.islice(self.rows.features.skipped.items(), 20):
-            role = reason if reason == MOSTLY_EMPTY else roles.role_of(table, name) or reason
+            is_final = reason in (MOSTLY_EMPTY, LABELS)
+            role = reason if is_final else roles.role_of(table, name) or reason
             if role in _TELLING and len(as_text(table[name][:1000]).unique()) > 1:
                 ranks[name] = _TELLING.index(role)
         return sorted(ranks, key=ranks.__getitem__)[:_MOST_LABELS]

@@ -100,6 +100,15 @@ Level = Annotated[
     ),
 ]
 
+Kernel = Annotated[
+    str | None,
+    fitting(
+        'Such as linear or "polynomial(degree=2)". Default: rbf; for texts spectrum.',
+        metavar="SPEC",
+    ),
+]
+Scaler = Annotated[str | None, fitting("Such as auto, mcd, qn, mad or none.", metavar="SPEC")]
+Rank = Annotated[str | None, fitting("auto, exact or a number of landmarks.", metavar="N")]
 Seed = Annotated[int, fitting("Seed of the random choices.", "--seed", metavar="N", min=0)]
 Jobs = Annotated[int, fitting("Threads; -1 is all cores.", "--jobs", metavar="N")]
 

@@ -11,7 +11,7 @@ import attrs
 from robustkit.cli import model_input
 from robustkit.cli.model_input import ModelInput, Request, Schema
 from robustkit.cli.options import Reading
-from robustkit.estimators.detector import Detector
+from robustkit.estimators.base import TableEstimator
 from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.tables import Features, Table, open_table, select_features
@@ -32,7 +32,7 @@ def save_detector(model: Any, schema: Schema, path: Path) -> None:
 
 def load_detector(path: Path) -> tuple[Any, Schema]:
     model, metadata = models.load_with_metadata(path)
-    if not isinstance(model, Detector):
+    if not isinstance(model, TableEstimator):
         raise ValueError(
             f"{path} holds a {type(model).__name__}, which flags no outliers; "
             "give a model from robustkit detect --save"

@@ -10,7 +10,10 @@ from robustkit.cli import options
 
 def score(
     model: Annotated[
-        Path, typer.Argument(help="From detect --save, or robustkit.save.", metavar="MODEL")
+        Path,
+        typer.Argument(
+            help="From --save of detect or classify, or robustkit.save.", metavar="MODEL"
+        ),
     ],
     file: options.File,
     *,
@@ -29,8 +32,9 @@ def score(
     jobs: options.Jobs = -1,
     reading: options.Reading,
 ) -> None:
-    """Flag the rows of a new file with a saved model. Columns are matched by name."""
+    """Flag or classify the rows of a new file with a saved model. Columns are matched by name."""
     from robustkit.cli import delivery, methods, model_input, saved
+    from robustkit.cli.class_findings import ClassFindings
     from robustkit.cli.findings import Findings
 
     delivery.check(outputs, [model, file])
@@ -41,9 +45,10 @@ def score(
     request = saved.completed(
         model_input.Request(columns, None, text_column, lines, missing=missing), schema, file
     )
+    kind = ClassFindings if hasattr(estimator, "classes_") else Findings
     with (
         methods.at_work(estimator, quiet),
         saved.open_inputs(file, request, reading, schema, estimator) as read,
     ):
-        findings = delivery.write_files(Findings.of_blocks(read, estimator, model), outputs)
+        findings = delivery.write_files(kind.of_blocks(read, estimator, model), outputs)
     delivery.show(findings, outputs)

@@ -46,14 +46,14 @@ def facts(findings: Findings) -> dict[str, str]:
     if len(unscored := findings.unscored):
         lack = "no measurement" if rows.takes_gaps else "a missing value"
         found["Unscored"] = (
-            f"{counted(len(unscored), 'row')} with {lack}: {_ranges(unscored)} ({rows.first_gap()})"
+            f"{counted(len(unscored), 'row')} with {lack}: {ranges(unscored)} ({rows.first_gap()})"
         )
     return {label: text for label, text in found.items() if text}
 
 
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
-    lines = facts(findings) | {"Model": model_text(findings), "Flagged": _verdict(findings)}
+    lines = facts(findings) | {"Model": model_text(findings), "Flagged": verdict(findings)}
     if stray := findings.stray_cells():
         named = [f"{_short(name)} in row {row}" for row, name in stray[:_MOST_STRAY]]
         lines["Cells"] = (
@@ -88,7 +88,8 @@ def labelled(lines: dict[str, str]) -> Iterator[str]:
         )
 
 
-def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
+def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
+    """What detectors and classifiers both say."""
     rows, model = findings.rows, findings.model
     return {
         "rows": findings.total,
@@ -98,6 +99,13 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
         "outliers": findings.outliers.tolist(),
         "unscored": findings.unscored.tolist(),
         "skipped": rows.features.skipped,
+        "notes": list(rows.table.notes),
+        "warnings": list(warnings),
+    }
+
+
+def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
+    return json_basics(findings, warnings) | {
         "worst": [
             {
                 "row": row,
@@ -107,9 +115,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
             }
             for row, position, distance, reasons in findings.worst(top)
         ],
-        "model": _model_record(model),
-        "notes": list(rows.table.notes),
-        "warnings": list(warnings),
+        "model": _model_record(findings.model),
     }
 
 
@@ -131,11 +137,15 @@ def _categories(findings: Findings) -> list[str]:
     return [] if findings.rows.schema.kind == "text" else findings.rows.categorical
 
 
-def _model_record(model: Any) -> dict[str, Any]:
+def kernel_name(model: Any) -> str | None:
     kernel = getattr(model, "kernel", None)
+    return kernel if isinstance(kernel, str | None) else type(kernel).__name__
+
+
+def _model_record(model: Any) -> dict[str, Any]:
     return {
         "method": type(model).__name__.lower(),
-        "kernel": kernel if isinstance(kernel, str | None) else type(kernel).__name__,
+        "kernel": kernel_name(model),
         "rows": len(model.support_),
         "support": int(np.count_nonzero(model.support_)),
         "landmarks": model.n_landmarks_,
@@ -161,7 +171,7 @@ def model_text(findings: Findings) -> str:
     return f"{findings.model_file}: {text}" if findings.model_file else text
 
 
-def _verdict(findings: Findings) -> str:
+def verdict(findings: Findings) -> str:
     n, outliers, cutoff = (
         findings.total - len(findings.unscored),
         findings.outliers,
@@ -177,7 +187,7 @@ def _verdict(findings: Findings) -> str:
         )
     return (
         f"{len(outliers):,} of {counted(n, 'row')} ({len(outliers) / n:.1%}) above {line}: "
-        f"{_ranges(outliers)}"
+        f"{ranges(outliers)}"
     )
 
 
@@ -223,7 +233,7 @@ def _names(names: Sequence[str]) -> str:
     return ", ".join(map(_short, shown))
 
 
-def _ranges(numbers: Indices) -> str:
+def ranges(numbers: Indices) -> str:
     """Such as ``25, 26, 36-39``."""
     ends = np.flatnonzero(np.diff(numbers, append=-1) != 1)[: _MOST_RANGES + 1]
     parts = []

@@ -214,7 +214,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         Returns
         -------
         ndarray of shape (m, k)
-            In units of the class's radius: nine in ten of its regular rows lie within 1.
+            In units of the class's radius: about nine in ten regular rows lie within 1.
         """
         with self._running():
             return self.model_.distance(X, self, diagonal)

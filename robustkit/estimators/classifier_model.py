@@ -99,11 +99,21 @@ class ClassifierModel(Model):
             return self.cutoff
         return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self.null)
 
-    def results(self, X: Any, trained: Indices | None = None) -> pd.DataFrame:
-        """All that is known of each row. Those at `trained` are the training rows, in order."""
-        probabilities, nearest = np.empty((0, len(self.classes))), np.empty(0)
-        if row_count(X):
-            probabilities, nearest = self.class_probabilities(X), self.distance(X).min(axis=1)
+    def cutoff_at(self, level: float) -> float:
+        return float(self.null.isf(1 - level))
+
+    def with_cutoff(self, cutoff: float) -> Self:
+        """Return the model with one cutoff for every batch of new rows."""
+        return attrs.evolve(self, cutoff=cutoff, batch_cutoff=None)
+
+    def results(self, X: Any, nearest: Vector, trained: Indices | None = None) -> pd.DataFrame:
+        """All that is known of each row, given its distance to the `nearest` class.
+
+        The rows at `trained` are the training rows, in order.
+        """
+        probabilities = (
+            self.class_probabilities(X) if len(nearest) else np.empty((0, len(self.classes)))
+        )
         labelled = {}
         if trained is not None:
             probabilities[trained] = self.probabilities
@@ -115,6 +125,7 @@ class ClassifierModel(Model):
         columns = {
             "distance": nearest,
             "outlier": nearest > self.cutoff,
+            "p_value": self.p_values_of(nearest),
             "predicted": self.classes[probabilities.argmax(axis=1)],
             "probability": probabilities.max(axis=1),
         }

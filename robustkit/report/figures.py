@@ -1,10 +1,11 @@
 """The plots of the report, as images to embed."""
 
 import base64
+import contextlib
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -29,7 +30,7 @@ from robustkit.report.flagged import subset
 from robustkit.report.reasons import cells_of, has_cell_checks
 
 #: Widths in inches: the page, and half of it.
-_WIDE, _HALF = 9.6, 5.0
+WIDE, _HALF = 9.6, 5.0
 #: The classical fit is a second fit, worth its time up to this many rows.
 _MOST_REFITTED = 20_000
 _MOST_EXPLAINED, _MOST_IMAGES = 20, 10
@@ -50,8 +51,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
     """The plots that apply to this model and these rows, by name."""
     if not len(rows.distances):
         return {}
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with drawing():
         pictures = {
             "distances": _distances(rows),
             "contributions": _contributions(model, X, rows),
@@ -61,10 +61,17 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
             "classical": _against_classical(model, X, rows),
             "steps": _steps(model),
         }
-    return {name: picture for name, picture in pictures.items() if picture}
+    return {name: drawn for name, drawn in pictures.items() if drawn}
 
 
-def _picture(
+@contextlib.contextmanager
+def drawing() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def picture(
     title: str, caption: str, size: tuple[float, float], draw: Callable[[Axes], Any]
 ) -> Picture:
     figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
@@ -80,10 +87,10 @@ def _distances(rows: ScoredRows) -> Picture:
             " The support is the most regular part of the data, to which the model is fitted."
         )
     positions = np.asarray(rows.labels)
-    return _picture(
+    return picture(
         "Distance of each row",
         caption,
-        (_WIDE, 3.6),
+        (WIDE, 3.6),
         lambda ax: draw_distances(ax, rows, positions),
     )
 
@@ -103,7 +110,7 @@ def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     title = "Columns behind the " + (
         "flags" if len(listed) == rows.flagged.sum() else "farthest rows"
     )
-    return _picture(title, caption, (_WIDE, height), lambda ax: plot_contributions(table, ax=ax))
+    return picture(title, caption, (WIDE, height), lambda ax: plot_contributions(table, ax=ax))
 
 
 def _images(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
@@ -124,7 +131,7 @@ def _images(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
 
     height = 0.4 + 0.9 * len(stacks) * float(np.clip(shape[0] / shape[1], 0.25, 4))
     caption = "The farthest come first, each with its row number."
-    return _picture("Flagged images", caption, (_WIDE, height), draw)
+    return picture("Flagged images", caption, (WIDE, height), draw)
 
 
 def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
@@ -132,12 +139,12 @@ def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     if not len(listed) or not has_cell_checks(model) or model.n_features_in_ < 2:
         return None
     labels = [rows.labels[i] for i in listed]
-    return _picture(
+    return picture(
         "Cells of the "
         + ("flagged" if len(listed) == rows.flagged.sum() else "farthest")
         + " rows",
         "A cell is coloured if it is far from what the rest of its row suggests.",
-        (_WIDE, map_height(len(listed))),
+        (WIDE, map_height(len(listed))),
         lambda ax: plot_cell_map(model, subset(X, listed), labels=labels, ax=ax),
     )
 
@@ -146,8 +153,8 @@ def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     if not has_contours(model):
         return None
     caption = "Rows outside the shade are flagged. A hollow marker is a row beyond the view."
-    return _picture(
-        "The regular region", caption, (_WIDE, 5.5), lambda ax: draw_contours(ax, model, X, rows)
+    return picture(
+        "The regular region", caption, (WIDE, 5.5), lambda ax: draw_contours(ax, model, X, rows)
     )
 
 
@@ -159,7 +166,7 @@ def _against_classical(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
             across = classical(model, X)
     except (ValueError, MemoryError):  # Outliers may break that fit, but not the report.
         return None
-    return _picture(
+    return picture(
         "Robust against classical",
         "Rows at the upper left are outliers that a fit to all rows would miss.",
         (_HALF, 4.0),
@@ -171,6 +178,6 @@ def _steps(model: Any) -> Picture | None:
     if not model.starts_:
         return None
     caption = "The fit is sought from several starts, and the lowest wins."
-    return _picture(
+    return picture(
         "Search for the support", caption, (_HALF, 4.0), lambda ax: plot_c_steps(model, ax=ax)
     )

@@ -84,7 +84,9 @@ def write_page(
     notes: Sequence[str],
 ) -> None:
     """`counts` are those of the scored and the flagged rows, of which `X` may be an excerpt."""
-    page = _template().render(
+    render(
+        path,
+        "report.html.jinja",
         title=title,
         rows=rows,
         total=counts[0],
@@ -95,6 +97,10 @@ def write_page(
         figures=figures(model, X, rows),
         sections={"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)},
     )
+
+
+def render(path: str | os.PathLike[str], template: str, **values: Any) -> None:
+    page = _environment().get_template(template).render(values)
     with atomic_write(path) as file:
         file.write(page.encode())
 
@@ -118,7 +124,7 @@ def _label_table(labels: Any, X: Any, m: int) -> pd.DataFrame:
     return labels
 
 
-def _template() -> jinja2.Template:
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -128,7 +134,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, count="{:,}".format, clip=_clipped, p=p_text)
-    return environment.get_template("report.html.jinja")
+    return environment
 
 
 def _shown(value: Any) -> str:
@@ -159,8 +165,11 @@ def fit_facts(model: Any) -> dict[str, str]:
         "Estimator": f"{type(model).__name__}; report by robustkit {__version__}",
         "Training rows": f"{n:,}",
         "Support": f"{h:,} rows ({h / n:.0%})",
-        "Objective": f"{model.objective_:.6g}",
     }
+    if hasattr(model, "objective_"):
+        facts["Objective"] = f"{model.objective_:.6g}"
+    if hasattr(model, "ridge_"):
+        facts["Regularization (ridge)"] = f"{model.ridge_:.4g}"
     if hasattr(model, "kernel_"):
         facts["Fitted kernel"] = _LONG_DECIMAL.sub(
             lambda m: f"{float(m[0]):.4g}", _text(model.kernel_)

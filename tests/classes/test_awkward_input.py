@@ -109,5 +109,5 @@ def test_the_entries_of_a_sparse_column_are_ordinary_and_a_lone_one_is_not():
     rows, y, _ = blobs(600)
     rows = np.column_stack([rows, np.arange(600) % 50 == 1, 1e6 * (np.arange(600) == 7)])
     model = KMRCDClassifier().fit(rows, y)
-    assert not model.outliers_[1::50].any()
-    assert model.outliers_[7]
+    assert model.distances_[1::50].max() < 3
+    assert model.distances_[7] > 20

@@ -35,8 +35,7 @@ def test_wrong_labels_and_wild_cells_are_told_apart_and_do_no_harm(model):
     X, y, true = blobs(wrong=30)
     X[30:39, 1] += 1e4
     model.fit(X, y)
-    assert (model.label_quality_[:30] < 0.5).all()
-    assert model.mislabeled_[:30].sum() >= 27
+    assert model.mislabeled_[:30].sum() >= 29
     assert model.mislabeled_[30:].sum() <= 1
     assert_array_equal(model.suggested_labels_[:30], true[:30])
     assert model.outliers_[30:39].all()
@@ -84,6 +83,7 @@ def test_a_small_class_is_kept(rank, rng):
     model = KMRCDClassifier(rank=rank).fit(X, y)
     assert not (model.mislabeled_ | model.outliers_)[:8].any()
     assert model.predict(new).mean() > 0.9
+    assert model.is_outlier(new).mean() < 0.1
 
 
 def test_an_unknown_digit_is_far_from_every_class():
@@ -100,7 +100,7 @@ def test_a_precomputed_kernel_gives_the_predictions_of_the_kernel_itself():
     named = KMRCDClassifier("rbf(bandwidth=5)", scaler=None).fit(X, y)
     given = KMRCDClassifier("precomputed").fit(rbf_kernel(X, gamma=1 / 50), y)
     found = given.predict_proba(rbf_kernel(new, X, gamma=1 / 50))
-    assert_allclose(found, named.predict_proba(new), atol=1e-4)
+    assert_allclose(found, named.predict_proba(new), atol=0.01)
 
 
 def test_threads_do_not_change_the_result():

@@ -23,6 +23,8 @@ _FEW_ROWS = 10
 _KAPPA = 500
 #: The radius of a class holds this share of its rows, and is at least so much of the usual one.
 _WITHIN, _LEAST_RADIUS = 0.9, 0.25
+#: The radius of a class of this many rows is doubled.
+_UNSTEADY = 5
 
 
 @attrs.frozen(eq=False)
@@ -112,6 +114,10 @@ def _class_scatter(
 
 
 def _steadied(radii: Vector, sizes: Indices) -> Vector:
-    """A small class is taken to reach as far as most, and one of copies a part of that."""
+    """A small class is taken to reach as far as most, and one of copies a part of that.
+
+    The fewer the rows, the likelier that a radius falls short, so it is widened accordingly.
+    """
     usual = np.median(np.repeat(radii, sizes)) or radii.max() or 1.0
-    return np.maximum(radii, np.where(sizes < _FEW_ROWS, 1.0, _LEAST_RADIUS) * usual)
+    least = np.where(sizes < _FEW_ROWS, 1.0, _LEAST_RADIUS) * usual
+    return np.maximum(radii, least) * (1 + _UNSTEADY / sizes)

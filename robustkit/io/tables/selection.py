@@ -19,6 +19,8 @@ from robustkit.tabular.roles import names_identifiers
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")
+#: A classifier adds these after them, the last two only for its training rows.
+_CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
 EARLIER_RESULT = "an earlier result"
 #: Among numbers these mean that there is none, but among categories they are answers.
@@ -213,7 +215,8 @@ def _earlier_results(table: Table) -> list[str]:
     for at in range(len(stems)):
         if stems[at : at + 2] == RESULT_NAMES[:2]:
             flags = {cell.lower() for cell in table.text(table.names[at + 1]).unique().to_pylist()}
-            count = 3 if stems[at : at + 3] == RESULT_NAMES else 2
+            names = RESULT_NAMES + _CLASS_RESULTS
+            count = max(n for n in (2, 3, 5, 7) if stems[at : at + n] == names[:n])
             found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
     return found
 

@@ -1,0 +1,83 @@
+"""The column of labels in a file."""
+
+import collections
+import warnings
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustkit.cli import model_input
+from robustkit.cli.model_input import ModelInput, Request
+from robustkit.estimators.labels import spelling_key
+from robustkit.io.tables import Table
+from robustkit.io.tables.names import listed, quoted, resolve
+from robustkit.io.tables.table import as_text
+from robustkit.tabular.notation import is_missing
+
+#: Why the column is not among the measurements.
+LABELS = "the labels"
+#: Words that stand for a missing number, but are ordinary names of a class.
+_CLASS_NAMES = ("none", "unknown", "nil")
+#: A column with more distinct values than this, most of them on one row, holds no labels.
+_FEW_CLASSES = 10
+
+
+@attrs.frozen(eq=False)
+class Labels:
+    column: str
+    #: For each row of the table; None where it has no label.
+    values: NDArray[Any]
+
+    @classmethod
+    def read(cls, table: Table, request: str) -> Self:
+        """Labels that differ only in case or spaces get their commonest spelling."""
+        if len(found := resolve([request], table.names, "--label")) != 1:
+            raise ValueError(f"--label takes one column, not {listed(found) or 'none'}")
+        cells = [cell.strip() for cell in as_text(table[found[0]]).to_pylist()]
+        groups = collections.defaultdict[Any, list[str]](list)
+        for cell, _ in collections.Counter(cells).most_common():
+            if cell.casefold() in _CLASS_NAMES or not is_missing(cell):
+                groups[_key(cell)].append(cell)
+        if merged := [group for group in groups.values() if len(group) > 1]:
+            how = "; ".join(f"{listed(group[1:])} as {quoted(group[0])}" for group in merged[:5])
+            more = f"; and {len(merged) - 5:,} more" * (len(merged) > 5)
+            warnings.warn(f"labels that are spelt in several ways: read {how}{more}", stacklevel=2)
+        usual = {cell: group[0] for group in groups.values() for cell in group}
+        labels = cls(found[0], np.array([usual.get(cell) for cell in cells], dtype=object))
+        labels._require_classes(table.source)
+        return labels
+
+    def rows_to_fit(self, table: Table, request: Request, estimator: Any) -> ModelInput:
+        """What the estimator can use of the other columns."""
+        exclude = [*(request.exclude or ()), self.column]
+        rows = model_input.rows_to_fit(table, attrs.evolve(request, exclude=exclude), estimator)
+        if self.column in rows.used:
+            raise ValueError(
+                f"{quoted(self.column)} holds the labels; give --text-column with another column"
+            )
+        skipped = rows.features.skipped | {self.column: LABELS}
+        return attrs.evolve(rows, features=attrs.evolve(rows.features, skipped=skipped))
+
+    def _require_classes(self, source: str) -> None:
+        counts = collections.Counter(value for value in self.values if value is not None)
+        where = f"{source}: the column {quoted(self.column)}"
+        if len(counts) < 2:
+            held = f"only the label {listed(list(counts))}" if counts else "no labels"
+            raise ValueError(
+                f"{where} holds {held}, and classify needs at least two classes; "
+                "to find the unusual rows of one class, use robustkit detect"
+            )
+        if len(counts) > _FEW_CLASSES and 3 * len(counts) > counts.total():
+            raise ValueError(
+                f"{where} has {len(counts):,} different values in {counts.total():,} rows, which "
+                "leaves too few rows for each class; give --label a column of classes"
+            )
+
+
+def _key(cell: str) -> Any:
+    """A spreadsheet writes the class 1 as 1.0 too."""
+    whole, point, zeros = cell.replace(",", ".").partition(".")
+    is_whole = whole.removeprefix("-").isdigit() and point and zeros in ("0", "00")
+    return spelling_key(whole if is_whole else cell)
