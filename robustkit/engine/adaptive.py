@@ -16,6 +16,8 @@ from robustkit.interfaces import Cutoff, Mask, Vector
 _STEPS = 20
 #: The share of the rows that stays out of the support, besides the suspects.
 _SPARE = 0.025
+#: Where a fit has p-values, a row with at most this one is a suspect whatever the cutoff.
+_RARE = 0.01
 #: At a break, the next row is `_REACH` standard deviations above the mean of the nearer ones, and
 #: the distances rise by `_RISE` of them over `_STRIDE` of the rows.
 _REACH, _RISE, _STRIDE = 2.3, 0.7, 0.01
@@ -48,7 +50,8 @@ def adaptive_fraction(solve: Callable[[float], Solution], cutoff: Cutoff) -> flo
 
 def _flagged(solution: Solution, cutoff: Cutoff) -> Mask:
     distances = np.sqrt(solution.squared)
-    return distances > cutoff(distances, int(solution.support.sum()))
+    line = cutoff(distances, int(solution.support.sum()))
+    return distances > (min(line, solution.null.isf(_RARE)) if solution.null else line)
 
 
 def _masks(solution: Solution, flagged: Mask, cutoff: Cutoff) -> bool:

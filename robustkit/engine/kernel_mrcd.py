@@ -66,7 +66,7 @@ def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator
         wider = rows.widened(rng)
         h = support_size(solution.support_fraction, len(wider.sample))
         rows, solution = wider, _continued(rows, solution, Source(wider.sample), h, True)
-    if not settings.unbounded or rows.scaling is None or rows.kernel.is_linear:
+    if not _goes_beyond(rows, settings):
         return over_all_rows(rows, solution, settings.leave_one_out)
     with step("reweighting"):
         solution, neighbours = _reweighted(rows, anchored(rows, solution))
@@ -154,6 +154,10 @@ def _on_all_rows(rows: TrainingRows, settings: Settings, rng: np.random.Generato
     return attrs.evolve(solution, null=NullDistribution.of_clean(np.sqrt(solution.squared)))
 
 
+def _goes_beyond(rows: TrainingRows, settings: Settings) -> bool:
+    return settings.unbounded and rows.scaling is not None and not rows.kernel.is_linear
+
+
 def anchored(rows: TrainingRows, solution: Solution) -> Solution:
     if not rows.kernel.decays:
         return solution
@@ -202,9 +206,13 @@ def _support_fraction(
     rows: TrainingRows, settings: Settings, solve: Callable[[float], Solution]
 ) -> float:
     if settings.support_fraction == "adaptive":
-        # A null distribution is only estimated once the fraction is chosen.
+        # Suspects are wanted, and of the rules that need no null this one flags most.
         rule = numerics.lognormal_cutoff if settings.cutoff.uses_null else settings.cutoff
-        return adaptive_fraction(solve, rule)
+        if not _goes_beyond(rows, settings):
+            return adaptive_fraction(solve, rule)
+        return adaptive_fraction(
+            lambda fraction: _with_null(*_reweighted(rows, anchored(rows, solve(fraction)))), rule
+        )
     if settings.support_fraction == "auto":
         few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= 10
         return max(0.5 if few else _USUAL_FRACTION, rows.kernel.least_support)

@@ -63,6 +63,15 @@ def test_more_outliers_than_the_default_allows_stay_out(rng, kernel, shape, kind
     assert not adaptive(kernel).fit(X).support_[outlying].any()
 
 
+@pytest.mark.parametrize("kind", SPREADS)
+@pytest.mark.parametrize("shape", [(150, 2), (150, 10)])
+def test_what_the_half_fit_flags_stays_out_of_the_support(rng, shape, kind):
+    X, outlying = spoiled(rng, *shape, 0.4, kind, radii=3)
+    found = KMRCD(support_fraction=0.5).fit(X).outliers_ & outlying
+    assert found.sum() > 50
+    assert not adaptive().fit(X).support_[found].any()
+
+
 def test_a_cutoff_that_flags_too_few_does_not_mislead(rng):
     X, outlying = spoiled(rng, 150, 10, 0.2, "shift", radii=3)
     assert not adaptive(cutoff="contamination(0.02)").fit(X).support_[outlying].any()
