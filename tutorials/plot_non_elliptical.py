@@ -48,7 +48,7 @@ compare(
 # ---------------
 #
 # Here the regular rows follow the inner arc. No ellipse tells it from the outer one, but the
-# default RBF kernel does. The price is some false alarms at the ends of the arc.
+# default RBF kernel does.
 
 arcs = draw("toy_arcs(n=500)")
 linear, rbf = KMRCD("linear"), KMRCD("rbf")
@@ -70,27 +70,35 @@ plots.plot_distance_distance(rbf, arcs.X, other=linear, ax=right)
 # The outliers at the center of a ring are nearer to the mean than any regular row. A circle is
 # a plane in the feature space of a quadratic kernel, so that kernel suits it.
 #
-# With the default support of 75%, the fit leaves out a stretch of the ring, and flags it. If you
-# know that there are few outliers, say so with a larger ``support_fraction``.
+# Under the default kernel the lowest determinant may take in the center. KMRCD then sees that no
+# short steps lead from it to the ring, and fits the ring again without it.
 
 ring = draw("circle(n=500, eps=0.1, noise=0.05)")
-compare(
-    ring,
-    {
-        "Quadratic kernel": KMRCD("polynomial(degree=2)"),
-        "Support of 88%": KMRCD("polynomial(degree=2)", support_fraction=0.88),
-    },
-)
+compare(ring, {"Quadratic kernel": KMRCD("polynomial(degree=2)"), "RBF kernel": KMRCD()})
 
 # %%
 # Skewed dependence
 # -----------------
 #
 # Under a Clayton copula, small values go together more tightly than large ones. The outliers are
-# scattered right up to the regular rows, so no method finds them all.
+# scattered right up to the regular rows, so they look like a long tail, and the default flags only
+# the farthest. A lower level finds more of them, and lets more regular rows be flagged too.
 
 clayton = draw("clayton_copula(n=500, eps=0.1)")
-compare(clayton, {"Linear kernel": KMRCD("linear"), "RBF kernel": KMRCD("rbf")})
+compare(clayton, {"Default": KMRCD(), "Level 0.9": KMRCD(cutoff="auto(level=0.9)")})
+
+# %%
+# When the training rows are known to be good
+# -------------------------------------------
+#
+# With ``novelty=True`` the fit follows all of its rows closely, and no outlier can lengthen the
+# tail. Each new row gets a p-value: the chance that a regular row lies at least as far.
+
+good = draw("clayton_copula(n=1000, eps=0)").X
+sorter = KMRCD(novelty=True).fit(good)
+suspect = sorter.p_values(clayton.X) <= 0.01
+print(f"{suspect[clayton.outliers].mean():.0%} of the outliers have p <= 0.01")
+print(f"{suspect[~clayton.outliers].mean():.1%} of the regular rows do")
 
 # %%
 # How the fit was found, and why a row is flagged

@@ -17,8 +17,8 @@ from tests.benchmarks import cutoff_cases
 
 #: The constants of the gap rule were chosen on other seeds.
 SEEDS = (2, 3)
-RULES = ("lognormal", "gap")
-TEXT_RULES = (*RULES, "lognormal(level=0.95)", "lognormal(level=0.9)", "contamination(0.1)")
+RULES = ("auto", "lognormal", "gap")
+TEXT_RULES = (*RULES, "auto(level=0.95)", "auto(level=0.9)", "contamination(0.1)")
 
 
 def group(case):
@@ -48,7 +48,10 @@ def measure(case, rules):
     # No cutoff can flag outliers that the fit has not set apart, as when they entered its support.
     apart = not clean and np.mean(outlying > np.quantile(regular, 0.97)) > 0.9
     for name, rule in rules.items():
-        cutoff = rule(model.distances_, int(model.support_.sum()))
+        if hasattr(rule, "from_null"):
+            cutoff = rule.from_null(model.model_.null, model.distances_)
+        else:
+            cutoff = rule(model.distances_, int(model.support_.sum()))
         record = {"group": group(case), "rule": name}
         if clean or not simulated:
             record["false alarms"] = np.mean(regular > cutoff)
