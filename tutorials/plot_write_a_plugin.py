@@ -67,7 +67,7 @@ for ax, kernel, title in zip(axes, ["rbf", circular], ["rbf", "circular"], stric
 axes[1].legend(loc="center")
 
 # %%
-# To the default kernel, the readings just past north are as far as the odd ones. To ours, they
+# To the default kernel, the readings just past north are farther than the odd ones. To ours, they
 # are the edge of the usual wind.
 #
 # Give it a name
