@@ -98,6 +98,6 @@ def _write_report(path: Path, findings: Findings) -> None:
         findings.labels(),
         (findings.total - len(findings.unscored), len(findings.outliers)),
         f"Outliers in {Path(rows.table.source).name}",
-        summary.facts(findings),
+        summary.facts(findings) | summary.stray_facts(findings),
         list(failures.shown_warnings),
     )

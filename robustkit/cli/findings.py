@@ -130,6 +130,7 @@ class Findings:
             for at, row, why in zip(chosen, self.rows.scored[chosen], because, strict=True)
         ]
 
+    @functools.cached_property
     def stray_cells(self) -> list[tuple[int, str]]:
         """The row and column of cells that are far off in unflagged rows, the worst first.
 

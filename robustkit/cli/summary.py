@@ -16,9 +16,10 @@ from robustkit.io.tables import Table
 from robustkit.io.tables.names import shortened
 from robustkit.io.tables.selection import by_reason
 from robustkit.io.tables.table import SEPARATOR_NAMES
-from robustkit.report.reasons import Reason, p_text
+from robustkit.report.reasons import Reason, p_text, share_text
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
+_FEWEST_FOR_HINT = 10
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
 
 
@@ -51,20 +52,30 @@ def facts(findings: Findings) -> dict[str, str]:
     return {label: text for label, text in found.items() if text}
 
 
+def stray_facts(findings: Findings) -> dict[str, str]:
+    """The cells that are far off though their rows pass, if there are any."""
+    if not (stray := findings.stray_cells):
+        return {}
+    named = [f"{_short(name)} in row {row}" for row, name in stray[:_MOST_STRAY]]
+    return {
+        "Cells": f"{len(stray):,} far off in rows that are not flagged: {', '.join(named)}"
+        f"{', ...' * (len(stray) > _MOST_STRAY)} (see robustkit clean)"
+    }
+
+
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": model_text(findings), "Flagged": verdict(findings)}
-    if stray := findings.stray_cells():
-        named = [f"{_short(name)} in row {row}" for row, name in stray[:_MOST_STRAY]]
-        lines["Cells"] = (
-            f"{len(stray):,} far off in rows that are not flagged: {', '.join(named)}"
-            f"{', ...' * (len(stray) > _MOST_STRAY)} (see robustkit clean)"
-        )
+    lines |= stray_facts(findings)
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
     if is_fit and getattr(findings.model, "novelty", False):
         lines["Hint"] = "--novelty takes these rows as good; flag new ones with robustkit score"
+    scored = findings.total - len(findings.unscored)
+    is_numeric = findings.rows.schema.kind != "text"
+    if is_numeric and not is_fit and len(findings.outliers) > max(scored / 2, _FEWEST_FOR_HINT):
+        lines["Hint"] = "Most rows are flagged; are the units those of the training file?"
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
@@ -125,7 +136,7 @@ def _reason_record(reason: Reason) -> dict[str, Any]:
 
 
 def _reason_text(reason: Reason) -> str:
-    text = f"{_short(reason.name)} {reason.share:.0%}"
+    text = f"{_short(reason.name)} {share_text(reason.share)}"
     if reason.found is None:
         return text
     found = f"{reason.found:.12g}" if isinstance(reason.found, float) else _short(reason.found)

@@ -17,7 +17,7 @@ from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
 from robustkit.report.flagged import FlaggedTable
-from robustkit.report.reasons import p_text
+from robustkit.report.reasons import p_text, share_text
 from robustkit.tabular.frames import as_pandas
 from robustkit.version import __version__
 
@@ -133,7 +133,9 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, count="{:,}".format, clip=_clipped, p=p_text)
+    environment.filters.update(
+        number=_number, count="{:,}".format, clip=_clipped, p=p_text, share=share_text
+    )
     return environment
 
 

@@ -43,6 +43,10 @@ def p_text(p: float) -> str:
     return f"{p:.2g}" if p > 0.95e-4 else "<0.0001"
 
 
+def share_text(share: float) -> str:
+    return f"{share:.0%}" if share > 0.005 else "<1%"
+
+
 def has_cell_checks(model: Any) -> bool:
     layout = model.model_.layout
     return layout.table is not None and layout.image_shape is None

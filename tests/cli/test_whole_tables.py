@@ -34,11 +34,20 @@ def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
     assert all(text in page for text in ('<figure id="cells">', "expected wren"))
 
 
-def test_wrong_cells_are_named_though_their_rows_pass(file):
+def test_wrong_cells_are_named_though_their_rows_pass(file, tmp_path):
     assert "Cells" not in run("detect", file).out
-    out = run("detect", file, "--cutoff", "contamination(0.001)").out
+    report = tmp_path / "report.html"
+    out = run("detect", file, "--cutoff", "contamination(0.001)", "--report", report).out
     passed = "wing in row 5" if "(found wrem" in out else "kind in row 9"
     assert f"Cells    1 far off in rows that are not flagged: {passed}" in out
+    assert passed in report.read_text("utf-8")
+
+
+def test_a_file_in_other_units_gets_a_hint(file, tmp_path):
+    run("detect", file, "--save", model := tmp_path / "birds.rkm")
+    assert "Hint" not in run("score", model, file).out
+    other = saved(birds().eval("wing = wing / 25.4"), tmp_path / "inches.csv")
+    assert "Hint     Most rows are flagged" in run("score", model, other, "--top", 0).out
 
 
 def test_the_guesses_can_be_overridden(tmp_path):

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from robustkit.io.tables.numbers import Numbers, holds_numbers, read_numbers, spread_sample
 from robustkit.io.tables.table import Column, Table, is_text
+from robustkit.io.tables.workbook import UNSAVED
 from robustkit.tabular.notation import is_missing, read_number
 from robustkit.tabular.roles import (
     DATES,
@@ -23,6 +24,8 @@ from robustkit.tabular.roles import (
 )
 
 __all__ = ["DATES", "IDENTIFIERS", "MIXED", "TEXT"]
+
+UNSAVED_FORMULAS = "formulas without a value"
 
 
 def wordy_role(column: Column) -> str | None:
@@ -52,7 +55,9 @@ def numeric_role(table: Table, name: str, numbers: Numbers) -> str | None:
     if unread > len(values):
         return role_of_words(table.text(name).take(numbers.unread[:40]).to_pylist())
     if not len(values):
-        return EMPTY
+        return (
+            UNSAVED_FORMULAS if table.sheet and UNSAVED in table.text(name).to_pylist() else EMPTY
+        )
     title = table.header[table.positions[name]] if table.header else None
     if role := role_of_numbers(title, values, functools.partial(_is_zero_padded, table[name])):
         return role

@@ -39,7 +39,7 @@ def test_formulas_without_a_value_are_named_and_reach_the_output(tmp_path):
     rows = [["Title"], [], ["x", "twice"], *([x, f"=2*A{at}"] for at, x in enumerate(X, 4))]
     with pytest.warns(UserWarning, match="formulas in 'B4', 'B5'.* open the file .* and save"):
         table = read(tmp_path, written(book_of(rows).save))
-    assert select_features(table).skipped == {"twice": "empty"}
+    assert select_features(table).skipped == {"twice": "formulas without a value"}
     assert through(tmp_path, table, "xlsx")["twice"][:2] == ["=2*A2", "=2*A3"]
     assert through(tmp_path, table, "csv")["twice"][0] == "'=2*A4"
 
