@@ -4,6 +4,7 @@ from pathlib import Path
 
 _TOPICS = (
     "non_elliptical",
+    "penguins",
     "swap_components",
     "wide_data",
     "text",
