@@ -15,6 +15,7 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.engine.training import support_size
 from robustkit.estimators.components import build
 from robustkit.interfaces import Weights
+from robustkit.numerics import NullDistribution
 from robustkit.testing.common import case, contaminated, dependable, numbers, require, same, spaces
 
 _FRACTIONS = (0.5, 0.75, 1.0)
@@ -128,6 +129,10 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
             with case(f"{description}, h = {h}"):
                 value = dependable(checked, distances, h, pickling=pickling)
                 fair = same(value, checked(np.sort(distances), h))
+                if checked.uses_null:
+                    null = NullDistribution.of_mixed(distances, h)
+                    lines = [checked.from_null(null, d) for d in (distances, np.sort(distances))]
+                    fair = fair and same(*lines)
                 require(fair, checked, "depends on the order of the rows; distances come unsorted")
 
 

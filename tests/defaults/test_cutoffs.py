@@ -43,6 +43,7 @@ def test_bad_parameters_are_refused_by_name(spec):
         Registry().resolve("cutoff", spec)
 
 
+@pytest.mark.filterwarnings("ignore:.*rows tie at the cutoff")
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     st.lists(st.sampled_from([0.0, 1.0, 1e12]) | st.floats(0, 1e3), min_size=3, max_size=60),

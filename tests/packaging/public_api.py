@@ -69,7 +69,8 @@ def _arguments(path, function):
         return
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for position, parameter in enumerate(parameters):
-        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        by_name = parameter.kind in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD)
+        place = "keyword" if by_name else position
         bare = parameter.replace(annotation=parameter.empty)
         if " at 0x" in repr(parameter.default):
             bare = f"{parameter.name}=..."

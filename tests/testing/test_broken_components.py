@@ -61,6 +61,14 @@ def labelled(X, **options):
     return Dataset(X, np.arange(len(X)) < 2, **options)
 
 
+class FirstRowCutoff:
+    def __call__(self, distances, h):
+        return 1.0
+
+    def from_null(self, null, distances):
+        return distances[0]
+
+
 BROKEN = {
     "kernel": [
         (lambda X, Y: X @ Y.T + X[:, :1], "not symmetric"),
@@ -111,6 +119,7 @@ BROKEN = {
     ],
     "cutoff": [
         (lambda distances, h: distances > 2, "shape"),
+        (FirstRowCutoff(), "order of the rows"),
         (lambda distances, h: distances[h - 1], "order of the rows"),
         (lambda distances, h: np.median(distances) or np.nan, "NaN.*most are zero"),
     ],
