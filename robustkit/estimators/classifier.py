@@ -50,7 +50,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         ``"auto(level=0.999)"`` sets another level, and ``"fdr(0.1)"`` a share of false discoveries.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows. ``"auto"`` does so above
-        2,000 rows, with 512 to 2,000 landmarks.
+        2,000 rows, with 512 to 2,000 landmarks, or half as many where the classes lie well apart.
     random_state : int, Generator, RandomState or None, default 0
     n_jobs : int or None, default -1
         The number of threads; -1 is all cores. It does not change the result.
@@ -255,10 +255,13 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         rows = TrainingRows.of(source, layout.numeric, kernel, scaler, self.rank, rng)
         return layout, coded, rows, blank
 
-    def _landmarks(self, rows: TrainingRows) -> int | None:
+    def _landmarks(self, rows: TrainingRows) -> tuple[int, int] | None:
+        """The numbers for classes that lie well apart, and for any others."""
         if self.rank != "auto":
-            return rows.sampling.landmarks
+            given = rows.sampling.landmarks
+            return None if given is None else (given, given)
         n, columns = len(rows), rows.source.raw.shape[1:]
         if n <= _MOST_LANDMARKS or (rows.kernel.has_features and (n,) <= columns):
             return None
-        return int(np.clip(math.sqrt(_WORK / n), _FEWEST_LANDMARKS, _MOST_LANDMARKS))
+        most = int(np.clip(math.sqrt(_WORK / n), _FEWEST_LANDMARKS, _MOST_LANDMARKS))
+        return most // 2, most

@@ -37,6 +37,8 @@ _SETTLED = 0.002
 _WILD = 5.0
 #: A cell is drawn in to this many scales beyond the outermost decile of any class.
 _MARGIN = 1.5
+#: If a sample already predicts this share of every class, the fewest landmarks are enough.
+_SOLVED = 0.99
 
 
 @attrs.frozen(eq=False)
@@ -95,10 +97,10 @@ def robust_discriminant(
     codes: Indices,
     blank: Mask,
     kernels: Sequence[CheckedKernel],
-    landmarks: int | None,
+    landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> Verdict:
-    """Fit with the best of the `kernels`, exactly or on so many `landmarks`.
+    """Fit with the best of the `kernels`, exactly or with the fewest and the most `landmarks` given.
 
     Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
     """
@@ -129,25 +131,28 @@ def _best_verdict(
     codes: Indices,
     tame: Mask,
     kernels: Sequence[CheckedKernel],
-    landmarks: int | None,
+    landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> Verdict:
     if landmarks is None and len(source) <= _BANDWIDTH_ROWS:
         with step("discriminant"):
             return _concentrate(_exact(kernels, source.take(slice(None))), codes, tame, 3, rng)
-    kernel, eligible = kernels[0], tame.copy()
+    kernel, eligible, solved = kernels[0], tame.copy(), False
     if len(kernels) > 1:
         with step("bandwidth"):
             sample = stratified(codes, tame, _BANDWIDTH_ROWS, rng)
             choices = _exact(kernels, source.take(sample))
             trial = _concentrate(choices, codes[sample], tame[sample], 2, rng)
             kernel, eligible[sample] = trial.discriminant.basis.kernel, trial.trusted
+            right = trial.probabilities.argmax(axis=1) == codes[sample]
+            solved = all(np.bincount(codes[sample], right) >= _SOLVED * np.bincount(codes[sample]))
     with step("discriminant"):
         if landmarks is None:
             return _concentrate(_exact([kernel], source.take(slice(None))), codes, tame, 3, rng)
-        chosen = stratified(codes, eligible, landmarks, rng)
+        count = min(landmarks) if solved else max(landmarks)
+        chosen = stratified(codes, eligible, count, rng)
         factored = FactoredRows.of(kernel, source.take(chosen))
-        feature_map = factored.landmark_map(np.arange(len(chosen)), landmarks)
+        feature_map = factored.landmark_map(np.arange(len(chosen)), count)
         return _concentrate([Coordinates.mapped(source, feature_map)], codes, tame, 2, rng)
 
 

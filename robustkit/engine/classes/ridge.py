@@ -11,7 +11,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.features.maps import FactoredRows, FeatureMap
+from robustkit.engine.features.maps import Basis, FactoredRows, FeatureMap
 from robustkit.engine.moments import Moments
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
@@ -29,6 +29,8 @@ class Coordinates:
     feature_map: FeatureMap
     #: Where features outnumber the rows, the coordinates are along these axes, which span the rows.
     span: Matrix | None = None
+    #: If the source gives basis values, the matrix that takes them to coordinates.
+    whitening: Matrix | None = None
 
     @classmethod
     def exact(cls, factored: FactoredRows) -> Self:
@@ -40,8 +42,14 @@ class Coordinates:
 
     @classmethod
     def mapped(cls, source: Source, feature_map: FeatureMap) -> Self:
-        embed = functools.partial(_embedded, feature_map, source.prepare)
-        return cls(source.prepared_by(embed), len(feature_map.basis), feature_map)
+        width = len(feature_map.basis)
+        values = source.prepared_by(functools.partial(_values, feature_map.basis, source.prepare))
+        whitening = None if feature_map.triangle is None else feature_map.weights(np.eye(width))
+        return cls(values, width, feature_map, whitening=whitening)
+
+    def moments(self, rows: Indices) -> Moments:
+        of_block = functools.partial(_moments, self.whitening)
+        return self.source.apply(of_block, Moments.pool, width=self.width, which=rows)
 
     def weights(self, axes: Matrix) -> Matrix:
         """The matrix that takes basis values to ``z @ axes``."""
@@ -64,11 +72,9 @@ class Regression:
 
     @classmethod
     def of(cls, coordinates: Coordinates, codes: Indices, trusted: Mask) -> Self:
-        source, width = coordinates.source, coordinates.width
-        total, means = Moments.of(np.empty((0, width))), []
+        total, means = Moments.of(np.empty((0, coordinates.width))), []
         for code in range(codes.max() + 1):
-            rows = np.flatnonzero(trusted & (codes == code))
-            own = source.apply(Moments.of, Moments.pool, width=width, which=rows)
+            own = coordinates.moments(np.flatnonzero(trusted & (codes == code)))
             total = Moments.pool([total, own])
             means.append(own.mean)
         counts = np.bincount(codes[trusted]).astype(float)
@@ -93,7 +99,9 @@ class Regression:
     def left_out(self, ridges: Vector, rows: Indices) -> Matrix:
         """Class scores from the fit without the row, of shape (ridges, rows, classes)."""
         inverse = 1 / (self.eigenvalues + ridges[:, None])
-        fitted = functools.partial(_fitted, self.mean, self.axes, self.products, inverse)
+        whitening = self.coordinates.whitening
+        axes = self.axes if whitening is None else whitening @ self.axes
+        fitted = functools.partial(_fitted, self.mean @ self.axes, axes, self.products, inverse)
         table = self.coordinates.source.apply(
             fitted, np.concatenate, width=len(self.mean), which=rows, description="Class scores"
         ).swapaxes(0, 1)
@@ -104,12 +112,17 @@ class Regression:
         return scores / (1 - leverage[..., None])
 
 
-def _embedded(feature_map: FeatureMap, prepare: Callable[[Rows], Rows], rows: Rows) -> Matrix:
-    return feature_map(prepare(rows))[0]
+def _values(basis: Basis, prepare: Callable[[Rows], Rows], rows: Rows) -> Matrix:
+    return basis(prepare(rows))[0]
+
+
+def _moments(whitening: Matrix | None, values: Matrix) -> Moments:
+    return Moments.of(values if whitening is None else values @ whitening)
 
 
 def _fitted(mean: Vector, axes: Matrix, products: Matrix, inverse: Matrix, Z: Matrix) -> Matrix:
     """For each row and ridge, the leverage and then the scores, all without the intercept."""
-    Y = (Z - mean) @ axes
+    Y = Z @ axes
+    Y -= mean
     scores = np.stack([Y @ (products * weights[:, None]) for weights in inverse], axis=1)
     return np.concatenate([(np.square(Y, out=Y) @ inverse.T)[..., None], scores], axis=2)
