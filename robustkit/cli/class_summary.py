@@ -12,7 +12,7 @@ from robustkit.cli import summary
 from robustkit.cli.class_findings import ClassFindings
 from robustkit.cli.terminal import aligned, counted
 from robustkit.estimators.classifier_model import doubtful, refused
-from robustkit.io.tables.names import shortened
+from robustkit.io.tables.names import listed, shortened
 
 _NAME_WIDTH, _TEXT_WIDTH = 20, 40
 #: With more classes, the confusion table is too wide, and only its largest errors are listed.
@@ -94,7 +94,10 @@ def _of_labels(findings: ClassFindings) -> dict[str, str]:
     n, right = confusion.sum(), confusion.trace()
     lines = {"Classes": _per_class(findings, confusion.sum(axis=1))}
     if len(unlabelled := _unlabelled(findings)):
-        rows = counted(len(unlabelled), "row")
+        table, rows = findings.rows.table, counted(len(unlabelled), "row")
+        cells = table.text(str(findings.label)).take(table.rows.searchsorted(unlabelled - 1))
+        if spelt := sorted({cell.strip() for cell in cells.to_pylist()} - {""}):
+            rows += f" (such as those with {listed(spelt)})"
         lines["No label"] = f"{rows}, predicted in --output: {summary.ranges(unlabelled)}"
     where = f" ({len(wrong) / n:.1%}): {summary.ranges(np.sort(wrong))}" if len(wrong) else ""
     return lines | {

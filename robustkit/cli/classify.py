@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import attrs
+import typer
 
 import robustkit
 from robustkit.cli import options
@@ -22,7 +23,10 @@ class Settings:
 
 
 def classify(
-    file: options.File,
+    file: Annotated[
+        Path,
+        typer.Argument(help="CSV, TSV, .xlsx or Parquet; - is standard input.", metavar="FILE"),
+    ],
     *,
     label: Annotated[
         str, choosing("The column of labels. Rows without one get a prediction.", metavar="NAME")

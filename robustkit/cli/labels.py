@@ -1,6 +1,7 @@
 """The column of labels in a file."""
 
 import collections
+import re
 import warnings
 from typing import Any, Self
 
@@ -22,12 +23,13 @@ LABELS = "the labels"
 _CLASS_NAMES = ("none", "unknown", "nil")
 #: A column with more distinct values than this, most of them on one row, holds no labels.
 _FEW_CLASSES = 10
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
 @attrs.frozen(eq=False)
 class Labels:
     column: str
-    #: For each row of the table; None where it has no label.
+    #: For each row of the table, a text or, if all are such, a whole number; None for no label.
     values: NDArray[Any]
 
     @classmethod
@@ -37,14 +39,16 @@ class Labels:
             raise ValueError(f"--label takes one column, not {listed(found) or 'none'}")
         cells = [cell.strip() for cell in as_text(table[found[0]]).to_pylist()]
         groups = collections.defaultdict[Any, list[str]](list)
+        names = (*_CLASS_NAMES, "-") if "+" in cells else _CLASS_NAMES
         for cell, _ in collections.Counter(cells).most_common():
-            if cell.casefold() in _CLASS_NAMES or not is_missing(cell):
+            if cell.casefold() in names or not is_missing(cell):
                 groups[_key(cell)].append(cell)
         if merged := [group for group in groups.values() if len(group) > 1]:
             how = "; ".join(f"{listed(group[1:])} as {quoted(group[0])}" for group in merged[:5])
             more = f"; and {len(merged) - 5:,} more" * (len(merged) > 5)
             warnings.warn(f"labels that are spelt in several ways: read {how}{more}", stacklevel=2)
-        usual = {cell: group[0] for group in groups.values() for cell in group}
+        whole = all(map(_WHOLE_NUMBER.fullmatch, groups))
+        usual = {cell: int(key) if whole else g[0] for key, g in groups.items() for cell in g}
         labels = cls(found[0], np.array([usual.get(cell) for cell in cells], dtype=object))
         labels._require_classes(table.source)
         return labels
@@ -64,7 +68,7 @@ class Labels:
         counts = collections.Counter(value for value in self.values if value is not None)
         where = f"{source}: the column {quoted(self.column)}"
         if len(counts) < 2:
-            held = f"only the label {listed(list(counts))}" if counts else "no labels"
+            held = f"only the label {listed(list(map(str, counts)))}" if counts else "no labels"
             raise ValueError(
                 f"{where} holds {held}, and classify needs at least two classes; "
                 "to find the unusual rows of one class, use robustkit detect"

@@ -12,6 +12,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from robustkit import KMRCDClassifier
+from robustkit.estimators import classifier
 from tests.classes.groups import blobs
 
 PATHS = {
@@ -114,3 +115,12 @@ def test_promoters_by_a_string_kernel(data_file):
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
     model = KMRCDClassifier("spectrum")
     assert cross_val_score(model, frame["sequence"], frame["promoter"], cv=folds).mean() >= 0.85
+
+
+def test_classes_that_lie_apart_need_fewer_landmarks(monkeypatch):
+    monkeypatch.setattr(classifier, "_FEWEST_LANDMARKS", 100)
+    monkeypatch.setattr(classifier, "_MOST_LANDMARKS", 100)
+    X, y, _ = blobs(p=8)
+    apart = KMRCDClassifier().fit(X, y)
+    assert apart.n_landmarks_ <= 50 < KMRCDClassifier().fit(X[:, 1:] + X[::-1, 1:], y).n_landmarks_
+    assert apart.score(*blobs(p=8, seed=1)[:2]) == 1

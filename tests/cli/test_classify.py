@@ -95,3 +95,62 @@ def test_a_file_in_blocks_is_scored_as_a_whole_one(fitted, tmp_path, monkeypatch
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)
     assert run(*command) == whole
     assert whole.code == 0
+
+
+def test_labels_are_read_whatever_their_case_and_a_row_without_one_is_predicted(tmp_path):
+    frame = seeds()
+    frame.loc[:5, "kind"] = ["Bean", " pea ", "LENTIL", "", "NA", "?"]
+    result = classify(frame, tmp_path, "--json")
+    assert "'Bean' as 'bean'" in result.err
+    assert result.json["classes"] == ["bean", "lentil", "pea"]
+    assert result.json["unlabelled"] == [4, 5, 6]
+    assert result.json["predicted"][:6] == ["bean", "pea", "lentil"] * 2
+    assert "3 rows (such as those with '?', 'NA')" in classify(frame, tmp_path).out
+
+
+@pytest.mark.parametrize(
+    ("names", "classes"),
+    [
+        (["+", "-", "none"], ["+", "-", "none"]),
+        (["10", "2.0", "-1"], [-1, 2, 10]),
+        (["01", "1", "1.5"], ["01", "1", "1.5"]),
+    ],
+)
+def test_signs_and_numbers_are_classes(tmp_path, names, classes):
+    frame = seeds(60).assign(kind=names * 20)
+    frame.iloc[9, 1:5] = np.nan
+    found = classify(frame, tmp_path, "--json", "--output", tmp_path / "out.parquet").json
+    assert found["classes"] == classes
+    assert set(pd.read_parquet(tmp_path / "out.parquet")["predicted"].dropna()) == set(classes)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ("pea", "only the label 'pea'"),
+        (7, "only the label '7'"),
+        ("", "holds no labels"),
+        (np.arange(120) / 7, "120 different values in 120 rows"),
+    ],
+)
+def test_a_column_that_holds_no_classes_gets_the_reason(tmp_path, labels, message):
+    assert message in classify(seeds().assign(kind=labels), tmp_path).error
+
+
+def test_labels_stay_text(tmp_path):
+    frame = seeds(60).assign(kind=["=1+1", "<script>", "\x1b[31m$a_$"] * 20)
+    result = classify(frame, tmp_path, "-o", tmp_path / "o.csv", "--report", tmp_path / "r.html")
+    assert result.code == 0
+    assert "\x1b" not in result.out
+    assert "<script>" not in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert pd.read_csv(tmp_path / "o.csv")["predicted"][0] == "'=1+1"
+
+
+def test_texts_are_classified_and_scored(tmp_path, rng):
+    letters = [rng.choice(list(kind), 40) for kind in ["AACGT", "CGGGT"] * 30]
+    frame = pd.DataFrame({"dna": list(map("".join, letters)), "kind": ["a", "g"] * 30})
+    assert (
+        classify(frame[:40], tmp_path, "--text-column", "dna", "--save", tmp_path / "m").code == 0
+    )
+    found = run("score", tmp_path / "m", saved(frame[40:], tmp_path / "new.csv"), "--json").json
+    assert found["predicted"] == ["a", "g"] * 10

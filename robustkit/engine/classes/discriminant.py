@@ -100,7 +100,7 @@ def robust_discriminant(
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> Verdict:
-    """Fit with the best of the `kernels`, exactly or with the fewest and the most `landmarks` given.
+    """Fit with the best of the `kernels`, exactly or on the fewer or the more `landmarks`.
 
     Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
     """
