@@ -111,7 +111,7 @@ class NullDistribution:
         known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
         table, most = _tabulated(x, known, tail), int((1 - _DOUBTFUL) * len(x))
         within = int(np.searchsorted(x, table[_USUAL], "right"))
-        if known < most and within < most and not _has_valley(x, within, most):
+        if known < most and within < most and not _has_valley(x, h, within, most):
             table = _tabulated(x, most, tail)
         return cls._of_table(_bent(table, x, h, ceiling), _GRID)
 
@@ -174,14 +174,17 @@ def _skew(x: Floats, end: float) -> float:
     return float((high - middle) / (middle - low)) if middle > low else np.inf
 
 
-def _has_valley(x: Floats, within: int, most: int) -> bool:
+def _has_valley(x: Floats, h: int, within: int, most: int) -> bool:
     """Whether the sorted distances thin out between the first `within` and the first `most`."""
     logs, rows = np.log(np.maximum(x, 1e-300)), max(int(_VALLEY_SHARE * len(x)), 1)
     starts = np.arange(max(within - 1 - rows, 0), most)
-    widest = (logs[starts + rows] - logs[starts]).max()
+    widths = logs[starts + rows] - logs[starts]
     low, high = np.quantile(logs[within:], [0.25, 0.75])
     usual = (high - low) * 2 * rows / (len(x) - within)
-    return bool(widest >= min(_VALLEY_DEPTH * usual, np.log(_VALLEY_DEPTH)))
+    # A fit draws its support in, which leaves a shallow valley at the edge in any data.
+    at_edge = (starts + 2 * rows >= h) & (starts < h + rows // 2)
+    depth = _VALLEY_DEPTH * np.where(at_edge, 2, 1)
+    return bool((widths >= np.minimum(depth * usual, np.log(_VALLEY_DEPTH))).any())
 
 
 def _count_regular(x: Floats, count: int) -> int:

@@ -160,6 +160,14 @@ def test_many_far_rows_are_outliers_only_beyond_a_valley(shift, least, most, rng
     assert least <= np.mean(distances > cutoff) <= most
 
 
+@pytest.mark.parametrize(("step", "least", "most"), [(1.25, 0, 0.1), (2, 0.25, 0.27)])
+def test_a_small_step_at_the_edge_of_the_support_is_no_valley(step, least, most):
+    support = np.linspace(4, 6, 750)
+    distances = np.r_[support, 6 * step * np.geomspace(1, 2, 250)]
+    cutoff = NullDistribution.of_mixed(distances, 750, known=750).isf(0.01)
+    assert least <= np.mean(distances > cutoff) <= most
+
+
 def test_a_column_with_two_distant_halves_does_not_drown_the_others(rng):
     X = rng.normal(size=(300, 3))
     X[:135, 0] += 1e5
