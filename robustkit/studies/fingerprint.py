@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from robustkit.discovery import OURS
 from robustkit.registry import default_registry
 
 _OURS = ("robustkit", "robustkit_defaults")
@@ -27,7 +28,10 @@ def fingerprint(*values: Any) -> str:
     """Digest the values, and the registered components that a text in them names."""
     walk = _Walk()
     walk.add(values)
-    waiting = default_registry().entries()
+    # Most estimators have a setting of "auto", and mean none of our components by it.
+    waiting = [
+        e for e in default_registry().entries() if (e.distribution, e.name) != (OURS, "auto")
+    ]
     while named := [entry for entry in waiting if entry.name in walk.words]:
         waiting = [entry for entry in waiting if entry.name not in walk.words]
         walk.add([e.factory for e in sorted(named, key=lambda e: (e.kind, e.qualified_name))])

@@ -215,6 +215,10 @@ def test_progress_counts_what_was_kept(folder, capsys):
     ]
 
 
+def test_a_setting_of_auto_keeps_the_key_that_the_first_release_gave_it():
+    assert fingerprint({"contamination": "auto"}).startswith("1b8a5621b2a4")
+
+
 def test_a_study_that_the_first_release_left_half_done_resumes(tmp_path, monkeypatch):
     """Its keys hold the versions of that day, so this run takes them over for its first cells."""
     folder = shutil.copytree(Path(__file__).with_name("interrupted"), tmp_path / "out")
