@@ -79,7 +79,7 @@ def _by_column(model: DetectorModel, source: Source) -> Matrix:
 
 
 def _of_table(model: DetectorModel, coded: Source, seen: Matrix, wrong: Matrix) -> Matrix:
-    """Spread what filled-in cells contribute over the others, and add the wrong categories."""
+    """Spread what filled-in cells contribute over the others, and add the wrong cells."""
     table = model.layout.table
     assert table is not None
     if not len(coded) or (table.schema.is_plain and not coded.has_holes):
@@ -89,7 +89,8 @@ def _of_table(model: DetectorModel, coded: Source, seen: Matrix, wrong: Matrix) 
     own = np.where(own.sum(axis=1, keepdims=True) > 0, own, present)
     values = np.zeros(coded.raw.shape)
     values[:, table.seen] = summing_to(table.squared(seen.sum(axis=1), 0 * wrong), own)
-    values[:, [levels.column for levels in table.schema.categories]] += table.weight * wrong
+    if len(at := np.flatnonzero(wrong.any(axis=1))):
+        values[np.ix_(at, table.schema.used)] += table.weight * table.penalties(coded.take(at))
     return values
 
 

@@ -70,7 +70,7 @@ class Model:
     def read_whole(
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
     ) -> tuple[Self, Source, Matrix | None]:
-        """As `read`, and for a table also its wrong categories; see `TableModel.completed`."""
+        """As `read`, and for a table also what its wrong cells add; see `TableModel.completed`."""
         if diagonal is not None and self.training_diagonal is None:
             raise ValueError('diagonal is only for kernel="precomputed"')
         source, wrong = self.layout.read(X, self.kernel, estimator), None

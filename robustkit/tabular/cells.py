@@ -87,8 +87,8 @@ class CellModel:
         return 1 + (self.numbers.width + int(self.pairs.sizes.max(initial=0))) // 3
 
     def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
-        """Return the numbers without holes and without the effects of the categories, and the
-        residual of each category that is wrong, with zero for the others."""
+        """Return the numbers without holes and without the effects of the categories. Also return
+        the residuals of the wrong categories and of the worst number, with zero for other cells."""
         Z, wrong = self.margins(cells.numbers), cells.oddity.copy()
         codes = self._guessed(Z, cells.codes)
         drawn, tail = self.numbers.drawn(self._centered(Z, codes), codes)
@@ -100,13 +100,24 @@ class CellModel:
             codes[doubted] = np.where(trusted, cells.codes[doubted], verdict.codes)
             centered = self._centered(Z[doubted], codes[doubted])
             drawn[doubted] = self.numbers.drawn(centered, codes[doubted])[0]
+        worst = np.zeros(Z.shape)
+        if codes.size and Z.size and (unusual := tail < _UNUSUAL).any():
+            worst[unusual] = self._worst_number(Z[unusual], codes[unusual])
         shift, missing = self._shift(codes), np.isnan(Z)
         drawn = np.where(missing, self.margins.snapped(drawn + shift) - shift, drawn)
         drawn /= np.exp(summed(self.spreads, codes, self.pairs.starts))
         # Rounding keeps equal values equal when they come by way of different effects.
         redone = self.margins.invert(drawn.round(11))
         changed = missing | self.effects.any(axis=0) | self.spreads.any(axis=0)
-        return np.where(changed, redone, cells.numbers), wrong
+        return np.where(changed, redone, cells.numbers), np.hstack([worst, wrong])
+
+    def _worst_number(self, Z: Matrix, codes: Codes) -> Matrix:
+        centered = self._centered(Z, codes)
+        judged = self.numbers.judge(centered, centered, codes)
+        worst = np.where(np.isnan(Z), np.inf, judged.log_density).argmin(axis=1)
+        return np.where(
+            (np.arange(Z.shape[1]) == worst[:, None]) & ~np.isnan(Z), judged.residual, 0
+        )
 
     def check(self, cells: Cells) -> Verdict:
         """Set aside the least likely cell of each row, until the others agree with one another."""

@@ -13,12 +13,14 @@ from robustkit.tabular.cells import THRESHOLD, CellModel
 from robustkit.tabular.margins import Margins
 from robustkit.tabular.schema import Schema
 
-#: The cell model of a fit is learned from at most this many rows.
-_TRAINING_ROWS = 20_000
+#: The cell model of a fit is learned from at most this many rows, and gauged on this many.
+_TRAINING_ROWS, _GAUGED_ROWS = 20_000, 1000
 #: A model keeps at most this many rows, and of a wide table about this many cells.
 _KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 50
 #: In a table without numbers, a row with no wrong category stays under this share of the cutoff.
 _ORDINARY = 0.8
+#: A number is gross beyond this residual, unless more than this share of the rows have such a one.
+_GROSS, _MOST_GROSS = 5.0, 0.02
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -33,13 +35,22 @@ class TableModel:
     regular: Mask = attrs.field(factory=lambda: np.empty(0, dtype=bool))
     #: What a category at the threshold adds to a squared distance.
     weight: float = 1.0
+    #: In a table with categories, a number with a larger residual counts as a wrong category does.
+    gross: float = _GROSS
 
     @classmethod
     def fit(cls, schema: Schema, source: Source) -> Self:
         if not (source.has_holes or schema.categories):
             return cls(schema)
         rows = source.take(_some(np.arange(len(source)), _TRAINING_ROWS))
-        return cls(schema, CellModel.fit(schema.cells(rows), schema.sizes))
+        model = CellModel.fit(cells := schema.cells(rows), schema.sizes)
+        if not schema.categories:
+            return cls(schema, model)
+        residuals = model.completed(cells.take(_some(np.arange(len(rows)), _GAUGED_ROWS)))[1]
+        worst = residuals[:, : len(schema.numbers)].max(axis=1, initial=0)
+        # The margin keeps the row that sets the bar, and its copies, clear of round-off.
+        usual = 1.001 * float(np.quantile(worst, 1 - _MOST_GROSS, method="lower"))
+        return cls(schema, model, gross=max(_GROSS, usual))
 
     def keeping(self, source: Source, regular: Mask) -> Self:
         """Keep some of the rows. What is learned from them is left until it is needed."""
@@ -83,17 +94,25 @@ class TableModel:
         return self.schema.numbers if len(self.schema.numbers) else self.schema.used
 
     def completed(self, source: Source) -> tuple[Source, Matrix]:
-        """Return complete rows of the `seen` columns, and what each category adds to a squared
-        distance, in units of `weight`: at least 1 for a wrong one, and 0 for any other."""
-        p, q = len(self.seen), len(self.schema.categories)
+        """Return complete rows of the `seen` columns, and, if there are categories, a column with
+        the sums of `penalties`."""
+        p, q = len(self.seen), int(bool(self.schema.categories))
         if not (source.has_holes or q) or not len(source):
             rows = source if self.schema.is_plain else source.columns(self.seen)
             return rows, np.zeros((len(source), q))
         cells = self.cells or self.judge
-        complete = functools.partial(_completed, self.schema, cells)
+        complete = functools.partial(_completed, self.schema, cells, self.gross)
         both = source.mapped(complete, p + q, width=cells.width)
         wrong = both.columns(slice(p, None)).take(slice(None)) if q else np.zeros((len(source), 0))
         return both.columns(slice(p)), wrong
+
+    def penalties(self, coded: Matrix) -> Matrix:
+        """What each used cell of a table with categories adds to a squared distance, in units of
+        `weight`: at least 1 for a wrong category or a gross number, and 0 for any other."""
+        assert self.cells is not None
+        return _penalties(
+            self.schema, self.gross, self.cells.completed(self.schema.cells(coded))[1]
+        )
 
     def squared(self, of_seen: Vector, wrong: Matrix) -> Vector:
         """The squared distances of whole rows, given those of what `completed` returned."""
@@ -118,13 +137,20 @@ class TableModel:
         return both[:, :p], both[:, p:]
 
 
-def _completed(schema: Schema, model: CellModel, coded: Matrix) -> Matrix:
-    numbers, wrong = model.completed(schema.cells(coded))
+def _completed(schema: Schema, model: CellModel, gross: float, coded: Matrix) -> Matrix:
+    numbers, residuals = model.completed(schema.cells(coded))
+    if not schema.categories:
+        return numbers
     if not len(schema.numbers):
         # Levels are numbered by frequency, so this at least ranks rows by how usual they are.
         ranks = np.nan_to_num(coded[:, schema.used])
         numbers = np.log1p(np.where(ranks < 0, schema.sizes, ranks))
-    return np.hstack([numbers, np.square(wrong / THRESHOLD)])
+    return np.column_stack([numbers, _penalties(schema, gross, residuals).sum(axis=1)])
+
+
+def _penalties(schema: Schema, gross: float, residuals: Matrix) -> Matrix:
+    bars = np.repeat([gross, THRESHOLD], [len(schema.numbers), len(schema.categories)])
+    return np.where(residuals >= bars, np.square(residuals / bars), 0)
 
 
 def _checked(schema: Schema, model: CellModel, coded: Matrix) -> Matrix:

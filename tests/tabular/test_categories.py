@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustkit import KMRCD, MCD, MRCD, LeftOutWarning
+from robustkit import KMRCD, MCD, MRCD, LeftOutWarning, load, save
 from tests.tabular.tables import MEASURES, gaussian, penguins, shop
 
 
@@ -156,3 +156,25 @@ def test_the_faults_of_a_penguin_are_named():
     assert named(model, frame, 10) == {MEASURES[1]: pytest.approx(17.1, abs=2)}
     assert named(model, frame, 20) == {"species": "Adelie"}
     assert named(model, frame, 200) == {"species": "Gentoo"}
+
+
+def test_a_gross_number_flags_its_row(rng, tmp_path):
+    """A tenth of the bill is near the other bills, and yet far too little for its tip."""
+    bill = rng.lognormal(3, 0.5, 300)
+    frame = pd.DataFrame({"bill": bill, "tip": 0.15 * bill * rng.lognormal(0, 0.15, 300)})
+    frame["day"] = rng.choice(["Friday", "Sunday"], 300)
+    new = frame[:40].assign(bill=bill[:40] / 10)
+    frame.loc[0, "bill"] /= 10
+    save(KMRCD().fit(frame), tmp_path / "model.rkm")
+    model = load(tmp_path / "model.rkm")
+    assert model.outliers_[0] and model.outliers_.mean() < 0.04
+    assert (model.predict(new) == -1).all()
+    parts = model.explain(new)
+    assert (parts.idxmax(axis=1) == "bill").mean() > 0.8
+    np.testing.assert_allclose(parts.sum(axis=1), model.distance(new) ** 2)
+
+
+def test_long_tails_are_not_all_gross(rng):
+    frame = pd.DataFrame(rng.standard_t(2, (1400, 12))).add_prefix("x")
+    frame["day"] = rng.choice(["Friday", "Sunday"], 1400)
+    assert (KMRCD().fit(frame[:400]).predict(frame[400:]) == -1).mean() < 0.06
