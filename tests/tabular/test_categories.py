@@ -167,7 +167,8 @@ def test_a_gross_number_flags_its_row(rng, tmp_path):
     frame.loc[0, "bill"] /= 10
     save(KMRCD().fit(frame), tmp_path / "model.rkm")
     model = load(tmp_path / "model.rkm")
-    assert model.outliers_[0] and model.outliers_.mean() < 0.04
+    assert model.outliers_[0]
+    assert model.outliers_.mean() < 0.04
     assert (model.predict(new) == -1).all()
     parts = model.explain(new)
     assert (parts.idxmax(axis=1) == "bill").mean() > 0.8

@@ -51,6 +51,8 @@ def test_default_component_conforms(entry, folder):
     key = entry.kind, entry.name
     if key == ("method", "pyod"):
         pytest.importorskip("pyod")
+    if key == ("method", "ddc"):
+        pytest.importorskip("robpy")
     if key == ("method", "rrcov") and not has_rrcov():
         pytest.skip("needs R with rrcov")
     spec = entry.qualified_name + ARGUMENTS.get(key, "").format(folder=folder)

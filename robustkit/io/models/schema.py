@@ -88,7 +88,7 @@ _TABLE = {
     "rows": "rows[m,p]",
     "regular": "bool[m]",
     "weight": "positive",
-    "gross": "positive",
+    "gross": "positive | absent",
 }
 _COLUMNS = {"numbers": "int[u]", "categories": "levels[q]", "skipped": "list"}
 _LEVELS = {
