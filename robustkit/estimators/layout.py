@@ -1,7 +1,7 @@
 """The layout of the training table, by which any X becomes a source of rows."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -98,6 +98,11 @@ class InputLayout:
     def by_name(self, X: Any) -> Any:
         """Give a frame the columns of the fit, in pandas. It may lack those that were skipped."""
         labels, X = self.labels, as_pandas(X)
+        if labels is not None and self.numeric and _is_record(X):
+            raise ValueError(
+                "X is not a table; pass a frame, such as frame.loc[[row]] for one row, "
+                "or pandas.DataFrame(records) for a list of dicts"
+            )
         if labels is None or not _is_frame(X) or list(X.columns) == labels:
             return X
         skipped = {labels[j] for j, _ in self.schema.skipped} if self.schema else set()
@@ -178,6 +183,12 @@ def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
 
 def _is_frame(X: Any) -> bool:
     return isinstance(X, pd.DataFrame)
+
+
+def _is_record(X: Any) -> bool:
+    """Whether `X` is a row with named cells, or a list of them."""
+    first = X[0] if isinstance(X, list | tuple) and X else None
+    return isinstance(X, pd.Series | Mapping) or isinstance(first, Mapping)
 
 
 def _other_columns(frame: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Frames of pandas, polars and Arrow: each is read as one of pandas, and answered in its kind."""
 
+import contextlib
 import sys
 from collections.abc import Collection
 from typing import Any
@@ -16,7 +17,7 @@ def as_pandas(X: Any) -> Any:
             return X.data
         return np.ma.filled(X.astype(np.float64 if X.dtype.kind in "biuf" else object), np.nan)
     if (frame := _foreign(X)) is None:
-        return X
+        return X.compute() if _is_of_dask(X) else X
     # Column by column, since Arrow would make an index of those that once were one.
     columns = {name: _column(frame[name]) for name in frame.columns}
     return pd.DataFrame(columns, copy=False)
@@ -48,7 +49,14 @@ def like(X: Any, result: pd.DataFrame, changed: Collection[Any] | None = None) -
 
 
 def _typed_as(new: Any, old: Any) -> Any:
-    """Restore an enumeration, which pandas lacks, if it has the new values."""
+    """Restore a type that the way through pandas has lost, if it can hold the new values."""
+    if old.implementation.is_pyarrow():
+        with contextlib.suppress(ValueError, NotImplementedError):
+            typed = new.to_native().cast(old.to_native().type)
+            return nw.from_native(typed, series_only=True).alias(new.name)
+        return new
+    if old.dtype == nw.Decimal and new.dtype == nw.Decimal:
+        return new.cast(old.dtype) if new.dtype.precision <= old.dtype.precision else new
     if old.dtype == nw.Enum:
         fits = set(new.drop_nulls().unique().to_list()) <= set(old.dtype.categories)
         return new.cast(nw.String).cast(old.dtype) if fits else new
@@ -57,7 +65,7 @@ def _typed_as(new: Any, old: Any) -> Any:
 
 def _foreign(X: Any) -> Any:
     """A frame that is not of pandas, in narwhals' wrapping; else None."""
-    if isinstance(X, pd.DataFrame | np.ndarray):
+    if isinstance(X, pd.DataFrame | np.ndarray) or _is_of_dask(X):
         return None
     if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
         X = arrow.Table.from_batches([X])
@@ -65,3 +73,7 @@ def _foreign(X: Any) -> Any:
     if isinstance(frame, nw.LazyFrame):
         return frame.collect()
     return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def _is_of_dask(X: Any) -> bool:
+    return isinstance(X, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ()))

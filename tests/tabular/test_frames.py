@@ -55,6 +55,29 @@ def test_impute_keeps_the_index_the_types_and_the_other_cells(frame, model):
     pd.testing.assert_frame_equal(filled.mask(given.isna().to_numpy()), given)
 
 
+def test_impute_keeps_the_types_of_arrow_and_polars(frame, model):
+    types = {"a": pl.Decimal(12, 3), "b": pl.Float32, "country": pl.Categorical}
+    given = pl.from_pandas(frame).cast(types)
+    assert model.impute(given).schema == given.schema
+    table = pl.from_pandas(frame).cast({"a": types["a"]}).to_arrow()
+    table = table.set_column(5, "currency", table["currency"].cast(pa.string()))
+    filled = model.impute(table)
+    assert filled.schema.types == table.schema.types
+    assert not any(column.null_count for column in filled)
+
+
+def test_a_frame_of_dask_is_read_whole(frame, model):
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(frame, npartitions=2)
+    np.testing.assert_allclose(model.distance(lazy), model.distances_)
+    assert isinstance(model.impute(lazy), pd.DataFrame)
+
+
+def test_a_row_that_is_no_table_is_told_how_to_become_one(frame, model):
+    for row in (frame.iloc[0], frame.iloc[0].to_dict(), frame[:2].to_dict("records")):
+        with pytest.raises(ValueError, match=r"frame\.loc\[\[row\]\]"):
+            model.predict(row)
+
+
 def test_rows_of_mixed_lists_are_a_table(frame, model):
     rows = frame.to_numpy(dtype=object, na_value=None).tolist()
     listed = KMRCD().fit(rows)
