@@ -25,7 +25,9 @@ class Settings:
 def classify(
     file: Annotated[
         Path,
-        typer.Argument(help="CSV, TSV, .xlsx or Parquet; - is standard input.", metavar="FILE"),
+        typer.Argument(
+            help="CSV, TSV, .xlsx or Parquet; - is standard input.", metavar="FILE", readable=False
+        ),
     ],
     *,
     label: Annotated[
