@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import eigsh
 
 from robustkit.interfaces import Matrix
+from robustkit.runtime import blocks, parallel_map
 
 #: SciPy inverts a triangle of this size before another thread would miss the GIL.
 _SMALL = 128
@@ -33,8 +34,24 @@ def invert_lower(L: Matrix) -> Matrix:
         L[:] = lapack.dtrtri(L.T, lower=False)[0].T
         return L
     k = len(L) // 2
-    L[k:, :k] = -invert_lower(L[k:, k:]) @ (L[k:, :k] @ invert_lower(L[:k, :k]))
+    first, second = parallel_map(invert_lower, [L[:k, :k], L[k:, k:]], cost=k**3)
+    L[k:, :k] = -sparing_zeros(second, sparing_zeros(first.T, L[k:, :k].T).T)
     return L
+
+
+def sparing_zeros(A: Matrix, B: Matrix) -> Matrix:
+    """``A @ B``, in about half the operations where `A` is triangular."""
+    if len(A) < 2 * _SMALL:
+        return A @ B
+    result = np.empty((len(A), B.shape[1]))
+
+    def multiply(rows: slice) -> None:
+        used = A[rows].any(axis=0)
+        span = slice(used.argmax(), len(used) - used[::-1].argmax())
+        np.matmul(A[rows, span], B[span], out=result[rows])
+
+    parallel_map(multiply, blocks(len(A), _SMALL), cost=_SMALL * B.size)
+    return result
 
 
 def largest_eigenvalue(A: Matrix) -> float:

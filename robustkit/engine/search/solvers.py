@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.engine.linalg import squared_norms, whitener
+from robustkit.engine.linalg import sparing_zeros, squared_norms, whitener
 from robustkit.engine.moments import Moments
 from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
@@ -192,7 +192,7 @@ class DualSolver:
         A.flat[:: h + 1] += 1
         W, objective = whitener(A)
         squared = K.diagonal() - 2 * means + grand_mean
-        squared[direct] -= g * squared_norms((W @ centered.compress(direct, axis=1)).T)
+        squared[direct] -= g * squared_norms(sparing_zeros(W, centered.compress(direct, axis=1)).T)
         if not direct.all():
             squared[support] = (1 - squared_norms(W.T)) / g
         fit = SubsetFit(support, objective, np.maximum(squared, 0.0) / self.rho)

@@ -1,0 +1,22 @@
+"""The blocked routines against plain ones, at sizes that take every branch."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from robustkit.engine.linalg import sparing_zeros, whitener
+
+
+@pytest.mark.parametrize("n", [5, 129, 531])
+def test_the_whitener_inverts_and_gives_the_determinant(rng, n):
+    X = rng.normal(size=(n, n))
+    W, log_determinant = whitener(A := np.eye(n) + X @ X.T)
+    assert_allclose(W.T @ W @ A, np.eye(n), atol=1e-10)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(A)[1])
+
+
+@pytest.mark.parametrize("shaped", [np.tril, np.triu, np.asarray, np.zeros_like])
+@pytest.mark.parametrize("columns", [0, 7])
+def test_sparing_zeros_gives_the_product_of_any_matrix(rng, shaped, columns):
+    A, B = shaped(rng.normal(size=(300, 300))), rng.normal(size=(300, columns))
+    assert_allclose(sparing_zeros(A, B), A @ B, atol=1e-12)
