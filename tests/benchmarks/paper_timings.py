@@ -1,7 +1,7 @@
 """The paper's two tables of times, in Markdown: ``python -m tests.benchmarks.paper_timings``.
 
 Table 2 pools the nine kinds and shares of contamination, on which the times hardly depend, so
-that one replication is enough. Each fit runs on one thread.
+that one replication is enough. One fit runs at a time, on one thread.
 """
 
 from robustkit.studies import Study
@@ -15,21 +15,18 @@ def show(header, rows):
     print()
 
 
-def table_2(quick=False):
-    frame = Study.load("table2", replications=1, quick=quick).run().frame
+def table_2():
+    frame = Study.load("table2", replications=1).run(n_jobs=1).frame
     keys = ["method", "scenario.n", "scenario.p", "method.support_fraction"]
     seconds = frame.groupby(keys, sort=False)["seconds"].median().unstack()
     kmrcd, mrcd = seconds.loc["KMRCD"], seconds.loc["MRCD"]
-    rows = [
-        [f"{n}x{p}", *(f"{r:.0f}" for r in ratios), f"{1000 * kmrcd.loc[(n, p), 0.75]:.0f}"]
-        for (n, p), ratios in (mrcd / kmrcd).iterrows()
-    ]
+    rows = [[f"{n}x{p}", *map("{:.0f}".format, r)] for (n, p), r in (mrcd / kmrcd).iterrows()]
     print("Table 2: the median time of MRCD over that of linear KMRCD\n")
-    show(["n x p", *(f"h/n = {share}" for share in kmrcd), "KMRCD at 0.75, ms"], rows)
+    show(["nxp", *(f"h/n = {share}" for share in kmrcd)], rows)
 
 
 def table_5(replications=25):
-    frame = Study.load("table5", replications=replications).run().frame
+    frame = Study.load("table5", replications=replications).run(n_jobs=1).frame
     means = 1000 * frame.groupby("scenario").mean(numeric_only=True)
     rows = [
         [name, *(f"{t[f'initial_seconds.{s}']:.1f} + {t[f'step_seconds.{s}']:.1f}" for s in STARTS)]
