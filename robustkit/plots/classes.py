@@ -38,6 +38,8 @@ def plot_class_map(
     Axes
     """
     check_is_fitted(model)
+    if not hasattr(model, "label_quality_"):
+        raise ValueError(f"a class map needs a KMRCDClassifier, not a {type(model).__name__}")
     fitted, classes = model.model_, model.classes_.tolist()
     if label is not None and label not in classes:
         raise ValueError(f"there is no class {label!r}; the classes are {classes}")

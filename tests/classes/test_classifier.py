@@ -87,6 +87,15 @@ def test_a_small_class_is_kept(rank, rng):
     assert model.is_outlier(new).mean() < 0.1
 
 
+def test_a_small_class_survives_wrong_labels_that_outnumber_it(rng):
+    true = np.arange(630) < 30
+    X, wrong = rng.normal(size=(630, 3)) + 4 * true[:, None], np.arange(630) >= 580
+    model = KMRCDClassifier().fit(X, true | wrong)
+    assert roc_auc_score(~wrong, model.label_quality_) > 0.99
+    assert not model.mislabeled_[true].any()
+    assert model.predict(rng.normal(size=(100, 3)) + 4).mean() > 0.9
+
+
 def test_an_unknown_digit_is_far_from_every_class():
     X, y = load_digits(return_X_y=True)
     trained = (np.arange(len(y)) % 3 == 0) & (y != 4)
