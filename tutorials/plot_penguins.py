@@ -29,7 +29,7 @@ print(original.isna().sum())
 # measurements is ordinary for its column.
 
 penguins = original.copy()
-penguins.loc[20, "bill_length_mm"] *= 10
+penguins.loc[20, "bill_length_mm"] = 378.0  # For 37.8.
 penguins.loc[100, "island"] = "Bisoce"
 penguins.loc[200, "species"] = "Adelie"
 

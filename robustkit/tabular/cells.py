@@ -27,7 +27,7 @@ _UNUSUAL = 0.05
 #: The rows from which the mixtures learn, and their components times their columns: during a fit,
 #: and when cells are checked.
 _QUICK, _THOROUGH = (1000, 160), (4000, 1024)
-_MOST_COMPONENTS = 48
+_MOST_COMPONENTS = 32
 
 
 class Cells(NamedTuple):
@@ -78,6 +78,8 @@ class CellModel:
         cells = _spaced(cells.take(known) if known.mean() > 0.3 else cells, rows)
         Z = self._centered(self.margins(cells.numbers), cells.codes)
         most = min(max(budget // max(Z.shape[1], 1), 1), _MOST_COMPONENTS)
+        # A round of splits doubles them. One that is cut short costs as much and gains little.
+        most = 2 ** int(np.log2(most))
         numbers = NumberModel.fit(Z, self.margins.floor, cells.codes, self.pairs.starts, most)
         return attrs.evolve(self, numbers=numbers)
 

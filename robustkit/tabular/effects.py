@@ -15,6 +15,8 @@ _Members: TypeAlias = dict[int, list[Indices]]
 #: A column with more common levels than this is not related to the numbers.
 MOST_LEVELS = 64
 _MOST_EFFECTS = 6
+#: Effects are learned from about this many rows, and from each row of a level with under so many.
+_ENOUGH, _SMALL = 5000, 400
 #: In median deviations; about 3.4 standard ones.
 _NEAR = 5
 #: A level is wide from this many times the usual spread.
@@ -30,6 +32,7 @@ def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> tuple[Matrix, Matri
 
     Both are matrices of (levels, columns).
     """
+    Z, codes = _thinned(Z, codes)
     members = {
         j: [np.flatnonzero(codes[:, j] == level) for level in range(size)]
         for j, size in enumerate(np.diff(starts).tolist())
@@ -42,6 +45,14 @@ def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> tuple[Matrix, Matri
         if not unfit:
             return shifts, _spreads(left, starts, members)
         members = {j: rows for j, rows in members.items() if j not in unfit}
+
+
+def _thinned(Z: Matrix, codes: Codes) -> tuple[Matrix, Codes]:
+    """Some of many rows, but all those of the small levels."""
+    kept = np.random.default_rng(0).random(len(Z)) * len(Z) < _ENOUGH
+    for column in codes.T[codes.max(axis=0, initial=0) < MOST_LEVELS]:
+        kept |= (np.bincount(column + 1) < _SMALL)[column + 1]
+    return Z[kept], codes[kept]
 
 
 def _tears(left: Matrix, codes: Indices, shifts: Matrix) -> bool:

@@ -1,6 +1,6 @@
 """False alarms on tables with holes and categories, and how often a planted fault is named.
 
-python -m tests.benchmarks.whole_tables [--parts incomplete real faults] [--tables FOLDER]
+python -m tests.benchmarks.whole_tables [--parts incomplete real slips faults] [--tables FOLDER]
 """
 
 import argparse
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from robustkit import KMRCD, MCD, MRCD, LeftOutWarning
+from robustkit import KMRCD, MCD, MRCD, ExactFitWarning, LeftOutWarning
 from tests.benchmarks.shapes import SHAPES, clean
 from tests.benchmarks.timing import report
 from tests.tabular.tables import MEASURES, holed
@@ -46,6 +46,20 @@ def real(arguments):
         detail = f"{', '.join(others)}; {100 * cells:.1f}% of the cells"
         share = 100 * model.outliers_.mean()
         report(f"{path.name}: % of rows flagged", share, at_most=6, detail=detail)
+
+
+def slips(arguments):
+    """Each number that is not zero, in the columns with over 20 values, as a new row's slip."""
+    for path in sorted(arguments.tables.glob("*.csv")):
+        model, found = KMRCD().fit(frame := pd.read_csv(path)), []
+        varied = [name for name in frame.select_dtypes("number") if frame[name].nunique() > 20]
+        for column, factor in itertools.product(varied, (0.1, 10)):
+            new = frame[frame[column].abs() > 0].assign(**{column: frame[column] * factor})
+            cells = model.check_cells(new).flagged[column]
+            found.append([cells.mean(), (cells & (model.predict(new) < 0)).mean()])
+        cell, both = 100 * np.mean(found, axis=0)
+        detail = f"with its row: {both:.0f}"
+        report(f"{path.name}: % of slipped cells flagged", cell, at_least=90, detail=detail)
 
 
 def slipped(rng, frame):
@@ -83,12 +97,13 @@ def faults(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (incomplete, real, faults)}
+    parts = {part.__name__: part for part in (incomplete, real, slips, faults)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=list(parts))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--tables", type=Path, default=PENGUINS.parent, help="of CSV files")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", LeftOutWarning)
+    warnings.simplefilter("ignore", ExactFitWarning)
     for name in arguments.parts:
         parts[name](arguments)
