@@ -72,19 +72,23 @@ def test_a_plugin_that_raises_is_named_in_one_line(file, registry, monkeypatch):
         run("detect", file, "--kernel", "faulty")
 
 
-def test_progress_shows_on_a_terminal_only(file, monkeypatch):
+def test_progress_shows_on_a_terminal_only(file, tmp_path, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
             return True
 
-    def shown(*flags):
+    def shown(*arguments):
         monkeypatch.setattr(sys, "stderr", terminal := Terminal())
-        assert main(["detect", str(file), *flags]) == 0
+        assert main(list(map(str, arguments))) == 0
         return terminal.getvalue()
 
     monkeypatch.setenv("TERM", "xterm")
-    assert "Starts" in shown()
-    assert shown("--quiet") == run("detect", file).err == ""
+    model = tmp_path / "model.rkm"
+    assert "Starts" in shown("detect", file, "--save", model)
+    scoring = shown("score", model, file)
+    assert "Reading" in scoring
+    assert "Scoring" in scoring
+    assert shown("detect", file, "--quiet") == run("detect", file).err == ""
 
 
 def test_a_closed_pipe_ends_the_command_quietly():
