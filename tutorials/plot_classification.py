@@ -46,7 +46,7 @@ bins = np.where(model.is_outlier(points), np.nan, model.predict(points)).reshape
 
 _, ax = plt.subplots(layout="constrained")
 ax.pcolormesh(grid[..., 0], grid[..., 1], bins, cmap="coolwarm", alpha=0.25)
-ax.scatter(*X.T, c=y, cmap="coolwarm", s=12)
+ax.scatter(X[:, 0], X[:, 1], c=y, cmap="coolwarm", s=12)
 ax.plot(*X[model.mislabeled_].T, "o", mfc="none", mec="black", ms=9, label="called wrong")
 ax.set(xlim=(-2, 3), ylim=(-1.5, 2), aspect="equal")
 ax.legend()
