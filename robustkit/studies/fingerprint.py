@@ -20,6 +20,9 @@ from robustkit.discovery import OURS
 from robustkit.registry import default_registry
 
 _OURS = ("robustkit", "robustkit_defaults")
+#: Most estimators have a setting of "auto". To count these for it would change all their keys
+#: from those that 0.1.0 stored, and our version covers the two anyway.
+_UNCOUNTED = {(OURS, "scaler", "auto"), (OURS, "cutoff", "auto")}
 #: The others are bookkeeping, and some that attrs writes differ between processes.
 _SPECIAL_METHODS = ("__init__", "__call__", "__post_init__", "__attrs_post_init__")
 
@@ -28,10 +31,8 @@ def fingerprint(*values: Any) -> str:
     """Digest the values, and the registered components that a text in them names."""
     walk = _Walk()
     walk.add(values)
-    # Most estimators have a setting of "auto", and mean none of our components by it.
-    waiting = [
-        e for e in default_registry().entries() if (e.distribution, e.name) != (OURS, "auto")
-    ]
+    entries = default_registry().entries()
+    waiting = [e for e in entries if (e.distribution, e.kind, e.name) not in _UNCOUNTED]
     while named := [entry for entry in waiting if entry.name in walk.words]:
         waiting = [entry for entry in waiting if entry.name not in walk.words]
         walk.add([e.factory for e in sorted(named, key=lambda e: (e.kind, e.qualified_name))])
