@@ -65,7 +65,7 @@ plots.plot_class_map(model)
 # ``label_quality_`` gives the order in which to look at them.
 
 images, digits = load_digits(return_X_y=True)
-train = np.flatnonzero(digits < 4)[:500]
+train = rng.permutation(np.flatnonzero(digits < 4))[:500]
 labels = np.where(rng.random(500) < 0.1, rng.integers(4, size=500), digits[train])
 model = KMRCDClassifier().fit(images[train], labels)
 
