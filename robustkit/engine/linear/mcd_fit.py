@@ -17,6 +17,7 @@ from robustkit.engine.scatter.metrics import AxesMetric
 from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.search.csteps import concentrate
 from robustkit.engine.search.solvers import PrimalSolver
+from robustkit.engine.sources import Source
 from robustkit.interfaces import Mask, Matrix, Vector
 
 #: A covariance matrix with a smaller eigenvalue ratio has lost digits that its rows still have.
@@ -143,11 +144,10 @@ class Estimate:
         """Return the model, and the squared distances of the training rows."""
         basis = FeatureBasis(linear, self.ellipsoid.center)
         model = Scatter(basis, self.ellipsoid.metric(), inflation=self.inflation)
-        values, _ = basis(Z)
-        squared = model.metric.squared(values, None)
+        squared = Scatter(basis, model.metric).score(Source(Z))
         if leave_one_out:
             probes, own = random_probes(np.ones(len(basis))), squared[self.rows]
-            keys = values @ probes
+            keys = basis(Z)[0] @ probes
             index = SupportIndex.fading(probes, keys, self.rows, own, left_out(own, 0.0, len(own)))
             model, squared = attrs.evolve(model, index=index), index.substitute(keys, squared)
         return model, squared / model.inflation
