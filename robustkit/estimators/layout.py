@@ -144,7 +144,8 @@ class InputLayout:
             rows = (_as_numbers if self.table is None else _as_table)(estimator, X, kernel.name)
         if estimator is not None and rows.ndim > 1:
             table = X if _is_frame(X) else rows
-            validate_data(estimator, table, reset=reset, skip_check_array=True)
+            if reset or not _is_as_fitted(table, estimator):
+                validate_data(estimator, table, reset=reset, skip_check_array=True)
         elif estimator is not None and reset:
             for name in ("n_features_in_", "feature_names_in_"):
                 vars(estimator).pop(name, None)
@@ -183,6 +184,12 @@ def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
 
 def _is_frame(X: Any) -> bool:
     return isinstance(X, pd.DataFrame)
+
+
+def _is_as_fitted(X: Any, estimator: BaseEstimator) -> bool:
+    """Whether `X` and the training rows have no names and one width, which is quick to see."""
+    unnamed = isinstance(X, np.ndarray) and not hasattr(estimator, "feature_names_in_")
+    return unnamed and X.shape[1] == getattr(estimator, "n_features_in_", None)
 
 
 def _is_record(X: Any) -> bool:
@@ -247,6 +254,8 @@ def _as_numbers(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> An
             raise _not_numbers(f"X holds text, such as {str(text)[:40]!r}", kernel_name)
         if X.dtype == object:
             X = np.where(pd.isna(X), np.nan, X)
+        elif X.dtype == np.float64 and X.ndim == 2 and X.size:
+            return X  # Its check would be a sixth of the time that one row takes.
     return check_array(
         X, accept_sparse="csr", ensure_all_finite=False, ensure_min_samples=0, estimator=estimator
     )

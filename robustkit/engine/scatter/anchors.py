@@ -10,6 +10,8 @@ from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
 
 _MOST_ANCHORS = 256
+#: Up to this many rows are measured sooner than screened.
+_FEW_ROWS = 8
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +40,8 @@ class Anchors:
 
         For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
         """
-        t, far = np.zeros(len(X)), np.flatnonzero(~self._surely_usual(X))
+        t = np.zeros(len(X))
+        far = np.arange(len(X)) if len(X) <= _FEW_ROWS else np.flatnonzero(~self._surely_usual(X))
         if len(far):
             squared = squared_distances(X[far], self.rows)
             squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
