@@ -33,7 +33,7 @@ class TableModel:
     #: Some training rows, against which cells are checked, and which of them are regular.
     rows: Matrix = attrs.field(factory=lambda: np.empty((0, 0)))
     regular: Mask = attrs.field(factory=lambda: np.empty(0, dtype=bool))
-    #: What a category at the threshold adds to a squared distance.
+    #: What a category or a number at its threshold adds to a squared distance.
     weight: float = 1.0
     #: In a table with categories, a number with a larger residual counts as a wrong category does.
     gross: float = _GROSS
