@@ -46,7 +46,7 @@ def sparing_zeros(A: Matrix, B: Matrix) -> Matrix:
     result = np.empty((len(A), B.shape[1]))
 
     def multiply(rows: slice) -> None:
-        used = A[rows].any(axis=0)
+        used = np.asarray(A[rows].any(axis=0))
         span = slice(used.argmax(), len(used) - used[::-1].argmax())
         np.matmul(A[rows, span], B[span], out=result[rows])
 
