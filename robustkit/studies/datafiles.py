@@ -53,7 +53,7 @@ def read_dataset(
     """
     if unknown := sorted(reading.keys() - set(_READING)):
         raise ValueError(f"{unknown[0]!r} is no way of reading; there are: {', '.join(_READING)}")
-    given = {}
+    given: dict[str, Any] = {}
     if Path(path).suffix.lower() == ".npz":
         X, cells, given = _read_arrays(path, labels or "y", novelty)
     else:
