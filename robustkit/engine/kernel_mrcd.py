@@ -70,7 +70,7 @@ def kernel_mrcd(rows: TrainingRows, settings: Settings, rng: np.random.Generator
         return over_all_rows(rows, solution, settings.leave_one_out)
     with step("reweighting"):
         solution, neighbours = _reweighted(rows, anchored(rows, solution))
-    return _with_null(over_all_rows(rows, solution, True), neighbours)
+    return _with_null(rows, over_all_rows(rows, solution, True), neighbours)
 
 
 def algorithm_1(
@@ -190,13 +190,14 @@ def _reweighted(rows: TrainingRows, solution: Solution) -> tuple[Solution, Neigh
     return attrs.evolve(solution, **{name: getattr(refit, name) for name in changed}), neighbours
 
 
-def _with_null(solution: Solution, neighbours: Neighbourhood) -> Solution:
+def _with_null(rows: TrainingRows, solution: Solution, neighbours: Neighbourhood) -> Solution:
     """Estimate the regular rows' distances. After a refit, the support is the h nearest again."""
     n = len(solution.squared)
     h = support_size(solution.support_fraction, n)
     known = max(round(neighbours.regular.mean() * n), h)
-    distances = np.sqrt(solution.squared)
-    null = NullDistribution.of_mixed(distances, h, known=known, tail=neighbours.tail)
+    distances, tail = np.sqrt(solution.squared), neighbours.tail
+    ceiling = solution.ceiling(rows.sample)
+    null = NullDistribution.of_mixed(distances, h, known=known, tail=tail, ceiling=ceiling)
     refitted = np.count_nonzero(solution.support) > h
     support = lowest(solution.squared, h) if refitted else solution.support
     return attrs.evolve(solution, null=null, support=support)
@@ -211,7 +212,7 @@ def _support_fraction(
         if not _goes_beyond(rows, settings):
             return adaptive_fraction(solve, rule)
         return adaptive_fraction(
-            lambda fraction: _with_null(*_reweighted(rows, anchored(rows, solve(fraction)))), rule
+            lambda share: _with_null(rows, *_reweighted(rows, anchored(rows, solve(share)))), rule
         )
     if settings.support_fraction == "auto":
         few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= 10

@@ -13,7 +13,7 @@ from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis, MatrixLookup
 from robustkit.engine.scatter.model import Scatter, Solution, threshold
 from robustkit.engine.search.starts import Start
-from robustkit.engine.sources import Source, take
+from robustkit.engine.sources import Source
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
@@ -118,7 +118,7 @@ class DetectorModel(Model):
             found = attrs.asdict(solution, recurse=False)
             distances = np.sqrt(found.pop("squared"))
             h = int(np.count_nonzero(solution.support))
-            ceiling = _ceiling(rows, solution.scatter, distances)
+            ceiling = solution.ceiling(rows.sample)
             found["null"] = null = solution.null or NullDistribution.of_mixed(
                 distances, h, ceiling=ceiling
             )
@@ -230,18 +230,6 @@ class DetectorModel(Model):
         regular = np.flatnonzero(self.support & ~self.outliers)
         stride = -(-len(regular) // _REFERENCE_ROWS)
         return source.take(regular[::stride]).copy() if stride else None
-
-
-def _ceiling(rows: TrainingRows, scatter: Scatter, distances: Vector) -> float:
-    """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
-    if scatter.anchors or not isinstance(scatter.basis, KernelBasis):
-        return np.inf
-    own = rows.kernel.diagonal(take(rows.sample, slice(100)))
-    own = own[own > 0]
-    if not len(own) or not np.allclose(own, own[0]):
-        return np.inf
-    unlike = scatter.metric.squared(np.zeros((1, len(scatter.basis))), own[:1])
-    return max(float(np.sqrt(unlike[0])), float(distances.max()))
 
 
 def _own_values(K: Matrix, diagonal: ArrayLike | None, trained: Vector) -> Vector:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning
-from robustkit.numerics import NullDistribution
+from robustkit.numerics import NullDistribution, squared_distances
 from tests.benchmarks.shapes import SHAPES, clean, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
@@ -142,6 +142,24 @@ def test_a_kernel_is_not_refused_for_its_own_round_off(data_file):
 def test_a_cutoff_that_no_row_could_pass_gets_a_warning(rng):
     with pytest.warns(UserWarning, match="no row can be flagged"):
         KMRCD(distances="bounded", cutoff=lambda distances, h: 1e3).fit(rng.normal(size=(80, 3)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n", [300, 1200])
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        lambda X, Y: np.exp(-squared_distances(X, Y) / 2),
+        lambda X, Y: 1 / (1 + squared_distances(X, Y) / 2),
+    ],
+    ids=["gaussian", "cauchy"],
+)
+def test_the_cutoff_stays_within_reach_of_a_bounded_kernel_of_ones_own(kernel, n, rng):
+    X = rng.normal(size=(n, 2))
+    X[:10] = rng.normal(10, 3, size=(10, 2))
+    flagged = KMRCD(kernel).fit(X).outliers_
+    assert flagged[:10].all()
+    assert flagged[10:].mean() < 0.03
 
 
 def test_the_cutoff_of_prose_stays_within_reach(rng):

@@ -71,6 +71,18 @@ class Solution:
     #: None where it follows from the distances alone.
     null: NullDistribution | None = None
 
+    def ceiling(self, sample: Rows) -> float:
+        """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
+        basis = self.scatter.basis
+        if self.scatter.anchors or not isinstance(basis, KernelBasis):
+            return np.inf
+        own = basis.kernel.diagonal(take(sample, slice(100)))
+        own = own[own > 0]
+        if not len(own) or not np.allclose(own, own[0]):
+            return np.inf
+        unlike = self.scatter.metric.squared(np.zeros((1, len(basis))), own[:1])
+        return float(np.sqrt(max(unlike[0], self.squared.max())))
+
 
 def exact_solution(
     factored: FactoredRows, solver: Solver, fit: SubsetFit, leave_one_out: bool
