@@ -33,8 +33,8 @@ def install(source, folder):
     return folder
 
 
-def detect(folder, *options, **variables):
-    return run(folder / "bin/robustkit", "detect", "wine.csv", *options, cwd=folder, **variables)
+def detect(folder, *options):
+    return run(folder / "bin/robustkit", "detect", "wine.csv", *options, cwd=folder)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +96,10 @@ def test_compiled_code_is_cached_on_a_read_only_install(installed, tmp_path):
             shutil.rmtree(source.with_name("__pycache__"), ignore_errors=True)
             source.with_name("__pycache__").touch()
     home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    first, second = detect(installed, **home), detect(installed, **home)
+    # A small table needs no compiled code, but texts do.
+    texts = [str(7**power) for power in range(9, 50)]
+    program = f"import robustkit; robustkit.KMRCD('subsequence').fit({texts})"
+    first, second = (run("bin/python", "-c", program, cwd=installed, **home) for _ in range(2))
     assert "data saved to" in first
     assert list(tmp_path.rglob("*.nbc"))
     assert "data loaded from" in second

@@ -99,4 +99,4 @@ def test_one_install_makes_it_work_by_name(tmp_path):
     assert found["columns"] == ["price", "weight", "region"]
     assert 1 in found["outliers"]
     assert robustkit("score", "model.rkm", "orders.csv")["outliers"] == found["outliers"]
-    assert 1 not in robustkit("detect", "orders.csv")["outliers"]
+    assert 1 not in robustkit("detect", "orders.csv", "--categories", "none")["outliers"]

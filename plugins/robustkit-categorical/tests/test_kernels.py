@@ -16,6 +16,7 @@ def animals(n=240, shares=(1 / 3, 1 / 3, 1 / 3)):
     table = pd.DataFrame(rng.normal(size=(n, 2)) + 6 * group[:, None], columns=["length", "mass"])
     table["species"] = np.array(["mouse", "cat", "dog"])[group]
     table.loc[:1, "species"] = ["dog", "emu"]
+    table.loc[1, ["length", "mass"]] = 6.0 * group[1]
     table.loc[2, "mass"] = 60
     return table
 
@@ -84,7 +85,8 @@ def test_a_table_of_one_sort_uses_that_part_alone():
     assert Mixed().fit(categories)(categories, categories) == pytest.approx(
         Overlap()(categories, categories)
     )
-    mixed, rbf = (KMRCD(kernel=name, screen=False).fit(numbers) for name in ("mixed", "rbf"))
+    alike = {"scaler": "mcd", "distances": "bounded", "screen": False}
+    mixed, rbf = (KMRCD(kernel=name, **alike).fit(numbers) for name in ("mixed", "rbf"))
     assert mixed.distances_ == pytest.approx(rbf.distances_, rel=1e-6)
 
 

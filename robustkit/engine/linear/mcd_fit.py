@@ -196,6 +196,8 @@ def new_row_quantile(p: int, m: int, level: float) -> float:
 def _hotelling(p: int, df: float, level: float) -> float:
     if df <= p - 1:
         return np.inf
+    if level == 0:  # Older SciPy gives NaN.
+        return 0.0
     return float(p * df / (df - p + 1) * special.fdtri(p, df - p + 1, level))
 
 
