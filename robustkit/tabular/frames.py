@@ -25,10 +25,20 @@ def as_pandas(X: Any) -> Any:
 
 def _column(series: Any) -> Any:
     # For Arrow narwhals goes through NumPy, which loses the holes of a dictionary array.
-    column = (series.to_native() if series.implementation.is_pyarrow() else series).to_pandas()
+    is_arrow = series.implementation.is_pyarrow()
+    column = (_with_signed_codes(series.to_native()) if is_arrow else series).to_pandas()
     if series.dtype.is_integer() and column.dtype.kind == "f":  # It has holes.
         column = series.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
     return column.array
+
+
+def _with_signed_codes(array: Any) -> Any:
+    """Older Arrow cannot give pandas the unsigned codes that polars writes for categories."""
+    import pyarrow as pa
+
+    if not pa.types.is_dictionary(array.type):
+        return array
+    return array.cast(pa.dictionary(pa.int64(), array.type.value_type, array.type.ordered))
 
 
 def like(X: Any, result: pd.DataFrame, changed: Collection[Any] | None = None) -> Any:
