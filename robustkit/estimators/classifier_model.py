@@ -8,21 +8,22 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel
+from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.classes.calibration import class_shares
 from robustkit.engine.classes.discriminant import Discriminant, with_bandwidth
 from robustkit.engine.classes.scatters import ClassScatters
 from robustkit.engine.features.maps import Basis
-from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import row_count
-from robustkit.estimators.fitted import Model
+from robustkit.estimators.fitted import FlaggingModel
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.numerics import NullDistribution
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
-class ClassifierModel(Model):
-    """A discriminant that picks a class, and scatters that say whether the row fits any."""
+class ClassifierModel(FlaggingModel):
+    """A discriminant that picks a class, and scatters that say whether the row fits any.
+
+    Its `distances` are those of the training rows to their own classes.
+    """
 
     classes: NDArray[Any]
     discriminant: Discriminant
@@ -30,17 +31,11 @@ class ClassifierModel(Model):
     bandwidth: float | None
     ridge: float
     scatters: ClassScatters
-    #: Of a regular row's distance to its class.
-    null: NullDistribution
-    cutoff: float
-    #: The cutoff, if it is to be drawn anew for each batch of rows.
-    batch_cutoff: Any
     #: For each training row: the position of its label among the classes, the probability of each
-    #: class by the other rows alone, that of the label being right, and the distance to its class.
+    #: class by the other rows alone, and that of the label being right.
     codes: Indices
     probabilities: Matrix
     label_quality: Vector
-    distances: Vector
 
     @property
     def basis(self) -> Basis:
@@ -89,18 +84,6 @@ class ClassifierModel(Model):
     ) -> Matrix:
         model, source = self.read(X, estimator, diagonal)
         return model.scatters.score(source) if len(source) else np.empty((0, len(self.classes)))
-
-    def p_values_of(self, distances: Vector) -> Vector:
-        return self.null.sf(distances)
-
-    def cutoff_of(self, distances: Vector) -> float:
-        """The cutoff for a batch of rows with these distances to their nearest classes."""
-        if self.batch_cutoff is None or not len(distances):
-            return self.cutoff
-        return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self.null)
-
-    def cutoff_at(self, level: float) -> float:
-        return float(self.null.isf(1 - level))
 
     def with_cutoff(self, cutoff: float) -> Self:
         """Return the model with one cutoff for every batch of new rows."""

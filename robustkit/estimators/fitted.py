@@ -85,12 +85,39 @@ class Model:
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
-class DetectorModel(Model):
+class FlaggingModel(Model):
+    """The distances of the training rows, and what turns a distance into a p-value and a flag."""
+
+    distances: Vector
+    cutoff: float
+    #: None in a model that a release without p-values has saved.
+    null: NullDistribution | None = None
+    #: The cutoff, if it is to be drawn anew for each batch of rows.
+    batch_cutoff: Any = None
+
+    def p_values_of(self, distances: Vector) -> Vector:
+        return self._null.sf(distances)
+
+    def cutoff_of(self, distances: Vector) -> float:
+        """The cutoff for a batch of rows with these distances."""
+        if self.batch_cutoff is None or not len(distances):
+            return self.cutoff
+        return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self._null)
+
+    def cutoff_at(self, level: float) -> float:
+        """The distance that a share `level` of the regular rows stay under."""
+        return float(self._null.isf(1 - level))
+
+    @functools.cached_property
+    def _null(self) -> NullDistribution:
+        return self.null or NullDistribution.of_mixed(self.distances, int(self.support.sum()))
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class DetectorModel(FlaggingModel):
     """A scatter in feature space that gives any row its distance, and the cutoff for it."""
 
     scatter: Scatter
-    distances: Vector
-    cutoff: float
     rho: float
     objective: float
     support_fraction: float
@@ -98,10 +125,6 @@ class DetectorModel(Model):
     n_start_rows: int
     #: Evenly spaced regular rows, scaled, where an explanation needs them.
     references: Rows = None
-    #: None in a model that a release without p-values has saved.
-    null: NullDistribution | None = None
-    #: The cutoff, if it is to be drawn anew for each batch of rows.
-    batch_cutoff: Any = None
 
     @classmethod
     def of(
@@ -157,19 +180,6 @@ class DetectorModel(Model):
         empty = {name: getattr(self, name)[:0].copy() for name in fields if hasattr(self, name)}
         return attrs.evolve(self, null=self._null, **empty)
 
-    def p_values_of(self, distances: Vector) -> Vector:
-        return self._null.sf(distances)
-
-    def cutoff_of(self, distances: Vector) -> float:
-        """The cutoff for a batch of rows with these distances."""
-        if self.batch_cutoff is None or not len(distances):
-            return self.cutoff
-        return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self._null)
-
-    def cutoff_at(self, level: float) -> float:
-        """The distance that a share `level` of the regular rows stay under."""
-        return float(self._null.isf(1 - level))
-
     def with_cutoff(self, cutoff: float) -> Self:
         """Return the model with one cutoff for every batch."""
         outliers = self.distances > cutoff
@@ -178,10 +188,6 @@ class DetectorModel(Model):
     @functools.cached_property
     def p_values(self) -> Vector:
         return self.p_values_of(self.distances)
-
-    @functools.cached_property
-    def _null(self) -> NullDistribution:
-        return self.null or NullDistribution.of_mixed(self.distances, int(self.support.sum()))
 
     @property
     def has_named_features(self) -> bool:
