@@ -148,8 +148,12 @@ class Findings:
 
     def _spelt(self, name: str) -> str:
         """The file's name for a column of the model, which may also have some that it skips."""
-        labels = list(map(str, self.rows.schema.columns or self.model.model_.layout.names))
-        return self.rows.used[labels.index(name)] if name in labels else name
+        return self._spellings.get(name, name)
+
+    @functools.cached_property
+    def _spellings(self) -> dict[str, str]:
+        labels = self.rows.schema.columns or self.model.model_.layout.names
+        return dict(zip(map(str, labels), self.rows.used, strict=False))
 
     @functools.cached_property
     def label_columns(self) -> list[str]:
