@@ -42,13 +42,7 @@ def json_summary(findings: ClassFindings, top: int, warnings: Sequence[str]) -> 
         "classes": classes,
         "predicted": [None if code < 0 else classes[code] for code in findings.predicted.tolist()],
         "worst": _records(refused(findings.judged)[:top]),
-        "model": {
-            "method": "kmrcd_classifier",
-            "kernel": summary.kernel_name(model),
-            "rows": len(model.support_),
-            "support": int(model.support_.sum()),
-            "landmarks": model.n_landmarks_,
-        },
+        "model": summary.fit_record(model, "kmrcd_classifier"),
     }
     if findings.label is None:
         return record
@@ -84,9 +78,7 @@ def _model(findings: ClassFindings) -> str:
         f"KMRCDClassifier with the kernel {summary.kernel_name(model)}, fitted to the "
         f"{model.support_.sum():,} most trusted of {len(model.support_):,} labelled rows"
     )
-    if model.n_landmarks_:
-        text += f"; approximated with {counted(model.n_landmarks_, 'landmark')} (see --rank)"
-    return f"{findings.model_file}: {text}" if findings.model_file else text
+    return summary.model_line(findings, text)
 
 
 def _of_labels(findings: ClassFindings) -> dict[str, str]:

@@ -8,7 +8,7 @@ import typer
 
 import robustkit
 from robustkit.cli import options
-from robustkit.cli.options import choosing, results
+from robustkit.cli.options import choosing
 
 
 @attrs.frozen
@@ -40,9 +40,7 @@ def classify(
     text_column: options.TextColumn = None,
     level: options.Level = None,
     outputs: options.Outputs,
-    save: Annotated[
-        Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
-    ] = None,
+    save: options.Save = None,
     quiet: options.Quiet = False,
     settings: Settings,
     reading: options.Reading,

@@ -1,14 +1,13 @@
 """``robustkit detect``."""
 
 import enum
-from pathlib import Path
 from typing import Annotated
 
 import attrs
 
 import robustkit
 from robustkit.cli import options
-from robustkit.cli.options import fitting, results
+from robustkit.cli.options import fitting
 
 
 class MethodName(enum.StrEnum):
@@ -72,9 +71,7 @@ def detect(
     lines: options.Lines = False,
     level: options.Level = None,
     outputs: options.Outputs,
-    save: Annotated[
-        Path | None, results("Save the model, for robustkit score.", metavar="MODEL")
-    ] = None,
+    save: options.Save = None,
     quiet: options.Quiet = False,
     method: MethodFlag = MethodName.kmrcd,
     settings: Settings,

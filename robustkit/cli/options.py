@@ -99,6 +99,7 @@ Level = Annotated[
         callback=_checked_level,
     ),
 ]
+Save = Annotated[Path | None, results("Save the model, for robustkit score.", metavar="MODEL")]
 
 Kernel = Annotated[
     str | None,

@@ -153,15 +153,18 @@ def kernel_name(model: Any) -> str | None:
     return kernel if isinstance(kernel, str | None) else type(kernel).__name__
 
 
-def _model_record(model: Any) -> dict[str, Any]:
+def fit_record(model: Any, method: str) -> dict[str, Any]:
     return {
-        "method": type(model).__name__.lower(),
+        "method": method,
         "kernel": kernel_name(model),
         "rows": len(model.support_),
         "support": int(np.count_nonzero(model.support_)),
         "landmarks": model.n_landmarks_,
-        "start_rows": model.n_start_rows_,
     }
+
+
+def _model_record(model: Any) -> dict[str, Any]:
+    return fit_record(model, type(model).__name__.lower()) | {"start_rows": model.n_start_rows_}
 
 
 def model_text(findings: Findings) -> str:
@@ -177,8 +180,13 @@ def model_text(findings: Findings) -> str:
     text += f", fitted to {part} {record['rows']:,} rows"
     if record["start_rows"] < record["rows"]:
         text += f"; started from a sample of {record['start_rows']:,}"
-    if record["landmarks"]:
-        text += f"; approximated with {counted(record['landmarks'], 'landmark')} (see --rank)"
+    return model_line(findings, text)
+
+
+def model_line(findings: Findings, text: str) -> str:
+    """`text` on the fit, with its landmarks and the file that it came from."""
+    if landmarks := findings.model.n_landmarks_:
+        text += f"; approximated with {counted(landmarks, 'landmark')} (see --rank)"
     return f"{findings.model_file}: {text}" if findings.model_file else text
 
 

@@ -11,7 +11,7 @@ from robustkit.estimators.classifier_model import doubtful, refused
 from robustkit.interfaces import Indices
 from robustkit.plots.classes import plot_class_map
 from robustkit.report.figures import WIDE, Picture, drawing, picture
-from robustkit.report.page import fit_facts, render, settings
+from robustkit.report.page import render, sections
 
 _MOST_LISTED = 500
 #: With more classes, the confusion table gives way to a list of its largest errors.
@@ -50,7 +50,7 @@ def write_class_page(
         doubtful=_listed(doubted, names, judged),
         refused=_listed(refused(judged), names, judged),
         figures={"class-map": _class_map(model, judged)} if trained else {},
-        sections={"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)},
+        sections=sections(model, facts),
     )
 
 

@@ -95,8 +95,13 @@ def write_page(
         notes=notes,
         table=FlaggedTable.of(model, X, rows, labels),
         figures=figures(model, X, rows),
-        sections={"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)},
+        sections=sections(model, facts),
     )
+
+
+def sections(model: Any, facts: Mapping[str, str]) -> dict[str, Mapping[str, str]]:
+    """The tables that close every report."""
+    return {"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)}
 
 
 def render(path: str | os.PathLike[str], template: str, **values: Any) -> None:
