@@ -12,7 +12,7 @@ from robustkit.cli.options import choosing
 
 
 @attrs.frozen
-class Settings:
+class ClassifierFlags:
     """Parameters of the estimator, as typed. None leaves its default."""
 
     kernel: options.Kernel = None
@@ -42,7 +42,7 @@ def classify(
     outputs: options.Outputs,
     save: options.Save = None,
     quiet: options.Quiet = False,
-    settings: Settings,
+    settings: ClassifierFlags,
     reading: options.Reading,
 ) -> None:
     """Learn the classes of a labelled file, and list doubtful labels and rows that fit no class."""

@@ -9,11 +9,11 @@ import typer
 
 import robustkit
 from robustkit.cli import options
-from robustkit.cli.detect import MethodFlag, MethodName, Settings
+from robustkit.cli.detect import DetectorFlags, MethodFlag, MethodName
 from robustkit.cli.options import choosing, results
 
 
-class Cells(enum.StrEnum):
+class Changeable(enum.StrEnum):
     missing = "missing"
     wrong = "wrong"
 
@@ -32,7 +32,7 @@ def clean(
     exclude: options.Exclude = None,
     categories: options.Categories = None,
     only: Annotated[
-        Cells | None,
+        Changeable | None,
         choosing("Change only the missing cells, or only the wrong ones.", metavar="WHICH"),
     ] = None,
     threshold: Annotated[
@@ -54,14 +54,14 @@ def clean(
     json: options.Json = False,
     quiet: options.Quiet = False,
     method: MethodFlag = MethodName.kmrcd,
-    settings: Settings,
+    settings: DetectorFlags,
     reading: options.Reading,
 ) -> None:
     """Write a copy of a table with suggestions for its wrong and missing cells, and list them."""
     from robustkit.cli import corrections, methods, model_input
     from robustkit.cli.findings import Findings
-    from robustkit.io.tables import open_table
-    from robustkit.io.tables.editing import write_changed
+    from robustkit.io.table_files import open_table
+    from robustkit.io.table_files.editing import write_changed
 
     corrections.check(file, output, changes, json)
     request = model_input.Request(columns, exclude, None, False, categories)

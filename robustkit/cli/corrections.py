@@ -16,11 +16,11 @@ from robustkit.cli.terminal import aligned, counted, say, show_json, tell
 from robustkit.interfaces import Indices
 from robustkit.io.images import holds_images
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.tables import Table, write_table
-from robustkit.io.tables.changes import with_copies, with_numbers
-from robustkit.io.tables.numbers import read_numbers
-from robustkit.io.tables.workbook import UNSAVED
-from robustkit.io.tables.writing import require_writable
+from robustkit.io.table_files import Table, write_table
+from robustkit.io.table_files.changes import with_copies, with_numbers
+from robustkit.io.table_files.numbers import read_numbers
+from robustkit.io.table_files.workbook import UNSAVED
+from robustkit.io.table_files.writing import require_writable
 from robustkit.tabular.levels import key
 
 

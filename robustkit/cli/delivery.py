@@ -14,8 +14,8 @@ from robustkit.cli.options import Outputs
 from robustkit.cli.terminal import say, show_json, tell
 from robustkit.io.images import is_picture_name
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.tables import Table
-from robustkit.io.tables.writing import require_writable, write_blocks
+from robustkit.io.table_files import Table
+from robustkit.io.table_files.writing import require_writable, write_blocks
 
 #: Of a file that comes in blocks, the report gets the farthest rows and a sample of this size.
 _MOST_REPORTED, _PLOTTED_CELLS = 500, 1_000_000

@@ -20,7 +20,7 @@ MethodFlag = Annotated[MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME"
 
 
 @attrs.frozen
-class Settings:
+class DetectorFlags:
     """Parameters of the estimator, as typed. None leaves its default."""
 
     kernel: options.Kernel = None
@@ -74,7 +74,7 @@ def detect(
     save: options.Save = None,
     quiet: options.Quiet = False,
     method: MethodFlag = MethodName.kmrcd,
-    settings: Settings,
+    settings: DetectorFlags,
     reading: options.Reading,
 ) -> None:
     """Flag the outlying rows of a file, and say what makes them stand out."""

@@ -14,10 +14,10 @@ from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
 from robustkit.interfaces import Indices, Vector
-from robustkit.io.tables import roles
-from robustkit.io.tables.blocks import spread
-from robustkit.io.tables.selection import EXCLUDED, RESULT_NAMES
-from robustkit.io.tables.table import as_text
+from robustkit.io.table_files import roles
+from robustkit.io.table_files.blocks import spread
+from robustkit.io.table_files.selection import EXCLUDED, RESULT_NAMES
+from robustkit.io.table_files.table import as_text
 from robustkit.report.reasons import Reason, has_cell_checks, reasons
 from robustkit.tabular.roles import MOSTLY_EMPTY
 

@@ -17,10 +17,17 @@ from robustkit.cli.options import Reading
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Indices
 from robustkit.io import images
-from robustkit.io.tables import Features, ReadOptions, Table, read_table, roles, select_features
-from robustkit.io.tables import table as tables
-from robustkit.io.tables.names import listed, quoted, resolve, unique_names
-from robustkit.io.tables.selection import NOT_CHOSEN, with_levels, without_poor_levels
+from robustkit.io.table_files import (
+    Features,
+    ReadOptions,
+    Table,
+    read_table,
+    roles,
+    select_features,
+)
+from robustkit.io.table_files import table as tables
+from robustkit.io.table_files.names import listed, quoted, resolve, unique_names
+from robustkit.io.table_files.selection import NOT_CHOSEN, with_levels, without_poor_levels
 from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
 
@@ -60,7 +67,7 @@ class Request:
 
 
 @attrs.frozen(kw_only=True)
-class Schema:
+class FileColumns:
     """What a model takes from a file. It is saved with the model, so no field may be renamed."""
 
     #: The ``input_kind`` of the kernel.
@@ -94,7 +101,7 @@ class ModelInput:
 
     table: Table
     features: Features
-    schema: Schema
+    schema: FileColumns
     #: Whether the model judges a row that lacks a value.
     takes_gaps: bool = attrs.field(default=False, kw_only=True)
 
@@ -191,7 +198,7 @@ class ImageInput(ModelInput):
         features = Features(
             pd.DataFrame(), {"file": roles.IDENTIFIERS} if name == "file" else {}, names
         )
-        schema = Schema(
+        schema = FileColumns(
             kind="numeric",
             columns=None,
             width=len(names),
@@ -242,7 +249,7 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
             "table" if kind == "table" else "numeric",
             _features(table, request, kernel),
         )
-    schema = Schema(
+    schema = FileColumns(
         kind=kind,
         columns=features.names,
         categorical=list(features.frame.select_dtypes(exclude="number").columns),

@@ -135,7 +135,7 @@ class Outputs:
 
 @attrs.frozen
 class Reading:
-    """The fields are those of `robustkit.io.tables.ReadOptions`."""
+    """The fields are those of `robustkit.io.table_files.ReadOptions`."""
 
     encoding: Annotated[str | None, reading("Such as utf-8 or cp1252.", metavar="NAME")] = None
     separator: Annotated[str | None, reading("One character, tab or space.", metavar="CHAR")] = None

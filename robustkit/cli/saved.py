@@ -9,28 +9,28 @@ from typing import Any
 import attrs
 
 from robustkit.cli import model_input
-from robustkit.cli.model_input import ModelInput, Request, Schema
+from robustkit.cli.model_input import FileColumns, ModelInput, Request
 from robustkit.cli.options import Reading
 from robustkit.estimators.base import TableEstimator
 from robustkit.io import models
 from robustkit.io.images import holds_images
-from robustkit.io.tables import Features, Table, open_table, select_features
-from robustkit.io.tables.blocks import Blocks
-from robustkit.io.tables.names import listed, match_names, quoted, resolve
-from robustkit.io.tables.oddities import Oddities
-from robustkit.io.tables.selection import matched_labels, relabelled_features, with_levels
-from robustkit.io.tables.texts import FASTA_SUFFIXES
+from robustkit.io.table_files import Features, Table, open_table, select_features
+from robustkit.io.table_files.blocks import Blocks
+from robustkit.io.table_files.names import listed, match_names, quoted, resolve
+from robustkit.io.table_files.oddities import Oddities
+from robustkit.io.table_files.selection import matched_labels, relabelled_features, with_levels
+from robustkit.io.table_files.texts import FASTA_SUFFIXES
 from robustkit.runtime import track
 from robustkit.tabular.levels import key
 
 _FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
 
 
-def save_detector(model: Any, schema: Schema, path: Path) -> None:
+def save_detector(model: Any, schema: FileColumns, path: Path) -> None:
     models.save(model, path, metadata={"input": attrs.asdict(schema)})
 
 
-def load_detector(path: Path) -> tuple[Any, Schema]:
+def load_detector(path: Path) -> tuple[Any, FileColumns]:
     model, metadata = models.load_with_metadata(path)
     if not isinstance(model, TableEstimator):
         raise ValueError(
@@ -40,12 +40,12 @@ def load_detector(path: Path) -> tuple[Any, Schema]:
     if "input" not in metadata:
         return model, _inferred_schema(model)
     try:
-        return model, Schema(**metadata["input"])
+        return model, FileColumns(**metadata["input"])
     except (TypeError, ValueError):
         raise ValueError(f"{path} has a damaged list of columns; save the model again") from None
 
 
-def completed(request: Request, schema: Schema, file: Path) -> Request:
+def completed(request: Request, schema: FileColumns, file: Path) -> Request:
     """A model that was fitted on lines reads lines, unless the user or the file says otherwise."""
     if schema.kind != "text" and (request.text_column or request.lines):
         raise ValueError("the model was not fitted on texts; leave out --text-column and --lines")
@@ -68,7 +68,7 @@ def _takes_gaps(model: Any, request: Request) -> bool:
 
 @contextlib.contextmanager
 def open_inputs(
-    file: Path, request: Request, reading: Reading, schema: Schema, model: Any
+    file: Path, request: Request, reading: Reading, schema: FileColumns, model: Any
 ) -> Iterator[Callable[[], Iterable[ModelInput]]]:
     """Yield what reads a new file from its start, a block at a time, as the model takes it."""
     if holds_images(file):
@@ -81,7 +81,7 @@ def open_inputs(
 
 
 def _inputs(
-    blocks: Blocks, request: Request, schema: Schema, model: Any, with_gaps: bool
+    blocks: Blocks, request: Request, schema: FileColumns, model: Any, with_gaps: bool
 ) -> Iterator[ModelInput]:
     oddities, gaps, scored = Oddities(), None, 0
     features = _reader(blocks.sample, request, schema, oddities)
@@ -114,7 +114,7 @@ def _warn_of_unseen(
 
 
 def _reader(
-    sample: Table, request: Request, schema: Schema, oddities: Oddities
+    sample: Table, request: Request, schema: FileColumns, oddities: Oddities
 ) -> Callable[[Table], Features]:
     """Settle which columns the model gets, and return what takes them from a block."""
     if schema.kind == "text":
@@ -143,7 +143,7 @@ def _reader(
     return features
 
 
-def _images(file: Path, request: Request, schema: Schema) -> ModelInput:
+def _images(file: Path, request: Request, schema: FileColumns) -> ModelInput:
     trained = schema.image_shape or [schema.width or len(schema.columns or ())]
     rows = model_input.read_images(file, request, True, in_colour=trained[2:] == [3])
     shapes = [[size for size in shape if size > 1] for shape in (rows.pixels.shape[1:], trained)]
@@ -161,7 +161,7 @@ def _images(file: Path, request: Request, schema: Schema) -> ModelInput:
     return attrs.evolve(rows, pixels=rows.pixels.reshape(len(rows.pixels), *trained))
 
 
-def _inferred_schema(model: Any) -> Schema:
+def _inferred_schema(model: Any) -> FileColumns:
     """For a model that was saved from Python."""
     kind = model.model_.kernel.input_kind
     if kind not in ("text", "table"):
@@ -169,7 +169,7 @@ def _inferred_schema(model: Any) -> Schema:
     skipped = getattr(model, "skipped_columns_", ())
     names = [str(name) for name in getattr(model, "feature_names_in_", ()) if name not in skipped]
     categorical = list(map(str, getattr(model, "categories_", ())))
-    return Schema(
+    return FileColumns(
         kind=kind,
         columns=names or None,
         categorical=None if kind == "table" else categorical,
@@ -178,7 +178,7 @@ def _inferred_schema(model: Any) -> Schema:
     )
 
 
-def _text_column(table: Table, request: Request, schema: Schema) -> str:
+def _text_column(table: Table, request: Request, schema: FileColumns) -> str:
     asked = request.text_column or next(iter(request.columns or ()), None)
     if asked is None and schema.columns:
         asked = match_names(schema.columns, table.names)[0]
@@ -194,7 +194,7 @@ def _text_column(table: Table, request: Request, schema: Schema) -> str:
     return model_input.text_column(table, asked)
 
 
-def _in_given_order(table: Table, request: Request, schema: Schema) -> dict[str, str]:
+def _in_given_order(table: Table, request: Request, schema: FileColumns) -> dict[str, str]:
     """Columns that go by order, because the user says so or because nothing has names."""
     count = len(schema.columns) if schema.columns else schema.width
     if request.columns:
@@ -211,7 +211,7 @@ def _in_given_order(table: Table, request: Request, schema: Schema) -> dict[str,
     return dict(zip(names, schema.columns or names, strict=True))
 
 
-def _require_like_header(table: Table, schema: Schema) -> None:
+def _require_like_header(table: Table, schema: FileColumns) -> None:
     if schema.width is None:
         return
     if table.has_header:

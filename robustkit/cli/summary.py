@@ -12,10 +12,10 @@ import numpy as np
 from robustkit.cli.findings import Findings, FlaggedRow
 from robustkit.cli.terminal import aligned, counted, printable
 from robustkit.interfaces import Indices
-from robustkit.io.tables import Table
-from robustkit.io.tables.names import shortened
-from robustkit.io.tables.selection import by_reason
-from robustkit.io.tables.table import SEPARATOR_NAMES
+from robustkit.io.table_files import Table
+from robustkit.io.table_files.names import shortened
+from robustkit.io.table_files.selection import by_reason
+from robustkit.io.table_files.table import SEPARATOR_NAMES
 from robustkit.report.reasons import Reason, p_text, share_text
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4

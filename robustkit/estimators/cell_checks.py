@@ -13,7 +13,7 @@ from robustkit.engine.sources import is_dask_array
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.tabular import frames
-from robustkit.tabular.cells import THRESHOLD
+from robustkit.tabular.cell_model import THRESHOLD
 from robustkit.tabular.levels import Levels, key
 
 

@@ -27,7 +27,7 @@ from robustkit.estimators.components import build, ours
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
-from robustkit.estimators.tables import TrainingTable
+from robustkit.estimators.table_fit import TrainingTable
 from robustkit.interfaces import Matrix, Vector
 from robustkit.tabular import frames
 from robustkit.tabular.reading import TableSettings

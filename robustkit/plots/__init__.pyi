@@ -1,4 +1,4 @@
-from .cells import plot_cell_map as plot_cell_map
+from .cell_map import plot_cell_map as plot_cell_map
 from .classes import plot_class_map as plot_class_map
 from .contours import plot_contours as plot_contours
 from .contributions import plot_contributions as plot_contributions

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustkit.estimators.explanation import explains_columns
-from robustkit.plots.cells import map_height, plot_cell_map
+from robustkit.plots.cell_map import map_height, plot_cell_map
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions
 from robustkit.plots.distances import (

@@ -30,7 +30,7 @@ class ShownReason:
 
 
 @attrs.frozen
-class FlaggedRow:
+class RowCard:
     number: int
     labels: list[str]
     distance: float
@@ -43,7 +43,7 @@ class FlaggedTable:
     """The farthest flagged rows, and the headings of their labels."""
 
     headings: list[str]
-    rows: list[FlaggedRow]
+    rows: list[RowCard]
 
     @classmethod
     def of(cls, model: Any, X: Any, scored: ScoredRows, labels: pd.DataFrame) -> Self:
@@ -63,7 +63,7 @@ class FlaggedTable:
         return cls(
             headings,
             [
-                FlaggedRow(scored.labels[i], row, float(distance), p_text(p), why)
+                RowCard(scored.labels[i], row, float(distance), p_text(p), why)
                 for i, row, distance, p, why in zip(
                     listed, cells, distances, p_values, because, strict=True
                 )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from robustkit.engine.sources import as_floats
 from robustkit.estimators.explanation import NEGLIGIBLE, Cause, explains_columns, ranked_causes
-from robustkit.tabular.cells import THRESHOLD
+from robustkit.tabular.cell_model import THRESHOLD
 
 _MOST, _MOST_WEIGHED = 3, 100
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from robustkit.interfaces import Mask, Rows
-from robustkit.io.tables import ReadOptions, Table, read_table, select_features
-from robustkit.io.tables.names import folded, listed, match_names, quoted
-from robustkit.io.tables.selection import EXCLUDED
+from robustkit.io.table_files import ReadOptions, Table, read_table, select_features
+from robustkit.io.table_files.names import folded, listed, match_names, quoted
+from robustkit.io.table_files.selection import EXCLUDED
 from robustkit.studies.records import Dataset
 from robustkit.tabular.notation import is_missing, read_number
 

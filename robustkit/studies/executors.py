@@ -15,7 +15,7 @@ import joblib
 from rich import console, progress
 
 from robustkit.studies import environment
-from robustkit.studies.cells import Batch, Outcome, run_batch, run_in_worker
+from robustkit.studies.work import Batch, Outcome, run_batch, run_in_worker
 
 _DIED = "the worker process died, by a crash or for lack of memory"
 _CONNECT_SECONDS = 10

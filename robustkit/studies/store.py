@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from robustkit.studies.cells import Outcome
+from robustkit.studies.work import Outcome
 from robustkit.study_results.results import OUTPUTS, read_metadata
 
 CELLS = "cells.sqlite"

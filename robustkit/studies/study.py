@@ -14,11 +14,11 @@ from typing import Any, Self
 import attrs
 
 from robustkit.studies import environment, store, studyfile, variants
-from robustkit.studies.cells import Batch, Outcome
 from robustkit.studies.executors import executor, tracked
 from robustkit.studies.fingerprint import fingerprint
 from robustkit.studies.metrics import resolve_metrics
 from robustkit.studies.variants import Variant
+from robustkit.studies.work import Batch, Outcome
 from robustkit.study_results import results, tidy
 from robustkit.study_results.results import Results
 from robustkit.study_results.tables import Layout

@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 
 from robustkit.io.atomic import atomic_write
-from robustkit.io.tables import write_table
+from robustkit.io.table_files import write_table
 from robustkit.study_results import tables, tidy
 
 FORMAT = 1

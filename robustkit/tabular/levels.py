@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit.interfaces import Indices, Vector
-from robustkit.tabular.cells import THRESHOLD
+from robustkit.tabular.cell_model import THRESHOLD
 
 #: A level is a group of its own from this many rows, or this share of them, whichever is more.
 _FEWEST, _SMALLEST_SHARE = 5, 0.001

@@ -9,7 +9,7 @@ import numpy as np
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
-from robustkit.tabular.cells import THRESHOLD, CellModel
+from robustkit.tabular.cell_model import THRESHOLD, CellModel
 from robustkit.tabular.margins import Margins
 from robustkit.tabular.schema import Schema
 

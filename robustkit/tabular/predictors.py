@@ -8,7 +8,7 @@ import numpy as np
 from robustkit.engine.checked import CheckedScaler
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Matrix, Vector
-from robustkit.tabular.cells import CellModel
+from robustkit.tabular.cell_model import CellModel
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.schema import Schema

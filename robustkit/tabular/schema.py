@@ -13,7 +13,7 @@ from pandas.api.types import infer_dtype
 
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.tabular import roles
-from robustkit.tabular.cells import Cells
+from robustkit.tabular.cell_model import Cells
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.notation import is_missing, is_number, read_number
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit import KMRCD, ExactFitWarning, Registry
-from tests.benchmarks import cutoff_cases
+from tests.designs import cutoff_cases
 
 #: The constants of the gap rule were chosen on other seeds.
 SEEDS = (2, 3)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit import KMRCD, ExactFitWarning
-from tests.benchmarks.shapes import SHAPES, WIDTHS, clean, planted
+from tests.designs.shapes import SHAPES, WIDTHS, clean, planted
 
 N = 300
 CASES = [*itertools.product(SHAPES, WIDTHS), ("ring", 2)]

@@ -15,8 +15,8 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
-from tests.benchmarks.shapes import SHAPES, planted
 from tests.benchmarks.timing import report
+from tests.designs.shapes import SHAPES, planted
 
 
 def simulated(n):

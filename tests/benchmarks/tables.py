@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from robustkit.io.tables import read_table, select_features, write_table
+from robustkit.io.table_files import read_table, select_features, write_table
 from tests.benchmarks.timing import best_seconds, report
 
 DIALECTS = {

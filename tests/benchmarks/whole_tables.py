@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning, LeftOutWarning
-from tests.benchmarks.shapes import SHAPES, clean
 from tests.benchmarks.timing import report
+from tests.designs.shapes import SHAPES, clean
 from tests.tabular.tables import MEASURES, holed
 
 PENGUINS = Path(__file__).parents[2] / "tutorials" / "penguins.csv"

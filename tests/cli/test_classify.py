@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import robustkit
-from robustkit.io.tables import blocks
+from robustkit.io.table_files import blocks
 from tests.classes.groups import blobs
 from tests.cli.running import run
 from tests.cli.samples import saved

@@ -11,7 +11,7 @@ import pytest
 
 import robustkit
 from robustkit.cli import main
-from robustkit.io.tables import writing
+from robustkit.io.table_files import writing
 from tests.cli.running import run
 
 COMMAND = [sys.executable, "-m", "robustkit"]

@@ -7,7 +7,7 @@ from scipy import stats
 
 import robustkit
 from robustkit.cli import delivery
-from robustkit.io.tables import blocks
+from robustkit.io.table_files import blocks
 from tests.cli.running import run
 from tests.cli.samples import SPOILED, parts, saved, sequences
 

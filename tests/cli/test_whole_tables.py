@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import robustkit
-from robustkit.io.tables import blocks
+from robustkit.io.table_files import blocks
 from tests.cli.running import run
 from tests.cli.samples import birds, saved
 

@@ -8,7 +8,7 @@ from scipy import stats
 from robustkit import KMRCD, ComponentError, Registry
 from robustkit_defaults.cutoffs import ChiSquaredCutoff, ContaminationCutoff, LognormalCutoff
 from robustkit_defaults.gaps import GapCutoff
-from tests.benchmarks import cutoff_cases
+from tests.designs import cutoff_cases
 
 RULES = [LognormalCutoff(), GapCutoff(), ChiSquaredCutoff(3), ContaminationCutoff()]
 ROBUST_RULES = RULES[:2]

@@ -8,8 +8,8 @@ from robustkit.engine.adaptive import adaptive_fraction
 from robustkit.engine.scatter.model import Solution
 from robustkit.engine.search.csteps import lowest
 from robustkit.engine.training import support_size
-from tests.benchmarks.adaptive import DESIGNS, SPREADS, spoiled
-from tests.benchmarks.cutoff_cases import CLASSICS
+from tests.designs.cutoff_cases import CLASSICS
+from tests.designs.groups import DESIGNS, SPREADS, spoiled
 
 REGULAR = stats.chi(10).ppf((np.arange(200) + 0.5) / 200)
 

@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 
 import robustkit
 from robustkit import KernelPCADenoiser, RobustKernelPCA
-from tests.benchmarks import mnist
+from tests.designs import mnist
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning
 from robustkit.numerics import NullDistribution, squared_distances
-from tests.benchmarks.shapes import SHAPES, clean, planted
+from tests.designs.shapes import SHAPES, clean, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
 

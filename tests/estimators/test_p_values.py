@@ -5,7 +5,7 @@ import pytest
 
 from robustkit import KMRCD, MCD, MRCD
 from robustkit.numerics import NullDistribution
-from tests.benchmarks.shapes import SHAPES, clean, planted
+from tests.designs.shapes import SHAPES, clean, planted
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.methods import cells, ours, peers, rrcov
+from robustkit_defaults.methods import cellwise, ours, peers, rrcov
 
 
 @hookimpl
@@ -13,9 +13,9 @@ def robustkit_methods() -> dict[str, Callable[..., Any]]:
         "kmrcd": ours.kmrcd,
         "mrcd": ours.mrcd,
         "mcd": ours.mcd,
-        "kmrcd_cells": cells.KMRCDCells,
-        "ddc": cells.DDC,
-        "imputer": cells.Imputer,
+        "kmrcd_cells": cellwise.KMRCDCells,
+        "ddc": cellwise.DDC,
+        "imputer": cellwise.Imputer,
         "isolation_forest": peers.isolation_forest,
         "lof": peers.lof,
         "one_class_svm": peers.one_class_svm,

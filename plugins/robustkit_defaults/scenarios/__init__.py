@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.scenarios import alyz, cells, classes, copulas, files, shapes
+from robustkit_defaults.scenarios import alyz, classes, copulas, files, shapes, wrong_cells
 
 
 @hookimpl
@@ -18,7 +18,7 @@ def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
         "circle": shapes.Circle,
         "toy_ellipse": shapes.ToyEllipse,
         "toy_arcs": shapes.ToyArcs,
-        "cells": cells.Cells,
+        "cells": wrong_cells.WrongCells,
         "files": files.Files,
         "classes": classes.Classes,
     }

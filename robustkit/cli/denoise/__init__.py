@@ -13,7 +13,7 @@ _FORMATS = "a table, a .npy array, or a folder of PNG or JPEG files"
 
 
 @attrs.frozen
-class Settings:
+class DenoiserFlags:
     """Parameters of the denoiser, as typed."""
 
     kernel: Annotated[str, fitting('Such as linear or "rbf(bandwidth=2)".', metavar="SPEC")] = "rbf"
@@ -72,7 +72,7 @@ def denoise(
     quiet: options.Quiet = False,
     columns: options.Columns = None,
     exclude: options.Exclude = None,
-    settings: Settings,
+    settings: DenoiserFlags,
     reading: options.Reading,
 ) -> None:
     """Learn the clean structure of TRAIN by robust kernel PCA, and denoise NOISY with it."""

@@ -16,8 +16,8 @@ from robustkit.interfaces import Mask
 from robustkit.io import images
 from robustkit.io.contents import source_name
 from robustkit.io.outputs import STANDARD_STREAM
-from robustkit.io.tables import Features, ReadOptions, Table, match_features, select_features
-from robustkit.io.tables.selection import relabelled_features
+from robustkit.io.table_files import Features, ReadOptions, Table, match_features, select_features
+from robustkit.io.table_files.selection import relabelled_features
 from robustkit.runtime import execution
 
 #: Inputs whose sizes differ by this factor are unlikely to be in one unit.

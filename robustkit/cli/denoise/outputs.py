@@ -16,8 +16,8 @@ from robustkit.cli.terminal import wants_progress
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.tables import Table, write_table
-from robustkit.io.tables.writing import require_writable
+from robustkit.io.table_files import Table, write_table
+from robustkit.io.table_files.writing import require_writable
 from robustkit.runtime import execution, stage
 
 _PREVIEW_FORMATS = (".png", ".pdf", ".svg")

@@ -14,8 +14,8 @@ from robustkit.cli.terminal import counted, say, tell
 from robustkit.engine.pca.fit import Dimension
 from robustkit.estimators.kernel_pca import KernelPCADenoiser
 from robustkit.io.outputs import STANDARD_STREAM
-from robustkit.io.tables.names import listed
-from robustkit.io.tables.selection import by_reason
+from robustkit.io.table_files.names import listed
+from robustkit.io.table_files.selection import by_reason
 
 
 def build_denoiser(components: str, **flags: Any) -> KernelPCADenoiser:

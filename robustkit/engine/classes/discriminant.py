@@ -66,7 +66,7 @@ class Discriminant:
 
 
 @attrs.frozen(eq=False)
-class Verdict:
+class LabelVerdict:
     """A discriminant, and what the rounds say of each training row when that row is left out."""
 
     discriminant: Discriminant
@@ -99,7 +99,7 @@ def robust_discriminant(
     kernels: Sequence[CheckedKernel],
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
-) -> Verdict:
+) -> LabelVerdict:
     """Fit with the best of the `kernels`, exactly or on the fewer or the more `landmarks`.
 
     Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
@@ -133,7 +133,7 @@ def _best_verdict(
     kernels: Sequence[CheckedKernel],
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
-) -> Verdict:
+) -> LabelVerdict:
     if landmarks is None and len(source) <= _BANDWIDTH_ROWS:
         with step("discriminant"):
             return _concentrate(_exact(kernels, source.take(slice(None))), codes, tame, 3, rng)
@@ -162,7 +162,7 @@ def _exact(kernels: Sequence[CheckedKernel], rows: Rows) -> list[Coordinates]:
 
 def _concentrate(
     choices: list[Coordinates], codes: Indices, tame: Mask, rounds: int, rng: np.random.Generator
-) -> Verdict:
+) -> LabelVerdict:
     trusted, judges = tame, stratified(codes, tame, _RIDGE_ROWS, rng)
     history = []
     for remaining in reversed(range(rounds)):
@@ -192,7 +192,9 @@ def _simplest_good_fit(fits: list[Regression], rows: Indices) -> tuple[int, floa
     return min(candidates, key=lambda setting: fits[setting[0]].degrees_of_freedom(setting[1]))
 
 
-def _verdict(fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: Matrix) -> Verdict:
+def _verdict(
+    fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: Matrix
+) -> LabelVerdict:
     """Later rounds tend to confirm their own choice of rows, so the `first` scores count too."""
     own = Calibration.of(scores[tame], fit.codes[tame])
     weights, intercept = (own.slope * part for part in fit.coefficients(ridge))
@@ -202,7 +204,7 @@ def _verdict(fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: M
     judge = own if first is scores else Calibration.of(both[tame], fit.codes[tame])
     probabilities = judge.probabilities(both)
     quality = judge.quality(probabilities, fit.codes)
-    return Verdict(discriminant, ridge, fit.trusted, probabilities, quality)
+    return LabelVerdict(discriminant, ridge, fit.trusted, probabilities, quality)
 
 
 def _trusted(quality: Vector, codes: Indices) -> Mask:

@@ -18,7 +18,8 @@ from robustkit.io.models.archive import PLAIN_KINDS
 from robustkit.io.models.components import build_component, registered, split_component
 from robustkit.io.models.errors import Refusal, damaged
 from robustkit.io.models.parts import Part, Sizes
-from robustkit.io.models.schema import ESTIMATOR_STATE, ESTIMATORS, PARTS
+from robustkit.io.models.schema import ESTIMATORS, PARTS
+from robustkit.io.models.schema.common import ESTIMATOR_STATE
 from robustkit.io.models.values import CODECS, GAUSSIAN_PROCESS_CODECS
 from robustkit.registry import default_registry
 

@@ -1,0 +1,95 @@
+"""What a detector stores."""
+
+from typing import Any
+
+from robustkit.engine.scatter.anchors import Anchors
+from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
+from robustkit.engine.scatter.model import Scatter
+from robustkit.engine.search.starts import Start
+from robustkit.estimators.detector import Detector
+from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.kmrcd import KMRCD
+from robustkit.estimators.mcd import MCD, ReweightedModel
+from robustkit.estimators.mrcd import MRCD
+from robustkit.io.models.errors import damaged
+from robustkit.io.models.parts import Part
+from robustkit.io.models.schema.common import (
+    BASIS,
+    MODEL,
+    basis_of,
+    check_keys,
+    estimator_part,
+    fitted_part,
+    inside,
+)
+
+_SCATTER = BASIS | {
+    "factor": "float[b,r]",
+    "center": "float[m]",
+    "variances": "positive[r] | none",
+    "rho": "positive",
+    "inflation": "positive",
+    "index": "support_index | none",
+    "anchors": "anchors | none | absent",
+}
+_DETECTION = MODEL | {
+    "scatter": "scatter",
+    "distances": "float[n]",
+    "cutoff": "number",
+    "rho": "number",
+    "objective": "number",
+    "support_fraction": "positive",
+    "starts": "start[k]",
+    "n_start_rows": "count",
+    "references": "rows[m] | rows[m,d] | none",
+    "null": "null_distribution | none | absent",
+    "batch_cutoff": "component | none | absent",
+}
+_REWEIGHTED = _DETECTION | {
+    "raw_scatter": "scatter",
+    "raw_distances": "float[n]",
+    "reweighted_support": "bool[n]",
+    "hyperplanes": "float[f,d]",
+}
+_START = {
+    "name": "text",
+    "objective": "number",
+    "steps": "count",
+    "won": "flag",
+    "trace": "tuple",
+    "initial_seconds": "number",
+    "step_seconds": "number",
+}
+
+
+def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: Any) -> Scatter:
+    """With variances, the factor and the center are along axes; without, in basis values."""
+    center, rho, basis = rest.pop("center"), rest.pop("rho"), basis_of(origin, landmarks)
+    if len(center) != len(factor if variances is None else variances):
+        raise damaged("the center of its scatter does not fit the factor")
+    check_keys(rest["index"], landmarks is not None)
+    if variances is None:
+        return Scatter(basis, ShrinkageMetric(center, factor, rho), **rest)
+    return Scatter(basis, AxesMetric(factor, center, variances, rho), **rest)
+
+
+PARTS = (
+    Part("anchors", Anchors, {"rows": "float[a,d]", "length": "positive", "usual": "number"}),
+    Part("start", Start, _START),
+    Part(
+        "scatter",
+        Scatter,
+        _SCATTER,
+        inside("basis", *BASIS) | inside("metric", "factor", "center", "variances", "rho"),
+        _scatter,
+        sizes="b",
+    ),
+    fitted_part("detection", DetectorModel, _DETECTION),
+    fitted_part("reweighted_detection", ReweightedModel, _REWEIGHTED),
+)
+ESTIMATORS = (
+    estimator_part("kmrcd", KMRCD, "detection"),
+    estimator_part("mrcd", MRCD, "detection"),
+    estimator_part("mcd", MCD, "reweighted_detection"),
+    estimator_part("detector", Detector, "detection"),
+)

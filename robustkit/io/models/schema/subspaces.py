@@ -1,0 +1,77 @@
+"""What kernel PCA and the denoiser store."""
+
+from typing import Any
+
+import numpy as np
+
+from robustkit.engine.pca.principal_axes import PrincipalAxes
+from robustkit.engine.pca.subspace import LeftOut, Subspace
+from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
+from robustkit.estimators.subspace_model import SubspaceModel
+from robustkit.io.models.errors import damaged
+from robustkit.io.models.parts import Part
+from robustkit.io.models.schema.common import (
+    BASIS,
+    MODEL,
+    basis_of,
+    check_keys,
+    estimator_part,
+    fitted_part,
+    inside,
+)
+
+_AXES = {
+    "mean": "float[b]",
+    "axes": "float[b,c]",
+    "variances": "positive[c]",
+    "total_variance": "positive",
+    "center": "float[c]",
+    "mean_length": "number",
+}
+_SUBSPACE = {
+    "candidates": "rows[m] | rows[m,d]",
+    "candidate_scores": "float[m,c]",
+    "candidate_residuals": "float[m]",
+    "typical_similarity": "number",
+    "index": "support_index | none",
+    "shifts": "float[s,2] | none",
+}
+_DECOMPOSITION = MODEL | {
+    "subspace": "subspace",
+    "robust_distances": "float[n] | none",
+    "score_distances": "float[n]",
+    "orthogonal_distances": "float[n]",
+    "score_cutoff": "number",
+    "orthogonal_cutoff": "number",
+}
+
+
+def _subspace(origin: Any, landmarks: Any, index: Any, shifts: Any, **rest: Any) -> Subspace:
+    principal = PrincipalAxes(
+        basis_of(origin, landmarks), **{name: rest.pop(name) for name in _AXES}
+    )
+    if index is None and shifts is None:
+        return Subspace(principal, **rest)
+    check_keys(index, False)
+    if not np.array_equal(np.sort(index.squared), np.arange(len(shifts) - 1)):
+        raise damaged("its subspace does not have one shift for each support row")
+    return Subspace(principal, left_out=LeftOut(index, shifts), **rest)
+
+
+PARTS = (
+    Part(
+        "subspace",
+        Subspace,
+        BASIS | _AXES | _SUBSPACE,
+        inside("principal.basis", *BASIS)
+        | inside("principal", *_AXES)
+        | inside("left_out", "index", "shifts"),
+        _subspace,
+        sizes="bc",
+    ),
+    fitted_part("decomposition", SubspaceModel, _DECOMPOSITION),
+)
+ESTIMATORS = (
+    estimator_part("robust_kernel_pca", RobustKernelPCA, "decomposition"),
+    estimator_part("kernel_pca_denoiser", KernelPCADenoiser, "decomposition"),
+)

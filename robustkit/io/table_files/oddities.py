@@ -1,0 +1,68 @@
+"""Warnings of odd cells among numbers: those that cannot be read, and codes such as -999."""
+
+import collections
+import re
+import shlex
+import warnings
+
+from robustkit.io.table_files.names import listed, quoted
+from robustkit.io.table_files.numbers import Numbers, read_numbers
+from robustkit.io.table_files.table import Table
+from robustkit.tabular.codes import code_counts, code_notice, suspected_codes
+
+_MOST_COLUMNS_NAMED = 3
+
+
+class Oddities:
+    """Counts over the blocks of a file, so that it gets the warnings that it would get whole."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+        self._unread: collections.Counter[str] = collections.Counter()
+        self._codes: collections.Counter[tuple[str, float]] = collections.Counter()
+        #: Each with the flag that declares it.
+        self._suspects: dict[tuple[str, float], str] = {}
+
+    def note_unread(self, table: Table, name: str, numbers: Numbers) -> None:
+        self._unread[name] += len(numbers.unread)
+        if len(numbers.unread) and name not in self._first:
+            row = int(numbers.unread[0])
+            cell = quoted(table.text(name)[row].as_py())
+            self._first[name] = f"row {table.rows[row] + 1}, column {quoted(name)} is {cell}"
+
+    def note_codes(self, table: Table, name: str, numbers: Numbers) -> None:
+        counts = code_counts(numbers.values)
+        suspects = suspected_codes(numbers.values, counts)
+        if table.sample is not None and any((name, code) not in self._codes for code in counts):
+            values = read_numbers(table.sample, name).values
+            suspects += suspected_codes(values, code_counts(values))
+        self._codes.update({(name, code): count for code, count in counts.items()})
+        self._suspects |= {(name, code): _remedy(table, name, code) for code in suspects}
+
+    def warn(self, source: str, consequence: str = "so it counts as missing") -> None:
+        unread = [
+            (name, f"{self._first[name]}, {_unlike(count - 1)}, {consequence}")
+            for name, count in self._unread.items()
+            if count
+        ]
+        codes = [
+            (name, code_notice(quoted(name), code, self._codes[name, code], remedy))
+            for (name, code), remedy in self._suspects.items()
+        ]
+        for notices in (unread, codes):
+            texts = [text for _, text in notices[:_MOST_COLUMNS_NAMED]]
+            if others := [name for name, _ in notices[_MOST_COLUMNS_NAMED:]]:
+                texts.append(f"likewise in columns {listed(others)}")
+            for text in texts:
+                warnings.warn(f"{source}: {text}", stacklevel=4)
+
+
+def _remedy(table: Table, name: str, code: float) -> str:
+    """A code such as 99 may well be a true value in another column, so it gets its column."""
+    column = name if re.fullmatch(r"[\w .-]+", name) else table.positions[name] + 1
+    return "give --na-values " + shlex.quote(f"{column}=" * (code > 0) + f"{code:.12g}")
+
+
+def _unlike(more: int) -> str:
+    others = f" (nor {'is' if more == 1 else 'are'} {more:,} more)"
+    return "not a number like the others" + others * bool(more)

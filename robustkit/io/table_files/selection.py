@@ -1,0 +1,238 @@
+"""The columns that a model sees, and the reason for each that it does not."""
+
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.interfaces import Mask
+from robustkit.io.table_files import roles
+from robustkit.io.table_files.names import listed, match_names, quoted, resolve
+from robustkit.io.table_files.numbers import Numbers, read_numbers
+from robustkit.io.table_files.oddities import Oddities
+from robustkit.io.table_files.table import Table
+from robustkit.tabular.notation import is_missing
+from robustkit.tabular.roles import names_identifiers
+
+#: The columns that the commands add to their output.
+RESULT_NAMES = ("distance", "outlier", "p_value")
+#: A classifier adds these after them, the last two only for its training rows.
+_CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
+EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
+EARLIER_RESULT = "an earlier result"
+#: Among numbers these mean that there is none, but among categories they are answers.
+_ANSWERS = {"none", "nil", "unknown"}
+
+
+@attrs.frozen(eq=False)
+class Features:
+    """The chosen columns of a table, with all of its rows."""
+
+    #: Numbers are float64, with NaN where they are missing. Categories and texts are strings.
+    frame: pd.DataFrame
+    #: The reason for each column of the table that is not in the frame.
+    skipped: dict[str, str]
+    #: The columns of the frame, as the table names them.
+    sources: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.frame.columns)
+
+    @property
+    def complete(self) -> Mask:
+        """Whether each row has a value in every column."""
+        return self.frame.notna().all(axis=1).to_numpy()
+
+
+def select_features(
+    table: Table,
+    columns: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
+    *,
+    categories: bool = False,
+    needed: Collection[str] = (),
+    declared: Collection[str] = (),
+) -> Features:
+    """Take the measurements of a table, or else the requested `columns`, less those in `exclude`.
+
+    With `categories`, columns of repeated words are taken too; those in `needed` are, whatever
+    they hold, and those in `declared` are categories even if they hold numbers.
+    A cell that cannot be read as a number counts as missing, with a warning.
+    """
+    requested = resolve(columns or (), table.names, "--columns")
+    skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
+    skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
+    skipped |= {} if requested else dict.fromkeys(table.index, roles.IDENTIFIERS)
+    requested += [name for name in declared if requested and name not in requested]
+    skipped = {name: reason for name, reason in skipped.items() if name not in declared}
+    skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
+    taken = {}
+    for name in requested or table.names:
+        if name in declared and name not in skipped:
+            taken[name] = _categories(table, name)
+        elif name not in skipped:
+            found = (_requested if requested or name in needed else _offered)(
+                table, name, categories
+            )
+            if isinstance(found, str):
+                skipped[name] = found
+            else:
+                taken[name] = found
+    skipped = {name: skipped[name] for name in table.names if name in skipped}
+    if not taken:
+        raise _nothing_to_use(table, skipped)
+    return _features(table, taken, skipped, None)
+
+
+def match_features(table: Table, names: Sequence[str]) -> Features:
+    """Take the columns that a model was fitted on, by name, and label them as it does."""
+    return relabelled_features(table, matched_labels(table, names))
+
+
+def matched_labels(table: Table, names: Sequence[str]) -> dict[str, str]:
+    """For each of a model's columns, the table's name for it and the model's."""
+    found = match_names(names, table.names)
+    if missing := [name for name, match in zip(names, found, strict=True) if match is None]:
+        others = [name for name in table.names if name not in set(found)]
+        has = f"it has {listed(others)}" if others else "add them, or fit again without them"
+        raise ValueError(
+            f"{table.source} lacks columns that the model was fitted on: {listed(missing)}; "
+            + (has if table.has_header else "it has no header, so give --columns in that order")
+        )
+    return dict(zip(filter(None, found), names, strict=True))
+
+
+def relabelled_features(
+    table: Table,
+    labels: dict[str, str],
+    categorical: Collection[str] | None = (),
+    oddities: Oddities | None = None,
+) -> Features:
+    """Take the columns that are the keys of `labels`, under the names that are its values.
+
+    `categorical` has the labels of the columns that are not numbers; None judges by their cells.
+    Odd cells are noted in `oddities`, or else warned of at once.
+    """
+
+    def values(name: str) -> Any:
+        if categorical is None:
+            return _requested(table, name, categories=True)
+        return (_categories if labels[name] in categorical else read_numbers)(table, name)
+
+    taken = {name: values(name) for name in labels}
+    skipped = {name: NOT_IN_MODEL for name in table.names if name not in labels}
+    features = _features(table, taken, skipped, oddities)
+    return attrs.evolve(features, frame=features.frame.rename(columns=labels))
+
+
+def _offered(table: Table, name: str, categories: bool) -> Any:
+    """A column's values, or the reason to skip it."""
+    if (role := roles.wordy_role(table[name])) is None:
+        numbers = read_numbers(table, name)
+        if (role := roles.numeric_role(table, name, numbers)) is None:
+            return numbers
+        if role == roles.MIXED:
+            (odd := Oddities()).note_unread(table, name, numbers)
+            odd.warn(table.source, "so the column is skipped; --columns can name it")
+    if categories and role == roles.TEXT and roles.is_categorical(table.text(name)):
+        return _categories(table, name)
+    return role
+
+
+def _requested(table: Table, name: str, categories: bool) -> Any:
+    if roles.wordy_role(table[name]) is None:
+        numbers = read_numbers(table, name)
+        if len(numbers.present) >= max(1, len(numbers.unread)):
+            return numbers
+    if categories:
+        return _categories(table, name)
+    raise ValueError(
+        f"{table.source}: column {quoted(name)} does not hold numbers (row 1 is "
+        f"{quoted(table.text(name)[0].as_py())}); leave it out, or give it as --text-column"
+    )
+
+
+def _categories(table: Table, name: str) -> pd.Series:
+    """An empty cell is a category of its own."""
+    coded = table.text(name).combine_chunks().dictionary_encode()
+    codes = set(table.missing_codes.get(name, ()))
+    cells = (cell.strip() for cell in coded.dictionary.to_pylist())
+    labels = ["" if cell in codes else unicodedata.normalize("NFC", cell) for cell in cells]
+    return pd.Series(np.array(labels, dtype=object)[coded.indices.to_numpy()], dtype=object)
+
+
+def with_levels(features: Features) -> Features:
+    """Turn columns of words into categoricals, in which ``NA`` and the like are missing."""
+    frame = features.frame.copy(deep=False)
+    for name in frame.select_dtypes(exclude="number"):
+        codes, cells = pd.factorize(frame[name])
+        # Beside a plus, a dash is a minus.
+        answers = _ANSWERS | ({"-"} if "+" in cells else set())
+        present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells])
+        frame[name] = pd.Categorical.from_codes(
+            np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
+        )
+    return attrs.evolve(features, frame=frame)
+
+
+def without_poor_levels(features: Features, table: Table, kept: Collection[str]) -> Features:
+    """Skip the categoricals that say nothing of a row, unless they are to be `kept`."""
+    poor = {}
+    for name, column in features.frame.select_dtypes("category").items():
+        if 2 * column.count() < len(column):
+            poor[str(name)] = roles.MOSTLY_EMPTY if column.count() else roles.EMPTY
+        elif column.nunique() < 2 or names_identifiers(str(name)):
+            poor[str(name)] = roles.TEXT if column.nunique() < 2 else roles.IDENTIFIERS
+    reasons = features.skipped | {name: why for name, why in poor.items() if name not in kept}
+    skipped = {name: reasons[name] for name in table.names if name in reasons}
+    if not (names := [name for name in features.names if name not in skipped]):
+        raise _nothing_to_use(table, skipped)
+    return Features(features.frame[names], skipped, names)
+
+
+def _features(
+    table: Table, taken: dict[str, Any], skipped: dict[str, str], oddities: Oddities | None
+) -> Features:
+    odd, values = oddities or Oddities(), dict(taken)
+    for name, found in taken.items():
+        if isinstance(found, Numbers):
+            odd.note_unread(table, name, found)
+            odd.note_codes(table, name, found)
+            values[name] = found.values
+    if oddities is None:
+        odd.warn(table.source)
+    return Features(pd.DataFrame(values), skipped, list(values))
+
+
+def _earlier_results(table: Table) -> list[str]:
+    """The columns that runs with ``--output`` have appended; release 0.1.0 wrote no p-value."""
+    found: list[str] = []
+    stems = tuple(name.rstrip("0123456789").removesuffix("_") for name in table.names)
+    for at in range(len(stems)):
+        if stems[at : at + 2] == RESULT_NAMES[:2]:
+            flags = {cell.lower() for cell in table.text(table.names[at + 1]).unique().to_pylist()}
+            names = RESULT_NAMES + _CLASS_RESULTS
+            count = max(n for n in (2, 3, 5, 7) if stems[at : at + n] == names[:n])
+            found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
+    return found
+
+
+def by_reason(skipped: dict[str, str]) -> dict[str, list[str]]:
+    """Group skipped columns by their reason."""
+    groups: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        groups.setdefault(reason, []).append(name)
+    return groups
+
+
+def _nothing_to_use(table: Table, skipped: dict[str, str]) -> ValueError:
+    groups = by_reason(skipped)
+    found = "; ".join(f"{listed(names, 4)}: {reason}" for reason, names in groups.items())
+    advice = "name some with --columns"
+    if roles.TEXT in groups:
+        advice = "to compare texts give --text-column or --lines, or else check --separator"
+    return ValueError(f"{table.source} has no column of measurements ({found}); {advice}")
