@@ -11,6 +11,7 @@ from .engine.space import FeatureSpace as FeatureSpace
 from .engine.space import InitialEstimator as InitialEstimator
 from .engine.space import Refinement as Refinement
 from .engine.space import Regularization as Regularization
+from .engine.widths import Widened as Widened
 from .estimators.cell_checks import CellCheck as CellCheck
 from .estimators.classifier import KMRCDClassifier as KMRCDClassifier
 from .estimators.detector import Detector as Detector

@@ -72,6 +72,8 @@ class Kernel(Protocol):
     ``decay_length``
         For a kernel on numbers that is 1 between equal rows and falls to 0 with their distance:
         the distance over which it does. `KMRCD` then gives distances that have no ceiling.
+    ``widened(factor)``
+        A copy with ``factor`` times the width. Without it, a width is tuned by scaling the rows.
     ``is_gaussian``
         True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
     ``gradient(X, Y, weights)``
@@ -114,6 +116,7 @@ KERNEL_MEMBERS = {
     "diagonal": Member(),
     "features": Member(),
     "gradient": Member(),
+    "widened": Member(),
     "named_features": Member(),
 }
 

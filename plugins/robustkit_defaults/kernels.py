@@ -32,6 +32,9 @@ class RBF:
     def decay_length(self) -> float | None:
         return self.bandwidth
 
+    def widened(self, factor: float) -> Self:
+        return attrs.evolve(self, bandwidth=factor * _resolved(self.bandwidth))
+
     def fit(self, X: Matrix) -> Self:
         if self.bandwidth is not None:
             return self
@@ -59,6 +62,9 @@ class Laplacian:
     @property
     def decay_length(self) -> float | None:
         return self.bandwidth
+
+    def widened(self, factor: float) -> Self:
+        return attrs.evolve(self, bandwidth=factor * _resolved(self.bandwidth))
 
     def fit(self, X: Matrix) -> Self:
         if self.bandwidth is not None:

@@ -102,8 +102,10 @@ class CheckedKernel(Checked):
         return hasattr(self.component, "decay_length")
 
     @property
-    def decay_length(self) -> float:
-        length = float(self._numbers(self.component.decay_length, (), "a decay_length"))
+    def decay_length(self) -> float | None:
+        if (declared := getattr(self.component, "decay_length", None)) is None:
+            return None
+        length = float(self._numbers(declared, (), "a decay_length"))
         if length <= 0:
             raise self.broke(f"has decay_length = {length}; it must be positive")
         return length

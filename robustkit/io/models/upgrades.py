@@ -71,5 +71,9 @@ def _basis_of_1(old: Node) -> Node:
     return {"origin": old.get("origin"), "landmarks": old.get("landmarks")}
 
 
+def _from_2(document: Node) -> Node:
+    return document
+
+
 #: ``UPGRADES[v]`` turns a document of version ``v`` into one of version ``v + 1``.
-UPGRADES: dict[int, Callable[[Node], Node]] = {1: _from_1}
+UPGRADES: dict[int, Callable[[Node], Node]] = {1: _from_1, 2: _from_2}

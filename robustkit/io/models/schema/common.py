@@ -7,6 +7,7 @@ from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
 from robustkit.engine.scatter.leave_one_out import SupportIndex
 from robustkit.engine.standardization import Standardization, Tails
+from robustkit.engine.widths import Widened
 from robustkit.estimators.fitted import Model
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
@@ -95,5 +96,6 @@ PARTS = (
         "null_distribution", NullDistribution, {"distances": "float[t]", "p_values": "positive[t]"}
     ),
     Part("kernel", CheckedKernel, {"name": "text", "component": "component"}),
+    Part("widened", Widened, {"kernel": "component", "factor": "positive | none"}),
     Part("support_index", SupportIndex, _INDEX),
 )
