@@ -10,7 +10,7 @@ import attrs
 
 from robustkit.hookspecs import KINDS, label
 from robustkit.interfaces import KERNEL_MEMBERS, ComponentError
-from robustkit.specs import NAME
+from robustkit.specs import NAME, Spec
 
 
 @attrs.frozen
@@ -57,6 +57,20 @@ class Entry:
         while isinstance(source, functools.partial):
             source = source.func
         return (source.__doc__ or "").strip().partition("\n")[0]
+
+    def build(self, /, *args: Any, **kwargs: Any) -> Any:
+        """Call the factory. One without parameters, as ``lambda: function``, passes them on."""
+        if (args or kwargs) and not self.parameters and inspect.isfunction(self.factory):
+            return Ready.of(self.kind, self.name, self.factory())(*args, **kwargs)
+        return self.factory(*args, **kwargs)
+
+    def named(self, spec: Spec) -> dict[str, Any]:
+        """The arguments of a spec, all by name."""
+        factory = self.factory
+        if not self.parameters and inspect.isfunction(factory):
+            factory = Ready.of(self.kind, self.name, factory())
+        names = signature.parameters if (signature := _signature(factory)) else ()
+        return dict(zip(names, spec.args, strict=False)) | spec.kwargs
 
     def answers_to(self, name: str) -> bool:
         """Whether `name` is the short or the qualified name, in any spelling that pip takes."""

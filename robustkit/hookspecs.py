@@ -23,10 +23,13 @@ class Kind(NamedTuple):
 
 KINDS = {
     "kernel": Kind("X, Y", "matrix", "the similarity between two rows"),
-    "scaler": Kind("X", "(center, scale)", "a robust center and scale for each numeric column"),
+    "scaler": Kind("X", "(center, scale) or a transform", "numeric columns on a common scale"),
+    "screen": Kind("space, h", "indices", "the rows that the starts may use"),
     "initial_estimator": Kind("space, h, rng", "Weights", "a rough estimate to start C-steps from"),
     "refinement": Kind("space, weights, h", "indices", "the step from an estimate to a subset"),
     "regularization": Kind("space, subsets", "rho", "the weight of the identity in the scatter"),
+    "reweighting": Kind("fit", "Reweighted", "the rows that count as regular after the C-steps"),
+    "calibration": Kind("distances, evidence", "NullDistribution", "from distances to p-values"),
     "cutoff": Kind("distances, h", "number", "the distance above which a row is flagged"),
     "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
     "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),

@@ -1,11 +1,14 @@
 """What a component is. A kind that is called with a class of the engine is defined beside it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from robustkit.numerics import NullDistribution
 
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
@@ -70,8 +73,10 @@ class Kernel(Protocol):
     ``least_support``
         The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
     ``decay_length``
-        For a kernel on numbers that is 1 between equal rows and falls to 0 with their distance:
-        the distance over which it does. `KMRCD` then gives distances that have no ceiling.
+        The distance over which a kernel of numbers falls to ``exp(-1/2)``. Without it, that is
+        found by calling the kernel; with it, no estimator tunes the width.
+    ``unscaled``
+        True if numbers must arrive as they are, such as counts. That too is found by calling it.
     ``widened(factor)``
         A copy with ``factor`` times the width. Without it, a width is tuned by scaling the rows.
     ``is_gaussian``
@@ -109,6 +114,7 @@ KERNEL_MEMBERS = {
     "input_kind": Member(None, _widest_input),
     "needed_columns": Member(None, _all_names),
     "least_support": Member(0.5, max),
+    "unscaled": Member(False, any),
     "is_linear": Member(False),
     "is_gaussian": Member(False),
     "decay_length": Member(None),
@@ -121,15 +127,120 @@ KERNEL_MEMBERS = {
 }
 
 
-class Scaler(Protocol):
-    """A robust center and scale for each column.
+@attrs.frozen
+class KernelTraits:
+    """What a scaler may want to know of the kernel that it scales for.
 
-    If it has ``compresses_tails = True``, long tails are then drawn in, for a kernel that has a
-    ``decay_length``.
+    Attributes
+    ----------
+    decays : bool
+        It falls with the distance between two rows, wherever they lie.
+    unscaled : bool
+        It needs these rows as they are, as a kernel of counts does.
     """
 
-    def __call__(self, X: Matrix, /) -> tuple[Vector, Vector]:
-        """Return ``(center, scale)``. A scale may be zero, where most values are tied."""
+    decays: bool = False
+    unscaled: bool = False
+
+
+class Scaler(Protocol):
+    """Brings the numeric columns to a common scale.
+
+    A scaler may also offer ``for_kernel(traits, regular)``, which returns the scaler to use in its
+    place, or None. It gets the `KernelTraits`, and the share of the rows that are surely regular.
+    With ``compresses_tails = True``, long tails are drawn in after it, as under ``"auto"``.
+    """
+
+    def __call__(self, X: Matrix, /) -> Any:
+        """Return ``(center, scale)``, where a scale may be zero if most values are tied.
+
+        Or return a transform: a function of rows, or an object with ``transform`` and perhaps
+        ``inverse_transform``. One that is a fitted copy of the scaler can be saved.
+        """
+        ...
+
+
+@attrs.frozen(eq=False)
+class SupportFit:
+    """Where the C-steps ended, on all rows or on a sample of them.
+
+    Attributes
+    ----------
+    rows
+        As the kernel takes them.
+    kernel : kernel
+    inputs : ndarray of shape (n, p) or None
+        As in `FeatureSpace`.
+    distances : ndarray of shape (n,)
+    support : ndarray of bool, shape (n,)
+    """
+
+    rows: Rows
+    kernel: Any
+    inputs: Matrix | None
+    distances: Vector
+    support: Mask
+
+    @property
+    def h(self) -> int:
+        """The number of rows in the support."""
+        return int(np.count_nonzero(self.support))
+
+
+@attrs.frozen(eq=False)
+class Reweighted:
+    """The answer of a reweighting.
+
+    Parameters
+    ----------
+    regular : ndarray of bool, shape (n,)
+    refit : bool, default True
+        Fit the scatter again on those rows. Otherwise they only inform the calibration.
+    step : float, optional
+        Passed on in the `Evidence`.
+    """
+
+    regular: Mask
+    refit: bool = True
+    step: float | None = None
+
+
+class Reweighting(Protocol):
+    """Which rows count as regular once the C-steps have ended."""
+
+    def __call__(self, fit: SupportFit, /) -> Reweighted | Mask | None:
+        """A mask alone asks for a refit on its rows. None leaves all as it is."""
+        ...
+
+
+@attrs.frozen
+class Evidence:
+    """What a fit knows of its distances, besides their values.
+
+    Parameters
+    ----------
+    h : int
+        At least so many rows are regular.
+    regular : int, optional
+        How many the reweighting found.
+    step : float, optional
+        The longest ordinary step between neighbouring rows, in median distances between rows.
+        It is short in few dimensions.
+    ceiling : float, optional
+        The largest distance that a row can have.
+    """
+
+    h: int
+    regular: int | None = None
+    step: float | None = None
+    ceiling: float = np.inf
+
+
+class Calibration(Protocol):
+    """How distances become p-values."""
+
+    def __call__(self, distances: Vector, evidence: Evidence, /) -> "NullDistribution":
+        """Return the distribution of a regular row's distance, given all training distances."""
         ...
 
 

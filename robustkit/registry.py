@@ -7,7 +7,7 @@ import threading
 import warnings
 from typing import Any
 
-from robustkit.discovery import installed_plugins, offered_by
+from robustkit.discovery import OURS, installed_plugins, offered_by
 from robustkit.entries import Entry, Failure, Ready
 from robustkit.hookspecs import KINDS, label
 from robustkit.interfaces import ComponentError, PluginWarning
@@ -15,6 +15,11 @@ from robustkit.specs import Spec
 
 #: The distribution of whatever a script registers.
 LOCAL = "local"
+#: Programs used these names for their own components before we did, and keep them.
+_LATECOMERS = {
+    "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired"),
+    "scaler": ("tails",),
+}
 
 
 class Registry:
@@ -83,6 +88,8 @@ class Registry:
         """Look up a name, or a qualified name."""
         entries = self.entries(kind)
         found = [entry for entry in entries if entry.answers_to(name)]
+        if len(found) > 1 and name in _LATECOMERS.get(kind, ()):
+            found = [entry for entry in found if entry.distribution != OURS]
         if len(found) == 1:
             return found[0]
         if found:
@@ -117,7 +124,7 @@ class Registry:
                     f"literal, so if it is text, quote it: {word!r}"
                 )
         try:
-            built = entry.factory(*spec.args, **spec.kwargs)
+            built = entry.build(*spec.args, **spec.kwargs)
         except ComponentError as error:  # About a part of it, and complete as it is.
             raise ComponentError(f"in the {what} {spec.name!r}: {error}") from error
         except (TypeError, ValueError) as error:
@@ -206,9 +213,9 @@ def register(
     --------
     >>> import robustkit
     >>> @robustkit.register("kernel")
-    ... def cauchy(X, Y, scale=1.0):
+    ... def inverse_square(X, Y, scale=1.0):
     ...     return 1 / (1 + robustkit.numerics.squared_distances(X, Y) / scale**2)
-    >>> model = robustkit.KMRCD(kernel="cauchy(scale=3)")
+    >>> model = robustkit.KMRCD(kernel="inverse_square(scale=3)")
     """
     return default_registry().register(kind, name, component, factory=factory)
 

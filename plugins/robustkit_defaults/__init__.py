@@ -5,14 +5,18 @@ from typing import Any
 
 from robustkit import hookimpl
 from robustkit_defaults import (
+    calibrations,
     conditioning,
     cutoffs,
     gaps,
     kernels,
     refinements,
     regularizations,
+    reweightings,
     scalers,
+    screens,
     starts,
+    tails,
 )
 
 Factories = dict[str, Callable[..., Any]]
@@ -25,6 +29,9 @@ def robustkit_kernels() -> Factories:
         "linear": kernels.Linear,
         "polynomial": kernels.Polynomial,
         "laplacian": kernels.Laplacian,
+        "cauchy": kernels.Cauchy,
+        "matern": kernels.Matern,
+        "tanimoto": kernels.Tanimoto,
         "precomputed": kernels.Precomputed,
     }
 
@@ -36,7 +43,13 @@ def robustkit_scalers() -> Factories:
         "mcd": scalers.MCDScaler,
         "qn": scalers.QnScaler,
         "mad": scalers.MADScaler,
+        "tails": tails.Tails,
     }
+
+
+@hookimpl
+def robustkit_screens() -> Factories:
+    return {"spatial_median": screens.SpatialMedianScreen, "none": screens.NoScreen}
 
 
 @hookimpl
@@ -61,6 +74,16 @@ def robustkit_regularizations() -> Factories:
         "fixed": regularizations.Fixed,
         "covariance_condition": conditioning.CovarianceCondition,
     }
+
+
+@hookimpl
+def robustkit_reweightings() -> Factories:
+    return {"neighbours": reweightings.Neighbours, "none": reweightings.NoReweighting}
+
+
+@hookimpl
+def robustkit_calibrations() -> Factories:
+    return {"mixed": calibrations.Mixed, "conformal": calibrations.Conformal}
 
 
 @hookimpl

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from attrs.validators import ge, gt, instance_of, lt, optional
+from attrs.validators import ge, gt, in_, instance_of, lt, optional
 from scipy.spatial.distance import cdist
 
 from robustkit import Matrix, Vector, parallel_map
@@ -21,11 +21,10 @@ _BLOCK = 128
 
 
 @attrs.frozen
-class RBF:
-    """Gaussian kernel, exp(-d^2 / (2 bandwidth^2)); by default the bandwidth is the median d."""
+class _Radial:
+    """A function of the distance over a bandwidth, which by default is the median distance."""
 
     input_kind: ClassVar[str] = "numeric"
-    is_gaussian: ClassVar[bool] = True
     bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
 
     @property
@@ -36,15 +35,23 @@ class RBF:
         return attrs.evolve(self, bandwidth=factor * _resolved(self.bandwidth))
 
     def fit(self, X: Matrix) -> Self:
-        if self.bandwidth is not None:
-            return self
-        return attrs.evolve(self, bandwidth=math.sqrt(median_distance(X, squared_distances)))
-
-    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
-        return decay(squared_distances(X, Y), 2 * _resolved(self.bandwidth) ** 2)
+        return self if self.bandwidth else attrs.evolve(self, bandwidth=self._median_distance(X))
 
     def diagonal(self, X: Matrix) -> Vector:
         return np.ones(len(X))
+
+    def _median_distance(self, X: Matrix) -> float:
+        return math.sqrt(median_distance(X, squared_distances))
+
+
+@attrs.frozen
+class RBF(_Radial):
+    """Gaussian kernel, exp(-d^2 / (2 bandwidth^2)); by default the bandwidth is the median d."""
+
+    is_gaussian: ClassVar[bool] = True
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return decay(squared_distances(X, Y), 2 * _resolved(self.bandwidth) ** 2)
 
     def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
         terms = weights * self(X, Y)
@@ -53,29 +60,35 @@ class RBF:
 
 
 @attrs.frozen
-class Laplacian:
+class Cauchy(_Radial):
+    """1 / (1 + d^2 / bandwidth^2), with a long tail; by default the bandwidth is the median d."""
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        return 1 / (1 + squared_distances(X, Y) / _resolved(self.bandwidth) ** 2)
+
+
+@attrs.frozen
+class Matern(_Radial):
+    """Rougher than rbf as nu is 2.5, 1.5 or 0.5; by default the bandwidth is the median d."""
+
+    nu: float = attrs.field(default=1.5, validator=in_((0.5, 1.5, 2.5)))
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        # The root of a rounded square would be far from zero between equal rows.
+        r = cdist(X, Y) * (math.sqrt(2 * self.nu) / _resolved(self.bandwidth))
+        np.minimum(r, 100.0, out=r)
+        return (1 + (self.nu > 1) * r + (self.nu > 2) * r * r / 3) * np.exp(-r)
+
+
+@attrs.frozen
+class Laplacian(_Radial):
     """exp(-d / bandwidth), d the city-block distance; by default the bandwidth is the median d."""
-
-    input_kind: ClassVar[str] = "numeric"
-    bandwidth: float | None = attrs.field(default=None, validator=_bandwidth)
-
-    @property
-    def decay_length(self) -> float | None:
-        return self.bandwidth
-
-    def widened(self, factor: float) -> Self:
-        return attrs.evolve(self, bandwidth=factor * _resolved(self.bandwidth))
-
-    def fit(self, X: Matrix) -> Self:
-        if self.bandwidth is not None:
-            return self
-        return attrs.evolve(self, bandwidth=median_distance(X, _city_block))
 
     def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
         return decay(_city_block(X, Y), _resolved(self.bandwidth))
 
-    def diagonal(self, X: Matrix) -> Vector:
-        return np.ones(len(X))
+    def _median_distance(self, X: Matrix) -> float:
+        return median_distance(X, _city_block)
 
     def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
         """At a kink, where two values are equal, the mean of the slopes on either side."""
@@ -119,6 +132,22 @@ class Polynomial:
 
     def gradient(self, X: Matrix, Y: Matrix, weights: Matrix) -> Matrix:
         return self.degree * (weights * (X @ Y.T + self.offset) ** (self.degree - 1)) @ Y
+
+
+@attrs.frozen
+class Tanimoto:
+    """x . y / (x . x + y . y - x . y), for fingerprints and counts, which arrive unscaled."""
+
+    unscaled: ClassVar[bool] = True
+
+    def __call__(self, X: Matrix, Y: Matrix) -> Matrix:
+        X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
+        shared = X @ Y.T
+        either = np.square(X).sum(axis=1)[:, None] + np.square(Y).sum(axis=1) - shared
+        return np.divide(shared, either, out=np.ones_like(shared), where=either > 0)
+
+    def diagonal(self, X: Matrix) -> Vector:
+        return np.ones(len(X))
 
 
 @attrs.frozen

@@ -1,12 +1,16 @@
 """Robust standardization of columns."""
 
-from typing import ClassVar
+from typing import Any
 
 import attrs
 import numpy as np
 
-from robustkit import Matrix, Vector
+from robustkit import KernelTraits, Matrix, Vector
 from robustkit.numerics import median_and_mad, qn, tied_scale, univariate_mcd
+from robustkit_defaults.tails import Tails, as_scaler
+
+#: Fewer entries in a column that is otherwise constant may all be errors.
+_FEWEST_ENTRIES = 5
 
 
 @attrs.frozen
@@ -15,9 +19,12 @@ class MCDScaler:
 
     As a tie nears half of a column, the MCD scale falls to zero, and that column drowns all others.
     So where one value at the center holds a quarter of the rows, `tied_scale` is the least scale.
+    With `sparse`, the scale of a mostly constant column is at least its usual entry. Such entries
+    may be what marks a class, and by the column's spread each would be a gross error.
     """
 
     guard_ties: bool = True
+    sparse: bool = attrs.field(default=False, kw_only=True)
 
     def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
         ordered = np.array(np.transpose(X), order="C")
@@ -30,14 +37,35 @@ class MCDScaler:
             for j in np.flatnonzero(central.any(axis=1)):
                 ties = np.unique(lowest[j, central[j]])
                 scale[j] = max(scale[j], min(tied_scale(ordered[j], value) for value in ties))
+        if self.sparse:
+            for k, column in enumerate(np.abs(X - np.median(X, axis=0)).T):
+                if _FEWEST_ENTRIES <= len(entries := column[column > 0]) < len(X) / 2:
+                    scale[k] = max(scale[k], np.quantile(entries, 0.5, method="lower"))
         return center, scale
 
 
 @attrs.frozen
-class AutoScaler(MCDScaler):
-    """The mcd scaler; under a kernel that decays with distance, long tails are also drawn in."""
+class AutoScaler:
+    """mcd; with tails drawn in for a kernel that decays, and none for a kernel of counts.
 
-    compresses_tails: ClassVar[bool] = True
+    Parameters
+    ----------
+    guard_ties, sparse : bool
+        For mcd.
+    scaler : component, optional
+        In place of mcd.
+    """
+
+    guard_ties: bool = True
+    sparse: bool = attrs.field(default=False, kw_only=True)
+    scaler: Any = attrs.field(default=None, kw_only=True, converter=as_scaler)
+
+    def __call__(self, X: Matrix) -> Any:
+        return self.for_kernel(KernelTraits(), 0.5)(X)
+
+    def for_kernel(self, traits: KernelTraits, regular: float) -> Any:
+        scaler = self.scaler or MCDScaler(self.guard_ties, sparse=self.sparse)
+        return None if traits.unscaled else Tails(scaler, regular) if traits.decays else scaler
 
 
 @attrs.frozen

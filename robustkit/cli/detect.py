@@ -49,6 +49,13 @@ class DetectorFlags:
         bool | None,
         fitting("Keep far rows out of the starts. Default: on.", "--screen/--no-screen"),
     ] = None
+    screen_by: Annotated[str | None, fitting("Another screen.", metavar="SPEC")] = None
+    reweighting: Annotated[str | None, fitting("Such as neighbours or none.", metavar="SPEC")] = (
+        None
+    )
+    calibration: Annotated[str | None, fitting("Such as mixed or conformal.", metavar="SPEC")] = (
+        None
+    )
     rank: options.Rank = None
     target: Annotated[
         str | None, fitting("For mrcd: identity or equicorrelation.", metavar="NAME")
@@ -73,6 +80,7 @@ def detect(
     outputs: options.Outputs,
     save: options.Save = None,
     quiet: options.Quiet = False,
+    verbose: Annotated[bool, options.results("List the steps that ran.", "--verbose")] = False,
     method: MethodFlag = MethodName.kmrcd,
     settings: DetectorFlags,
     reading: options.Reading,
@@ -97,5 +105,7 @@ def detect(
         rows = model_input.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
+    if verbose:
+        methods.list_steps(estimator)
     found = Findings.of(rows, estimator, estimator.distances_)
     delivery.show(delivery.write_files([found], outputs, save), outputs, save)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from robustkit.cli.terminal import wants_progress
+from robustkit.cli.terminal import tell, wants_progress
 from robustkit.estimators.components import ours
 from robustkit.hookspecs import KINDS
 from robustkit.registry import default_registry
@@ -27,25 +27,32 @@ def configured(estimator: Any, flags: dict[str, Any]) -> Any:
     for name, text in flags.items():
         if text is None:
             continue
+        name = name.removesuffix("_by")
         if name not in defaults:
             method = type(estimator).__name__.lower()
             raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
         settings[name] = _READERS.get(name, lambda given: given)(text)
         if text == "auto" and name == "support_fraction":
             settings[name] = defaults[name]
-        elif name in KINDS and settings[name] not in (None, defaults[name]):
+        elif name in KINDS and settings[name] not in (None, False, defaults[name], "auto()"):
             default_registry().resolve(name, settings[name])  # A typo should not wait for the file.
     return estimator.set_params(**settings)
 
 
 def set_level(estimator: Any, level: float) -> None:
     settings = estimator.get_params(deep=False)
-    if settings["cutoff"] != "auto":
+    if settings["cutoff"] not in ("auto", "auto()"):
         raise ValueError("--level and --cutoff both set the cutoff; give one of them")
     if "level" in settings:
         estimator.set_params(level=level)
     else:
         estimator.set_params(cutoff=f"{ours('auto')}(level={level})")
+
+
+def list_steps(estimator: Any) -> None:
+    """On standard error, so that the results stay as they are."""
+    for name, spec in estimator.describe().items():
+        tell(f"{name:<20}{spec}")
 
 
 def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:

@@ -14,9 +14,12 @@ from robustkit.hookspecs import label
 from robustkit.interfaces import (
     KERNEL_MEMBERS,
     ComponentError,
+    Evidence,
     Indices,
     Matrix,
+    Reweighted,
     Rows,
+    SupportFit,
     Vector,
     Weights,
 )
@@ -29,6 +32,8 @@ class Checked:
     """A component, and the name under which the user knows it."""
 
     kind: ClassVar[str]
+    #: Whether None switches the step off.
+    optional: ClassVar[bool] = False
     name: str
     component: Any
 
@@ -63,6 +68,15 @@ class Checked:
             raise self.broke(f"returned NaN or infinity in {what}; all values must be finite")
         return array
 
+    def _indices(self, value: Any, n: int) -> Indices:
+        """Return distinct indices, ascending, from indices or from a mask."""
+        if np.shape(value) == (n,) and np.asarray(value).dtype == bool:
+            return np.flatnonzero(value)
+        rows = np.unique(self._numbers(value, (-1,), "row indices"))
+        if ((rows < 0) | (rows >= n) | (rows % 1 != 0)).any():
+            raise self.broke(f"must return whole row indices from 0 to {n - 1}")
+        return rows.astype(np.intp)
+
     def _pair(self, value: Any, size: int, names: tuple[str, str]) -> tuple[Vector, Vector]:
         try:
             first, second = value
@@ -74,6 +88,9 @@ class Checked:
 @attrs.frozen
 class CheckedKernel(Checked):
     kind = "kernel"
+    #: What calling it has shown: the ``input_kind``, and ``k(x, x)`` if that is the same for all.
+    takes: str | None = None
+    own_value: float | None = None
 
     def __getattr__(self, name: str) -> Any:
         """Any optional member that needs no check of its own; None for a method that it lacks."""
@@ -98,8 +115,8 @@ class CheckedKernel(Checked):
         return fraction
 
     @property
-    def decays(self) -> bool:
-        return hasattr(self.component, "decay_length")
+    def input_kind(self) -> str | None:
+        return self.takes or getattr(self.component, "input_kind", None)
 
     @property
     def decay_length(self) -> float | None:
@@ -124,6 +141,8 @@ class CheckedKernel(Checked):
     def diagonal(self, X: Rows) -> Vector:
         if hasattr(self.component, "diagonal"):
             return self._numbers(self._run(self.component.diagonal, X), (len(X),), "a diagonal")
+        if self.own_value is not None:
+            return np.full(len(X), self.own_value)
         parts = (take(X, block) for block in blocks(len(X), 32))
         return np.concatenate([self(part, part).diagonal() for part in parts])
 
@@ -134,11 +153,33 @@ class CheckedKernel(Checked):
 class CheckedScaler(Checked):
     kind = "scaler"
 
-    def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        center, scale = self._pair(self._run(self.component, X), X.shape[1], ("center", "scale"))
+    def __call__(self, X: Matrix) -> Any:
+        """Return the center and the scale, or a transform."""
+        answer = self._run(self.component, X)
+        if callable(answer) or hasattr(answer, "transform"):
+            return answer
+        center, scale = self._pair(answer, X.shape[1], ("center", "scale"))
         if (scale < 0).any():
             raise self.broke("returned a negative scale")
         return center, scale
+
+    def transformed(self, X: Matrix, method: str = "transform") -> Matrix:
+        """Apply the component, which is a transform that a scaler returned."""
+        function = getattr(
+            self.component, method, self.component if method == "transform" else None
+        )
+        if function is None:
+            raise self.broke(f"returned a transform that has no {method}, which is needed here")
+        return self._numbers(self._run(function, X), X.shape, "transformed rows")
+
+
+class CheckedScreen(Checked):
+    kind, optional = "screen", True
+
+    def __call__(self, space: FeatureSpace, h: int) -> Indices:
+        if len(rows := self._indices(self._run(self.component, space, h), len(space))) < h:
+            raise self.broke(f"returned {len(rows)} distinct rows; it must keep at least h = {h}")
+        return rows
 
 
 class CheckedInitialEstimator(Checked):
@@ -158,16 +199,14 @@ class CheckedRefinement(Checked):
     kind = "refinement"
 
     def __call__(self, space: FeatureSpace, weights: Weights, h: int) -> Indices:
-        rows = self._numbers(self._run(self.component, space, weights, h), (-1,), "row indices")
-        distinct = np.unique(rows)
-        if len(rows) != h or len(distinct) != h:
+        answer = self._run(self.component, space, weights, h)
+        rows = self._indices(answer, len(space))
+        if len(answer) != h or len(rows) != h:
             raise self.broke(
-                f"returned {len(rows)} rows, {len(distinct)} of them distinct; "
+                f"returned {len(answer)} rows, {len(rows)} of them distinct; "
                 f"it must return h = {h} distinct row indices"
             )
-        if distinct[0] < 0 or distinct[-1] >= len(space) or (distinct % 1).any():
-            raise self.broke(f"must return whole row indices from 0 to {len(space) - 1}")
-        return distinct.astype(np.intp)
+        return rows
 
 
 class CheckedRegularization(Checked):
@@ -178,6 +217,36 @@ class CheckedRegularization(Checked):
         if not 0 < rho <= 1:
             raise self.broke(f"returned rho = {rho}; it must be above 0 and at most 1")
         return rho
+
+
+class CheckedReweighting(Checked):
+    kind, optional = "reweighting", True
+
+    def __call__(self, fit: SupportFit) -> Reweighted | None:
+        own = attrs.evolve(fit, distances=fit.distances.copy(), support=fit.support.copy())
+        if (answer := self._run(self.component, own)) is None:
+            return None
+        answer, n = answer if isinstance(answer, Reweighted) else Reweighted(answer), len(own.rows)
+        rows = self._indices(answer.regular, n)
+        if answer.refit and 2 * len(rows) <= n:
+            raise self.broke(f"returned {len(rows)} of {n} rows to refit on; it must be a majority")
+        return attrs.evolve(answer, regular=np.bincount(rows, minlength=n) > 0)
+
+
+class CheckedCalibration(Checked):
+    kind = "calibration"
+
+    def __call__(self, distances: Vector, evidence: Evidence) -> NullDistribution:
+        null = self._run(self.component, distances.copy(), evidence)
+        if not isinstance(null, NullDistribution):
+            raise self.broke(f"returned {type(null).__name__}; it must return a NullDistribution")
+        x = self._numbers(null.distances, (-1,), "the distances of its table")
+        p = self._numbers(null.p_values, x.shape, "p-values")
+        if not len(x) or (np.diff(x) < 0).any() or (np.diff([1, *p]) > 0).any() or p[-1] <= 0:
+            raise self.broke(
+                "must return distances that ascend, and p-values that fall within (0, 1]"
+            )
+        return NullDistribution(x, p)
 
 
 class CheckedCutoff(Checked):

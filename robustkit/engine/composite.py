@@ -45,6 +45,8 @@ class CompositeKernel(abc.ABC):
     def scaling(X: Matrix, scaler: Any) -> tuple[Vector, Vector]:
         """Return the center and the scale, above zero, that an estimator would give each column."""
         found = Standardization.fit(X, None if scaler is None else CheckedScaler.of(scaler))
+        if found.transform is not None:
+            raise CheckedScaler.of(scaler).broke("must return a center and a scale here")
         return found.center, found.scale
 
     @staticmethod

@@ -1,15 +1,17 @@
 """What a kernel does not declare, found by calling it on a few rows of numbers."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.interfaces import Matrix, Rows, Vector
+from robustkit.engine.standardization import Standardization
+from robustkit.interfaces import KernelTraits, Matrix, Rows, Vector
+from robustkit.numerics import median_and_mad
 
 #: A kernel has decayed over its length when this share of its fall is left: RBF at one bandwidth.
 _LEFT = math.exp(-0.5)
@@ -17,7 +19,7 @@ _LEFT = math.exp(-0.5)
 _EQUAL = 1e-4
 #: A length is sought among the powers of 2 up to this far from 1, either way.
 _OCTAVES = 40
-_ROWS, _PAIR_ROWS = 4, 128
+_ROWS, _TRIAL_ROWS, _PAIR_ROWS = 4, 32, 128
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +38,7 @@ class Decay:
 
 def decay_of(kernel: CheckedKernel, X: Rows) -> Decay | None:
     """The decay of a fitted kernel near the rows `X`; None if it never falls so far."""
-    if not _are_numbers(X) or kernel.has_features:
+    if not _are_numbers(X) or kernel.is_linear:
         return None
     if kernel.decay_length is not None:
         return Decay(kernel.decay_length)
@@ -61,6 +63,41 @@ def median_factor(kernel: CheckedKernel, X: Rows) -> float | None:
         return np.array([1 - fallen / decay.height])
 
     return 1 / float(_crossing(left, 1, 14)[0])
+
+
+def traits_of(kernel: CheckedKernel, X: Matrix) -> KernelTraits:
+    """Try a kernel that is not fitted yet on some of the rows, as they are and standardized."""
+    declared = KernelTraits(hasattr(kernel.component, "decay_length"), kernel.unscaled)
+    if declared != KernelTraits() or kernel.is_linear:
+        return declared
+    raw = np.unique(X, axis=0)
+    raw = raw[:: 1 + len(raw) // _TRIAL_ROWS]
+    scaled = Standardization.fit(raw, median_and_mad)(raw)
+    K = _valid_matrix(kernel, scaled)
+    if K is not None and decay_of(kernel.fit(scaled), scaled):
+        return KernelTraits(decays=True)
+    if X.min() < 0 or (own := _valid_matrix(kernel, raw)) is None:
+        return declared
+    # A similarity of counts is the same for every row with itself, and changes with the origin.
+    lengths, counts = own.diagonal()[raw.any(axis=1)], not (X % 1).any()
+    similarity = counts and len(lengths) and np.ptp(lengths) <= _EQUAL * lengths.max()
+    return KernelTraits(unscaled=K is None or bool(similarity and np.abs(K - own).max() > _EQUAL))
+
+
+def takes_only_numbers(kernel: CheckedKernel, table: Any) -> bool:
+    """Whether a kernel fails on a table with text in it, and works on numbers of any width."""
+    with _trial():
+        kernel.fit(table)(table[:_ROWS], table[:_ROWS])
+        return False
+    numbers = np.random.default_rng(0).uniform(size=(_TRIAL_ROWS, 3))
+    return all(_valid_matrix(kernel, numbers[:, :p].copy()) is not None for p in (1, 3))
+
+
+def _valid_matrix(kernel: CheckedKernel, X: Matrix) -> Matrix | None:
+    with _trial():
+        values = np.linalg.eigvalsh(K := kernel.fit(X)(X, X))
+        return K if values[0] >= -_EQUAL * values[-1] else None
+    return None
 
 
 def _are_numbers(X: Rows) -> bool:
@@ -109,9 +146,7 @@ def _measured(kernel: CheckedKernel, origin: Matrix) -> Decay | None:
     length = float(np.median(found))
     if np.ptp(found) <= _EQUAL * length:
         return Decay(float(f"{length:.8g}"), height)
-    by_column = functools.reduce(
-        np.append, (lengths(np.eye(min(256, p - j), p, j)) for j in range(0, p, 256))
-    )
+    by_column = np.concatenate([lengths(np.eye(min(256, p - j), p, j)) for j in range(0, p, 256)])
     length = float(np.median(by_column[np.isfinite(by_column)]))
     weights = np.minimum(length / by_column, 1 / _EQUAL)
     return Decay(length, height, None if np.ptp(weights) <= _EQUAL else weights)

@@ -29,13 +29,20 @@ class FeatureSpace:
     coordinates : array-like of shape (n, r)
     gram : ndarray of shape (n, n), optional
         The kernel matrix, if it is at hand.
+    inputs : ndarray of shape (n, p), optional
 
     Attributes
     ----------
     coordinates : ndarray of shape (n, r)
+    inputs : ndarray of shape (n, p) or None
+        The scaled numbers behind the coordinates, each column weighed as the kernel weighs it.
+        None if the rows are not numbers, or if the coordinates are the numbers themselves.
     """
 
-    def __init__(self, coordinates: ArrayLike, gram: Matrix | None = None) -> None:
+    def __init__(
+        self, coordinates: ArrayLike, gram: Matrix | None = None, inputs: Matrix | None = None
+    ) -> None:
+        self.inputs = None if inputs is None else _read_only(inputs)
         self.coordinates: Matrix = _read_only(np.ascontiguousarray(coordinates, dtype=np.float64))
         self._cache: dict[str, Any] = {} if gram is None else {"gram": _read_only(gram)}
         self._lengths = squared_norms(self.coordinates)
@@ -45,7 +52,7 @@ class FeatureSpace:
         return len(self.coordinates)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FeatureSpace, (self.coordinates, self._cache.get("gram"))
+        return FeatureSpace, (self.coordinates, self._cache.get("gram"), self.inputs)
 
     @property
     def rank(self) -> int:
@@ -71,7 +78,8 @@ class FeatureSpace:
     def take(self, rows: Indices) -> "FeatureSpace":
         """Return the space of the given rows."""
         gram = self.gram.take(rows, axis=0).take(rows, axis=1) if self._is_wide else None
-        return FeatureSpace(self.coordinates[rows], gram)
+        inputs = None if self.inputs is None else self.inputs[rows]
+        return FeatureSpace(self.coordinates[rows], gram, inputs)
 
     def squared_distances(
         self, rows: Indices | slice = slice(None), others: Indices | slice = slice(None)
@@ -166,6 +174,14 @@ class FeatureSpace:
                 if name not in self._cache:
                     self._cache[name] = compute()
         return self._cache[name]
+
+
+class Screen(Protocol):
+    """The choice of the rows that the starts may use. The C-steps see all rows again."""
+
+    def __call__(self, space: FeatureSpace, h: int, /) -> Indices:
+        """Return at least `h` rows, as indices or as a mask."""
+        ...
 
 
 class InitialEstimator(Protocol):

@@ -5,6 +5,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from robustkit.engine.checked import CheckedScaler
 from robustkit.engine.sources import as_floats
 from robustkit.interfaces import Matrix, Scaler, Vector
 from robustkit.numerics import tied_scale
@@ -13,82 +14,51 @@ from robustkit.numerics import tied_scale
 _REACH = 1e15
 #: The scale of a constant column, relative to its value: a new row that departs from it is far.
 _CONSTANT_SCALE = 1e-6
-#: After compression, a gap this wide parts a column's own values from errors.
-_GAP = 3.0
-_LEAST_KNEE = 3.0
-#: In rows that are all regular, compression goes on to this many times the largest value.
-_BEYOND_REGULAR = 100.0
-
-
-@attrs.frozen(eq=False)
-class Tails:
-    """Draws in the tails of standardized columns, so that a skewed one does not rule the distances.
-
-    The map is ``2 asinh(z / 2)`` up to the `knee`, where a column's own values end. It goes on
-    along its tangent from there, so that a gross error stays gross.
-    """
-
-    knee: Vector
-    #: The standard deviation of the compressed column; at least 1, unless all rows are regular.
-    spread: Vector
-
-    @classmethod
-    def fit(cls, Z: Matrix, regular: float) -> Self:
-        """At least the share `regular` of each column's values are its own, whatever the gaps."""
-        U = np.sort(2 * np.arcsinh(Z.T / 2))
-        if regular == 1:
-            knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
-            return cls(knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0))
-        pieces = np.zeros(U.shape, dtype=np.intp)
-        np.cumsum(np.diff(U) > _GAP, axis=1, out=pieces[:, 1:])
-        own = pieces == pieces[:, [len(Z) // 2]]
-        own |= np.abs(U) <= np.quantile(np.abs(U), regular, axis=1, keepdims=True, method="lower")
-        sizes = np.sort(np.where(own, np.abs(U), np.inf))
-        ends = sizes[np.arange(len(U)), (0.99 * (own.sum(axis=1) - 1)).round().astype(np.intp)]
-        knee = np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE)
-        return cls(knee, np.maximum(U.std(axis=1, where=own), 1.0))
-
-    def __call__(self, Z: Matrix) -> Matrix:
-        inner = np.clip(Z, -self.knee, self.knee)
-        return (2 * np.arcsinh(inner / 2) + (Z - inner) / np.hypot(1, self.knee / 2)) / self.spread
-
-    def invert(self, U: Matrix) -> Matrix:
-        U, end = U * self.spread, 2 * np.arcsinh(self.knee / 2)
-        inner = np.clip(U, -end, end)
-        return 2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, self.knee / 2)
 
 
 @attrs.frozen(eq=False)
 class Standardization:
-    """The map ``(X - center) / scale``, clipped to ``[-limit, limit]``, and then any `tails`."""
+    """The map ``(X - center) / scale``, or else a scaler's `transform`, within the `limit`."""
 
     center: Vector
     scale: Vector
     limit: float
-    tails: Tails | None = None
+    transform: Any = None
+    #: The transform takes so many of the first columns; None is all.
+    columns: int | None = None
 
     @classmethod
-    def fit(cls, X: Matrix, scaler: Scaler | None) -> Self:
-        if scaler is None:
+    def fit(cls, X: Matrix, scaler: Scaler | None, columns: int | None = None) -> Self:
+        """Scale the first `columns`, and leave the others as they are."""
+        center, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
+        if scaler is None or columns == 0:
             typical = float(np.median(np.abs(X).max(axis=1)))
-            return cls(np.zeros(X.shape[1]), np.ones(X.shape[1]), _REACH * max(typical, 1.0))
-        center, scale = (np.array(part) for part in scaler(X))
+            return cls(center, scale, _REACH * max(typical, 1.0))
+        if not isinstance(found := scaler(X[:, :columns]), tuple):
+            return cls(center, scale, _REACH, found, columns)
+        center[:columns], scale[:columns] = found
         for column in np.flatnonzero(scale <= 4 * np.finfo(float).eps * np.abs(center)):
             center[column], scale[column] = _of_tied_column(X[:, column])
         return cls(center, scale, _REACH)
 
-    def compressing(self, X: Matrix, regular: float) -> Self:
-        return attrs.evolve(self, tails=Tails.fit(self(X), regular))
-
     def __call__(self, X: Any) -> Matrix:
+        if self.transform is not None:
+            return self._through("transform", as_floats(X)).clip(-self.limit, self.limit)
         with np.errstate(over="ignore"):
             Z = as_floats(X) - self.center
             Z /= self.scale
-        np.clip(Z, -self.limit, self.limit, out=Z)
-        return Z if self.tails is None else self.tails(Z)
+        return np.clip(Z, -self.limit, self.limit, out=Z)
 
     def invert(self, Z: Matrix) -> Matrix:
-        return (Z if self.tails is None else self.tails.invert(Z)) * self.scale + self.center
+        if self.transform is not None:
+            return self._through("inverse_transform", Z)
+        return Z * self.scale + self.center
+
+    def _through(self, method: str, X: Matrix) -> Matrix:
+        Z = CheckedScaler.of(self.transform).transformed(X[:, : self.columns], method)
+        return np.ascontiguousarray(
+            Z if self.columns is None else np.hstack([Z, X[:, self.columns :]])
+        )
 
 
 def _of_tied_column(x: Vector) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-import numbers
+from numbers import Integral
 from typing import Any, Self
 
 import attrs
@@ -10,10 +10,11 @@ import numpy as np
 
 from robustkit.engine.checked import CheckedKernel, CheckedScaler
 from robustkit.engine.features.maps import FactoredRows, FeatureMap, MatrixLookup
+from robustkit.engine.probing import Decay, decay_of, traits_of
 from robustkit.engine.sources import Source, take
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
-from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Indices, KernelTraits, Mask, Matrix, Rows, Vector
 
 #: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
 _LARGEST_EXACT = 4000
@@ -24,7 +25,7 @@ _LANDMARKS_PER_COLUMN, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4, 256, 1000
 _LANDMARKS_WITHOUT_COLUMNS = 512
 #: The ``rank`` setting that follows the regularization. It is exact on a sample of at most the
 #: first many rows, and goes on with the second many; more would not change the scatter visibly.
-RESOLVED = object()
+RESOLVED = "resolved"
 _RESOLVED_SAMPLE, _RESOLVED_ROWS = 1000, 5000
 
 
@@ -45,16 +46,16 @@ class Sampling:
     @classmethod
     def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
         """Read the ``rank`` setting; `explicit` says whether the kernel has features."""
-        if isinstance(rank, numbers.Integral) and not isinstance(rank, bool) and int(rank) > 0:
+        if isinstance(rank, Integral) and not isinstance(rank, bool) and int(rank) > 0:
             return cls(n, int(rank) if int(rank) < n else None)
-        if rank is not RESOLVED and not (isinstance(rank, str) and rank in ("auto", "exact")):
+        if not (isinstance(rank, str) and rank in ("auto", "exact", RESOLVED)):
             raise ValueError(f'rank is {rank!r}; give "auto", "exact" or a number of landmarks')
         landmarks = _LANDMARKS_WITHOUT_COLUMNS
         if columns is not None:
             landmarks = min(
                 max(_LANDMARKS_PER_COLUMN * columns, _FEWEST_LANDMARKS), _MOST_LANDMARKS
             )
-        if rank is RESOLVED and not explicit:
+        if rank == RESOLVED and not explicit:
             # Exact for as long as the sample would be every row, so that no size is a step down.
             sampling = cls(n, _MOST_LANDMARKS if local else landmarks, resolved=True)
             return sampling if n > sampling.sample_size else cls(n)
@@ -96,6 +97,9 @@ class TrainingRows:
     scaling: Standardization | None
     #: For a precomputed kernel.
     diagonal: Vector | None
+    #: The scaler that was used, and how the kernel falls with distance, if it does.
+    scaler: CheckedScaler | None = None
+    decay: Decay | None = None
 
     @classmethod
     def of(
@@ -107,13 +111,15 @@ class TrainingRows:
         rank: Any,
         rng: np.random.Generator,
         regular: float = 0.5,
+        width: float = 1.0,
+        numbers: int | None = None,
     ) -> Self:
         """Scale the rows if they are `numeric`, draw the sample, and fit the kernel to it.
 
-        At least the share `regular` of the rows are no outliers. If that is all of them, a kernel
-        that decays with distance gets half its usual bandwidth.
+        At least the share `regular` of the rows are no outliers. A kernel that decays gets `width`
+        times the width that it would take from them. Only the first `numbers` columns are scaled.
         """
-        scaling = diagonal = None
+        scaling = diagonal = decay = None
         if kernel.input_kind == "precomputed":
             K = source.take(slice(None))
             if len(K) != K.shape[1]:
@@ -122,19 +128,25 @@ class TrainingRows:
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
         columns = source.raw.shape[1] if numeric else None
         sampling = Sampling.of(rank, len(source), columns, kernel.has_features, regular == 1)
+        traits = KernelTraits()
         if numeric:
             X = source.take(sampling.scaling_rows(rng))
-            scaling = Standardization.fit(X, scaler)
-            if scaler and getattr(scaler.component, "compresses_tails", False) and kernel.decays:
-                scaling = scaling.compressing(X, regular)
-            source = source.prepared_by(scaling)
+            if scaler and hasattr(scaler.component, "for_kernel"):
+                traits = traits_of(kernel, X)
+                suited = scaler.component.for_kernel(traits, regular)
+                scaler = None if suited is None else attrs.evolve(scaler, component=suited)
+            elif width != 1:
+                traits = traits_of(kernel, X)
+            source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
         sample = source.take(sampling.starting_rows(rng))
         if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
             differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
             sample[-1:] = source.take(np.array([differs.argmax()]))
-        # A bandwidth that the kernel takes from the rows shrinks with them; a given one stays.
-        fitted = kernel.fit(sample / 2 if regular == 1 and kernel.decays else sample)
-        return cls(source, sample, sampling, fitted, scaling, diagonal)
+        kernel = kernel.fit(sample * width if traits.decays else sample)
+        if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
+            kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
+        scaler = scaler if numeric else None
+        return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -150,11 +162,18 @@ class TrainingRows:
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
         return factored.landmark_map(np.arange(count), self.sampling.landmarks or count, rho)
 
+    @property
+    def inputs(self) -> Matrix | None:
+        """See `FeatureSpace`."""
+        if self.scaling is None or self.kernel.is_linear:
+            return None
+        return self.decay.weighed(self.sample) if self.decay else self.sample
+
     @functools.cached_property
     def factored(self) -> FactoredRows:
         """The sample in feature space."""
         with step("feature_space"):
-            return FactoredRows.of(self.kernel, self.sample)
+            return FactoredRows.of(self.kernel, self.sample, self.inputs)
 
 
 def _differs(row: Vector, X: Matrix) -> Mask:

@@ -1,15 +1,23 @@
 """Any kernel of numbers at another width: ``k(X / s, Y / s)``."""
 
 import math
+import warnings
 from typing import Any, Self
 
 import attrs
 import numpy as np
+from attrs.validators import gt, lt, optional
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.composite import CompositeKernel
 from robustkit.engine.probing import median_factor
+from robustkit.engine.training import TrainingRows
 from robustkit.interfaces import Matrix, Vector
+
+_positive: Any = optional([gt(0), lt(math.inf)])
+#: A kernel is too narrow if a usual row's nearest neighbour is less alike than the first, and too
+#: wide if a usual pair is more alike than the second; unless its width is near the median one.
+_LEAST_ALIKE, _MOST_ALIKE, _NEAR = 0.15, 0.995, 2.5
 
 
 @attrs.frozen
@@ -25,12 +33,7 @@ class Widened(CompositeKernel):
     """
 
     kernel: Any
-    factor: float | None = attrs.field(
-        default=None,
-        validator=attrs.validators.optional(
-            [attrs.validators.gt(0), attrs.validators.lt(math.inf)]
-        ),
-    )
+    factor: float | None = attrs.field(default=None, validator=_positive)
 
     @property
     def parts(self) -> tuple[Any, ...]:
@@ -78,3 +81,26 @@ def tunable_base(given: CheckedKernel, fitted: CheckedKernel, X: Any) -> float |
     if getattr(given.component, "decay_length", None) is not None:
         return None
     return 1.0 if hasattr(given.component, "decay_length") else median_factor(fitted, X)
+
+
+def warn_of_width(rows: TrainingRows) -> None:
+    """Say so if the kernel finds all rows unlike one another, or all alike."""
+    if (decay := rows.decay) is None:
+        return
+    space = rows.factored.space
+    alike = 1 - space.squared_distances(slice(None, None, 1 + len(space) // 32)) / (
+        2 * decay.height
+    )
+    others = np.where(alike < 1, alike, 0)
+    usual = np.median(alike[alike < 1]) if (alike < 1).any() else 1.0
+    if np.median(others.max(axis=1)) >= _LEAST_ALIKE and usual <= _MOST_ALIKE:
+        return
+    factor = median_factor(rows.kernel, rows.sample) or 1.0
+    if not 1 / _NEAR < factor < _NEAR:
+        warnings.warn(
+            f"the kernel {rows.kernel.name!r} is far too {'narrow' if factor > 1 else 'wide'} for "
+            f"these rows: it decays over a length of {decay.length:.3g}, and {factor:.3g} times "
+            f"that width, {decay.length * factor:.3g}, would do. Change its width, or have that "
+            'chosen, by kernel="widened(NAME)" or robustkit.Widened(kernel)',
+            stacklevel=3,
+        )

@@ -1,6 +1,7 @@
 """What every estimator shares: how a fit runs, where its results are, and its plain settings."""
 
 import contextlib
+import functools
 import numbers
 import operator
 from collections.abc import Hashable, Iterator, Sequence
@@ -8,20 +9,30 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 import attrs
 import numpy as np
+import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
+from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.probing import takes_only_numbers
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step, timed
 from robustkit.engine.training import TrainingRows
-from robustkit.estimators.components import ComponentEstimator, build
+from robustkit.estimators.components import ComponentEstimator, build_scaler
+from robustkit.estimators.description import described
 from robustkit.estimators.layout import InputLayout
+from robustkit.hookspecs import KINDS
 from robustkit.interfaces import Mask
+from robustkit.registry import default_registry
 from robustkit.runtime import execution
+from robustkit.tabular.frames import as_pandas
 from robustkit.tabular.schema import Schema
 
 T = TypeVar("T")
+_STEPS = (
+    *("scaler", "kernel", "screen", "initial_estimators", "refinement", "regularization"),
+    *("reweighting", "distances", "calibration", "cutoff", "cell_model", "preimage"),
+)
 
 
 class FromModel(Generic[T]):
@@ -72,11 +83,50 @@ class Estimator(ComponentEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        kernel = getattr(self, "kernel", None)
-        kind = kernel if isinstance(kernel, str) else getattr(kernel, "input_kind", None)
-        tags.input_tags.pairwise = kind == "precomputed"
+        with contextlib.suppress(
+            ValueError, AttributeError
+        ):  # No kernel, or one for fit to refuse.
+            tags.input_tags.pairwise = self._build(CheckedKernel).input_kind == "precomputed"
         tags.input_tags.sparse = True
         return tags
+
+    def describe(self) -> dict[str, str]:
+        """Map each step that ran, in order, to its spec with the parameters resolved.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from robustkit import KMRCD
+        >>> X = np.random.default_rng(0).normal(size=(100, 3))
+        >>> KMRCD(novelty=True).fit(X).describe()["regularization"]
+        'condition_number(kappa=10000)'
+        """
+        check_is_fitted(self)
+        return dict(self.model_.steps or self._described())
+
+    def _record(self, **ran: Any) -> None:
+        self.model_ = attrs.evolve(self.model_, steps=self._described(**ran))
+
+    def _described(self, **ran: Any) -> dict[str, str]:
+        """The steps that `ran`, and for any others the components that the parameters name."""
+        steps: dict[str, Any] = {}
+        for name in _STEPS:
+            if name in ran or not hasattr(self, name):
+                steps[name] = ran.get(name)
+            elif name == "kernel":
+                steps[name] = self.model_.kernel
+            else:
+                steps[name] = self._resolved(name)
+        return described(steps | ran)
+
+    def _resolved(self, name: str) -> Any:
+        setting, kind = self._setting(name), name.removesuffix("s")
+        if kind not in KINDS or isinstance(setting, bool | np.bool_):
+            return setting or None
+        # Where an estimator has a rule of its own, "auto" is no component.
+        items = setting if isinstance(setting, list | tuple) else [setting]
+        resolve = functools.partial(default_registry().resolve, kind)
+        return [item if item == "auto" else resolve(item) for item in items if item is not None]
 
     @contextlib.contextmanager
     def _fitting(self) -> Iterator[np.random.Generator]:
@@ -88,6 +138,8 @@ class Estimator(ComponentEstimator):
             with execution(self.n_jobs, self.verbose), timed() as seconds:
                 yield _generator(self.random_state)
             self.timings_ = seconds
+            if not self.model_.steps:
+                self._record()
         except BaseException:
             self.__dict__ = before
             raise
@@ -108,7 +160,7 @@ class Estimator(ComponentEstimator):
         images: bool = False,
     ) -> tuple[InputLayout, TrainingRows]:
         """Check the training rows, note their layout, and ready them for the engine."""
-        scaler = None if scaler is None else build(CheckedScaler, scaler)
+        scaler = build_scaler(scaler)
         with step("preparation"):
             layout, source = InputLayout.of(X, kernel, self, images=images)
             self._require_rows(source)
@@ -132,6 +184,14 @@ class TableEstimator(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
         return tags
+
+    def _table_kernel(self, X: Any, kernel: CheckedKernel) -> CheckedKernel:
+        """A kernel that does not say what it takes, and fails on text, gets the numbers alone."""
+        X = as_pandas(X)
+        wordy = isinstance(X, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in X.dtypes)
+        if wordy and kernel.input_kind is None and takes_only_numbers(kernel, X.iloc[:100]):
+            return attrs.evolve(kernel, takes="numeric")
+        return kernel
 
     @property
     def skipped_columns_(self) -> dict[Hashable, str]:
@@ -191,8 +251,3 @@ def checked_level(level: Any) -> float:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.99")
     return float(level)
-
-
-def chosen_cutoff(setting: Any) -> CheckedCutoff | None:
-    """Read a ``cutoff`` setting; None leaves the choice to the estimator."""
-    return None if isinstance(setting, str) and setting == "auto" else build(CheckedCutoff, setting)

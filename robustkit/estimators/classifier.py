@@ -9,26 +9,31 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedScaler
-from robustkit.engine.classes.discriminant import bandwidth_choices, robust_discriminant
+from robustkit.engine.checked import CheckedCutoff, CheckedKernel
+from robustkit.engine.classes.discriminant import robust_discriminant, width_choices
 from robustkit.engine.classes.scatters import ClassScatters, null_and_cutoff
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators.base import FromModel, TableEstimator
 from robustkit.estimators.classifier_model import ClassifierModel
-from robustkit.estimators.components import ours
-from robustkit.estimators.kmrcd import KMRCD, search_settings
+from robustkit.estimators.components import build, build_scaler, ours
 from robustkit.estimators.labels import encode_labels
 from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.presets import (
+    DEFAULT_STARTS,
+    PRESETS,
+    chosen,
+    search_settings,
+    steps_that_ran,
+)
 from robustkit.interfaces import Mask, Matrix, Vector
-from robustkit.tabular.predictors import PredictorScaler, PredictorTable
+from robustkit.tabular.predictors import PredictorTable
 from robustkit.tabular.reading import TableSettings
 
 #: With r landmarks the work grows as n r^2; ``rank="auto"`` holds it to this, within these bounds.
 _WORK, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4e10, 512, 2000
-#: Only outliers at this level are left out of a class's scatter; milder ones may be a variety.
-_GROSS = 0.9999
+_PRESET = PRESETS["class"]
 
 
 class KMRCDClassifier(ClassifierMixin, TableEstimator):
@@ -41,7 +46,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
     Parameters
     ----------
     kernel : component, default "rbf"
-        The bandwidth of ``"rbf"`` and ``"laplacian"`` is chosen, unless the spec gives one.
+        The width of any kernel that decays is chosen, unless it declares one: ``"rbf(2.5)"``.
     scaler : component or None, default "auto"
         Standardizes numeric columns before the kernel sees them, as in `KMRCD`. ``"auto"`` also
         takes the entries of a sparse column to be ordinary.
@@ -60,6 +65,10 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         A missing cell gets the value that the rest of its row suggests, or else is refused.
     categories : list of column names or positions, optional
         Columns to take as categories, besides those of booleans and of repeated texts.
+    support_fraction, screen, initial_estimators, refinement, regularization, reweighting
+        As in `KMRCD`, for the search within each class.
+    calibration : component or "auto", default "auto"
+        As in `KMRCD`, for `p_values`.
 
     Attributes
     ----------
@@ -117,6 +126,13 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         *,
         scaler: Any = "auto",
         cutoff: Any = "auto",
+        support_fraction: float | str = "auto",
+        screen: Any = True,
+        initial_estimators: Any = DEFAULT_STARTS,
+        refinement: Any = "qn",
+        regularization: Any = "condition_number",
+        reweighting: Any = "auto",
+        calibration: Any = "auto",
         rank: int | str = "auto",
         random_state: Any = 0,
         n_jobs: int | None = -1,
@@ -127,6 +143,13 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         self.kernel = kernel
         self.scaler = scaler
         self.cutoff = cutoff
+        self.support_fraction = support_fraction
+        self.screen = screen
+        self.initial_estimators = initial_estimators
+        self.refinement = refinement
+        self.regularization = regularization
+        self.reweighting = reweighting
+        self.calibration = calibration
         self.rank = rank
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -145,18 +168,23 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         y : array-like of shape (n,)
             Texts or whole numbers, none of them missing.
         """
-        kernel, cutoff = self._build(CheckedKernel), self._build(CheckedCutoff)
+        kernel, cutoff = (
+            self._table_kernel(X, self._build(CheckedKernel)),
+            self._build(CheckedCutoff),
+        )
+        steps = attrs.evolve(
+            search_settings(self, _PRESET), cutoff=build(CheckedCutoff, ours(_PRESET.cutoff))
+        )
+        assert steps.calibration is not None
         with self._fitting() as rng:
             with step("preparation"):
                 layout, coded, rows, blank = self._prepare_predictors(X, kernel, rng)
                 classes, codes = encode_labels(y, len(rows))
-            kernels, landmarks = bandwidth_choices(kernel, rows.kernel), self._landmarks(rows)
-            verdict = robust_discriminant(rows, codes, blank, kernels, landmarks, rng)
+            widths, landmarks = width_choices(kernel, rows), self._landmarks(rows)
+            verdict = robust_discriminant(rows, codes, blank, [*widths.values()], landmarks, rng)
             with step("class_scatters"):
-                detector = KMRCD(cutoff=f"{ours('auto')}(level={_GROSS})")
-                settings = attrs.evolve(search_settings(detector), unbounded=True)
-                scatters, distances = ClassScatters.of(rows, codes, verdict.trusted, settings, rng)
-                null, line = null_and_cutoff(distances[verdict.trusted], cutoff)
+                scatters, distances = ClassScatters.of(rows, codes, verdict.trusted, steps, rng)
+                null, line = null_and_cutoff(distances[verdict.trusted], steps.calibration, cutoff)
                 outliers = scatters.beyond(line, rows.source, distances)
             if layout.table is not None:
                 layout = attrs.evolve(layout, table=layout.table.keeping(coded, ~outliers))
@@ -168,7 +196,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
                 classes=classes,
                 codes=codes,
                 discriminant=verdict.discriminant,
-                bandwidth=basis.kernel.component.bandwidth if len(kernels) > 1 else None,
+                width=next(width for width in widths if widths[width] is basis.kernel),
                 ridge=verdict.ridge,
                 support=verdict.trusted,
                 probabilities=verdict.probabilities,
@@ -181,6 +209,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
                 outliers=outliers,
                 n_landmarks=None if landmarks is None or kernel.has_features else len(basis),
             )
+            self._record(**steps_that_ran(rows, steps) | {"kernel": basis.kernel, "cutoff": cutoff})
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -248,11 +277,11 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
             source, guessed = table.completed(coded)
             layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
             numbers = len(table.schema.numbers)
-        scaler = None if self.scaler is None else self._build(CheckedScaler)
-        if scaler is not None:
-            automatic = isinstance(self.scaler, str) and self.scaler == "auto"
-            scaler = PredictorScaler(scaler.name, scaler.component, numbers, automatic)
-        rows = TrainingRows.of(source, layout.numeric, kernel, scaler, self.rank, rng)
+        scaler = build_scaler(chosen(self, _PRESET, "scaler"))
+        # Two levels of a category, left unscaled, differ as two numbers do on average.
+        rows = TrainingRows.of(
+            source, layout.numeric, kernel, scaler, self.rank, rng, numbers=numbers
+        )
         return layout, coded, rows, blank
 
     def _landmarks(self, rows: TrainingRows) -> tuple[int, int] | None:

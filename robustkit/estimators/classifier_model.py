@@ -10,10 +10,11 @@ from sklearn.base import BaseEstimator
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.classes.calibration import class_shares
-from robustkit.engine.classes.discriminant import Discriminant, with_bandwidth
+from robustkit.engine.classes.discriminant import Discriminant
 from robustkit.engine.classes.scatters import ClassScatters
 from robustkit.engine.features.maps import Basis
 from robustkit.engine.sources import row_count
+from robustkit.engine.widths import widened
 from robustkit.estimators.fitted import FlaggingModel
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 
@@ -27,8 +28,8 @@ class ClassifierModel(FlaggingModel):
 
     classes: NDArray[Any]
     discriminant: Discriminant
-    #: That of the discriminant, if it was chosen. The scatters keep the kernel's own.
-    bandwidth: float | None
+    #: The discriminant's width, in those of the kernel, which the scatters keep.
+    width: float
     ridge: float
     scatters: ClassScatters
     #: For each training row: the position of its label among the classes, the probability of each
@@ -67,7 +68,7 @@ class ClassifierModel(FlaggingModel):
         return [(*divmod(int(cell), len(wrong)), int(wrong.flat[cell])) for cell in largest]
 
     def with_kernel(self, kernel: CheckedKernel) -> Self:
-        discriminant = self.discriminant.with_kernel(with_bandwidth(kernel, self.bandwidth))
+        discriminant = self.discriminant.with_kernel(widened(kernel, self.width))
         scatters = self.scatters.with_kernel(kernel)
         return attrs.evolve(self, discriminant=discriminant, scatters=scatters)
 

@@ -1,9 +1,11 @@
 """Estimator parameters that are components: building them, and setting their own parameters."""
 
+import contextlib
 import copy
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
 
@@ -12,7 +14,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from robustkit.discovery import OURS
-from robustkit.engine.checked import Checked, CheckedInitialEstimator
+from robustkit.engine.checked import Checked, CheckedInitialEstimator, CheckedScaler
+from robustkit.entries import Ready
 from robustkit.hookspecs import KINDS
 from robustkit.interfaces import ComponentError
 from robustkit.registry import default_registry
@@ -30,12 +33,30 @@ def build(checked: type[C], setting: Any) -> C:
     return checked.of(component)
 
 
+def build_scaler(setting: Any) -> CheckedScaler | None:
+    scaler = None if setting is None else build(CheckedScaler, setting)
+    if scaler and getattr(scaler.component, "compresses_tails", False):
+        auto = default_registry().find("scaler", f"{OURS}:auto").factory
+        return attrs.evolve(scaler, component=auto(scaler=scaler.component))
+    return scaler
+
+
 def ours(setting: Any) -> Any:
     """Qualify a name, or several, where another plugin claims it too."""
     if isinstance(setting, tuple):
         return tuple(map(ours, setting))
     claimed = [entry.name for entry in default_registry().entries() if entry.distribution != OURS]
-    return f"{OURS}:{setting}" if isinstance(setting, str) and setting in claimed else setting
+    is_claimed = isinstance(setting, str) and setting.partition("(")[0] in claimed
+    return f"{OURS}:{setting}" if is_claimed else setting
+
+
+def _plainly(setting: Any) -> Any:
+    """One spelling of a name: ``"qn()"`` is ``"qn"``, and a list of names is a tuple."""
+    if isinstance(setting, list | tuple):
+        return tuple(map(_plainly, setting))
+    if isinstance(setting, str):
+        return re.sub(r"\s*\(\s*\)$", "", setting.strip()).removeprefix(f"{OURS}:")
+    return bool(setting) if isinstance(setting, np.bool_) else setting
 
 
 def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:
@@ -48,12 +69,16 @@ def build_initial_estimators(setting: Any) -> list[CheckedInitialEstimator]:
 class ComponentEstimator(BaseEstimator):
     """Lets ``kernel__bandwidth`` reach into a name, a spec or a frozen object."""
 
+    def _is_default(self, name: str) -> bool:
+        """Whether a parameter is left at its default, however that is spelt."""
+        base = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("robustkit."))
+        value, default = _plainly(getattr(self, name)), _signature(base).parameters.get(name)
+        return bool(default and type(value) is type(default.default) and value == default.default)
+
     def _setting(self, name: str) -> Any:
         """A parameter that names components. Its default means ours, whatever is installed."""
-        base = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("robustkit."))
-        value, default = getattr(self, name), _signature(base).parameters.get(name)
-        is_default = default and isinstance(value, str | tuple) and value == default.default
-        return ours(value) if is_default else value
+        value = getattr(self, name)
+        return ours(_plainly(value)) if self._is_default(name) else value
 
     def _build(self, checked: type[C]) -> C:
         """Build the component of the parameter that is named after its kind."""
@@ -63,7 +88,7 @@ class ComponentEstimator(BaseEstimator):
         """Get the parameters; with `deep`, also those that the components were given."""
         params = super().get_params(deep)
         for kind in KINDS if deep else ():
-            nested = _parameters(params.get(kind))
+            nested = _parameters(kind, params.get(kind))
             params.update({f"{kind}__{name}": value for name, value in nested.items()})
         return params
 
@@ -80,30 +105,38 @@ class ComponentEstimator(BaseEstimator):
         return super().set_params(**params)
 
 
-def _parameters(setting: Any) -> dict[str, Any]:
+def _parameters(kind: str, setting: Any) -> dict[str, Any]:
     if attrs.has(type(setting)):
         return {f.alias: getattr(setting, f.name) for f in attrs.fields(type(setting)) if f.init}
     if isinstance(setting, str) and "(" in setting:
-        try:
-            return Spec.parse(setting).kwargs
-        except ComponentError:  # It is for fit to report.
-            pass
-    return {}
+        with contextlib.suppress(ComponentError):  # It is for fit to report.
+            spec = Spec.parse(setting)
+            return (
+                default_registry().find(kind, spec.name).named(spec) if spec.args else spec.kwargs
+            )
+    return dict(setting.keywords) if isinstance(setting, functools.partial) else {}
 
 
 def _changed(kind: str, setting: Any, changes: dict[str, Any]) -> Any:
     if isinstance(setting, str):
         plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in changes.items()}
-        spec = Spec.parse(setting)
-        if not spec.args and all(isinstance(v, int | float | str | None) for v in plain.values()):
-            changed = str(attrs.evolve(spec, kwargs=spec.kwargs | plain))
-            default_registry().resolve(kind, changed)
+        name, arguments = Spec.parse(setting).name, _parameters(kind, setting) | plain
+        if all(isinstance(v, int | float | str | None) for v in plain.values()):
+            default_registry().resolve(kind, changed := str(Spec(name, (), arguments)))
             return changed
         setting = default_registry().resolve(kind, setting)
+    if inspect.isfunction(setting) or isinstance(setting, functools.partial):
+        try:
+            return Ready.of(kind, "", setting)(**changes)
+        except TypeError:
+            raise ValueError(
+                f"the {kind} {setting!r} has no parameter {min(changes)!r}; give it one, or write "
+                "its factory as a class that keeps each argument in an attribute of its name"
+            ) from None
     if hasattr(setting, "set_params"):
         return clone(setting).set_params(**changes)
     if attrs.has(type(setting)):
-        known = _parameters(setting)
+        known = _parameters(kind, setting)
     else:
         known = getattr(setting, "__dict__", {}) | dict.fromkeys(getattr(setting, "__slots__", ()))
     if unknown := sorted(changes.keys() - known.keys()):

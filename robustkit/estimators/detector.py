@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
 
 from robustkit.engine.checked import (
+    CheckedCalibration,
     CheckedCutoff,
     CheckedKernel,
     CheckedRegularization,
-    CheckedScaler,
 )
-from robustkit.engine.kernel_mrcd import on_support
+from robustkit.engine.extension import on_support
+from robustkit.engine.kernel_mrcd import calibrated
 from robustkit.engine.search.csteps import mask_of
 from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
@@ -23,7 +24,8 @@ from robustkit.estimators import cell_checks
 from robustkit.estimators.base import FromModel, TableEstimator, checked_switch
 from robustkit.estimators.cell_checks import CellCheck
 from robustkit.estimators.chunks import by_chunks
-from robustkit.estimators.components import build, ours
+from robustkit.estimators.components import build, build_scaler, ours
+from robustkit.estimators.description import described
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
@@ -67,6 +69,7 @@ class Detector(OutlierMixin, TableEstimator):
         scaler: Any = "mcd",
         regularization: Any = "condition_number",
         cutoff: Any = "lognormal",
+        calibration: Any = "mixed",
     ) -> Self:
         """Fit on the rows that `choose` finds regular; for the ``fit`` of a subclass.
 
@@ -76,14 +79,15 @@ class Detector(OutlierMixin, TableEstimator):
         choose : callable
             ``choose(space, rng)`` gets all rows as a `FeatureSpace`, and returns a majority of
             them, as indices or as a mask.
-        kernel, scaler, regularization, cutoff : component
+        kernel, scaler, regularization, cutoff, calibration : component
             As in `KMRCD`. The kernel is never approximated, and distances are leave-one-out.
         """
         defaults = (Detector.fit_support.__kwdefaults__ or {}).values()
-        pairs = zip((kernel, scaler, regularization, cutoff), defaults, strict=True)
-        kernel, scaler, regularization, cutoff = (ours(a) if a == b else a for a, b in pairs)
-        kernel, cutoff = build(CheckedKernel, kernel), build(CheckedCutoff, cutoff)
-        regularization = build(CheckedRegularization, regularization)
+        given = zip((kernel, scaler, regularization, cutoff, calibration), defaults, strict=True)
+        kernel, scaler, *rest = (ours(a) if a == b else a for a, b in given)
+        kinds = CheckedRegularization, CheckedCutoff, CheckedCalibration
+        regularization, cutoff, calibration = map(build, kinds, rest)
+        kernel = self._table_kernel(X, build(CheckedKernel, kernel))
         with self._fitting() as rng:
             table, rows = self._prepare_table(X, kernel, scaler, "exact", rng)
             space = rows.factored.space
@@ -93,7 +97,10 @@ class Detector(OutlierMixin, TableEstimator):
                     f"{type(self).__name__} chose {h} of {len(space)} rows; it must be a majority"
                 )
             solution = on_support(rows, support, regularization(space, [np.flatnonzero(support)]))
-            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
+            solution = calibrated(rows, solution, calibration)
+            ran = {"scaler": rows.scaler, "kernel": rows.kernel, "regularization": regularization}
+            steps = described(ran | {"calibration": calibration, "cutoff": cutoff})
+            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff, steps=steps)
             self.model_ = table.finished(model, cutoff)
         return self
 
@@ -105,16 +112,19 @@ class Detector(OutlierMixin, TableEstimator):
         rank: Any,
         rng: np.random.Generator,
         regular: float = 0.5,
+        width: float = 1.0,
     ) -> tuple[TrainingTable, TrainingRows]:
         """As `_prepare`, for rows that may have holes and categories."""
-        scaler = None if scaler is None else build(CheckedScaler, scaler)
+        scaler = build_scaler(scaler)
         settings = TableSettings(self.missing, self.categories)
         with step("preparation"):
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
             self._require_rows(coded)
             table = TrainingTable.of(layout, coded)
             self._require_rows(source := table.source)
-            rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, regular)
+            rows = TrainingRows.of(
+                source, layout.numeric, kernel, scaler, rank, rng, regular, width
+            )
             return table, rows
 
     def distance(

@@ -39,6 +39,8 @@ class Model:
     outliers: Mask
     n_landmarks: int | None
     timings: dict[str, float] = attrs.field(factory=dict)
+    #: The spec of each step that ran; empty in a model that an earlier release has saved.
+    steps: dict[str, str] = attrs.field(factory=dict)
 
     @classmethod
     def trained_on(
@@ -139,13 +141,9 @@ class DetectorModel(FlaggingModel):
         """Draw the line through the distances of a solution, and flag the training rows."""
         with step("cutoff"):
             found = attrs.asdict(solution, recurse=False)
-            distances = np.sqrt(found.pop("squared"))
-            h = int(np.count_nonzero(solution.support))
-            ceiling = solution.ceiling(rows.sample)
-            found["null"] = null = solution.null or NullDistribution.of_mixed(
-                distances, h, ceiling=ceiling
-            )
-            line = threshold(cutoff, distances, h, null)
+            distances, _ = np.sqrt(found.pop("squared")), found.pop("reweighted")
+            h, ceiling = int(np.count_nonzero(solution.support)), solution.ceiling(rows.sample)
+            line = threshold(cutoff, distances, h, solution.null)
             if line >= ceiling:
                 warnings.warn(
                     f"no row can be flagged: the cutoff is {line:.4g}, and under the kernel "
@@ -226,6 +224,10 @@ class DetectorModel(FlaggingModel):
     def _linear_scaling(self, attribute: str) -> Standardization:
         if not self.kernel.is_linear or self.scaling is None:
             raise AttributeError(f'{attribute} exists only with kernel="linear"')
+        if self.scaling.transform is not None:
+            raise AttributeError(
+                f"{attribute} exists only if the scaler gives a center and a scale"
+            )
         return self.scaling
 
     def _references_among(self, source: Source) -> Rows:

@@ -16,7 +16,7 @@ from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
-from robustkit.estimators.kmrcd import DEFAULT_STARTS, search_settings
+from robustkit.estimators.presets import DEFAULT_STARTS, search_settings
 from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
 from robustkit.interfaces import Matrix, Rows, Vector
 from robustkit.tabular import frames

@@ -2,24 +2,20 @@
 
 from typing import Any, Self
 
-import attrs
-
-from robustkit.engine import checked
-from robustkit.engine.kernel_mrcd import Settings, kernel_mrcd
-from robustkit.engine.training import RESOLVED
-from robustkit.estimators.base import (
-    FromModel,
-    checked_fraction,
-    checked_switch,
-    wants_leave_one_out,
-)
-from robustkit.estimators.components import build, build_initial_estimators, ours
+from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.kernel_mrcd import kernel_mrcd
+from robustkit.engine.widths import warn_of_width
+from robustkit.estimators.base import FromModel
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
-
-DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
-#: With no outliers to bend it, a fit can follow the rows much more closely.
-_NOVELTY_KAPPA = 10_000
+from robustkit.estimators.presets import (
+    DEFAULT_STARTS,
+    chosen,
+    preset_of,
+    regular_share,
+    search_settings,
+    steps_that_ran,
+)
 
 
 class KMRCD(Detector):
@@ -29,7 +25,8 @@ class KMRCD(Detector):
     lowest determinant, and flags the rows that lie far from them (Schreurs et al. 2021).
 
     Each component is a registered name (``"rbf"``), a spec (``"polynomial(degree=2)"``) or an
-    object with the right call.
+    object with the right call. One that is left at its default follows the preset that `distances`
+    and `novelty` choose, and `describe` lists those that ran.
 
     Parameters
     ----------
@@ -40,8 +37,8 @@ class KMRCD(Detector):
         unless the kernel asks for more.
         ``"adaptive"`` fits half the rows, counts the suspects, and refits as many as is safe.
     scaler : component or None, default "auto"
-        Standardizes numeric columns before the kernel sees them. ``"auto"`` is ``"mcd"``, and
-        under the RBF and Laplacian kernels it also draws in long tails.
+        Standardizes numeric columns before the kernel sees them. ``"auto"`` is ``"mcd"``. It also
+        draws in long tails for a kernel that decays, and leaves counts to a kernel of counts.
     initial_estimators : sequence of components
         C-steps start from each, and the lowest objective wins.
     refinement : component, default "qn"
@@ -50,13 +47,12 @@ class KMRCD(Detector):
         ``"auto"`` flags the rows with a p-value of 0.01 or less; ``"auto(level=0.999)"`` sets
         another level, and ``"fdr(0.1)"`` a share of false discoveries.
     distances : {"leave_one_out", "bounded", "in_sample"}, default "leave_one_out"
-        The first two measure each support row against the others. Under the RBF and Laplacian
-        kernels the default also keeps growing far from the data, and is refitted on all regular
-        rows where the support cuts through them. ``"in_sample"`` with ``screen=False`` is the
-        paper's algorithm, for which ``"auto"`` means its scaler and its cutoff.
-    screen : bool, default True
-        Keep rows far from the spatial median out of the starts. Without it, as in the paper, a
-        bounded kernel can take a tight, far cluster into the support.
+        The first two measure each support row against the others. Under a kernel that decays, the
+        default also keeps growing far from the data. The others choose presets that do not
+        reweight, and ``"in_sample"`` with ``screen=False`` is the paper's algorithm.
+    screen : component or bool, default True
+        The rows that the starts may use. True keeps out those far from the spatial median. Without
+        a screen, as in the paper, a bounded kernel can take a tight, far cluster into the support.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows, and starts from a sample.
         ``"auto"`` does so above 512 rows, with as many as the regularization can resolve. It stays
@@ -70,6 +66,10 @@ class KMRCD(Detector):
     novelty : bool, default False
         The training rows are all known to be regular. The fit then uses all of them, follows them
         more closely, and gives conformal p-values.
+    reweighting : component, "auto" or None, default "auto"
+        Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"neighbours"``.
+    calibration : component or "auto", default "auto"
+        From distances to p-values. ``"auto"`` is ``"mixed"``, or with `novelty` ``"conformal"``.
     missing : {"impute", "error"}, default "impute"
         A row with missing cells is judged on those that it has, or else refused.
     categories : list of column names or positions, optional
@@ -124,13 +124,15 @@ class KMRCD(Detector):
         regularization: Any = "condition_number",
         cutoff: Any = "auto",
         distances: str = "leave_one_out",
-        screen: bool = True,
+        screen: Any = True,
         rank: int | str = "auto",
         random_state: Any = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
         *,
         novelty: bool = False,
+        reweighting: Any = "auto",
+        calibration: Any = "auto",
         missing: str = "impute",
         categories: Any = None,
     ) -> None:
@@ -148,6 +150,8 @@ class KMRCD(Detector):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.novelty = novelty
+        self.reweighting = reweighting
+        self.calibration = calibration
         self.missing = missing
         self.categories = categories
 
@@ -161,48 +165,15 @@ class KMRCD(Detector):
             memory maps and Dask arrays work too. For a precomputed kernel, the (n, n) matrix.
         y : ignored
         """
-        kernel, settings = self._build(checked.CheckedKernel), self._settings()
+        kernel, preset = self._table_kernel(X, self._build(CheckedKernel)), preset_of(self)
+        steps = search_settings(self, preset)
+        scaler, rank = chosen(self, preset, "scaler"), chosen(self, preset, "rank")
         with self._fitting() as rng:
-            scaler = ours("mcd") if self._is_papers("scaler") else self._setting("scaler")
-            automatic = settings.unbounded and isinstance(self.rank, str) and self.rank == "auto"
-            rank = RESOLVED if automatic else self.rank
-            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, settings.regular_share)
-            solution = kernel_mrcd(rows, settings, rng)
-            model = DetectorModel.of(table.layout, rows, kernel, solution, settings.cutoff)
-            self.model_ = table.finished(model, settings.cutoff, settings.novelty)
+            regular = regular_share(preset, steps)
+            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, regular, preset.width)
+            warn_of_width(rows)
+            solution = kernel_mrcd(rows, steps, rng)
+            model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
+            self.model_ = table.finished(model, steps.cutoff, preset.clean)
+            self._record(**steps_that_ran(rows, steps))
         return self
-
-    def _settings(self) -> Settings:
-        settings = search_settings(self, "bounded")
-        changes: dict[str, Any] = {"unbounded": self.distances == "leave_one_out"}
-        if self._is_papers("cutoff"):
-            changes["cutoff"] = build(checked.CheckedCutoff, ours("lognormal"))
-        if checked_switch("novelty", self.novelty):
-            if not settings.leave_one_out:
-                raise ValueError('novelty needs leave-one-out distances, not distances="in_sample"')
-            changes["novelty"] = True
-            if isinstance(self.regularization, str) and self.regularization == "condition_number":
-                local = f"{ours(self.regularization)}(kappa={_NOVELTY_KAPPA})"
-                changes["regularization"] = build(checked.CheckedRegularization, local)
-        return attrs.evolve(settings, **changes)
-
-    def _is_papers(self, name: str) -> bool:
-        """In the paper's algorithm, a component that is left at "auto" is the paper's."""
-        setting, is_paper = getattr(self, name), self.distances == "in_sample" and not self.screen
-        return is_paper and isinstance(setting, str) and setting == "auto"
-
-
-def search_settings(estimator: Any, *distances: str) -> Settings:
-    """Read the parameters of `KMRCD`, from any estimator that has them."""
-    fraction = estimator.support_fraction
-    if not (isinstance(fraction, str) and fraction in ("auto", "adaptive")):
-        fraction = checked_fraction(fraction, '"auto"', '"adaptive"')
-    return Settings(
-        support_fraction=fraction,
-        initial_estimators=build_initial_estimators(estimator._setting("initial_estimators")),
-        refinement=estimator._build(checked.CheckedRefinement),
-        regularization=estimator._build(checked.CheckedRegularization),
-        cutoff=estimator._build(checked.CheckedCutoff),
-        leave_one_out=wants_leave_one_out(estimator.distances, *distances),
-        screen=checked_switch("screen", estimator.screen),
-    )

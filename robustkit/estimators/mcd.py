@@ -173,7 +173,8 @@ class MCD(Detector):
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
         base.checked_level(self.level)
         base.checked_switch("screen", self.screen)
-        kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
+        kernel = build(CheckedKernel, ours("linear"))
+        cutoff = None if self._is_default("cutoff") else self._build(CheckedCutoff)
         leave_one_out = base.wants_leave_one_out(self.distances)
         with self._fitting() as rng:
             # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.

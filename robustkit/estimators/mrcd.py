@@ -7,7 +7,8 @@ import numpy as np
 
 from robustkit import numerics
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel, CheckedRegularization
-from robustkit.engine.kernel_mrcd import over_all_rows, warn_of_copies
+from robustkit.engine.extension import over_all_rows
+from robustkit.engine.kernel_mrcd import warn_of_copies
 from robustkit.engine.linear.cutoffs import FittedCutoff
 from robustkit.engine.linear.six_starts import best_subset, six_subsets, varying_columns
 from robustkit.engine.linear.targets import TargetMap, equicorrelation
@@ -134,7 +135,8 @@ class MRCD(Detector):
         """
         base.checked_level(self.level)
         base.checked_switch("screen", self.screen)
-        kernel, cutoff = build(CheckedKernel, ours("linear")), base.chosen_cutoff(self.cutoff)
+        kernel = build(CheckedKernel, ours("linear"))
+        cutoff = None if self._is_default("cutoff") else self._build(CheckedCutoff)
         fraction = base.checked_fraction(self.support_fraction)
         with self._fitting() as rng:
             table, rows = self._prepare_table(X, kernel, self._setting("scaler"), "auto", rng)

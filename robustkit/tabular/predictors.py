@@ -5,16 +5,12 @@ import functools
 import attrs
 import numpy as np
 
-from robustkit.engine.checked import CheckedScaler
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.tabular.cell_model import CellModel
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.schema import Schema
-
-#: Fewer entries in a column that is otherwise constant may all be errors.
-_FEWEST_ENTRIES = 5
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -39,27 +35,6 @@ class PredictorTable(TableModel):
         predictors = functools.partial(_predictors, self.schema, cells)
         both = source.mapped(predictors, p + 1, width=cells.width + p)
         return both.columns(slice(p)), both.columns(slice(p, None)).take(slice(None))
-
-
-@attrs.frozen
-class PredictorScaler(CheckedScaler):
-    """A scaler for the numbers alone. Two levels then differ as two numbers do on average."""
-
-    #: How many of the first columns are numbers; None if all are.
-    numbers: int | None
-    #: Whether the unit of a sparse column is at least its usual entry. Such entries may be what
-    #: marks a class, and by the column's spread each would be a gross error.
-    widens: bool
-
-    def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        center, scale, numbers = np.zeros(X.shape[1]), np.ones(X.shape[1]), X[:, : self.numbers]
-        if p := numbers.shape[1]:
-            center[:p], scale[:p] = super().__call__(numbers)
-        if self.widens:
-            for j, column in enumerate(np.abs(numbers - np.median(numbers, axis=0)).T):
-                if _FEWEST_ENTRIES <= len(entries := column[column > 0]) < len(X) / 2:
-                    scale[j] = max(scale[j], np.quantile(entries, 0.5, method="lower"))
-        return center, scale
 
 
 def _predictors(schema: Schema, model: CellModel, coded: Matrix) -> Matrix:

@@ -12,15 +12,19 @@ or a local function cannot meet.
 from robustkit.testing.common import check_component
 from robustkit.testing.kernels import check_kernel, check_preimage
 from robustkit.testing.stages import (
+    check_calibration,
     check_cutoff,
     check_initial_estimator,
     check_refinement,
     check_regularization,
+    check_reweighting,
     check_scaler,
+    check_screen,
 )
 from robustkit.testing.studies import check_method, check_scenario
 
 __all__ = [
+    "check_calibration",
     "check_component",
     "check_cutoff",
     "check_initial_estimator",
@@ -29,6 +33,8 @@ __all__ = [
     "check_preimage",
     "check_refinement",
     "check_regularization",
+    "check_reweighting",
     "check_scaler",
     "check_scenario",
+    "check_screen",
 ]

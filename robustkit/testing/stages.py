@@ -5,24 +5,31 @@ from typing import Any
 import numpy as np
 
 from robustkit.engine.checked import (
+    CheckedCalibration,
     CheckedCutoff,
     CheckedInitialEstimator,
+    CheckedKernel,
     CheckedRefinement,
     CheckedRegularization,
+    CheckedReweighting,
     CheckedScaler,
+    CheckedScreen,
 )
+from robustkit.engine.search.csteps import lowest
 from robustkit.engine.space import FeatureSpace
+from robustkit.engine.standardization import Standardization
 from robustkit.engine.training import support_size
 from robustkit.estimators.components import build
-from robustkit.interfaces import Weights
+from robustkit.interfaces import Evidence, SupportFit, Vector, Weights
 from robustkit.numerics import NullDistribution
 from robustkit.testing.common import case, contaminated, dependable, numbers, require, same, spaces
 
 _FRACTIONS = (0.5, 0.75, 1.0)
+_UNFAIR = "depends on the order of the rows; distances come unsorted"
 
 
 def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
-    """Check that a scaler gives a finite center and scale that follow each column's unit.
+    """Check that a scaler gives a finite center and scale, or transform, in any unit.
 
     Parameters
     ----------
@@ -31,13 +38,11 @@ def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
     """
     checked, X = build(CheckedScaler, scaler), numbers()
     with case("40 rows of 3 columns"):
-        center, scale = dependable(checked, X, pickling=pickling)
-        require(scale.all(), checked, "returned a scale of zero for a column without ties")
-        units = np.array([1e-3, 1.0, 250.0])
-        new_center, new_scale = checked(X * units)
-        follows = same(
-            np.append(center, scale), np.append(new_center / units, new_scale / units), 1e-6
-        )
+        answer, units = dependable(checked, X, pickling=pickling), np.array([1e-3, 1.0, 250.0])
+        spreads = not isinstance(answer, tuple) or answer[1].all()
+        require(spreads, checked, "returned a scale of zero for a column without ties")
+        first, second = (Standardization.fit(rows, checked)(rows) for rows in (X, X * units))
+        follows = same(first, second, 1e-6)
         require(follows, checked, "does not follow a change in the unit of a column")
     awkward = {
         "a constant column and one of mostly zeros": np.column_stack(
@@ -49,6 +54,23 @@ def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
     for description, rows in awkward.items():
         with case(description):
             dependable(checked, rows, pickling=False)
+
+
+def check_screen(screen: Any, *, pickling: bool = True) -> None:
+    """Check that a screen keeps at least h distinct rows, with and without ``inputs``.
+
+    Parameters
+    ----------
+    screen : component
+    pickling : bool, default True
+    """
+    checked = build(CheckedScreen, screen)
+    for description, space, h in _spaces_and_sizes():
+        for inputs in None, space.coordinates:
+            with case(description):
+                dependable(
+                    checked, FeatureSpace(space.coordinates, None, inputs), h, pickling=pickling
+                )
 
 
 def check_initial_estimator(estimator: Any, *, pickling: bool = True) -> None:
@@ -108,6 +130,39 @@ def check_regularization(regularization: Any, *, pickling: bool = True) -> None:
                 dependable(checked, space, subsets, pickling=pickling)
 
 
+def check_reweighting(reweighting: Any, *, pickling: bool = True) -> None:
+    """Check that a reweighting marks rows, and a majority if it asks for a refit.
+
+    Parameters
+    ----------
+    reweighting : component
+    pickling : bool, default True
+    """
+    checked, kernel = build(CheckedReweighting, reweighting), CheckedKernel("linear", np.inner)
+    for description, space, h in _spaces_and_sizes():
+        rows, distances = np.array(space.coordinates), np.array(space.spatial_median[1])
+        for inputs in None, rows:
+            with case(description):
+                fit = SupportFit(rows, kernel, inputs, distances, lowest(distances, h))
+                dependable(checked, fit, pickling=pickling)
+
+
+def check_calibration(calibration: Any, *, pickling: bool = True) -> None:
+    """Check that p-values fall as the distance grows, whatever the order of the distances.
+
+    Parameters
+    ----------
+    calibration : component
+    pickling : bool, default True
+    """
+    checked = build(CheckedCalibration, calibration)
+    for description, distances, h in _distances_and_sizes():
+        for evidence in Evidence(h), Evidence(h, len(distances), 0.3, 2 * distances.max()):
+            with case(description):
+                null = dependable(checked, distances, evidence, pickling=pickling)
+                require(same(null, checked(np.sort(distances), evidence)), checked, _UNFAIR)
+
+
 def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
     """Check that a cutoff is finite and not negative, whatever the order of the distances.
 
@@ -116,7 +171,19 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
     cutoff : component
     pickling : bool, default True
     """
-    checked, ordinary = build(CheckedCutoff, cutoff), np.linalg.norm(numbers(), axis=1)
+    checked = build(CheckedCutoff, cutoff)
+    for description, distances, h in _distances_and_sizes():
+        with case(description):
+            value = dependable(checked, distances, h, pickling=pickling)
+            require(same(value, checked(np.sort(distances), h)), checked, _UNFAIR)
+            if checked.uses_null:
+                null = NullDistribution.of_mixed(distances, h)
+                lines = [checked.from_null(null, d) for d in (distances, np.sort(distances))]
+                require(same(*lines), checked, _UNFAIR)
+
+
+def _distances_and_sizes() -> list[tuple[str, Vector, int]]:
+    ordinary = np.linalg.norm(numbers(), axis=1)
     cases = {
         "40 ordinary distances": ordinary,
         "distances of which one is 1e15": np.append(ordinary, 1e15),
@@ -124,16 +191,11 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
         "equal distances": np.ones(40),
         "2 distances": ordinary[:2],
     }
-    for description, distances in cases.items():
-        for h in (support_size(fraction, len(distances)) for fraction in _FRACTIONS):
-            with case(f"{description}, h = {h}"):
-                value = dependable(checked, distances, h, pickling=pickling)
-                fair = same(value, checked(np.sort(distances), h))
-                if checked.uses_null:
-                    null = NullDistribution.of_mixed(distances, h)
-                    lines = [checked.from_null(null, d) for d in (distances, np.sort(distances))]
-                    fair = fair and same(*lines)
-                require(fair, checked, "depends on the order of the rows; distances come unsorted")
+    return [
+        (f"{description}, h = {h}", distances, h)
+        for description, distances in cases.items()
+        for h in (support_size(fraction, len(distances)) for fraction in _FRACTIONS)
+    ]
 
 
 def _spaces_and_sizes() -> list[tuple[str, FeatureSpace, int]]:

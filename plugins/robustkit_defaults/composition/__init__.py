@@ -3,12 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from robustkit import hookimpl
+from robustkit import Widened, hookimpl
 from robustkit_defaults.composition.arithmetic import Normalized, Product, Sum
-from robustkit_defaults.composition.columns import Columns
+from robustkit_defaults.composition.columns import Columns, as_part
 from robustkit_defaults.composition.gaussian_process import Sklearn
+from robustkit_defaults.composition.repaired import Repaired
 
-__all__ = ["Columns", "Normalized", "Product", "Sklearn", "Sum"]
+__all__ = ["Columns", "Normalized", "Product", "Repaired", "Sklearn", "Sum"]
+
+
+def _widened(kernel: Any, factor: float | None = None) -> Widened:
+    """Any kernel of numbers at factor times its width; by default, at the median width."""
+    return Widened(as_part(kernel), factor)
 
 
 @hookimpl
@@ -18,5 +24,7 @@ def robustkit_kernels() -> dict[str, Callable[..., Any]]:
         "product": Product,
         "normalized": Normalized,
         "columns": Columns,
+        "widened": _widened,
+        "repaired": Repaired,
         "sklearn": Sklearn,
     }

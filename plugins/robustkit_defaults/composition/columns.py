@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from robustkit import CompositeKernel, Kernel, Matrix, Rows, Vector, default_registry
+from robustkit_defaults.tails import as_scaler
 
 
 def as_part(setting: Any) -> Kernel:
@@ -40,7 +41,7 @@ class Composed(CompositeKernel):
 
     def fit(self, X: Rows) -> Self:
         """Return a copy in which every part is fitted."""
-        return self._fit(X, kind_of(self) == "table")
+        return self._fit(X, kind_of(self) == "table" or getattr(self, "unscaled", False))
 
 
 def _selection(columns: Any) -> tuple[Any, ...] | None:
@@ -52,11 +53,6 @@ def _selection(columns: Any) -> tuple[Any, ...] | None:
     if items and all(isinstance(item, Integral) and not isinstance(item, bool) for item in items):
         return tuple(map(int, items))
     raise ValueError(f"columns is {columns!r}; give column names, or positions counting from 0")
-
-
-def _scaler(setting: Any) -> Any:
-    setting = "robustkit-kmrcd:mcd" if setting == "mcd" else setting  # Whatever else is installed.
-    return None if setting is None else default_registry().resolve("scaler", setting)
 
 
 @attrs.frozen
@@ -73,8 +69,8 @@ class Columns(Composed):
     """
 
     kernel: Any = attrs.field(converter=as_part)
-    columns: tuple[Any, ...] | None = attrs.field(converter=_selection)
-    scaler: Any = attrs.field(default="mcd", kw_only=True, converter=_scaler, repr=False)
+    columns: tuple[Any, ...] | None = attrs.field(default=None, converter=_selection)
+    scaler: Any = attrs.field(default="mcd", kw_only=True, converter=as_scaler, repr=False)
     _center: tuple[float, ...] | None = attrs.field(default=None, init=False, repr=False)
     _scale: tuple[float, ...] | None = attrs.field(default=None, init=False, repr=False)
 
@@ -103,8 +99,9 @@ class Columns(Composed):
         kind = kind_of(self.kernel)
         if kind == "numeric" or (kind is None and _holds_numbers(rows)):
             rows = _as_numbers(rows)
-            center, scale = self.scaling(rows, self.scaler if unscaled else None)
-            rows, unscaled = self.scaled(rows, center, scale), False
+            raw = getattr(self.kernel, "unscaled", False)
+            center, scale = self.scaling(rows, self.scaler if unscaled and not raw else None)
+            rows, unscaled = self.scaled(rows, center, scale), raw
             state = {"_center": tuple(center.tolist()), "_scale": tuple(scale.tolist())}
         result = attrs.evolve(self, kernel=fitted(self.kernel, rows, unscaled))
         for name, value in state.items():

@@ -31,7 +31,7 @@ _SURPRISE = 0.04
 
 
 @attrs.frozen(eq=False)
-class Calibration:
+class ProbabilityMap:
     slope: float
     bias: Vector
     noise: Vector

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.classes.calibration import Calibration, class_shares, label_losses
+from robustkit.engine.classes.calibration import ProbabilityMap, class_shares, label_losses
 from robustkit.engine.classes.ridge import Coordinates, Regression
 from robustkit.engine.classes.sampling import stratified
 from robustkit.engine.features.maps import Basis, FactoredRows
@@ -20,10 +20,11 @@ from robustkit.engine.linalg import squared_norms
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
+from robustkit.engine.widths import tunable_base, widened
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import parallel_map
 
-#: The bandwidths to choose from, as multiples of the kernel's own.
+#: The bandwidths to choose from, as multiples of the median one.
 _BANDWIDTHS = (2, 1, 1 / 2, 1 / 4, 1 / 8)
 #: The bandwidth is chosen on at most this many rows, and the ridge by the losses of so many.
 _BANDWIDTH_ROWS, _RIDGE_ROWS = 1000, 5000
@@ -77,19 +78,11 @@ class LabelVerdict:
     quality: Vector
 
 
-def bandwidth_choices(given: CheckedKernel, fitted: CheckedKernel) -> list[CheckedKernel]:
-    """The fitted kernel at several bandwidths, if it has one that the user left open."""
-    own = getattr(fitted.component, "bandwidth", None)
-    is_open = getattr(given.component, "bandwidth", 0) is None
-    if not (is_open and isinstance(own, float) and attrs.has(type(fitted.component))):
-        return [fitted]
-    return [with_bandwidth(fitted, own * factor) for factor in _BANDWIDTHS]
-
-
-def with_bandwidth(kernel: CheckedKernel, bandwidth: float | None) -> CheckedKernel:
-    if bandwidth is None:
-        return kernel
-    return attrs.evolve(kernel, component=attrs.evolve(kernel.component, bandwidth=bandwidth))
+def width_choices(given: CheckedKernel, rows: TrainingRows) -> dict[float, CheckedKernel]:
+    """The fitted kernel at several multiples of its width, if it has one that is not declared."""
+    base = rows.decay and tunable_base(given, rows.kernel, rows.sample)
+    factors = [base * factor for factor in _BANDWIDTHS] if base else [1.0]
+    return {factor: widened(rows.kernel, factor) for factor in factors}
 
 
 def robust_discriminant(
@@ -107,7 +100,7 @@ def robust_discriminant(
     tame = _tame(rows, codes) & ~blank
     tame |= ~np.isin(codes, codes[tame])
     source, bounds = rows.source, None
-    if rows.kernel.decays:
+    if rows.decay:
         sample = stratified(codes, tame, _RIDGE_ROWS, rng)
         bounds = _bounds(source.take(sample), codes[sample])
         source = source.prepared_by(functools.partial(_clipped, source.prepare, bounds))
@@ -196,12 +189,12 @@ def _verdict(
     fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: Matrix
 ) -> LabelVerdict:
     """Later rounds tend to confirm their own choice of rows, so the `first` scores count too."""
-    own = Calibration.of(scores[tame], fit.codes[tame])
+    own = ProbabilityMap.of(scores[tame], fit.codes[tame])
     weights, intercept = (own.slope * part for part in fit.coefficients(ridge))
     basis = fit.coordinates.feature_map.basis
     discriminant = Discriminant(basis, weights, intercept + own.bias, own.surprise)
     both = (first + scores) / 2
-    judge = own if first is scores else Calibration.of(both[tame], fit.codes[tame])
+    judge = own if first is scores else ProbabilityMap.of(both[tame], fit.codes[tame])
     probabilities = judge.probabilities(both)
     quality = judge.quality(probabilities, fit.codes)
     return LabelVerdict(discriminant, ridge, fit.trusted, probabilities, quality)

@@ -5,14 +5,15 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel
+from robustkit.engine.checked import CheckedCalibration, CheckedCutoff, CheckedKernel
 from robustkit.engine.classes.sampling import stratified
+from robustkit.engine.extension import anchored, on_support
 from robustkit.engine.features.maps import FactoredRows
-from robustkit.engine.kernel_mrcd import Settings, anchored, kernel_mrcd, on_support
+from robustkit.engine.kernel_mrcd import Steps, kernel_mrcd
 from robustkit.engine.scatter.model import Scatter, threshold
 from robustkit.engine.sources import Source, take
 from robustkit.engine.training import Sampling, TrainingRows, support_size
-from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Evidence, Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics import NullDistribution
 
 #: A class's scatter rests on at most this many of its rows.
@@ -40,7 +41,7 @@ class ClassScatters:
         rows: TrainingRows,
         codes: Indices,
         trusted: Mask,
-        settings: Settings,
+        steps: Steps,
         rng: np.random.Generator,
     ) -> tuple[Self, Vector]:
         """Also return each row's distance to its own class."""
@@ -50,7 +51,7 @@ class ClassScatters:
         for code in range(codes.max() + 1):
             members = np.flatnonzero(codes == code)
             sample = np.sort(rng.permutation(members[trusted[members]])[:_CLASS_ROWS])
-            scatter, kept = _class_scatter(_subset(rows, sample), rho, settings, rng)
+            scatter, kept = _class_scatter(_subset(rows, sample), rho, steps, rng)
             squared = rows.source.apply(
                 scatter.squared_distances, np.concatenate, width=len(scatter.basis), which=members
             )
@@ -80,10 +81,12 @@ class ClassScatters:
         return source.apply(self, np.concatenate, width=width, which=which, description="Distances")
 
 
-def null_and_cutoff(distances: Vector, cutoff: CheckedCutoff) -> tuple[NullDistribution, float]:
+def null_and_cutoff(
+    distances: Vector, calibration: CheckedCalibration, cutoff: CheckedCutoff
+) -> tuple[NullDistribution, float]:
     """From the distances of the trusted rows to their classes, which may still hold outliers."""
     h = support_size(0.75, len(distances))
-    null = NullDistribution.of_mixed(distances, h)
+    null = calibration(distances, Evidence(h))
     return null, threshold(cutoff, distances, h, null)
 
 
@@ -100,14 +103,14 @@ def _common_rho(rows: TrainingRows, sample: Indices) -> float:
 
 
 def _class_scatter(
-    rows: TrainingRows, rho: float, settings: Settings, rng: np.random.Generator
+    rows: TrainingRows, rho: float, steps: Steps, rng: np.random.Generator
 ) -> tuple[Scatter, Mask]:
     """Kernel MRCD finds the outliers of the class, and all its other rows give the scatter."""
     space, regular = rows.factored.space, np.ones(len(rows), dtype=bool)
     if len(rows) >= _FEW_ROWS and np.median(space.spatial_median[1]) > 0:
-        robust = kernel_mrcd(rows, settings, rng)
+        robust = kernel_mrcd(rows, steps, rng)
         distances = np.sqrt(robust.squared)
-        line = threshold(settings.cutoff, distances, int(robust.support.sum()), robust.null)
+        line = threshold(steps.cutoff, distances, int(robust.support.sum()), robust.null)
         regular = robust.support | (distances <= line)
     solution = on_support(rows, regular, rho)
     return anchored(rows, solution).scatter, regular

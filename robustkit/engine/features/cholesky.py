@@ -78,7 +78,8 @@ def _factor_matrix(kernel: CheckedKernel, K: Matrix) -> Factor:
     if len(rest) and np.abs(scaled[np.ix_(rest, rest)] - Z[rest] @ Z[rest].T).max() > _ROUND_OFF:
         raise kernel.broke(
             "gave a matrix that is clearly indefinite; it must be positive semi-definite. "
-            "If it holds distances, turn them into similarities first"
+            "If it holds distances, turn them into similarities first; if it is an indefinite "
+            'similarity, wrap it, as in kernel="repaired(NAME)"'
         )
     return Factor(Z if plain else Z * units[:, None], pivots, K)
 

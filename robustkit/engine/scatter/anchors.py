@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.linalg import squared_norms
+from robustkit.engine.probing import Decay
 from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
 
@@ -26,27 +27,31 @@ class Anchors:
     #: The distance over which the kernel decays.
     length: float
     usual: float
+    #: As in `Decay`. The `rows` are weighed already.
+    height: float = 1.0
+    weights: Vector | None = None
 
     @classmethod
-    def of(cls, support: Matrix, length: float) -> Self:
+    def of(cls, support: Matrix, decay: Decay) -> Self:
         picks = np.linspace(0, len(support) - 1, min(len(support), _MOST_ANCHORS))
-        rows = support[picks.astype(np.intp)]
+        rows, length = decay.weighed(support[picks.astype(np.intp)]), decay.length
         to_others = np.sort(squared_distances(rows, rows))[:, min(2, len(rows) - 1)]
         middle, high = np.quantile(to_others, [0.5, 0.99], method="lower")
-        return cls(rows, length, float(min(high, 4 * middle + 2 * length**2)))
+        usual = float(min(high, 4 * middle + 2 * length**2))
+        return cls(rows, length, usual, decay.height, decay.weights)
 
     def __call__(self, X: Matrix) -> Vector:
         """``t + exp(-t) - 1``: zero at usual distances, then of second order, and far out ``t``.
 
         For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
         """
-        t = np.zeros(len(X))
+        t, X = np.zeros(len(X)), X if self.weights is None else X * self.weights
         far = np.arange(len(X)) if len(X) <= _FEW_ROWS else np.flatnonzero(~self._surely_usual(X))
         if len(far):
             squared = squared_distances(X[far], self.rows)
             squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
             t[far] = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
-        return t + np.expm1(-t)
+        return self.height * (t + np.expm1(-t))
 
     def _surely_usual(self, X: Matrix) -> Mask:
         """Mark most rows whose term is zero, and no other, by a product in single precision.

@@ -54,11 +54,11 @@ def blockwise_solution(
 
 
 def landmark_solution(
-    source: Source, feature_map: FeatureMap, support: Mask, rho: float
+    source: Source, feature_map: FeatureMap, support: Mask, rho: float, leave_one_out: bool
 ) -> Solution:
-    """The leave-one-out solution for a given support."""
+    """The solution for a given support."""
     moments = pooled_moments(source, feature_map, np.flatnonzero(support))
-    return _indexed(source, feature_map, moments, support, rho, True)
+    return _indexed(source, feature_map, moments, support, rho, leave_one_out)
 
 
 def _solution(

@@ -1,5 +1,7 @@
 """The fitted scatter model, which gives any row its distance."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -12,7 +14,7 @@ from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
 from robustkit.engine.search.solvers import PrimalSolver, Solver, SubsetFit
 from robustkit.engine.search.starts import Start
 from robustkit.engine.sources import Source, take
-from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Reweighted, Rows, Vector
 from robustkit.numerics import NullDistribution
 
 #: Distances this close to the cutoff, relatively, are at the cutoff and so not above it.
@@ -68,8 +70,14 @@ class Solution:
     #: The number of rows on which the starts ran.
     n_start_rows: int = 0
     n_landmarks: int | None = None
-    #: None where it follows from the distances alone.
+    #: What the reweighting said of the sample, and what the calibration made of the distances.
+    reweighted: Reweighted | None = None
     null: NullDistribution | None = None
+
+    def after(self, earlier: "Solution", **changes: Any) -> "Solution":
+        """This solution, with the account of the search that led to an `earlier` one."""
+        search = ("rho", "support_fraction", "starts", "n_start_rows", "reweighted")
+        return attrs.evolve(self, **{name: getattr(earlier, name) for name in search}, **changes)
 
     def ceiling(self, sample: Rows) -> float:
         """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from robustkit import numerics
 from robustkit.engine.checked import CheckedInitialEstimator
-from robustkit.engine.search.csteps import Descent, lowest
+from robustkit.engine.search.csteps import Descent
 from robustkit.engine.space import FeatureSpace, Refinement
-from robustkit.interfaces import Indices, Mask, Vector
+from robustkit.interfaces import Indices, Mask
 from robustkit.runtime import parallel_map
 
 
@@ -51,12 +50,6 @@ class InitialSubset:
     seconds: float = 0.0
     #: Known once it has taken trial steps.
     objective: float = np.inf
-
-
-def screen(distances: Vector, h: int) -> Indices:
-    """Keep the rows whose distance to the spatial median is not extreme, and at least `h`."""
-    ordinary = np.count_nonzero(distances <= numerics.lognormal_cutoff(distances, h) * (1 + 1e-9))
-    return np.flatnonzero(lowest(distances, max(int(ordinary), h)))
 
 
 def initial_subsets(

@@ -34,12 +34,13 @@ def split_component(component: Any, kernel_spec: str | None = None) -> dict[str,
             "distribution": entry.distribution,
             "parameters": parameters,
         }
-        learned = learned_state(component, entry.factory(**parameters))
+        learned = learned_state(component, entry.build(**parameters))
         return stored | {"state": learned} if learned else stored
     name = getattr(component, "__name__", type(component).__name__)
     raise Refusal(
         f"it uses {name!r}, which is not registered, and a saved model holds no code; name it "
-        "with robustkit.register, both here and in the program that loads the model"
+        "with robustkit.register, both here and in the program that loads the model. If a "
+        "factory made it, write that as a class that keeps each argument in an attribute so named"
     )
 
 
@@ -55,7 +56,7 @@ def build_component(
         raise damaged(f"no model has a component of the kind {kind!r}")
     entry = registered(kind, name, distribution)
     try:
-        component = entry.factory(**parameters)
+        component = entry.build(**parameters)
     except (TypeError, ValueError) as error:
         raise Refusal(
             f"the installed {kind} {name!r} does not take the saved parameters ({excerpt(error)})"
@@ -105,9 +106,8 @@ def _from_spec(text: str, kernel: Any) -> Iterator[tuple[Entry, dict[str, Any]]]
     with contextlib.suppress(TypeError, ValueError):  # The name of an object is not a spec.
         spec = Spec.parse(text)
         entry = default_registry().find("kernel", spec.name)
-        names = inspect.signature(entry.factory).parameters
-        parameters = dict(zip(names, spec.args, strict=False)) | spec.kwargs
-        made = entry.factory(**parameters)
+        parameters = entry.named(spec)
+        made = entry.build(**parameters)
         if origin(made) is origin(kernel):
             yield entry, parameters
 
@@ -116,7 +116,7 @@ def _if_it_builds(
     entry: Entry, parameters: dict[str, Any], component: Any
 ) -> Iterator[tuple[Entry, dict[str, Any]]]:
     try:
-        made = entry.factory(**parameters)
+        made = entry.build(**parameters)
     except Exception:  # It is another component's factory, and may object in any way.
         return
     if is_like(made, component):

@@ -7,6 +7,8 @@ class of the package, so that it stays right whatever becomes of them.
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 Node: TypeAlias = dict[str, Any]
 
 #: Format 1 stored these, and the explained variances, though they follow from other fields.
@@ -72,6 +74,16 @@ def _basis_of_1(old: Node) -> Node:
 
 
 def _from_2(document: Node) -> Node:
+    fitted = document["model"]["fitted"]
+    if tails := (scaling := fitted["scaling"]) and scaling.pop("tails", None):
+        columns = np.array([scaling["center"], scaling["scale"], tails["knee"], tails["spread"]])
+        scaler: Node = {"$type": "component", "kind": "scaler", "distribution": "robustkit-kmrcd"}
+        scaler |= {"name": "tails", "parameters": {}, "state": {"_columns": columns}}
+        scaling |= {"center": 0 * columns[0], "scale": 1 + 0 * columns[0], "transform": scaler}
+    if fitted["$type"] == "classification":
+        chosen, own = fitted.pop("bandwidth"), fitted["kernel"]["component"]
+        own = own.get("parameters", {}) | own.get("state", {})
+        fitted["width"] = 1.0 if chosen is None else chosen / own["bandwidth"]
     return document
 
 

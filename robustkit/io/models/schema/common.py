@@ -3,10 +3,12 @@
 import functools
 from typing import Any
 
+import numpy as np
+
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
 from robustkit.engine.scatter.leave_one_out import SupportIndex
-from robustkit.engine.standardization import Standardization, Tails
+from robustkit.engine.standardization import Standardization
 from robustkit.engine.widths import Widened
 from robustkit.estimators.fitted import Model
 from robustkit.io.models.errors import damaged
@@ -23,6 +25,13 @@ MODEL = {
     "outliers": "bool[n]",
     "n_landmarks": "count | none",
     "timings": "dict",
+    "steps": "dict | absent",
+}
+_KERNEL = {
+    "name": "text",
+    "component": "component",
+    "takes": "text | absent",
+    "own_value": "number | absent",
 }
 _INDEX = {
     "probes": "float[b,j]",
@@ -35,7 +44,8 @@ _SCALING = {
     "center": "float[d]",
     "scale": "positive[d]",
     "limit": "positive",
-    "tails": "tails | none | absent",
+    "transform": "component | none | absent",
+    "columns": "count | none | absent",
 }
 #: The stored state of an estimator, and the attributes that hold it.
 ESTIMATOR_STATE = {
@@ -70,6 +80,9 @@ def _model(kind: type[Model], /, **fields: Any) -> Model:
     seen = model.layout.width if model.layout.table is None else len(model.layout.table.seen)
     if model.scaling is not None and len(model.scaling.center) != seen:
         raise damaged("its scaling does not fit its columns")
+    if model.scaling is not None:
+        with np.errstate(all="ignore"):
+            model.scaling(np.ones((1, seen or 0)))  # A transform whose parts do not fit raises.
     return model.with_kernel(model.kernel)
 
 
@@ -91,11 +104,10 @@ def estimator_part(tag: str, kind: type, fitted: str) -> Part:
 
 PARTS = (
     Part("scaling", Standardization, _SCALING),
-    Part("tails", Tails, {"knee": "positive[d]", "spread": "positive[d]"}),
     Part(
         "null_distribution", NullDistribution, {"distances": "float[t]", "p_values": "positive[t]"}
     ),
-    Part("kernel", CheckedKernel, {"name": "text", "component": "component"}),
+    Part("kernel", CheckedKernel, _KERNEL),
     Part("widened", Widened, {"kernel": "component", "factor": "positive | none"}),
     Part("support_index", SupportIndex, _INDEX),
 )

@@ -51,6 +51,13 @@ _REWEIGHTED = _DETECTION | {
     "reweighted_support": "bool[n]",
     "hyperplanes": "float[f,d]",
 }
+_ANCHORS = {
+    "rows": "float[a,d]",
+    "length": "positive",
+    "usual": "number",
+    "height": "positive | absent",
+    "weights": "float[d] | none | absent",
+}
 _START = {
     "name": "text",
     "objective": "number",
@@ -74,7 +81,7 @@ def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: A
 
 
 PARTS = (
-    Part("anchors", Anchors, {"rows": "float[a,d]", "length": "positive", "usual": "number"}),
+    Part("anchors", Anchors, _ANCHORS),
     Part("start", Start, _START),
     Part(
         "scatter",

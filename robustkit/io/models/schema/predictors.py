@@ -19,7 +19,7 @@ from robustkit.io.models.schema.common import (
 _CLASSIFICATION = MODEL | {
     "classes": "rows[c]",
     "discriminant": "discriminant",
-    "bandwidth": "positive | none",
+    "width": "positive",
     "ridge": "positive",
     "scatters": "class_scatters",
     "null": "null_distribution",

@@ -11,9 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit import Indices, Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
-from robustkit.numerics.null import HEAVY_TAIL, LIGHT_TAIL
 
 #: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
 _NODES = 500
@@ -69,11 +68,6 @@ class Neighbourhood:
             labels = groups(np.minimum(reach, _LONG_STEP))
         regular = np.isin(labels, labels[bulk]) & ~separate
         return cls(regular, separate, spacings[nearest], step)
-
-    @property
-    def tail(self) -> float:
-        """Distances have a heavy tail in few dimensions, where steps are short."""
-        return float(np.interp(self.step, [_SHORT_STEP, 0.6], [HEAVY_TAIL, LIGHT_TAIL]))
 
     def is_cut_by(self, support: Mask) -> bool:
         """Whether the support ends at no border: the rows beyond lie as densely as its own."""

@@ -1,0 +1,157 @@
+"""How distances become p-values."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import special
+
+from robustkit import Evidence, Vector
+from robustkit.numerics import NullDistribution, univariate_mcd
+
+#: Larger p-values are read off the regular rows, and smaller ones off a model of their tail.
+_BODY = 0.1 + 1e-9
+#: From one decade of p to the next, a distance grows by this many times the span from the median
+#: to the 90% point. It is 0.82 at the 99% point of a normal law, and 1.43 for an exponential one.
+_LIGHT_TAIL, _HEAVY_TAIL = 1.0, 1.3
+#: Few rows give unsteady quantiles, so the tail is widened as Student's is: twice at this many.
+_FEW = 20
+#: The search for further regular rows looks this many spans ahead.
+_SPANS_AHEAD = 4
+#: Outliers that merge into the regular rows cannot be told from a heavy tail. Up to this share of
+#: the rows is taken for the one or the other on the evidence of their distances alone.
+_DOUBTFUL = 0.08
+#: In a valley, this share of the rows spreads so many times wider than as many rows beyond it.
+_VALLEY_SHARE, _VALLEY_DEPTH = 0.02, 3.0
+
+
+@attrs.frozen
+class Mixed:
+    """For training rows with outliers among them: the regular ones are told by their distances.
+
+    They are counted outward, up to a gap or a second hump. Their own distances give the p-values
+    down to 0.1, and an exponential tail gives the rest. Many far rows count as outliers only if a
+    valley parts them from the others.
+
+    Parameters
+    ----------
+    tail : float, optional
+        How fast the distance grows as p falls. By default it is heavy in few dimensions, where the
+        steps between rows are short, or without that evidence where the distances are skewed.
+    """
+
+    tail: float | None = None
+
+    def __call__(self, distances: Vector, evidence: Evidence) -> NullDistribution:
+        return NullDistribution.of_law(functools.partial(self._table, np.sort(distances), evidence))
+
+    def _table(self, x: Vector, evidence: Evidence, grid: Vector) -> Vector:
+        h, known, tail = evidence.h, evidence.regular, self.tail
+        if tail is None and evidence.step is not None:
+            tail = float(np.interp(evidence.step, [0.15, 0.6], [_HEAVY_TAIL, _LIGHT_TAIL]))
+        known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
+        table, most = _tabulated(x, grid, known, tail), int((1 - _DOUBTFUL) * len(x))
+        within = int(np.searchsorted(x, _usual(table, grid), "right"))
+        if known < most and within < most and not _has_valley(x, h, within, most):
+            table = _tabulated(x, grid, most, tail)
+        return _bent(table, grid, x, h, evidence.ceiling)
+
+
+@attrs.frozen
+class Conformal:
+    """For training rows that are all regular: a p-value is the share that lie at least as far."""
+
+    def __call__(self, distances: Vector, evidence: Evidence) -> NullDistribution:
+        return NullDistribution.of_clean(distances)
+
+
+def bulk_limit(distances: Vector, h: int) -> float:
+    """The distance up to which rows are plainly regular; at least `h` of them are."""
+    return float(max(_bulk_law(distances, h, 0.005), np.partition(distances, h - 1)[h - 1]))
+
+
+def _bulk_law(distances: Vector, h: int, p: Any) -> Any:
+    """The lower of the quantiles of a lognormal and a chi-squared law, both fitted robustly.
+
+    The lognormal alone is too wide where rows lie near the center, and passes groups of outliers.
+    """
+    both = np.column_stack([np.log(0.1 + distances), np.cbrt(distances) ** 2])
+    logs, roots = (
+        mean - special.ndtri(p) * sd for mean, sd in np.transpose(univariate_mcd(both, h))
+    )
+    return np.minimum(np.exp(np.minimum(logs, 600.0)) - 0.1, np.maximum(roots, 0.0) ** 1.5)
+
+
+def _tabulated(x: Vector, grid: Vector, known: int, tail: float | None) -> Vector:
+    """The distance at each p-value of the grid, if the first `known` of `x` are regular."""
+    regular = x[: min(_count_regular(x, known), known + int(_DOUBTFUL * len(x)))]
+    middle, high = np.quantile(regular, [0.5, 0.9])
+    if tail is None:
+        tail = float(np.interp(_skew(regular, 0.1), [1.5, 3.0], [_LIGHT_TAIL, _HEAVY_TAIL]))
+    tail *= 1 + _FEW / len(regular)
+    body, rare = grid[grid > _BODY], grid[grid <= _BODY]
+    modelled = high - tail * max(high - middle, 1e-6 * high) * np.log10(rare / 0.1)
+    # Whatever the tail's true shape, no level flags over twice its share of the known rows.
+    observed = x[np.ceil((1 - 2 * rare) * (known - 1)).astype(np.intp)]
+    # Nor does an unlucky pair of quantiles put a cutoff inside the bulk.
+    smooth = _bulk_law(regular, max(3 * len(regular) // 4, len(regular) // 2 + 1), rare / 2)
+    return np.append(np.quantile(regular, 1 - body), np.max([modelled, observed, smooth], 0))
+
+
+def _bent(table: Vector, grid: Vector, x: Vector, h: int, ceiling: float) -> Vector:
+    """Keep the tail under the ceiling. Where it has little room it is no longer than a normal one,
+    unless the distances are skewed."""
+    body = grid > _BODY
+    high = table[body][-1]
+    if not 0 < (room := ceiling - high) < np.inf:
+        return table
+    mean, sd = univariate_mcd(x, h)
+    bent = high + room * np.tanh((table[~body] - high) / room)
+    normal = np.minimum(mean - special.ndtri(grid[~body]) * sd, bent)
+    weight = min((_usual(table, grid) - high) / room, 1.0) * np.interp(
+        _skew(x, 0.25), [1.4, 2.0], [1, 0]
+    )
+    return np.append(table[body], bent + weight * (normal - bent))
+
+
+def _skew(x: Vector, end: float) -> float:
+    low, middle, high = np.quantile(x, [end, 0.5, 1 - end])
+    return float((high - middle) / (middle - low)) if middle > low else np.inf
+
+
+def _has_valley(x: Vector, h: int, within: int, most: int) -> bool:
+    """Whether the sorted distances thin out between the first `within` and the first `most`."""
+    logs, rows = np.log(np.maximum(x, 1e-300)), max(int(_VALLEY_SHARE * len(x)), 1)
+    starts = np.arange(max(within - 1 - rows, 0), most)
+    widths = logs[starts + rows] - logs[starts]
+    low, high = np.quantile(logs[within:], [0.25, 0.75])
+    usual = (high - low) * 2 * rows / (len(x) - within)
+    # A fit draws its support in, which leaves a shallow valley at the edge in any data.
+    at_edge = (starts + 2 * rows >= h) & (starts < h + rows // 2)
+    depth = _VALLEY_DEPTH * np.where(at_edge, 2, 1)
+    return bool((widths >= np.minimum(depth * usual, np.log(_VALLEY_DEPTH))).any())
+
+
+def _count_regular(x: Vector, count: int) -> int:
+    """Take in further rows of the sorted distances `x`, for as long as they thin out.
+
+    The tail of the regular rows holds fewer rows in each span than in those before it. Outliers
+    begin where a span holds more, or after several empty ones.
+    """
+    for _ in range(100):
+        span = x[int(0.9 * (count - 1))] - x[(count - 1) // 2]
+        edges = np.searchsorted(x, x[count - 1] + span * np.arange(-1, _SPANS_AHEAD + 1), "right")
+        held = np.diff(edges)
+        fewest = np.minimum.accumulate(held)[:-1]
+        rises = held[1:] > fewest + np.sqrt(fewest) + 1 + 0.005 * len(x)
+        reached = int(edges[1 + rises.argmax()] if rises.any() else edges[-1])
+        if rises.any() or reached == count:
+            return reached
+        count = reached
+    return count
+
+
+def _usual(table: Vector, grid: Vector) -> float:
+    """The distance that has a p-value of 0.01."""
+    return float(table[np.abs(grid - 0.01).argmin()])

@@ -1,0 +1,26 @@
+"""Which rows the starts may use."""
+
+import attrs
+import numpy as np
+
+from robustkit import FeatureSpace, Indices
+from robustkit.numerics import lognormal_cutoff, spatial_median
+
+
+@attrs.frozen
+class SpatialMedianScreen:
+    """All rows but those far from the spatial median, which a bounded kernel cannot see as far."""
+
+    def __call__(self, space: FeatureSpace, h: int) -> Indices:
+        inputs = space.inputs
+        _, distances = space.spatial_median if inputs is None else spatial_median(inputs)
+        ordinary = np.count_nonzero(distances <= lognormal_cutoff(distances, h) * (1 + 1e-9))
+        return np.argsort(distances, kind="stable")[: max(int(ordinary), h)]
+
+
+@attrs.frozen
+class NoScreen:
+    """All rows, as in the paper."""
+
+    def __call__(self, space: FeatureSpace, h: int) -> Indices:
+        return np.arange(len(space))

@@ -1,0 +1,76 @@
+"""The scaler that draws in long tails."""
+
+import copy
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from attrs.validators import ge, le
+
+from robustkit import CompositeKernel, Matrix, Vector, default_registry
+
+#: After compression, a gap this wide parts a column's own values from errors.
+_GAP = 3.0
+_LEAST_KNEE = 3.0
+#: In rows that are all regular, compression goes on to this many times the largest value.
+_BEYOND_REGULAR = 100.0
+
+
+def as_scaler(setting: Any) -> Any:
+    """Build a scaler, or leave None. "mcd" is ours, whatever else is installed."""
+    setting = "robustkit-kmrcd:mcd" if setting == "mcd" else setting
+    return None if setting is None else default_registry().resolve("scaler", setting)
+
+
+@attrs.define(eq=False)
+class Tails:
+    """Standardize, then draw in the tails, so that a skewed column does not rule the distances.
+
+    The map is ``2 asinh(z / 2)`` up to the knee, where a column's own values end. It goes on along
+    its tangent from there, so that a gross error stays gross.
+
+    Parameters
+    ----------
+    scaler : component, default "mcd"
+    regular : float, default 0.75
+        At least this share of each column's values are its own, whatever the gaps.
+    """
+
+    scaler: Any = attrs.field(default="mcd", converter=as_scaler)
+    regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
+    #: By column: the center, the scale, the knee, and the spread once it is compressed.
+    _columns: Any = attrs.field(default=None, init=False, repr=False)
+
+    def __call__(self, X: Matrix) -> Self:
+        center, scale = CompositeKernel.scaling(X, self.scaler)
+        fitted, Z = copy.copy(self), CompositeKernel.scaled(X, center, scale)
+        fitted._columns = np.array([center, scale, *_knee_and_spread(Z, self.regular)])
+        return fitted
+
+    def transform(self, X: Matrix) -> Matrix:
+        center, scale, knee, spread = self._columns
+        Z = CompositeKernel.scaled(X, center, scale)
+        inner = np.clip(Z, -knee, knee)
+        return (2 * np.arcsinh(inner / 2) + (Z - inner) / np.hypot(1, knee / 2)) / spread
+
+    def inverse_transform(self, U: Matrix) -> Matrix:
+        center, scale, knee, spread = self._columns
+        U, end = U * spread, 2 * np.arcsinh(knee / 2)
+        inner = np.clip(U, -end, end)
+        return (2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, knee / 2)) * scale + center
+
+
+def _knee_and_spread(Z: Matrix, regular: float) -> tuple[Vector, Vector]:
+    """The spread is a standard deviation; at least 1, unless all rows are regular."""
+    U = np.sort(2 * np.arcsinh(Z.T / 2))
+    if regular == 1:
+        knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
+        return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)
+    pieces = np.zeros(U.shape, dtype=np.intp)
+    np.cumsum(np.diff(U) > _GAP, axis=1, out=pieces[:, 1:])
+    own = pieces == pieces[:, [len(Z) // 2]]
+    own |= np.abs(U) <= np.quantile(np.abs(U), regular, axis=1, keepdims=True, method="lower")
+    sizes = np.sort(np.where(own, np.abs(U), np.inf))
+    ends = sizes[np.arange(len(U)), (0.99 * (own.sum(axis=1) - 1)).round().astype(np.intp)]
+    knee = np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE)
+    return knee, np.maximum(U.std(axis=1, where=own), 1.0)

@@ -1,0 +1,87 @@
+"""From the solution of a sample to another support, to more rows, and to rows far away."""
+
+import attrs
+import numpy as np
+
+from robustkit.engine.scatter.anchors import Anchors
+from robustkit.engine.scatter.blockwise import blockwise_solution, landmark_solution
+from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.search.csteps import lowest
+from robustkit.engine.search.solvers import solver_for
+from robustkit.engine.sources import Source, take
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows, support_size
+from robustkit.interfaces import Mask
+
+
+def on_support(
+    rows: TrainingRows, support: Mask, rho: float, leave_one_out: bool = True
+) -> Solution:
+    """The solution of the sample for a given support."""
+    if rows.sampling.resolved:
+        feature_map = rows.resolved_map(np.flatnonzero(support), rho)
+        return landmark_solution(Source(rows.sample), feature_map, support, rho, leave_one_out)
+    solver = solver_for(rows.factored.space, rho, int(np.count_nonzero(support)))
+    return exact_solution(rows.factored, solver, solver.fit(support), leave_one_out)
+
+
+def over_wider_sample(
+    rows: TrainingRows, solution: Solution, leave_one_out: bool, rng: np.random.Generator
+) -> tuple[TrainingRows, Solution]:
+    """At a resolved rank, go on with the larger sample, which is only seen through landmarks."""
+    if not rows.sampling.resolved:
+        return rows, solution
+    wider = rows.widened(rng)
+    n = len(wider.sample)
+    if (h := support_size(solution.support_fraction, n)) < n:
+        return wider, _continued(rows, solution, Source(wider.sample), h, leave_one_out)
+    with step("concentration"):
+        whole = on_support(wider, np.ones(n, dtype=bool), solution.rho, leave_one_out)
+    return wider, whole.after(solution)
+
+
+def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -> Solution:
+    """Go on from the sample's `solution`: with C-steps or, at a resolved rank, by scoring alone."""
+    sampling, fraction = rows.sampling, solution.support_fraction
+    if sampling.landmarks is None or (sampling.resolved and len(rows.sample) == len(rows)):
+        return solution
+    if sampling.resolved:
+        with step("concentration"):
+            squared = solution.scatter.score(rows.source)
+        nearest = lowest(squared, support_size(fraction, len(rows)))
+        return attrs.evolve(solution, squared=squared, support=nearest)
+    if np.count_nonzero(solution.support) > support_size(fraction, len(rows.sample)):
+        fraction = min(float(solution.support.mean()), 0.99)  # It was refitted on more rows.
+    h = support_size(fraction, len(rows))
+    whole = _continued(rows, solution, rows.source, h, leave_one_out)
+    return _with_anchors(whole, solution.scatter.anchors, rows.source)
+
+
+def anchored(rows: TrainingRows, solution: Solution) -> Solution:
+    """Lift the ceiling of the distances, if the kernel decays."""
+    anchors = Anchors.of(rows.sample[solution.support], rows.decay) if rows.decay else None
+    return _with_anchors(solution, anchors, Source(rows.sample))
+
+
+def _continued(
+    rows: TrainingRows, solution: Solution, source: Source, h: int, leave_one_out: bool
+) -> Solution:
+    """Take C-steps over the rows of `source`, with landmarks from the sample's support."""
+    sampling, rho = rows.sampling, solution.scatter.metric.rho
+    assert sampling.landmarks
+    with step("concentration"):
+        support = np.flatnonzero(solution.support)
+        feature_map = rows.factored.landmark_map(
+            support, sampling.landmarks, rho * sampling.resolved
+        )
+        start = take(rows.sample, support)
+        return blockwise_solution(source, feature_map, start, rho, h, leave_one_out).after(solution)
+
+
+def _with_anchors(solution: Solution, anchors: Anchors | None, source: Source) -> Solution:
+    if anchors is None:
+        return solution
+    terms = source.apply(anchors, np.concatenate, width=len(anchors.rows))
+    squared = solution.squared + terms / solution.scatter.metric.rho
+    scatter = attrs.evolve(solution.scatter, anchors=anchors)
+    return attrs.evolve(solution, scatter=scatter, squared=squared)

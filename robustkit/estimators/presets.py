@@ -1,0 +1,165 @@
+"""The table of presets: which component a parameter means when it is left at its default."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+
+from robustkit.engine import checked
+from robustkit.engine.kernel_mrcd import USUAL_FRACTION, Steps
+from robustkit.engine.training import TrainingRows
+from robustkit.estimators.base import checked_fraction, checked_switch, wants_leave_one_out
+from robustkit.estimators.components import build, build_initial_estimators, ours
+
+DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
+
+
+@attrs.frozen(kw_only=True)
+class Preset:
+    """A value for each parameter of `KMRCD`, and three that no parameter sets."""
+
+    scaler: str = "auto"
+    support_fraction: float | str = "auto"
+    screen: str | None = "spatial_median"
+    initial_estimators: tuple[str, ...] = DEFAULT_STARTS
+    refinement: str = "qn"
+    regularization: str = "condition_number"
+    reweighting: str | None = None
+    calibration: str | None = "mixed"
+    cutoff: str = "auto"
+    rank: str = "auto"
+    #: Whether distances go on growing where the kernel has decayed.
+    unbounded: bool = False
+    #: Whether every training row is known to be regular.
+    clean: bool = False
+    #: A width that the kernel takes from the rows is multiplied by this; a given one stays.
+    width: float = 1.0
+
+
+_DEFAULT = Preset(reweighting="neighbours", rank="resolved", unbounded=True)
+#: With no outliers to bend it, a fit can follow the rows much more closely.
+_CLEAN: dict[str, Any] = {
+    "support_fraction": 1.0,
+    "screen": None,
+    "initial_estimators": (),
+    "regularization": "condition_number(kappa=10000)",
+    "reweighting": None,
+    "calibration": "conformal",
+    "clean": True,
+    "width": 0.5,
+}
+PRESETS = {
+    "default": _DEFAULT,
+    "bounded": Preset(),
+    "paper": Preset(scaler="mcd", screen=None, cutoff="lognormal"),
+    "novelty": attrs.evolve(_DEFAULT, **_CLEAN),
+    "bounded novelty": Preset(**_CLEAN),
+    # Only gross outliers are left out of a class's scatter; milder ones may be a variety.
+    "class": attrs.evolve(_DEFAULT, scaler="auto(sparse=True)", cutoff="auto(level=0.9999)"),
+    "support": Preset(calibration=None, cutoff="lognormal"),
+}
+
+
+def preset_of(estimator: Any) -> Preset:
+    """The row that the switches of a `KMRCD` choose."""
+    leave_one_out = wants_leave_one_out(estimator.distances, "bounded")
+    bounded = estimator.distances != "leave_one_out"
+    if checked_switch("novelty", estimator.novelty):
+        if not leave_one_out:
+            raise ValueError('novelty needs leave-one-out distances, not distances="in_sample"')
+        return PRESETS["bounded novelty" if bounded else "novelty"]
+    if not leave_one_out and _screen(estimator.screen) is None:
+        return PRESETS["paper"]
+    return PRESETS["bounded" if bounded else "default"]
+
+
+def chosen(estimator: Any, preset: Preset, name: str) -> Any:
+    """What the user gave for a parameter, or else the preset's."""
+    if hasattr(estimator, name) and not estimator._is_default(name):
+        return getattr(estimator, name)
+    return ours(getattr(preset, name))
+
+
+def search_settings(estimator: Any, preset: Preset = PRESETS["support"]) -> Steps:
+    """Build the steps, for any estimator that has some of the parameters of `KMRCD`."""
+
+    def built(kind: type[checked.Checked], read: Any = lambda setting: setting) -> Any:
+        setting = read(chosen(estimator, preset, kind.kind))
+        is_off = setting is None and (kind.optional or getattr(preset, kind.kind) is None)
+        return None if is_off else build(kind, setting)
+
+    fraction = chosen(estimator, preset, "support_fraction")
+    if not (isinstance(fraction, str) and fraction in ("auto", "adaptive")):
+        fraction = checked_fraction(fraction, '"auto"', '"adaptive"')
+    if preset.clean:
+        preset = _with_search(estimator, preset, needed=fraction != 1)
+    starts = chosen(estimator, preset, "initial_estimators")
+    searches = preset.initial_estimators or not estimator._is_default("initial_estimators")
+    calibration = built(checked.CheckedCalibration)
+    if calibration is None and preset.calibration:
+        raise ValueError('calibration is None; give a component, such as "mixed" or "conformal"')
+    return Steps(
+        support_fraction=fraction,
+        screen=built(checked.CheckedScreen, _screen),
+        initial_estimators=build_initial_estimators(starts) if searches else (),
+        refinement=built(checked.CheckedRefinement),
+        regularization=built(checked.CheckedRegularization),
+        reweighting=built(checked.CheckedReweighting),
+        leave_one_out=wants_leave_one_out(
+            getattr(estimator, "distances", "leave_one_out"),
+            *["bounded"] * bool(preset.calibration),
+        ),
+        unbounded=preset.unbounded,
+        calibration=calibration,
+        cutoff=built(checked.CheckedCutoff),
+    )
+
+
+def steps_that_ran(rows: TrainingRows, steps: Steps) -> dict[str, Any]:
+    bounded = not (steps.unbounded and rows.decay)
+    distances = "bounded" if bounded and rows.decay else "leave_one_out"
+    names = (
+        "screen",
+        "initial_estimators",
+        "regularization",
+        "reweighting",
+        "calibration",
+        "cutoff",
+    )
+    return {name: getattr(steps, name) for name in names} | {
+        "scaler": rows.scaler,
+        "refinement": steps.refinement if steps.initial_estimators else None,
+        "distances": distances if steps.leave_one_out else "in_sample",
+    }
+
+
+def regular_share(preset: Preset, steps: Steps) -> float:
+    """The share of the rows that can be taken for regular before the search."""
+    if preset.clean:
+        return 1.0
+    if isinstance(fraction := steps.support_fraction, str):
+        return USUAL_FRACTION if fraction == "auto" else 0.5
+    return min(fraction, USUAL_FRACTION)
+
+
+def _with_search(estimator: Any, preset: Preset, needed: bool) -> Preset:
+    """Clean rows need no search. One whose parts the user names runs all the same."""
+    named = [
+        name for name in ("initial_estimators", "refinement") if not estimator._is_default(name)
+    ]
+    if named and not needed:
+        warnings.warn(
+            f"with novelty=True every row is in the support, so {' and '.join(named)} cannot "
+            "change the result; give a support_fraction under 1 too, or leave novelty off",
+            stacklevel=4,
+        )
+    return attrs.evolve(preset, initial_estimators=DEFAULT_STARTS) if named or needed else preset
+
+
+def _screen(setting: Any) -> Any:
+    """False is no screen; so is None, and the component of that name."""
+    is_off = isinstance(setting, bool | np.bool_ | None) and not setting
+    return (
+        None if is_off or (isinstance(setting, str) and setting in ("none", "none()")) else setting
+    )
