@@ -83,7 +83,7 @@ def robustkit_reweightings() -> Factories:
 
 @hookimpl
 def robustkit_calibrations() -> Factories:
-    return {"mixed": calibrations.Mixed, "conformal": calibrations.Conformal}
+    return {"robust": calibrations.RobustCalibration, "conformal": calibrations.Conformal}
 
 
 @hookimpl

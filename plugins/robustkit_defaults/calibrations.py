@@ -27,7 +27,7 @@ _VALLEY_SHARE, _VALLEY_DEPTH = 0.02, 3.0
 
 
 @attrs.frozen
-class Mixed:
+class RobustCalibration:
     """For training rows with outliers among them: the regular ones are told by their distances.
 
     They are counted outward, up to a gap or a second hump. Their own distances give the p-values

@@ -10,7 +10,7 @@ from scipy import special
 
 from robustkit import Evidence, Vector
 from robustkit.numerics import NullDistribution, lognormal_cutoff
-from robustkit_defaults.calibrations import Mixed
+from robustkit_defaults.calibrations import RobustCalibration
 
 
 @attrs.frozen
@@ -20,7 +20,7 @@ class AutoCutoff:
     level: float = attrs.field(default=0.99, validator=[gt(0), lt(1)])
 
     def __call__(self, distances: Vector, h: int) -> float:
-        return self.from_null(Mixed()(distances, Evidence(h)), distances)
+        return self.from_null(RobustCalibration()(distances, Evidence(h)), distances)
 
     def from_null(self, null: NullDistribution, distances: Vector) -> float:
         return float(null.isf(1 - self.level))
@@ -34,7 +34,7 @@ class FalseDiscoveryCutoff:
     q: float = attrs.field(default=0.1, validator=[gt(0), lt(1)])
 
     def __call__(self, distances: Vector, h: int) -> float:
-        return self.from_null(Mixed()(distances, Evidence(h)), distances)
+        return self.from_null(RobustCalibration()(distances, Evidence(h)), distances)
 
     def from_null(self, null: NullDistribution, distances: Vector) -> float:
         cutoffs = null.isf(self.q * np.arange(1, len(distances) + 1) / len(distances))

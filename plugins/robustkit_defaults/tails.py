@@ -39,22 +39,22 @@ class Tails:
     scaler: Any = attrs.field(default="mcd", converter=as_scaler)
     regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
     #: By column: the center, the scale, the knee, and the spread once it is compressed.
-    _columns: Any = attrs.field(default=None, init=False, repr=False)
+    _learned: Any = attrs.field(default=None, init=False, repr=False)
 
     def __call__(self, X: Matrix) -> Self:
         center, scale = CompositeKernel.scaling(X, self.scaler)
         fitted, Z = copy.copy(self), CompositeKernel.scaled(X, center, scale)
-        fitted._columns = np.array([center, scale, *_knee_and_spread(Z, self.regular)])
+        fitted._learned = np.array([center, scale, *_knee_and_spread(Z, self.regular)])
         return fitted
 
     def transform(self, X: Matrix) -> Matrix:
-        center, scale, knee, spread = self._columns
+        center, scale, knee, spread = self._learned
         Z = CompositeKernel.scaled(X, center, scale)
         inner = np.clip(Z, -knee, knee)
         return (2 * np.arcsinh(inner / 2) + (Z - inner) / np.hypot(1, knee / 2)) / spread
 
     def inverse_transform(self, U: Matrix) -> Matrix:
-        center, scale, knee, spread = self._columns
+        center, scale, knee, spread = self._learned
         U, end = U * spread, 2 * np.arcsinh(knee / 2)
         inner = np.clip(U, -end, end)
         return (2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, knee / 2)) * scale + center

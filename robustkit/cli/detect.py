@@ -53,7 +53,7 @@ class DetectorFlags:
     reweighting: Annotated[str | None, fitting("Such as neighbours or none.", metavar="SPEC")] = (
         None
     )
-    calibration: Annotated[str | None, fitting("Such as mixed or conformal.", metavar="SPEC")] = (
+    calibration: Annotated[str | None, fitting("Such as robust or conformal.", metavar="SPEC")] = (
         None
     )
     rank: options.Rank = None

@@ -70,7 +70,7 @@ def traits_of(kernel: CheckedKernel, X: Matrix) -> KernelTraits:
     declared = KernelTraits(hasattr(kernel.component, "decay_length"), kernel.unscaled)
     if declared != KernelTraits() or kernel.is_linear:
         return declared
-    raw = np.unique(X, axis=0)
+    raw = np.unique(X[:: 1 + len(X) // 1000], axis=0)
     raw = raw[:: 1 + len(raw) // _TRIAL_ROWS]
     scaled = Standardization.fit(raw, median_and_mad)(raw)
     K = _valid_matrix(kernel, scaled)

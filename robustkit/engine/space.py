@@ -36,7 +36,7 @@ class FeatureSpace:
     coordinates : ndarray of shape (n, r)
     inputs : ndarray of shape (n, p) or None
         The scaled numbers behind the coordinates, each column weighed as the kernel weighs it.
-        None if the rows are not numbers, or if the coordinates are the numbers themselves.
+        None if the rows are not numbers, if they are the coordinates, or under a kernel of counts.
     """
 
     def __init__(

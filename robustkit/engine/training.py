@@ -100,6 +100,8 @@ class TrainingRows:
     #: The scaler that was used, and how the kernel falls with distance, if it does.
     scaler: CheckedScaler | None = None
     decay: Decay | None = None
+    #: Whether distances between the rows, as numbers, say something of the kernel.
+    has_inputs: bool = False
 
     @classmethod
     def of(
@@ -131,12 +133,10 @@ class TrainingRows:
         traits = KernelTraits()
         if numeric:
             X = source.take(sampling.scaling_rows(rng))
+            traits = traits_of(kernel, X)
             if scaler and hasattr(scaler.component, "for_kernel"):
-                traits = traits_of(kernel, X)
                 suited = scaler.component.for_kernel(traits, regular)
                 scaler = None if suited is None else attrs.evolve(scaler, component=suited)
-            elif width != 1:
-                traits = traits_of(kernel, X)
             source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
         sample = source.take(sampling.starting_rows(rng))
         if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
@@ -146,7 +146,8 @@ class TrainingRows:
         if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
             kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
         scaler = scaler if numeric else None
-        return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay)
+        has_inputs = numeric and not (kernel.is_linear or traits.unscaled)
+        return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay, has_inputs)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -165,7 +166,7 @@ class TrainingRows:
     @property
     def inputs(self) -> Matrix | None:
         """See `FeatureSpace`."""
-        if self.scaling is None or self.kernel.is_linear:
+        if not self.has_inputs:
             return None
         return self.decay.weighed(self.sample) if self.decay else self.sample
 

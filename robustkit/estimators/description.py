@@ -36,6 +36,7 @@ def _spec(component: Any, known_as: str | None = None) -> str:
         parameters = {field.alias: getattr(component, field.name) for field in fields}
     elif isinstance(component, functools.partial):
         component, parameters = component.func, component.keywords
+        known_as = None if known_as == "partial" else known_as
     elif not inspect.isroutine(component) and " at 0x" not in repr(component):
         return repr(component)
     elif known_as:

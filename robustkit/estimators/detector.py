@@ -69,7 +69,7 @@ class Detector(OutlierMixin, TableEstimator):
         scaler: Any = "mcd",
         regularization: Any = "condition_number",
         cutoff: Any = "lognormal",
-        calibration: Any = "mixed",
+        calibration: Any = "robust",
     ) -> Self:
         """Fit on the rows that `choose` finds regular; for the ``fit`` of a subclass.
 

@@ -69,7 +69,7 @@ class KMRCD(Detector):
     reweighting : component, "auto" or None, default "auto"
         Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"neighbours"``.
     calibration : component or "auto", default "auto"
-        From distances to p-values. ``"auto"`` is ``"mixed"``, or with `novelty` ``"conformal"``.
+        From distances to p-values. ``"auto"`` is ``"robust"``, or with `novelty` ``"conformal"``.
     missing : {"impute", "error"}, default "impute"
         A row with missing cells is judged on those that it has, or else refused.
     categories : list of column names or positions, optional

@@ -11,6 +11,7 @@ from robustkit.engine.kernel_mrcd import USUAL_FRACTION, Steps
 from robustkit.engine.training import TrainingRows
 from robustkit.estimators.base import checked_fraction, checked_switch, wants_leave_one_out
 from robustkit.estimators.components import build, build_initial_estimators, ours
+from robustkit.hookspecs import KINDS
 
 DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
 
@@ -26,7 +27,7 @@ class Preset:
     refinement: str = "qn"
     regularization: str = "condition_number"
     reweighting: str | None = None
-    calibration: str | None = "mixed"
+    calibration: str | None = "robust"
     cutoff: str = "auto"
     rank: str = "auto"
     #: Whether distances go on growing where the kernel has decayed.
@@ -78,7 +79,8 @@ def chosen(estimator: Any, preset: Preset, name: str) -> Any:
     """What the user gave for a parameter, or else the preset's."""
     if hasattr(estimator, name) and not estimator._is_default(name):
         return getattr(estimator, name)
-    return ours(getattr(preset, name))
+    setting = getattr(preset, name)
+    return ours(setting) if name.removesuffix("s") in KINDS else setting
 
 
 def search_settings(estimator: Any, preset: Preset = PRESETS["support"]) -> Steps:
@@ -98,7 +100,7 @@ def search_settings(estimator: Any, preset: Preset = PRESETS["support"]) -> Step
     searches = preset.initial_estimators or not estimator._is_default("initial_estimators")
     calibration = built(checked.CheckedCalibration)
     if calibration is None and preset.calibration:
-        raise ValueError('calibration is None; give a component, such as "mixed" or "conformal"')
+        raise ValueError('calibration is None; give a component, such as "robust" or "conformal"')
     return Steps(
         support_fraction=fraction,
         screen=built(checked.CheckedScreen, _screen),

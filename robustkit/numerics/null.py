@@ -73,15 +73,15 @@ class NullDistribution:
         tail: float | None = None,
         ceiling: float = np.inf,
     ) -> Self:
-        """What the calibration ``"mixed"`` gives, for rows of which at least `h` are regular.
+        """What the calibration ``"robust"`` gives, for rows of which at least `h` are regular.
 
         `known` and `ceiling` are its `~robustkit.Evidence`, and `tail` is its parameter.
         """
         import robustkit
 
-        mixed = robustkit.default_registry().find("calibration", "robustkit-kmrcd:mixed").factory
+        robust = robustkit.default_registry().find("calibration", "robustkit-kmrcd:robust").factory
         evidence = robustkit.Evidence(h, known, ceiling=ceiling)
-        return mixed(tail)(np.asarray(distances, dtype=np.float64), evidence)
+        return robust(tail)(np.asarray(distances, dtype=np.float64), evidence)
 
     @classmethod
     def _of_table(cls, distances: Floats, p_values: Floats) -> Self:

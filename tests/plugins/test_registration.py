@@ -161,22 +161,22 @@ def test_arguments_keep_the_input_kind(registry):
 
 
 def test_one_line_declares_a_kind(scratch_registry, monkeypatch):
-    monkeypatch.setitem(KINDS, "screen", Kind("X", "mask", "the rows to set aside"))
+    monkeypatch.setitem(KINDS, "sieve", Kind("X", "mask", "the rows to set aside"))
 
     class Plugin:
         @robustkit.hookimpl
-        def robustkit_screens(self):
+        def robustkit_sieves(self):
             return {"none": lambda: np.isnan}
 
     scratch_registry.add_plugin(Plugin)
-    robustkit.register("screen", "above", lambda X, limit=1: limit < X)
-    assert scratch_registry.resolve("screen", "above(limit=3)")(4)
-    assert "Screens: the rows to set aside\n  none  [Plugin]" in run("plugins").out
-    robustkit.testing.check_component("screen", "none", np.ones(3))
+    robustkit.register("sieve", "above", lambda X, limit=1: limit < X)
+    assert scratch_registry.resolve("sieve", "above(limit=3)")(4)
+    assert "Sieves: the rows to set aside\n  none  [Plugin]" in run("plugins").out
+    robustkit.testing.check_component("sieve", "none", np.ones(3))
     with pytest.raises(ComponentError, match="changed its arguments"):
-        robustkit.testing.check_component("screen", lambda X: X.fill(0), np.ones(3))
+        robustkit.testing.check_component("sieve", lambda X: X.fill(0), np.ones(3))
     with pytest.raises(ComponentError, match=r"must take \(X\)"):
-        robustkit.register("screen", "idle", lambda: None)
+        robustkit.register("sieve", "idle", lambda: None)
 
 
 def test_one_line_declares_a_member_of_kernels(monkeypatch):

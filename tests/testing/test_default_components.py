@@ -18,6 +18,8 @@ ARGUMENTS = {
     ("kernel", "normalized"): "('polynomial')",
     ("kernel", "columns"): "('rbf', ['x', 'y'])",
     ("kernel", "sklearn"): "('Matern', length_scale=2)",
+    ("kernel", "widened"): "('laplacian')",
+    ("kernel", "repaired"): "('rbf')",
     ("regularization", "fixed"): "(0.1)",
     ("cutoff", "chi2"): "(3)",
     ("scenario", "alyz"): "(n=60, p=5)",

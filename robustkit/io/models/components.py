@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import joblib
 
+from robustkit.discovery import OURS
 from robustkit.entries import Entry, label
 from robustkit.hookspecs import KINDS
 from robustkit.io.models.errors import Refusal, damaged, excerpt
@@ -78,7 +79,8 @@ def registered(kind: str, name: str, distribution: str) -> Entry:
     named = [entry for entry in registry.entries(kind) if entry.name == name]
     found = [entry for entry in named if entry.distribution == distribution]
     # A script's component may since have moved into a package, or a package's into a script.
-    found = found or [entry for entry in named if LOCAL in (entry.distribution, distribution)]
+    others = [entry for entry in named if OURS not in (entry.distribution, distribution)]
+    found = found or [entry for entry in others if LOCAL in (entry.distribution, distribution)]
     if len(found) == 1:
         return found[0]
     remedy = f"install the plugin {excerpt(distribution)!r}"

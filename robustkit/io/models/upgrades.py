@@ -78,7 +78,7 @@ def _from_2(document: Node) -> Node:
     if tails := (scaling := fitted["scaling"]) and scaling.pop("tails", None):
         columns = np.array([scaling["center"], scaling["scale"], tails["knee"], tails["spread"]])
         scaler: Node = {"$type": "component", "kind": "scaler", "distribution": "robustkit-kmrcd"}
-        scaler |= {"name": "tails", "parameters": {}, "state": {"_columns": columns}}
+        scaler |= {"name": "tails", "parameters": {}, "state": {"_learned": columns}}
         scaling |= {"center": 0 * columns[0], "scale": 1 + 0 * columns[0], "transform": scaler}
     if fitted["$type"] == "classification":
         chosen, own = fitted.pop("bandwidth"), fitted["kernel"]["component"]

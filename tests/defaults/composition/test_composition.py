@@ -86,7 +86,7 @@ def test_columns_equal_a_fit_on_those_columns_however_they_are_chosen(table):
         ("columns(rbf, ['x', 'y', 'flag'])", wider),
         ("sum([columns(linear, 'x'), rbf], [0, 1])", numbers),
     ]:
-        model = KMRCD(kernel=spec, screen=False).fit(rows)
+        model = KMRCD(kernel=spec, scaler="mcd", distances="bounded", screen=False).fit(rows)
         assert model.distances_ == pytest.approx(expected, rel=1e-6), spec
 
 
