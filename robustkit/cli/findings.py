@@ -13,13 +13,12 @@ import pandas as pd
 from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
-from robustkit.interfaces import Indices, Vector
-from robustkit.io.table_files import roles
+from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.io.table_files.blocks import spread
-from robustkit.io.table_files.selection import EXCLUDED, RESULT_NAMES
+from robustkit.io.table_files.selection import EXCLUDED, RESULT_NAMES, unused_role
 from robustkit.io.table_files.table import as_text
-from robustkit.report.reasons import Reason, has_cell_checks, reasons
-from robustkit.tabular.roles import MOSTLY_EMPTY
+from robustkit.report.reasons import Reason, checked_cells, has_cell_checks, reasons
+from robustkit.tabular import roles
 
 _MOST_LABELS = 2
 #: A residual that normal cells hardly ever reach, and the size of a table that is searched for it.
@@ -121,9 +120,10 @@ class Findings:
         chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
         if not len(chosen):
             return []
+        checked = self._checked and [part[chosen] for part in self._checked]
         because = [
             [r if r.column is None else attrs.evolve(r, name=self._spelt(r.name)) for r in row]
-            for row in reasons(self.model, take(self.rows.X, chosen))
+            for row in reasons(self.model, take(self.rows.X, chosen), checked)
         ]
         return [
             FlaggedRow(int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), why)
@@ -131,18 +131,20 @@ class Findings:
         ]
 
     @functools.cached_property
-    def stray_cells(self) -> list[tuple[int, str]]:
-        """The row and column of cells that are far off in unflagged rows, the worst first.
-
-        Only a small table is searched, as that can take longer than the fit.
-        """
-        rows, layout = self.rows, self.model.model_.layout
+    def _checked(self) -> tuple[Any, Matrix] | None:
+        """The check of all cells, but only of a small table, as it can take longer than the fit."""
+        rows = self.rows
         is_small = len(rows.used) <= _MOST_COLUMNS and self.total * len(rows.used) <= _MOST_CELLS
-        if not (is_small and len(rows.table) == self.total and has_cell_checks(self.model)):
+        is_due = is_small and len(rows.table) == self.total and has_cell_checks(self.model)
+        return checked_cells(self.model, rows.X) if is_due else None
+
+    @functools.cached_property
+    def stray_cells(self) -> list[tuple[int, str]]:
+        """The row and column of cells that are far off in unflagged rows, the worst first."""
+        if self._checked is None:
             return []
-        check = self.model.check_cells(layout.by_name(rows.X))
-        sizes = np.nan_to_num(np.abs(np.asarray(check.residuals, dtype=float)))
-        sizes[self.distances > self.model.cutoff_] = 0
+        rows, layout = self.rows, self.model.model_.layout
+        sizes = self._checked[1] * (self.distances <= self.model.cutoff_)[:, None]
         places = sorted(np.argwhere(sizes > _FAR_OFF).tolist(), key=lambda at: -sizes[*at])
         return [(int(rows.scored[i]) + 1, self._spelt(str(layout.names[j]))) for i, j in places]
 
@@ -160,8 +162,8 @@ class Findings:
         """The skipped columns that are worth showing beside a row."""
         table, ranks = self.rows.table.sample or self.rows.table, {}
         for name, reason in itertools.islice(self.rows.features.skipped.items(), 20):
-            is_final = reason in (MOSTLY_EMPTY, LABELS)
-            role = reason if is_final else roles.role_of(table, name) or reason
+            is_final = reason in (roles.MOSTLY_EMPTY, LABELS)
+            role = reason if is_final else unused_role(table, name) or reason
             if role in _TELLING and len(as_text(table[name][:1000]).unique()) > 1:
                 ranks[name] = _TELLING.index(role)
         return sorted(ranks, key=ranks.__getitem__)[:_MOST_LABELS]

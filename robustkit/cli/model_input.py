@@ -22,14 +22,14 @@ from robustkit.io.table_files import (
     ReadOptions,
     Table,
     read_table,
-    roles,
     select_features,
 )
 from robustkit.io.table_files import table as tables
 from robustkit.io.table_files.names import listed, quoted, resolve, unique_names
-from robustkit.io.table_files.selection import NOT_CHOSEN, with_levels, without_poor_levels
+from robustkit.io.table_files.selection import NOT_CHOSEN, unused_role, with_levels
 from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
+from robustkit.tabular import roles
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
 #: The column of texts, in the formats that have just one.
@@ -259,6 +259,8 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     )
     if request.missing == "skip" and "missing" in estimator.get_params():
         estimator.set_params(missing="error")
+    if kind == "numeric" and (request.columns or not table.has_header):
+        estimator.set_params(numbers="all")  # Or it would guess at their roles once more.
     takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"
     return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
 
@@ -276,10 +278,7 @@ def _features(table: Table, request: Request, kernel: Any) -> Features:
         needed=getattr(kernel, "needed_columns", None) or (),
         declared=declared,
     )
-    if kind == "table":
-        return features
-    kept = features.names if request.columns else declared
-    return without_poor_levels(with_levels(features), table, kept)
+    return features if kind == "table" else with_levels(features)
 
 
 def with_enough(rows: ModelInput) -> ModelInput:
@@ -304,7 +303,7 @@ def text_column(table: Table, request: str | None) -> str:
     elif table.dialect.format in _TEXT_COLUMNS:
         found = [_TEXT_COLUMNS[table.dialect.format]]
     else:
-        found = [name for name in table.names if roles.role_of(table, name) == roles.TEXT]
+        found = [name for name in table.names if unused_role(table, name, False) == roles.TEXT]
     if len(found) != 1:
         raise ValueError(
             f"{table.source}: a string kernel needs one column of texts; "

@@ -13,6 +13,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from robustkit.engine.checked import CheckedKernel
@@ -149,8 +150,6 @@ class TableReferences:
 
     def counterparts(self, X: Rows, is_regular: Callable[[Rows], Mask]) -> tuple[Rows, Matrix]:
         """Return the nearest row that differs from each row of `X`, and the squared gaps to it."""
-        import pandas as pd
-
         both, n = pd.DataFrame(stack(self.rows, X)).infer_objects(), len(self.rows)
         gaps = np.stack([_gaps(both.iloc[:, j], n) for j in range(both.shape[1])], axis=-1)
         nearest = _nearest_first(gaps)[:, 0]

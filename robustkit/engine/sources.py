@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from robustkit.interfaces import Indices, Mask, Matrix, Rows
@@ -30,8 +31,6 @@ def stack(first: Rows, second: Rows) -> Rows:
     """Join rows, as a DataFrame if `first` is one."""
     if not hasattr(first, "iloc"):
         return np.concatenate([first, np.asarray(second).reshape(-1, *first.shape[1:])])
-    import pandas as pd
-
     if isinstance(second, pd.DataFrame):
         second = second.set_axis(first.columns, axis=1)
     else:
@@ -45,8 +44,14 @@ def row_count(rows: Any) -> int:
 
 
 def as_floats(rows: Any) -> Matrix:
-    """Return dense, C-ordered float64 rows."""
-    return np.ascontiguousarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)
+    """Return dense, C-ordered float64 rows, with NaN for a cell that is masked or missing."""
+    if sparse.issparse(rows):
+        rows = rows.toarray()
+    elif isinstance(rows, np.ma.MaskedArray):
+        rows = np.where(rows.mask, np.nan, rows.data)
+    if isinstance(rows, np.ndarray) and rows.dtype == object:
+        rows = np.where(pd.isna(rows), np.nan, rows)
+    return np.ascontiguousarray(rows, dtype=np.float64)
 
 
 def unchanged(rows: Rows) -> Rows:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from robustkit.engine.column_use import ignored_columns
 from robustkit.engine.sources import is_dask_array
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Mask, Matrix, Vector
@@ -36,6 +37,22 @@ class CellCheck:
     expected: Any
     residuals: Any
     flagged: Any
+
+
+def has_cell_checks(model: DetectorModel) -> bool:
+    """Whether cells can be checked, and are more than pixels."""
+    table = model.layout.table
+    return table is not None and table.cell_model is not None and model.layout.image_shape is None
+
+
+def checked(model: DetectorModel, coded: Matrix) -> tuple[Matrix, Matrix]:
+    """As `TableModel.checked`, but a number that the kernel ignores is neither judge nor judged."""
+    table, ignored = model.layout.table, np.zeros(coded.shape[1], dtype=bool)
+    assert table is not None
+    if model.references is not None and len(table.schema.numbers):
+        ignored[table.seen] = ignored_columns(model.kernel, model.references)
+    expected, residuals = table.checked(np.where(ignored, np.nan, coded))
+    return expected, np.where(ignored & ~np.isnan(coded), 0, residuals)
 
 
 def check_cells(model: DetectorModel, X: Any, estimator: BaseEstimator | None = None) -> CellCheck:
@@ -92,9 +109,11 @@ class _Findings:
         layout, X = model.layout, frames.as_pandas(X)
         if layout.table is None:
             raise ValueError(_obstacle(model))
-        X = X.compute() if is_dask_array(X) else X
-        source = attrs.evolve(layout, holes=True).read(X, model.kernel, estimator)
-        expected, residuals = layout.table.checked(source, everywhere)
+        X = frames.as_pandas(X.compute()) if is_dask_array(X) else X
+        coded = attrs.evolve(layout, holes=True).read(X, model.kernel, estimator).take(slice(None))
+        rows = everywhere | np.isnan(coded[:, layout.table.schema.used]).any(axis=1)
+        expected, residuals = np.full((2, *coded.shape), np.nan)
+        expected[rows], residuals[rows] = checked(model, coded[rows])
         at = np.arange(layout.width or 0)
         if not isinstance(X, pd.DataFrame):
             X = X.toarray() if hasattr(X, "toarray") else X

@@ -1,11 +1,12 @@
 """Why a row is far."""
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from robustkit.engine.explain import (
     Exchanges,
@@ -15,38 +16,39 @@ from robustkit.engine.explain import (
     named_contributions,
     summing_to,
 )
-from robustkit.engine.sources import Source, row_count
+from robustkit.engine.sources import Source, as_floats, row_count
+from robustkit.estimators.cell_checks import checked, has_cell_checks
 from robustkit.estimators.fitted import DetectorModel
-from robustkit.interfaces import Matrix, Vector
+from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.runtime import blocks, execution
+from robustkit.tabular.cell_model import THRESHOLD
 from robustkit.tabular.frames import as_pandas
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 #: A reason under this share of the first one is not worth a mention.
 NEGLIGIBLE = 0.1
 #: Texts are ranked this many at a time, since each has a value for every k-gram of any of them.
 _TEXTS_AT_ONCE = 64
+#: In a wider table, learning to check cells would take far longer than the explanation.
+_MOST_CHECKED = 256
 
 
-def contributions(detector: Any, X: Any) -> "pd.DataFrame":
-    """What `Detector.explain` returns."""
-    import pandas as pd
-
+def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.DataFrame:
+    """What `Detector.explain` returns. The `residuals` of the cells spare it checking them."""
     model: DetectorModel = detector.model_
     if obstacle := _obstacle(model):
         raise ValueError(f"the kernel {model.kernel.name!r} {obstacle}")
     X = as_pandas(X)
-    _, source, wrong = model.read_whole(X, detector)
-    names: Sequence[Hashable]
+    names: list[Any] = model.layout.names
     if model.has_named_features:
-        values, features = named_contributions(model.scatter, source.take(slice(None)))
+        rows = model.read(X, detector)[1].take(slice(None))
+        values, features = named_contributions(model.scatter, rows)
         names = features.names
+    elif model.layout.table is None:
+        values = _by_column(model, model.read(X, detector)[1])
     else:
-        values, names = _by_column(model, source), model.layout.names
-        if wrong is not None:
-            values = _of_table(model, model.layout.read(X, model.kernel), values, wrong)
+        values = _of_table(model, coded := model.layout.read(X, model.kernel, detector))
+        if has_cell_checks(model) and len(names) <= _MOST_CHECKED:
+            _follow_cell_checks(values, model, coded, residuals)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     return pd.DataFrame(values, index=index, columns=pd.Index(names), copy=False)
 
@@ -78,12 +80,17 @@ def _by_column(model: DetectorModel, source: Source) -> Matrix:
     return Exchanges(model.scatter, kind(model.references), model.cutoff**2).of_all(source)
 
 
-def _of_table(model: DetectorModel, coded: Source, seen: Matrix, wrong: Matrix) -> Matrix:
+def _of_table(model: DetectorModel, coded: Source) -> Matrix:
     """Spread what filled-in cells contribute over the others, and add the wrong cells."""
     table = model.layout.table
     assert table is not None
-    if not len(coded) or (table.schema.is_plain and not coded.has_holes):
-        return seen if len(coded) else np.empty(coded.raw.shape)
+    assert model.scaling is not None
+    if not len(coded):
+        return np.empty(coded.raw.shape)
+    source, wrong = table.completed(coded)
+    seen = _by_column(model, source.prepared_by(model.scaling))
+    if table.schema.is_plain and not coded.has_holes:
+        return seen
     present = ~np.isnan(coded.take(slice(None))[:, table.seen])
     own = seen * present
     own = np.where(own.sum(axis=1, keepdims=True) > 0, own, present)
@@ -92,6 +99,34 @@ def _of_table(model: DetectorModel, coded: Source, seen: Matrix, wrong: Matrix) 
     if len(at := np.flatnonzero(wrong.any(axis=1))):
         values[np.ix_(at, table.schema.used)] += table.weight * table.penalties(coded.take(at))
     return values
+
+
+def _follow_cell_checks(
+    values: Matrix, model: DetectorModel, coded: Source, residuals: Matrix | None
+) -> None:
+    """Where two cells contradict each other, a distance cannot tell which is wrong.
+
+    So if a row has flagged cells and another comes first, it is split as if they were missing, and
+    they get all that they add to that. This stands if it puts one of them first. The exact split
+    of a linear kernel gives way only in a flagged row.
+    """
+    least = model.cutoff**2 if model.kernel.is_linear else 0
+    if not len(rows := np.flatnonzero(values.sum(axis=1) > least)):
+        return
+    cells = coded.take(rows)
+    sizes = np.abs(checked(model, cells)[1] if residuals is None else residuals[rows])
+    sizes = np.where(sizes > THRESHOLD, sizes, 0)
+    disputed = sizes.any(axis=1) & ~_at_largest(values[rows], sizes > 0)
+    rows, sizes = rows[disputed], sizes[disputed]
+    without = np.where(sizes > 0, np.nan, cells[disputed])
+    told = _of_table(model, Source(without, as_floats, has_holes=True))
+    told += summing_to(values[rows].sum(axis=1) - told.sum(axis=1), sizes)
+    settled = _at_largest(told, sizes > 0)
+    values[rows[settled]] = told[settled]
+
+
+def _at_largest(values: Matrix, marked: Mask) -> Mask:
+    return marked[np.arange(len(values)), values.argmax(axis=1)]
 
 
 @attrs.frozen
@@ -104,7 +139,7 @@ class Cause:
 
 
 def ranked_causes(
-    detector: Any, X: Any, count: int, negligible: float = NEGLIGIBLE
+    detector: Any, X: Any, count: int, negligible: float = NEGLIGIBLE, residuals: Any = None
 ) -> list[list[Cause]]:
     """For each row, up to `count` causes that add most to its distance, largest first.
 
@@ -114,7 +149,8 @@ def ranked_causes(
     if _obstacle(detector.model_):
         return [[] for _ in range(row_count(X))]
     if not detector.model_.has_named_features:
-        table = detector.explain(as_pandas(X))
+        with execution(detector.n_jobs):
+            table = contributions(detector, X, residuals)
         names = [str(name) for name in table.columns]
         return [_largest(row, count, negligible, names.__getitem__) for row in table.to_numpy()]
     causes = []

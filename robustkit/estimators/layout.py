@@ -12,17 +12,20 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.column_use import treats_columns_alike, trial_values
 from robustkit.engine.sources import DaskSource, Source, as_floats, is_dask_array
 from robustkit.interfaces import Rows
-from robustkit.tabular.frames import as_pandas
+from robustkit.tabular.frames import as_pandas, require_distinct
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.reading import (
     TableSettings,
     announce_skipped,
     listed,
+    schema_of,
     surveyed,
     without_sparse_columns,
 )
+from robustkit.tabular.roles import NUMBERS
 from robustkit.tabular.schema import Schema, holds_numbers
 
 
@@ -59,9 +62,13 @@ class InputLayout:
         X = as_pandas(X)
         X, image_shape = _flattened(X, kernel) if images else (X, None)
         labels = list(X.columns) if _is_frame(X) and X.columns.is_unique else None
-        layout = cls(numeric=_holds_numbers(X, kernel), labels=labels, image_shape=image_shape)
-        if settings is not None and layout.numeric and kernel.input_kind != "precomputed":
-            layout, source = layout._of_table(X, kernel, estimator, settings)
+        # A kernel that does not say what it takes may pick its columns by position.
+        numeric, every = _holds_numbers(X, kernel), kernel.input_kind is None
+        if every and settings and _is_frame(X) and treats_columns_alike(kernel, X.shape[1]):
+            numeric, every = numeric or trial_values(kernel, X.iloc[:8]) is None, False
+        layout = cls(numeric=numeric, labels=labels, image_shape=image_shape)
+        if settings is not None and numeric and kernel.input_kind != "precomputed":
+            layout, source = layout._of_table(X, kernel, estimator, settings, every)
         elif settings is not None and settings.categories:
             raise ValueError(f"the kernel {kernel.name!r} takes its rows whole; give no categories")
         else:
@@ -105,6 +112,7 @@ class InputLayout:
             )
         if labels is None or not _is_frame(X) or list(X.columns) == labels:
             return X
+        require_distinct(X.columns[X.columns.isin(labels)])
         skipped = {labels[j] for j, _ in self.schema.skipped} if self.schema else set()
         absent = [label for label in labels if label not in X.columns]
         if missing := [label for label in absent if label not in skipped]:
@@ -116,23 +124,24 @@ class InputLayout:
         return X.reindex(columns=labels) if absent else X[labels]
 
     def _of_table(
-        self, X: Any, kernel: CheckedKernel, estimator: Any, settings: TableSettings
+        self, X: Any, kernel: CheckedKernel, estimator: Any, settings: TableSettings, every: bool
     ) -> tuple[Self, Source]:
-        # A kernel that does not say what it takes may pick its columns by position.
-        every = kernel.input_kind is None
+        """Read the roles of the columns, of which the kernel may need `every` one as numbers."""
         if every and settings.categories:
             raise ValueError(f"the kernel {kernel.name!r} gets every column; give no categories")
         X = _as_table(estimator, X, kernel.name)
-        schema = settings.schema(X, booleans=not (every or kernel.is_linear))
-        layout = attrs.evolve(self, table=TableModel(schema), holes=settings.missing == "impute")
+        declared = dict.fromkeys(range(X.shape[1]), NUMBERS) if every else settings.declared(X)
+        schema = schema_of(X, declared, booleans=not kernel.is_linear)
+        table = TableModel(schema, settings.cell_model)
+        layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")
         source = layout._rows(X, kernel, estimator, reset=True)
-        schema = without_sparse_columns(schema, source, every)
+        schema = without_sparse_columns(schema, source, declared, every)
         announce_skipped(schema, self.labels or range(X.shape[1]))
         if kernel.is_linear and not len(schema.numbers):
             raise ValueError("X has no column of numbers to take a covariance of; use KMRCD()")
         if source.has_holes and schema.skipped:
             source = surveyed(source, schema, range(X.shape[1]), holes=True)
-        return attrs.evolve(layout, table=TableModel(schema)), source
+        return attrs.evolve(layout, table=attrs.evolve(table, schema=schema)), source
 
     def _rows(
         self, X: Any, kernel: CheckedKernel, estimator: BaseEstimator | None, *, reset: bool
@@ -144,6 +153,8 @@ class InputLayout:
             rows = (_as_numbers if self.table is None else _as_table)(estimator, X, kernel.name)
         if estimator is not None and rows.ndim > 1:
             table = X if _is_frame(X) else rows
+            if _is_frame(table) and not table.columns.is_unique:  # Such columns go by position.
+                table = np.empty((0, table.shape[1]))
             if reset or not _is_as_fitted(table, estimator):
                 validate_data(estimator, table, reset=reset, skip_check_array=True)
         elif estimator is not None and reset:

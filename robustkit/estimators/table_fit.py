@@ -45,7 +45,7 @@ class TrainingTable:
                 coded, layout.table.schema.numbers, layout.labels or range(layout.width or 0)
             )
         kept = rows_to_fit(coded, layout.table.seen)
-        table = TableModel.fit(layout.table.schema, coded.only(kept))
+        table = TableModel.fit(layout.table, coded.only(kept))
         completed, wrong = table.completed(coded)
         return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)
 

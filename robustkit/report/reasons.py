@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from robustkit.engine.sources import as_floats
+from robustkit.estimators import cell_checks
 from robustkit.estimators.explanation import NEGLIGIBLE, Cause, explains_columns, ranked_causes
+from robustkit.interfaces import Matrix, Vector
 from robustkit.tabular.cell_model import THRESHOLD
 
 _MOST, _MOST_WEIGHED = 3, 100
@@ -48,25 +50,32 @@ def share_text(share: float) -> str:
 
 
 def has_cell_checks(model: Any) -> bool:
-    layout = model.model_.layout
-    return layout.table is not None and layout.image_shape is None
+    return cell_checks.has_cell_checks(model.model_)
 
 
-def reasons(model: Any, X: Any) -> list[list[Reason]]:
-    """Up to three for each row: its wrong cells first, and then what adds most to its distance."""
+def checked_cells(model: Any, X: Any) -> tuple[Any, Matrix]:
+    """What is expected of each cell and the size of its residual, in the order of the fit."""
+    check = model.check_cells(model.model_.layout.by_name(X))
+    residuals = np.asarray(check.residuals, dtype=float)
+    return np.asarray(check.expected, dtype=object), np.nan_to_num(np.abs(residuals))
+
+
+def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[list[Reason]]:
+    """Up to three for each row, led by the first of `explain`. Cells may be `checked` already."""
     if not explains_columns(model.model_):
         return [[Reason(c.name, c.share) for c in row] for row in ranked_causes(model, X, _MOST)]
-    ranked = ranked_causes(model, X, _MOST_WEIGHED, negligible=0.0)
-    wrong = _wrong_cells(model, X) if has_cell_checks(model) else [{} for _ in ranked]
     layout, cells = model.model_.layout, cells_of(model, X)
+    unchecked: Any = None, np.zeros(cells.shape)
+    expected, sizes = checked or (checked_cells(model, X) if has_cell_checks(model) else unchecked)
+    ranked = ranked_causes(model, X, _MOST_WEIGHED, 0.0, sizes)
     names = pixel_names(layout.image_shape) if layout.image_shape else list(map(str, layout.names))
     named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
 
     def reason(i: int, j: int, share: float) -> Reason:
-        values = (_plain(cell, j in named) for cell in (cells.iat[i, j], wrong[i].get(j)))
-        return Reason(names[j], share, j, *values)
+        values = cells.iat[i, j], expected[i, j] if sizes[i, j] > THRESHOLD else None
+        return Reason(names[j], share, j, *(_plain(cell, j in named) for cell in values))
 
-    return [[reason(i, *pair) for pair in _merged(row, wrong[i])] for i, row in enumerate(ranked)]
+    return [[reason(i, *pair) for pair in _merged(row, sizes[i])] for i, row in enumerate(ranked)]
 
 
 def pixel_names(shape: Sequence[int]) -> list[str]:
@@ -89,29 +98,15 @@ def _plain(cell: Any, is_category: bool) -> float | str | None:
     return float(cell) if isinstance(cell, numbers.Number) and not is_category else str(cell)  # type: ignore[arg-type]
 
 
-def _wrong_cells(model: Any, X: Any) -> list[dict[int, Any]]:
-    """For each row, by column and the worst first, what is expected."""
-    check = model.check_cells(model.model_.layout.by_name(X))
-    expected = np.asarray(check.expected, dtype=object)
-    sizes = np.nan_to_num(np.abs(np.asarray(check.residuals, dtype=float)))
-    return [
-        {
-            j: expected[i, j]
-            for j in np.argsort(-row, kind="stable")[:_MOST].tolist()
-            if row[j] > THRESHOLD
-        }
-        for i, row in enumerate(sizes)
-    ]
-
-
-def _merged(causes: list[Cause], cells: dict[int, Any]) -> list[tuple[int, float]]:
-    """The columns to name, with their shares."""
+def _merged(causes: list[Cause], sizes: Vector) -> list[tuple[int, float]]:
+    """The columns to name, with their shares: the first cause, wrong cells, and other causes."""
     shares = {cause.column: cause.share for cause in causes}
     notable = [c.column for c in causes[:_MOST] if c.share > NEGLIGIBLE * causes[0].share]
-    # A wrong cell that is beside the point of the row's distance does not go first.
-    first = [j for j in sorted(cells, key=lambda j: -shares.get(j, 0.0)) if j in notable]
-    chosen = list(dict.fromkeys([*first, *notable[:1], *cells, *notable]))[:_MOST]
-    return [(j, shares.get(j, 0.0)) for j in chosen if j is not None]
+    wrong = sorted(
+        np.flatnonzero(sizes > THRESHOLD).tolist(), key=lambda j: (-shares.get(j, 0), -sizes[j])
+    )
+    chosen = list(dict.fromkeys([*notable[:1], *wrong, *notable]))[:_MOST]
+    return [(j, shares.get(j, 0.0)) for j in chosen]
 
 
 def _rounded(expected: float, found: float) -> str:

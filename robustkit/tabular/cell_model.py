@@ -1,230 +1,117 @@
-"""What each cell should be, given the other sound cells of its row."""
+"""The kind of component that says what a cell should be, given the rest of its row."""
 
-import itertools
-from typing import NamedTuple, Self
+import copy
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self
 
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.tabular.categories import Codes, Pairs, summed
-from robustkit.tabular.effects import MOST_LEVELS, fit_effects
-from robustkit.tabular.margins import Margins
-from robustkit.tabular.mixture import log_sum
-from robustkit.tabular.numbers import NumberModel
+from robustkit.engine.checked import Checked
+from robustkit.interfaces import Indices, Mask, Matrix
 
 #: A cell is flagged if its residual is larger than this.
 THRESHOLD = 3.0
-#: A category is at the threshold if it has this probability, and is so many times as likely
-#: elsewhere. The second condition spares a small group.
-_IMPROBABLE, _LIKELIER = 0.02, 5
-#: With more columns of categories than this, the first is lowered in proportion.
-_FEW_COLUMNS = 5
-#: A number this many scales out is wrong whatever the rest of its row.
-_WILD = 1e3
-#: The categories of a row are held against its numbers only if those are this unusual.
-_UNUSUAL = 0.05
-#: The rows from which the mixtures learn, and their components times their columns: during a fit,
-#: and when cells are checked.
-_QUICK, _THOROUGH = (1000, 160), (4000, 1024)
-_MOST_COMPONENTS = 32
 
 
 class Cells(NamedTuple):
-    """Rows as numbers, with NaN for a missing one, and as codes of categories."""
+    """Rows of a table, as a `CellModel` gets them."""
 
+    #: Of shape (n, u), in their own units, with NaN for a missing one.
     numbers: Matrix
-    codes: Codes
-    #: For a category that is rare or misspelt, the residual that it has for that; else zero.
-    oddity: Matrix
+    #: Of shape (n, q): the level of each category, from 0 for the commonest. It is -1 where the
+    #: level is missing, misspelt or too rare to learn from.
+    codes: Indices
+    #: How many levels each of the q columns has; it may be none.
+    sizes: Indices
 
     def take(self, rows: Indices | Mask | slice) -> "Cells":
-        return Cells(self.numbers[rows], self.codes[rows], self.oddity[rows])
+        """Select rows."""
+        return Cells(self.numbers[rows], self.codes[rows], self.sizes)
 
 
-class CellVerdict(NamedTuple):
-    """The columns of numbers come first in `residuals`, and then those of categories."""
+class CellModel(Protocol):
+    """What each cell should be, given the other cells of its row.
 
-    numbers: Matrix
-    codes: Codes
-    residuals: Matrix
+    Its matrices have the u columns of numbers and then the q of categories, which a model of
+    numbers alone may leave out. A saved model holds its attributes, which must therefore be
+    arrays, plain values, or lists and dicts of them. It may also offer:
+
+    ``refit(cells, regular)``
+        In place of a ``fit`` to the rows that the detector has found `regular`, before cells are
+        first checked. It is called on what ``fit`` returned, or on a new model if the training
+        rows were complete numbers and so needed none.
+    ``completed(cells)``
+        The (n, u) numbers that the kernel is to see, and residuals, of which those from 3 up flag
+        their rows in a table with categories. Without it, holes get their expected values, and
+        only the residuals of categories count.
+    ``width``
+        About how many numbers it makes of one row, which sets the size of a block of rows.
+    """
+
+    def fit(self, cells: Cells, /) -> "CellModel":
+        """Learn from rows that may hold wrong cells, and return the fitted model."""
+        ...
+
+    def __call__(self, cells: Cells, /) -> tuple[Matrix, Matrix]:
+        """Return each cell's expected number or level, and its residual as a normal score."""
+        ...
 
 
-@attrs.frozen(eq=False)
-class CellModel:
-    """Categories that occur together, shift the numbers, and leave a mixture of normals."""
-
-    margins: Margins
-    pairs: Pairs
-    #: How far each level moves each column of numbers, on the standard scale.
-    effects: Matrix
-    #: The log of how much it widens them. Only `completed` needs this; the mixtures learn it.
-    spreads: Matrix
-    numbers: NumberModel
-
-    @classmethod
-    def fit(cls, cells: Cells, sizes: Indices, *, thorough: bool = False) -> Self:
-        """Learn from rows that may hold outliers. Each column of codes has `sizes` levels."""
-        margins = Margins.fit(_spaced(cells, _THOROUGH[0]).numbers)
-        pairs = Pairs.fit(cells.codes, sizes)
-        effects, spreads = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
-        blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts))
-        return blank.refitted(cells, thorough=thorough)
-
-    def refitted(self, cells: Cells, *, thorough: bool = True) -> Self:
-        """Keep what is known of the categories, and learn the mixtures from these rows."""
-        rows, budget = _THOROUGH if thorough else _QUICK
-        known = np.asarray((cells.codes[:, self._moving] >= 0).all(axis=1))
-        cells = _spaced(cells.take(known) if known.mean() > 0.3 else cells, rows)
-        Z = self._centered(self.margins(cells.numbers), cells.codes)
-        most = min(max(budget // max(Z.shape[1], 1), 1), _MOST_COMPONENTS)
-        # A round of splits doubles them. One that is cut short costs as much and gains little.
-        most = 2 ** int(np.log2(most))
-        numbers = NumberModel.fit(Z, self.margins.floor, cells.codes, self.pairs.starts, most)
-        return attrs.evolve(self, numbers=numbers)
+class CheckedCellModel(Checked):
+    kind = "cell_model"
 
     @property
     def width(self) -> int:
-        """What sets the size of a block of rows. Each block costs many calls, so they are large."""
-        return 1 + (self.numbers.width + int(self.pairs.sizes.max(initial=0))) // 3
+        return int(getattr(self.component, "width", 1))
+
+    def fit(self, cells: Cells) -> Self:
+        return self._learned("fit", cells)
+
+    def refit(self, cells: Cells, regular: Mask) -> Self:
+        if hasattr(self.component, "refit"):
+            return self._learned("refit", cells, regular)
+        return self.fit(cells.take(regular) if regular.sum() > 1 else cells)
+
+    def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
+        expected, residuals = self._answer(self.component, cells)
+        levels = expected[:, cells.numbers.shape[1] :]
+        if ((levels % 1 != 0) | (levels < -1) | (levels >= cells.sizes)).any():
+            raise self.broke("expected a level that its column does not have")
+        return expected, residuals
 
     def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
-        """Return the numbers without holes and without the effects of the categories. Also return
-        the residuals of the wrong categories and of the worst number, with zero for other cells."""
-        Z, wrong = self.margins(cells.numbers), cells.oddity.copy()
-        codes = self._guessed(Z, cells.codes)
-        drawn, tail = self.numbers.drawn(self._centered(Z, codes), codes)
-        if (doubted := self._doubted(Z, cells.codes, codes, tail < _UNUSUAL)).any():
-            verdict = self.check(cells.take(doubted))
-            found = np.nan_to_num(verdict.residuals[:, Z.shape[1] :])
-            wrong[doubted] = found * (found > THRESHOLD)
-            trusted = (wrong[doubted] == 0) & (cells.codes[doubted] >= 0)
-            codes[doubted] = np.where(trusted, cells.codes[doubted], verdict.codes)
-            centered = self._centered(Z[doubted], codes[doubted])
-            drawn[doubted] = self.numbers.drawn(centered, codes[doubted])[0]
-        worst = np.zeros(Z.shape)
-        if codes.size and Z.size and (unusual := tail < _UNUSUAL).any():
-            worst[unusual] = self._worst_number(Z[unusual], codes[unusual])
-        shift, missing = self._shift(codes), np.isnan(Z)
-        drawn = np.where(missing, self.margins.snapped(drawn + shift) - shift, drawn)
-        drawn /= np.exp(summed(self.spreads, codes, self.pairs.starts))
-        # Rounding keeps equal values equal when they come by way of different effects.
-        redone = self.margins.invert(drawn.round(11))
-        changed = missing | self.effects.any(axis=0) | self.spreads.any(axis=0)
-        return np.where(changed, redone, cells.numbers), np.hstack([worst, wrong])
+        u = cells.numbers.shape[1]
+        if hasattr(self.component, "completed"):
+            values, residuals = self._answer(self.component.completed, cells)
+            return values[:, :u], residuals
+        expected, residuals = self(cells)
+        residuals[:, :u] = 0
+        return np.where(np.isnan(cells.numbers), expected[:, :u], cells.numbers), residuals
 
-    def _worst_number(self, Z: Matrix, codes: Codes) -> Matrix:
-        centered = self._centered(Z, codes)
-        judged = self.numbers.judge(centered, centered, codes)
-        worst = np.where(np.isnan(Z), np.inf, judged.log_density).argmin(axis=1)
-        return np.where(
-            (np.arange(Z.shape[1]) == worst[:, None]) & ~np.isnan(Z), judged.residual, 0
+    def _learned(self, method: str, *arguments: Any) -> Self:
+        if not hasattr(self.component, method):
+            raise self.broke(f"has no method {method}")
+        # On a copy, so that it may keep what it learns in its own attributes.
+        fitted = self._run(getattr(copy.deepcopy(self.component), method), *arguments)
+        if not callable(fitted):
+            raise self.broke(f"returned {fitted!r:.60} from {method}; it must return a cell model")
+        return attrs.evolve(self, component=fitted)
+
+    def _answer(self, method: Callable[..., Any], cells: Cells) -> tuple[Matrix, Matrix]:
+        """Values and residuals for all columns; the residual of an absent cell is zero."""
+        answer, absent = self._run(method, cells), np.c_[np.isnan(cells.numbers), cells.codes < 0]
+        try:
+            values, residuals = (
+                np.c_[x, rest] if np.shape(x) == cells.numbers.shape else np.asarray(x, dtype=float)
+                for x, rest in zip(answer, (cells.codes, 0 * cells.codes), strict=True)
+            )
+        except (TypeError, ValueError):
+            raise self.broke("must return two matrices: values and residuals") from None
+        if residuals.shape == absent.shape:
+            residuals = np.where(absent, 0, residuals)
+        shape, most = absent.shape, np.finfo(float).max
+        return (
+            self._numbers(values.clip(-most, most), shape, "values"),
+            self._numbers(residuals.clip(-most, most), shape, "residuals"),
         )
-
-    def check(self, cells: Cells) -> CellVerdict:
-        """Set aside the least likely cell of each row, until the others agree with one another."""
-        Z, p = self.margins(cells.numbers), cells.numbers.shape[1]
-        absent = np.hstack([np.isnan(Z), cells.codes < 0])
-        aside, returned = np.zeros((2, *absent.shape), dtype=bool)
-        aside[:, :p] = np.abs(Z) > _WILD
-        verdict = CellVerdict(np.empty(Z.shape), cells.codes.copy(), np.empty(absent.shape))
-        rows = np.arange(len(Z))
-        while len(rows):
-            found, blame = self._judge(Z[rows], cells.codes[rows], aside[rows])
-            for whole, part in zip(verdict, found, strict=True):
-                whole[rows] = part
-            size = np.where(absent[rows], 0, np.abs(found.residuals))
-            suspect = (size > THRESHOLD) & ~aside[rows]
-            # A cell may have been blamed for a neighbour that has since been set aside as well.
-            cleared = (size <= THRESHOLD) & aside[rows] & ~returned[rows]
-            more = suspect.any(axis=1)
-            fewer = cleared.any(axis=1) & ~more
-            aside[rows[more], np.where(suspect, blame, -np.inf).argmax(axis=1)[more]] = True
-            back = rows[fewer], np.where(cleared, size, np.inf).argmin(axis=1)[fewer]
-            aside[back], returned[back] = False, True
-            rows = rows[more | fewer]
-        verdict.residuals[absent] = np.nan
-        np.copyto(verdict.residuals[:, p:], cells.oddity, where=cells.oddity > 0)
-        return verdict
-
-    def _judge(self, Z: Matrix, found: Codes, aside: Mask) -> tuple[CellVerdict, Matrix]:
-        """Judge each cell by those not set `aside`; also say how much its removal would explain."""
-        rows, p = np.arange(len(Z)), Z.shape[1]
-        sound, known = np.where(aside[:, :p], np.nan, Z), np.where(aside[:, p:], -1, found)
-        codes = self._guessed(sound, known)
-        shift = self._shift(codes)
-        judged = self.numbers.judge(Z - shift, sound - shift, codes)
-        residuals, blame = np.zeros((2, *aside.shape))
-        residuals[:, :p] = np.copysign(judged.residual, Z - shift - judged.center)
-        blame[:, :p] = -judged.log_density - 1
-        likeliest = codes.copy()
-        for j in np.flatnonzero(self.pairs.sizes).tolist():
-            odds = self._log_posterior(sound, known, codes, j)
-            likeliest[:, j], own = odds.argmax(axis=1), odds[rows, found[:, j]]
-            residuals[:, p + j] = self._residual(own, found[:, j], j)
-            blame[:, p + j] = np.log(self.pairs.shares(j))[found[:, j]] / 2 - own
-        expected = self.margins.mean(judged.center + shift, judged.variance)
-        return CellVerdict(expected, likeliest, residuals), blame
-
-    def _residual(self, log_probability: Vector, codes: Indices, j: int) -> Vector:
-        usual = np.log(np.minimum(_LIKELIER * self.pairs.shares(j), 1))[codes]
-        level = _IMPROBABLE * min(1, _FEW_COLUMNS / len(self.pairs.sizes))
-        return THRESHOLD * np.sqrt(np.maximum(usual - log_probability, 0) / -np.log(level))
-
-    def _doubted(self, Z: Matrix, known: Codes, codes: Codes, unusual: Mask) -> Mask:
-        """Mark the rows with a category that looks wrong, if the rest of the row is right.
-
-        Only a row with `unusual` numbers or with an unlikely pair of categories can have one.
-        """
-
-        def residuals(odds: Matrix, own: Indices, j: int) -> Vector:
-            found = odds[np.arange(len(own)), own] - log_sum(odds.T)
-            return self._residual(found, own, j) * (own >= 0)
-
-        columns, at = np.flatnonzero(self.pairs.sizes > 1).tolist(), unusual.copy()
-        for j in filter(self.pairs.partners.__getitem__, columns):
-            at |= residuals(self.pairs.log_prior(known, j), known[:, j], j) > 0.75 * THRESHOLD
-        doubted = np.zeros(len(Z), dtype=bool)
-        for j in columns:
-            odds = self._log_posterior(Z[at], known[at], codes[at], j)
-            doubted[at] |= residuals(odds, known[at, j], j) > THRESHOLD
-        return doubted
-
-    def _log_posterior(self, Z: Matrix, known: Codes, codes: Codes, j: int) -> Matrix:
-        """Of each level of column j. `codes` has guesses where `known` has none."""
-        odds = self.pairs.log_prior(known, j)
-        if 1 < odds.shape[1] <= MOST_LEVELS:
-            others = np.where(np.arange(codes.shape[1]) == j, -1, codes)
-            centered = self._centered(Z.clip(-_WILD, _WILD), others)
-            odds += self.numbers.log_densities(centered, others, j, self._effects_of(j))
-        return odds - log_sum(odds.T)[:, None]
-
-    def _guessed(self, Z: Matrix, known: Codes) -> Codes:
-        """Put the likeliest level for each unknown one that moves the numbers."""
-        codes, unknown = known.copy(), (known < 0) & self._moving
-        # Where a row lacks several, the first guesses are revised in the light of the later ones.
-        for lacking in (unknown, unknown & (unknown.sum(axis=1) > 1)[:, None]):
-            for j in np.flatnonzero(lacking.any(axis=0)).tolist():
-                at = lacking[:, j]
-                codes[at, j] = self._log_posterior(Z[at], known[at], codes[at], j).argmax(axis=1)
-        return codes
-
-    @property
-    def _moving(self) -> Mask:
-        """Mark the columns of categories that have an effect."""
-        acting = np.hstack([self.effects, self.spreads])
-        return np.array([acting[a:b].any() for a, b in itertools.pairwise(self.pairs.starts)], bool)
-
-    def _effects_of(self, j: int) -> Matrix:
-        return self.effects[self.pairs.starts[j] : self.pairs.starts[j + 1]]
-
-    def _shift(self, codes: Codes) -> Matrix:
-        return summed(self.effects, codes, self.pairs.starts)
-
-    def _centered(self, Z: Matrix, codes: Codes) -> Matrix:
-        return Z - self._shift(codes)
-
-
-def _spaced(cells: Cells, most: int) -> Cells:
-    n = len(cells.codes)
-    return cells if n <= most else cells.take(np.random.default_rng(0).choice(n, most, False))

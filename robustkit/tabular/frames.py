@@ -18,25 +18,43 @@ def as_pandas(X: Any) -> Any:
         return np.ma.filled(X.astype(np.float64 if X.dtype.kind in "biuf" else object), np.nan)
     if (frame := _foreign(X)) is None:
         return X.compute() if _is_of_dask(X) else X
-    # Column by column, since Arrow would make an index of those that once were one.
-    columns = {name: _column(frame[name]) for name in frame.columns}
-    return pd.DataFrame(columns, copy=False)
+    index = _stored_index(frame.to_native())
+    names = [n for n in frame.columns if n not in index and not n.startswith("__index_level_")]
+    return pd.DataFrame({name: _column(frame[name]) for name in names}, copy=False)
+
+
+def require_distinct(names: pd.Index) -> None:
+    if len(repeated := names[names.duplicated()]):
+        raise ValueError(f"X has several columns named {repeated[0]!r}; rename or drop one")
+
+
+def _stored_index(table: Any) -> list[Any]:
+    """The columns of an Arrow table that were the index of a frame of pandas."""
+    return (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", [])
 
 
 def _column(series: Any) -> Any:
+    if series.dtype in (nw.Int128, nw.UInt128):  # Neither Arrow nor pandas has them.
+        if max(series.max() or 0, -(series.min() or 0)) >= 2**63:
+            raise ValueError(f"column {series.name!r} has integers beyond 64 bits; drop or cast it")
+        series = series.cast(nw.Int64)
     # For Arrow narwhals goes through NumPy, which loses the holes of a dictionary array.
     is_arrow = series.implementation.is_pyarrow()
-    column = (_with_signed_codes(series.to_native()) if is_arrow else series).to_pandas()
+    column = (_for_pandas(series.to_native()) if is_arrow else series).to_pandas()
     if series.dtype.is_integer() and column.dtype.kind == "f":  # It has holes.
         column = series.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
     return column.array
 
 
-def _with_signed_codes(array: Any) -> Any:
-    """Older Arrow cannot give pandas the unsigned codes that polars writes for categories."""
+def _for_pandas(array: Any) -> Any:
+    """Older Arrow cannot give pandas the views and the unsigned codes that polars writes."""
     import pyarrow as pa
 
-    if not pa.types.is_dictionary(array.type):
+    is_coded = pa.types.is_dictionary(array.type)
+    if (array.type.value_type if is_coded else array.type) == pa.string_view():
+        texts = pa.chunked_array([pa.array(array.to_pylist(), pa.string())])
+        return texts.dictionary_encode() if is_coded else texts
+    if not is_coded:
         return array
     return array.cast(pa.dictionary(pa.int64(), array.type.value_type, array.type.ordered))
 
@@ -65,6 +83,8 @@ def _typed_as(new: Any, old: Any) -> Any:
             typed = new.to_native().cast(old.to_native().type)
             return nw.from_native(typed, series_only=True).alias(new.name)
         return new
+    if old.dtype in (nw.Int128, nw.UInt128):
+        return new.cast(old.dtype)
     if old.dtype == nw.Decimal and new.dtype == nw.Decimal:
         return new.cast(old.dtype) if new.dtype.precision <= old.dtype.precision else new
     if old.dtype == nw.Enum:
@@ -79,6 +99,8 @@ def _foreign(X: Any) -> Any:
         return None
     if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
         X = arrow.Table.from_batches([X])
+    if arrow and isinstance(X, arrow.Table):
+        require_distinct(pd.Index(X.column_names))
     frame = nw.from_native(X, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         return frame.collect()

@@ -60,6 +60,11 @@ class Levels:
         codes, found = pd.factorize(column)
         return np.array([*map(self._code, map(key, found.tolist())), np.nan])[codes]
 
+    def read(self, coded: Vector) -> tuple[Indices, Indices]:
+        """The index of each cell's level, and of the level that was meant if it is misspelt."""
+        index = np.nan_to_num(coded).astype(np.intp)
+        return index, np.where(index < 0, -2 - index, self.meant[index.clip(0)])
+
     def oddity(self, coded: Vector) -> Vector:
         """The residual that a cell has for being rare or misspelt, or else zero."""
         index = np.nan_to_num(coded).astype(np.intp)
@@ -71,8 +76,7 @@ class Levels:
 
         A small level that is not odd stays as it is; so does an unseen one, which is -1.
         """
-        index = np.nan_to_num(coded).astype(np.intp)
-        meant = np.where(index < 0, -2 - index, self.meant[index.clip(0)])
+        index, meant = self.read(coded)
         left = ((index >= self.common) | (index < 0)) & (self.oddity(coded) == 0)
         known = np.where(left & ~np.isnan(coded), index, likeliest.clip(0))
         return np.where((meant >= 0) & ~np.isnan(coded), meant, known)

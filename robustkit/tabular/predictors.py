@@ -7,7 +7,7 @@ import numpy as np
 
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Matrix, Vector
-from robustkit.tabular.cell_model import CellModel
+from robustkit.tabular.cell_model import CheckedCellModel
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.schema import Schema
@@ -37,19 +37,18 @@ class PredictorTable(TableModel):
         return both.columns(slice(p)), both.columns(slice(p, None)).take(slice(None))
 
 
-def _predictors(schema: Schema, model: CellModel, coded: Matrix) -> Matrix:
+def _predictors(schema: Schema, model: CheckedCellModel, coded: Matrix) -> Matrix:
     cells = schema.cells(coded)
     numbers, holes = cells.numbers.copy(), np.isnan(cells.numbers)
     if len(rows := np.flatnonzero(holes.any(axis=1))):
-        numbers[holes] = model.check(cells.take(rows)).numbers[holes[rows]]
+        numbers[holes] = model(cells.take(rows))[0][:, : holes.shape[1]][holes[rows]]
     indicators = [_indicators(levels, coded[:, levels.column]) for levels in schema.categories]
     return np.column_stack([numbers, *indicators, np.isnan(coded[:, schema.used]).all(axis=1)])
 
 
 def _indicators(levels: Levels, coded: Vector) -> Matrix:
     """A misspelt level counts as the one that was meant, and a missing one as a share of each."""
-    index = np.nan_to_num(coded).astype(np.intp)
-    meant = np.where(index < 0, -2 - index, levels.meant[index.clip(0)])
+    index, meant = levels.read(coded)
     index = np.where(meant >= 0, meant, index)
     found = np.eye(levels.common + 1)[np.minimum(index, levels.common).clip(-1)]
     counts = np.append(levels.counts[: levels.common], levels.counts[levels.common :].sum())

@@ -1,10 +1,9 @@
 """Reading a table: the roles of its columns, its holes, and what has too little in it to use."""
 
-import collections
 import functools
-import numbers
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
 import attrs
@@ -14,6 +13,7 @@ import pandas as pd
 from robustkit.engine.sources import Source, as_floats, is_dask_array
 from robustkit.interfaces import Mask, Matrix
 from robustkit.tabular import roles
+from robustkit.tabular.cell_model import CheckedCellModel
 from robustkit.tabular.schema import Schema
 
 
@@ -26,7 +26,7 @@ def _missing(_: Any, __: Any, missing: Any) -> None:
         raise ValueError(f'missing is {missing!r}; give "impute" or "error"')
 
 
-def _categories(given: Any) -> tuple[Hashable, ...]:
+def _names(given: Any) -> tuple[Hashable, ...]:
     if given is None:
         return ()
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
@@ -34,42 +34,50 @@ def _categories(given: Any) -> tuple[Hashable, ...]:
 
 @attrs.frozen
 class TableSettings:
-    """An estimator's ``missing`` and ``categories``."""
+    """An estimator's parameters of the same names."""
 
     missing: str = attrs.field(default="impute", validator=_missing)
-    categories: tuple[Hashable, ...] = attrs.field(default=(), converter=_categories)
+    categories: tuple[Hashable, ...] = attrs.field(default=(), converter=_names)
+    numbers: Any = None
+    cell_model: CheckedCellModel | None = None
 
-    def schema(self, table: Any, *, booleans: bool) -> Schema:
-        """The roles of the columns of a frame or a 2-D array; see `Schema.of`."""
-        width, is_frame = table.shape[1], isinstance(table, pd.DataFrame)
-        declared = self._positions(list(table.columns) if is_frame else [], width)
+    def declared(self, table: Any) -> dict[int, str]:
+        """The roles that the user gives to columns of a frame or a 2-D array, by position."""
+        if isinstance(self.numbers, str) and self.numbers == "all":
+            dtypes = getattr(table, "dtypes", None)
+            kinds = "f" * table.shape[1] if dtypes is None else [dtype.kind for dtype in dtypes]
+            numbers = [j for j, kind in enumerate(kinds) if kind in "iuf"]
+        else:
+            numbers = _positions("numbers", _names(self.numbers), table)
+        categories = _positions("categories", self.categories, table)
+        return dict.fromkeys(numbers, roles.NUMBERS) | dict.fromkeys(categories, roles.CATEGORIES)
+
+
+def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema:
+    """The roles of the columns of a frame; those of an array are numbers unless declared."""
+    if isinstance(table, pd.DataFrame):
+        columns = {j: column for j, (_, column) in enumerate(table.items())}
+    else:
         columns = {}
-        if not is_frame:
-            for j in declared:
-                cells = table[:, [j]].compute() if is_dask_array(table) else table[:, [j]]
-                columns[j] = pd.Series(as_floats(cells)[:, 0])
-        elif (
-            declared
-            or any(dtype.kind not in "iuf" for dtype in table.dtypes)
-            or roles.is_stored_index(str(table.columns[-1]))
-        ):
-            columns = {j: table.iloc[:, j] for j in range(width)}
-        return Schema.of(width, columns, declared, booleans)
+        for j in (j for j, role in declared.items() if role == roles.CATEGORIES):
+            cells = table[:, [j]].compute() if is_dask_array(table) else table[:, [j]]
+            columns[j] = pd.Series(as_floats(cells)[:, 0])
+    return Schema.of(table.shape[1], columns, declared, booleans)
 
-    def _positions(self, labels: list[Hashable], width: int) -> list[int]:
-        found = []
-        for name in self.categories:
-            is_position = isinstance(name, numbers.Integral) and not isinstance(name, bool)
-            if isinstance(name, Hashable) and not isinstance(name, bool) and name in labels:
-                found.append(labels.index(name))
-            elif is_position and -width <= name < width:  # type: ignore[operator]
-                found.append(int(name) % width)  # type: ignore[call-overload]
-            else:
-                has = f"the columns {listed(labels)}" if labels else f"{width} unnamed columns"
-                raise ValueError(
-                    f"categories has {name!r}, but X has {has}; give names, or positions from 0"
-                )
-        return found
+
+def _positions(setting: str, names: Iterable[Any], table: Any) -> list[int]:
+    found, width, labels = [], table.shape[1], list(getattr(table, "columns", ()))
+    for name in names:
+        if isinstance(name, Hashable) and not isinstance(name, bool) and name in labels:
+            found.append(labels.index(name))
+        elif isinstance(name, Integral) and not isinstance(name, bool) and -width <= name < width:
+            found.append(int(name) % width)
+        else:
+            has = f"the columns {listed(labels)}" if labels else f"{width} unnamed columns"
+            raise ValueError(
+                f"{setting} has {name!r}, but X has {has}; give names, or positions from 0"
+            )
+    return found
 
 
 def listed(labels: Sequence[Any]) -> str:
@@ -105,17 +113,18 @@ def _row_states(used: Any, X: Matrix) -> Any:
     return np.zeros(len(X), np.uint8) if np.isfinite(X).all() else _states(X).max(axis=1)
 
 
-def without_sparse_columns(schema: Schema, source: Source, every: bool) -> Schema:
-    """Skip the columns with under half as many cells as the fullest; or, if `every` column is
-    needed, only see that none is empty."""
+def without_sparse_columns(
+    schema: Schema, source: Source, kept: Container[int], every: bool
+) -> Schema:
+    """Skip the empty columns, and the mostly empty ones that are not to be `kept`; or, if `every`
+    column is needed, only see that none is empty."""
     if not source.has_holes:
         return schema
     present = source.apply(_present, functools.partial(np.sum, axis=0), width=1)
-    sparse = schema.used[2 * present[schema.used] < max(present.max(), 1)]
     if not every:
-        return schema.skipping(
-            {j: roles.MOSTLY_EMPTY if present[j] else roles.EMPTY for j in sparse.tolist()}
-        )
+        used = schema.used.tolist()
+        sparse = ((used[at], why) for at, why in roles.sparse_roles(present[used]).items())
+        return schema.skipping({j: why for j, why in sparse if not (present[j] and j in kept)})
     if not present.all():
         raise ValueError(
             f"column {present.argmin()} is empty (counting from 0), and the kernel may rely on the "
@@ -129,9 +138,7 @@ def _present(X: Matrix) -> Any:
 
 
 def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
-    groups = collections.defaultdict(list)
-    for j, reason in schema.skipped:
-        groups[reason].append(labels[j])
+    groups = roles.by_reason({labels[j]: reason for j, reason in schema.skipped})
     found = "; ".join(f"{listed(names)} ({reason})" for reason, names in groups.items())
     if not len(schema.used):
         raise ValueError(
@@ -139,7 +146,9 @@ def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
             'or for texts use KMRCD with a string kernel, such as kernel="spectrum"'
         )
     if found:
-        warnings.warn(f"columns left out: {found}", LeftOutWarning, stacklevel=6)
+        advice = "; to use one, name it in numbers=[...] or categories=[...]"
+        advice *= set(groups) != {roles.EMPTY}
+        warnings.warn(f"columns left out: {found}{advice}", LeftOutWarning, stacklevel=6)
 
 
 def rows_to_fit(source: Source, columns: Any) -> Mask:

@@ -1,15 +1,20 @@
-"""Why a column is not a measurement: it holds text, dates or identifiers.
+"""Whether a column holds numbers or categories, or why it holds neither.
 
-Files and frames are judged by these same rules.
+These are the only rules, for files and for frames alike.
 """
 
+import collections
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from robustkit.interfaces import Vector
+from robustkit.interfaces import Indices, Vector
+from robustkit.tabular.notation import is_missing, read_number
 
+NUMBERS, CATEGORIES = "numbers", "categories"
 TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
 ROW_NUMBERS, MOSTLY_EMPTY, MIXED = "row numbers", "mostly empty", "numbers mixed with text"
 
@@ -32,41 +37,66 @@ _TIME_NAME = re.compile(r"(?:.* )?(?:time|ts|at|epoch|created|updated)(?: .*)?")
 _YEAR_NAME = re.compile(r"year|yr|jahr")
 #: A shorter run of consecutive numbers may be chance; shuffled, it must be twice as long.
 _SHORTEST_COUNT = 5
+#: A run that starts above 1 and stays within this may be of ages or sizes.
+_SMALL = 100
+#: Numbers mixed with text are categories, as are 1, 2 and 3+, if there are only so many.
+_FEW_LEVELS = 10
+_SAMPLE = 40
 
 
-def role_of_words(cells: Sequence[str]) -> str:
-    dates = sum(bool(_DATE.fullmatch(cell.strip())) for cell in cells)
-    return DATES if 2 * dates > len(cells) else TEXT
+def role_of_texts(
+    name: str | None, texts: pd.Series, read: Callable[[], tuple[Vector, int]]
+) -> str:
+    """`read` returns the numbers among `texts`, and how many others are not missing values."""
+    sample = _sample(texts)
+    if may_be_numbers(sample):
+        values, unread = read()
+        if unread <= len(values):
+            role = role_of_numbers(name, values, all(map(str.isdigit, sample)), texts)
+            if role != NUMBERS or unread <= max(2, 0.1 * len(values)):
+                return role
+            return CATEGORIES if texts.nunique() <= min(_FEW_LEVELS, len(texts) / 2) else MIXED
+    if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in sample) > len(sample):
+        return DATES
+    if name and _IDENTIFIER.fullmatch(_words(name)):
+        return IDENTIFIERS
+    # Categories repeat, as names and remarks do not.
+    return CATEGORIES if 1 < texts.nunique() <= max(len(texts) / 2, 2) else TEXT
 
 
 def role_of_numbers(
-    name: str | None, values: Vector, is_code: Callable[[bool], bool] = lambda distinct: False
-) -> str | None:
-    """Whether numbers are dates or identifiers.
-
-    `is_code` says whether whole numbers are written as codes are, given whether they are distinct.
-    """
+    name: str | None, values: Vector, integers: bool, texts: pd.Series | None = None
+) -> str:
+    """Judge finite `values`, which are stored or written as `integers`, perhaps as `texts`."""
+    if not len(values):
+        return EMPTY
     words = None if name is None else _words(name)
-    return _date_role(words, values) or _identifier_role(words, values, is_code)
+    return _date_role(words, values) or _identifier_role(words, values, integers, texts) or NUMBERS
 
 
-def names_identifiers(name: str) -> bool:
-    return bool(_IDENTIFIER.fullmatch(_words(name)))
+def may_be_numbers(cells: pd.Series | list[str]) -> bool:
+    """A quick look, which spares a column of words from being read as numbers."""
+    sample = cells if isinstance(cells, list) else _sample(cells)
+    return not sample or any(map(read_number, sample))
 
 
-def is_stored_index(name: str) -> bool:
-    """Whether Arrow has made this column of the unnamed index of a pandas frame."""
-    return name.startswith("__index_level_")
+def sparse_roles(present: Indices) -> dict[int, str]:
+    """Given how many cells each column has, those with under half as many as the fullest."""
+    sparse = np.flatnonzero(2 * present < present.max(initial=1)).tolist()
+    return {j: MOSTLY_EMPTY if present[j] else EMPTY for j in sparse}
 
 
-def repeats(distinct: int, count: int) -> bool:
-    """Whether texts repeat as categories do, and as names and remarks do not."""
-    return 2 * distinct <= max(count, 4)
+def by_reason(skipped: Mapping[Any, str]) -> dict[str, list[Any]]:
+    """Group skipped columns by their reason."""
+    groups = collections.defaultdict(list)
+    for name, reason in skipped.items():
+        groups[reason].append(name)
+    return dict(groups)
 
 
-def is_mixed(numbers: int, others: int) -> bool:
-    """Whether the cells that are not numbers are too many to be slips."""
-    return others > max(2, 0.1 * numbers)
+def _sample(texts: pd.Series) -> list[str]:
+    cells = texts.iloc[:: 1 + len(texts) // _SAMPLE].tolist()
+    return [cell.strip() for cell in cells if not is_missing(cell)]
 
 
 def _words(name: str) -> str:
@@ -92,13 +122,13 @@ def _date_role(words: str | None, values: Vector) -> str | None:
 
 
 def _identifier_role(
-    words: str | None, values: Vector, is_code: Callable[[bool], bool]
+    words: str | None, values: Vector, integers: bool, texts: pd.Series | None
 ) -> str | None:
-    if (values % 1).any() or values.min() < 0:
+    low, high, count = values.min(), values.max(), len(values)
+    if low < 0 or values[0] % 1 or (values % 1).any():
         return None
-    count = len(np.unique(values))
-    distinct = count == len(values) > 1
-    if distinct and np.ptp(values) == count - 1:
+    distinct = 1 < count <= high - low + 1 and len(pd.unique(values)) == count
+    if distinct and integers and high - low == count - 1 and (low <= 1 or high > _SMALL):
         ordered = len(set(np.diff(values))) == 1
         if count >= _SHORTEST_COUNT * (1 if ordered else 2) or words == "":
             return ROW_NUMBERS
@@ -106,4 +136,7 @@ def _identifier_role(
         _IDENTIFIER.fullmatch(words) or (distinct and _PERHAPS_IDENTIFIER.fullmatch(words))
     ):
         return IDENTIFIERS
-    return IDENTIFIERS if is_code(distinct) else None
+    if texts is None or not (padded := texts.str.contains(r"^\s*0[0-9]+\s*$").sum()):
+        return None
+    # 007 is a code, unless it is a lone slip among counts.
+    return IDENTIFIERS if padded > 1 or distinct or texts.str.len().nunique() == 1 else None

@@ -3,7 +3,7 @@
 import decimal
 import numbers
 import warnings
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -16,11 +16,10 @@ from robustkit.tabular import roles
 from robustkit.tabular.cell_model import Cells
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.notation import is_missing, is_number, read_number
+from robustkit.tabular.roles import CATEGORIES, NUMBERS
 
-_NUMBERS, _CATEGORIES = "numbers", "categories"
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 _TEMPORAL = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
-_SAMPLE = 200
 
 
 @attrs.frozen(eq=False)
@@ -36,29 +35,28 @@ class Schema:
 
     @classmethod
     def of(
-        cls, width: int, columns: Mapping[int, pd.Series], declared: Collection[int], booleans: bool
+        cls,
+        width: int,
+        columns: Mapping[int, pd.Series],
+        declared: Mapping[int, str],
+        booleans: bool,
     ) -> Self:
-        """Guess the roles of `columns`, by position; any others hold numbers.
+        """Guess the roles of `columns`, by position, unless `declared`; any others hold numbers.
 
-        In a table of nothing but numbers no column is taken for an identifier, and truth values are
-        categories only if `booleans` says so and there are other numbers for them to go with.
+        In a table without text, truth values are categories only if `booleans` says so and there
+        are other numbers for them to go with; and if no column looks like a measurement, all are.
         """
         kinds = {j: _kind(column) for j, column in columns.items()}
         wordy = any(kind not in (*_NUMERIC, "boolean") for kind in kinds.values())
         booleans = wordy or (booleans and list(kinds.values()).count("boolean") < width)
-        found = dict.fromkeys(declared, _CATEGORIES)
-        for j in kinds.keys() - found.keys():
-            if kinds[j] == "boolean":
-                found[j] = _CATEGORIES if booleans else _NUMBERS
-            elif roles.is_stored_index(str(columns[j].name)):
-                found[j] = roles.ROW_NUMBERS
-            elif wordy:
-                found[j] = _role(columns[j], kinds[j])
-        others = sorted((j, role) for j, role in found.items() if role != _NUMBERS)
+        found = {j: declared.get(j) or _role(columns[j], kinds[j], booleans) for j in columns}
+        if not (wordy or {NUMBERS, CATEGORIES} & set(found.values())):
+            found = {}
+        others = sorted((j, role) for j, role in found.items() if role != NUMBERS)
         return cls(
             np.setdiff1d(np.arange(width), [j for j, _ in others]),
-            tuple(Levels.fit(j, columns[j]) for j, role in others if role == _CATEGORIES),
-            [(j, role) for j, role in others if role != _CATEGORIES],
+            tuple(Levels.fit(j, columns[j]) for j, role in others if role == CATEGORIES),
+            [(j, role) for j, role in others if role != CATEGORIES],
         )
 
     @property
@@ -99,10 +97,13 @@ class Schema:
         """Split coded rows for the cell model, which knows only the common levels."""
         found = coded[:, [levels.column for levels in self.categories]]
         codes = np.where((found >= 0) & (found < self.sizes), found, -1).astype(np.intp)
-        oddity = np.zeros(found.shape)
-        for j, levels in enumerate(self.categories):
-            oddity[:, j] = levels.oddity(found[:, j])
-        return Cells(coded[:, self.numbers], codes, oddity)
+        return Cells(coded[:, self.numbers], codes, self.sizes)
+
+    def with_oddities(self, coded: Matrix, residuals: Matrix) -> Matrix:
+        """Add, to a cell model's residuals, those of the rare and the misspelt levels."""
+        for j, levels in enumerate(self.categories, len(self.numbers)):
+            residuals[:, j] += levels.oddity(coded[:, levels.column])
+        return residuals
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -127,40 +128,32 @@ def _is_real(cell: Any) -> bool:
     return isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
 
 
-def _role(column: pd.Series, kind: str) -> str:
+def _role(column: pd.Series, kind: str, booleans: bool) -> str:
     name = column.name if isinstance(column.name, str) else None
-    if kind == "categorical":
-        return _CATEGORIES
+    if kind in ("boolean", "categorical"):
+        return CATEGORIES if booleans else NUMBERS
     if kind in _TEMPORAL:
         return roles.DATES
     if kind in _NUMERIC:
-        values = column.dropna().to_numpy(dtype=np.float64)
-        guessed = kind == "integer" and len(values) and roles.role_of_numbers(name, values)
-        return guessed or _NUMBERS
-    cells = column.dropna()
-    sample = cells.iloc[:: 1 + len(cells) // _SAMPLE].tolist()
-    if kind in ("bytes", "complex") or not all(isinstance(cell, Hashable) for cell in sample):
-        return roles.TEXT
-    if name and roles.names_identifiers(name):
-        return roles.IDENTIFIERS
-    return _role_of_texts(name, cells, [str(cell) for cell in sample if not is_missing(str(cell))])
-
-
-def _role_of_texts(name: str | None, cells: pd.Series, sample: list[str]) -> str:
-    """One slip of the keyboard has pandas read a whole column of numbers as text."""
-    if 2 * sum(map(is_number, sample)) > len(sample):
-        values, unread = _parsed(cells)
+        values = _read_numbers(column)
         values = values[np.isfinite(values)]
-        padded = sum(cell.isdigit() and cell.startswith("0") and cell != "0" for cell in sample)
-        if len(values) and not roles.is_mixed(len(values), int(unread.sum())):
-            return roles.role_of_numbers(name, values, lambda _: padded > 1) or _NUMBERS
-    role = roles.role_of_words(sample)
-    return (
-        _CATEGORIES if role == roles.TEXT and roles.repeats(cells.nunique(), len(cells)) else role
-    )
+        return roles.role_of_numbers(name, values, kind == "integer") if len(values) else NUMBERS
+    if kind in ("bytes", "complex") or not all(
+        isinstance(c, Hashable) for c in column.dropna().iloc[:200]
+    ):
+        return roles.TEXT
+
+    def read() -> tuple[Vector, int]:
+        values, unread = _parsed(column)
+        return values[np.isfinite(values)], int(unread.sum())
+
+    # One slip of the keyboard has pandas read a whole column of numbers as text.
+    return roles.role_of_texts(name, column.astype(str).where(column.notna(), ""), read)
 
 
 def _read_numbers(column: pd.Series) -> Vector:
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
     if holds_numbers(column):
         return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=np.float64)
     values, unread = _parsed(column)

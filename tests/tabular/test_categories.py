@@ -114,9 +114,8 @@ def test_identifiers_dates_and_text_are_skipped_and_listed(rng):
     pd.testing.assert_frame_equal(model.impute(whole), whole)
 
 
-def test_a_table_of_numbers_keeps_all_of_its_columns(rng):
-    frame = pd.DataFrame(gaussian(rng, 100, 2), columns=["a", "b"]).assign(id=range(100))
-    assert MCD().fit(frame).covariance_.shape == (3, 3)
+def test_booleans_among_numbers_are_numbers_to_a_covariance(rng):
+    frame = pd.DataFrame(gaussian(rng, 100, 3), columns=["a", "b", "c"])
     assert MRCD().fit(frame.assign(flag=frame["a"] > 0)).covariance_.shape == (4, 4)
 
 
@@ -163,6 +162,7 @@ def test_a_gross_number_flags_its_row(rng, tmp_path):
     bill = rng.lognormal(3, 0.5, 300)
     frame = pd.DataFrame({"bill": bill, "tip": 0.15 * bill * rng.lognormal(0, 0.15, 300)})
     frame["day"] = rng.choice(["Friday", "Sunday"], 300)
+    frame["meal"] = np.where(frame["day"] == "Friday", "lunch", "dinner")
     new = frame[:40].assign(bill=bill[:40] / 10)
     frame.loc[0, "bill"] /= 10
     save(KMRCD().fit(frame), tmp_path / "model.rkm")
@@ -178,4 +178,5 @@ def test_a_gross_number_flags_its_row(rng, tmp_path):
 def test_long_tails_are_not_all_gross(rng):
     frame = pd.DataFrame(rng.standard_t(2, (1400, 12))).add_prefix("x")
     frame["day"] = rng.choice(["Friday", "Sunday"], 1400)
+    frame["x0"] += 10 * (frame["day"] == "Friday")
     assert (KMRCD().fit(frame[:400]).predict(frame[400:]) == -1).mean() < 0.06

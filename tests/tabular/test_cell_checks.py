@@ -7,7 +7,7 @@ from sklearn.impute import KNNImputer
 
 import robustkit
 from robustkit import KMRCD, MCD, MRCD
-from robustkit.tabular.conditionals import Conditionals
+from robustkit_defaults.cell_mixture.conditionals import Conditionals
 from tests.tabular.tables import curve, gaussian, holed, shop
 
 

@@ -113,3 +113,45 @@ def test_a_stack_of_images_is_taken():
     assert model.impute(images).shape == images.shape
     with pytest.raises(ValueError, match=r"the images have shape \(3, 4\)"):
         model.distance(images.transpose(0, 2, 1))
+
+
+@pytest.mark.parametrize("held", ["masked", "nullable"])
+def test_missing_cells_in_a_dask_array_are_as_in_memory(held):
+    array, frames = map(pytest.importorskip, ["dask.array", "dask.dataframe"])
+    rng = np.random.default_rng(0)
+    counts, holes = rng.poisson(50, (90, 3)), rng.random((90, 3)) < 0.1
+    X = np.where(holes, np.nan, counts)
+    lazy = array.ma.masked_array(array.from_array(counts, chunks=(40, 3)), holes)
+    if held == "nullable":
+        lazy = frames.from_pandas(pd.DataFrame(X).astype({0: "Int64"}), 2).to_dask_array()
+    model = KMRCD().fit(X)
+    np.testing.assert_allclose(KMRCD().fit(lazy).distances_, model.distances_)
+    np.testing.assert_allclose(model.distance(lazy, compute=False).compute(), model.distance(X))
+    np.testing.assert_allclose(model.impute(lazy).astype(float), model.impute(X))
+
+
+@pytest.mark.parametrize("name", ["position", None])
+def test_the_index_that_arrow_has_kept_is_no_column(frame, model, name):
+    table = pa.Table.from_pandas(frame.set_axis(pd.Index(np.arange(150.0) ** 2, name=name)))
+    np.testing.assert_allclose(KMRCD().fit(table).distances_, model.distances_)
+    assert model.impute(table).column_names == table.column_names
+
+
+def test_rare_types_of_polars_and_arrow_are_as_in_pandas(frame, model):
+    wide = pl.from_pandas(frame).cast({"count": pl.Int128})
+    table = pa.Table.from_pandas(frame)
+    viewed = table.set_column(4, "country", pa.array(table[4].to_pylist(), pa.string_view()))
+    for given in (wide, viewed):
+        np.testing.assert_allclose(KMRCD().fit(given).distances_, model.distances_)
+        assert model.impute(given).schema == given.schema
+        assert model.check_cells(given).flagged.shape == frame.shape
+
+
+def test_two_columns_of_one_name_go_by_position_or_are_refused(frame, model):
+    names = ["a", "a", *frame.columns[2:]]
+    twins = frame.set_axis(names, axis=1)
+    np.testing.assert_allclose(KMRCD().fit(twins).distance(twins), model.distances_, rtol=1e-5)
+    with pytest.raises(ValueError, match="several columns named 'a'"):
+        KMRCD().fit(pa.Table.from_pandas(frame).rename_columns(names))
+    with pytest.raises(ValueError, match="several columns named 'a'"):
+        model.distance(pd.concat([frame, frame["a"]], axis=1))

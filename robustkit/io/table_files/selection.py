@@ -1,28 +1,32 @@
 """The columns that a model sees, and the reason for each that it does not."""
 
+import functools
 import unicodedata
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from robustkit.interfaces import Mask
-from robustkit.io.table_files import roles
 from robustkit.io.table_files.names import listed, match_names, quoted, resolve
-from robustkit.io.table_files.numbers import Numbers, read_numbers
+from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.oddities import Oddities
-from robustkit.io.table_files.table import Table
+from robustkit.io.table_files.table import Table, as_text
+from robustkit.io.table_files.workbook import UNSAVED
+from robustkit.tabular import roles
 from robustkit.tabular.notation import is_missing
-from robustkit.tabular.roles import names_identifiers
+from robustkit.tabular.roles import by_reason as by_reason
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")
 #: A classifier adds these after them, the last two only for its training rows.
 _CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
-EARLIER_RESULT = "an earlier result"
+EARLIER_RESULT, UNSAVED_FORMULAS = "an earlier result", "formulas without a value"
 #: Among numbers these mean that there is none, but among categories they are answers.
 _ANSWERS = {"none", "nil", "unknown"}
 
@@ -70,18 +74,19 @@ def select_features(
     requested += [name for name in declared if requested and name not in requested]
     skipped = {name: reason for name, reason in skipped.items() if name not in declared}
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
-    taken = {}
-    for name in requested or table.names:
-        if name in declared and name not in skipped:
-            taken[name] = _categories(table, name)
-        elif name not in skipped:
-            found = (_requested if requested or name in needed else _offered)(
-                table, name, categories
-            )
-            if isinstance(found, str):
-                skipped[name] = found
-            else:
-                taken[name] = found
+    chosen = {*requested, *needed, *declared}
+    found = {
+        name: _categories(table, name)
+        if name in declared
+        else (_requested if name in chosen else _offered)(table, name, categories)
+        for name in requested or table.names
+        if name not in skipped
+    }
+    sparse = roles.sparse_roles(np.array(list(map(_present, found.values())), dtype=np.intp))
+    for j, (name, values) in enumerate(found.items()):
+        if isinstance(values, str) or (j in sparse and name not in chosen):
+            skipped[name] = values if isinstance(values, str) else sparse[j]
+    taken = {name: values for name, values in found.items() if name not in skipped}
     skipped = {name: skipped[name] for name in table.names if name in skipped}
     if not taken:
         raise _nothing_to_use(table, skipped)
@@ -129,22 +134,54 @@ def relabelled_features(
     return attrs.evolve(features, frame=features.frame.rename(columns=labels))
 
 
+def unused_role(table: Table, name: str, titled: bool = True) -> str | None:
+    """Why a column holds no measurements, if it does not. Its decimal mark does not matter."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            role = _role(table, name, functools.partial(read_numbers, table, name), titled)
+    except ValueError:
+        return None
+    return {roles.NUMBERS: None, roles.CATEGORIES: roles.TEXT}.get(role, role)
+
+
+def _role(table: Table, name: str, read: Callable[[], Numbers], titled: bool = True) -> str:
+    column = table[name]
+    title = table.header[table.positions[name]] if table.header and titled else None
+    if holds_numbers(column):
+        if table.dialect.format == "npy" and not table.has_header:  # As any array.
+            return roles.NUMBERS
+        return roles.role_of_numbers(title, read().present, pa.types.is_integer(column.type))
+    if pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
+        return roles.DATES if pa.types.is_temporal(column.type) else roles.TEXT
+    texts = _texts(table, name)
+    role = roles.role_of_texts(title, texts, lambda: ((n := read()).present, len(n.unread)))
+    is_unsaved = role == roles.EMPTY and table.sheet and (texts == UNSAVED).any()
+    return UNSAVED_FORMULAS if is_unsaved else role
+
+
+def _texts(table: Table, name: str) -> pd.Series:
+    return pd.Series(pd.arrays.ArrowExtensionArray(as_text(table[name])))
+
+
 def _offered(table: Table, name: str, categories: bool) -> Any:
     """A column's values, or the reason to skip it."""
-    if (role := roles.wordy_role(table[name])) is None:
-        numbers = read_numbers(table, name)
-        if (role := roles.numeric_role(table, name, numbers)) is None:
-            return numbers
-        if role == roles.MIXED:
-            (odd := Oddities()).note_unread(table, name, numbers)
-            odd.warn(table.source, "so the column is skipped; --columns can name it")
-    if categories and role == roles.TEXT and roles.is_categorical(table.text(name)):
-        return _categories(table, name)
-    return role
+    read = functools.cache(functools.partial(read_numbers, table, name))
+    if (role := _role(table, name, read)) == roles.MIXED:
+        (odd := Oddities()).note_unread(table, name, read())
+        odd.warn(table.source, "so the column is skipped; --columns can name it")
+    if role == roles.CATEGORIES:
+        return _categories(table, name) if categories else roles.TEXT
+    return read() if role == roles.NUMBERS else role
+
+
+def _present(found: Numbers | pd.Series | str) -> int:
+    if isinstance(found, pd.Series):
+        return int(_levels(found).notna().sum())
+    return len(found.present) if isinstance(found, Numbers) else 0
 
 
 def _requested(table: Table, name: str, categories: bool) -> Any:
-    if roles.wordy_role(table[name]) is None:
+    if holds_numbers(table[name]) or roles.may_be_numbers(_texts(table, name)):
         numbers = read_numbers(table, name)
         if len(numbers.present) >= max(1, len(numbers.unread)):
             return numbers
@@ -169,29 +206,18 @@ def with_levels(features: Features) -> Features:
     """Turn columns of words into categoricals, in which ``NA`` and the like are missing."""
     frame = features.frame.copy(deep=False)
     for name in frame.select_dtypes(exclude="number"):
-        codes, cells = pd.factorize(frame[name])
-        # Beside a plus, a dash is a minus.
-        answers = _ANSWERS | ({"-"} if "+" in cells else set())
-        present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells])
-        frame[name] = pd.Categorical.from_codes(
-            np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
-        )
+        frame[name] = _levels(frame[name])
     return attrs.evolve(features, frame=frame)
 
 
-def without_poor_levels(features: Features, table: Table, kept: Collection[str]) -> Features:
-    """Skip the categoricals that say nothing of a row, unless they are to be `kept`."""
-    poor = {}
-    for name, column in features.frame.select_dtypes("category").items():
-        if 2 * column.count() < len(column):
-            poor[str(name)] = roles.MOSTLY_EMPTY if column.count() else roles.EMPTY
-        elif column.nunique() < 2 or names_identifiers(str(name)):
-            poor[str(name)] = roles.TEXT if column.nunique() < 2 else roles.IDENTIFIERS
-    reasons = features.skipped | {name: why for name, why in poor.items() if name not in kept}
-    skipped = {name: reasons[name] for name in table.names if name in reasons}
-    if not (names := [name for name in features.names if name not in skipped]):
-        raise _nothing_to_use(table, skipped)
-    return Features(features.frame[names], skipped, names)
+def _levels(words: pd.Series) -> Any:
+    codes, cells = pd.factorize(words)
+    # Beside a plus, a dash is a minus.
+    answers = _ANSWERS | ({"-"} if "+" in cells else set())
+    present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells])
+    return pd.Categorical.from_codes(
+        np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
+    )
 
 
 def _features(
@@ -219,14 +245,6 @@ def _earlier_results(table: Table) -> list[str]:
             count = max(n for n in (2, 3, 5, 7) if stems[at : at + n] == names[:n])
             found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
     return found
-
-
-def by_reason(skipped: dict[str, str]) -> dict[str, list[str]]:
-    """Group skipped columns by their reason."""
-    groups: dict[str, list[str]] = {}
-    for name, reason in skipped.items():
-        groups.setdefault(reason, []).append(name)
-    return groups
 
 
 def _nothing_to_use(table: Table, skipped: dict[str, str]) -> ValueError:

@@ -6,16 +6,9 @@ from typing import Any
 from robustkit.estimators.layout import InputLayout
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
-from robustkit.io.models.schema.common import (
-    inside,
-)
-from robustkit.tabular.categories import Pairs
-from robustkit.tabular.cell_model import CellModel
+from robustkit.tabular.cell_model import CheckedCellModel
 from robustkit.tabular.levels import Levels
-from robustkit.tabular.margins import Margins
-from robustkit.tabular.mixture import Mixture
 from robustkit.tabular.model import TableModel
-from robustkit.tabular.numbers import Group, NumberModel
 from robustkit.tabular.predictors import PredictorTable
 from robustkit.tabular.schema import Schema
 
@@ -29,11 +22,11 @@ _LAYOUT = {
 }
 _TABLE = {
     "schema": "column_roles",
+    "cell_model": "cell_model | none",
     "cells": "cell_model | none",
     "rows": "rows[m,p]",
     "regular": "bool[m]",
     "weight": "positive",
-    "gross": "positive | absent",
 }
 _COLUMNS = {"numbers": "int[u]", "categories": "levels[q]", "skipped": "list"}
 _LEVELS = {
@@ -43,41 +36,26 @@ _LEVELS = {
     "meant": "int[v]",
     "common": "count",
 }
-_CELL_MODEL = {
-    "margins": "margins",
-    "pairs": "level_pairs",
-    "effects": "float[l,u]",
-    "spreads": "float[l,u]",
-    "numbers": "mixtures",
-}
-_MARGINS = {
-    "unit": "float[u]",
-    "center": "float[u]",
-    "scale": "positive[u]",
-    "floor": "positive[u]",
-    "grid": "rows[g,u]",
-}
-_MIXTURE = {
-    "columns": "int[w]",
-    "weights": "positive[k]",
-    "means": "float[k,w]",
-    "precisions": "float[k,w,w]",
-    "lifts": "float[l,k]",
-}
-
-
-def _group(columns: Any, lifts: Any, **mixture: Any) -> Group:
-    return Group(columns, Mixture(**mixture), lifts)
 
 
 def _table(kind: type[TableModel], /, **fields: Any) -> TableModel:
-    if not (table := kind(**fields)).is_whole:
+    table = kind(**fields)
+    schema, cells = table.schema, table.cells
+    columns = sorted([*schema.used.tolist(), *(j for j, _ in schema.skipped)])
+    whole = columns == list(range(table.rows.shape[1])) and (cells or not schema.categories)
+    if not whole or not all(
+        max(c.common - 1, c.meant.max(initial=0)) < len(c.values) == len(c.counts)
+        for c in schema.categories
+    ):
         raise damaged("the parts of its table do not fit one another")
+    if cells is not None:  # Only the component knows its state, so it is tried.
+        cells(some := schema.cells(table.rows[:3]))
+        cells.completed(some)
     return table
 
 
 def _table_part(tag: str, kind: type[TableModel]) -> Part:
-    return Part(tag, kind, _TABLE, build=functools.partial(_table, kind), sizes="u")
+    return Part(tag, kind, _TABLE, build=functools.partial(_table, kind))
 
 
 PARTS = (
@@ -86,9 +64,5 @@ PARTS = (
     _table_part("predictor_table", PredictorTable),
     Part("column_roles", Schema, _COLUMNS),
     Part("levels", Levels, _LEVELS),
-    Part("cell_model", CellModel, _CELL_MODEL, sizes="l"),
-    Part("margins", Margins, _MARGINS),
-    Part("level_pairs", Pairs, {"starts": "int[s]", "entries": "int[e,3]"}),
-    Part("mixtures", NumberModel, {"groups": "mixture[g]", "starts": "int[s]"}),
-    Part("mixture", Group, _MIXTURE, inside("mixture", "weights", "means", "precisions"), _group),
+    Part("cell_model", CheckedCellModel, {"name": "text", "component": "component"}),
 )

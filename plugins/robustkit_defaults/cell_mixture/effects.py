@@ -4,10 +4,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit import Indices, Matrix, Vector
 from robustkit.numerics import squared_distances
-from robustkit.tabular.categories import Codes, summed
-from robustkit.tabular.margins import quantiles
+from robustkit_defaults.cell_mixture.margins import quantiles
+from robustkit_defaults.cell_mixture.pairs import Codes, summed
 
 #: For some columns of categories, the rows of each level.
 _Members: TypeAlias = dict[int, list[Indices]]
@@ -88,7 +88,8 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
     """Only a level that is clearly wider than the column gets one."""
     spreads, left = np.zeros((starts[-1], left.shape[1])), left.copy()
     for j, levels in members.items():
-        usual = _deviation(left[:: 1 + len(left) // 4000])
+        usual = _deviation(some := left[:: 1 + len(left) // 4000])
+        usual_gap = _mean_gap(some, usual)
         for level, rows in enumerate(levels):
             if not len(rows):
                 continue
@@ -96,6 +97,8 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
             # The log of a median deviation has a standard error of 1.17 / sqrt(n).
             counts = np.count_nonzero(~np.isnan(left[rows]), axis=0)
             wide = ratio > np.maximum(_WIDE, np.exp(3.5 / np.sqrt(counts + 1e-2)))
+            # Among few values a median deviation can double by chance, as a mean one cannot.
+            wide &= _mean_gap(left[rows], usual) > usual_gap * np.exp(2 / np.sqrt(counts + 1e-2))
             spreads[starts[j] + level, wide] = np.log(ratio[wide])
             left[np.ix_(rows, wide)] /= ratio[wide]
     return spreads
@@ -103,6 +106,11 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
 
 def _deviation(Z: Matrix) -> Vector:
     return quantiles(np.abs(Z - quantiles(Z, [0.5])), [0.5])[0]
+
+
+def _mean_gap(Z: Matrix, usual: Vector) -> Vector:
+    gaps = np.minimum(np.abs(Z - quantiles(Z, [0.5])), 2 * _NEAR * usual)
+    return np.nansum(gaps, axis=0) / np.maximum(np.count_nonzero(~np.isnan(Z), axis=0), 1)
 
 
 def _shifts(Z: Matrix, codes: Codes, starts: Indices, members: _Members) -> Matrix:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
 
-from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit import Indices, Matrix, Vector
 
 Codes: TypeAlias = NDArray[np.intp]
 

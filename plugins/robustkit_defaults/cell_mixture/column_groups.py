@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.cluster.hierarchy import DisjointSet
 
-from robustkit.interfaces import Indices, Matrix
-from robustkit.runtime import blocks
+from robustkit import Indices, Matrix
 
 _WIDEST, _ROWS_PER_COLUMN = 64, 5
 #: Columns are compared within runs of this many, and each is linked to at most so many others.
@@ -22,9 +21,9 @@ _DEGREE = 4
 def dependent_groups(Z: Matrix) -> list[Indices]:
     widest = min(max(len(Z) // _ROWS_PER_COLUMN, 4), _WIDEST)
     found = [
-        run.start + group
-        for run in blocks(Z.shape[1], _RUN)
-        for group in _linked(Z[:, run], widest)
+        start + group
+        for start in range(0, Z.shape[1], _RUN)
+        for group in _linked(Z[:, start : start + _RUN], widest)
     ]
     found.sort(key=len, reverse=True)
     groups = found[:_MOST_APART]

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.interfaces import Indices, Mask, Matrix
+from robustkit import Indices, Mask, Matrix
 
 #: An array of shape (K, p, n).
 Stack: TypeAlias = NDArray[np.float64]

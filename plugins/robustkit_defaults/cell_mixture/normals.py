@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Mask, Matrix, Vector
-from robustkit.tabular.conditionals import Conditionals, Stack
-from robustkit.tabular.margins import quantiles
+from robustkit import Mask, Matrix, Vector
+from robustkit_defaults.cell_mixture.conditionals import Conditionals, Stack
+from robustkit_defaults.cell_mixture.margins import quantiles
 
 _STEPS = 8
 #: The log of the odds that a cell is right, before its value is seen.

@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Matrix, Vector
+from robustkit import Matrix, Vector
 from robustkit.numerics import tied_scale
 
 #: Values further out than this many scales are pulled in to it.

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from scipy import special
 
-from robustkit.interfaces import Indices, Matrix, Vector
-from robustkit.tabular.categories import Codes, is_related, log_lift, one_hot, summed
-from robustkit.tabular.groups import dependent_groups
-from robustkit.tabular.mixture import Conditioned, Mixture, log_sum, shares_of
+from robustkit import Indices, Matrix, Vector
+from robustkit_defaults.cell_mixture.column_groups import dependent_groups
+from robustkit_defaults.cell_mixture.normals import Conditioned, Mixture, log_sum, shares_of
+from robustkit_defaults.cell_mixture.pairs import Codes, is_related, log_lift, one_hot, summed
 
 #: A fit that sets its worst cells aside finds deviations about this much too small.
 _TRIMMED = 1.06

@@ -1,0 +1,82 @@
+"""The default cell model."""
+
+import functools
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit import Cells, Mask, Matrix
+from robustkit.numerics import squared_distances
+from robustkit_defaults.cell_mixture.joint import JointModel
+from robustkit_defaults.cell_mixture.margins import Margins
+
+
+@attrs.frozen
+class CellMixture:
+    """Categories shift and widen the numbers, and a mixture of normals follows what remains.
+
+    Parameters
+    ----------
+    flags_numbers : bool, optional
+        Whether, in a table with categories, a number that its row grossly contradicts flags that
+        row. By default it does if a category bears on any other column: the rows then fall into
+        groups, which the kernel sees as one, so that it may miss what is wrong within a group.
+    """
+
+    flags_numbers: bool | None = attrs.field(
+        default=None, validator=attrs.validators.in_((None, True, False))
+    )
+    #: The fields of a `JointModel`, in the plain form that a saved model can hold.
+    learned: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False, hash=False)
+
+    def fit(self, cells: Cells) -> Self:
+        model = JointModel.fit(cells)
+        flags = model.is_grouped if self.flags_numbers is None else self.flags_numbers
+        return self._holding(model.gauged(cells) if flags and len(cells.sizes) else model)
+
+    def refit(self, cells: Cells, regular: Mask) -> Self:
+        """Learn more closely and without the outliers, so that a cluster of them is no pattern."""
+        numbers = self.completed(cells)[0] if self.learned else cells.numbers
+        cells = cells.take(_with_neighbours(numbers, regular))
+        if len(cells.sizes):
+            return self._holding(self._model.refitted(cells))
+        return self._holding(JointModel.fit(cells, thorough=True))
+
+    def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
+        return self._model.check(cells)
+
+    def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
+        return self._model.completed(cells)
+
+    @property
+    def width(self) -> int:
+        return self._model.width
+
+    @functools.cached_property
+    def _model(self) -> JointModel:
+        return JointModel.of_fields(**self.learned)
+
+    def _holding(self, model: JointModel) -> Self:
+        fitted = attrs.evolve(self)
+        fitted.learned.update(attrs.asdict(model))
+        return fitted
+
+
+def _with_neighbours(X: Matrix, regular: Mask) -> Mask:
+    """Add the rows that ordinary steps lead to from the regular ones.
+
+    A detector may flag the end of a curve or of a tail, whose cells are right all the same.
+    """
+    if regular.all() or regular.sum() < 2 or not X.shape[1]:
+        return np.ones(len(X), dtype=bool)
+    Z = Margins.fit(X)(X).clip(-1e3, 1e3)
+    some = np.unique(Z[regular], axis=0)
+    squared = squared_distances(some[:: 1 + len(some) // 300], some)
+    step = np.quantile(np.partition(squared, last := min(2, len(some) - 1))[:, last], 0.99)
+    reached, latest = regular.copy(), regular
+    while latest.any() and not reached.all():
+        latest, others = np.zeros(len(X), dtype=bool), Z[latest]
+        latest[~reached] = squared_distances(Z[~reached], others).min(axis=1) <= step
+        reached |= latest
+    return reached

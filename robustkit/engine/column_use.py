@@ -1,0 +1,41 @@
+"""What a kernel makes of the columns of numbers, found by calling it."""
+
+import contextlib
+
+import numpy as np
+
+from robustkit.engine.checked import CheckedKernel
+from robustkit.interfaces import Mask, Matrix, Rows
+from robustkit.runtime import blocks
+
+_ROWS, _COLUMNS_AT_ONCE = 8, 64
+
+
+def trial_values(kernel: CheckedKernel, rows: Rows) -> Matrix | None:
+    """The kernel matrix of some rows, or None if the kernel objects to them in any way."""
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        return kernel.fit(rows)(rows, rows)
+    return None
+
+
+def treats_columns_alike(kernel: CheckedKernel, p: int) -> bool:
+    """Whether it is blind to the order of `p` columns, and so can do without any of them."""
+    X = np.random.default_rng(0).uniform(size=(_ROWS, p)) / np.sqrt(max(p, 1))
+    K, turned = trial_values(kernel, X), trial_values(kernel, np.roll(X, 1, axis=1))
+    if K is None or turned is None or (p > 1 and trial_values(kernel, X[:, 1:]) is None):
+        return False
+    return bool(np.abs(K - turned).max() < 1e-6 * np.ptp(K[0, 1:]))
+
+
+def ignored_columns(kernel: CheckedKernel, rows: Matrix) -> Mask:
+    """Mark the columns in which a long step from some `rows` changes no value of the kernel."""
+    rows, p = rows[:_ROWS], rows.shape[1]
+    ignored, step = np.ones(p, dtype=bool), np.pi * (1 + np.abs(rows).max())
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        for row, values in zip(rows, kernel(rows, rows), strict=True):
+            for block in blocks(p, _COLUMNS_AT_ONCE):
+                if len(at := block.start + np.flatnonzero(ignored[block])):
+                    moved = row + step * (at[:, None] == np.arange(p))
+                    ignored[at] = np.isclose(kernel(moved, rows), values, 1e-12, 0).all(axis=1)
+        return ignored & ~ignored.all()
+    return np.zeros(p, dtype=bool)
