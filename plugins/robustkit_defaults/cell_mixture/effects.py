@@ -89,7 +89,8 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
     spreads, left = np.zeros((starts[-1], left.shape[1])), left.copy()
     for j, levels in members.items():
         usual = _deviation(some := left[:: 1 + len(left) // 4000])
-        usual_gap = _mean_gap(some, usual)
+        beyond = np.abs(left - quantiles(some, [0.5])) > usual
+        share = beyond.sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(left), axis=0), 1)
         for level, rows in enumerate(levels):
             if not len(rows):
                 continue
@@ -97,8 +98,8 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
             # The log of a median deviation has a standard error of 1.17 / sqrt(n).
             counts = np.count_nonzero(~np.isnan(left[rows]), axis=0)
             wide = ratio > np.maximum(_WIDE, np.exp(3.5 / np.sqrt(counts + 1e-2)))
-            # Among few values a median deviation can double by chance, as a mean one cannot.
-            wide &= _mean_gap(left[rows], usual) > usual_gap * np.exp(2 / np.sqrt(counts + 1e-2))
+            # Among few values a median deviation can double by chance, so the rows are counted too.
+            wide &= beyond[rows].sum(axis=0) - share * counts > np.sqrt(counts)
             spreads[starts[j] + level, wide] = np.log(ratio[wide])
             left[np.ix_(rows, wide)] /= ratio[wide]
     return spreads
@@ -106,11 +107,6 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
 
 def _deviation(Z: Matrix) -> Vector:
     return quantiles(np.abs(Z - quantiles(Z, [0.5])), [0.5])[0]
-
-
-def _mean_gap(Z: Matrix, usual: Vector) -> Vector:
-    gaps = np.minimum(np.abs(Z - quantiles(Z, [0.5])), 2 * _NEAR * usual)
-    return np.nansum(gaps, axis=0) / np.maximum(np.count_nonzero(~np.isnan(Z), axis=0), 1)
 
 
 def _shifts(Z: Matrix, codes: Codes, starts: Indices, members: _Members) -> Matrix:
