@@ -31,6 +31,7 @@ KINDS = {
     "reweighting": Kind("fit", "Reweighted", "the rows that count as regular after the C-steps"),
     "calibration": Kind("distances, evidence", "NullDistribution", "from distances to p-values"),
     "cutoff": Kind("distances, h", "number", "the distance above which a row is flagged"),
+    "cell_model": Kind("cells", "(expected, residuals)", "what a cell should be, given its row"),
     "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
     "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),
     "method": Kind("X, rng", "Detection", "a detector that a study compares"),

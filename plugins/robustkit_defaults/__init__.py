@@ -6,6 +6,7 @@ from typing import Any
 from robustkit import hookimpl
 from robustkit_defaults import (
     calibrations,
+    cell_mixture,
     conditioning,
     cutoffs,
     gaps,
@@ -96,3 +97,8 @@ def robustkit_cutoffs() -> Factories:
         "chi2": cutoffs.ChiSquaredCutoff,
         "contamination": cutoffs.ContaminationCutoff,
     }
+
+
+@hookimpl
+def robustkit_cell_models() -> Factories:
+    return {"mixture": cell_mixture.CellMixture}

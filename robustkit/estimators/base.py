@@ -25,7 +25,9 @@ from robustkit.hookspecs import KINDS
 from robustkit.interfaces import Mask
 from robustkit.registry import default_registry
 from robustkit.runtime import execution
+from robustkit.tabular.cell_model import CheckedCellModel
 from robustkit.tabular.frames import as_pandas
+from robustkit.tabular.reading import TableSettings
 from robustkit.tabular.schema import Schema
 
 T = TypeVar("T")
@@ -179,6 +181,8 @@ class TableEstimator(Estimator):
 
     missing: str = "impute"
     categories: Any = None
+    numbers: Any = None
+    cell_model: Any = "mixture"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -204,6 +208,10 @@ class TableEstimator(Estimator):
         """The columns that were taken as categories, each with its levels, commonest first."""
         labels, schema = self._columns()
         return {labels[c.column]: list(c.values) for c in schema.categories} if schema else {}
+
+    def _table_settings(self) -> TableSettings:
+        cell_model = None if self.cell_model is None else self._build(CheckedCellModel)
+        return TableSettings(self.missing, self.categories, self.numbers, cell_model)
 
     def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
         check_is_fitted(self)

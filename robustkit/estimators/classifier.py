@@ -29,7 +29,6 @@ from robustkit.estimators.presets import (
 )
 from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.tabular.predictors import PredictorTable
-from robustkit.tabular.reading import TableSettings
 
 #: With r landmarks the work grows as n r^2; ``rank="auto"`` holds it to this, within these bounds.
 _WORK, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4e10, 512, 2000
@@ -65,6 +64,8 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         A missing cell gets the value that the rest of its row suggests, or else is refused.
     categories : list of column names or positions, optional
         Columns to take as categories, besides those of booleans and of repeated texts.
+    numbers, cell_model
+        As in :class:`KMRCD`.
     support_fraction, screen, initial_estimators, refinement, regularization, reweighting
         As in `KMRCD`, for the search within each class.
     calibration : component or "auto", default "auto"
@@ -139,6 +140,8 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         verbose: bool = False,
         missing: str = "impute",
         categories: Any = None,
+        numbers: Any = None,
+        cell_model: Any = "mixture",
     ) -> None:
         self.kernel = kernel
         self.scaler = scaler
@@ -156,6 +159,8 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         self.verbose = verbose
         self.missing = missing
         self.categories = categories
+        self.numbers = numbers
+        self.cell_model = cell_model
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn the classes, and judge the training rows and their labels.
@@ -268,12 +273,12 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
         self, X: Any, kernel: CheckedKernel, rng: np.random.Generator
     ) -> tuple[InputLayout, Source, TrainingRows, Mask]:
         """The layout, the rows as it codes them and as the engine takes them, and blank rows."""
-        settings = TableSettings(self.missing, self.categories)
+        settings = self._table_settings()
         layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
         self._require_rows(coded)
         source, blank, numbers = coded, np.zeros(len(coded), dtype=bool), None
         if layout.table is not None:
-            table = PredictorTable.fit(layout.table.schema, coded)
+            table = PredictorTable.fit(layout.table, coded)
             source, guessed = table.completed(coded)
             layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
             numbers = len(table.schema.numbers)

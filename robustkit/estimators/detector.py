@@ -32,7 +32,6 @@ from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.table_fit import TrainingTable
 from robustkit.interfaces import Matrix, Vector
 from robustkit.tabular import frames
-from robustkit.tabular.reading import TableSettings
 
 
 class Detector(OutlierMixin, TableEstimator):
@@ -116,7 +115,7 @@ class Detector(OutlierMixin, TableEstimator):
     ) -> tuple[TrainingTable, TrainingRows]:
         """As `_prepare`, for rows that may have holes and categories."""
         scaler = build_scaler(scaler)
-        settings = TableSettings(self.missing, self.categories)
+        settings = self._table_settings()
         with step("preparation"):
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
             self._require_rows(coded)
@@ -199,7 +198,8 @@ class Detector(OutlierMixin, TableEstimator):
         ``c = x - location_``. A column that makes the others less surprising gets a negative value.
         The spectrum kernel is split alike, over its k-grams. With other kernels, the row trades
         values with a regular row near it, and each column gets a share in proportion to what its
-        trade does to the distance.
+        trade does to the distance. Where `check_cells` finds that another cell is the wrong one,
+        that cell gets all that it adds to the distance.
 
         Parameters
         ----------

@@ -74,6 +74,10 @@ class KMRCD(Detector):
         A row with missing cells is judged on those that it has, or else refused.
     categories : list of column names or positions, optional
         Columns to take as categories, besides those of booleans and of repeated texts.
+    numbers : list of column names or positions, or "all", optional
+        Columns to take as numbers, even if they look like identifiers or dates or are mostly empty.
+    cell_model : component or None, default "mixture"
+        Fills holes, judges categories and checks cells. None takes complete numbers only.
 
     Attributes
     ----------
@@ -135,6 +139,8 @@ class KMRCD(Detector):
         calibration: Any = "auto",
         missing: str = "impute",
         categories: Any = None,
+        numbers: Any = None,
+        cell_model: Any = "mixture",
     ) -> None:
         self.kernel = kernel
         self.support_fraction = support_fraction
@@ -154,6 +160,8 @@ class KMRCD(Detector):
         self.calibration = calibration
         self.missing = missing
         self.categories = categories
+        self.numbers = numbers
+        self.cell_model = cell_model
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support and flag the outliers.

@@ -79,7 +79,7 @@ class MCD(Detector):
     screen : bool, default True
         Pass over a subset whose mean lies outside the bulk of the rows, as one that holds a tight,
         far cluster does, even if it has the lowest determinant.
-    random_state, n_jobs, verbose, missing, categories
+    random_state, n_jobs, verbose, missing, categories, numbers, cell_model
         As in :class:`KMRCD`.
 
     Attributes
@@ -145,6 +145,8 @@ class MCD(Detector):
         verbose: bool = False,
         missing: str = "impute",
         categories: Any = None,
+        numbers: Any = None,
+        cell_model: Any = "mixture",
     ) -> None:
         self.support_fraction = support_fraction
         self.algorithm = algorithm
@@ -158,6 +160,8 @@ class MCD(Detector):
         self.verbose = verbose
         self.missing = missing
         self.categories = categories
+        self.numbers = numbers
+        self.cell_model = cell_model
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support, reweight, and flag the outliers.

@@ -58,7 +58,7 @@ class MRCD(Detector):
         far cluster does, even if it has the lowest determinant.
     random_state : int, Generator, RandomState or None, default 0
         Only for the sample on which the starts run, above 4,000 rows.
-    random_state, n_jobs, verbose, missing, categories
+    random_state, n_jobs, verbose, missing, categories, numbers, cell_model
         As in :class:`KMRCD`.
 
     Attributes
@@ -109,6 +109,8 @@ class MRCD(Detector):
         verbose: bool = False,
         missing: str = "impute",
         categories: Any = None,
+        numbers: Any = None,
+        cell_model: Any = "mixture",
     ) -> None:
         self.support_fraction = support_fraction
         self.target = target
@@ -123,6 +125,8 @@ class MRCD(Detector):
         self.verbose = verbose
         self.missing = missing
         self.categories = categories
+        self.numbers = numbers
+        self.cell_model = cell_model
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the support and flag the outliers.

@@ -22,9 +22,11 @@ from robustkit.testing.stages import (
     check_screen,
 )
 from robustkit.testing.studies import check_method, check_scenario
+from robustkit.testing.tables import check_cell_model
 
 __all__ = [
     "check_calibration",
+    "check_cell_model",
     "check_component",
     "check_cutoff",
     "check_initial_estimator",

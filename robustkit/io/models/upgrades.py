@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from robustkit.io.models.cell_upgrade import with_cell_component
+
 Node: TypeAlias = dict[str, Any]
 
 #: Format 1 stored these, and the explained variances, though they follow from other fields.
@@ -74,6 +76,7 @@ def _basis_of_1(old: Node) -> Node:
 
 
 def _from_2(document: Node) -> Node:
+    with_cell_component(document["model"]["fitted"]["layout"])
     fitted = document["model"]["fitted"]
     if tails := (scaling := fitted["scaling"]) and scaling.pop("tails", None):
         columns = np.array([scaling["center"], scaling["scale"], tails["knee"], tails["spread"]])
