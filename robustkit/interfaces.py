@@ -70,6 +70,9 @@ class Kernel(Protocol):
         True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
     ``needed_columns``
         For ``"table"``: names that the command line passes even if they look like identifiers.
+    ``by_position(names)``
+        The same kernel for standardized numbers in those columns, or None if it needs more. It
+        then gets all that a kernel of numbers does.
     ``least_support``
         The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
     ``decay_length``
@@ -123,6 +126,7 @@ KERNEL_MEMBERS = {
     "features": Member(),
     "gradient": Member(),
     "widened": Member(),
+    "by_position": Member(),
     "named_features": Member(),
 }
 

@@ -88,8 +88,9 @@ class Checked:
 @attrs.frozen
 class CheckedKernel(Checked):
     kind = "kernel"
-    #: What calling it has shown: the ``input_kind``, and ``k(x, x)`` if that is the same for all.
-    takes: str | None = None
+    #: The columns of a frame that it takes by position, if it was given with their names.
+    reads: list[Any] | None = None
+    #: ``k(x, x)``, if calling it has shown that to be the same for all rows.
     own_value: float | None = None
 
     def __getattr__(self, name: str) -> Any:
@@ -116,7 +117,7 @@ class CheckedKernel(Checked):
 
     @property
     def input_kind(self) -> str | None:
-        return self.takes or getattr(self.component, "input_kind", None)
+        return "numeric" if self.reads else getattr(self.component, "input_kind", None)
 
     @property
     def decay_length(self) -> float | None:

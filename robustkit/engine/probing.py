@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -82,15 +81,6 @@ def traits_of(kernel: CheckedKernel, X: Matrix) -> KernelTraits:
     lengths, counts = own.diagonal()[raw.any(axis=1)], not (X % 1).any()
     similarity = counts and len(lengths) and np.ptp(lengths) <= _EQUAL * lengths.max()
     return KernelTraits(unscaled=K is None or bool(similarity and np.abs(K - own).max() > _EQUAL))
-
-
-def takes_only_numbers(kernel: CheckedKernel, table: Any) -> bool:
-    """Whether a kernel fails on a table with text in it, and works on numbers of any width."""
-    with _trial():
-        kernel.fit(table)(table[:_ROWS], table[:_ROWS])
-        return False
-    numbers = np.random.default_rng(0).uniform(size=(_TRIAL_ROWS, 3))
-    return all(_valid_matrix(kernel, numbers[:, :p].copy()) is not None for p in (1, 3))
 
 
 def _valid_matrix(kernel: CheckedKernel, X: Matrix) -> Matrix | None:

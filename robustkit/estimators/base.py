@@ -14,7 +14,6 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.probing import takes_only_numbers
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step, timed
 from robustkit.engine.training import TrainingRows
@@ -190,12 +189,15 @@ class TableEstimator(Estimator):
         return tags
 
     def _table_kernel(self, X: Any, kernel: CheckedKernel) -> CheckedKernel:
-        """A kernel that does not say what it takes, and fails on text, gets the numbers alone."""
-        X = as_pandas(X)
-        wordy = isinstance(X, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in X.dtypes)
-        if wordy and kernel.input_kind is None and takes_only_numbers(kernel, X.iloc[:100]):
-            return attrs.evolve(kernel, takes="numeric")
-        return kernel
+        """A kernel of numbers that names its columns is given just those, as any numbers are."""
+        X, names = as_pandas(X), kernel.needed_columns
+        if not (names and kernel.by_position and isinstance(X, pd.DataFrame)):
+            return kernel
+        used = [(name, dtype) for name, dtype in X.dtypes.items() if name in names]
+        if len(used) != len(names) or any(dtype.kind not in "biuf" for _, dtype in used):
+            return kernel
+        placed = kernel.by_position(names := [name for name, _ in used])
+        return kernel if placed is None else attrs.evolve(kernel, component=placed, reads=names)
 
     @property
     def skipped_columns_(self) -> dict[Hashable, str]:

@@ -25,7 +25,7 @@ from robustkit.tabular.reading import (
     surveyed,
     without_sparse_columns,
 )
-from robustkit.tabular.roles import NUMBERS
+from robustkit.tabular.roles import NUMBERS, UNREAD
 from robustkit.tabular.schema import Schema, holds_numbers
 
 
@@ -131,6 +131,8 @@ class InputLayout:
             raise ValueError(f"the kernel {kernel.name!r} gets every column; give no categories")
         X = _as_table(estimator, X, kernel.name)
         declared = dict.fromkeys(range(X.shape[1]), NUMBERS) if every else settings.declared(X)
+        if kernel.reads:
+            declared = {j: NUMBERS if name in kernel.reads else UNREAD for j, name in enumerate(X)}
         schema = schema_of(X, declared, booleans=not kernel.is_linear)
         table = TableModel(schema, settings.cell_model)
         layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")

@@ -3,6 +3,7 @@
 from robustkit.numerics.compilation import compiled
 from robustkit.numerics.multivariate import spatial_median, squared_distances
 from robustkit.numerics.null import NullDistribution
+from robustkit.numerics.ordering import content_order
 from robustkit.numerics.pairwise_scale import qn
 from robustkit.numerics.univariate import (
     consistency_factor,
@@ -16,6 +17,7 @@ __all__ = [
     "NullDistribution",
     "compiled",
     "consistency_factor",
+    "content_order",
     "lognormal_cutoff",
     "median_and_mad",
     "qn",

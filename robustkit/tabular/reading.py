@@ -139,6 +139,7 @@ def _present(X: Matrix) -> Any:
 
 def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
     groups = roles.by_reason({labels[j]: reason for j, reason in schema.skipped})
+    groups.pop(roles.UNREAD, None)
     found = "; ".join(f"{listed(names)} ({reason})" for reason, names in groups.items())
     if not len(schema.used):
         raise ValueError(

@@ -17,6 +17,7 @@ from robustkit.tabular.notation import is_missing, read_number
 NUMBERS, CATEGORIES = "numbers", "categories"
 TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
 ROW_NUMBERS, MOSTLY_EMPTY, MIXED = "row numbers", "mostly empty", "numbers mixed with text"
+UNREAD = "not read by the kernel"
 
 _DATE = re.compile(
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|\d{1,2}[- ][^\W\d]{3,9}\.?[- ]\d{2,4}"

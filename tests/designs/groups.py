@@ -19,7 +19,9 @@ def spoiled(rng, n, p, share, kind, radii):
 
 
 #: Rows, columns, the share in the cluster, its sd, and how far beyond the regular rows it lies.
-CLUSTERS = list(itertools.product((300, 2000), (2, 5, 10, 30), (0.1, 0.2), (0.05, 0.3, 1), (1.5, 3)))
+CLUSTERS = list(
+    itertools.product((300, 2000), (2, 5, 10, 30), (0.1, 0.2), (0.05, 0.3, 1), (1.5, 3))
+)
 
 
 def clustered(rng, n, p, share, sd, beyond):

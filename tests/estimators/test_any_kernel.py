@@ -165,3 +165,15 @@ def test_precomputed_with_brackets_is_split_as_a_matrix(rng):
     )
     np.testing.assert_array_equal(called, bare)
     assert called.min() > 0.8
+
+
+def test_columns_that_are_chosen_by_name_get_what_any_numbers_get(rng, tmp_path):
+    frame = pd.DataFrame(rng.lognormal(size=(150, 3)), columns=list("abc"))
+    frame.insert(1, "note", [f"row {i}" for i in range(150)])
+    frame.loc[0, "c"], frame.loc[1, "b"] = 1e4, 1e4
+    model = KMRCD("sum([columns(rbf(2), ['c', 'a'])])").fit(frame)
+    expected = KMRCD("rbf(2)").fit(frame[["a", "c"]]).distances_
+    np.testing.assert_allclose(model.distances_, expected, rtol=1e-4)
+    robustkit.save(model, tmp_path / "model")
+    found = robustkit.load(tmp_path / "model").distance(frame[["c", "a"]])
+    np.testing.assert_allclose(found, expected, rtol=1e-4)

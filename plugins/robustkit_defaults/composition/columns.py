@@ -39,6 +39,17 @@ class Composed(CompositeKernel):
     @abc.abstractmethod
     def _fit(self, X: Rows, unscaled: bool) -> Self: ...
 
+    def by_position(self, names: list[str]) -> Any:
+        """Return a copy for standardized numbers, if all parts take such from named columns."""
+        parts = [
+            part.by_position(names) if isinstance(part, Composed) else None for part in self.parts
+        ]
+        if None in parts:
+            return None
+        return attrs.evolve(
+            self, **{"kernel": parts[0]} if hasattr(self, "kernel") else {"kernels": parts}
+        )
+
     def fit(self, X: Rows) -> Self:
         """Return a copy in which every part is fitted."""
         return self._fit(X, kind_of(self) == "table" or getattr(self, "unscaled", False))
@@ -92,6 +103,13 @@ class Columns(Composed):
     @property
     def parts(self) -> tuple[Any, ...]:
         return (self.kernel,)
+
+    def by_position(self, names: list[str]) -> Any:
+        """Return a copy that takes its columns by their place among `names`."""
+        plain = kind_of(self.kernel) in ("numeric", None) and self.scaler == as_scaler("mcd")
+        if not (plain and self.columns and isinstance(self.columns[0], str)):
+            return None
+        return attrs.evolve(self, columns=[names.index(name) for name in self.columns])
 
     def _fit(self, X: Rows, unscaled: bool) -> Self:
         unscaled = unscaled or not (isinstance(X, np.ndarray) and X.dtype == np.float64)

@@ -30,7 +30,7 @@ MODEL = {
 _KERNEL = {
     "name": "text",
     "component": "component",
-    "takes": "text | absent",
+    "reads": "list | absent",
     "own_value": "number | absent",
 }
 _INDEX = {

@@ -1,0 +1,66 @@
+"""A random order of rows that follows their content, and not their place in the table."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def content_order(X: Any, seed: int = 0) -> NDArray[np.intp]:
+    """Shuffle the rows in a way that does not depend on the order of the rows or of the columns.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        Numbers; NaN is a value like any other.
+    seed : int, default 0
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        A permutation. Its first m entries are a fair sample, in which copies of a row are spread
+        as any other rows are.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit.numerics import content_order
+    >>> X = np.random.default_rng(0).normal(size=(50, 3))
+    >>> np.array_equal(X[content_order(X)], X[::-1][content_order(X[::-1])])
+    True
+    """
+    cells = cell_keys(X)
+    return order_of_keys(_row_keys(cells, cells.sum(axis=0)), seed)
+
+
+def cell_keys(X: Any) -> NDArray[np.uint64]:
+    values = np.array(X, dtype=np.float64) + 0.0  # -0.0 is 0.0
+    values[np.isnan(values)] = np.nan
+    return _mixed(values.view(np.uint64))
+
+
+def row_keys(salts: NDArray[np.uint64], X: Any) -> NDArray[np.uint64]:
+    """For a block of rows. A column is known by its salt, the sum of all its `cell_keys`."""
+    return _row_keys(cell_keys(X), salts)
+
+
+def order_of_keys(keys: NDArray[np.uint64], seed: int) -> NDArray[np.intp]:
+    """Number the rows that share a key, so that each gets a place of its own."""
+    order = np.argsort(keys, kind="stable")
+    keys, places = keys[order], np.arange(len(keys), dtype=np.uint64)
+    is_first = np.append(True, keys[1:] != keys[:-1])[: len(keys)]
+    copy = places - np.maximum.accumulate(places * is_first)
+    return order[np.argsort(_mixed(_mixed(keys + np.uint64(seed)) + copy))]
+
+
+def _row_keys(cells: NDArray[np.uint64], salts: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    return cells @ (_mixed(salts.copy()) | np.uint64(1))
+
+
+def _mixed(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The finalizer of SplitMix64, in place."""
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        x ^= x >> np.uint64(shift)
+        x *= np.uint64(factor)
+    x ^= x >> np.uint64(31)
+    return x
