@@ -177,6 +177,8 @@ class SupportFit:
         As in `FeatureSpace`.
     distances : ndarray of shape (n,)
     support : ndarray of bool, shape (n,)
+    order : ndarray of shape (n,)
+        As in `FeatureSpace`.
     """
 
     rows: Rows
@@ -184,6 +186,7 @@ class SupportFit:
     inputs: Matrix | None
     distances: Vector
     support: Mask
+    order: Indices = attrs.Factory(lambda fit: np.arange(len(fit.support)), takes_self=True)
 
     @property
     def h(self) -> int:
@@ -202,11 +205,14 @@ class Reweighted:
         Fit the scatter again on those rows. Otherwise they only inform the calibration.
     step : float, optional
         Passed on in the `Evidence`.
+    apart : ndarray of bool, shape (n,), optional
+        Rows that are surely outliers, such as a separate group. The calibration never sees them.
     """
 
     regular: Mask
     refit: bool = True
     step: float | None = None
+    apart: Mask | None = None
 
 
 class Reweighting(Protocol):

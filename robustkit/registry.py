@@ -18,7 +18,7 @@ LOCAL = "local"
 #: Programs used these names for their own components before we did, and keep them.
 _LATECOMERS = {
     "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired"),
-    "scaler": ("tails",),
+    "scaler": ("tails", "ungrouped"),
 }
 
 

@@ -45,12 +45,17 @@ def robustkit_scalers() -> Factories:
         "qn": scalers.QnScaler,
         "mad": scalers.MADScaler,
         "tails": tails.Tails,
+        "ungrouped": scalers.Ungrouped,
     }
 
 
 @hookimpl
 def robustkit_screens() -> Factories:
-    return {"spatial_median": screens.SpatialMedianScreen, "none": screens.NoScreen}
+    return {
+        "groups": screens.GroupScreen,
+        "spatial_median": screens.SpatialMedianScreen,
+        "none": screens.NoScreen,
+    }
 
 
 @hookimpl

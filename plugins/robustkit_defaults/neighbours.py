@@ -38,9 +38,9 @@ class Neighbourhood:
     step: float
 
     @classmethod
-    def of(cls, X: Matrix, bulk: Mask, h: int) -> Self:
+    def of(cls, X: Matrix, bulk: Mask, h: int, order: Indices) -> Self:
         """Link the scaled rows `X`, of which those in the `bulk` have ordinary distances."""
-        nodes = np.linspace(0, len(X) - 1, min(len(X), _NODES)).astype(np.intp)
+        nodes = order[np.linspace(0, len(X) - 1, min(len(X), _NODES)).astype(np.intp)]
         nodes = nodes[_distinct(X[nodes])]
         if len(nodes) < 3:
             return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)
@@ -69,9 +69,9 @@ class Neighbourhood:
         regular = np.isin(labels, labels[bulk]) & ~separate
         return cls(regular, separate, spacings[nearest], step)
 
-    def is_cut_by(self, support: Mask) -> bool:
+    def is_cut_by(self, support: Mask, regular: Mask) -> bool:
         """Whether the support ends at no border: the rows beyond lie as densely as its own."""
-        beyond, spacing = self.regular & ~support, np.median(self.spacings[support])
+        beyond, spacing = regular & ~support, np.median(self.spacings[support])
         if beyond.mean() < _GROUP_SHARE or spacing > _SHORT_STEP:
             return False
         return bool(np.median(self.spacings[beyond]) < 1.6 * spacing)

@@ -4,9 +4,11 @@ from typing import Any
 
 import attrs
 import numpy as np
+from attrs.validators import ge, le
 
 from robustkit import KernelTraits, Matrix, Vector
 from robustkit.numerics import median_and_mad, qn, tied_scale, univariate_mcd
+from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.tails import Tails, as_scaler
 
 #: Fewer entries in a column that is otherwise constant may all be errors.
@@ -54,18 +56,39 @@ class AutoScaler:
         For mcd.
     scaler : component, optional
         In place of mcd.
+    groups : bool, default True
+        Learn from the rows without their separate groups.
     """
 
     guard_ties: bool = True
     sparse: bool = attrs.field(default=False, kw_only=True)
     scaler: Any = attrs.field(default=None, kw_only=True, converter=as_scaler)
+    groups: bool = attrs.field(default=True, kw_only=True)
 
     def __call__(self, X: Matrix) -> Any:
-        return self.for_kernel(KernelTraits(), 0.5)(X)
+        return self.for_kernel(KernelTraits(), 0.75)(X)
 
     def for_kernel(self, traits: KernelTraits, regular: float) -> Any:
         scaler = self.scaler or MCDScaler(self.guard_ties, sparse=self.sparse)
-        return None if traits.unscaled else Tails(scaler, regular) if traits.decays else scaler
+        if traits.unscaled:
+            return None
+        scaler = Tails(scaler, regular) if traits.decays else scaler
+        return Ungrouped(scaler, regular) if self.groups and regular < 1 else scaler
+
+
+@attrs.frozen
+class Ungrouped:
+    """A scaler that learns without the separate groups, if the share `regular` of the rows is left.
+
+    A group of outliers would otherwise widen the very columns in which it stands out.
+    """
+
+    scaler: Any = attrs.field(default="mcd", converter=as_scaler)
+    regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
+
+    def __call__(self, X: Matrix) -> Any:
+        apart = far_groups(X, 1 - self.regular)
+        return self.scaler(X[~apart] if apart.any() else X)
 
 
 @attrs.frozen

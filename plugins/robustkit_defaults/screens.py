@@ -5,6 +5,7 @@ import numpy as np
 
 from robustkit import FeatureSpace, Indices
 from robustkit.numerics import lognormal_cutoff, spatial_median
+from robustkit_defaults.clusters import far_groups
 
 
 @attrs.frozen
@@ -16,6 +17,20 @@ class SpatialMedianScreen:
         _, distances = space.spatial_median if inputs is None else spatial_median(inputs)
         ordinary = np.count_nonzero(distances <= lognormal_cutoff(distances, h) * (1 + 1e-9))
         return np.argsort(distances, kind="stable")[: max(int(ordinary), h)]
+
+
+@attrs.frozen
+class GroupScreen:
+    """As spatial_median, without the groups that a valley parts from the other rows."""
+
+    def __call__(self, space: FeatureSpace, h: int) -> Indices:
+        if (
+            space.inputs is None
+            or not (apart := far_groups(space.inputs, 1 - h / len(space))).any()
+        ):
+            return SpatialMedianScreen()(space, h)
+        rest = np.flatnonzero(~apart)
+        return rest[SpatialMedianScreen()(space.take(rest), min(h, len(rest)))]
 
 
 @attrs.frozen

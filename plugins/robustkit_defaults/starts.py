@@ -30,7 +30,7 @@ class StahelDonoho:
     directions: int = attrs.field(default=500, validator=ge(1))
 
     def __call__(self, space: FeatureSpace, h: int, rng: Generator) -> Weights:
-        first, second = self._pairs(len(space), rng)
+        first, second = (space.order[ends] for ends in self._pairs(len(space), rng))
         parts = (slice(start, start + _BLOCK) for start in range(0, len(first), _BLOCK))
         worst = [_outlyingness(space.project_on_differences(first[p], second[p])) for p in parts]
         return Weights.of_lowest(np.max(worst, axis=0), h)

@@ -43,7 +43,7 @@ class DetectorFlags:
         str | None, fitting('Such as condition_number or "fixed(0.1)".', metavar="SPEC")
     ] = None
     distances: Annotated[
-        str | None, fitting("leave_one_out, bounded or in_sample.", metavar="NAME")
+        str | None, fitting("leave_one_out, unbounded, bounded or in_sample.", metavar="NAME")
     ] = None
     screen: Annotated[
         bool | None,

@@ -16,6 +16,7 @@ from robustkit.interfaces import (
     ComponentError,
     Evidence,
     Indices,
+    KernelTraits,
     Matrix,
     Reweighted,
     Rows,
@@ -164,6 +165,12 @@ class CheckedScaler(Checked):
             raise self.broke("returned a negative scale")
         return center, scale
 
+    def for_kernel(self, traits: KernelTraits, regular: float) -> Self | None:
+        if not hasattr(self.component, "for_kernel"):
+            return self
+        suited = self._run(self.component.for_kernel, traits, regular)
+        return None if suited is None else attrs.evolve(self, component=suited)
+
     def transformed(self, X: Matrix, method: str = "transform") -> Matrix:
         """Apply the component, which is a transform that a scaler returned."""
         function = getattr(
@@ -231,7 +238,11 @@ class CheckedReweighting(Checked):
         rows = self._indices(answer.regular, n)
         if answer.refit and 2 * len(rows) <= n:
             raise self.broke(f"returned {len(rows)} of {n} rows to refit on; it must be a majority")
-        return attrs.evolve(answer, regular=np.bincount(rows, minlength=n) > 0)
+        regular = np.bincount(rows, minlength=n) > 0
+        apart = self._indices([] if answer.apart is None else answer.apart, n)
+        if 2 * len(apart) >= n:
+            raise self.broke(f"set {len(apart)} of {n} rows apart; it must be a minority")
+        return attrs.evolve(answer, regular=regular, apart=np.bincount(apart, minlength=n) > 0)
 
 
 class CheckedCalibration(Checked):

@@ -19,7 +19,7 @@ def on_support(
 ) -> Solution:
     """The solution of the sample for a given support."""
     if rows.sampling.resolved:
-        feature_map = rows.resolved_map(np.flatnonzero(support), rho)
+        feature_map = rows.resolved_map(support, rho)
         return landmark_solution(Source(rows.sample), feature_map, support, rho, leave_one_out)
     solver = solver_for(rows.factored.space, rho, int(np.count_nonzero(support)))
     return exact_solution(rows.factored, solver, solver.fit(support), leave_one_out)
@@ -59,7 +59,9 @@ def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -
 
 def anchored(rows: TrainingRows, solution: Solution) -> Solution:
     """Lift the ceiling of the distances, if the kernel decays."""
-    anchors = Anchors.of(rows.sample[solution.support], rows.decay) if rows.decay else None
+    if rows.decay is None:
+        return solution
+    anchors = Anchors.of(rows.sample[rows.in_order(solution.support)], rows.decay)
     return _with_anchors(solution, anchors, Source(rows.sample))
 
 
@@ -70,7 +72,7 @@ def _continued(
     sampling, rho = rows.sampling, solution.scatter.metric.rho
     assert sampling.landmarks
     with step("concentration"):
-        support = np.flatnonzero(solution.support)
+        support = rows.in_order(solution.support)
         feature_map = rows.factored.landmark_map(
             support, sampling.landmarks, rho * sampling.resolved
         )

@@ -10,6 +10,8 @@ import numpy as np
 from robustkit import numerics
 from robustkit.engine import checked
 from robustkit.engine.adaptive import adaptive_fraction
+from robustkit.engine.copies import as_new_rows
+from robustkit.engine.disputes import with_disputes
 from robustkit.engine.extension import anchored, on_support, over_all_rows, over_wider_sample
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search import starts
@@ -18,7 +20,7 @@ from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows, support_size
-from robustkit.interfaces import Evidence, ExactFitWarning, SupportFit
+from robustkit.interfaces import Evidence, ExactFitWarning, Mask, SupportFit, Vector
 
 USUAL_FRACTION = 0.75
 
@@ -38,6 +40,8 @@ class Steps:
     leave_one_out: bool
     #: Let distances go on growing where the kernel has decayed.
     unbounded: bool
+    #: Leave out a row's copies with it, for the reweighting and the calibration.
+    copies: bool
     calibration: checked.CheckedCalibration | None
     cutoff: checked.CheckedCutoff
 
@@ -50,9 +54,9 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
     if steps.initial_estimators:
         warn_of_copies(rows.factored.space)
     rows, solution = over_wider_sample(rows, solution, steps.leave_one_out, rng)
-    solution = _reweighted(rows, solution, steps)
+    solution, as_new = _reweighted(rows, solution, steps)
     solution = over_all_rows(rows, solution, steps.leave_one_out)
-    return calibrated(rows, solution, steps.calibration)
+    return calibrated(rows, solution, steps.calibration, as_new)
 
 
 def algorithm_1(
@@ -75,46 +79,67 @@ def algorithm_1(
         best = best_of(descents).fit
         solution = exact_solution(rows.factored, solver, best, steps.leave_one_out)
     summary = starts.summarize(subsets, descents, best.support) if subsets else ()
+    summary = with_disputes(summary, descents, best.support, rho)
     return attrs.evolve(solution, support_fraction=fraction, starts=summary)
 
 
-def _reweighted(rows: TrainingRows, solution: Solution, steps: Steps) -> Solution:
-    """Ask which rows of the sample are regular, and refit on them if that is called for."""
-    measured = functools.partial(anchored, rows) if steps.unbounded else lambda found: found
+def _reweighted(
+    rows: TrainingRows, solution: Solution, steps: Steps
+) -> tuple[Solution, Vector | None]:
+    """Ask which rows of the sample are regular, and refit on them if that is called for.
+
+    Also return the squared distances to calibrate on, unless they are just those of all rows.
+    """
+
+    def measured(found: Solution) -> Solution:
+        return anchored(rows, found) if steps.unbounded else found
+
+    def refit(support: Mask) -> Solution:
+        return measured(on_support(rows, support, solution.rho, steps.leave_one_out))
+
+    def as_new() -> Vector:
+        return as_new_rows(rows, solution, refit) if steps.copies else solution.squared
+
     with step("reweighting"):
         solution = measured(solution)
-        distances = np.sqrt(solution.squared)
-        fit = SupportFit(rows.sample, rows.kernel, rows.inputs, distances, solution.support)
-        if (verdict := steps.reweighting and steps.reweighting(fit)) and verdict.refit:
-            refit = measured(on_support(rows, verdict.regular, solution.rho, steps.leave_one_out))
-            solution = refit.after(solution, objective=solution.objective)
-    return attrs.evolve(solution, reweighted=verdict)
+        squared, support = as_new(), solution.support
+        fit = SupportFit(rows.sample, rows.kernel, rows.inputs, squared**0.5, support, rows.order)
+        if (verdict := steps.reweighting(fit) if steps.reweighting else None) and verdict.refit:
+            solution = refit(verdict.regular).after(solution, objective=solution.objective)
+            squared = as_new()
+    squared = squared if verdict is None else squared[~np.asarray(verdict.apart)]
+    changed = not np.array_equal(squared, solution.squared)
+    return attrs.evolve(solution, reweighted=verdict), squared if changed else None
 
 
 def calibrated(
-    rows: TrainingRows, solution: Solution, calibration: checked.CheckedCalibration | None
+    rows: TrainingRows,
+    solution: Solution,
+    calibration: checked.CheckedCalibration | None,
+    as_new: Vector | None = None,
 ) -> Solution:
     """Estimate the regular rows' distances. After a refit, the support is the h nearest again."""
-    n, verdict = len(solution.squared), solution.reweighted
-    h = support_size(solution.support_fraction, n)
+    h, verdict = support_size(solution.support_fraction, len(solution.squared)), solution.reweighted
     if np.count_nonzero(solution.support) != h:
         solution = attrs.evolve(solution, support=lowest(solution.squared, h))
     if calibration is None:
         return solution
     with step("cutoff"):
+        n = len(distances := np.sqrt(solution.squared if as_new is None else as_new))
+        h = support_size(solution.support_fraction, n)
         evidence = Evidence(h, ceiling=solution.ceiling(rows.sample))
         if verdict is not None:
-            known = max(round(verdict.regular.mean() * n), h)
+            known = max(round(verdict.regular[~np.asarray(verdict.apart)].mean() * n), h)
             evidence = attrs.evolve(evidence, regular=known, step=verdict.step)
-        return attrs.evolve(solution, null=calibration(np.sqrt(solution.squared), evidence))
+        return attrs.evolve(solution, null=calibration(distances, evidence))
 
 
 def _support_fraction(
     rows: TrainingRows, steps: Steps, solve: Callable[[float], Solution]
 ) -> float:
     def finished(fraction: float) -> Solution:
-        solution = _reweighted(rows, solve(fraction), steps)
-        return calibrated(rows, solution, steps.calibration) if solution.reweighted else solution
+        solution, as_new = _reweighted(rows, solve(fraction), steps)
+        return calibrated(rows, solution, solution.reweighted and steps.calibration, as_new)
 
     if steps.support_fraction == "adaptive":
         # Suspects are wanted, and of the rules that need no null this one flags most.

@@ -30,21 +30,30 @@ class FeatureSpace:
     gram : ndarray of shape (n, n), optional
         The kernel matrix, if it is at hand.
     inputs : ndarray of shape (n, p), optional
+    order : ndarray of shape (n,), optional
 
     Attributes
     ----------
     coordinates : ndarray of shape (n, r)
     inputs : ndarray of shape (n, p) or None
         The scaled numbers behind the coordinates, each column weighed as the kernel weighs it.
-        None if the rows are not numbers, if they are the coordinates, or under a kernel of counts.
+        None if the rows are not numbers, and under a kernel of counts.
+    order : ndarray of shape (n,)
+        The rows in a random order that follows their content. Draw through it, as ``order[i]``,
+        and the result does not depend on how the table was sorted.
     """
 
     def __init__(
-        self, coordinates: ArrayLike, gram: Matrix | None = None, inputs: Matrix | None = None
+        self,
+        coordinates: ArrayLike,
+        gram: Matrix | None = None,
+        inputs: Matrix | None = None,
+        order: Indices | None = None,
     ) -> None:
         self.inputs = None if inputs is None else _read_only(inputs)
         self.coordinates: Matrix = _read_only(np.ascontiguousarray(coordinates, dtype=np.float64))
         self._cache: dict[str, Any] = {} if gram is None else {"gram": _read_only(gram)}
+        self.order = _read_only(np.arange(len(self)) if order is None else order)
         self._lengths = squared_norms(self.coordinates)
         self._lock = threading.RLock()
 
@@ -52,7 +61,7 @@ class FeatureSpace:
         return len(self.coordinates)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FeatureSpace, (self.coordinates, self._cache.get("gram"), self.inputs)
+        return FeatureSpace, (self.coordinates, self._cache.get("gram"), self.inputs, self.order)
 
     @property
     def rank(self) -> int:
@@ -79,7 +88,9 @@ class FeatureSpace:
         """Return the space of the given rows."""
         gram = self.gram.take(rows, axis=0).take(rows, axis=1) if self._is_wide else None
         inputs = None if self.inputs is None else self.inputs[rows]
-        return FeatureSpace(self.coordinates[rows], gram, inputs)
+        return FeatureSpace(
+            self.coordinates[rows], gram, inputs, self.order.argsort()[rows].argsort()
+        )
 
     def squared_distances(
         self, rows: Indices | slice = slice(None), others: Indices | slice = slice(None)
@@ -130,6 +141,22 @@ class FeatureSpace:
         weighted = centered[rows] * roots
         variances, axes = _nonzero_axes(weighted.T @ weighted, noise)
         return (axes.T @ centered.T).T, variances
+
+    def leading_scores(self, weights: Weights, count: int) -> tuple[Matrix, Vector, Vector]:
+        """As `principal_scores`, for about the `count` longest axes alone, and much sooner.
+
+        Also returns the squared length of each centered row beyond those axes.
+        """
+        rows = self.order[weights.scatter[self.order] > 0]
+        centered = self.coordinates - weights.location / weights.location.sum() @ self.coordinates
+        weighted = centered[rows] * np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None]
+        # One step of subspace iteration, from random sums of the rows.
+        span = weighted.T @ np.random.default_rng(0).standard_normal((len(rows), count))
+        span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
+        noise, within = 1e-2 * _COINCIDENT * np.median(self._lengths[rows]), weighted @ span
+        variances, axes = _nonzero_axes(within.T @ within, noise)
+        scores = centered @ (span @ axes)
+        return scores, variances, np.maximum(squared_norms(centered) - squared_norms(scores), 0.0)
 
     def largest_variance(self, rows: Indices) -> float:
         """The largest eigenvalue of the covariance of `rows`; exactly zero if they coincide."""
@@ -214,7 +241,7 @@ def _nonzero_axes(scatter: Matrix, noise: float) -> tuple[Vector, Matrix]:
     return values[first:], vectors[:, first:]
 
 
-def _read_only(array: Matrix) -> Matrix:
+def _read_only(array: Any) -> Any:
     view = array.view()
     view.flags.writeable = False
     return view

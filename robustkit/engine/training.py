@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel, CheckedScaler
+from robustkit.engine.draws import Draws
 from robustkit.engine.features.maps import FactoredRows, FeatureMap, MatrixLookup
 from robustkit.engine.probing import Decay, decay_of, traits_of
 from robustkit.engine.sources import Source, take
@@ -35,6 +36,18 @@ def support_size(fraction: float, n: int) -> int:
 
 
 @attrs.frozen
+class Outlook:
+    """What a preset says of the rows, before any is seen."""
+
+    #: At least this share of them are no outliers.
+    regular: float = 0.5
+    #: A kernel that decays gets this many times the width that it would take from them.
+    width: float = 1.0
+    #: Whether samples and ties follow their content, and not their position.
+    by_content: bool = False
+
+
+@attrs.frozen
 class Sampling:
     """`landmarks` is None on the exact path, where every sample is all `n` rows."""
 
@@ -42,6 +55,8 @@ class Sampling:
     landmarks: int | None = None
     #: Whether `landmarks` is only a bound on the number that the regularization can resolve.
     resolved: bool = False
+    #: By default, samples are drawn by position.
+    draws: Draws | None = None
 
     @classmethod
     def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
@@ -78,9 +93,8 @@ class Sampling:
         return self._sample(_RESOLVED_ROWS, rng)
 
     def _sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
-        if self.landmarks is None or self.n <= size:
-            return slice(None)
-        return np.sort(rng.choice(self.n, size, replace=False))
+        draws = self.draws or Draws(self.n)
+        return slice(None) if self.landmarks is None else draws.sample(size, rng)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -112,41 +126,41 @@ class TrainingRows:
         scaler: CheckedScaler | None,
         rank: Any,
         rng: np.random.Generator,
-        regular: float = 0.5,
-        width: float = 1.0,
+        outlook: Outlook = Outlook(),
         numbers: int | None = None,
     ) -> Self:
-        """Scale the rows if they are `numeric`, draw the sample, and fit the kernel to it.
-
-        At least the share `regular` of the rows are no outliers. A kernel that decays gets `width`
-        times the width that it would take from them. Only the first `numbers` columns are scaled.
-        """
+        """Scale the first `numbers` columns or all, draw the sample, and fit the kernel to it."""
         scaling = diagonal = decay = None
+        traits, draws = KernelTraits(), None
+        seed = int(rng.integers(2**63)) if outlook.by_content else None
         if kernel.input_kind == "precomputed":
             K = source.take(slice(None))
             if len(K) != K.shape[1]:
                 raise ValueError(f"a precomputed kernel matrix must be square; it is {K.shape}")
+            draws = None if seed is None else Draws.by_content(source, True, seed)
             diagonal, source, numeric = K.diagonal().copy(), Source(np.arange(len(K))), False
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
+        elif seed is not None and not (numeric and len(source) <= _SCALING_ROWS):
+            draws = Draws.by_content(source, numeric, seed)
         columns = source.raw.shape[1] if numeric else None
-        sampling = Sampling.of(rank, len(source), columns, kernel.has_features, regular == 1)
-        traits = KernelTraits()
+        sampling = Sampling.of(
+            rank, len(source), columns, kernel.has_features, outlook.regular == 1
+        )
+        sampling = attrs.evolve(sampling, draws=draws)
         if numeric:
-            X = source.take(sampling.scaling_rows(rng))
+            X = source.take(pool := sampling.scaling_rows(rng))
             traits = traits_of(kernel, X)
-            if scaler and hasattr(scaler.component, "for_kernel"):
-                suited = scaler.component.for_kernel(traits, regular)
-                scaler = None if suited is None else attrs.evolve(scaler, component=suited)
+            scaler = scaler and scaler.for_kernel(traits, outlook.regular)
             source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
-        sample = source.take(sampling.starting_rows(rng))
-        if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
-            differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
-            sample[-1:] = source.take(np.array([differs.argmax()]))
-        kernel = kernel.fit(sample * width if traits.decays else sample)
+            if seed is not None:
+                sampling = attrs.evolve(
+                    sampling, draws=Draws(len(source)).among(pool, scaling(X), seed)
+                )
+        sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
+        kernel = kernel.fit(sample * outlook.width if traits.decays else sample)
         if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
             kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
-        scaler = scaler if numeric else None
-        has_inputs = numeric and not (kernel.is_linear or traits.unscaled)
+        scaler, has_inputs = scaler if numeric else None, numeric and not traits.unscaled
         return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay, has_inputs)
 
     def __len__(self) -> int:
@@ -156,12 +170,21 @@ class TrainingRows:
         """At a resolved rank, take the larger sample, which is only seen through landmarks."""
         return attrs.evolve(self, sample=self.source.take(self.sampling.concentrated_rows(rng)))
 
-    def resolved_map(self, support: Indices, rho: float) -> FeatureMap:
+    def resolved_map(self, support: Mask, rho: float) -> FeatureMap:
         """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""
-        count = min(len(support), self.sampling.sample_size)
-        some = support[np.linspace(0, len(support) - 1, count).astype(np.intp)]
+        rows = self.in_order(support)
+        count = min(len(rows), self.sampling.sample_size)
+        some = rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
         return factored.landmark_map(np.arange(count), self.sampling.landmarks or count, rho)
+
+    def in_order(self, marked: Mask) -> Indices:
+        return self.order[marked[self.order]]
+
+    @functools.cached_property
+    def order(self) -> Indices:
+        """See `FeatureSpace`."""
+        return (self.sampling.draws or Draws(len(self))).order_within(len(self.sample))
 
     @property
     def inputs(self) -> Matrix | None:
@@ -174,7 +197,15 @@ class TrainingRows:
     def factored(self) -> FactoredRows:
         """The sample in feature space."""
         with step("feature_space"):
-            return FactoredRows.of(self.kernel, self.sample, self.inputs)
+            return FactoredRows.of(self.kernel, self.sample, self.inputs, self.order)
+
+
+def _with_spread(sample: Rows, source: Source, numeric: bool) -> Rows:
+    """A sample of equal numbers gets a row that differs, if there is one."""
+    if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
+        differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
+        sample[-1:] = source.take(np.array([differs.argmax()]))
+    return sample
 
 
 def _differs(row: Vector, X: Matrix) -> Mask:

@@ -37,7 +37,7 @@ def build_scaler(setting: Any) -> CheckedScaler | None:
     scaler = None if setting is None else build(CheckedScaler, setting)
     if scaler and getattr(scaler.component, "compresses_tails", False):
         auto = default_registry().find("scaler", f"{OURS}:auto").factory
-        return attrs.evolve(scaler, component=auto(scaler=scaler.component))
+        return attrs.evolve(scaler, component=auto(scaler=scaler.component, groups=False))
     return scaler
 
 

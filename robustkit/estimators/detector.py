@@ -19,7 +19,7 @@ from robustkit.engine.search.csteps import mask_of
 from robustkit.engine.search.starts import Start
 from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
-from robustkit.engine.training import TrainingRows
+from robustkit.engine.training import Outlook, TrainingRows
 from robustkit.estimators import cell_checks
 from robustkit.estimators.base import FromModel, TableEstimator, checked_switch
 from robustkit.estimators.cell_checks import CellCheck
@@ -110,8 +110,7 @@ class Detector(OutlierMixin, TableEstimator):
         scaler: Any,
         rank: Any,
         rng: np.random.Generator,
-        regular: float = 0.5,
-        width: float = 1.0,
+        outlook: Outlook = Outlook(),  # noqa: B008
     ) -> tuple[TrainingTable, TrainingRows]:
         """As `_prepare`, for rows that may have holes and categories."""
         scaler = build_scaler(scaler)
@@ -121,9 +120,7 @@ class Detector(OutlierMixin, TableEstimator):
             self._require_rows(coded)
             table = TrainingTable.of(layout, coded)
             self._require_rows(source := table.source)
-            rows = TrainingRows.of(
-                source, layout.numeric, kernel, scaler, rank, rng, regular, width
-            )
+            rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, outlook)
             return table, rows
 
     def distance(

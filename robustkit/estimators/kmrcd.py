@@ -2,7 +2,10 @@
 
 from typing import Any, Self
 
+import numpy as np
+
 from robustkit.engine.checked import CheckedKernel
+from robustkit.engine.disputes import warn_of_dispute
 from robustkit.engine.kernel_mrcd import kernel_mrcd
 from robustkit.engine.widths import warn_of_width
 from robustkit.estimators.base import FromModel
@@ -11,11 +14,13 @@ from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.presets import (
     DEFAULT_STARTS,
     chosen,
+    outlook_of,
     preset_of,
-    regular_share,
     search_settings,
     steps_that_ran,
 )
+from robustkit.interfaces import Matrix
+from robustkit.numerics import consistency_factor
 
 
 class KMRCD(Detector):
@@ -46,12 +51,13 @@ class KMRCD(Detector):
     cutoff : component, default "auto"
         ``"auto"`` flags the rows with a p-value of 0.01 or less; ``"auto(level=0.999)"`` sets
         another level, and ``"fdr(0.1)"`` a share of false discoveries.
-    distances : {"leave_one_out", "bounded", "in_sample"}, default "leave_one_out"
-        The first two measure each support row against the others. Under a kernel that decays, the
-        default also keeps growing far from the data. The others choose presets that do not
-        reweight, and ``"in_sample"`` with ``screen=False`` is the paper's algorithm.
+    distances : {"leave_one_out", "unbounded", "bounded", "in_sample"}, default "leave_one_out"
+        It chooses the preset. All but the last measure each support row against the others, and
+        the first two keep growing where a kernel has decayed. Only the first sets groups
+        apart, leaves out a row's copies with it, and does not depend on the order of the rows.
+        ``"in_sample"`` with ``screen=False`` is the paper's algorithm.
     screen : component or bool, default True
-        The rows that the starts may use. True keeps out those far from the spatial median. Without
+        The rows that the starts may use. True keeps out far rows and separate groups. Without
         a screen, as in the paper, a bounded kernel can take a tight, far cluster into the support.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows, and starts from a sample.
@@ -90,7 +96,8 @@ class KMRCD(Detector):
     cutoff_, rho_ : float
     location_ : ndarray of shape (p,)
     covariance_, precision_, correlation_ : ndarray of shape (p, p)
-        In the units of the input; for a linear kernel only.
+        In the units of the input; for a linear kernel only. As in the paper, the covariance is that
+        of the central rows, and too small for normal data; see `consistent_covariance_`.
     support_fraction_ : float
         The fraction that was used.
     objective_ : float
@@ -177,11 +184,25 @@ class KMRCD(Detector):
         steps = search_settings(self, preset)
         scaler, rank = chosen(self, preset, "scaler"), chosen(self, preset, "rank")
         with self._fitting() as rng:
-            regular = regular_share(preset, steps)
-            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, regular, preset.width)
+            outlook = outlook_of(preset, steps)
+            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, outlook)
             warn_of_width(rows)
             solution = kernel_mrcd(rows, steps, rng)
+            warn_of_dispute(solution)
             model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
             self.model_ = table.finished(model, steps.cutoff, preset.clean)
             self._record(**steps_that_ran(rows, steps))
         return self
+
+    @property
+    def consistent_covariance_(self) -> Matrix:
+        """``covariance_`` with the factor that makes it right for normal rows.
+
+        That is ``(1 - rho) c cov + rho I`` on the standardized columns, where ``c`` allows for the
+        share of the regular rows that the support leaves out.
+        """
+        covariance, regular = self.covariance_, np.count_nonzero(~self.outliers_ | self.support_)
+        assert self.model_.scaling is not None
+        target = np.diag(self.rho_ * self.model_.scaling.scale**2)
+        factor = consistency_factor(np.count_nonzero(self.support_) / regular, len(covariance))
+        return factor * (covariance - target) + target

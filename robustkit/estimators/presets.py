@@ -8,7 +8,7 @@ import numpy as np
 
 from robustkit.engine import checked
 from robustkit.engine.kernel_mrcd import USUAL_FRACTION, Steps
-from robustkit.engine.training import TrainingRows
+from robustkit.engine.training import Outlook, TrainingRows
 from robustkit.estimators.base import checked_fraction, checked_switch, wants_leave_one_out
 from robustkit.estimators.components import build, build_initial_estimators, ours
 from robustkit.hookspecs import KINDS
@@ -18,9 +18,9 @@ DEFAULT_STARTS = ("spatial_median", "sdo", "spatial_rank", "sscm")
 
 @attrs.frozen(kw_only=True)
 class Preset:
-    """A value for each parameter of `KMRCD`, and three that no parameter sets."""
+    """A value for each parameter of `KMRCD`, and a few that no parameter sets."""
 
-    scaler: str = "auto"
+    scaler: str = "auto(groups=False)"
     support_fraction: float | str = "auto"
     screen: str | None = "spatial_median"
     initial_estimators: tuple[str, ...] = DEFAULT_STARTS
@@ -32,14 +32,25 @@ class Preset:
     rank: str = "auto"
     #: Whether distances go on growing where the kernel has decayed.
     unbounded: bool = False
+    #: Whether results follow the content of the rows, whatever their order and their copies.
+    by_content: bool = False
     #: Whether every training row is known to be regular.
     clean: bool = False
     #: A width that the kernel takes from the rows is multiplied by this; a given one stays.
     width: float = 1.0
 
 
-_DEFAULT = Preset(reweighting="neighbours", rank="resolved", unbounded=True)
-#: With no outliers to bend it, a fit can follow the rows much more closely.
+_UNBOUNDED = Preset(reweighting="neighbours(groups=False)", rank="resolved", unbounded=True)
+_DEFAULT = attrs.evolve(
+    _UNBOUNDED,
+    scaler="auto",
+    screen="groups",
+    refinement="qn(axes=32)",
+    reweighting="neighbours",
+    by_content=True,
+)
+#: What `novelty` changes in any row. With no outliers to bend it, a fit
+#: can follow the rows much more closely.
 _CLEAN: dict[str, Any] = {
     "support_fraction": 1.0,
     "screen": None,
@@ -52,27 +63,33 @@ _CLEAN: dict[str, Any] = {
 }
 PRESETS = {
     "default": _DEFAULT,
+    "unbounded": _UNBOUNDED,
     "bounded": Preset(),
     "paper": Preset(scaler="mcd", screen=None, cutoff="lognormal"),
-    "novelty": attrs.evolve(_DEFAULT, **_CLEAN),
-    "bounded novelty": Preset(**_CLEAN),
     # Only gross outliers are left out of a class's scatter; milder ones may be a variety.
-    "class": attrs.evolve(_DEFAULT, scaler="auto(sparse=True)", cutoff="auto(level=0.9999)"),
+    "class": attrs.evolve(
+        _UNBOUNDED,
+        scaler="auto(sparse=True, groups=False)",
+        refinement=_DEFAULT.refinement,
+        cutoff="auto(level=0.9999)",
+    ),
     "support": Preset(calibration=None, cutoff="lognormal"),
+}
+_OTHER_DISTANCES = ("bounded", "unbounded")
+_OF_DISTANCES = {"leave_one_out": "default", "in_sample": "bounded"} | {
+    name: name for name in _OTHER_DISTANCES
 }
 
 
 def preset_of(estimator: Any) -> Preset:
     """The row that the switches of a `KMRCD` choose."""
-    leave_one_out = wants_leave_one_out(estimator.distances, "bounded")
-    bounded = estimator.distances != "leave_one_out"
+    leave_one_out = wants_leave_one_out(estimator.distances, *_OTHER_DISTANCES)
+    preset = PRESETS[_OF_DISTANCES[estimator.distances]]
     if checked_switch("novelty", estimator.novelty):
         if not leave_one_out:
             raise ValueError('novelty needs leave-one-out distances, not distances="in_sample"')
-        return PRESETS["bounded novelty" if bounded else "novelty"]
-    if not leave_one_out and _screen(estimator.screen) is None:
-        return PRESETS["paper"]
-    return PRESETS["bounded" if bounded else "default"]
+        return attrs.evolve(preset, **_CLEAN)
+    return preset if leave_one_out or _screen(estimator.screen) is not None else PRESETS["paper"]
 
 
 def chosen(estimator: Any, preset: Preset, name: str) -> Any:
@@ -110,17 +127,18 @@ def search_settings(estimator: Any, preset: Preset = PRESETS["support"]) -> Step
         reweighting=built(checked.CheckedReweighting),
         leave_one_out=wants_leave_one_out(
             getattr(estimator, "distances", "leave_one_out"),
-            *["bounded"] * bool(preset.calibration),
+            *_OTHER_DISTANCES * bool(preset.calibration),
         ),
         unbounded=preset.unbounded,
+        copies=preset.by_content,
         calibration=calibration,
         cutoff=built(checked.CheckedCutoff),
     )
 
 
 def steps_that_ran(rows: TrainingRows, steps: Steps) -> dict[str, Any]:
-    bounded = not (steps.unbounded and rows.decay)
-    distances = "bounded" if bounded and rows.decay else "leave_one_out"
+    kind = "leave_one_out" if steps.copies or not rows.decay else "unbounded"
+    distances = kind if steps.unbounded or not rows.decay else "bounded"
     names = (
         "screen",
         "initial_estimators",
@@ -136,13 +154,11 @@ def steps_that_ran(rows: TrainingRows, steps: Steps) -> dict[str, Any]:
     }
 
 
-def regular_share(preset: Preset, steps: Steps) -> float:
-    """The share of the rows that can be taken for regular before the search."""
-    if preset.clean:
-        return 1.0
+def outlook_of(preset: Preset, steps: Steps) -> Outlook:
     if isinstance(fraction := steps.support_fraction, str):
-        return USUAL_FRACTION if fraction == "auto" else 0.5
-    return min(fraction, USUAL_FRACTION)
+        fraction = USUAL_FRACTION if fraction == "auto" else 0.5
+    regular = 1.0 if preset.clean else min(float(fraction), USUAL_FRACTION)
+    return Outlook(regular, preset.width, preset.by_content)
 
 
 def _with_search(estimator: Any, preset: Preset, needed: bool) -> Preset:

@@ -1,7 +1,7 @@
 """How any row, a new one too, becomes coordinates."""
 
 import functools
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -109,17 +109,18 @@ class FactoredRows:
     factor: Factor | None = None
 
     @classmethod
-    def of(cls, kernel: CheckedKernel, rows: Rows, inputs: Matrix | None = None) -> Self:
+    def of(cls, kernel: CheckedKernel, rows: Rows, *known: Any) -> Self:
+        """What is `known` besides is passed on to the `FeatureSpace`."""
         if kernel.has_features:
             features = kernel.features(rows)
             require_exact_memory(len(features), min(features.shape))
             origin = np.sort(features[:: max(len(features) // 101, 1)], axis=0)
             basis = FeatureBasis(kernel, origin[len(origin) // 2].copy())
-            return cls(rows, FeatureSpace(features - basis.origin, None, inputs), FeatureMap(basis))
+            return cls(rows, FeatureSpace(features - basis.origin, None, *known), FeatureMap(basis))
         factor = factorize(kernel, rows)
         triangle = np.tril(factor.coordinates[factor.pivots])
         feature_map = FeatureMap(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
-        return cls(rows, FeatureSpace(factor.coordinates, factor.gram, inputs), feature_map, factor)
+        return cls(rows, FeatureSpace(factor.coordinates, factor.gram, *known), feature_map, factor)
 
     def landmark_map(self, candidates: Indices, count: int, rho: float = 0.0) -> FeatureMap:
         """Choose up to `count` of the `candidates`, each the worst explained by those before.

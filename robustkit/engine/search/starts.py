@@ -32,6 +32,8 @@ class Start:
     initial_seconds, step_seconds : float
         The time for the estimate with its refinement, and for the C-steps. Work that starts
         share counts for each of them.
+    disputed : float
+        The share of the rows that are in the best subset, and far out by this one. It is not saved.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Start:
     trace: tuple[float, ...] = attrs.field(repr=False)
     initial_seconds: float = attrs.field(default=0.0, eq=False, repr=False)
     step_seconds: float = attrs.field(default=0.0, eq=False, repr=False)
+    disputed: float = attrs.field(default=0.0, eq=False, repr=False)
 
 
 @attrs.frozen(eq=False)

@@ -76,6 +76,9 @@ def _basis_of_1(old: Node) -> Node:
 
 
 def _from_2(document: Node) -> Node:
+    parameters = document["model"]["parameters"]
+    if document["model"]["$type"] == "kmrcd" and parameters.get("distances") == "leave_one_out":
+        parameters["distances"] = "unbounded"  # Again, what that name meant.
     with_cell_component(document["model"]["fitted"]["layout"])
     fitted = document["model"]["fitted"]
     if tails := (scaling := fitted["scaling"]) and scaling.pop("tails", None):

@@ -173,7 +173,7 @@ def test_bad_columns_are_named(table):
         ("columns(rbf, 3)", table, "no column 3; it has 3"),
         ("columns(rbf, 'x')", np.ones((5, 2)), "pass a DataFrame"),
         ("columns(rbf, 'color')", table, "row 0, column 'color' holds 'red'"),
-        ("columns(rbf, 'y')", holed, "row 4, column 'y' holds nan"),
+        ("columns(rbf, 'y', scaler=qn)", holed, "row 4, column 'y' holds nan"),
         ("columns(spectrum, 0)", ["abc", "abd"], "no columns to choose from"),
     ]:
         with pytest.raises(ValueError, match=message):
