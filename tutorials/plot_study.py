@@ -60,8 +60,8 @@ results = Study(scenarios, methods, ["auroc"], replications=3).run(n_jobs=1)
 print(results.ranks("auroc").to_string())
 
 # %%
-# The bars show how far apart two average ranks must be to differ significantly. Five scenarios
-# separate little, so use more before you name a winner.
+# A bar joins methods that are not shown to differ. Five scenarios cannot separate any, so use more
+# before you name a winner; :doc:`plot_kernel_to_paper` goes on to the tests.
 
 plot_ranks(results, "auroc")
 

@@ -1,7 +1,7 @@
 """``robustkit study``: compare methods, or reproduce a table of the paper."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,12 +9,16 @@ from robustkit.cli.options import option
 from robustkit.cli.terminal import aligned, say, tell
 from robustkit.studies.catalog import SHIPPED
 
+if TYPE_CHECKING:
+    from robustkit.studies import Results
+
 
 def study(
     file: Annotated[
         str | None,
         typer.Argument(
-            help="A TOML file, or the name of a shipped study. Without it, lists those.",
+            help="A TOML file, a finished study's folder, or the name of a shipped study. "
+            "Without it, lists those.",
             metavar="FILE",
             show_default=False,
         ),
@@ -22,7 +26,7 @@ def study(
     output: Annotated[
         Path | None,
         option(
-            "The folder for results, tables and plots. Running again resumes there.",
+            "The folder for results, tables, plots and the page. Running again resumes there.",
             "--output",
             "-o",
             metavar="DIR",
@@ -31,6 +35,16 @@ def study(
     data: Annotated[
         Path | None,
         option("A labelled file or a folder of them, in place of the path.", metavar="PATH"),
+    ] = None,
+    plugin: Annotated[
+        list[Path] | None,
+        option("A Python file to run first, with your own components.", metavar="FILE"),
+    ] = None,
+    method: Annotated[
+        list[str] | None, option("Only this method; give it once for each.", metavar="LABEL")
+    ] = None,
+    baseline: Annotated[
+        str | None, option("The method from which the intervals measure.", metavar="LABEL")
     ] = None,
     quick: Annotated[bool, option("Run a small version, to try it out.", "--quick")] = False,
     replications: Annotated[
@@ -41,22 +55,65 @@ def study(
     scheduler: Annotated[str | None, option("Run on this Dask cluster.", metavar="ADDRESS")] = None,
     quiet: Annotated[bool, option("Show no progress.", "--quiet", "-q")] = False,
 ) -> None:
-    """Compare methods on simulated or labelled data, and print the tables."""
+    """Compare methods on simulated or labelled data, and print the tables and tests."""
     if file is None:
         _list_shipped(output)
         return
     from robustkit.studies import Study
+    from robustkit.studies.scripts import load_plugin
 
-    plan = Study.load(file, quick=quick, data=data, replications=replications)
-    if output is None and not quiet:
-        tell("nothing is saved, and a stopped study cannot resume, without --output DIR")
-    found = plan.run(output, n_jobs=jobs, scheduler=scheduler, resume=not fresh, verbose=not quiet)
+    if file not in SHIPPED and Path(file).is_dir():
+        if data or plugin or quick or replications or fresh or scheduler:
+            raise ValueError(f"{file} is a folder of results; to fit anything, give the study file")
+        found = _stored(Path(file), method, baseline, output)
+    else:
+        for path in plugin or ():
+            load_plugin(path)
+        plan = Study.load(
+            file,
+            quick=quick,
+            data=data,
+            replications=replications,
+            methods=method or None,
+            baseline=baseline,
+        )
+        if output is None and not quiet:
+            tell("nothing is saved, and a stopped study cannot resume, without --output DIR")
+        found = plan.run(
+            output, n_jobs=jobs, scheduler=scheduler, resume=not fresh, verbose=not quiet
+        )
+    _show(found)
+    if output is not None and not quiet:
+        tell(f"results, tables and plots are in {output}; open {output / 'study.html'} to see all")
+
+
+def _stored(
+    folder: Path, methods: list[str] | None, baseline: str | None, output: Path | None
+) -> "Results":
+    from robustkit.studies import Results, write_results
+    from robustkit.study_results import tidy
+
+    stored = Results.load(folder)
+    frame, about = stored.frame, dict(stored.metadata)
+    if methods:
+        frame = frame[tidy.matching(frame, {"method": methods})]
+    if baseline is not None:
+        about["baseline"] = tidy.method_named(frame, baseline)
+    found = Results(frame.reset_index(drop=True), about)
+    if output is not None:
+        write_results(found, output)
+    return found
+
+
+def _show(found: "Results") -> None:
+    from robustkit.study_results import tidy
+
     if len(found.failures) == len(found.frame):
         raise ValueError("every fit failed")
+    if (found.frame["error"].notna() | tidy.inapplicable(found.frame)).all():
+        raise ValueError("every fit failed or does not apply")
     for line in found.to_markdown().splitlines():
         say(line)
-    if output is not None and not quiet:
-        tell(f"results, tables and plots are in {output}")
 
 
 def _list_shipped(output: Path | None) -> None:

@@ -1,21 +1,23 @@
 """Plots of a study's results."""
 
-import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import studentized_range
 
 from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
+from robustkit.plots.critical_difference import diagram_size, draw_diagram
 from robustkit.study_results import tidy
+from robustkit.study_results.comparison import LEVEL, Comparison
 from robustkit.study_results.results import Results
+from robustkit.study_results.sections import Section
 from robustkit.study_results.tables import mean_and_error
 
 _WIDTH = 60
@@ -54,71 +56,65 @@ def plot_metric(results: Results, metric: str, *, ax: Axes | None = None) -> Axe
 
 
 def plot_ranks(
-    results: Results, metric: str, *, higher_is_better: bool | None = None, ax: Axes | None = None
+    results: Results,
+    metric: str,
+    *,
+    higher_is_better: bool | None = None,
+    ax: Axes | None = None,
+    where: Mapping[str, Any] | None = None,
+    level: float = LEVEL,
 ) -> Axes:
-    """Plot the methods' average ranks across scenarios, the best on top.
+    """Draw the critical-difference diagram of ``results.compare(metric)``.
 
-    Each bar is as long as Nemenyi's critical difference at the 5% level. So if the scenarios are
-    independent data sets, two methods differ significantly where their bars do not overlap.
+    Each method hangs from its mean rank. A thick bar joins methods of which no two are shown to
+    differ, by Wilcoxon's signed-rank tests with Holm's correction. It has a dot for each of them,
+    since it may pass a method that does differ.
 
     Parameters
     ----------
     results : robustkit.studies.Results
     metric : str
-    higher_is_better : bool, optional
-        Needed where the metric does not say.
+    higher_is_better, where, level : optional
+        As in `robustkit.studies.Results.compare`.
     ax : matplotlib Axes, optional
     """
-    ranks = results.ranks(metric, higher_is_better=higher_is_better)
-    scenarios, methods = ranks.shape
-    if not scenarios or methods < 2:
-        raise ValueError(f"no scenario has a value of {metric!r} from each of two or more methods")
-    new, ax = ax is None, style.axes(ax)
-    average, places = ranks.mean().sort_values(kind="stable"), range(methods)
-    reach = critical_difference(methods, scenarios) / 2
-    ax.errorbar(average, places, xerr=reach, fmt="o", color=style.BLUE, capsize=3)
-    for place, rank in enumerate(average):
-        ax.annotate(
-            f"{rank:.2f}",
-            (rank, place),
-            (0, 5),
-            textcoords="offset points",
-            ha="center",
-            size="small",
-        )
-    ax.set_yticks(places, [style.literal(name, _WIDTH) for name in average.index])
-    ax.set(xlim=(0.5, methods + 0.5), ylim=(methods - 0.5, -0.7))
-    ax.locator_params(axis="x", integer=True)
-    ax.set_xlabel(
-        f"Average rank by {style.literal(metric)} in {scenarios} scenarios (1 is best)\n"
-        "Bars that do not overlap differ at the 5% level (Nemenyi)"
-    )
-    return _resized(ax) if new else ax
+    found = results.compare(metric, where=where, level=level, higher_is_better=higher_is_better)
+    return draw_diagram(style.axes(ax, diagram_size(found)), found, metric)
 
 
-def critical_difference(methods: int, scenarios: int, level: float = 0.05) -> float:
-    """The least gap between average ranks that Nemenyi's test calls significant (Demšar 2006)."""
-    quantile = studentized_range.ppf(1 - level, methods, math.inf) / math.sqrt(2)
-    return float(quantile * math.sqrt(methods * (methods + 1) / (6 * scenarios)))
-
-
-def write_figures(results: Results, folder: Path) -> None:
-    """Plot each metric, and the methods' average ranks by it where there is something to rank."""
+def write_figures(results: Results, folder: Path, sections: Sequence[Section]) -> None:
+    """Plot each metric, and draw a diagram of each comparison."""
     folder.mkdir(exist_ok=True)
-    for metric, about in results.metadata["metrics"].items():
+    for metric in results.metadata["metrics"]:
         if not _means(results, metric).empty:
-            _save(plot_metric, results, metric, folder / f"{metric}.png")
+            figure = Figure(layout="constrained")  # Not pyplot, which may open windows.
+            _resized(plot_metric(results, metric, ax=figure.subplots()))
+            _save(figure, folder / f"{metric}.png", dpi=120)
+    for name, (subject, found) in _comparisons(results, sections).items():
+        figure = Figure(figsize=diagram_size(found), layout="constrained")
+        draw_diagram(figure.subplots(), found, subject)
+        _save(figure, folder / f"{name}-ranks.png", dpi=150)
+        _save(figure, folder / f"{name}-ranks.pdf", metadata={"CreationDate": None})
+
+
+def _comparisons(
+    results: Results, sections: Sequence[Section]
+) -> dict[str, tuple[str, Comparison]]:
+    """Those of the tables; and for a metric that has none there, one over the whole study."""
+    found = {g.name: (g.subject, g.comparison) for section in sections for g in section.groups}
+    covered = {comparison.metric for _, comparison in found.values()}
+    for metric, about in results.metadata["metrics"].items():
         can_rank = about["higher_is_better"] is not None and metric in results.frame
-        if can_rank and min(results.ranks(metric).shape) > 1:
-            _save(plot_ranks, results, metric, folder / f"{metric}-ranks.png")
+        if can_rank and metric not in covered and min(results.ranks(metric).shape) > 1:
+            found[metric] = metric, results.compare(metric)
+    return found
 
 
-def _save(plot: Callable[..., Axes], results: Results, metric: str, path: Path) -> None:
-    figure = Figure(layout="constrained")  # Not pyplot, which keeps figures and may open windows.
-    _resized(plot(results, metric, ax=figure.subplots()))
-    with atomic_write(path) as file, warnings.catch_warnings():
+def _save(figure: Figure, path: Path, **settings: Any) -> None:
+    # Publishers refuse the Type 3 fonts that matplotlib would put in a PDF.
+    with atomic_write(path) as file, warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(file, format="png", dpi=120)
+        figure.savefig(file, format=path.suffix[1:], **settings)
 
 
 def _means(results: Results, metric: str) -> pd.DataFrame:

@@ -1,9 +1,12 @@
 from .adapters import as_method as as_method
 from .datafiles import read_dataset as read_dataset
+from .publishing import write_results as write_results
 from .records import Dataset as Dataset
 from .records import Detection as Detection
 from .records import Method as Method
 from .records import Metric as Metric
+from .records import NotApplicable as NotApplicable
 from .records import Scenario as Scenario
+from .study import Comparison as Comparison
 from .study import Results as Results
 from .study import Study as Study

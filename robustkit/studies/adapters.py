@@ -8,17 +8,21 @@ import attrs
 import numpy as np
 
 from robustkit.interfaces import Matrix, Rows
-from robustkit.studies.records import Detection, Method
+from robustkit.studies.records import Detection, Method, NotApplicable
+
+#: PyOD's detectors that score new rows against one another, whatever they were fitted on.
+IGNORE_THEIR_FIT = ("COF", "LMDD", "LOCI", "SOD", "SOS")
 
 
 def as_method(estimator: Any) -> Method:
-    """Make a study method of a detector or a classifier from robustkit, scikit-learn or PyOD.
+    """Make a study method of an estimator from robustkit, scikit-learn or PyOD.
 
     Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
     from the study, and a pipeline's last step is taken for the detector. A classifier's score is
     its doubt of the row's label, by ``label_quality_`` or else by five-fold cross-validation.
     Where the data set gives regular rows as ``train``, a detector is fitted on those instead, with
-    ``novelty=True`` if it has that parameter.
+    ``novelty=True`` if it has that parameter. Where it gives ``noisy_train``, the estimator is
+    fitted on those, and denoises by ``transform``, followed by ``inverse_transform`` if it has one.
 
     Parameters
     ----------
@@ -38,8 +42,16 @@ def as_method(estimator: Any) -> Method:
 class EstimatorMethod:
     estimator: Any
 
-    def __call__(self, X: Rows, rng: np.random.Generator, train: Rows | None = None) -> Detection:
+    def __call__(
+        self,
+        X: Rows,
+        rng: np.random.Generator,
+        train: Rows | None = None,
+        noisy_train: Rows | None = None,
+    ) -> Detection:
         estimator = _seeded(copy.deepcopy(self.estimator), rng)
+        if noisy_train is not None:
+            return _denoised(estimator, X, noisy_train)
         if hasattr(estimator, "named_steps"):
             if len(estimator) > 1 and train is None:
                 X = estimator[:-1].fit_transform(X)
@@ -50,6 +62,7 @@ class EstimatorMethod:
         if train is None:
             estimator.fit(X)
             return _read(estimator, X)
+        _require_use_of_fit(estimator)
         if hasattr(estimator, "novelty"):
             estimator.novelty = True
         estimator.fit(train)
@@ -78,6 +91,23 @@ class ClassifierMethod:
             fitted, lambda how: getattr(fitted, how)(X_test)
         ).max(1)
         return attrs.evolve(_cross_validated_doubt(fitted, X, y), extras=extras)
+
+
+def _denoised(estimator: Any, X: Rows, train: Rows) -> Detection:
+    if not hasattr(estimator, "transform"):
+        raise NotApplicable(f"{type(estimator).__name__} has no transform with which to denoise")
+    estimator.fit(train)
+    rows = estimator.transform(X)
+    if hasattr(estimator, "inverse_transform"):
+        rows = estimator.inverse_transform(rows)
+    return Detection.of_denoised(X, rows)
+
+
+def _require_use_of_fit(estimator: Any) -> None:
+    scorer = getattr(type(estimator), "decision_function", None)
+    owner = getattr(scorer, "__qualname__", "").partition(".")[0]
+    if owner in IGNORE_THEIR_FIT and getattr(scorer, "__module__", "").startswith("pyod."):
+        raise NotApplicable(f"PyOD's {owner} ignores the training rows when it scores others")
 
 
 def _cross_validated_doubt(fitted: Any, X: Rows, y: Any) -> Detection:

@@ -19,4 +19,5 @@ SHIPPED = {
     "real-data": ("real-data.toml", "KMRCD against other detectors, on the sets in --data"),
     "missing-cells": ("missing-cells.toml", "KMRCD and Isolation Forest on those sets, with holes"),
     "cells": ("cells.toml", "wrong and missing cells, against DDC and scikit-learn's imputers"),
+    "denoising": ("denoising.toml", "KernelPCADenoiser against PCA and KernelPCA, on six signals"),
 }

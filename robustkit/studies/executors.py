@@ -112,16 +112,26 @@ class Cluster:
         return {"backend": "dask", "workers": len(machines), "machines": distinct}
 
     def run(self, batches: list[Batch]) -> Outcomes:
+        slots = sum(self.client.nthreads().values())
+        # A few at a time: each carries its data, and none should outlive a killed study.
+        waiting, at_once = _spread(batches, slots), 4 * max(slots, 8)
+        suspects = yield from self._drain(waiting, at_once)
+        # A worker takes all its tasks with it, so a cell is to blame only if it dies alone.
+        for cell in suspects:
+            if (yield from self._drain([cell], 1)):
+                yield from cell.failed(_DIED)
+
+    def _drain(self, batches: list[Batch], at_once: int) -> Generator[Outcome, None, list[Batch]]:
+        """Run the batches, and return the cells whose worker died."""
         from distributed import KilledWorker, as_completed
 
-        slots = sum(self.client.nthreads().values())
-        waiting = _spread(batches, slots)[::-1]
+        waiting = batches[::-1]
+        lost: list[Batch] = []
         running: dict[Any, Batch] = {}
         finished = as_completed(loop=self.client.loop)
         try:
             while waiting or running:
-                # A few at a time: each carries its data, and none should outlive a killed study.
-                while waiting and len(running) < 4 * max(slots, 8):
+                while waiting and len(running) < at_once:
                     future = self.client.submit(_run_packed, _packed(waiting[-1]), pure=False)
                     running[future] = waiting.pop()
                     finished.add(future)
@@ -129,15 +139,13 @@ class Cluster:
                 try:
                     yield from future.result()
                 except KilledWorker:
-                    if len(batch.methods) > 1:
-                        waiting += batch.split()
-                    else:
-                        yield from batch.failed(_DIED)
+                    (waiting if len(batch.methods) > 1 else lost).extend(batch.split())
         except CancelledError:
             raise OSError("lost the Dask scheduler; run the study again to resume it") from None
         finally:
             for future in running:
                 future.release()
+        return lost
 
 
 def _connect(address: Any) -> Any:

@@ -6,6 +6,7 @@ run. Here installed code counts by name and version, and all other code by what 
 
 import functools
 import hashlib
+import os
 import re
 import site
 import sys
@@ -68,6 +69,8 @@ class _Walk:
         self._seen[id(value)] = (len(self._seen), value)
         if type(value) in (list, dict):
             return list(value.items() if isinstance(value, dict) else value)
+        if isinstance(value, np.ma.MaskedArray):
+            return [np.asarray(value), np.ma.getmaskarray(value)]
         if isinstance(value, np.ndarray):
             cells = value.tolist() if value.dtype.hasobject else value.tobytes()
             return [str(value.dtype), value.shape, cells]
@@ -140,10 +143,12 @@ def _is_installed(module: str) -> bool:
     if package in _OURS or package in sys.stdlib_module_names:
         return True
     file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return package != "__main__" and file.startswith(_library_folders())
+    return package != "__main__" and file.startswith(_library_folders(tuple(map(str, sys.path))))
 
 
 @functools.cache
-def _library_folders() -> tuple[str, ...]:
+def _library_folders(search_path: tuple[str, ...]) -> tuple[str, ...]:
+    """Ours, and those of any other environment that this one sees, such as the system's."""
     paths = sysconfig.get_paths()
-    return paths["purelib"], paths["platlib"], site.getusersitepackages()
+    others = (p for p in search_path if os.path.basename(p) in ("site-packages", "dist-packages"))
+    return paths["purelib"], paths["platlib"], site.getusersitepackages(), *others

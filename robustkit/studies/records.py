@@ -1,7 +1,7 @@
 """What scenarios, methods and metrics are, and the records that pass between them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
@@ -37,6 +37,10 @@ def _square(values: ArrayLike) -> Matrix:
     return matrix
 
 
+class NotApplicable(ValueError):
+    """Raised by a method that cannot be used on a data set. This counts as no failure."""
+
+
 @attrs.frozen(eq=False)
 class Dataset:
     """Rows, and the truth about them.
@@ -50,9 +54,9 @@ class Dataset:
         The covariance matrix of the regular rows' distribution, for ``kl`` and ``mse``.
     given : mapping, optional
         What a method gets besides `X`, as keyword arguments: for a classifier ``y`` and ``X_test``,
-        and for a detector ``train``, regular rows to fit on.
+        for a detector ``train``, regular rows to fit on, and for a denoiser ``noisy_train``.
     truth : mapping, optional
-        What only the metrics see, such as the labels ``y_test``.
+        What only the metrics see, such as the labels ``y_test`` or the ``clean`` rows.
     """
 
     X: Rows
@@ -84,6 +88,8 @@ class Detection:
         Seconds per stage.
     extras : mapping, optional
         Whatever else a metric needs, such as the ``predicted`` labels of the test rows.
+    seconds, cpu_seconds : float, optional
+        How long the method took. The study sets these before the metrics see them.
     """
 
     scores: Vector = attrs.field(converter=_scores)
@@ -94,6 +100,26 @@ class Detection:
     starts: Sequence[Any] = attrs.field(default=(), kw_only=True)
     timings: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     extras: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    seconds: float | None = attrs.field(default=None, kw_only=True)
+    cpu_seconds: float | None = attrs.field(default=None, kw_only=True)
+
+    @classmethod
+    def of_denoised(cls, X: ArrayLike, denoised: ArrayLike, *others: ArrayLike) -> Self:
+        """A denoiser's answer. A row's score is how far it has moved.
+
+        Parameters
+        ----------
+        X, denoised : array-like of shape (n, ...)
+        *others : array-like of shape (n, ...)
+            The answers under other settings, for a peer that is to be tuned on the truth: a metric
+            takes the best of all.
+        """
+        noisy, *answers = (np.asarray(rows, dtype=float) for rows in (X, denoised, *others))
+        if odd := [answer.shape for answer in answers if answer.shape != noisy.shape]:
+            raise ValueError(f"the denoised rows have shape {odd[0]}, and X has {noisy.shape}")
+        moved = np.nan_to_num(answers[0] - noisy).reshape(len(noisy), -1)
+        extras = {"denoised": answers[0], "alternatives": answers[1:]}
+        return cls(np.linalg.norm(moved, axis=1), extras=extras)
 
     def __attrs_post_init__(self) -> None:
         for name, mask in (("flagged", self.flagged), ("support", self.support)):
@@ -117,7 +143,10 @@ class Scenario(Protocol):
 
 
 class Method(Protocol):
-    """An outlier detector, as a study sees it. A data set's ``given`` come as keyword arguments."""
+    """A detector, a classifier or a denoiser, as a study sees it.
+
+    A data set's ``given`` come as keyword arguments. It may raise `NotApplicable`.
+    """
 
     def __call__(self, X: Rows, rng: np.random.Generator, /) -> Detection:
         """Fit to the rows and score them, using no randomness but `rng`."""

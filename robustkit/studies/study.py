@@ -12,14 +12,17 @@ from pathlib import Path
 from typing import Any, Self
 
 import attrs
+import pandas as pd
 
 from robustkit.studies import environment, store, studyfile, variants
 from robustkit.studies.executors import executor, tracked
 from robustkit.studies.fingerprint import fingerprint
-from robustkit.studies.metrics import resolve_metrics
+from robustkit.studies.measures import higher_is_better, resolve_metrics
+from robustkit.studies.publishing import publish
 from robustkit.studies.variants import Variant
 from robustkit.studies.work import Batch, Outcome
 from robustkit.study_results import results, tidy
+from robustkit.study_results.comparison import Comparison as Comparison
 from robustkit.study_results.results import Results
 from robustkit.study_results.tables import Layout
 
@@ -43,15 +46,18 @@ class Study:
     scenarios, methods : list, or mapping from labels
         Each is a name, a spec, an object, or a dict such as
         ``{"use": "kmrcd", "grid": {"kernel": ["rbf", "linear"]}}``. Objects are functions that
-        fit `Scenario` or `Method`, a `Dataset`, and estimators (see `as_method`).
+        fit `Scenario` or `Method`, a `Dataset`, and estimators (see `as_method`). In a method's
+        grid, ``"kernel": "*"`` tries every registered kernel, and likewise for the other kinds.
     metrics : list, or mapping from names
-        Names, and functions that fit `Metric`.
+        Names, specs, and functions that fit `Metric`.
     replications : int, default 10
     seed : int, default 0
     name : str, default "study"
         An output folder belongs to one name.
     tables : list of dict, optional
         The tables to write; by default, one for each metric.
+    baseline : str, optional
+        The method from which comparisons measure their intervals; by default the first.
 
     Examples
     --------
@@ -71,6 +77,7 @@ class Study:
         seed: int = 0,
         name: str = "study",
         tables: Sequence[Any] | None = None,
+        baseline: str | None = None,
     ) -> None:
         if not (isinstance(name, str) and name):
             raise ValueError(f"name is {name!r}; give it as text")
@@ -82,6 +89,7 @@ class Study:
         self._scenarios = variants.expand("scenario", scenarios)
         self._pairs = _pairs(self._scenarios, self._methods)
         self._tables = self._layouts(list(self._metrics) if tables is None else tables)
+        self._baseline = None if baseline is None else self._method_named(str(baseline))
 
     @classmethod
     def load(
@@ -91,6 +99,8 @@ class Study:
         quick: bool = False,
         data: str | os.PathLike[str] | None = None,
         replications: int | None = None,
+        methods: Sequence[str] | None = None,
+        baseline: str | None = None,
     ) -> Self:
         """Read a study file, or take a shipped study by its name.
 
@@ -103,13 +113,19 @@ class Study:
             Takes the place of the ``path`` of each scenario that has one.
         replications : int, optional
             Takes the place of the file's number.
+        methods : list of str, optional
+            The labels of the only methods to run.
+        baseline : str, optional
+            Takes the place of the file's.
         """
         path = studyfile.locate(source)
         try:
             settings = studyfile.read(path, quick, data)
-            if replications is not None:
-                settings["replications"] = replications
-            return cls(**settings)
+            if methods is not None:
+                labels = [methods] if isinstance(methods, str) else methods
+                settings = studyfile.only(settings, labels)
+            given: dict[str, Any] = {"replications": replications, "baseline": baseline}
+            return cls(**settings | {key: v for key, v in given.items() if v is not None})
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from error
 
@@ -153,12 +169,9 @@ class Study:
                     outcomes[outcome.key] = outcome
             found = self._results(cells, outcomes, workers.describe())
             if folder is not None:
-                from robustkit.plots.studies import write_figures
-
                 if (archive := kept.make_way(keys)) and verbose:
                     print(f"the folder's earlier results are now in {archive}", file=sys.stderr)
-                results.write(found, folder)
-                write_figures(found, folder / "plots")
+                publish(found, folder)
         _warn_of_trouble(found)
         return found
 
@@ -174,6 +187,9 @@ class Study:
         known = list(self._metrics), list(dict.fromkeys(keys)), [m.label for m in self._methods]
         items = tables if isinstance(tables, list | tuple) else [tables]
         return [Layout.read(item, *known) for item in items]
+
+    def _method_named(self, text: str) -> str:
+        return tidy.method_named(tidy.assemble(_keys("method", self._methods), [], [])[0], text)
 
     def _cells(self) -> list[_Cell]:
         shared = fingerprint(self._seed, self._metrics, environment.versions())
@@ -192,10 +208,9 @@ class Study:
             if key not in finished:
                 methods = waiting.setdefault((cell.scenario, cell.replication), {})
                 methods[key] = cell.method.component
-        measures = {name: metric for name, (metric, _) in self._metrics.items()}
         registered = environment.own_components()
         return [
-            Batch(s.component, f"{self._seed} {s.identity} {r}", methods, measures, registered)
+            Batch(s.component, f"{self._seed} {s.identity} {r}", methods, self._metrics, registered)
             for (s, r), methods in waiting.items()
         ]
 
@@ -218,7 +233,11 @@ class Study:
             "execution": execution,
             "scenarios": _definitions(self._scenarios),
             "methods": _definitions(self._methods),
-            "metrics": {name: {"higher_is_better": up} for name, (_, up) in self._metrics.items()},
+            "metrics": {
+                name: {"higher_is_better": higher_is_better(metric)}
+                for name, metric in self._metrics.items()
+            },
+            "baseline": self._baseline,
             "tables": [attrs.asdict(layout) for layout in self._tables],
             "columns": columns,
         }
@@ -255,9 +274,14 @@ def _definitions(variants: list[Variant]) -> list[dict[str, Any]]:
 
 
 def _warn_of_trouble(found: Results) -> None:
-    for column, verb in (("error", "failed"), ("warning", "warned")):
-        troubled = found.frame[found.frame[column].notna()]
-        if len(troubled):
+    frame, skipped = found.frame, tidy.inapplicable(found.frame)
+    kinds: list[tuple[str, str, pd.Series]] = [
+        ("error", "failed", frame["error"].notna()),
+        ("warning", "warned", frame["warning"].notna() & ~skipped),
+        ("warning", "have no value", skipped),
+    ]
+    for column, verb, rows in kinds:
+        if len(troubled := frame[rows]):
             first = troubled.iloc[0]
             warnings.warn(
                 f"{len(troubled)} of {len(found.frame)} fits {verb} (see the column {column!r}), "

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from robustkit.studies.catalog import SHIPPED, SHIPPED_FOLDER
 from robustkit.studies.variants import Declaration, entries
 
 FORMAT = 1
-_KEYS = ("name", "replications", "seed", "metrics", "scenarios", "methods", "tables")
+_KEYS = ("name", "replications", "seed", "metrics", "scenarios", "methods", "tables", "baseline")
 _QUICK_REPLICATIONS = 2
 
 
@@ -48,6 +48,17 @@ def read(path: Path, quick: bool, data: str | os.PathLike[str] | None) -> dict[s
         raise ValueError("no scenario has a path for --data to replace; leave it out")
     lists["scenarios"] = [_located(entry, path.parent, data) for entry in lists["scenarios"]]
     return {"name": path.stem} | settings | lists
+
+
+def only(settings: dict[str, Any], labels: Sequence[str]) -> dict[str, Any]:
+    """The settings with no methods but these. A baseline that is not among them is dropped."""
+    known = dict.fromkeys(entry.label for entry in settings["methods"])
+    if unknown := [label for label in labels if label not in known]:
+        raise ValueError(f"no method has the label {unknown[0]!r}; there are: {'; '.join(known)}")
+    kept = settings | {"methods": [e for e in settings["methods"] if e.label in labels]}
+    baseline = str(settings.get("baseline"))
+    owners = [label for label in known if f"{baseline}, ".startswith(f"{label}, ")]
+    return kept | {"baseline": None} if owners and max(owners, key=len) not in labels else kept
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from robustkit.registry import default_registry
 from robustkit.specs import Spec
+from robustkit.studies.ablation import Ablation
 from robustkit.studies.adapters import as_method
 from robustkit.studies.records import Dataset
 
@@ -87,10 +88,13 @@ class Declaration:
         return cls(kind, use, label or _default_label(use, fixed), fixed, dict(grid), tuple(on))
 
     def variants(self) -> Iterator[Variant]:
-        axes = [_axis(self.label, key, values) for key, values in self.grid.items()]
+        starred = (Ablation.of(*axis) for axis in self.grid.items() if self.kind == "method")
+        ablations = [ablation for ablation in starred if ablation is not None]
+        grid = self.grid | {ablation.parameter: ablation.values for ablation in ablations}
+        axes = [_axis(self.label, key, values) for key, values in grid.items()]
         for choice in itertools.product(*axes):
             point = {name: value for part in choice for name, value in part.items()}
-            component, identity = self._build(self.fixed | point), self._identity(point)
+            component, identity = self._at(point, ablations), self._identity(point)
             parameters = {name: _shown(value) for name, value in point.items()}
             if self.kind == "scenario" and hasattr(component, "parts"):
                 for name, part in component.parts().items():
@@ -98,6 +102,15 @@ class Declaration:
                     yield Variant(self.label, named, part, f"{identity}/{name}")
             else:
                 yield Variant(self.label, parameters, component, identity, self.on)
+
+    def _at(self, point: dict[str, Any], ablations: list[Ablation]) -> Any:
+        for ablation in ablations:
+            if (stand_in := ablation.stand_in(point)) is not None:
+                return stand_in
+        component = self._build(self.fixed | point)
+        for ablation in ablations:
+            component = ablation.guarded(component, point)
+        return component
 
     def _build(self, arguments: dict[str, Any]) -> Any:
         if self.folder is not None and isinstance(path := arguments.get("path"), str):

@@ -20,7 +20,8 @@ from robustkit.hookspecs import hook_name, hookimpl
 from robustkit.numerics.pairwise_scale import use_compiled_loops
 from robustkit.registry import default_registry
 from robustkit.runtime import execution
-from robustkit.studies.records import Dataset, Detection, Method, Metric, Scenario
+from robustkit.studies.records import Dataset, Detection, Method, Metric, NotApplicable, Scenario
+from robustkit.study_results.tidy import NOT_APPLICABLE
 
 
 @attrs.frozen
@@ -40,7 +41,7 @@ class Batch:
     scenario: Scenario
     seed: str
     methods: dict[str, Method]
-    metrics: dict[str, Metric | None]
+    metrics: dict[str, Metric]
     registered: tuple[Entry, ...] = ()
 
     def split(self) -> list["Batch"]:
@@ -71,38 +72,39 @@ def run_batch(batch: Batch) -> Iterator[Outcome]:
     for key, method in batch.methods.items():
         with _one_thread(), _warnings.noted() as noted:
             outcome = _run_cell(key, method, data, batch)
-        yield attrs.evolve(outcome, warning=" | ".join(list(dict.fromkeys(noted))[:3]))
+        warning = outcome.warning or " | ".join(list(dict.fromkeys(noted))[:3])
+        yield attrs.evolve(outcome, warning=warning)
 
 
 def _run_cell(key: str, method: Method, data: Dataset, batch: Batch) -> Outcome:
     try:
-        found, clocks = _timed(method, data, _generator(batch.seed, "method"))
+        found = _timed(method, data, _generator(batch.seed, "method"))
+    except NotApplicable as reason:
+        return Outcome(key, warning=NOT_APPLICABLE + " ".join(str(reason).split())[:1000])
     except (Exception, SystemExit) as error:
         return Outcome(key, error=_line(error))
     values: dict[str, float] = {}
     errors = []
     for name, metric in batch.metrics.items():
         try:
-            values |= _named(name, clocks[name] if metric is None else metric(data, found))
+            values |= _named(name, metric(data, found))
         except Exception as error:
             errors.append(f"the metric {name} failed: {_line(error)}")
     return Outcome(key, values, " | ".join(errors))
 
 
-def _timed(
-    method: Method, data: Dataset, rng: np.random.Generator
-) -> tuple[Detection, dict[str, float]]:
+def _timed(method: Method, data: Dataset, rng: np.random.Generator) -> Detection:
     # A method that changes its input must not change the next one's.
     X, given = copy.deepcopy((data.X, data.given))
     _warm_up()
     began, cpu_began = time.perf_counter(), time.thread_time()
     found = method(X, rng, **given)
-    clocks = {"seconds": time.perf_counter() - began, "cpu_seconds": time.thread_time() - cpu_began}
+    seconds, cpu_seconds = time.perf_counter() - began, time.thread_time() - cpu_began
     if not isinstance(found, Detection):
         raise TypeError(f"the method returned a {type(found).__name__}, not a Detection")
     if len(found.scores) != len(data.outliers):
         raise ValueError(f"the method gave {len(found.scores)} scores to {len(data.outliers)} rows")
-    return found, clocks
+    return attrs.evolve(found, seconds=seconds, cpu_seconds=cpu_seconds)
 
 
 def _named(name: str, value: Any) -> dict[str, float]:

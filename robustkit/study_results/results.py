@@ -1,21 +1,21 @@
 """The results of a study, in memory and in a folder."""
 
 import json
-import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import attrs
 import pandas as pd
 
-from robustkit.io.atomic import atomic_write
-from robustkit.io.table_files import write_table
-from robustkit.study_results import tables, tidy
+from robustkit.study_results import markup, sections, tables, tidy
+from robustkit.study_results.comparison import LEVEL, Comparison, compared
+from robustkit.study_results.standings import Standings
 
 FORMAT = 1
 #: What a finished study leaves in its folder.
-OUTPUTS = ("results.csv", "study.json", "tables.md", "tables.tex", "plots")
+OUTPUTS = ("results.csv", "study.json", "tables.md", "tables.tex", "study.html", "plots")
 _REQUIRED = {"format": int, "name": str, "metrics": dict, "columns": dict, "tables": list}
 
 
@@ -83,71 +83,90 @@ class Results:
             any replication comes last. Methods that never give the metric are left out, and so are
             scenarios in which one of the others does not.
         """
+        standings = self._standings(metric, higher_is_better)
+        return standings.ranked(standings.means())
+
+    def compare(
+        self,
+        metric: str,
+        *,
+        baseline: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        level: float = LEVEL,
+        higher_is_better: bool | None = None,
+    ) -> Comparison:
+        """Test which methods differ across the scenarios, each of which counts as one data set.
+
+        The methods and scenarios are those of `ranks`; the result's ``notes`` name any others.
+
+        Parameters
+        ----------
+        metric : str
+        baseline : str, optional
+            The method from which the intervals measure; by default the study's, or the first.
+        where : mapping, optional
+            Compare only the fits with these labels or grid parameters, such as
+            ``{"scenario": "novelty", "method": ["KMRCD", "kNN"]}``.
+        level : float, default 0.05
+            The chance of claiming any difference between methods that are equally good.
+        higher_is_better : bool, optional
+            Needed where the metric does not say.
+        """
+        if not (isinstance(level, float) and 0 < level < 1):
+            raise ValueError(f"level is {level!r}; give a chance between 0 and 1, such as 0.05")
+        if not isinstance(where, Mapping | None):
+            raise ValueError(f'where is {where!r}; give a dict, such as {{"scenario": "label"}}')
+        standings = self._standings(metric, higher_is_better)
+        standings = standings.among(tidy.matching(self.frame, where or {}))
+        if (means := standings.means()).empty or means.shape[1] < 2:
+            raise ValueError(f"no scenario has a value of {metric!r} from two or more methods")
+        if baseline is None:
+            baseline = sections.usual_baseline(self.frame, self.metadata, means)
+        elif (baseline := tidy.method_named(self.frame, str(baseline))) not in means:
+            known = "; ".join(means.columns)
+            raise ValueError(f"the baseline {baseline!r} is not among those compared: {known}")
+        return compared(standings, means, baseline, level)
+
+    def to_markdown(self, metric: str | None = None, **layout: Any) -> str:
+        """Tabulate means and standard errors, with the best in bold and a row of mean ranks.
+
+        Parameters
+        ----------
+        metric : str, optional
+            By default, all of the study's tables, each with its `compare`, and the failed fits.
+        **layout
+            The keys of a table in a study file: ``title``, ``label``, ``columns``, ``scale``,
+            ``decimals``, ``relative_to``, ``overall`` and ``compare``.
+        """
+        found = self._tables(metric, layout)
+        if metric is None and layout.get("compare", True):
+            found += sections.fits_without_values(self.frame)
+        return "\n".join(map(markup.markdown, found))
+
+    def to_latex(self, metric: str | None = None, **layout: Any) -> str:
+        """Like `to_markdown`, without the list of failed fits. It needs the package booktabs."""
+        return "\n".join(map(markup.latex, self._tables(metric, layout)))
+
+    def __repr__(self) -> str:
+        failed = f", {len(self.failures)} failed" if len(self.failures) else ""
+        return f"<Results of {self.metadata['name']!r}: {len(self.frame)} fits{failed}>"
+
+    def _standings(self, metric: str, higher_is_better: bool | None) -> Standings:
         measured = tidy.metric_columns(self.frame.columns, *self.metadata["metrics"])
         if metric not in measured:
             raise ValueError(
                 f"the results have no metric {metric!r}; they have: {', '.join(measured)}"
             )
         if higher_is_better is None:
-            higher_is_better = self.metadata["metrics"][metric.partition(".")[0]][
-                "higher_is_better"
-            ]
+            higher_is_better = sections.direction(self.metadata, metric)
         if higher_is_better is None:
             raise ValueError(f"{metric} has no better end; give higher_is_better=True or False")
-        return _ranks(self.frame, metric, higher_is_better)
+        return Standings.of(self.frame, metric, higher_is_better)
 
-    def to_markdown(self, metric: str | None = None, **layout: Any) -> str:
-        """Tabulate means and standard errors.
-
-        Parameters
-        ----------
-        metric : str, optional
-            By default, all of the study's tables.
-        **layout
-            The keys of a table in a study file: ``title``, ``columns``, ``scale``, ``decimals``,
-            ``relative_to`` and ``overall``.
-        """
-        return "\n".join(map(tables.markdown, self._tables(metric, layout)))
-
-    def to_latex(self, metric: str | None = None, **layout: Any) -> str:
-        """Like `to_markdown`. The tables need the LaTeX package booktabs."""
-        return "\n".join(map(tables.latex, self._tables(metric, layout)))
-
-    def __repr__(self) -> str:
-        failed = f", {len(self.failures)} failed" if len(self.failures) else ""
-        return f"<Results of {self.metadata['name']!r}: {len(self.frame)} fits{failed}>"
-
-    def _tables(self, metric: str | None, layout: dict[str, Any]) -> list[tables.TextTable]:
+    def _tables(self, metric: str | None, layout: dict[str, Any]) -> list[markup.TextTable]:
         settings = self.metadata["tables"] if metric is None else [{"metric": metric}]
-        keys = tidy.key_columns(self.frame.columns, "scenario", "method")
-        known = list(self.metadata["metrics"]), keys, self.frame["method"].tolist()
-        return [tables.build(self.frame, tables.Layout.read(s | layout, *known)) for s in settings]
-
-
-def _ranks(frame: pd.DataFrame, column: str, higher_is_better: bool) -> pd.DataFrame:
-    """Scenarios by methods; 1 is the best mean, ties share their ranks, and a failure is last."""
-    worst = -math.inf if higher_is_better else math.inf
-    failed = frame["error"].notna() & frame[column].isna()
-    values = pd.DataFrame({kind: tidy.names(frame, kind) for kind in ("scenario", "method")})
-    values["value"] = frame[column].mask(failed, worst)
-    measured = values.loc[frame[column].notna(), "method"]
-    values = values[values["method"].isin(measured)].dropna()
-    means = values.groupby(["scenario", "method"], sort=False)["value"].agg(_mean).unstack()
-    means = means.reindex(index=values["scenario"].unique(), columns=values["method"].unique())
-    return means.dropna().rank(axis=1, ascending=not higher_is_better)
-
-
-def _mean(values: pd.Series) -> float:
-    """Rounded, so that the order of a sum cannot break a tie."""
-    return float(f"{sum(values.tolist()) / len(values):.12g}")
-
-
-def write(results: Results, folder: Path) -> None:
-    """Write the results, and then what can be made again from them."""
-    write_table(folder / "results.csv", results.frame)
-    _write_text(folder / "study.json", json.dumps(results.metadata, indent=2) + "\n")
-    _write_text(folder / "tables.md", results.to_markdown())
-    _write_text(folder / "tables.tex", results.to_latex())
+        found = sections.of(self.frame, self.metadata, [item | layout for item in settings])
+        return [found[0].table] if metric else [table for s in found for table in s.tables]
 
 
 def read_metadata(folder: Path) -> dict[str, Any]:
@@ -164,8 +183,3 @@ def read_metadata(folder: Path) -> dict[str, Any]:
     if not all(isinstance(metadata.get(key), kind) for key, kind in _REQUIRED.items()):
         raise ValueError(f"{path} is damaged, or no study wrote it; move it, or use another folder")
     return metadata
-
-
-def _write_text(path: Path, text: str) -> None:
-    with atomic_write(path) as file:
-        file.write(text.encode())

@@ -1,37 +1,23 @@
-"""Tables of means with standard errors, in Markdown and LaTeX, in which a label stays text."""
+"""Tables of means with standard errors, in which the best methods stand out."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 import pandas as pd
-from attrs.validators import ge, instance_of, le, optional
-from rich.cells import cell_len
+from attrs.validators import ge, instance_of, le, matches_re, optional
 
 from robustkit.study_results import tidy
+from robustkit.study_results.comparison import LEVEL, Comparison, rank_marks
+from robustkit.study_results.markup import BEST, NEAR, NEAR_STYLE, TextTable
+from robustkit.study_results.standings import Standings
 
 #: The column that names the part of a metric that has several, such as a stage.
 _PART = "part"
-#: An underscore inside a word starts no emphasis, so names stay readable as plain text.
-_MARKDOWN = re.compile(r"[\\`*|<>\[\]$~&#]|(?<![^\W_])_|_(?![^\W_])")
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",  # At the start of a row, these two would be taken for part of \\.
-        "*": "{*}",
-        "±": r"$\pm$",
-        "†": r"$\dagger$",
-    }
-)
+#: The columns of a value that do not say where in a table it belongs.
+_ABOUT = ("replication", "value", "failed", "inapplicable", "fit")
 
 
 def _names(value: Any) -> list[str] | None:
@@ -53,6 +39,10 @@ class Layout:
     )
     relative_to: str | None = attrs.field(default=None, validator=optional(instance_of(str)))
     overall: bool = attrs.field(default=False, validator=instance_of(bool))
+    label: str | None = attrs.field(
+        default=None, validator=optional([instance_of(str), matches_re(r"[A-Za-z0-9_:.-]+")])
+    )
+    compare: bool = attrs.field(default=True, validator=instance_of(bool))
 
     @classmethod
     def read(cls, setting: Any, metrics: Sequence[str], keys: list[str], methods: Any) -> Self:
@@ -73,41 +63,15 @@ class Layout:
         columns = layout.columns and [_full_name(name, keys) for name in layout.columns]
         return attrs.evolve(layout, columns=columns)
 
-
-@attrs.frozen
-class TextTable:
-    """Cells of plain text. The first `stubs` columns say what a row is about."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    stubs: int
-    note: str
-
-
-def build(frame: pd.DataFrame, layout: Layout) -> TextTable:
-    """Average over replications, with scenarios down and, by default, methods across."""
-    values = _long(frame, layout)
-    title = layout.title or layout.metric
-    if values.empty:
-        return TextTable(title, [], [], 0, "No method gives this metric on these scenarios.")
-    across = _across(values, layout)
-    keys = [c for c in values.columns if c not in (*across, "replication", "value", "failed")]
-    down = tidy.telling(values, keys) or keys[:1]
-    # Texts are the keys here: unlike missing values, they are equal to themselves.
-    row_of = [tuple(map(tidy.shown, key)) for key in values[down].to_numpy(dtype=object)]
-    column_of, legend = _headings(values, across, layout.metric)
-    cells = _statistics(values.assign(row=pd.Series(row_of), column=column_of))
-    headings = list(dict.fromkeys(column_of))
-    if layout.overall and down:
-        cells |= _overall(cells, ("Mean", *[""] * (len(down) - 1)))
-    decimals = _decimals(cells) if layout.decimals is None else layout.decimals
-    rows = [
-        [*row, *(_text(cells.get((row, heading)), decimals) for heading in headings)]
-        for row in dict.fromkeys(row for row, _ in cells)
-    ]
-    header = [*map(tidy.short_name, down), *headings]
-    return TextTable(title, header, rows, len(down), legend + _note(values, layout))
+    def groups(self, frame: pd.DataFrame) -> list[dict[Any, Any]]:
+        """The scenario keys of each group of columns in which all methods stand side by side."""
+        methods = tidy.telling(frame, tidy.key_columns(frame.columns, "method"))
+        across = methods if self.columns is None else self.columns
+        plain = self.relative_to is None and self.metric in frame
+        if not (self.compare and plain and methods and set(methods) <= set(across)):
+            return []
+        split = tidy.telling(frame, tidy.key_columns(across, "scenario"))
+        return frame[split].drop_duplicates().to_dict("records") if split else [{}]
 
 
 @attrs.frozen
@@ -115,13 +79,66 @@ class _Cell:
     mean: float
     error: float
     failed: bool
+    inapplicable: bool = False
+    mark: str | None = None
+
+
+def build(
+    frame: pd.DataFrame,
+    layout: Layout,
+    standings: Standings | None = None,
+    comparisons: Sequence[Comparison] = (),
+) -> TextTable:
+    """Average over replications, with scenarios down and, by default, methods across.
+
+    The `standings` mark the best of each row, and the `comparisons` fill a row of mean ranks.
+    """
+    values = _long(frame, layout)
+    title, label = layout.title or layout.metric, layout.label or ""
+    if values.empty:
+        return TextTable(title, [], [], 0, "No method gives this metric on these scenarios.", label)
+    values, down, legend = _placed(values, layout, standings)
+    cells, headings = _statistics(values), values["column"].unique().tolist()
+    blanks = [""] * (len(down) - 1)
+    if layout.overall and down:
+        cells |= _overall(cells, ("Mean", *blanks), _rivals(values, comparisons), standings)
+    decimals = _decimals(cells) if layout.decimals is None else layout.decimals
+    texts = {place: (_text(cell, decimals), cell.mark) for place, cell in cells.items()}
+    texts |= _ranks(values, comparisons, ("Mean rank", *blanks))
+    keys = list(dict.fromkeys(row for row, _ in texts))
+    grid = [[texts.get((row, heading), ("", None)) for heading in headings] for row in keys]
+    rows = [[*key, *(text for text, _ in line)] for key, line in zip(keys, grid, strict=True)]
+    marks = {
+        (i, j): m for i, line in enumerate(grid) for j, (_, m) in enumerate(line, len(down)) if m
+    }
+    header, note = [*map(tidy.short_name, down), *headings], legend + _note(values, layout)
+    key, footer = _key(values, comparisons), len(rows) - values["row"].nunique()
+    return TextTable(title, header, rows, len(down), note, label, marks, key, footer)
+
+
+def _placed(
+    values: pd.DataFrame, layout: Layout, standings: Standings | None
+) -> tuple[pd.DataFrame, list[str], str]:
+    """The values with their ``row``, ``column`` and ``mark``; the rows' keys; and a legend."""
+    across = _across(values, layout)
+    keys = [c for c in values.columns if c not in (*across, *_ABOUT)]
+    down = tidy.telling(values, keys) or keys[:1]
+    # Texts are the keys here: unlike missing values, they are equal to themselves.
+    row_of = [tuple(map(tidy.shown, key)) for key in values[down].to_numpy(dtype=object)]
+    column_of, legend = _headings(values, across, layout.metric)
+    values = values.assign(row=pd.Series(row_of), column=column_of, mark=None)
+    if standings is not None:
+        fits, marks = standings.fits.iloc[values["fit"]], standings.marks(LEVEL)
+        names = list(zip(fits["scenario"], fits["method"], strict=True))
+        values["names"] = pd.Series(names)
+        values["mark"] = pd.Series([marks.get(name) for name in names], dtype=object)
+    return values, down, legend
 
 
 def _full_name(name: str, keys: list[str]) -> str:
-    found = [key for key in (*keys, _PART) if name in (key, key.partition(".")[2])]
-    if len(found) != 1:
+    if (found := tidy.column_named(name, [*keys, _PART])) is None:
         raise ValueError(f"a table has {name!r} among its columns; write one of: {', '.join(keys)}")
-    return found[0]
+    return found
 
 
 def _long(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -130,7 +147,10 @@ def _long(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     parts = []
     for column in tidy.metric_columns(frame.columns, layout.metric):
         part = frame[[*keys, "replication"]].assign(
-            value=frame[column], failed=frame["error"].notna() & frame[column].isna()
+            value=frame[column],
+            failed=frame["error"].notna() & frame[column].isna(),
+            inapplicable=tidy.inapplicable(frame),
+            fit=range(len(frame)),
         )
         if layout.relative_to is not None:
             part = _relative(part, layout.relative_to)
@@ -139,7 +159,8 @@ def _long(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if not parts:
         return pd.DataFrame()
     values = pd.concat(parts).sort_index(kind="stable")
-    return values[values["value"].notna() | values["failed"]].reset_index(drop=True)
+    shown = values["value"].notna() | values["failed"]
+    return values[shown | (values["inapplicable"] & bool(shown.any()))].reset_index(drop=True)
 
 
 def _relative(values: pd.DataFrame, method: str) -> pd.DataFrame:
@@ -184,20 +205,55 @@ def mean_and_error(values: Any) -> tuple[float, float]:
 
 def _statistics(values: pd.DataFrame) -> dict[Any, _Cell]:
     return {
-        key: _Cell(*mean_and_error(group["value"]), bool(group["failed"].any()))
+        key: _Cell(
+            *mean_and_error(group["value"]),
+            bool(group["failed"].any()),
+            bool(group["inapplicable"].any()),
+            group["mark"].iloc[0],
+        )
         for key, group in values.groupby(["row", "column"], sort=False)
     }
 
 
-def _overall(cells: dict[Any, _Cell], row: tuple[str, ...]) -> dict[Any, _Cell]:
+def _rivals(values: pd.DataFrame, comparisons: Sequence[Comparison]) -> list[dict[str, str]]:
+    """For each comparison, the headings of its methods."""
+    heading = dict(zip(values["names"], values["column"], strict=True)) if comparisons else {}
+    return [{m: heading[c.means.index[0], m] for m in c.means.columns} for c in comparisons]
+
+
+def _overall(
+    cells: dict[Any, _Cell],
+    row: tuple[str, ...],
+    rivals: list[dict[str, str]],
+    standings: Standings | None,
+) -> dict[Any, _Cell]:
     """The mean of each column, whose standard error is that between its rows."""
     columns: dict[str, list[_Cell]] = {}
     for (_, heading), cell in cells.items():
         columns.setdefault(heading, []).append(cell)
-    return {
-        (row, heading): _Cell(*mean_and_error([c.mean for c in own]), any(c.failed for c in own))
-        for heading, own in columns.items()
-    }
+    found, counts = {}, {}
+    for heading, own in columns.items():
+        flaws = any(c.failed for c in own), any(c.inapplicable for c in own)
+        found[heading] = _Cell(*mean_and_error([c.mean for c in own]), *flaws)
+        counts[heading] = 0 if any(flaws) else len(own)
+    pick = max if standings is not None and standings.higher_is_better else min
+    for headings in (list(group.values()) for group in rivals):
+        # Only means over the same rows can be set against each other.
+        whole = [h for h in headings if counts[h] == max(1, *map(counts.__getitem__, headings))]
+        best = pick((found[h].mean for h in whole), default=None)
+        found |= {h: attrs.evolve(found[h], mark=BEST) for h in whole if found[h].mean == best}
+    return {(row, heading): cell for heading, cell in found.items()}
+
+
+def _ranks(
+    values: pd.DataFrame, comparisons: Sequence[Comparison], row: tuple[str, ...]
+) -> dict[Any, tuple[str, str | None]]:
+    cells = {}
+    for comparison, headings in zip(comparisons, _rivals(values, comparisons), strict=True):
+        marks = rank_marks(comparison)
+        for method, heading in headings.items():
+            cells[row, heading] = f"{comparison.ranks[method]:.2f}", marks.get(method)
+    return cells
 
 
 def _decimals(cells: dict[Any, _Cell]) -> int:
@@ -211,11 +267,9 @@ def _decimals(cells: dict[Any, _Cell]) -> int:
     return int(np.clip(-math.floor(math.log10(finest)), 0, 15))
 
 
-def _text(cell: _Cell | None, decimals: int) -> str:
-    if cell is None:
-        return ""
+def _text(cell: _Cell, decimals: int) -> str:
     if math.isnan(cell.mean):
-        return "failed" if cell.failed else "nan"
+        return "failed" if cell.failed else "n/a" if cell.inapplicable else "nan"
     form = f".{decimals}f" if abs(cell.mean) < 1e9 else ".2e"
     error = "" if math.isnan(cell.error) else f" ± {cell.error:{form}}"
     return f"{cell.mean:{form}}{error}{' †' * cell.failed}"
@@ -231,50 +285,22 @@ def _note(values: pd.DataFrame, layout: Layout) -> str:
     if layout.scale != 1:
         notes.append(f"Multiplied by {layout.scale:g}.")
     if layout.overall:
-        notes.append("The standard error in the last row is that between the rows.")
+        notes.append("The standard error in the row Mean is that between the rows.")
     if values["failed"].any():
         notes.append("† Fits that failed are left out; the results give their errors.")
+    if values["inapplicable"].any():
+        notes.append("n/a: the method does not apply there.")
     return " ".join(notes)
 
 
-def markdown(table: TextTable) -> str:
-    lines = [f"## {_markdown(table.title)}", ""]
-    if table.header:
-        cells = [list(map(_markdown, row)) for row in (table.header, *table.rows)]
-        widths = [max(3, *map(cell_len, column)) for column in zip(*cells, strict=True)]
-        rule = ["-" * (w - 1) + "-:"[i >= table.stubs] for i, w in enumerate(widths)]
-        cells.insert(1, rule)
-        for row in cells:
-            padded = (_padded(cell, widths[i], i >= table.stubs) for i, cell in enumerate(row))
-            lines.append(f"| {' | '.join(padded)} |")
-        lines.append("")
-    return "\n".join([*lines, _markdown(table.note), ""])
-
-
-def latex(table: TextTable) -> str:
-    """A floating table; it needs the package booktabs."""
-    lines = [r"\begin{table}", r"\centering"]
-    lines.append(rf"\caption{{{_latex(table.title.rstrip('.'))}. {_latex(table.note)}}}")
-    if table.header:
-        alignment = "l" * table.stubs + "r" * (len(table.header) - table.stubs)
-        header, *rows = (" & ".join(map(_latex, r)) + r" \\" for r in (table.header, *table.rows))
-        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
-        lines += [r"\bottomrule", r"\end{tabular}"]
-    return "\n".join([*lines, r"\end{table}", ""])
-
-
-def _padded(cell: str, width: int, right: bool) -> str:
-    padding = " " * (width - cell_len(cell))
-    return padding + cell if right else cell + padding
-
-
-def _markdown(text: str) -> str:
-    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
-
-
-def _latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
-
-
-def _one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def _key(values: pd.DataFrame, comparisons: Sequence[Comparison]) -> str:
+    tests = []
+    if (values["mark"] == NEAR).any():
+        tests.append("in a row by paired t-tests over the replications")
+    if comparisons:
+        tests.append("in rank by Wilcoxon's signed-rank tests over the rows")
+    near = (
+        f" {NEAR_STYLE}: not shown to be worse {', or '.join(tests)} "
+        f"(level {LEVEL:g}, with Holm's correction)."
+    )
+    return "Bold: the best." + near * bool(tests) if tests or values["mark"].notna().any() else ""

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 _SELF_EVIDENT = ("scenario", "method", "part", "scenario.dataset")
+#: How the ``warning`` of a fit begins if its method cannot be used on its data.
+NOT_APPLICABLE = "not applicable: "
 _TYPES = {"text": "string", "integer": "Int64", "number": "float64"}
 
 
@@ -50,6 +52,46 @@ def names(frame: pd.DataFrame, kind: str) -> pd.Series:
     columns = telling(frame, columns) or columns
     described = [describe(key) for key in frame[columns].to_dict("records")]
     return pd.Series(described, index=frame.index, dtype=object)
+
+
+def inapplicable(frame: pd.DataFrame) -> pd.Series:
+    return frame["warning"].fillna("").astype(str).str.startswith(NOT_APPLICABLE)
+
+
+def column_named(name: str, keys: Sequence[str]) -> str | None:
+    """The key column that has this name, in full or for short."""
+    found = [key for key in keys if name in (key, short_name(key))]
+    return name if name in keys else found[0] if len(found) == 1 else None
+
+
+def method_named(frame: pd.DataFrame, text: str) -> str:
+    """The name of the one method that has this name, label or value of a grid parameter."""
+    keys = frame[key_columns(frame.columns, "method")].drop_duplicates()
+    known = names(keys, "method")
+    in_full = [describe(key) == text for key in keys.to_dict("records")]
+    in_part = keys.astype(object).map(shown).eq(text).any(axis=1)
+    for found in (known[known == text], known[in_full], known[in_part]):
+        if len(found) == 1:
+            return str(found.iloc[0])
+    choices = "; ".join(found if len(found) else known)
+    raise ValueError(f"the baseline is {text!r:.80}; name one of these methods: {choices}")
+
+
+def matching(frame: pd.DataFrame, where: Mapping[str, Any]) -> pd.Series:
+    """The rows that have, in each of these key columns, the value or one of the values."""
+    keys = key_columns(frame.columns, "scenario", "method")
+    rows = pd.Series(True, index=frame.index)
+    for name, wanted in where.items():
+        if (column := column_named(name, keys)) is None:
+            raise ValueError(f"cannot choose by {name!r}; write one of: {', '.join(keys)}")
+        texts = [shown(v) for v in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
+        have = [frame[column].astype(object).map(shown)]
+        have += [names(frame, column)] if column in ("scenario", "method") else []
+        if unknown := [text for text in texts if not any(h.eq(text).any() for h in have)]:
+            known = "; ".join(have[0].unique())
+            raise ValueError(f"no {name} is {unknown[0]!r:.80}; there are: {known}")
+        rows &= have[0].isin(texts) | have[-1].isin(texts)
+    return rows
 
 
 def assemble(

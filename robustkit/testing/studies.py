@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from robustkit.engine.checked import Checked
 from robustkit.engine.sources import row_count
 from robustkit.estimators.components import build
 from robustkit.interfaces import Rows
+from robustkit.studies.measures import higher_is_better
 from robustkit.studies.records import Dataset, Detection
 from robustkit.testing.common import case, contaminated, dependable, require
 
@@ -33,6 +36,20 @@ class _CheckedMethod(Checked):
         n = row_count(X)
         require(len(found.scores) == n, self, f"returned {len(found.scores)} scores for {n} rows")
         return found
+
+
+class _CheckedMetric(Checked):
+    kind = "metric"
+
+    def __call__(self, data: Dataset, found: Detection) -> list[tuple[str, float]]:
+        """Its numbers, by the name of their part."""
+        value = self._run(self.component, data, found)
+        parts = value if isinstance(value, Mapping) else {} if value is None else {"": value}
+        for number in parts.values():
+            if not isinstance(number, numbers.Real | np.bool_):
+                raise self.broke(f"returned {type(number).__name__}, not a number or None")
+            require(number == number, self, "returned NaN; return None where it does not apply")
+        return [(str(name), float(number)) for name, number in parts.items()]
 
 
 def check_scenario(scenario: Any, *, pickling: bool = True) -> None:
@@ -66,13 +83,18 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
     method : component
     data : robustkit.studies.Dataset, optional
         Rows with outliers that the method should find; by default 120 rows of 4 numbers. A
-        method that takes ``X_test`` gets two classes, and its outliers are the wrong labels.
+        method that takes ``X_test`` gets two classes, and its outliers are the wrong labels. One
+        that takes ``noisy_train`` and no ``train`` must bring noisy rows nearer to the truth.
     pickling : bool, default True
     """
     checked = build(_CheckedMethod, method)
     if data is None:
-        classifies = "X_test" in inspect.signature(checked.component).parameters
-        data = _two_classes() if classifies else Dataset(*contaminated())
+        takes = inspect.signature(checked.component).parameters
+        data = _two_classes() if "X_test" in takes else Dataset(*contaminated())
+        data = _noisy_rows() if "noisy_train" in takes and "train" not in takes else data
+    if "clean" in data.truth:
+        _check_denoiser(checked, data, pickling)
+        return
     outliers = data.outliers
     if outliers.all() or not outliers.any():
         raise ValueError("the check needs data with both regular rows and outliers")
@@ -89,6 +111,66 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
             require(upright, checked, "flags regular rows rather than outliers")
         if found.covariance is not None:
             _check_covariance(checked, found.covariance, data.X)
+
+
+def check_metric(
+    metric: Any,
+    data: Dataset | None = None,
+    found: Detection | None = None,
+    *,
+    pickling: bool = True,
+) -> None:
+    """Check that a metric gives a number, named numbers or None, and knows its better end.
+
+    It must give None, and not fail, for a method that has only scores and for data without
+    outliers. With ``higher_is_better``, it must not prefer a wrong detection to the right one.
+
+    Parameters
+    ----------
+    metric : component
+    data : robustkit.studies.Dataset, optional
+    found : robustkit.studies.Detection, optional
+        With `data`, one more case, in which the metric must give a value.
+    pickling : bool, default True
+    """
+    if (data is None) != (found is None):
+        raise TypeError("give both data and found, or neither")
+    checked, (X, outliers) = build(_CheckedMetric, metric), contaminated()
+    right, wrong = (Detection(1.0 * m, flagged=m, support=~m) for m in (outliers, ~outliers))
+    cases = {
+        "the right detection": (Dataset(X, outliers), right),
+        "its opposite": (Dataset(X, outliers), wrong),
+        "a detection with scores alone": (Dataset(X, outliers), Detection(right.scores)),
+        "data without outliers": (Dataset(X, np.zeros_like(outliers)), right),
+    }
+    answers = []
+    for description, arguments in cases.items():
+        with case(description):
+            answers.append(dict(dependable(checked, *arguments, pickling=pickling)))
+    with case("the right detection and its opposite"):
+        sign = {True: 1, False: -1, None: 0}[higher := higher_is_better(checked.component)]
+        upside_down = any(sign * answers[1].get(k, v) > sign * v for k, v in answers[0].items())
+        require(not upside_down, checked, f"prefers the wrong one, with higher_is_better={higher}")
+    if data is not None:
+        with case("your data"):
+            require(dependable(checked, data, found, pickling=pickling), checked, "gave no value")
+
+
+def _check_denoiser(checked: _CheckedMethod, data: Dataset, pickling: bool) -> None:
+    with case("noisy rows"):
+        arguments = data.X, dict(data.given), np.random.default_rng(0)
+        extras = dependable(checked, *arguments, pickling=pickling).extras
+        require("denoised" in extras, checked, "must return Detection.of_denoised(X, rows)")
+        answers = [data.X, extras["denoised"], *extras.get("alternatives", ())]
+        before, *after = (np.linalg.norm(rows - data.truth["clean"]) for rows in answers)
+        require(min(after) < before, checked, "leaves the rows no nearer to the truth")
+
+
+def _noisy_rows() -> Dataset:
+    rng = np.random.default_rng(0)
+    clean = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 20))
+    X = clean + rng.normal(size=clean.shape)
+    return Dataset(X, np.zeros(len(X)), given={"noisy_train": X}, truth={"clean": clean})
 
 
 def _two_classes() -> Dataset:

@@ -1,5 +1,7 @@
 """Study files, the shipped studies and ``robustkit study``."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -93,12 +95,44 @@ def test_other_mistakes(file, tmp_path):
     assert "none.npz: No such file" in study("real-data", "--data", tmp_path / "none.npz").error
 
 
+def test_a_finished_folder_is_compared_again_without_fitting(tmp_path):
+    folder = Path(__file__).parent / "stored" / "10b23e1"
+    chosen = ["--method", "one_class_svm", "--method", "lof(n_neighbors=5)"]
+    done = study(folder, *chosen, "--baseline", "one_class_svm", "-o", tmp_path)
+    assert "Against one_class_svm: the mean difference" in done.out
+    assert done.out == (tmp_path / "tables.md").read_text("utf-8")
+    assert len(Results.load(tmp_path).frame) == 16
+    assert "no method is 'x'" in study(folder, "--method", "x").error
+    assert "to fit anything, give the study file" in study(folder, "--quick").error
+    assert "has no study.json" in study(folder.parent).error
+
+
+def test_only_some_methods_run():
+    chosen = ["KMRCDClassifier", "SVC"]
+    assert "2 methods" in repr(Study.load("classification", methods=chosen))
+    with pytest.raises(ValueError, match="no method has the label 'svm'; there are: KMRCDC"):
+        Study.load("classification", methods=["svm"])
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("import robustkit\n1 / 0", "mine.py, line 2 failed: ZeroDivisionError"),
+        ("def f(:", "failed: SyntaxError"),
+        ("def kernel(X, Y): pass", "offers no component"),
+    ],
+)
+def test_a_faulty_plugin_file_gets_one_message(file, tmp_path, register, source, message):
+    (tmp_path / "mine.py").write_text(source)
+    assert message in study(file, "--plugin", tmp_path / "mine.py").error
+
+
 TABLES = [f"table{number}" for number in range(1, 9)]
 
 
 def test_without_a_file_it_lists_the_shipped_studies():
     listed = [line.split()[0] for line in run("study").out.splitlines()[1:]]
-    others = ["classification", "unknown-class", "real-data", "missing-cells", "cells"]
+    others = ["classification", "unknown-class", "real-data", "missing-cells", "cells", "denoising"]
     assert listed == [*TABLES, *others]
 
 
@@ -157,3 +191,11 @@ def test_quick_missing_cells(tmp_path):
     X, y = np.random.default_rng(0).normal(size=(100, 6)), np.arange(100) < 5
     np.savez(tmp_path / "shift.npz", X=X + 5 * y[:, None], y=y)
     assert means("missing-cells", "auroc", data=tmp_path, replications=2)["mean"].min() > 0.95
+
+
+@pytest.mark.slow
+def test_quick_denoising():
+    errors = means("denoising", "denoising_rmse", replications=2)
+    noise = errors["scenario.task"].map({"peaks": 0.15, "low_rank": 1.0})
+    assert len(errors) == 2 * 3
+    assert (errors["mean"] < noise).all()

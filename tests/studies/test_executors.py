@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 import types
 
 import joblib
@@ -128,6 +129,23 @@ def test_a_method_that_kills_its_worker_leaves_a_row(workers):
         results = Study("circle(n=20)", methods, "auroc", replications=1).run(**workers)
     assert results.failures["method"].tolist() == ["fatal"]
     assert "worker process died" in results.failures["error"].iloc[0]
+
+
+@pytest.mark.slow
+def test_methods_that_shared_the_dead_worker_are_not_blamed(cluster):
+    def fatal(X, rng):
+        time.sleep(0.2)
+        os._exit(1)
+
+    def patient(X, rng, column):
+        time.sleep(0.5)
+        return Detection(X[:, column % 2])
+
+    methods = [fatal, {"use": patient, "grid": {"column": range(5)}}]
+    study = Study("circle(n=20)", methods, "seconds", replications=1)
+    with pytest.warns(UserWarning, match="1 of 6 fits failed"):
+        results = study.run(scheduler=cluster.scheduler_address)
+    assert results.failures["method"].tolist() == ["fatal"]
 
 
 @pytest.mark.slow

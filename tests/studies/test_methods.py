@@ -1,17 +1,20 @@
+import copy
 import sys
 
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator
 from sklearn.covariance import EllipticEnvelope
+from sklearn.decomposition import PCA
 from sklearn.ensemble import IsolationForest
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from robustkit import KMRCD, default_registry
-from robustkit.studies import Detection, as_method
+from robustkit import KMRCD, default_registry, testing
+from robustkit.studies import Detection, NotApplicable, Study, as_method
+from robustkit.studies.adapters import IGNORE_THEIR_FIT
 
 X = np.random.default_rng(0).normal(size=(80, 3))
 X[:3] = [[9, 9, 9], [-9, 9, -9], [9, -9, -9]]
@@ -147,3 +150,32 @@ def test_a_detector_is_fitted_on_the_regular_rows_that_it_is_given(spec):
     assert found.flagged[:40].all()
     assert found.flagged[40:].sum() <= 3
     assert np.median(found.scores[:40]) > found.scores[40:].max()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", IGNORE_THEIR_FIT)
+def test_a_detector_that_ignores_its_training_rows_does_not_apply_to_novelty(name, rng):
+    pytest.importorskip("pyod", reason="needs the peers extra")
+    seed = ", random_state=0, n_iter=3" * (name == "LMDD")
+    method = default_registry().resolve("method", f"pyod('{name}'{seed})")
+    near, far = (copy.deepcopy(method.estimator).fit(rows) for rows in (X[30:55], 9 + X[55:] / 9))
+    assert np.array_equal(near.decision_function(X[:25]), far.decision_function(X[:25]))
+    with pytest.raises(NotApplicable, match=f"{name} ignores the training rows"):
+        default_registry().resolve("method", f"pyod('{name}', standardize=True)")(X, rng, train=X)
+
+
+def test_any_transformer_denoises_and_a_detector_does_not_apply():
+    methods = {"object": PCA(4), "one": "pca(4)", "tuned": "pca([1, 4, 30])", "lof": "lof"}
+    study = Study("signals('low_rank', n=100)", methods, "denoising_rmse", replications=1)
+    with pytest.warns(UserWarning, match="LocalOutlierFactor has no transform"):
+        errors = study.run(n_jobs=1).frame["denoising_rmse"]
+    assert errors[0] == errors[1] == errors[2] < 0.4
+    assert np.isnan(errors[3])
+
+
+def test_the_check_refuses_a_denoiser_that_does_nothing():
+    with pytest.raises(AssertionError, match="no nearer to the truth"):
+        testing.check_method(
+            lambda X, rng, noisy_train: Detection.of_denoised(X, X), pickling=False
+        )

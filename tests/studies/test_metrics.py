@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
-from robustkit import Start
-from robustkit.studies import Dataset, Detection, metrics
+from robustkit import Start, testing
+from robustkit.io.models.components import MODEL_KINDS
+from robustkit.studies import Dataset, Detection, Study
+from robustkit_defaults import metrics
+from tests.studies.helpers import blob, guess, norm
 
 DATA = Dataset(np.zeros((5, 2)), [0, 0, 0, 1, 1], covariance=[[2, 1], [1, 2]])
 FOUND = Detection(
@@ -33,12 +36,12 @@ FOUND = Detection(
     ],
 )
 def test_values_worked_out_by_hand(name, value):
-    assert metrics.BUILT_IN[name][0](DATA, FOUND) == pytest.approx(value)
+    assert getattr(metrics, name)(DATA, FOUND) == pytest.approx(value)
 
 
 @pytest.mark.parametrize("name", ["kl", "mse", "outliers_in_support", "recall", "rho"])
 def test_a_metric_is_empty_without_what_it_needs(name):
-    assert metrics.BUILT_IN[name][0](DATA, Detection(FOUND.scores)) is None
+    assert getattr(metrics, name)(DATA, Detection(FOUND.scores)) is None
 
 
 def test_clean_data_has_false_alarms_only():
@@ -65,3 +68,55 @@ def test_cells_count_only_where_they_are_present_and_their_truth_is_known():
     assert metrics.cell_false_alarm_rate(data, found) == pytest.approx(1 / 3)
     assert metrics.cell_recall(data, found) == 1 / 2
     assert metrics.imputation_error(data, found) == 2
+
+
+def test_a_denoiser_is_judged_by_the_best_of_its_answers():
+    data = Dataset(np.ones((2, 2)), [0, 0], truth={"clean": np.zeros((2, 2))})
+    near = [[0, 0], [0, -2]]
+    assert metrics.denoising_rmse(data, Detection.of_denoised(data.X, near)) == 1
+    assert metrics.denoising_mae(data, Detection.of_denoised(data.X, data.X, near)) == 0.5
+    with pytest.raises(ValueError, match=r"have shape \(2,\), and X has \(2, 2\)"):
+        Detection.of_denoised(data.X, [0, 0])
+
+
+def precision_at(data, found, k=1):
+    return data.outliers[np.argsort(-found.scores)[:k]].mean()
+
+
+precision_at.higher_is_better = True
+
+
+def test_a_registered_metric_takes_arguments_and_keeps_its_better_end(register):
+    register("metric", precision_at)
+    testing.check_metric("precision_at(3)", DATA, FOUND)
+    study = Study(blob, [guess, norm], ["precision_at", "precision_at(k=30)"], replications=2)
+    results = study.run(n_jobs=1)
+    assert results.frame["precision_at_30"].tolist() == [0.1] * 4
+    assert results.compare("precision_at").ranks.index[0] == "norm"
+    assert results.compare("precision_at_30").ranks.tolist() == [1.5, 1.5]
+
+
+def test_a_saved_model_cannot_name_a_metric():
+    assert "metric" not in MODEL_KINDS
+
+
+def upside_down(data, found):
+    return metrics.recall(data, found)
+
+
+upside_down.higher_is_better = False
+
+
+@pytest.mark.parametrize(
+    ("metric", "message"),
+    [
+        (upside_down, "prefers the wrong one"),
+        (lambda data, found: found.scores, "returned ndarray, not a number"),
+        (lambda data, found: 1 if data.outliers.any() else np.nan, "NaN.*without outliers"),
+        (lambda data, found: found.scores.sort(), "changed its arguments"),
+        (lambda data, found: None, "gave no value"),
+    ],
+)
+def test_the_check_names_the_broken_rule(metric, message):
+    with pytest.raises(AssertionError, match=message):
+        testing.check_metric(metric, DATA, FOUND, pickling=False)

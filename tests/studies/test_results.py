@@ -1,6 +1,7 @@
 """Tables, ranks and plots, on values that are known in advance."""
 
 import shutil
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from robustkit.plots import plot_metric, plot_ranks
-from robustkit.plots.studies import critical_difference
 from robustkit.studies import Results, Study
 from tests.studies.helpers import blob, broken, guess, norm
 
@@ -40,7 +40,29 @@ def axes():
 
 
 def test_markdown(results):
-    assert results.to_markdown().splitlines() == [
+    lines = results.to_markdown("recall").splitlines()
+    assert lines[:8] == [
+        "## recall",
+        "",
+        "| n         |             a |             b |           c |",
+        "| --------- | ------------: | ------------: | ----------: |",
+        "| 10        |   *2.0 ± 1.0* | **4.0 ± 2.0** | *2.0 ± 0.0* |",
+        "| 20        | **5.0 ± 0.0** |   *1.5 ± 0.5* |       9.0 † |",
+        "| Mean rank |        *1.75* |      **1.50** |      *2.75* |",
+        "",
+    ]
+    assert "† Fits that failed are left out" in lines[8]
+    assert "| c      | it broke     |      1 |              0 |   4 |" in results.to_markdown()
+
+
+def test_a_method_that_is_shown_to_be_worse_has_no_mark(results):
+    results.frame.loc[8:9, "recall"] = [1, 1.02]
+    text = " ".join(results.to_markdown("recall", decimals=2).split())
+    assert "| **5.00 ± 0.00** | 1.01 ± 0.01 |" in text
+
+
+def test_without_comparing_a_table_is_plain(results):
+    assert results.to_markdown(compare=False).splitlines() == [
         "## recall",
         "",
         "| n   |         a |         b |         c |",
@@ -51,6 +73,34 @@ def test_markdown(results):
         "Mean ± standard error of 2 replications. "
         "† Fits that failed are left out; the results give their errors.",
     ]
+
+
+def test_latex_has_marks_ranks_a_caption_and_a_label(results):
+    text = results.to_latex("recall", title="Found", label="tab:mine")
+    assert "\\midrule\nMean rank & \\underline{1.75} & \\textbf{1.50} & \\underline{2.75}" in text
+    assert "{Found. Mean $\\pm$" in text
+    assert r"\label{tab:mine}" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(
+    ("scenarios", "methods"), [(2, 3), pytest.param(50, 15, marks=pytest.mark.slow)]
+)
+def test_the_latex_compiles_and_fits_the_page(tmp_path, scenarios, methods):
+    names = [*HOSTILE, "\N{GREEK SMALL LETTER LAMDA} ≥ 1", "kmrcd(kernel='polynomial(degree=2)')"]
+    names = [*names, *"ABCDEFG"][:methods]
+    found = run(
+        {"use": blob, "grid": {"n": range(10, 10 + scenarios)}},
+        {name: {"use": norm, "cutoff": i / 4} for i, name in enumerate(names)},
+        "false_alarm_rate",
+        tables=["false_alarm_rate"] * 2,
+    )
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text(start + found.to_latex() + r"\end{document}", "utf-8")
+    for _ in range(2):
+        command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "t.tex"]
+        log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert not [word for word in (b"Overfull", b"Warning") if word in log]
 
 
 def test_latex(results):
@@ -64,7 +114,8 @@ def test_ratios_pair_the_replications(results):
 
 
 def test_the_overall_mean(results):
-    assert "| Mean | 3.50 ± 1.50 | 2.75 ± 1.25 |" in results.to_markdown(overall=True, decimals=2)
+    text = " ".join(results.to_markdown(overall=True, decimals=2).split())
+    assert "| Mean | **3.50 ± 1.50** | 2.75 ± 1.25 | 5.50 ± 3.50 † |" in text
 
 
 def test_summary(results):
@@ -89,10 +140,6 @@ def test_a_method_without_the_metric_is_left_out():
     assert "failed |" in found.to_markdown()
 
 
-def test_the_critical_difference_is_that_of_demsar_s_example():
-    assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
-
-
 def test_a_numeric_grid_is_drawn_as_lines(results):
     ax = plot_metric(results, "recall", ax=axes())
     assert [bar.lines[0].get_xydata().tolist() for bar in ax.containers][:2] == [
@@ -108,10 +155,11 @@ def test_other_scenarios_are_drawn_as_rows(results):
     assert list(ax.containers[1].lines[0].get_xdata()) == [4, 1.5]
 
 
-def test_ranks_are_drawn_best_first(results):
+def test_the_diagram_hangs_each_method_from_its_rank_and_joins_a_clique(results):
     ax = plot_ranks(results, "recall", ax=axes())
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a", "c"]
-    assert list(ax.containers[0].lines[0].get_xdata()) == [1.5, 1.75, 2.75]
+    assert [text.get_text().strip() for text in ax.texts] == ["b (1.50)", "a (1.75)", "c (2.75)"]
+    assert [line.get_xdata()[0] for line in ax.lines[:3]] == [1.5, 1.75, 2.75]
+    assert [list(line.get_xdata()) for line in ax.lines[3:]] == [[1.5, 1.75, 2.75]]
 
 
 @pytest.mark.parametrize("plot", [plot_metric, plot_ranks])
@@ -137,15 +185,32 @@ def test_the_folder_holds_everything_and_labels_stay_text(tmp_path, figures):
     assert {path.name for path in (tmp_path / "plots").iterdir()} == {
         "auroc.png",
         "auroc-ranks.png",
+        "auroc-ranks.pdf",
     }
+    page = (tmp_path / "study.html").read_text("utf-8")
+    assert "a|b &lt;i&gt;" in page
+    assert "<i>" not in page
+    assert page.count("data:image/png") == 2
+    assert all(text in page for text in ("Mean rank", "no luck", np.__version__))
 
 
 def test_results_of_format_1_still_open():
     stored = Results.load(SAMPLE)
     assert stored.metadata["format"] == 1
     assert stored.frame["scenario.n"].tolist() == [20] * 4 + [30] * 4
-    assert stored.to_markdown() == (SAMPLE / "tables.md").read_text("utf-8")
+    assert stored.to_markdown(compare=False) == (SAMPLE / "tables.md").read_text("utf-8")
     assert stored.ranks("auroc").shape == (2, 2)
+
+
+@pytest.mark.parametrize("release", ["10b23e1", "ed3d8b9"])
+def test_results_of_earlier_releases_open_and_compare(release):
+    folder = SAMPLE.with_name("stored") / release
+    stored = Results.load(folder)
+    assert stored.to_markdown(compare=False) == (folder / "tables.md").read_text("utf-8")
+    found = stored.compare("auroc")
+    assert found.ranks.tolist() == [1.75, 1.875, 2.375]
+    assert found.failures["broken"] == 8
+    assert "Left out, as no fit succeeded: broken." in stored.to_markdown()
 
 
 def test_a_cut_results_file_is_named(tmp_path):

@@ -1,5 +1,6 @@
 """Resuming, and the care of an output folder."""
 
+import importlib
 import json
 import os
 import shutil
@@ -168,6 +169,29 @@ print(fingerprint(A(), B(), loop, IsolationForest(), robustkit.KMRCD(), {"p", "q
         for s in "12"
     )
     assert first == second
+
+
+def test_of_a_package_in_two_environments_the_imported_copy_counts(tmp_path, monkeypatch):
+    def digest(*versions):
+        """The versions are those of the copies, in the order of the search path."""
+        for index, version in reversed(list(enumerate(versions))):
+            folder = tmp_path / str(versions) / str(index) / "dist-packages"
+            folder.mkdir(parents=True)
+            source = f"__version__ = '{version}'\nSTATE = '{folder}'\ndef f(): return STATE"
+            (folder / "twice.py").write_text(source)
+            monkeypatch.syspath_prepend(folder)
+        module = importlib.import_module("twice")
+        try:
+            return fingerprint(module.f)
+        finally:
+            del sys.modules["twice"]
+
+    assert digest(1, 2) == digest(1, 3) != digest(2, 1)
+
+
+def test_masked_values_have_a_fingerprint():
+    masks = [np.ma.masked, np.ma.array([1, 2], mask=[0, 1]), np.ma.array([1, 2], mask=[1, 0])]
+    assert len(set(map(fingerprint, masks))) == 3
 
 
 def contents(folder):

@@ -1,10 +1,11 @@
-"""The default methods: the detectors and classifiers that a study can compare."""
+"""The default methods: what a study can compare, and the metrics by which it does."""
 
 from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.methods import cellwise, ours, peers, rrcov
+from robustkit_defaults import metrics
+from robustkit_defaults.methods import cellwise, denoisers, ours, peers, rrcov
 
 
 @hookimpl
@@ -25,4 +26,12 @@ def robustkit_methods() -> dict[str, Callable[..., Any]]:
         "svc": peers.svc,
         "random_forest": peers.random_forest,
         "rrcov": rrcov.Rrcov,
+        "kernel_pca_denoiser": denoisers.kernel_pca_denoiser,
+        "pca": denoisers.pca,
+        "kernel_pca": denoisers.kernel_pca,
     }
+
+
+@hookimpl
+def robustkit_metrics() -> dict[str, Callable[..., Any]]:
+    return metrics.FACTORIES

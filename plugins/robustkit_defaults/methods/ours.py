@@ -7,27 +7,25 @@ import robustkit
 from robustkit import studies
 from robustkit.studies import Method
 
-_COMPONENTS = ("kernel", "scaler", "refinement", "regularization", "cutoff")
-
 
 def kmrcd(**parameters: Any) -> Method:
     """Kernel MRCD, with the parameters of robustkit.KMRCD."""
-    return _method(robustkit.KMRCD, parameters)
+    return checked_method(robustkit.KMRCD, parameters)
 
 
 def mrcd(**parameters: Any) -> Method:
     """MRCD, with the parameters of robustkit.MRCD."""
-    return _method(robustkit.MRCD, parameters)
+    return checked_method(robustkit.MRCD, parameters)
 
 
 def mcd(**parameters: Any) -> Method:
     """MCD, with the parameters of robustkit.MCD."""
-    return _method(robustkit.MCD, parameters)
+    return checked_method(robustkit.MCD, parameters)
 
 
 def kmrcd_classifier(**parameters: Any) -> Method:
     """The robust kernel classifier, with the parameters of robustkit.KMRCDClassifier."""
-    return _method(robustkit.KMRCDClassifier, parameters)
+    return checked_method(robustkit.KMRCDClassifier, parameters)
 
 
 def configured(estimator: type, parameters: dict[str, Any]) -> Any:
@@ -39,15 +37,18 @@ def configured(estimator: type, parameters: dict[str, Any]) -> Any:
     return estimator(**({"random_state": None} if "random_state" in known else {}) | parameters)
 
 
-def _method(estimator: type, parameters: dict[str, Any]) -> Method:
+def checked_method(estimator: type, parameters: dict[str, Any]) -> Method:
+    """A mistyped component stops the study before it starts, and does not fail in every fit."""
     nested = {name: value for name, value in parameters.items() if "__" in name}
     plain = {name: value for name, value in parameters.items() if name not in nested}
     built = configured(estimator, plain).set_params(**nested)
-    # A mistyped component should stop the study before it starts, not fail in every fit.
-    registry, starts = robustkit.default_registry(), plain.get("initial_estimators", ())
-    for kind in _COMPONENTS:
-        if plain.get(kind) not in (None, "auto"):
-            registry.resolve(kind, plain[kind])
-    for start in starts if isinstance(starts, list | tuple) else [starts]:
-        registry.resolve("initial_estimator", start)
+    registry = robustkit.default_registry()
+    for kind in dict.fromkeys(entry.kind for entry in registry.entries()):
+        several = plain.get(f"{kind}s", ())
+        for item in [
+            plain.get(kind),
+            *(several if isinstance(several, list | tuple) else [several]),
+        ]:
+            if not (item is None or isinstance(item, bool) or item == "auto"):
+                registry.resolve(kind, item)
     return studies.as_method(built)

@@ -4,7 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from robustkit import hookimpl
-from robustkit_defaults.scenarios import alyz, classes, copulas, files, shapes, wrong_cells
+from robustkit_defaults.scenarios import (
+    alyz,
+    classes,
+    copulas,
+    denoising,
+    files,
+    shapes,
+    wrong_cells,
+)
 
 
 @hookimpl
@@ -21,4 +29,5 @@ def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
         "cells": wrong_cells.WrongCells,
         "files": files.Files,
         "classes": classes.Classes,
+        "signals": denoising.NoisySignals,
     }

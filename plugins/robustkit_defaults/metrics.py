@@ -1,18 +1,38 @@
-"""The measures that a study can take of each fit."""
+"""The default metrics: the measures that a study can take of each fit."""
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import linalg
+from numpy.typing import NDArray
 
-from robustkit.interfaces import Mask
-from robustkit.studies.records import Dataset, Detection, Metric
+from robustkit.studies import Dataset, Detection
+
+Mask = NDArray[np.bool_]
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: What the hook offers, by name.
+FACTORIES: dict[str, Callable[..., Any]] = {}
 
 
+def _metric(higher_is_better: bool | None = None) -> Callable[[F], F]:
+    def offer(function: F) -> F:
+        def factory() -> F:
+            return function
+
+        function.higher_is_better = higher_is_better  # type: ignore[attr-defined]
+        factory.__doc__, FACTORIES[function.__name__] = function.__doc__, factory
+        return function
+
+    return offer
+
+
+@_metric(higher_is_better=False)
 def kl(data: Dataset, found: Detection) -> float | None:
     """Kullback-Leibler divergence, as tr(A) - log det(A) - p with A = estimate @ inv(truth)."""
+    from scipy import linalg
+
     if data.covariance is None or found.covariance is None:
         return None
     ratios = linalg.eigvalsh(found.covariance, data.covariance)
@@ -21,6 +41,7 @@ def kl(data: Dataset, found: Detection) -> float | None:
     return float(np.sum(ratios - np.log(ratios) - 1))
 
 
+@_metric(higher_is_better=False)
 def mse(data: Dataset, found: Detection) -> float | None:
     """Mean squared error of the entries of the covariance matrix."""
     if data.covariance is None or found.covariance is None:
@@ -28,11 +49,13 @@ def mse(data: Dataset, found: Detection) -> float | None:
     return float(np.mean((found.covariance - data.covariance) ** 2))
 
 
+@_metric(higher_is_better=False)
 def outliers_in_support(data: Dataset, found: Detection) -> float | None:
     """The number of outliers in H."""
     return None if found.support is None else float(data.outliers[found.support].sum())
 
 
+@_metric(higher_is_better=False)
 def outliers_in_lowest(data: Dataset, found: Detection) -> float:
     """The number of outliers among the n (1 - eps) lowest scores; ties share their places."""
     places = np.count_nonzero(~data.outliers)
@@ -43,26 +66,35 @@ def outliers_in_lowest(data: Dataset, found: Detection) -> float:
     return float(below.sum() + (places - len(below)) * tied.mean())
 
 
+@_metric(higher_is_better=True)
 def auroc(data: Dataset, found: Detection) -> float | None:
+    """The chance that an outlier scores above a regular row."""
     from sklearn.metrics import roc_auc_score
 
     return _ranking(roc_auc_score, data, found)
 
 
+@_metric(higher_is_better=True)
 def average_precision(data: Dataset, found: Detection) -> float | None:
+    """The mean precision of the ranking, taken at each outlier."""
     from sklearn.metrics import average_precision_score
 
     return _ranking(average_precision_score, data, found)
 
 
+@_metric(higher_is_better=False)
 def false_alarm_rate(data: Dataset, found: Detection) -> float | None:
+    """The share of the regular rows that are flagged."""
     return _share_flagged(found, ~data.outliers)
 
 
+@_metric(higher_is_better=True)
 def recall(data: Dataset, found: Detection) -> float | None:
+    """The share of the outliers that are flagged."""
     return _share_flagged(found, data.outliers)
 
 
+@_metric(higher_is_better=True)
 def cell_precision(data: Dataset, found: Detection) -> float | None:
     """Average precision of the sizes of the residuals, for the wrong cells."""
     from sklearn.metrics import average_precision_score
@@ -73,16 +105,21 @@ def cell_precision(data: Dataset, found: Detection) -> float | None:
     return float(average_precision_score(wrong, np.abs(np.nan_to_num(residuals)).clip(max=1e100)))
 
 
+@_metric(higher_is_better=False)
 def cell_false_alarm_rate(data: Dataset, found: Detection) -> float | None:
+    """The share of the right cells that are flagged."""
     wrong, flagged = _judged_cells(data, found, "flagged_cells")
     return None if wrong.all() else float(flagged[~wrong].mean())
 
 
+@_metric(higher_is_better=True)
 def cell_recall(data: Dataset, found: Detection) -> float | None:
+    """The share of the wrong cells that are flagged."""
     wrong, flagged = _judged_cells(data, found, "flagged_cells")
     return float(flagged[wrong].mean()) if wrong.any() else None
 
 
+@_metric(higher_is_better=False)
 def imputation_error(data: Dataset, found: Detection) -> float | None:
     """Root mean squared error of the filled-in cells whose right value is known."""
     if "cells" not in data.truth or "imputed" not in found.extras:
@@ -92,27 +129,37 @@ def imputation_error(data: Dataset, found: Detection) -> float | None:
     return float(np.sqrt(np.mean(errors**2))) if holes.any() else None
 
 
+@_metric()
 def rho(data: Dataset, found: Detection) -> float | None:
+    """The weight of the fit's regularization."""
     return found.rho
 
 
+@_metric()
 def winning_start(data: Dataset, found: Detection) -> Mapping[str, float]:
     """1 for each start that reached the best subset, and 0 for the others."""
     return _per_start(found, "won")
 
 
+@_metric()
 def initial_seconds(data: Dataset, found: Detection) -> Mapping[str, float]:
+    """The time of each initial estimate and its refinement."""
     return _per_start(found, "initial_seconds")
 
 
+@_metric()
 def step_seconds(data: Dataset, found: Detection) -> Mapping[str, float]:
+    """The time of the C-steps from each start."""
     return _per_start(found, "step_seconds")
 
 
+@_metric()
 def stage_seconds(data: Dataset, found: Detection) -> Mapping[str, float]:
+    """The time of each stage of the fit."""
     return found.timings
 
 
+@_metric(higher_is_better=True)
 def accuracy(data: Dataset, found: Detection) -> float | None:
     """The share of the test rows, of the classes seen in training, that get their own."""
     if "predicted" not in found.extras:
@@ -120,6 +167,7 @@ def accuracy(data: Dataset, found: Detection) -> float | None:
     return float(np.mean((found.extras["predicted"] == data.truth["y_test"])[_known(data)]))
 
 
+@_metric(higher_is_better=False)
 def calibration_error(data: Dataset, found: Detection) -> float | None:
     """The mean gap between the likeliest class's probability and its accuracy, in ten bins."""
     if "confidence" not in found.extras:
@@ -130,6 +178,7 @@ def calibration_error(data: Dataset, found: Detection) -> float | None:
     return float(np.abs(np.bincount(bins, confidence - right)).sum() / len(right))
 
 
+@_metric(higher_is_better=True)
 def unknown_auroc(data: Dataset, found: Detection) -> float | None:
     """How well the method ranks first the test rows of a class that it has not seen."""
     if "strangeness" not in found.extras:
@@ -139,6 +188,7 @@ def unknown_auroc(data: Dataset, found: Detection) -> float | None:
     )
 
 
+@_metric()
 def refused(data: Dataset, found: Detection) -> Mapping[str, float]:
     """The shares of the test rows, of known and of unknown classes, that are said to fit none."""
     if "refused" not in found.extras:
@@ -149,70 +199,39 @@ def refused(data: Dataset, found: Detection) -> Mapping[str, float]:
     }
 
 
-#: Each metric by name, and whether more is better. The runner itself measures those that are None.
-BUILT_IN: dict[str, tuple[Metric | None, bool | None]] = {
-    "kl": (kl, False),
-    "mse": (mse, False),
-    "outliers_in_support": (outliers_in_support, False),
-    "outliers_in_lowest": (outliers_in_lowest, False),
-    "auroc": (auroc, True),
-    "average_precision": (average_precision, True),
-    "false_alarm_rate": (false_alarm_rate, False),
-    "recall": (recall, True),
-    "accuracy": (accuracy, True),
-    "calibration_error": (calibration_error, False),
-    "unknown_auroc": (unknown_auroc, True),
-    "refused": (refused, None),
-    "cell_precision": (cell_precision, True),
-    "cell_false_alarm_rate": (cell_false_alarm_rate, False),
-    "cell_recall": (cell_recall, True),
-    "imputation_error": (imputation_error, False),
-    "rho": (rho, None),
-    "winning_start": (winning_start, None),
-    "seconds": (None, False),
-    "cpu_seconds": (None, False),
-    "stage_seconds": (stage_seconds, None),
-    "initial_seconds": (initial_seconds, None),
-    "step_seconds": (step_seconds, None),
-}
-_TAKEN = ("scenario", "method", "replication", "error", "warning")
+@_metric(higher_is_better=False)
+def denoising_rmse(data: Dataset, found: Detection) -> float | None:
+    """Root mean squared error of the denoised rows."""
+    return _denoising(data, found, lambda errors: np.sqrt(np.mean(errors**2)))
 
 
-def resolve_metrics(settings: Any) -> dict[str, tuple[Metric | None, bool | None]]:
-    """Read a list of names and functions, or a mapping from names to functions."""
-    if isinstance(settings, Mapping):
-        named = list(settings.items())
-    else:
-        items = settings if isinstance(settings, list | tuple) else [settings]
-        named = [(_name_of(item), item) for item in items]
-    if not named:
-        raise ValueError(f"metrics is empty; choose from: {', '.join(BUILT_IN)}")
-    names = [name for name, _ in named]
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"the metric {name!r} is listed twice")
-    return {name: _resolved(name, setting) for name, setting in named}
+@_metric(higher_is_better=False)
+def denoising_mae(data: Dataset, found: Detection) -> float | None:
+    """Mean absolute error of the denoised rows."""
+    return _denoising(data, found, lambda errors: np.mean(np.abs(errors)))
 
 
-def _name_of(setting: Any) -> str:
-    return (
-        getattr(setting, "__name__", type(setting).__name__) if callable(setting) else str(setting)
-    )
+@_metric(higher_is_better=False)
+def seconds(data: Dataset, found: Detection) -> float | None:
+    """The time to fit and score, on one thread."""
+    return found.seconds
 
 
-def _resolved(name: str, setting: Any) -> tuple[Metric | None, bool | None]:
-    if not callable(setting):
-        if not (isinstance(setting, str) and setting == name and name in BUILT_IN):
-            raise ValueError(
-                f"unknown metric {setting!r}; the known ones are: {', '.join(BUILT_IN)}"
-            )
-        return BUILT_IN[name]
-    if not (isinstance(name, str) and name.isidentifier()) or name in _TAKEN:
-        raise ValueError(
-            f"a metric cannot be called {name!r}; name it with letters, digits and _, "
-            'as in metrics={"my_metric": function}'
-        )
-    return setting, getattr(setting, "higher_is_better", None)
+@_metric(higher_is_better=False)
+def cpu_seconds(data: Dataset, found: Detection) -> float | None:
+    """The processor's time to fit and score, which a busy machine does not lengthen."""
+    return found.cpu_seconds
+
+
+def _denoising(data: Dataset, found: Detection, size: Callable[[Any], float]) -> float | None:
+    """The error of the answer, or of the best among several."""
+    if "clean" not in data.truth or "denoised" not in found.extras:
+        return None
+    answers = [found.extras["denoised"], *found.extras.get("alternatives", ())]
+    errors = np.array([size(answer - data.truth["clean"]) for answer in answers])
+    if np.isnan(errors).all():
+        raise ValueError("the denoised rows hold NaN")
+    return float(np.nanmin(errors))
 
 
 def _ranking(measure: Callable[..., float], data: Dataset, found: Detection) -> float | None:

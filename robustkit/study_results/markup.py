@@ -1,0 +1,225 @@
+"""Tables of text as Markdown and as LaTeX, in which a label stays text."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+import attrs
+from rich.cells import cell_len
+
+BEST, NEAR = "best", "near"
+#: In a table's `key`, this stands for the style of a cell that is `NEAR`.
+NEAR_STYLE = "{style}"
+_LONGEST_CELL = 200
+
+#: An underscore inside a word starts no emphasis, so names stay readable as plain text.
+_MARKDOWN = re.compile(r"[\\`*|>\[\]$~&#]|<(?! ?0\.)|(?<![^\W_])_|_(?![^\W_])")
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",  # At the start of a row, these two would be taken for part of \\.
+        "*": "{*}",
+        "±": r"$\pm$",
+        "†": r"$\dagger$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+    }
+    | {
+        unicodedata.lookup(
+            f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name}".replace("mb", "m")
+        ): f"$\\{name}$"
+        for name in _GREEK.split()
+    }
+)
+_BREAK = re.compile(r"(?<=[(=,_])")
+_MINUS = re.compile(r"(?<![\w)-])-(?=\d)")
+#: What a page of LaTeX's article class holds at \footnotesize: digits across, and lines down.
+_PAGE_WIDTH, _PAGE_LINES = 80, 42
+_BOLD = 1.16
+#: In letters: the gap between columns, and the widths beyond which headings and stubs wrap.
+_GAP, _HEADING, _STUB = 2, 14, 20
+
+
+@attrs.frozen
+class TextTable:
+    """Cells of plain text. The first `stubs` columns say what a row is about."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    stubs: int
+    note: str
+    #: For LaTeX's ``\ref``.
+    label: str = ""
+    #: `BEST` or `NEAR` by row and column, and what they mean.
+    marks: Mapping[tuple[int, int], str] = attrs.field(factory=dict)
+    key: str = ""
+    #: How many of the last rows sum up the others.
+    footer: int = 0
+
+    def caption(self, near: str) -> str:
+        return f"{self.note} {self.key.replace(NEAR_STYLE, near)}".strip()
+
+
+def slug(text: str) -> str:
+    """A part of a file's name or of a label."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:40].strip("-")
+
+
+def markdown(table: TextTable) -> str:
+    lines = [f"## {_markdown(table.title)}", ""]
+    if table.header:
+        cells = [[_markdown(_clipped(cell)) for cell in row] for row in (table.header, *table.rows)]
+        for (i, j), mark in table.marks.items():
+            stars = "**" if mark == BEST else "*"
+            cells[i + 1][j] = f"{stars}{cells[i + 1][j]}{stars}"
+        widths = [max(3, *map(cell_len, column)) for column in zip(*cells, strict=True)]
+        rule = ["-" * (w - 1) + "-:"[i >= table.stubs] for i, w in enumerate(widths)]
+        cells.insert(1, rule)
+        for row in cells:
+            padded = (_padded(cell, widths[i], i >= table.stubs) for i, cell in enumerate(row))
+            lines.append(f"| {' | '.join(padded)} |")
+        lines.append("")
+    return "\n".join([*lines, _markdown(table.caption("Italic")), ""])
+
+
+def latex(table: TextTable) -> str:
+    """A float, or several if it outgrows a page. It needs the package booktabs."""
+    title, label = _latex(table.title.rstrip(".")), table.label or f"tab:{slug(table.title)}"
+    top = rf"\caption[{{{title}}}]{{{title}. {_latex(table.caption('Underlined'))}}}"
+    top += "\n" + rf"\label{{{label}}}"
+    floats = []
+    for panels in _pages(table):
+        body = "\n\n\\medskip\n".join(panels)
+        style = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+        lines = [r"\begin{table}[htbp]", r"\centering", top, r"\smallskip", style, body]
+        floats.append("\n".join([*lines, r"\end{table}", ""]))
+        top = rf"Table~\ref{{{label}}}, continued.\par"
+    # LaTeX can hold back only so many floats.
+    return "\n".join(floats) + "\\clearpage\n" * (len(floats) > 1)
+
+
+def _pages(table: TextTable) -> list[list[str]]:
+    """Cut the table into panels that fit a page, and stack as many on each page as fit."""
+    pages: list[list[str]] = [[]]
+    room = _PAGE_LINES
+    for columns in _column_runs(table) if table.header else ():
+        head = 2 + max(len(_heading(table, j)) for j in columns)
+        for rows, height in _row_runs(table, _PAGE_LINES - head):
+            if head + height > room and pages[-1]:
+                pages.append([])
+                room = _PAGE_LINES
+            pages[-1].append(_tabular(table, rows, columns))
+            room -= head + height
+    return pages
+
+
+def _column_runs(table: TextTable) -> list[list[int]]:
+    """The columns of each panel, of which the stubs are in all."""
+    stubs = list(range(table.stubs))
+    free = _PAGE_WIDTH - sum(_width(table, j) + _GAP for j in stubs)
+    runs, room = [[*stubs]], free
+    for j in range(table.stubs, len(table.header)):
+        if (width := _width(table, j) + _GAP) > room and runs[-1] != stubs:
+            runs.append([*stubs])
+            room = free
+        runs[-1].append(j)
+        room -= width
+    return runs
+
+
+def _row_runs(table: TextTable, most: int) -> Iterator[tuple[range, int]]:
+    """The rows of each panel, and the lines that they take."""
+    start = used = 0
+    for i, row in enumerate(table.rows):
+        lines = max([1, *(len(_wrapped(cell, _STUB)) for cell in row[: table.stubs])])
+        if used + lines > most and used and i < len(table.rows) - table.footer:
+            yield range(start, i), used
+            start, used = i, 0
+        used += lines
+    yield range(start, len(table.rows)), used
+
+
+def _tabular(table: TextTable, rows: range, columns: list[int]) -> str:
+    sides = "".join("l" if j < table.stubs else "r" for j in columns)
+    header = (_stacked(_heading(table, j), side) for j, side in zip(columns, sides, strict=True))
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", " & ".join(header) + r" \\"]
+    for i in rows:
+        if i in (rows.start, len(table.rows) - table.footer):
+            lines.append(r"\midrule")
+        lines.append(" & ".join(_latex_cell(table, i, j) for j in columns) + r" \\")
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+
+
+def _latex_cell(table: TextTable, i: int, j: int) -> str:
+    if j < table.stubs:
+        return _stacked(_wrapped(table.rows[i][j], _STUB), "l", "t")
+    text = _MINUS.sub("$-$", _latex(table.rows[i][j]))
+    command = {BEST: "textbf", NEAR: "underline"}.get(table.marks.get((i, j), ""))
+    return rf"\{command}{{{text}}}" if command else text
+
+
+def _stacked(lines: list[str], side: str, anchor: str = "b") -> str:
+    text = r" \\ ".join(map(_latex, lines))
+    start = rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}"
+    return start + text + r"\end{tabular}" if len(lines) > 1 else text
+
+
+def _width(table: TextTable, j: int) -> float:
+    cells = [
+        _extent(line) * (_BOLD if table.marks.get((i, j)) == BEST else 1)
+        for i, row in enumerate(table.rows)
+        for line in _wrapped(row[j], _STUB)
+    ]
+    return max([0, *cells, *map(_extent, _heading(table, j))])
+
+
+def _extent(text: str) -> float:
+    """About how many digits' width the text takes in Computer Modern."""
+    wide = sum(c.isupper() or c in "mw<>=+-±%&" for c in text)
+    return len(text) + 0.55 * wide - 0.35 * sum(c in " .,:'()filjt" for c in text)
+
+
+def _heading(table: TextTable, j: int) -> list[str]:
+    longest_word = max(map(len, _BREAK.sub(" ", table.header[j]).split(" ")))
+    return _wrapped(table.header[j], min(max(_HEADING, longest_word + 1), _STUB))
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """A word that must break, such as a spec, does so at its punctuation if it can."""
+    words = _one_line(_clipped(text)).split()
+    parted = (_BREAK.sub("\0 ", word) if len(word) > width else word for word in words)
+    lines = textwrap.wrap(" ".join(parted), width)
+    return [re.sub("\0 ?", "", line) for line in lines]
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 1] + "…"
+
+
+def _padded(cell: str, width: int, right: bool) -> str:
+    padding = " " * (width - cell_len(cell))
+    return padding + cell if right else cell + padding
+
+
+def _markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
+
+
+def _latex(text: str) -> str:
+    return _one_line(text).translate(_LATEX)
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
