@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from robustkit.studies import Dataset, Detection, Study, metrics
+from robustkit.studies import Dataset, Detection, Study
+from robustkit_defaults import metrics
 from robustkit_defaults.scenarios.classes import Classes
 from tests.testing.test_default_components import has_rrcov
 

@@ -46,6 +46,14 @@ def test_every_component_of_a_kind_has_a_value_or_a_reason(kind, parameter):
     assert frame["auroc"].max() > 0.9
 
 
+def test_cell_models_are_compared_on_cells():
+    method = {"use": "kmrcd_cells", "grid": {"cell_model": "*"}}
+    study = Study("cells('curve', n=150, p=4)", method, "cell_precision", replications=1)
+    precision = study.run(n_jobs=1).frame["cell_precision"]
+    assert precision.nunique() == len(robustkit.default_registry().entries("cell_model"))
+    assert precision.max() > 0.5
+
+
 def test_kernels_that_need_arguments_or_other_data_say_so(register):
     register("kernel", "linear", lambda X, Y: X @ Y.T)
     frame = ablated("kernel", ["*", "sum([rbf, polynomial])"])

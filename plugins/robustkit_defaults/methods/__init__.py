@@ -14,7 +14,7 @@ def robustkit_methods() -> dict[str, Callable[..., Any]]:
         "kmrcd": ours.kmrcd,
         "mrcd": ours.mrcd,
         "mcd": ours.mcd,
-        "kmrcd_cells": cellwise.KMRCDCells,
+        "kmrcd_cells": cellwise.kmrcd_cells,
         "ddc": cellwise.DDC,
         "imputer": cellwise.Imputer,
         "isolation_forest": peers.isolation_forest,

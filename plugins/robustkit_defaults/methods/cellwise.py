@@ -3,6 +3,7 @@
 Each hands the metrics some of ``residuals``, ``flagged_cells`` and ``imputed``, shaped like X.
 """
 
+import copy
 from typing import Any
 
 import attrs
@@ -12,15 +13,24 @@ from numpy.random import Generator
 
 import robustkit
 from robustkit import Matrix
-from robustkit.studies import Detection
+from robustkit.studies import Detection, Method
+from robustkit_defaults.methods import ours
+
+
+def kmrcd_cells(**parameters: Any) -> Method:
+    """check_cells and impute, after a fit of robustkit.KMRCD with these parameters."""
+    return _Cells(ours.checked(robustkit.KMRCD, parameters))
 
 
 @attrs.frozen
-class KMRCDCells:
-    """check_cells and impute, after a fit of robustkit.KMRCD with its defaults."""
+class _Cells:
+    estimator: Any
 
     def __call__(self, X: Matrix, rng: Generator) -> Detection:
-        model = robustkit.KMRCD(random_state=rng).fit(X)
+        model = copy.deepcopy(self.estimator)
+        if model.random_state is None:
+            model.set_params(random_state=rng)
+        model.fit(X)
         cells = model.check_cells(X)
         extras = {"residuals": cells.residuals, "flagged_cells": cells.flagged}
         extras["imputed"] = model.impute(X)

@@ -38,6 +38,10 @@ def configured(estimator: type, parameters: dict[str, Any]) -> Any:
 
 
 def checked_method(estimator: type, parameters: dict[str, Any]) -> Method:
+    return studies.as_method(checked(estimator, parameters))
+
+
+def checked(estimator: type, parameters: dict[str, Any]) -> Any:
     """A mistyped component stops the study before it starts, and does not fail in every fit."""
     nested = {name: value for name, value in parameters.items() if "__" in name}
     plain = {name: value for name, value in parameters.items() if name not in nested}
@@ -51,4 +55,4 @@ def checked_method(estimator: type, parameters: dict[str, Any]) -> Method:
         ]:
             if not (item is None or isinstance(item, bool) or item == "auto"):
                 registry.resolve(kind, item)
-    return studies.as_method(built)
+    return built
