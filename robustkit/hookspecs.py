@@ -35,6 +35,7 @@ KINDS = {
     "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
     "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),
     "method": Kind("X, rng", "Detection", "a detector that a study compares"),
+    "metric": Kind("data, found", "number", "a measure by which a study scores each fit"),
     "detector": Kind("**parameters", "Detector", "a subclass of Detector that `load` may build"),
 }
 

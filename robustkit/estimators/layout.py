@@ -301,6 +301,8 @@ def _flattened(X: Any, kernel: CheckedKernel) -> tuple[Any, tuple[int, ...] | No
             f"X has shape {stack.shape}; give rows (n, p), or images (n, height, width) "
             "or (n, height, width, channels)"
         )
+    if is_dask_array(stack) and np.isnan(stack.shape).any():
+        stack = stack.copy().compute_chunk_sizes()
     return stack.reshape(len(stack), math.prod(stack.shape[1:])), tuple(stack.shape[1:])
 
 

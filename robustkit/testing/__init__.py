@@ -21,7 +21,7 @@ from robustkit.testing.stages import (
     check_scaler,
     check_screen,
 )
-from robustkit.testing.studies import check_method, check_scenario
+from robustkit.testing.studies import check_method, check_metric, check_scenario
 from robustkit.testing.tables import check_cell_model
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "check_initial_estimator",
     "check_kernel",
     "check_method",
+    "check_metric",
     "check_preimage",
     "check_refinement",
     "check_regularization",

@@ -19,7 +19,7 @@ from robustkit.registry import LOCAL, default_registry
 from robustkit.specs import Spec
 
 #: No model holds a detector, or a part of a study, which may read files when it is built.
-MODEL_KINDS = tuple(kind for kind in KINDS if kind not in ("scenario", "method", "detector"))
+MODEL_KINDS = tuple(k for k in KINDS if k not in ("scenario", "method", "metric", "detector"))
 _MISSING = object()
 
 
