@@ -84,7 +84,11 @@ def robustkit_regularizations() -> Factories:
 
 @hookimpl
 def robustkit_reweightings() -> Factories:
-    return {"neighbours": reweightings.Neighbours, "none": reweightings.NoReweighting}
+    return {
+        "groups": reweightings.Groups,
+        "neighbours": reweightings.Neighbours,
+        "none": reweightings.NoReweighting,
+    }
 
 
 @hookimpl

@@ -6,7 +6,7 @@ that holds it, so no distance can be trusted to show it. A projection does, in a
 
 import numpy as np
 
-from robustkit import Mask, Matrix, Vector
+from robustkit import Indices, Mask, Matrix, Vector
 
 #: Directions start from this many rows and principal axes, and are turned so many times.
 _ROWS, _AXES, _TURNS = 12, 3, 3
@@ -14,8 +14,9 @@ _ROWS, _AXES, _TURNS = 12, 3, 3
 _GROUP_ROWS, _GROUP_SHARE = 6, 0.03
 #: Its middle lies at least so many standard deviations of the main body out.
 _APART = 3.3
-#: It is this many times as dense as the valley before it, and by so many standard errors.
-_DEPTH, _SURE = 2.0, 2.5
+#: It is this many times as dense as the valley before it, and by so many standard errors: those of
+#: the smallest group beyond an empty valley.
+_DEPTH, _SURE = 2.0, 0.99 * _GROUP_ROWS**0.5
 #: A column with this share of its rows at one value only says whether a row has that value.
 _TIED = 0.45
 _TRIAL_ROWS = 600
@@ -29,10 +30,10 @@ def far_groups(X: Matrix, most: float) -> Mask:
     V = _graded_columns(X)
     if len(V) > 2 * _TRIAL_ROWS:  # Most data has no group, and evenly spaced rows show that.
         some = np.argsort(np.einsum("ij,ij->i", V, V))[:: len(V) // _TRIAL_ROWS]
-        if not (V.shape[1] and len(_clearest_group(V[some], int(_GROUP_SHARE * len(some))))):
+        if not (V.shape[1] and len(_clearest_group(V[some], int(_GROUP_SHARE * len(some)), most))):
             return found
     fewest = max(_GROUP_ROWS, int(_GROUP_SHARE * len(X)))
-    while V.shape[1] and len(group := _clearest_group(V[~found], fewest)):
+    while V.shape[1] and len(group := _clearest_group(V[~found], fewest, most)):
         found[np.flatnonzero(~found)[group]] = True
         if found.sum() > most * len(X):
             return np.zeros(len(X), dtype=bool)
@@ -49,17 +50,17 @@ def _graded_columns(X: Matrix) -> Matrix:
     return (X[:, kept].clip(middle - reach, middle + reach) - middle) / np.where(reach, reach, 1)
 
 
-def _clearest_group(V: Matrix, fewest: int) -> Mask:
+def _clearest_group(V: Matrix, fewest: int, most: float) -> Mask:
     """The rows of one group, or an empty array."""
     best, group = _SURE, np.zeros(0, dtype=bool)
     if len(V) < 4 * fewest:
         return group
     V = (V - V.mean(axis=0)) / np.maximum(V.std(axis=0), 1e-9)
-    squares = V * V
+    squares, sizes = V * V, np.arange(fewest, max(int(min(most, 0.4) * len(V)), fewest) + 1)
     T = V @ _first_directions(V, squares.sum(axis=1))
     for _ in range(_TURNS):
-        T = _discriminant(V, squares, _upper_part(T, fewest))
-    parts = _upper_part(T, fewest)
+        T = _discriminant(V, squares, _upper_part(T, sizes))
+    parts = _upper_part(T, sizes)
     for t, upper in {
         part.tobytes(): (t, part) for t, part in zip(T.T, parts.T, strict=True)
     }.values():
@@ -78,10 +79,9 @@ def _first_directions(V: Matrix, lengths: Vector) -> Matrix:
     return np.hstack([rows, axes, -axes])
 
 
-def _upper_part(T: Matrix, fewest: int) -> Mask:
-    """Split each column where the variance between its two parts is largest."""
+def _upper_part(T: Matrix, sizes: Indices) -> Mask:
+    """Split each column at the one of the `sizes` that leaves the most variance between the parts."""
     ordered, n = np.sort(T.T)[:, ::-1], len(T)
-    sizes = np.arange(fewest, int(0.4 * n))
     sums = (ordered - T.mean(axis=0)[:, None]).cumsum(axis=1)[:, sizes - 1]
     best = sizes[(sums**2 / (sizes * (n - sizes))).argmax(axis=1)]
     upper = ordered[np.arange(T.shape[1]), best] < T

@@ -15,7 +15,7 @@ from robustkit import Indices, Mask, Matrix, Vector
 from robustkit.numerics import squared_distances
 
 #: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
-_NODES = 500
+NODES = 500
 #: A step of the first length always links two rows. Over one longer than the second, no row joins
 #: the regular ones: in many columns every step is long, and says less than the distance does.
 _SHORT_STEP, _LONG_STEP = 0.15, 0.35
@@ -40,7 +40,7 @@ class Neighbourhood:
     @classmethod
     def of(cls, X: Matrix, bulk: Mask, h: int, order: Indices) -> Self:
         """Link the scaled rows `X`, of which those in the `bulk` have ordinary distances."""
-        nodes = order[np.linspace(0, len(X) - 1, min(len(X), _NODES)).astype(np.intp)]
+        nodes = order[np.linspace(0, len(X) - 1, min(len(X), NODES)).astype(np.intp)]
         nodes = nodes[_distinct(X[nodes])]
         if len(nodes) < 3:
             return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)

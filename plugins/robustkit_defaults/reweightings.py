@@ -1,12 +1,15 @@
 """Which rows count as regular once the C-steps have ended."""
 
+import functools
+import statistics
+
 import attrs
 import numpy as np
 
-from robustkit import Reweighted, SupportFit
+from robustkit import Indices, Mask, Reweighted, SupportFit, parallel_map
 from robustkit_defaults.calibrations import bulk_limit
 from robustkit_defaults.clusters import far_groups
-from robustkit_defaults.neighbours import Neighbourhood
+from robustkit_defaults.neighbours import NODES, Neighbourhood
 
 #: A separate group is hidden if over this share of all rows are in it and have ordinary distances.
 _HIDDEN = 0.015
@@ -17,28 +20,37 @@ class Neighbours:
     """Rows that short steps link to the bulk, unless a gap parts their group from all others.
 
     It refits on them if the support cuts through them or hides a separate group. Otherwise the fit
-    stays, since a smaller support ranks the outliers better. With `groups` it also sets apart those
-    that only a projection shows, which is all that it does under a linear kernel.
+    stays, since a smaller support ranks the outliers better.
     """
 
-    groups: bool = True
+    def __call__(self, fit: SupportFit) -> Reweighted | None:
+        if fit.inputs is None or getattr(fit.kernel, "is_linear", False):
+            return None
+        return _linked(fit, np.zeros(len(fit.support), dtype=bool), fit.order)
+
+
+@attrs.frozen
+class Groups:
+    """As neighbours, and it sets apart the groups that only a projection shows.
+
+    That is all that it does under a linear kernel. Of many rows only some are linked, and a chain
+    may hang on one of them, so there three such graphs vote.
+    """
 
     def __call__(self, fit: SupportFit) -> Reweighted | None:
         if fit.inputs is None:
             return None
-        X, distances, h, n = fit.inputs, fit.distances, fit.h, len(fit.inputs)
-        apart = far_groups(X, 1 - h / n) if self.groups else np.zeros(n, dtype=bool)
-        rest = distances[~apart]
-        bulk = ~apart & (distances <= bulk_limit(rest, max(h * len(rest) // n, len(rest) // 2 + 1)))
+        n = len(fit.inputs)
+        apart = far_groups(fit.inputs, 1 - fit.h / n)
         if getattr(fit.kernel, "is_linear", False):
-            refit = (apart & fit.support).mean() > _HIDDEN and bulk.mean() > 0.5
-            return Reweighted(bulk, bool(refit), None, apart) if apart.any() else None
-        links = Neighbourhood.of(X, bulk, h, fit.order)
-        regular = links.regular & ~apart
-        hidden = (links.separate | apart) & (distances <= np.quantile(distances[regular], 0.995))
-        wanted = hidden.mean() > _HIDDEN or links.is_cut_by(fit.support, regular)
-        enough = regular.sum() >= max(h - apart.sum(), n // 2 + 1)
-        return Reweighted(regular, bool(wanted and enough), links.step, apart)
+            return _elliptical(fit, apart) if apart.any() else None
+        orders = [np.roll(fit.order, shift) for shift in range(3 if n > NODES else 1)]
+        votes = parallel_map(functools.partial(_linked, fit, apart), orders)
+        regular = np.mean([vote.regular for vote in votes], axis=0) > 0.5
+        refit = np.mean([vote.refit for vote in votes]) > 0.5 and regular.mean() > 0.5
+        return Reweighted(
+            regular, bool(refit), statistics.median(v.step or 0 for v in votes), apart
+        )
 
 
 @attrs.frozen
@@ -47,3 +59,27 @@ class NoReweighting:
 
     def __call__(self, fit: SupportFit) -> None:
         return None
+
+
+def _bulk(fit: SupportFit, apart: Mask) -> Mask:
+    rest = fit.distances[~apart]
+    h = max(fit.h * len(rest) // len(apart), len(rest) // 2 + 1)
+    return ~apart & (fit.distances <= bulk_limit(rest, h))
+
+
+def _elliptical(fit: SupportFit, apart: Mask) -> Reweighted:
+    bulk = _bulk(fit, apart)
+    refit = (apart & fit.support).mean() > _HIDDEN and bulk.mean() > 0.5
+    return Reweighted(bulk, bool(refit), None, apart)
+
+
+def _linked(fit: SupportFit, apart: Mask, order: Indices) -> Reweighted:
+    assert fit.inputs is not None
+    links = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, order)
+    regular = links.regular & ~apart
+    hidden = (links.separate | apart) & (
+        fit.distances <= np.quantile(fit.distances[regular], 0.995)
+    )
+    wanted = hidden.mean() > _HIDDEN or links.is_cut_by(fit.support, regular)
+    enough = regular.sum() >= max(fit.h - apart.sum(), len(apart) // 2 + 1)
+    return Reweighted(regular, bool(wanted and enough), links.step, apart)

@@ -50,9 +50,7 @@ class DetectorFlags:
         fitting("Keep far rows out of the starts. Default: on.", "--screen/--no-screen"),
     ] = None
     screen_by: Annotated[str | None, fitting("Another screen.", metavar="SPEC")] = None
-    reweighting: Annotated[str | None, fitting("Such as neighbours or none.", metavar="SPEC")] = (
-        None
-    )
+    reweighting: Annotated[str | None, fitting("Such as groups or none.", metavar="SPEC")] = None
     calibration: Annotated[str | None, fitting("Such as robust or conformal.", metavar="SPEC")] = (
         None
     )

@@ -153,9 +153,7 @@ class TrainingRows:
             scaler = scaler and scaler.for_kernel(traits, outlook.regular)
             source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
             if seed is not None:
-                sampling = attrs.evolve(
-                    sampling, draws=Draws(len(source)).among(pool, scaling(X), seed)
-                )
+                sampling = attrs.evolve(sampling, draws=Draws(len(source)).among(pool, X, seed))
         sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
         kernel = kernel.fit(sample * outlook.width if traits.decays else sample)
         if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:

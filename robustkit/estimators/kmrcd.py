@@ -73,7 +73,7 @@ class KMRCD(Detector):
         The training rows are all known to be regular. The fit then uses all of them, follows them
         more closely, and gives conformal p-values.
     reweighting : component, "auto" or None, default "auto"
-        Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"neighbours"``.
+        Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"groups"``.
     calibration : component or "auto", default "auto"
         From distances to p-values. ``"auto"`` is ``"robust"``, or with `novelty` ``"conformal"``.
     missing : {"impute", "error"}, default "impute"

@@ -40,13 +40,13 @@ class Preset:
     width: float = 1.0
 
 
-_UNBOUNDED = Preset(reweighting="neighbours(groups=False)", rank="resolved", unbounded=True)
+_UNBOUNDED = Preset(reweighting="neighbours", rank="resolved", unbounded=True)
 _DEFAULT = attrs.evolve(
     _UNBOUNDED,
     scaler="auto",
     screen="groups",
     refinement="qn(axes=32)",
-    reweighting="neighbours",
+    reweighting="groups",
     by_content=True,
 )
 #: What `novelty` changes in any row. With no outliers to bend it, a fit

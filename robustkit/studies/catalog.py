@@ -20,4 +20,5 @@ SHIPPED = {
     "missing-cells": ("missing-cells.toml", "KMRCD and Isolation Forest on those sets, with holes"),
     "cells": ("cells.toml", "wrong and missing cells, against DDC and scikit-learn's imputers"),
     "denoising": ("denoising.toml", "KernelPCADenoiser against PCA and KernelPCA, on six signals"),
+    "breakdown": ("breakdown.toml", "where each detector loses a cluster of outliers"),
 }

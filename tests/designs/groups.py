@@ -16,18 +16,3 @@ def spoiled(rng, n, p, share, kind, radii):
     direction *= radii * np.sqrt(stats.chi2.ppf(0.99, p)) / np.linalg.norm(direction)
     X[:m] = direction + SPREADS[kind] * X[:m]
     return X, np.arange(n) < m
-
-
-#: Rows, columns, the share in the cluster, its sd, and how far beyond the regular rows it lies.
-CLUSTERS = list(
-    itertools.product((300, 2000), (2, 5, 10, 30), (0.1, 0.2), (0.05, 0.3, 1), (1.5, 3))
-)
-
-
-def clustered(rng, n, p, share, sd, beyond):
-    """Normal rows, the first of them in one cluster beyond the radius that holds 99% of them."""
-    X, m = rng.normal(size=(n, p)), round(share * n)
-    direction = rng.normal(size=p)
-    direction *= (np.sqrt(stats.chi2.ppf(0.99, p)) + beyond) / np.linalg.norm(direction)
-    X[:m] = direction + sd * X[:m]
-    return X, np.arange(n) < m

@@ -10,6 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
 from robustkit.engine import memory
+from robustkit.engine.probing import Decay
 from robustkit.engine.scatter import blockwise
 from robustkit.engine.scatter.anchors import Anchors
 from tests import oracle, samples
@@ -78,7 +79,7 @@ def test_the_one_row_that_differs_need_not_be_drawn(novelty):
 def test_single_precision_changes_no_anchor_term(unit, rng):
     """In tight groups that lie far apart, single precision has no digit left."""
     X = unit * (rng.normal(size=(900, 4)) + rng.choice([0, 30, 1e4], size=(900, 1)))
-    anchors = Anchors.of(X[:200], unit)
+    anchors = Anchors.of(X[:200], Decay(unit))
     second = np.sort(cdist(X, anchors.rows, "sqeuclidean"))[:, 1]
     t = np.maximum(second - anchors.usual, 0) / (2 * unit**2)
     assert t.any()

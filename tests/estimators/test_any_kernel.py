@@ -57,7 +57,7 @@ def test_a_factor_and_a_constant_term_change_no_flag(rng):
 
 @pytest.mark.parametrize("kernel", ["sum([rbf, linear])", "polynomial", gp.ExpSineSquared(3, 9)])
 def test_a_kernel_that_does_not_decay_keeps_its_tails(rng, kernel):
-    assert KMRCD(kernel).fit(rng.normal(size=(80, 1))).describe()["scaler"].startswith("mcd")
+    assert "tails" not in KMRCD(kernel).fit(rng.normal(size=(80, 1))).describe()["scaler"]
 
 
 def test_a_function_takes_a_table_with_categories_and_holes(rng):

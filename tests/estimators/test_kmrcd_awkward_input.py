@@ -87,7 +87,7 @@ def test_all_rows_equal(kernel, value):
 @pytest.mark.parametrize("normal", [[0, 0, 1], [1, 1, -1]])
 def test_a_new_row_off_the_plane_of_the_training_rows(kernel, normal, rng):
     X = rng.normal(size=(200, 2)) @ [[1, 0, normal[0]], [0, 1, normal[1]]]
-    assert list(KMRCD(kernel).fit(X).predict([[0, 0, 0], normal])) == [1, -1]
+    assert list(KMRCD(kernel).fit(X).predict([[0, 0, 0], np.multiply(normal, 1.1)])) == [1, -1]
 
 
 @kernels

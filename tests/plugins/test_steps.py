@@ -142,7 +142,7 @@ def test_a_scaler_can_still_ask_for_its_tails_to_be_drawn_in():
 
     mad.compresses_tails = True
     np.testing.assert_array_equal(
-        results(KMRCD(scaler=mad)), results(KMRCD(scaler="auto(scaler=mad)"))
+        results(KMRCD(scaler=mad)), results(KMRCD(scaler="auto(scaler=mad, groups=False)"))
     )
     assert KMRCD(scaler=mad).fit(X).describe()["scaler"].startswith("tails")
 

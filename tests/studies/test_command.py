@@ -132,7 +132,8 @@ TABLES = [f"table{number}" for number in range(1, 9)]
 
 def test_without_a_file_it_lists_the_shipped_studies():
     listed = [line.split()[0] for line in run("study").out.splitlines()[1:]]
-    others = ["classification", "unknown-class", "real-data", "missing-cells", "cells", "denoising"]
+    others = ["classification", "unknown-class", "real-data", "missing-cells", "cells"]
+    others += ["denoising", "breakdown"]
     assert listed == [*TABLES, *others]
 
 

@@ -46,9 +46,8 @@ class Composed(CompositeKernel):
         ]
         if None in parts:
             return None
-        return attrs.evolve(
-            self, **{"kernel": parts[0]} if hasattr(self, "kernel") else {"kernels": parts}
-        )
+        changes: Any = {"kernel": parts[0]} if hasattr(self, "kernel") else {"kernels": parts}
+        return attrs.evolve(self, **changes)  # type: ignore[misc]
 
     def fit(self, X: Rows) -> Self:
         """Return a copy in which every part is fitted."""

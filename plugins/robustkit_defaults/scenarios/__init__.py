@@ -24,6 +24,7 @@ def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
         "clayton_copula": copulas.ClaytonCopula,
         "gumbel_copula": copulas.GumbelCopula,
         "circle": shapes.Circle,
+        "cluster": shapes.Cluster,
         "toy_ellipse": shapes.ToyEllipse,
         "toy_arcs": shapes.ToyArcs,
         "cells": wrong_cells.WrongCells,

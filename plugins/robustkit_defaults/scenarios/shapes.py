@@ -1,4 +1,4 @@
-"""Shapes in the plane: the circle and the two toy examples of Schreurs et al. (2021).
+"""Shapes: a cluster, and the circle and the two toy examples of Schreurs et al. (2021).
 
 The paper shows the toy examples without their parameters, so those here are our own.
 """
@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from attrs.validators import ge
 from numpy.random import Generator
+from scipy import special
 
 from robustkit import Matrix, Vector
 from robustkit.studies import Dataset
@@ -57,6 +58,24 @@ class ToyArcs:
             for radius, count in zip((1, 2), split(self.n, self.eps), strict=True)
         )
         return shuffled(inner, outer, rng)
+
+
+@attrs.frozen
+class Cluster:
+    """Normal rows, and one cluster so far `beyond` the radius that holds 99% of them."""
+
+    n: int = attrs.field(default=300, validator=is_count)
+    p: int = attrs.field(default=10, validator=ge(1))
+    eps: float = attrs.field(default=0.2, validator=is_share)
+    sd: float = attrs.field(default=0.3, validator=ge(0))
+    beyond: float = 1.5
+
+    def __call__(self, rng: Generator) -> Dataset:
+        regular, outliers = split(self.n, self.eps)
+        center = rng.normal(size=self.p)
+        center *= (math.sqrt(special.chdtri(self.p, 0.01)) + self.beyond) / np.linalg.norm(center)
+        cluster = rng.normal(center, self.sd, (outliers, self.p))
+        return shuffled(rng.normal(size=(regular, self.p)), cluster, rng, np.eye(self.p))
 
 
 def _polar(radius: Vector, angle: Vector) -> Matrix:

@@ -36,6 +36,9 @@ def blockwise_solution(
 ) -> Solution:
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
     moments, support = _moments_of(feature_map, start), None
+    if len(source) <= _border_size(len(feature_map.basis)):
+        fit = _in_memory(source, feature_map, moments, rho, h)
+        return _indexed(source, feature_map, fit.state, fit.support, rho, leave_one_out)
     for number in range(_MAX_ROUNDS + 1):
         model = Scatter(feature_map.basis, AxesMetric.of(moments, rho, feature_map))
         with stage(f"Pass {number + 1} over all rows"):
@@ -99,10 +102,27 @@ def _settled(
     return concentrate(PrimalSolver(Z, rho, residuals, rest), [inside], _BORDER_STEPS)[0].fit
 
 
+def _in_memory(
+    source: Source, feature_map: FeatureMap, start: Moments, rho: float, h: int
+) -> SubsetFit:
+    """Where the border would hold every row, one pass for their coordinates is enough."""
+    coordinates = functools.partial(_with_residuals, feature_map)
+    both = source.apply(coordinates, np.concatenate, width=len(feature_map.basis))
+    Z, residuals = np.ascontiguousarray(both[:, :-1]), both[:, -1]
+    squared = squared_norms((Z - start.mean) @ whiten(start, rho)[0].T) + residuals
+    return concentrate(PrimalSolver(Z, rho, residuals), [lowest(squared, h)])[0].fit
+
+
+def _with_residuals(feature_map: FeatureMap, rows: Rows) -> Matrix:
+    return np.column_stack(feature_map(rows))
+
+
+def _border_size(width: int) -> int:
+    return min(_BORDER_ROWS, _BORDER_NUMBERS // width)
+
+
 def _border(squared: Vector, h: int, width: int) -> Indices:
-    size = min(_BORDER_ROWS, _BORDER_NUMBERS // width)
-    if len(squared) <= size:
-        return np.arange(len(squared))
+    size = _border_size(width)
     inner, outer = max(h - size // 2, 0), min(h + size // 2, len(squared))
     return np.flatnonzero(lowest(squared, outer) & ~lowest(squared, inner))
 
