@@ -80,7 +80,7 @@ def _first_directions(V: Matrix, lengths: Vector) -> Matrix:
 
 
 def _upper_part(T: Matrix, sizes: Indices) -> Mask:
-    """Split each column at the one of the `sizes` that leaves the most variance between the parts."""
+    """Split each column at the size that leaves the most variance between its two parts."""
     ordered, n = np.sort(T.T)[:, ::-1], len(T)
     sums = (ordered - T.mean(axis=0)[:, None]).cumsum(axis=1)[:, sizes - 1]
     best = sizes[(sums**2 / (sizes * (n - sizes))).argmax(axis=1)]
