@@ -30,6 +30,9 @@ _ENOUGH_CELLS = 20
 #: The text of a formula that has no stored value. Like a spreadsheet's errors, it is missing.
 UNSAVED = "#FORMULA!"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_NUMBER_CELL = re.compile(
+    rb'<(?:\w+:)?c(?![^>]* t="[^n])[^>]* r="(\w+)"[^>]*><(?:\w+:)?v>(-?[0-9][-+.0-9eE]*)<'
+)
 _WORKBOOK = re.compile(r"xl/workbook\d*\.xml")
 
 
@@ -49,6 +52,7 @@ def read_workbook(data: bytes, options: ReadOptions, source: str) -> Blocks:
             rows = _all_rows(book[title])
             markup, is_calculated = _markup(data, title)
             unsaved = _put_in_formulas(rows, data, title, markup, is_calculated)
+            _put_back_numbers(rows, markup)
             _fill_merged(rows, markup)
     if unsaved:
         warnings.warn(
@@ -82,6 +86,13 @@ def has_formulas(data: bytes) -> bool:
         return any(_FORMULA.search(archive.read(name)) for name in sheets)
 
 
+def has_macros(data: bytes) -> bool:
+    """Whether it is an .xlsm or a template, which would not open under the name .xlsx."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        types = archive.read("[Content_Types].xml")
+    return bool(re.search(rb"(macroEnabled|template)\.main", types))
+
+
 @contextlib.contextmanager
 def _opened(data: bytes, values: bool) -> Iterator[Any]:
     import openpyxl
@@ -92,18 +103,36 @@ def _opened(data: bytes, values: bool) -> Iterator[Any]:
         yield book
 
 
+def sheet_part(archive: zipfile.ZipFile, title: str | None) -> tuple[str, str]:
+    """The names, in the archive, of the workbook's own part and of a sheet's."""
+    name = next(filter(_WORKBOOK.fullmatch, archive.namelist()))
+    book = ElementTree.fromstring(archive.read(name))
+    links = ElementTree.fromstring(archive.read(f"xl/_rels/{posixpath.basename(name)}.rels"))
+    sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    target = next(item.get("Target") for item in links if item.get("Id") == link)
+    return name, posixpath.normpath(posixpath.join("/xl", target))[1:]
+
+
 def _markup(data: bytes, title: str) -> tuple[bytes, bool]:
     """A sheet's XML, for what openpyxl passes over, and whether a spreadsheet has calculated it."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        name = next(filter(_WORKBOOK.fullmatch, archive.namelist()))
-        book = ElementTree.fromstring(archive.read(name))
-        links = ElementTree.fromstring(archive.read(f"xl/_rels/{posixpath.basename(name)}.rels"))
-        sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
-        link = next(value for key, value in sheet.items() if key.endswith("}id"))
-        target = next(item.get("Target") for item in links if item.get("Id") == link)
-        markup = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
-    asks = (item.get("fullCalcOnLoad") in ("1", "true") for item in book.iterfind("{*}calcPr"))
-    return markup, not any(asks)
+        book, markup = map(archive.read, sheet_part(archive, title))
+    settings = ElementTree.fromstring(book).iterfind("{*}calcPr")
+    return markup, not any(item.get("fullCalcOnLoad") in ("1", "true") for item in settings)
+
+
+def _put_back_numbers(rows: list[Row], markup: bytes) -> None:
+    """openpyxl makes an error of a number, such as 20240131, that is too large for its date format."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    if not any("#VALUE!" in row for row in rows):
+        return
+    for name, digits in _NUMBER_CELL.findall(markup):
+        line, column = coordinate_to_tuple(name.decode())
+        if line <= len(rows) and rows[line - 1][column - 1 : column] == ["#VALUE!"]:
+            value = int(digits) if digits.lstrip(b"-").isdigit() else float(digits)
+            _put(rows, line, column, StoredCell.of(str(value), value, "General"))
 
 
 def _put_in_formulas(

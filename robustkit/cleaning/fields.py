@@ -1,0 +1,81 @@
+"""The columns of a table while it is cleaned, and what is found about their cells."""
+
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustkit.interfaces import Mask, Vector
+
+
+@attrs.define(eq=False)
+class Field:
+    name: str
+    #: Floats with NaN, or categories as they are spelt with None, where a cell has no value.
+    values: NDArray[Any]
+    #: The cells that must stay as they are.
+    locked: Mask
+    #: By row, the text that stands in place of a number. It is neither a value nor a blank.
+    unread: dict[int, str] = attrs.field(factory=dict)
+    #: Those rows of `unread` that hold a limit, such as ``<0.5``.
+    censored: set[int] = attrs.field(factory=set)
+    #: Whether the detector sees the column, so that its blanks can be filled.
+    is_modelled: bool = True
+    #: Whether the column is there only to explain others, as a year is.
+    is_background: bool = False
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind == "f"
+
+    @property
+    def present(self) -> Mask:
+        return np.isfinite(self.values) if self.is_numeric else pd.notna(self.values)
+
+    @property
+    def blank(self) -> Mask:
+        blank = ~self.present
+        blank[list(self.unread)] = False
+        return blank
+
+    def is_outside(self, values: Vector) -> Mask:
+        return (values < self.bounds[0]) | (values > self.bounds[1])
+
+    def put(self, row: int, value: Any) -> None:
+        """None makes the cell blank."""
+        self.values[row] = np.nan if value is None and self.is_numeric else value
+        self.unread.pop(row, None)
+
+
+class Suspicion(NamedTuple):
+    """The likeliest slip behind a cell."""
+
+    row: int
+    column: str
+    #: None for a missing value.
+    meant: Any
+    slip: str
+    #: Of any slip, against the value being true.
+    odds: float
+    #: Whether no other slip, with another value, comes near.
+    is_clear: bool = True
+    partner: str | None = None
+
+
+class Entry(NamedTuple):
+    """A change or a doubt."""
+
+    row: int
+    column: str
+    #: A number, a category, or None for a blank.
+    new: Any
+    reason: str
+    residual: float | None = None
+    slip: str | None = None
+    odds: float | None = None
+    expected: Any = None
+    low: float | None = None
+    high: float | None = None

@@ -1,0 +1,88 @@
+"""Values for blanks that obey their columns."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustkit.cleaning.blanks import Explainers
+from robustkit.cleaning.digits import Grid
+from robustkit.cleaning.fields import Entry, Field
+from robustkit.cleaning.opinion import Opinion
+from robustkit.cleaning.sums import Sum, Sums
+from robustkit.interfaces import Indices, Mask, Vector
+
+
+def open_blanks(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[int, str]]]:
+    """By column, the blanks that may be filled, and the count and cause of those that stay."""
+    explainers, fillable, causes = Explainers(fields), {}, {}
+    for field in fields:
+        if field.is_modelled and (field.blank & ~field.locked).any():
+            explained, why = explainers.of(field.blank, field.name)
+            fillable[field.name] = field.blank & ~explained & ~field.locked
+            if explained.any():
+                causes[field.name] = int(explained.sum()), why
+    return fillable, causes
+
+
+def fill(
+    fields: Sequence[Field], fillable: dict[str, Mask], opinion: Opinion, sums: Sums
+) -> Iterator[Entry]:
+    """Fill the fields, and yield the changes. The last blank of a sum gets what is left of it."""
+    fields = [field for field in fields if field.name in fillable]
+    for is_last in (False, False, True):
+        for field in fields:
+            rows = np.flatnonzero(fillable[field.name] & ~field.present)
+            if not len(rows) or not (is_last or sums.of(field)):
+                continue
+            values, is_settled = _exact(field, rows, sums)
+            if is_last:
+                free = ~is_settled
+                values[free] = suggested(field, rows[free], opinion.expected[field.name][rows[free]], sums)
+            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+                if value is not None and value == value:
+                    field.put(row, value)
+                    yield Entry(row, field.name, value, "missing")
+
+
+def _exact(field: Field, rows: Indices, sums: Sums) -> tuple[NDArray[Any], Mask]:
+    """What a sum gives, and where one does. A result that cannot be right is NaN."""
+    values = np.full(len(rows), np.nan).astype(field.values.dtype)
+    if not sums.of(field):
+        return values, np.zeros(len(rows), bool)
+    for total in sums.of(field):
+        values = np.where(np.isnan(values), total.solved(field, rows), values)
+    grid, is_settled = Grid.of(field.values), ~np.isnan(values)
+    is_strict = all(total.is_strict for total in sums.of(field))
+    digits = 12 - int(np.log10(np.abs(grid.distinct).max() or 1))
+    values = np.array([round(v, digits) + 0.0 if is_strict else grid.rounded(v) for v in values.tolist()])
+    low, high = grid.distinct[[0, -1]]
+    is_absurd = field.is_outside(values) | ((values < 0) & (low >= 0))
+    is_absurd |= np.abs(values - values.clip(low, high)) > high - low
+    return np.where(is_absurd, np.nan, values), is_settled
+
+
+def suggested(field: Field, rows: Indices, expected: NDArray[Any], sums: Sums) -> NDArray[Any]:
+    """The nearest values that the column has room for."""
+    if not field.is_numeric or not len(rows):
+        return expected
+    grid = Grid.of(field.values[~field.is_outside(field.values)])
+    if not len(grid.distinct):
+        return np.full(len(rows), np.nan)
+    for total in sums.of(field):
+        expected = expected.clip(*_room(total, field, rows))
+    known, values = ~np.isnan(expected), np.full(len(rows), np.nan)
+    values[known] = grid.conformed(expected[known])
+    return values
+
+
+def _room(total: Sum, field: Field, rows: Indices) -> tuple[Vector, Vector]:
+    """The values of a term that leave the other blanks of its sum within their ranges."""
+    ends, own = np.full((2, len(rows)), total.total), total.weights[total.fields.index(field)]
+    for other, weight in zip(total.fields, total.weights, strict=True):
+        if other is not field:
+            span = np.sort(weight * np.array([np.nanmin(other.values), np.nanmax(other.values)]))
+            ends -= np.where(other.present[rows], weight * other.values[rows], span[:, None])
+    low, high = np.sort(ends / own, axis=0)
+    return low, high

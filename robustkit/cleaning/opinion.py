@@ -1,0 +1,115 @@
+"""What a detector expects in each cell. It sees the rows and columns in an order of their own."""
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+
+from robustkit.cleaning.fields import Field
+from robustkit.interfaces import Mask, Vector
+from robustkit.tabular.codes import MissingCodeWarning
+from robustkit.tabular.reading import LeftOutWarning
+
+
+@attrs.frozen(eq=False)
+class Opinion:
+    #: Fitted to the repaired table.
+    detector: Any
+    #: The rows that have a value in some column, and their distances as they were read.
+    scored: Mask
+    distances: Vector
+    #: By column, for the repaired table.
+    expected: dict[str, NDArray[Any]]
+    residuals: dict[str, Vector]
+    #: By column, for the table as it was read.
+    first_residuals: dict[str, Vector]
+
+    @classmethod
+    def of(
+        cls, detector: Any, fields: Sequence[Field], first: Mapping[str, NDArray[Any]]
+    ) -> "Opinion":
+        varied = [f for f in fields if len(pd.unique(f.values[f.present])) > 1] or list(fields)
+        if not _counts_positions(detector):
+            varied.sort(key=lambda field: (int(pd.util.hash_array(field.values).sum()), field.name))
+        now, then = _frame({f.name: f.values for f in varied}), _frame({f.name: first[f.name] for f in varied})
+        scored = now.notna().any(axis=1).to_numpy()
+        rows = np.argsort(pd.util.hash_pandas_object(now, index=False).to_numpy(), kind="stable")
+        rows = rows[scored[rows]]
+        if len(rows) < 2:
+            raise ValueError("the table has fewer than 2 rows with a value, and a fit needs 2")
+        differs = np.any([_differs(f.values, first[f.name]) for f in varied], axis=0)
+        redone = rows[differs[rows]]
+        detector, cells, distances = _consulted(detector, now.iloc[rows], then.iloc[redone])
+        at = np.full(len(now), -1)  # A last row of holes stands for those that are not scored.
+        at[rows] = np.arange(len(rows))
+        before = at.copy()
+        before[redone] = len(rows) + np.arange(len(redone))
+        residuals = {n: np.append(c.to_numpy(float), np.nan) for n, c in cells.residuals.items()}
+        expected = {f.name: _expected(f, cells.expected.get(f.name), at) for f in fields}
+        return cls(
+            detector,
+            scored,
+            np.append(distances, np.nan)[before],
+            expected,
+            {name: column[at] for name, column in residuals.items()},
+            {name: column[before] for name, column in residuals.items()},
+        )
+
+
+def _counts_positions(detector: Any) -> bool:
+    """Whether a setting could refer to a column by its position, as any function could."""
+
+    def could(value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return any(map(could, value))
+        if isinstance(value, str):
+            return "[" in value or value.count("(") > 1
+        return not isinstance(value, bool | float | None)
+
+    settings = detector.get_params(deep=False)
+    return any(could(settings[name]) for name in settings.keys() - {"random_state", "n_jobs", "rank"} if not _is_default(detector, name))
+
+
+def _is_default(detector: Any, name: str) -> bool:
+    default = inspect.signature(type(detector)).parameters[name].default
+    return repr(default) == repr(getattr(detector, name))
+
+
+def _frame(columns: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: x if x.dtype.kind == "f" else pd.Categorical(x) for name, x in columns.items()}
+    )
+
+
+def _differs(new: NDArray[Any], old: NDArray[Any]) -> Mask:
+    return (new != old) & (pd.notna(new) | pd.notna(old))
+
+
+def _consulted(detector: Any, X: pd.DataFrame, others: pd.DataFrame) -> tuple[Any, Any, Vector]:
+    """Fit to `X`, and judge its rows followed by the `others`."""
+    detector = clone(detector)
+    if getattr(detector, "numbers", "") is None:
+        detector.set_params(numbers="all")  # The roles are settled.
+    with warnings.catch_warnings():
+        for category in (MissingCodeWarning, LeftOutWarning):
+            warnings.simplefilter("ignore", category)
+        distances = detector.fit(X).distances_
+        if len(others):
+            distances = np.r_[distances, detector.distance(others)]
+            X = pd.concat([X, others], ignore_index=True)
+        return detector, detector.check_cells(X), distances
+
+
+def _expected(field: Field, column: pd.Series | None, at: Any) -> NDArray[Any]:
+    hole = np.nan if field.is_numeric else None
+    if column is None:  # It has one value at most, which says nothing of a blank.
+        return np.where(field.present, field.values, hole)  # type: ignore[arg-type]
+    values = column.to_numpy(dtype=object, copy=True)
+    values[pd.isna(values)] = hole
+    return np.append(values, hole).astype(field.values.dtype)[at]  # type: ignore[arg-type]

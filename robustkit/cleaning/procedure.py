@@ -1,0 +1,148 @@
+"""The steps of cleaning, which are repeated until they find nothing more to change."""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from robustkit.cleaning import filling, repairing
+from robustkit.cleaning.doubts import doubts, reason_for
+from robustkit.cleaning.fields import Entry, Field, Suspicion
+from robustkit.cleaning.intake import Intake
+from robustkit.cleaning.opinion import Opinion
+from robustkit.cleaning.slips import CheckedRepair, build_repairs
+from robustkit.cleaning.sums import Sums
+from robustkit.io.table_files.names import quoted
+
+_MOST_ROUNDS = 20
+
+
+def _only(_: Any, __: Any, only: Any) -> None:
+    if only not in (None, "missing", "wrong"):
+        raise ValueError(f'only is {only!r:.40}; give "missing", "wrong" or None')
+
+
+def _at_least(least: float) -> Any:
+    def check(_: Any, field: Any, value: Any) -> None:
+        if not (isinstance(value, numbers.Real) and float(value) >= least):
+            raise ValueError(f"{field.name} is {value!r:.40}; give a number of {least} or more")
+
+    return check
+
+
+@attrs.frozen(kw_only=True)
+class Policy:
+    """The arguments of `clean` that say what may be changed."""
+
+    only: str | None = attrs.field(validator=_only)
+    threshold: float | None = attrs.field(validator=attrs.validators.optional(_at_least(3)))
+    odds: float = attrs.field(validator=_at_least(1))
+    repairs: list[CheckedRepair] = attrs.field(converter=build_repairs)
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    changes: list[Entry]
+    doubts: list[Entry] = attrs.field(factory=list)
+    #: What was left alone on purpose, a sentence each.
+    notes: list[str] = attrs.field(factory=list)
+    opinion: Opinion | None = None
+
+
+def cleaned(intake: Intake, detector: Any, policy: Policy) -> Outcome:
+    """Clean the fields in place."""
+    run = _Run(intake, detector, policy)
+    run.repair()
+    opinion = run.consult()
+    if policy.threshold is not None and policy.only != "missing":
+        run.overwrite(opinion, policy.threshold)
+    # What is filled in may tip the odds of a slip, and a second clean must find nothing to do.
+    for _ in range(_MOST_ROUNDS * (policy.only != "wrong")):
+        if not run.fill(opinion):
+            break
+        if run.repair():
+            opinion = run.consult()
+    found = doubts(intake.fields, run.suspicions, opinion, run.sums, run.changes)
+    return Outcome(list(run.listed(opinion)), found, list(run.notes()), opinion)
+
+
+class _Run:
+    def __init__(self, intake: Intake, detector: Any, policy: Policy) -> None:
+        self.intake, self.detector, self.policy = intake, detector, policy
+        self.fields: Sequence[Field] = list(intake.fields.values())
+        self.first = {field.name: field.values.copy() for field in self.fields}
+        self.changes: dict[tuple[int, str], Entry] = {}
+        self.suspicions: list[Suspicion] = []
+        self.causes: dict[str, tuple[int, str]] = {}
+        self.sums = Sums(self.fields)
+        #: The cells that were filled in, which the detector must not learn from.
+        self.filled: list[Entry] = []
+
+    def repair(self) -> bool:
+        """Undo slips until none is clear, and say whether there was one."""
+        fields, policy = self.intake.fields, self.policy
+        for done in range(_MOST_ROUNDS):
+            self.sums = Sums(self.fields)
+            self.suspicions = repairing.weighed(fields, policy.repairs, self.sums, policy.odds)
+            accepted = repairing.accepted(self.suspicions, fields, policy.odds)
+            if not accepted or policy.only == "missing":
+                return done > 0
+            for row, name, meant, slip, odds, *_ in accepted:
+                self._put(Entry(row, name, meant, self._reason(name, row, meant), None, slip, odds))
+        return True
+
+    def consult(self) -> Opinion:
+        fields = {name: self.intake.fields[name] for name in self.intake.used}
+        fields = {name: attrs.evolve(f, values=f.values.copy()) for name, f in fields.items()}
+        for entry in self.filled:
+            fields[entry.column].put(entry.row, None)
+        return Opinion.of(self.detector, list(fields.values()), self.first)
+
+    def overwrite(self, opinion: Opinion, threshold: float) -> None:
+        """Put the expected value in each cell that is farther off, or is no number."""
+        entries = []
+        for name, residuals in opinion.residuals.items():
+            field, chosen = self.intake.fields[name], np.abs(residuals) > threshold
+            chosen[list(field.unread)] = True
+            rows = np.flatnonzero(chosen & ~field.locked)
+            rows = rows[~self.sums.hold(field, rows)] if len(rows) else rows
+            values = filling.suggested(field, rows, opinion.expected[name][rows], self.sums)
+            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+                if value is not None and value == value and (row, name) not in self.changes:
+                    entries.append(Entry(row, name, value, self._reason(name, row, value)))
+        for entry in entries:
+            self._put(entry)
+
+    def fill(self, opinion: Opinion) -> bool:
+        fillable, self.causes = filling.open_blanks(self.fields)
+        entries = list(filling.fill(self.fields, fillable, opinion, self.sums))
+        for entry in entries:
+            self._put(entry)
+        self.filled += entries
+        return bool(entries)
+
+    def _reason(self, name: str, row: int, new: Any) -> str:
+        field = self.intake.fields[name]
+        if not field.is_numeric:
+            return reason_for(field, row, 0)
+        return reason_for(field, row, field.values[row] - (np.nanmedian(field.values) if new is None else new))
+
+    def _put(self, entry: Entry) -> None:
+        """A cell that changes twice keeps its first reason."""
+        self.intake.fields[entry.column].put(entry.row, entry.new)
+        earlier = self.changes.get(entry[:2], entry)
+        self.changes[entry[:2]] = earlier._replace(new=entry.new)
+
+    def listed(self, opinion: Opinion) -> Iterator[Entry]:
+        for (row, name), entry in self.changes.items():
+            residual = opinion.first_residuals[name][row] if name in opinion.residuals else np.nan
+            if entry.new is None or entry.new != self.first[name][row]:
+                yield entry._replace(residual=None if np.isnan(residual) else float(residual))
+
+    def notes(self) -> Iterator[str]:
+        for name, (count, why) in self.causes.items():
+            yield f"{quoted(name)} stays blank in {count:,} rows, as it is where {why}"
+        for name, count in self.intake.censored.items():
+            yield f"{quoted(name)} has {count:,} censored {'value' if count == 1 else 'values'}, left as written"
