@@ -262,7 +262,7 @@ class _Weighing:
         meant, total = self.meant[best, cells], weights.sum(axis=0)
         same = (self.meant == meant) | (np.isnan(self.meant) & np.isnan(meant))
         is_clear = (weights * same).sum(axis=0) >= _CLEAR * total
-        odds = self._among_neighbours(total, caps[best, cells], total > self.odds.sum(axis=0))
+        odds = self._among_neighbours(total, caps[best, cells], total > self.odds.sum(axis=0) + 1)
         for i in np.flatnonzero(odds > _NEGLIGIBLE):
             slip, value = self.slips[best[i]], None if np.isnan(meant[i]) else float(meant[i])
             row, name = int(self.trial.rows[i]), self.trial.field.name
@@ -278,7 +278,7 @@ class _Weighing:
             if len(members) >= (_HABIT if self.trial.for_groups else _GROUP):
                 caps[s] = odds = self._of_group(s, members)
                 if len(members) >= _HABIT and odds >= self.enough and slip.meant is not None:
-                    weights[s, members] *= 1 + (len(members) - 1) / slip.prior[members]
+                    weights[s] *= 1 + (len(members) - 1) / slip.prior[members].max()
         caps[:, self.is_text] = 0 if self.trial.for_groups else np.inf
         return weights, caps
 

@@ -1,146 +1,172 @@
-"""The work of ``clean``: new values for wrong and missing cells, and the list of them."""
+"""The work of ``clean`` on a file: its changed table, and the two lists as the file spells them."""
 
 import collections
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.cli import failures, methods, model_input, summary
+from robustkit.cleaning import lists
+from robustkit.cleaning.fields import Entry
+from robustkit.cleaning.intake import Intake
+from robustkit.cleaning.procedure import Outcome
 from robustkit.cli.findings import Findings
-from robustkit.cli.model_input import ModelInput, Request
-from robustkit.cli.terminal import aligned, counted, say, show_json, tell
-from robustkit.interfaces import Indices
-from robustkit.io.images import holds_images
-from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.table_files import Table, write_table
-from robustkit.io.table_files.changes import with_copies, with_numbers
-from robustkit.io.table_files.numbers import read_numbers
-from robustkit.io.table_files.workbook import UNSAVED
-from robustkit.io.table_files.writing import require_writable
-from robustkit.tabular.levels import key
+from robustkit.cli.model_input import FileColumns, ModelInput
+from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
+from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
+from robustkit.io.table_files.names import quoted
+from robustkit.io.table_files.numbers import holds_numbers, read_numbers
+from robustkit.io.table_files.sheet_patch import fixed_cells
+from robustkit.tabular.notation import read_number
+
+Record = dict[str, Any]
 
 
-class Correction(NamedTuple):
-    #: Among the data rows, from 1.
-    row: int
-    column: str
-    #: As the files have them.
-    old: str
-    new: str
-    reason: str
-    #: None for a cell that had no value.
-    residual: float | None
+@attrs.frozen(eq=False)
+class Corrections:
+    #: With its changes.
+    table: Table
+    #: Their rows count from 1, and their cells are text.
+    changes: list[Record]
+    doubts: list[Record] = attrs.field(factory=list)
+    notes: list[str] = attrs.field(factory=list)
+    #: None if a list was applied, so that nothing was fitted.
+    findings: Findings | None = None
+
+    @classmethod
+    def of(cls, table: Table, intake: Intake, outcome: Outcome) -> "Corrections":
+        numeric = {name for name in intake.used if intake.fields[name].is_numeric}
+        table = attrs.evolve(table, measurements=numeric)
+        changed = _with_entries(table, outcome.changes)
+        changes = _records(changed, lists.in_table_order(outcome.changes, table.names))
+        doubts = _doubt_records(table, outcome.doubts)
+        return cls(changed, changes, doubts, outcome.notes, _findings(table, intake, outcome))
+
+    @classmethod
+    def from_list(cls, table: Table, path: Path, keep: Sequence[str]) -> "Corrections":
+        edits = list(lists.edits(_list_lines(path), table.positions, len(table), 1, keep))
+        entries, fixed = [], fixed_cells(table)
+        for name, own in _by_column(edits).items():
+            found = cell_texts(table, name, np.array([edit.row for edit in own]))
+            for edit, old in zip(own, found, strict=True):
+                lists.require_match(edit, old, 1)
+                if edit.new != edit.old and edit.row in fixed.get(name, ()):
+                    raise ValueError(
+                        f"row {edit.row + 1}, column {quoted(name)} is merged or has a formula; "
+                        "change it in the spreadsheet, and take it off the list"
+                    )
+            entries += _as_entries(table, name, [edit for edit in own if edit.new != edit.old])
+        changed = _with_entries(table, entries)
+        return cls(changed, _records(changed, lists.in_table_order(entries, table.names)))
 
 
-def check(file: Path, output: Path, changes: Path | None, json: bool) -> None:
-    """Refuse now what would fail after a long fit."""
-    if str(changes) == STANDARD_STREAM:
-        raise ValueError("--changes needs a file name; without it, the list is printed")
-    if json and str(output) == STANDARD_STREAM:
-        raise ValueError("--json and --output - both write to standard output; give one")
-    if holds_images(file):
-        raise ValueError(f"{file} is no table; for images, use robustkit denoise")
-    check_outputs({"--output": output, "--changes": changes}, [file])
-    for path in filter(None, (output, changes)):
-        require_writable(path, rows=0, columns=0)
+def write_list(path: Path, records: Sequence[Record], fields: Sequence[str]) -> None:
+    kinds = {name: float if name in ("residual", "odds") else "string" for name in fields}
+    write_table(path, pd.DataFrame(records, columns=list(fields)).astype(kinds | {"row": int}))
 
 
-def rows_to_clean(table: Table, request: Request, estimator: Any) -> ModelInput:
-    kind = getattr(methods.kernel_of(estimator), "input_kind", None)
-    if request.wants_text(table) or kind not in ("numeric", None):
-        raise ValueError("clean needs a table, and a kernel on numbers such as the default")
-    return model_input.rows_to_fit(table, request, estimator)
+def _by_column(entries: Iterable[Any]) -> dict[str, list[Any]]:
+    found = collections.defaultdict(list)
+    for entry in entries:
+        found[entry.column].append(entry)
+    return found
 
 
-def corrected(
-    findings: Findings, only: str | None, threshold: float
-) -> tuple[Table, list[Correction]]:
-    """The table with the values that the model suggests, and its changes, row by row."""
-    rows, found = findings.rows, findings.model.check_cells(findings.rows.X)
-    categorical = set(rows.categorical)
-    table, made = attrs.evolve(rows.table, measurements=set(rows.used) - categorical), []
-    for name in rows.used:
-        expected, residuals = found.expected[name].to_numpy(), found.residuals[name].to_numpy()
-        # A formula is not missing, though its value is.
-        is_missing = (
-            rows.X[name].isna().to_numpy() & (table.text(name).to_numpy() != UNSAVED)[rows.scored]
-        )
-        chosen = (is_missing & (only != "wrong")) | (
-            (np.abs(residuals) > threshold) & (only != "missing")
-        )
-        if not (chosen := chosen & pd.notna(expected)).any():
-            continue
-        at, unread = rows.scored[chosen], set()
-        if name in categorical:
-            table = _with_levels(table, name, rows.features.frame[name], at, expected[chosen])
-        else:
-            unread = set(read_numbers(table, name).unread.tolist())
-            table = with_numbers(table, name, at, expected[chosen].astype(float))
-        for row, residual in zip(at.tolist(), residuals[chosen].tolist(), strict=True):
-            if change := table.changes.get((row, name)):
-                reason = "unreadable" if row in unread else _reason(residual, name in categorical)
-                size = None if np.isnan(residual) else float(np.nan_to_num(residual))
-                made.append(Correction(row + 1, name, change.old, str(change.new), reason, size))
-    return table, sorted(made, key=lambda change: (change.row, table.positions[change.column]))
+def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
+    """Each column is changed on its own, so that the work does not grow with the table's width."""
+    columns, changes = list(table.columns), {}
+    for name, own in _by_column(entries).items():
+        alone = _alone(table, name)
+        if numbers := [entry for entry in own if isinstance(entry.new, float)]:
+            rows, values = np.array([e.row for e in numbers]), np.array([e.new for e in numbers])
+            alone = with_numbers(alone, name, rows, values)
+        if texts := [entry for entry in own if not isinstance(entry.new, float)]:
+            rows = np.array([entry.row for entry in texts])
+            alone = with_texts(alone, name, rows, [entry.new or "" for entry in texts])
+        columns[table.positions[name]] = alone.columns[0]
+        changes.update(alone.changes)
+    return attrs.evolve(table, columns=columns, changes=changes)
 
 
-def _with_levels(table: Table, name: str, column: pd.Series, rows: Indices, levels: Any) -> Table:
-    """Each new cell is a copy of the first that has its level."""
-    firsts = column.reset_index(drop=True).dropna().drop_duplicates()
-    first_row = {key(level): row for row, level in reversed(list(firsts.items()))}
-    donors = np.array([first_row[key(level)] for level in levels])
-    differs = [
-        pd.isna(old) or key(old) != key(new)
-        for old, new in zip(column.iloc[rows], levels, strict=True)
+def _alone(table: Table, name: str) -> Table:
+    at = table.positions[name]
+    return attrs.evolve(table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1])
+
+
+def _records(changed: Table, entries: Iterable[Entry]) -> list[Record]:
+    pairs = ((entry, changed.changes.get(entry[:2])) for entry in entries)
+    return [_record(entry, change.old, str(change.new)) for entry, change in pairs if change]
+
+
+def _record(entry: Entry, old: str, new: str) -> Record:
+    residual = entry.residual and float(np.nan_to_num(entry.residual))  # JSON has no infinity.
+    cells = entry.row + 1, entry.column, old, new, entry.reason, residual, entry.slip, entry.odds
+    return dict(zip(lists.CHANGE_FIELDS, cells, strict=True))
+
+
+def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
+    """A doubt without a suggestion has its old value as the new one."""
+    olds = {
+        entry[:2]: text
+        for name, own in _by_column(doubts).items()
+        for entry, text in zip(own, cell_texts(_alone(table, name), name, np.array([e.row for e in own])), strict=True)
+    }
+    suggested = _with_entries(table, [entry for entry in doubts if entry.new is not None]).changes
+    return [
+        _record(e, olds[e[:2]], str(suggested[e[:2]].new) if e[:2] in suggested else olds[e[:2]])
+        | {"expected": e.expected, "low": e.low, "high": e.high}
+        for e in doubts
     ]
-    return with_copies(table, name, rows[differs], donors[differs])
 
 
-def _reason(residual: float, is_category: bool) -> str:
-    if np.isnan(residual):
-        return "missing"
-    return "unlikely" if is_category else "too high" if residual > 0 else "too low"
+def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
+    """What ``detect`` would say of the rows as they were read, under the model of the repaired."""
+    assert (opinion := outcome.opinion) is not None
+    frame = pd.DataFrame({name: intake.fields[name].values for name in intake.used})
+    features = Features(frame.where(np.broadcast_to(opinion.scored[:, None], frame.shape)), intake.skipped, intake.used)
+    rows = _CleanedInput(table, features, FileColumns(kind="numeric", columns=intake.used), takes_gaps=True)
+    return Findings.of(rows, opinion.detector, opinion.distances[opinion.scored])
 
 
-def show(
-    findings: Findings, made: Sequence[Correction], output: Path, changes: Path | None, json: bool
-) -> None:
-    if changes:
-        listed = pd.DataFrame(made, columns=Correction._fields).astype(
-            {"row": int, "residual": float}
-        )
-        write_table(changes, listed)
-    if json:
-        record = summary.json_summary(findings, 0, failures.shown_warnings)
-        del record["worst"]
-        show_json(record | {"changes": [change._asdict() for change in made]})
+@attrs.frozen(eq=False)
+class _CleanedInput(ModelInput):
+    @property
+    def scored(self) -> Any:  # type: ignore[override]
+        return np.flatnonzero(self.features.frame.notna().any(axis=1))
+
+
+def _list_lines(path: Path) -> Iterator[tuple[str, ...]]:
+    try:
+        table = read_table(path, ReadOptions(header=True, skip_footer=0, expected=lists.NEEDED))
+    except ValueError as error:
+        if "no data rows" not in str(error):
+            raise
+        return iter(())
+    cells = (table.text(name).to_pylist() for name in lists.needed_columns(table.names))
+    return zip(*cells, strict=True)
+
+
+def _as_entries(table: Table, name: str, edits: Sequence[lists.Edit]) -> Iterator[Entry]:
+    """A cell is written as it was typed, unless it is a number that the file must spell otherwise."""
+    if not edits:
         return
-    for line in _lines(findings, made, output, changes):
-        (tell if str(output) == STANDARD_STREAM else say)(line)
+    is_typed, mark = holds_numbers(table[name]), _mark(table, name)
+    for row, _, _, text in edits:
+        new = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", text)
+        number = read_number(new)
+        if number and not number.unit and not (is_typed and new.strip().lstrip("-").isdigit()):
+            value = number.point if number.point is not None else number.comma
+            if (is_typed and (value or 0) % 1 == 0) or (mark and number.value(mark) is None):
+                new = value
+        yield Entry(row, name, new, lists.LISTED)
 
 
-def _lines(
-    findings: Findings, made: Sequence[Correction], output: Path, changes: Path | None
-) -> Iterator[str]:
-    facts = summary.facts(findings) | {"Model": summary.model_text(findings), "Changed": "no cell"}
-    facts.pop("Gaps", None)
-    if made:
-        reasons = collections.Counter(change.reason for change in made).most_common()
-        rows = counted(len({change.row for change in made}), "row")
-        kinds = ", ".join(f"{count:,} {reason}" for reason, count in reasons)
-        facts["Changed"] = f"{counted(len(made), 'cell')} in {rows}: {kinds}"
-    if written := [
-        str(path) for path in (output, changes) if path and str(path) != STANDARD_STREAM
-    ]:
-        facts["Wrote"] = ", ".join(written)
-    yield from summary.labelled(facts)
-    if made and not changes:
-        yield ""
-        cells = [
-            [str(c.row), *c[1:5], "" if c.residual is None else f"{c.residual:.3g}"] for c in made
-        ]
-        yield from aligned([Correction._fields, *cells], right={0, 5})
+def _mark(table: Table, name: str) -> str | None:
+    """The decimal mark of a column, if it is one of numbers."""
+    numbers = read_numbers(table, name)
+    is_numeric = len(numbers.present) > len(numbers.unread)
+    return (numbers.mark or table.dialect.decimal or ".") if is_numeric else None

@@ -1,7 +1,9 @@
 """Where the findings go: files, standard output and the exit status."""
 
 import collections
-from collections.abc import Iterable, Iterator, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,11 @@ from robustkit.cli.class_findings import ClassFindings
 from robustkit.cli.findings import Findings
 from robustkit.cli.options import Outputs
 from robustkit.cli.terminal import say, show_json, tell
+from robustkit.io.atomic import Terminated, together
 from robustkit.io.images import is_picture_name
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
 from robustkit.io.table_files import Table
-from robustkit.io.table_files.writing import require_writable, write_blocks
+from robustkit.io.table_files.writing import require_room, require_writable, write_blocks
 
 #: Of a file that comes in blocks, the report gets the farthest rows and a sample of this size.
 _MOST_REPORTED, _PLOTTED_CELLS = 500, 1_000_000
@@ -31,7 +34,7 @@ def check(wanted: Outputs, inputs: Sequence[Path], save: Path | None = None) -> 
     outputs = {"--output": wanted.output, "--report": wanted.report, "--save": save}
     check_outputs(outputs, [*inputs, *images])
     if wanted.output:
-        require_writable(wanted.output, rows=0, columns=0)
+        require_writable(wanted.output)
 
 
 def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None = None) -> Findings:
@@ -44,24 +47,46 @@ def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None =
             total[:] = [total[0].followed_by(block, listed, plotted) if total else block]
             yield block
 
-    remaining, closed = summed(), None
-    if wanted.output:
-        try:
-            write_blocks(wanted.output, (_annotated(block, wanted.output) for block in remaining))
-        except BrokenPipeError as error:  # A reader who leaves early still gets the other files.
-            if not (save or wanted.report):
-                raise
-            closed = error
-    collections.deque(remaining, maxlen=0)
-    if save:
-        saved.save_detector(total[0].model, total[0].rows.schema, save)
-    if wanted.report and isinstance(total[0], ClassFindings):
-        class_summary.write_report(wanted.report, total[0], list(failures.shown_warnings))
-    elif wanted.report:
-        _write_report(wanted.report, total[0])
-    if closed:
-        raise closed
+    remaining = summed()
+    with all_or_none(wanted.output, wanted.report, save) as piped:
+        if wanted.output:
+            with piped():
+                write_blocks(wanted.output, (_annotated(b, wanted.output) for b in remaining))
+        collections.deque(remaining, maxlen=0)
+        if save:
+            saved.save_detector(total[0].model, total[0].rows.schema, save)
+        if wanted.report and isinstance(total[0], ClassFindings):
+            class_summary.write_report(wanted.report, total[0], list(failures.shown_warnings))
+        elif wanted.report:
+            _write_report(wanted.report, total[0])
     return total[0]
+
+
+@contextlib.contextmanager
+def all_or_none(*paths: Path | None) -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """Replace the files that the block writes together.
+
+    It yields a context for writing the table: a reader who leaves early still gets the other files.
+    """
+    named, closed = [str(path) for path in paths if path], []
+
+    @contextlib.contextmanager
+    def piped() -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError as error:
+            if len(named) == 1:
+                raise
+            closed.append(error)
+
+    try:
+        with together():
+            yield piped
+    except Terminated:
+        tell(f"error: stopped by SIGTERM, so nothing was written to {', '.join(named) or 'a file'}")
+        raise
+    if closed:
+        raise closed[0]
 
 
 def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
@@ -80,7 +105,7 @@ def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
 
 def _annotated(block: Findings, path: Path) -> Table:
     table = block.rows.annotated(block.results())
-    require_writable(path, table.file_rows or len(table), len(table.columns))
+    require_room(path, table, table.file_rows or len(table))
     return table
 
 

@@ -45,7 +45,11 @@ class CaseAndSpaces:
                     case[text] = usual if usual not in alike else None
         meant = [None if case.get(text) else spaces[text] for text in suspects.values]
         yield Slip("spaces or invisible characters", meant, 1000 * self.prior)
-        yield Slip("letter case", list(map(case.get, suspects.values)), self.prior)
+        # Among a few rows, a small majority does not show which case is the usual one.
+        meant = list(map(case.get, suspects.values))
+        pairs = zip(suspects.values, meant, strict=True)
+        is_shown = [counts[usual] >= min(10, _RATIO * counts[text]) for text, usual in pairs]
+        yield Slip("letter case", meant, [self.prior / (1 if x else 100) for x in is_shown])
 
 
 def _usual(texts: Iterable[str], counts: collections.Counter[str]) -> str:

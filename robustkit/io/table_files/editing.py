@@ -1,31 +1,31 @@
 """Writing a file again with some cells changed, and all else as it was."""
 
-import io
 import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 from robustkit.io.contents import all_of
 from robustkit.io.decoding import exact_encoding
-from robustkit.io.table_files.table import Dialect, Table
-from robustkit.io.table_files.workbook import has_formulas
-from robustkit.io.table_files.writing import highlight, output_file, set_cell, write_table
+from robustkit.io.table_files.sheet_patch import patched
+from robustkit.io.table_files.table import Dialect, StoredCell, Table
+from robustkit.io.table_files.workbook import has_formulas, has_macros
+from robustkit.io.table_files.writing import output_file, write_table
 
 
 def write_changed(path: str | os.PathLike[str], table: Table) -> None:
     """Write the table's file with its `changes`; in another format, write just the table."""
     suffix, dialect = Path(path).suffix.lower(), table.dialect
+    contents = None
     if dialect.format == "xlsx" and suffix == ".xlsx":
-        edit = _edited_workbook
+        assert table.file is not None
+        contents = _edited_workbook(all_of(table.file), table)
     elif dialect.format == "text" and _suits(suffix, table):
-        edit = _edited_text
-    else:
+        assert table.file is not None
+        contents = _edited_text(all_of(table.file), table)
+    if contents is None:
         write_table(path, table)
         return
-    assert table.file is not None
-    contents = edit(all_of(table.file), table)
     with output_file(path) as file:
         file.write(contents)
 
@@ -84,50 +84,20 @@ def _edited_row(text: str, at: int, cells: dict[int, str], dialect: Dialect) -> 
 
 
 def _in_place_of(old: str, new: str, marks: str) -> str:
-    """The new cell, with the quotes and the spaces of the old."""
+    """The new cell, with the quotes of the old, and a number with its spaces."""
     if old.startswith('"') or re.search(f'["\r\n{marks}]', new):
         return '"' + new.replace('"', '""') + '"'
-    return old.replace(old.strip(), new.strip()) if old.strip() else old + new.strip()
+    if not isinstance(new, StoredCell):  # The spaces of a text may be just what was wrong with it.
+        return new
+    return old.replace(old.strip(), new) if old.strip() else old + new
 
 
-def _edited_workbook(data: bytes, table: Table) -> bytes:
-    import openpyxl
-
-    assert table.lines is not None
-    with warnings.catch_warnings(record=True, action="always") as dropped:
-        try:
-            book = openpyxl.load_workbook(io.BytesIO(data), rich_text=True)
-        except Exception as error:  # Only the one sheet has been read so far.
-            raise ValueError(f"{table.source} cannot be copied ({error}); write .csv") from None
-    sheet = book[table.dialect.sheet]
-    for (row, name), change in table.changes.items():
-        cell = _own_cell(sheet, int(table.lines[row]), table.places[table.positions[name]] + 1)
-        highlight(
-            cell,
-            cell.value if cell.data_type == "f" and isinstance(cell.value, str) else change.old,
-        )
-        set_cell(cell, change.new)
-    notes = [
-        str(warning.message)
-        for warning in dropped
-        if re.search("removed|lost|dropped", str(warning.message))
-    ]
-    if has_formulas(data):
-        notes.append("its formulas get their values when a spreadsheet opens the copy")
-    for note in notes:
+def _edited_workbook(data: bytes, table: Table) -> bytes | None:
+    if has_macros(data):
+        note = "an .xlsx file cannot hold macros, so the copy has the table alone"
         warnings.warn(f"{table.source}: {note}", stacklevel=3)
-    copy = io.BytesIO()
-    book.save(copy)
-    return copy.getvalue()
-
-
-def _own_cell(sheet: Any, line: int, column: int) -> Any:
-    """A cell that is merged with others is parted from them, and they keep the value."""
-    for merged in list(sheet.merged_cells.ranges):
-        if merged.min_row <= line <= merged.max_row and merged.min_col <= column <= merged.max_col:
-            first = merged.start_cell
-            sheet.unmerge_cells(merged.coord)
-            for row, place in merged.cells:
-                cell = sheet.cell(row, place, first.value)
-                cell.data_type, cell.number_format = first.data_type, first.number_format
-    return sheet.cell(line, column)
+        return None
+    if table.changes and has_formulas(data):
+        note = "its formulas keep their old results until you recalculate the copy (Ctrl+Alt+F9)"
+        warnings.warn(f"{table.source}: {note}", stacklevel=3)
+    return patched(data, table)

@@ -4,7 +4,7 @@ import datetime
 import decimal
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -83,26 +83,36 @@ def _as_stored(table: Table, name: str, texts: list[str]) -> list[str]:
     return cells
 
 
-def _from_text(table: Table, name: str, texts: list[str]) -> list[str]:
+def stays_text(table: Table, name: str) -> bool:
     """Text has no types. Measurements become numbers, and so do others if no cell looks different.
 
     So ``007``, ``12E3`` and the version ``1.10`` stay as they are, and their columns with them.
     """
+    column = plain(table.columns[table.positions[name]])
+    if table.dialect.format != "text" or name in table.measurements or not is_text(column):
+        return False
+    texts = as_text(column).unique().to_pylist()
+    return not all(
+        is_missing(text) or (own and repr(float(own)) in (own, f"{own}.0"))
+        for text, own in zip(texts, _digits(table, texts), strict=True)
+    )
+
+
+def _digits(table: Table, texts: list[str]) -> Iterator[str]:
+    """Of each text that is a plain number, with a decimal point; else nothing."""
     mark = table.dialect.decimal or "."
     number = re.compile(
         rf"-?(0|[1-9][0-9]{{0,{_DIGITS - 1}}})([{mark}][0-9]+)?([eE][-+]?[0-9]{{1,2}})?"
     )
-    digits = [
-        text.strip().replace(",", ".") if number.fullmatch(text.strip()) else "" for text in texts
-    ]
-    if name not in table.measurements and not all(
-        is_missing(text) or (own and repr(float(own)) in (own, f"{own}.0"))
-        for text, own in zip(texts, digits, strict=True)
-    ):
+    return (t.strip().replace(",", ".") if number.fullmatch(t.strip()) else "" for t in texts)
+
+
+def _from_text(table: Table, name: str, texts: list[str]) -> list[str]:
+    if stays_text(table, name):
         return texts
     return [
         StoredCell.of(text, float(own), _number_format(own)) if own else text
-        for text, own in zip(texts, digits, strict=True)
+        for text, own in zip(texts, _digits(table, texts), strict=True)
     ]
 
 

@@ -2,9 +2,9 @@
 
 import codecs
 import contextlib
+import io
 import itertools
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,15 +16,17 @@ import pyarrow.compute as pc
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM
+from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.numbers import holds_numbers
+from robustkit.io.table_files.sheet_patch import sheet_text
 from robustkit.io.table_files.table import Column, StoredCell, Table, as_text, text_column
-from robustkit.io.table_files.typed import arrow_column, sheet_cells, shown_column
+from robustkit.io.table_files.typed import arrow_column, sheet_cells, shown_column, stays_text
 from robustkit.io.table_files.workbook import MAX_SHEET_ROWS, Formula
 from robustkit.tabular.notation import is_missing, read_number
 
-_MAX_SHEET_COLUMNS, _MAX_SHEET_TEXT = 2**14, 2**15 - 1
-#: Text under one of these names would not open.
-_MISLEADING = {".xls", ".ods", ".json", ".npy", ".npz", ".html", ".gz", ".zip", ".bz2", ".xz"}
+_MAX_SHEET_COLUMNS = 2**14
+#: A name that ends otherwise promises a format that is not written.
+_TEXT_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".data", ".out", ".tmp")
 _CELLS_AT_ONCE = 250_000
 _HIGHLIGHT = "FFFFEB9C"
 
@@ -34,7 +36,7 @@ def write_table(path: str | os.PathLike[str], table: Table | pd.DataFrame) -> No
     if isinstance(table, pd.DataFrame):
         columns = [pa.chunked_array([pa.array(cells)]) for _, cells in table.items()]
         table = Table(columns, list(map(str, table.columns)))
-    require_writable(path, len(table), len(table.columns))
+    require_room(path, table, len(table))
     write_blocks(path, [table])
 
 
@@ -57,16 +59,21 @@ def output_file(path: str | os.PathLike[str]) -> contextlib.AbstractContextManag
     return contextlib.nullcontext(sys.stdout.buffer) if is_standard else atomic_write(path)
 
 
-def require_writable(path: str | os.PathLike[str], rows: int, columns: int) -> None:
-    """Refuse a format that is not written, or that cannot hold a table of this size."""
+def require_writable(path: str | os.PathLike[str], rows: int = 0, columns: int = 0) -> None:
+    """Refuse a format that is not written, or that cannot hold so many rows below a header."""
     suffix = Path(path).suffix.lower()
-    if suffix in _MISLEADING:
+    if suffix not in (*_TEXT_SUFFIXES, ".xlsx", ".parquet"):
         raise ValueError(f"cannot write {path}; end the name in .csv, .tsv, .xlsx or .parquet")
     if suffix == ".xlsx" and (rows >= MAX_SHEET_ROWS or columns > _MAX_SHEET_COLUMNS):
         raise ValueError(
             f"cannot write {path}: a sheet cannot hold {rows:,} rows of {columns:,} columns; "
             "write .csv or .parquet"
         )
+
+
+def require_room(path: str | os.PathLike[str], table: Table, rows: int) -> None:
+    """For so many data rows. A row of units below the header takes room too."""
+    require_writable(path, rows + len(_headings(table)) - 1, len(table.columns))
 
 
 def _write_delimited(file: BinaryIO, table: Table, blocks: Iterable[Table], suffix: str) -> None:
@@ -154,27 +161,45 @@ def _schema(table: Table, columns: list[Column]) -> Any:
 
 
 def _write_workbook(file: BinaryIO, table: Table, blocks: Iterable[Table]) -> None:
+    """All rows are seen first, as a column is text in all of them or in none."""
     import openpyxl
 
+    blocks = list(blocks)
+    texts = {name for name in table.names if any(stays_text(block, name) for block in blocks)}
     book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet(table.dialect.sheet or "Sheet1")
+    sheet, packed = book.create_sheet(table.dialect.sheet or "Sheet1"), io.BytesIO()
     try:
         for heading in _headings(table):
             sheet.append([_sheet_cell(sheet, name) for name in heading])
-        line = itertools.count(len(_headings(table)) + 1)
+        lines = itertools.count(len(_headings(table)) + 1)
         for block in blocks:
-            names = block.names
-            for row, cells in enumerate(zip(*(sheet_cells(block, n) for n in names), strict=True)):
-                at = next(line)
-                made = [_sheet_cell(sheet, cell, at, place) for place, cell in enumerate(cells, 1)]
-                for name, cell in zip(names, made, strict=True) if block.changes else ():
-                    if (row, name) in block.changes:
-                        highlight(cell, block.changes[row, name].old)
-                sheet.append(made)
+            for row in _sheet_rows(sheet, block, texts, lines):
+                sheet.append(row)
+        sheet.close()
     except BaseException:
-        sheet.close()  # Otherwise it complains when it is collected.
+        _abandon(sheet)
         raise
-    book.save(file)
+    book.save(packed)  # An archive that fails half-way complains again when it is collected.
+    file.write(packed.getbuffer())
+
+
+def _abandon(sheet: Any) -> None:
+    """Finish its temporary file, or it complains when it is collected. Each try ends one part."""
+    for _ in range(3):
+        with contextlib.suppress(Exception):
+            sheet.close()
+
+
+def _sheet_rows(sheet: Any, block: Table, texts: set[str], lines: Iterator[int]) -> Iterator[Any]:
+    names = block.names
+    columns = (block.text(n).to_pylist() if n in texts else sheet_cells(block, n) for n in names)
+    for row, cells in enumerate(zip(*columns, strict=True)):
+        line = next(lines)
+        made = [_sheet_cell(sheet, cell, line, place) for place, cell in enumerate(cells, 1)]
+        for name, cell in zip(names, made, strict=True) if block.changes else ():
+            if (row, name) in block.changes:
+                _highlight(cell, block.changes[row, name].old)
+        yield made
 
 
 def _sheet_cell(sheet: Any, content: str, line: int = 1, place: int = 1) -> Any:
@@ -188,34 +213,31 @@ def _sheet_cell(sheet: Any, content: str, line: int = 1, place: int = 1) -> Any:
             here = f"{get_column_letter(place)}{line}"
             cell.value = Translator(formula.text, formula.origin).translate_formula(here)
         except Exception:  # It refers to such a row, or cannot be parsed.
-            set_cell(cell, formula.text)
+            _set_cell(cell, formula.text)
     else:
-        set_cell(cell, content)
+        _set_cell(cell, content)
     if getattr(content, "number_format", "General") != "General":
         cell.number_format = content.number_format  # type: ignore[attr-defined]
     return cell
 
 
-def set_cell(cell: Any, content: str) -> None:
+def _set_cell(cell: Any, content: str) -> None:
     """Give a workbook's cell a value, or text that stays text."""
     if isinstance(content, StoredCell):
         cell.value = content.value
-    elif len(content) > _MAX_SHEET_TEXT:
-        raise ValueError(f"a cell of {len(content):,} characters is too long for .xlsx; write .csv")
+        # openpyxl would write 16 digits, and a float may need 17.
+        if isinstance(content.value, float) and float(f"{content.value:.16g}") != content.value:
+            cell.value, cell.data_type = repr(content.value), "n"
     elif content:
-        cell.value = _for_xml(content)
+        cell.value = sheet_text(content)
         cell.data_type = "s"
 
 
-def highlight(cell: Any, earlier: str) -> None:
+def _highlight(cell: Any, earlier: str) -> None:
     """Mark a changed cell, with what it held in a comment."""
     from openpyxl.comments import Comment
     from openpyxl.styles import PatternFill
 
-    text = f"Was: {_for_xml(earlier)}" if earlier.strip() else "Was empty"
-    cell.comment = Comment(f"{cell.comment.text}\n{text}" if cell.comment else text, "robustkit")
+    text = f"Was: {sheet_text(shortened(earlier, 200))}" if earlier.strip() else "Was empty"
+    cell.comment = Comment(text, "robustkit")
     cell.fill = PatternFill("solid", fgColor=_HIGHLIGHT)
-
-
-def _for_xml(text: str) -> str:
-    return re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", text)

@@ -1,0 +1,245 @@
+"""`clean`, for a table in memory."""
+
+import collections
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.cleaning import bounds as ranges
+from robustkit.cleaning import frame_cells, lists
+from robustkit.cleaning.fields import Entry
+from robustkit.cleaning.intake import Intake
+from robustkit.cleaning.procedure import Outcome, Policy, cleaned
+from robustkit.estimators.kmrcd import KMRCD
+from robustkit.io.table_files import Table
+from robustkit.io.table_files.names import listed
+from robustkit.tabular import frames
+
+
+@attrs.frozen(eq=False, repr=False)
+class Cleaned:
+    """What `clean` returns. In both lists, ``row`` is a position, from 0.
+
+    Attributes
+    ----------
+    table
+        A copy of the table, of the same kind, with the changes made.
+    changes : DataFrame
+        A row for each changed cell: its ``row``, ``column``, ``old`` and ``new`` value, ``reason``
+        and ``residual``, and for a repair the ``slip`` and its ``odds``.
+    doubts : DataFrame
+        The cells that are far off but were left, the most doubtful first. It has the same columns,
+        with a suggestion as ``new``, and also the ``expected`` value and its range, ``low`` to
+        ``high``.
+    notes : list of str
+        The blanks and the censored values that were left alone on purpose.
+    skipped : dict
+        The reason for each column that the detector did not get.
+    """
+
+    table: Any
+    changes: pd.DataFrame
+    doubts: pd.DataFrame
+    notes: list[str]
+    skipped: dict[Hashable, str]
+
+    def __repr__(self) -> str:
+        repaired = int(self.changes["slip"].notna().sum())
+        counts = f"{len(self.changes):,} changes ({repaired:,} slips undone), {len(self.doubts):,} doubts"
+        return "\n".join([f"Cleaned: {counts}", *self.notes[:10]])
+
+
+def clean(
+    table: Any,
+    *,
+    keep: Any = (),
+    bounds: Mapping[Any, tuple[float | None, float | None]] | str | None = None,
+    only: str | None = None,
+    threshold: float | None = None,
+    odds: float = 30,
+    repairs: Any = "default",
+    detector: Any = None,
+    columns: Any = None,
+    exclude: Any = (),
+    categories: Any = (),
+    apply: pd.DataFrame | None = None,
+) -> Cleaned:
+    """Undo the slips in a table, fill its blanks, and list the other cells that are far off.
+
+    A value is changed only if a named slip explains it far better than chance. Identifiers and
+    dates are never changed.
+
+    Parameters
+    ----------
+    table : DataFrame of pandas, polars or Arrow, or array of shape (n, p)
+    keep : column name or list of them
+        Columns in which nothing may change. They may still have doubts.
+    bounds : mapping of column name to (low, high), or str, optional
+        Such as ``{"age": (0, 120), "mass": (0, None)}`` or ``"age=0..120"``. A value outside them
+        is always in one of the two lists, and no new value is outside them.
+    only : {"missing", "wrong"}, optional
+        Only fill blanks, or only undo slips.
+    threshold : float, optional
+        Also overwrite, with the expected value, each cell whose residual is beyond this; 3 or more.
+    odds : float, default 30
+        How much likelier than a true value a slip must be, to be undone.
+    repairs : component or list of them, default "default"
+        The kinds of slip. In a list, ``"default"`` stands for all the built-in ones.
+    detector : Detector, optional
+        A copy of it is fitted, and gives the expected values. By default ``KMRCD()``.
+    columns, exclude : column name or list of them, optional
+        Use these columns alone, whatever they look like; or leave these out.
+    categories : column name or list of them
+        Columns of numbers to take as categories.
+    apply : DataFrame, optional
+        Some rows of the ``changes`` or ``doubts`` of an earlier call, perhaps with other ``new``
+        values. Exactly these are made, and nothing is fitted.
+
+    Returns
+    -------
+    Cleaned
+
+    Raises
+    ------
+    ValueError
+        Among other things, if an ``old`` value in `apply` is not that of the table.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, robustkit
+    >>> rng = np.random.default_rng(0)
+    >>> people = pd.DataFrame({"height": rng.normal(170, 8, 200), "age": rng.normal(40, 9, 200)})
+    >>> people = people.round()
+    >>> people.loc[3, "height"] = 1.82
+    >>> result = robustkit.clean(people)
+    >>> result.changes[["row", "column", "old", "new", "slip"]]
+       row  column   old    new                 slip
+    0    3  height  1.82  182.0  100 times too small
+    """
+    source = _Source.of(table)
+    policy = Policy(only=only, threshold=threshold, odds=odds, repairs=repairs)
+    kept = source.names(keep, "keep")
+    if apply is not None:
+        if only or threshold or bounds:
+            raise ValueError("apply makes just the listed changes; leave out only, threshold and bounds")
+        return source.result(Outcome(list(source.edits(apply, kept))), {}, are_native=True)
+    chosen = [source.names(names, option) for names, option in ((columns, "columns"), (exclude, "exclude"))]
+    declared = [*source.names(categories, "categories"), *source.declared]
+    with warnings.catch_warnings():  # Such a code is in one of the lists.
+        warnings.filterwarnings("ignore", '(?s).*if that means "not measured"')
+        intake = Intake.of(source.table, chosen[0], chosen[1], declared, kept, source.bounds(bounds))
+    outcome = cleaned(intake, KMRCD() if detector is None else detector, policy)
+    return source.result(outcome, intake.skipped)
+
+
+@attrs.frozen(eq=False)
+class _Source:
+    """The caller's table, as it was given, as a frame, and as a file would hold it."""
+
+    given: Any
+    frame: pd.DataFrame
+    table: Table
+
+    @classmethod
+    def of(cls, given: Any) -> "_Source":
+        frame = frames.as_pandas(given)
+        if isinstance(frame, str | bytes) or not (np.ndim(frame) or isinstance(frame, Mapping)):
+            raise ValueError(f"the table is {frame!r:.60}; give a DataFrame or an array")
+        frame = pd.DataFrame(frame)
+        if not frame.size:
+            raise ValueError(f"the table has {len(frame)} rows of {frame.shape[1]} columns, so nothing to clean")
+        if frame.columns.has_duplicates:
+            twice = frame.columns[frame.columns.duplicated()][0]
+            raise ValueError(f"the table has several columns named {twice!r:.60}; rename one")
+        return cls(given, frame, frame_cells.as_table(frame))
+
+    @property
+    def labels(self) -> dict[str, Hashable]:
+        return dict(zip(self.table.names, self.frame.columns, strict=True))
+
+    @property
+    def declared(self) -> list[str]:
+        """The categoricals of numbers. One of words is judged as any column of them is."""
+        dtypes = zip(self.table.names, self.frame.dtypes, strict=True)
+        return [n for n, t in dtypes if isinstance(t, pd.CategoricalDtype) and t.categories.dtype.kind in "iuf"]
+
+    def names(self, labels: Any, option: str) -> list[str]:
+        """The table's names for one label of the frame, or several."""
+        known = {label: name for name, label in self.labels.items()}
+        is_one = isinstance(labels, str) or not isinstance(labels, Iterable | None)
+        is_one |= isinstance(labels, tuple) and labels in known
+        labels = [labels] if is_one else list(() if labels is None else labels)
+        if unknown := [label for label in labels if label not in known]:
+            raise ValueError(f"{option} has {unknown[0]!r:.60}, but the table has the columns {listed(self.table.names)}")
+        return [known[label] for label in labels]
+
+    def bounds(self, given: Any) -> Mapping[str, ranges.Range]:
+        if isinstance(given, str):
+            return ranges.by_column(ranges.parse_bounds([given]), self.table.names, "bounds")
+        if not isinstance(given, Mapping | None):
+            raise ValueError(f'bounds is {given!r:.60}; give a mapping, such as {{"age": (0, 120)}}')
+        pairs = zip(self.names(list(given or ()), "bounds"), (given or {}).values(), strict=True)
+        return {name: ranges.checked_range(name, ends) for name, ends in pairs}
+
+    def edits(self, changes: Any, keep: Sequence[str]) -> Iterable[Entry]:
+        changes = pd.DataFrame(frames.as_pandas(changes)).rename(columns=str)
+        lines = changes[lists.needed_columns(list(changes.columns))].astype(object).to_numpy().tolist()
+        known = {label: name for name, label in self.labels.items()}
+        lines = [(row, known.get(label, label), frame_cells.as_text(old), new) for row, label, old, new in lines]
+        for edit in lists.edits(lines, self.table.positions, len(self.frame), 0, keep):
+            found = frame_cells.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
+            lists.require_match(edit, found, 0)
+            if frame_cells.as_text(edit.new) != found:
+                yield Entry(edit.row, edit.column, edit.new, lists.LISTED)
+
+    def result(self, outcome: Outcome, skipped: Mapping[str, str], are_native: bool = False) -> Cleaned:
+        changes = lists.in_table_order(outcome.changes, self.table.names)
+        changes = changes if are_native else self._native(changes)
+        frame, by_column = self.frame.copy(), collections.defaultdict(list)
+        for entry in changes:
+            by_column[self.table.positions[entry.column]].append(entry)
+        for j, entries in by_column.items():
+            rows, values = [e.row for e in entries], [e.new for e in entries]
+            frame.isetitem(j, frame_cells.with_cells(frame.iloc[:, j], rows, values))
+        labels = self.labels
+        return Cleaned(
+            self._in_kind(frame, list(by_column)),
+            self._listed(changes, lists.CHANGE_FIELDS),
+            self._listed(self._native(outcome.doubts), lists.DOUBT_FIELDS),
+            outcome.notes,
+            {labels[name]: reason for name, reason in skipped.items()},
+        )
+
+    def _native(self, entries: Sequence[Entry]) -> list[Entry]:
+        """The entries, with their values in the types of their columns."""
+        found, by_column = list(entries), collections.defaultdict(list)
+        for at, entry in enumerate(entries):
+            by_column[entry.column].append(at)
+        for name, places in by_column.items():
+            values = [value for at in places for value in (found[at].new, found[at].expected)]
+            texts = self.table.text(name).to_pylist() if any(isinstance(v, str) for v in values) else []
+            natives = frame_cells.natives(self.frame.iloc[:, self.table.positions[name]], texts, values)
+            for at, new, expected in zip(places, natives[::2], natives[1::2], strict=True):
+                found[at] = found[at]._replace(new=new, expected=expected)
+        return found
+
+    def _listed(self, entries: Sequence[Entry], fields: Sequence[str]) -> pd.DataFrame:
+        labels, positions = self.labels, self.table.positions
+        records = [
+            e._asdict() | {"column": labels[e.column], "old": self.frame.iat[e.row, positions[e.column]]}
+            for e in entries
+        ]
+        floats = {name: float for name in ("residual", "odds", "low", "high") if name in fields}
+        return pd.DataFrame(records, columns=list(fields), dtype=object).astype({"row": int} | floats)
+
+    def _in_kind(self, frame: pd.DataFrame, changed: list[int]) -> Any:
+        if isinstance(self.given, pd.Series):
+            return frame.iloc[:, 0].rename(self.given.name)
+        if isinstance(self.given, np.ndarray | list) and not getattr(np.asarray(self.given).dtype, "names", None):
+            is_nullable = any(not isinstance(dtype, np.dtype) and dtype.kind in "iub" for dtype in frame.dtypes)
+            return (frame.astype(float) if is_nullable else frame).to_numpy(copy=True).reshape(np.shape(self.given))
+        return frames.like(self.given, frame, frame.columns[changed])
