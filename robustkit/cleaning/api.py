@@ -125,13 +125,20 @@ def clean(
     kept = source.names(keep, "keep")
     if apply is not None:
         if only or threshold or bounds:
-            raise ValueError("apply makes just the listed changes; leave out only, threshold and bounds")
+            raise ValueError(
+                "apply makes just the listed changes; leave out only, threshold and bounds"
+            )
         return source.result(Outcome(list(source.edits(apply, kept))), {}, are_native=True)
-    chosen = [source.names(names, option) for names, option in ((columns, "columns"), (exclude, "exclude"))]
+    chosen = [
+        source.names(names, option)
+        for names, option in ((columns, "columns"), (exclude, "exclude"))
+    ]
     declared = [*source.names(categories, "categories"), *source.declared]
     with warnings.catch_warnings():  # Such a code is in one of the lists.
         warnings.filterwarnings("ignore", '(?s).*if that means "not measured"')
-        intake = Intake.of(source.table, chosen[0], chosen[1], declared, kept, source.bounds(bounds))
+        intake = Intake.of(
+            source.table, chosen[0], chosen[1], declared, kept, source.bounds(bounds)
+        )
     outcome = cleaned(intake, KMRCD() if detector is None else detector, policy)
     return source.result(outcome, intake.skipped)
 
@@ -151,7 +158,9 @@ class _Source:
             raise ValueError(f"the table is {frame!r:.60}; give a DataFrame or an array")
         frame = pd.DataFrame(frame)
         if not frame.size:
-            raise ValueError(f"the table has {len(frame)} rows of {frame.shape[1]} columns, so nothing to clean")
+            raise ValueError(
+                f"the table has {len(frame)} rows of {frame.shape[1]} columns, so nothing to clean"
+            )
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise ValueError(f"the table has several columns named {twice!r:.60}; rename one")
@@ -165,7 +174,11 @@ class _Source:
     def declared(self) -> list[str]:
         """The categoricals of numbers. One of words is judged as any column of them is."""
         dtypes = zip(self.table.names, self.frame.dtypes, strict=True)
-        return [n for n, t in dtypes if isinstance(t, pd.CategoricalDtype) and t.categories.dtype.kind in "iuf"]
+        return [
+            n
+            for n, t in dtypes
+            if isinstance(t, pd.CategoricalDtype) and t.categories.dtype.kind in "iuf"
+        ]
 
     def names(self, labels: Any, option: str) -> list[str]:
         """The table's names for one label of the frame, or several."""
@@ -174,29 +187,40 @@ class _Source:
         is_one |= isinstance(labels, tuple) and labels in known
         labels = [labels] if is_one else list(() if labels is None else labels)
         if unknown := [label for label in labels if label not in known]:
-            raise ValueError(f"{option} has {unknown[0]!r:.60}, but the table has the columns {listed(self.table.names)}")
+            raise ValueError(
+                f"{option} has {unknown[0]!r:.60}, but the table has the columns {listed(self.table.names)}"
+            )
         return [known[label] for label in labels]
 
     def bounds(self, given: Any) -> Mapping[str, ranges.Range]:
         if isinstance(given, str):
             return ranges.by_column(ranges.parse_bounds([given]), self.table.names, "bounds")
         if not isinstance(given, Mapping | None):
-            raise ValueError(f'bounds is {given!r:.60}; give a mapping, such as {{"age": (0, 120)}}')
+            raise ValueError(
+                f'bounds is {given!r:.60}; give a mapping, such as {{"age": (0, 120)}}'
+            )
         pairs = zip(self.names(list(given or ()), "bounds"), (given or {}).values(), strict=True)
         return {name: ranges.checked_range(name, ends) for name, ends in pairs}
 
     def edits(self, changes: Any, keep: Sequence[str]) -> Iterable[Entry]:
         changes = pd.DataFrame(frames.as_pandas(changes)).rename(columns=str)
-        lines = changes[lists.needed_columns(list(changes.columns))].astype(object).to_numpy().tolist()
+        lines = (
+            changes[lists.needed_columns(list(changes.columns))].astype(object).to_numpy().tolist()
+        )
         known = {label: name for name, label in self.labels.items()}
-        lines = [(row, known.get(label, label), frame_cells.as_text(old), new) for row, label, old, new in lines]
+        lines = [
+            (row, known.get(label, label), frame_cells.as_text(old), new)
+            for row, label, old, new in lines
+        ]
         for edit in lists.edits(lines, self.table.positions, len(self.frame), 0, keep):
             found = frame_cells.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
             lists.require_match(edit, found, 0)
             if frame_cells.as_text(edit.new) != found:
                 yield Entry(edit.row, edit.column, edit.new, lists.LISTED)
 
-    def result(self, outcome: Outcome, skipped: Mapping[str, str], are_native: bool = False) -> Cleaned:
+    def result(
+        self, outcome: Outcome, skipped: Mapping[str, str], are_native: bool = False
+    ) -> Cleaned:
         changes = lists.in_table_order(outcome.changes, self.table.names)
         changes = changes if are_native else self._native(changes)
         frame, by_column = self.frame.copy(), collections.defaultdict(list)
@@ -221,8 +245,12 @@ class _Source:
             by_column[entry.column].append(at)
         for name, places in by_column.items():
             values = [value for at in places for value in (found[at].new, found[at].expected)]
-            texts = self.table.text(name).to_pylist() if any(isinstance(v, str) for v in values) else []
-            natives = frame_cells.natives(self.frame.iloc[:, self.table.positions[name]], texts, values)
+            texts = (
+                self.table.text(name).to_pylist() if any(isinstance(v, str) for v in values) else []
+            )
+            natives = frame_cells.natives(
+                self.frame.iloc[:, self.table.positions[name]], texts, values
+            )
             for at, new, expected in zip(places, natives[::2], natives[1::2], strict=True):
                 found[at] = found[at]._replace(new=new, expected=expected)
         return found
@@ -230,16 +258,27 @@ class _Source:
     def _listed(self, entries: Sequence[Entry], fields: Sequence[str]) -> pd.DataFrame:
         labels, positions = self.labels, self.table.positions
         records = [
-            e._asdict() | {"column": labels[e.column], "old": self.frame.iat[e.row, positions[e.column]]}
+            e._asdict()
+            | {"column": labels[e.column], "old": self.frame.iat[e.row, positions[e.column]]}
             for e in entries
         ]
         floats = {name: float for name in ("residual", "odds", "low", "high") if name in fields}
-        return pd.DataFrame(records, columns=list(fields), dtype=object).astype({"row": int} | floats)
+        return pd.DataFrame(records, columns=list(fields), dtype=object).astype(
+            {"row": int} | floats
+        )
 
     def _in_kind(self, frame: pd.DataFrame, changed: list[int]) -> Any:
         if isinstance(self.given, pd.Series):
             return frame.iloc[:, 0].rename(self.given.name)
-        if isinstance(self.given, np.ndarray | list) and not getattr(np.asarray(self.given).dtype, "names", None):
-            is_nullable = any(not isinstance(dtype, np.dtype) and dtype.kind in "iub" for dtype in frame.dtypes)
-            return (frame.astype(float) if is_nullable else frame).to_numpy(copy=True).reshape(np.shape(self.given))
+        if isinstance(self.given, np.ndarray | list) and not getattr(
+            np.asarray(self.given).dtype, "names", None
+        ):
+            is_nullable = any(
+                not isinstance(dtype, np.dtype) and dtype.kind in "iub" for dtype in frame.dtypes
+            )
+            return (
+                (frame.astype(float) if is_nullable else frame)
+                .to_numpy(copy=True)
+                .reshape(np.shape(self.given))
+            )
         return frames.like(self.given, frame, frame.columns[changed])

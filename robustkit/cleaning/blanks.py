@@ -10,24 +10,26 @@ from scipy import sparse, special
 
 from robustkit.cleaning.fields import Field
 from robustkit.interfaces import Indices, Mask
+from robustkit.tabular.roles import IDENTIFIERS
 
 #: A level explains the blanks in its rows if this share of those are blank.
 _NEARLY_ALL = 0.9
 #: How likely it may be that blanks strewn at random are explained.
 _BY_CHANCE = 0.01
-_FEWEST_ROWS, _MOST_LEVELS, _MOST_COLUMNS = 3, 300, 1000
+_FEWEST_ROWS, _SHORTEST_END, _MOST_LEVELS, _MOST_COLUMNS = 3, 8, 300, 1000
 
 
 class Explainers:
     """The sets of rows that could explain blanks: the levels of a column, and its two ends."""
 
     def __init__(self, fields: Sequence[Field]) -> None:
-        self._fields = [field for field in fields if field.present.any()][:_MOST_COLUMNS]
+        telling = (f for f in fields if f.present.any() and f.role != IDENTIFIERS)
+        self._fields = list(telling)[:_MOST_COLUMNS]
 
     def of(self, blank: Mask, name: str) -> tuple[Mask, str]:
         """Mark the blanks of a column that are explained, and say what explains most of them."""
         found = []
-        if blank.sum() >= _FEWEST_ROWS:
+        if self._fields and blank.sum() >= _FEWEST_ROWS:
             found = [*self._by_level(blank, name), *self._by_end(blank, name)]
         explained = np.zeros(len(blank), bool)
         for rows, _ in found:
@@ -55,8 +57,6 @@ class Explainers:
         return sparse.csr_array((np.ones(len(rows)), rows, starts), shape), names
 
     def _by_level(self, blank: Mask, name: str) -> Iterator[tuple[Indices, str]]:
-        if not self._fields:
-            return
         matrix, names = self._levels
         sizes, hits = np.diff(matrix.indptr), matrix @ blank
         for at in np.flatnonzero(hits >= _NEARLY_ALL * sizes):
@@ -69,8 +69,10 @@ class Explainers:
     def _ends(self) -> tuple[list[tuple[Field, int]], Indices]:
         """Each end of each column of numbers, and the rows that are nearest to it."""
         ends = [(field, sign) for field in self._fields if field.is_numeric for sign in (1, -1)]
-        nearest = [np.argsort(sign * field.values)[:_FEWEST_ROWS] for field, sign in ends]
-        return ends, np.array(nearest, np.intp).reshape(-1, _FEWEST_ROWS)
+        nearest = [np.argsort(sign * field.values)[:_SHORTEST_END] for field, sign in ends]
+        return ends, np.array(nearest, np.intp).reshape(
+            len(ends), min(_SHORTEST_END, len(self._fields[0].values))
+        )
 
     def _by_end(self, blank: Mask, name: str) -> Iterator[tuple[Indices, str]]:
         ends, nearest = self._ends
@@ -79,7 +81,11 @@ class Explainers:
             values = sign * field.values
             limit = values[field.present & ~blank].min(initial=np.inf)
             rows = np.flatnonzero(values < limit)
-            if field.name != name and limit < np.inf and _is_telling(len(rows), len(rows), blank, len(ends)):
+            if (
+                field.name != name
+                and limit < np.inf
+                and _is_telling(len(rows), len(rows), blank, len(ends))
+            ):
                 side = "below" if sign > 0 else "above"
                 yield rows, f"{field.name[:40]} is {side} {sign * limit:.12g}"
 

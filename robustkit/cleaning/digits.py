@@ -89,7 +89,11 @@ class Grid:
             return 0.0
         values, _, _, shares = self._sample
         units = values / 10.0**self.place
-        on_grid = (k for k in (25, 5, 2) if shares[abs(units / k - (units / k).round()) < 1e-6].sum() >= _ON_GRID)
+        on_grid = (
+            k
+            for k in (25, 5, 2)
+            if shares[abs(units / k - (units / k).round()) < 1e-6].sum() >= _ON_GRID
+        )
         return 10.0**self.place * (next(on_grid, 1) if len(values) >= 8 else 1)
 
     def rounded(self, value: float) -> float:

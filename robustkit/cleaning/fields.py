@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from robustkit.cleaning import tails
 from robustkit.interfaces import Mask, Vector
+from robustkit.tabular.roles import MOSTLY_EMPTY
 
 
 @attrs.define(eq=False)
@@ -21,15 +23,19 @@ class Field:
     unread: dict[int, str] = attrs.field(factory=dict)
     #: Those rows of `unread` that hold a limit, such as ``<0.5``.
     censored: set[int] = attrs.field(factory=set)
-    #: Whether the detector sees the column, so that its blanks can be filled.
-    is_modelled: bool = True
-    #: Whether the column is there only to explain others, as a year is.
-    is_background: bool = False
+    #: Why the detector does not get the column, if it does not.
+    role: str | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    _apart: Mask | None = attrs.field(default=None, init=False)
 
     @property
     def is_numeric(self) -> bool:
         return self.values.dtype.kind == "f"
+
+    @property
+    def is_background(self) -> bool:
+        """Whether the column is never changed, as one of years is not."""
+        return self.role not in (None, MOSTLY_EMPTY)
 
     @property
     def present(self) -> Mask:
@@ -41,6 +47,13 @@ class Field:
         blank[list(self.unread)] = False
         return blank
 
+    @property
+    def apart(self) -> Mask:
+        """Mark the numbers that lie beyond a gap."""
+        if self._apart is None:
+            self._apart = tails.apart(self.values)
+        return self._apart
+
     def is_outside(self, values: Vector) -> Mask:
         return (values < self.bounds[0]) | (values > self.bounds[1])
 
@@ -48,6 +61,7 @@ class Field:
         """None makes the cell blank."""
         self.values[row] = np.nan if value is None and self.is_numeric else value
         self.unread.pop(row, None)
+        self._apart = None
 
 
 class Suspicion(NamedTuple):

@@ -18,7 +18,7 @@ def open_blanks(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tup
     """By column, the blanks that may be filled, and the count and cause of those that stay."""
     explainers, fillable, causes = Explainers(fields), {}, {}
     for field in fields:
-        if field.is_modelled and (field.blank & ~field.locked).any():
+        if field.role is None and (field.blank & ~field.locked).any():
             explained, why = explainers.of(field.blank, field.name)
             fillable[field.name] = field.blank & ~explained & ~field.locked
             if explained.any():
@@ -39,7 +39,9 @@ def fill(
             values, is_settled = _exact(field, rows, sums)
             if is_last:
                 free = ~is_settled
-                values[free] = suggested(field, rows[free], opinion.expected[field.name][rows[free]], sums)
+                values[free] = suggested(
+                    field, rows[free], opinion.expected[field.name][rows[free]], sums
+                )
             for row, value in zip(rows.tolist(), values.tolist(), strict=True):
                 if value is not None and value == value:
                     field.put(row, value)
@@ -56,7 +58,9 @@ def _exact(field: Field, rows: Indices, sums: Sums) -> tuple[NDArray[Any], Mask]
     grid, is_settled = Grid.of(field.values), ~np.isnan(values)
     is_strict = all(total.is_strict for total in sums.of(field))
     digits = 12 - int(np.log10(np.abs(grid.distinct).max() or 1))
-    values = np.array([round(v, digits) + 0.0 if is_strict else grid.rounded(v) for v in values.tolist()])
+    values = np.array(
+        [round(v, digits) + 0.0 if is_strict else grid.rounded(v) for v in values.tolist()]
+    )
     low, high = grid.distinct[[0, -1]]
     is_absurd = field.is_outside(values) | ((values < 0) & (low >= 0))
     is_absurd |= np.abs(values - values.clip(low, high)) > high - low

@@ -19,7 +19,9 @@ _MOST_PREDICTORS, _MOST_CATEGORIES = 6, 40
 _LEAST_DEVIATION = 0.02
 
 
-def forward_selection(gram: Matrix, target: int, n: int, most: int, barred: Sequence[int] = ()) -> list[int]:
+def forward_selection(
+    gram: Matrix, target: int, n: int, most: int, barred: Sequence[int] = ()
+) -> list[int]:
     """Add the column that best explains what is left of `target`, while that beats chance."""
     left, cross = gram.diagonal().copy(), gram[target].copy()
     floor, basis, chosen = 1e-10 * left + 1e-300, np.empty((0, len(gram))), []
@@ -56,7 +58,9 @@ class Associations:
         start = j - j % _BLOCK
         if start not in self._grams:
             self._grams[start] = gram_of(self.X[:, start : start + _BLOCK])
-        return [start + k for k in forward_selection(self._grams[start], j - start, len(self.X), most)]
+        return [
+            start + k for k in forward_selection(self._grams[start], j - start, len(self.X), most)
+        ]
 
 
 def normal_scores(values: Vector) -> Vector:
@@ -85,7 +89,11 @@ class Forecast:
         near = np.minimum(np.hypot(self.deviation, 0.015 * scores**2), 1)
         return sum(
             share / s * np.exp(scores**2 / 2 - ((scores - self.center) / s) ** 2 / 2)
-            for share, s in ((0.88, near), (0.1, np.minimum(3 * near, 1)), (0.02, np.minimum(9 * near, 1)))
+            for share, s in (
+                (0.88, near),
+                (0.1, np.minimum(3 * near, 1)),
+                (0.02, np.minimum(9 * near, 1)),
+            )
         )  # type: ignore[return-value]
 
 
@@ -115,7 +123,9 @@ class Predictors:
         """For column j, learnt from the rows where `target` has a score."""
         chosen, known = self._associations.best(j, _MOST_PREDICTORS), ~np.isnan(target)
         own = np.nan_to_num(target)
-        means = [found for codes in self._codes if (found := _level_means(codes, own, known)) is not None]
+        means = [
+            found for codes in self._codes if (found := _level_means(codes, own, known)) is not None
+        ]
         X = np.column_stack([target, self.sound[:, chosen], *means])
         kept = forward_selection(gram_of(X[known]), 0, int(known.sum()), _MOST_PREDICTORS)
         everything = np.column_stack([target, self.scores[:, chosen], *means])
@@ -131,7 +141,9 @@ class Forecaster:
     everything: Matrix
     columns: Indices
 
-    def __call__(self, rows: Indices, *, trusting: bool = True, without: int | None = None) -> Forecast:
+    def __call__(
+        self, rows: Indices, *, trusting: bool = True, without: int | None = None
+    ) -> Forecast:
         """Unless `trusting`, no odd cell counts."""
         known, used = ~np.isnan(self.target), self.columns != without
         new = (self.everything if trusting else self.sound)[rows][:, used]

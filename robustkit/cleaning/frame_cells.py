@@ -58,12 +58,18 @@ def with_cells(column: pd.Series, rows: Sequence[int], values: Sequence[Any]) ->
     if isinstance(dtype, pd.CategoricalDtype):
         new = [v for v in dict.fromkeys(values) if pd.notna(v) and v not in dtype.categories]
         return pd.Categorical(cells, [*dtype.categories, *new], dtype.ordered)
-    nullable = [pd.Series([], dtype=dtype).convert_dtypes().dtype, np.float64] * (dtype.kind in "iub")
+    nullable = [pd.Series([], dtype=dtype).convert_dtypes().dtype, np.float64] * (
+        dtype.kind in "iub"
+    )
     for kind in (dtype, *nullable):
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             typed = pd.Series(cells, dtype=object).astype(kind)  # type: ignore[arg-type]
             if all(map(_holds, typed.iloc[list(rows)], values)):
-                return typed.array if kind != np.dtype(object) else pd.Series(cells, column.index, object)
+                return (
+                    typed.array
+                    if kind != np.dtype(object)
+                    else pd.Series(cells, column.index, object)
+                )
     return pd.Series(cells, column.index, object)
 
 

@@ -1,8 +1,9 @@
 """From a table as it was written to the fields that are cleaned."""
 
+import contextlib
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -25,6 +26,8 @@ _CENSORED = re.compile(
     r"|\s*(?:n\.?d\.?|b\.?d\.?l\.?|blq|bql|trace|\d+\+)\s*",
     re.IGNORECASE,
 )
+#: The detector does not get such columns, but their numbers are looked at.
+_WATCHED = (roles.MOSTLY_EMPTY, roles.MIXED, roles.DATES, roles.IDENTIFIERS)
 _REGION_CODE = re.compile("[A-Z]{2}")
 
 
@@ -35,8 +38,6 @@ class Intake:
     #: The columns that the detector gets, in the table's order, and the reason for each other.
     used: list[str]
     skipped: dict[str, str]
-    #: By column, the number of cells such as ``<0.5``.
-    censored: dict[str, int]
 
     @classmethod
     def of(
@@ -52,44 +53,64 @@ class Intake:
         with warnings.catch_warnings():  # Here such cells are neither missing nor passed over.
             warnings.filterwarnings("ignore", "(?s).*(counts as missing|likewise in columns)")
             features = select_features(
-                table, columns, exclude, categories=categories is not None, declared=categories or ()
+                table,
+                columns,
+                exclude,
+                categories=categories is not None,
+                declared=categories or (),
             )
-        fields = {f.name: f for f in _fields(table, features, categories is not None, bounds or {})}
-        censored, fixed = {}, fixed_cells(table)
-        for name, field in fields.items():
-            rows = [row for row, text in field.unread.items() if _CENSORED.fullmatch(text)]
-            censored[name] = len(rows)
-            field.locked[[*rows, *fixed.get(name, ())]] = True
-            field.locked |= name in keep or field.is_background
-            field.censored = set(rows)
-        censored = {name: count for name, count in censored.items() if count}
-        used = [name for name in features.sources if fields[name].is_modelled]
-        skipped = features.skipped | {n: roles.IDENTIFIERS for n in features.sources if n not in used}
-        return cls(dict(sorted(fields.items())), used, skipped, censored)
+        disguised = {n: role for n in features.sources if (role := _hidden_role(features, n))}
+        skipped = features.skipped | ({} if columns else disguised)
+        fields = {}
+        for name in table.names:
+            field = _field(table, features, name, skipped.get(name), (bounds or {}).get(name))
+            if field and (field.is_numeric or categories is not None):
+                field.locked |= name in keep or name in disguised or field.is_background
+                fields[name] = field
+        for name, rows in fixed_cells(table).items():
+            if name in fields:
+                fields[name].locked[rows] = True
+        if not (used := [name for name in features.sources if name not in skipped]):
+            raise ValueError(
+                f"{table.source} has only identifiers and dates, which are not cleaned"
+            )
+        return cls(dict(sorted(fields.items())), used, skipped)
 
 
-def _fields(
-    table: Table, features: Features, categories: bool, bounds: Mapping[str, Range]
-) -> Iterator[Field]:
+def _hidden_role(features: Features, name: str) -> str | None:
+    """Identifiers or dates may pass for measurements because of a few wrong cells."""
+    if (column := features.frame[name]).dtype.kind != "f" or not column.count():
+        return None
+    values = column.dropna().to_numpy()
+    low, high = np.quantile(values, [0.05, 0.95], method="nearest")
+    role = roles.role_of_numbers(name, values.clip(low, high), False)
+    is_key = low >= 1e4 and high < 10 * low and len(set(values[values % 1 == 0])) == len(values)
+    if is_key and name.lower().endswith("id"):  # Such as PID; acid is no long, distinct integer.
+        return roles.IDENTIFIERS
+    return None if role == roles.NUMBERS else role
+
+
+def _field(
+    table: Table, features: Features, name: str, role: str | None, bounds: Range | None
+) -> Field | None:
     """A column that is mostly empty is not filled, but its slips are undone."""
-    for name in table.names:
-        role, field = features.skipped.get(name), None
-        if role is None:
-            is_numeric = features.frame[name].dtype.kind == "f"
-            field = _numbers(table, name) if is_numeric else _words(table, name)
-        elif role in (roles.MOSTLY_EMPTY, roles.MIXED, roles.DATES) or name in bounds:
-            field = _numbers(table, name)
-            if 2 * field.present.sum() <= len(field.unread) or not field.present.any():
-                field = _words(table, name) if role == roles.MOSTLY_EMPTY and categories else None
-                if field and 4 * len(set(field.values)) > field.present.sum():
-                    field = None  # Remarks, which are not expected to agree.
-        if name in bounds and not (field and field.is_numeric):
-            raise ValueError(f"column {quoted(name)} is not one of numbers, so it can have no bounds")
-        if field is not None:
-            field.is_modelled = role is None
-            field.is_background = role not in (None, roles.MOSTLY_EMPTY)
-            field.bounds = bounds.get(name, field.bounds)
-            yield field
+    field = None
+    if role is None:
+        field = (_numbers if features.frame[name].dtype.kind == "f" else _words)(table, name)
+    elif role in _WATCHED or bounds:
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            field = _numbers(table, name)  # The decimal mark of an unused column may be unclear.
+        if (
+            not field
+            or not field.present.any()
+            or field.present.sum() < len(field.unread.keys() - field.censored)
+        ):
+            field = _words(table, name) if role == roles.MOSTLY_EMPTY else None
+            if field and 4 * len(set(field.values)) > field.present.sum():
+                field = None  # Remarks, which are not expected to agree.
+    if bounds and not (field and field.is_numeric):
+        raise ValueError(f"column {quoted(name)} is not one of numbers, so it can have no bounds")
+    return field and attrs.evolve(field, role=role, bounds=bounds or field.bounds)
 
 
 def _numbers(table: Table, name: str) -> Field:
@@ -100,13 +121,18 @@ def _numbers(table: Table, name: str) -> Field:
     values = numbers.values.copy()
     if column.type == pa.float32():  # Widening adds digits that were never there.
         values = values.astype(np.float32).astype(str).astype(float)
-    field, codes = Field(name, values, np.zeros(len(table), bool)), table.missing_codes.get(name, ())
+    field, codes = (
+        Field(name, values, np.zeros(len(table), bool)),
+        table.missing_codes.get(name, ()),
+    )
     if len(rows := np.flatnonzero(np.isnan(values))):
         unread = set(numbers.unread.tolist())
         for row, text in zip(rows.tolist(), table.text(name).take(rows).to_pylist(), strict=True):
             # Infinity and "not detected" say something, though they are no numbers.
             if row in unread or (text.strip() not in codes and _says_something(text)):
                 field.unread[row] = text
+    field.censored = {row for row, text in field.unread.items() if _CENSORED.fullmatch(text)}
+    field.locked[list(field.censored)] = True
     return field
 
 

@@ -36,15 +36,25 @@ def needed_columns(names: Sequence[str]) -> list[str]:
 
 
 def edits(
-    lines: Iterable[Sequence[Any]], names: Collection[str], rows: int, first: int, keep: Collection[str]
+    lines: Iterable[Sequence[Any]],
+    names: Collection[str],
+    rows: int,
+    first: int,
+    keep: Collection[str],
 ) -> Iterator[Edit]:
     """Check the `NEEDED` cells of each line of a list, whose rows count from `first`."""
     seen: dict[tuple[int, str], Any] = {}
     for number, column, old, new in lines:
-        name = next((n for n in (str(column), str(column).strip().removeprefix("'")) if n in names), None)
+        name = next(
+            (n for n in (str(column), str(column).strip().removeprefix("'")) if n in names), None
+        )
         if name is None:
-            raise ValueError(f"the list of changes names a column {quoted(str(column))} that the table lacks")
-        row = (parsed := read_number(str(number))) and (parsed.point if parsed.point is not None else parsed.comma)
+            raise ValueError(
+                f"the list of changes names a column {quoted(str(column))} that the table lacks"
+            )
+        row = (parsed := read_number(str(number))) and (
+            parsed.point if parsed.point is not None else parsed.comma
+        )
         if row is None or row % 1 or not first <= row < first + rows:
             raise ValueError(
                 f"the list of changes has the row {quoted(str(number))}, but those of the table "
@@ -72,7 +82,9 @@ def require_match(edit: Edit, found: str, first: int) -> None:
 def is_same(written: str, found: str) -> bool:
     """A program that saves the list may drop spaces, or spell numbers and blanks in its own way."""
     written, found = written.strip(), found.strip()
-    if found in (written, written.removeprefix("'").strip()) or (is_missing(written) and is_missing(found)):
+    if found in (written, written.removeprefix("'").strip()) or (
+        is_missing(written) and is_missing(found)
+    ):
         return True
     if written.lower() == found.lower() and found.lower() in ("true", "false"):
         return True

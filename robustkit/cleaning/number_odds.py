@@ -15,14 +15,20 @@ import numpy as np
 from robustkit.cleaning import digits, tails
 from robustkit.cleaning.blanks import Explainers
 from robustkit.cleaning.fields import Field, Suspicion
-from robustkit.cleaning.forecasts import Forecast, Forecaster, Predictors, chance_alike, normal_scores
+from robustkit.cleaning.forecasts import (
+    Forecast,
+    Forecaster,
+    Predictors,
+    chance_alike,
+    normal_scores,
+)
 from robustkit.cleaning.slips import CheckedRepair, Slip, Suspects, proposals
 from robustkit.cleaning.sums import Sums
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 
 _FEWEST_VALUES = 8
-#: In a wider table, only the values that are odd for their column are looked at.
-_WIDEST_SEARCH = 200
+#: In a wider table, a column is looked at only for a value that so few columns would have.
+_WIDEST_SEARCH, _RARE = 200, 0.05
 #: A cell is odd beyond this residual, and so no repair may leave it there.
 _ODD = 4.0
 #: A value is clear if it has this share of the weight of all that could have been meant.
@@ -78,7 +84,7 @@ class _Survey:
 
     @functools.cached_property
     def _apart(self) -> Mask:
-        return np.array([tails.apart(field.values) for field in self.fields]).T
+        return np.array([field.apart for field in self.fields]).T
 
     @functools.cached_property
     def odd(self) -> Mask:
@@ -98,10 +104,16 @@ class _Survey:
         field, views = self.fields[j], [self.odd[:, j]]
         if self.is_thorough and ((far := tails.far(field.values)) & ~views[0]).any():
             views += [views[0] | far] * bool(far.sum() >= _HABIT)
-        for at, odd in enumerate(views * (not field.is_background)):
+        for at, odd in enumerate(views):
             rows = np.union1d(np.flatnonzero(odd), list(field.unread)).astype(np.intp)
             if len(rows) and (field.present & ~odd).sum() >= _FEWEST_VALUES - 1:
-                yield _Trial(self, j, odd, rows, for_groups=at > 0)
+                trial = _Trial(self, j, odd, rows, for_groups=at > 0)
+                if (
+                    self.is_thorough
+                    or field.unread
+                    or trial.bulk.exceedance(trial.found).min() < _RARE
+                ):
+                    yield trial
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -185,7 +197,9 @@ class _Weighing:
         self.slips = [slip for slip in slips if self._could_fit(slip)]
         self.meant = np.array([self._values(slip) for slip in self.slips])
         with np.errstate(all="ignore"):
-            odds = np.array([self._odds(*pair) for pair in zip(self.slips, self.meant, strict=True)])
+            odds = np.array(
+                [self._odds(*pair) for pair in zip(self.slips, self.meant, strict=True)]
+            )
             self.odds = np.nan_to_num(odds, posinf=1e12).clip(0, 1e12)
 
     def _could_fit(self, slip: Slip) -> bool:
@@ -291,7 +305,9 @@ class _Weighing:
         trial, rows = self.trial, self.trial.rows[members]
         odds = float(np.median(self.odds[s, members]))
         slip = self.slips[s]
-        if trial.for_groups and (slip.meant is None or slip.partner or not self._has_valley(members)):
+        if trial.for_groups and (
+            slip.meant is None or slip.partner or not self._has_valley(members)
+        ):
             return 0.0
         if slip.meant is None:
             marked = np.isin(np.arange(len(trial.odd)), rows)
@@ -299,7 +315,9 @@ class _Weighing:
             return odds * (1e-4 if explained.sum() > len(rows) / 2 else 1)
         if slip.partner is not None:
             return odds
-        residuals = trial.forecast.take(members).residuals(trial.bulk.scores(self.meant[s, members]))
+        residuals = trial.forecast.take(members).residuals(
+            trial.bulk.scores(self.meant[s, members])
+        )
         m, variance = min(len(members), _AMPLE), max(residuals.var(ddof=1), 0.05)
         misfit = m * residuals.mean() ** 2 / 4 + (m - 1) * (variance - 1 - np.log(variance)) / 4
         alike = np.clip(100 * trial.chance_alike(rows), 1e-4, 3 if m >= _HABIT else 1)
@@ -317,7 +335,9 @@ class _Weighing:
     def _among_neighbours(self, odds: Vector, caps: Vector, in_group: Mask) -> Vector:
         """An odd value that no slip explains may be true, and makes those near it less odd."""
         trial, axis, found = self.trial, self.trial.bulk.axis, np.minimum(odds, caps)
-        t = np.nan_to_num(axis(np.abs(self.found) * axis.sign if axis.sign else self.found), neginf=-1e3)
+        t = np.nan_to_num(
+            axis(np.abs(self.found) * axis.sign if axis.sign else self.found), neginf=-1e3
+        )
         t = t + 1e4 * (axis.sign * self.found < 0)
         for _ in range(4):
             true = (found < self.enough**0.5) & ~self.is_text & ~in_group

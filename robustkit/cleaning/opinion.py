@@ -37,7 +37,10 @@ class Opinion:
         varied = [f for f in fields if len(pd.unique(f.values[f.present])) > 1] or list(fields)
         if not _counts_positions(detector):
             varied.sort(key=lambda field: (int(pd.util.hash_array(field.values).sum()), field.name))
-        now, then = _frame({f.name: f.values for f in varied}), _frame({f.name: first[f.name] for f in varied})
+        now, then = (
+            _frame({f.name: f.values for f in varied}),
+            _frame({f.name: first[f.name] for f in varied}),
+        )
         scored = now.notna().any(axis=1).to_numpy()
         rows = np.argsort(pd.util.hash_pandas_object(now, index=False).to_numpy(), kind="stable")
         rows = rows[scored[rows]]
@@ -73,7 +76,11 @@ def _counts_positions(detector: Any) -> bool:
         return not isinstance(value, bool | float | None)
 
     settings = detector.get_params(deep=False)
-    return any(could(settings[name]) for name in settings.keys() - {"random_state", "n_jobs", "rank"} if not _is_default(detector, name))
+    return any(
+        could(settings[name])
+        for name in settings.keys() - {"random_state", "n_jobs", "rank"}
+        if not _is_default(detector, name)
+    )
 
 
 def _is_default(detector: Any, name: str) -> bool:

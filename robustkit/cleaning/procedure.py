@@ -127,7 +127,9 @@ class _Run:
         field = self.intake.fields[name]
         if not field.is_numeric:
             return reason_for(field, row, 0)
-        return reason_for(field, row, field.values[row] - (np.nanmedian(field.values) if new is None else new))
+        return reason_for(
+            field, row, field.values[row] - (np.nanmedian(field.values) if new is None else new)
+        )
 
     def _put(self, entry: Entry) -> None:
         """A cell that changes twice keeps its first reason."""
@@ -144,5 +146,8 @@ class _Run:
     def notes(self) -> Iterator[str]:
         for name, (count, why) in self.causes.items():
             yield f"{quoted(name)} stays blank in {count:,} rows, as it is where {why}"
-        for name, count in self.intake.censored.items():
-            yield f"{quoted(name)} has {count:,} censored {'value' if count == 1 else 'values'}, left as written"
+        for field in self.fields:
+            if count := len(field.censored):
+                values = f"{count:,} censored value{'s' * (count > 1)}"
+                example = quoted(min(field.unread[row].strip() for row in field.censored))
+                yield f"{quoted(field.name)} has {values}, such as {example}, left as written"

@@ -9,7 +9,6 @@ import numpy as np
 from robustkit.cleaning.digits import Grid
 from robustkit.cleaning.fields import Field
 from robustkit.cleaning.forecasts import Associations
-from robustkit.cleaning.tails import apart
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 
 _MOST_TERMS, _FEWEST_ROWS, _EXACT_SHARE = 14, 8, 0.9
@@ -48,7 +47,7 @@ class Sums:
 
     @functools.cached_property
     def _X(self) -> Matrix:
-        columns = [np.where(apart(f.values), np.nan, f.values) for f in self._fields]
+        columns = [np.where(f.apart, np.nan, f.values) for f in self._fields]
         return np.array(columns).T.clip(-1e100, 1e100)
 
     @functools.cached_property

@@ -31,7 +31,10 @@ class Axis:
         if not len(values):
             return cls(0, 1.0)
         sign = 1 if 2 * np.count_nonzero(values > 0) >= len(values) else -1
-        own, others = np.sort(sign * values[sign * values > 0]), np.unique(values[sign * values < 0])
+        own, others = (
+            np.sort(sign * values[sign * values > 0]),
+            np.unique(values[sign * values < 0]),
+        )
         middle = float(own[len(own) // 2])
         # A few values of the other sign are strays, unless the column runs on through zero.
         is_apart = np.abs(others).min(initial=np.inf) + own[0] > 5 * (own[:4][-1] - own[0])

@@ -43,6 +43,9 @@ def _candidates(
     found: dict[str, dict[str | None, tuple[float, str]]] = {}
     for slip in proposals(repairs, Suspects(field.name, spellings, cells)):
         for i in np.flatnonzero(slip.prior):
-            own, meant = found.setdefault(spellings[i], {}), None if slip.meant is None else slip.meant[i]
+            own, meant = (
+                found.setdefault(spellings[i], {}),
+                None if slip.meant is None else slip.meant[i],
+            )
             own[meant] = max(own.get(meant, (0.0, "")), (float(slip.prior[i]), slip.name))
     return found

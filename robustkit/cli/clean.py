@@ -40,7 +40,10 @@ def clean(
     request = model_input.Request(columns, exclude, None, False, categories)
     estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
     policy = clean_run.policy_of(wanted)
-    with open_table(file, request.applied_to(reading), whole=True) as blocks, methods.at_work(estimator, quiet):
+    with (
+        open_table(file, request.applied_to(reading), whole=True) as blocks,
+        methods.at_work(estimator, quiet),
+    ):
         found = clean_run.corrected(blocks.sample, request, wanted, estimator, policy)
         clean_run.write(found, outputs)
     clean_run.show(found, outputs)

@@ -39,7 +39,8 @@ class ChangeFlags:
         _changing("Also overwrite each cell whose residual is beyond this.", "Z", min=3),
     ] = None
     apply: Annotated[
-        Path | None, _changing("Make just the changes in this list, once you have edited it.", "FILE")
+        Path | None,
+        _changing("Make just the changes in this list, once you have edited it.", "FILE"),
     ] = None
 
 
@@ -47,17 +48,27 @@ class ChangeFlags:
 class CleanOutputs:
     output: Annotated[
         Path,
-        results("The cleaned table (.csv, .tsv, .xlsx, .parquet or -).", "--output", "-o", metavar="FILE"),
+        results(
+            "The cleaned table (.csv, .tsv, .xlsx, .parquet or -).",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
     ]
     changes: Annotated[
-        Path | None, results("Write the changes as a table, rather than print them.", metavar="FILE")
+        Path | None,
+        results("Write the changes as a table, rather than print them.", metavar="FILE"),
     ] = None
     doubts: Annotated[
         Path | None, results("Write the doubts as a table, to edit and --apply.", metavar="FILE")
     ] = None
-    report: Annotated[Path | None, results("Write a page of changes and doubts.", metavar="HTML")] = None
+    report: Annotated[
+        Path | None, results("Write a page of changes and doubts.", metavar="HTML")
+    ] = None
     json: options.Json = False
 
     @property
     def paths(self) -> dict[str, Path | None]:
-        return {f"--{name}": getattr(self, name) for name in ("output", "changes", "doubts", "report")}
+        return {
+            f"--{name}": getattr(self, name) for name in ("output", "changes", "doubts", "report")
+        }

@@ -36,13 +36,15 @@ def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
     check_outputs(outputs.paths, filter(None, [file, wanted.apply]))
     # Text under a name of its own kind is written back as it was, whatever that is.
     is_like_input = outputs.output.suffix.lower() == file.suffix.lower()
-    for path in filter(None, (not is_like_input and outputs.output, outputs.changes, outputs.doubts)):
+    for path in filter(
+        None, (not is_like_input and outputs.output, outputs.changes, outputs.doubts)
+    ):
         require_writable(path)
 
 
 def policy_of(wanted: ChangeFlags) -> Policy:
     bounds.parse_bounds(wanted.bounds or ())
-    repairs = methods._specs(wanted.repairs or ["default"])
+    repairs = methods.split_specs(wanted.repairs or ["default"])
     return Policy(only=wanted.only, threshold=wanted.threshold, odds=wanted.odds, repairs=repairs)
 
 

@@ -44,7 +44,10 @@ def text_lines(
     if with_changes and found.changes:
         yield from _change_lines(found.changes)
     if with_doubts and found.doubts:
-        lines = [[*_cell(d), shortened(_expected(d), 45), _slip(d) or d["reason"]] for d in found.doubts[:_MOST_DOUBTS]]
+        lines = [
+            [*_cell(d), shortened(_expected(d), 45), _slip(d) or d["reason"]]
+            for d in found.doubts[:_MOST_DOUBTS]
+        ]
         yield from _section([["row", "column", "doubtful", "expected", "why"], *lines], {0})
         yield from _more(len(found.doubts) - _MOST_DOUBTS, "write them all with --doubts")
 
@@ -91,8 +94,13 @@ def _verdicts(found: Corrections) -> dict[str, str]:
     ]
     rows = counted(len({change["row"] for change in found.changes}), "row")
     changed = f"{counted(len(found.changes), 'cell')} in {rows}: {', '.join(map(str, filter(None, parts)))}"
-    doubts = f"{counted(len(found.doubts), 'cell')} far off, but not changed" if found.doubts else "none"
-    return {"Changed": changed if found.changes else "no cell", "Doubts": doubts * bool(found.findings)}
+    doubts = (
+        f"{counted(len(found.doubts), 'cell')} far off, but not changed" if found.doubts else "none"
+    )
+    return {
+        "Changed": changed if found.changes else "no cell",
+        "Doubts": doubts * bool(found.findings),
+    }
 
 
 def _counts(found: Corrections) -> list[tuple[str, str, int]]:
@@ -146,4 +154,4 @@ def _expected(doubt: Record) -> str:
     value, low, high = (doubt[name] for name in ("expected", "low", "high"))
     if value is None or isinstance(value, str):
         return value or ""
-    return f"{value:.7g}" + ("" if low is None else f" ({low:.7g} to {high:.7g})")
+    return f"{value:.10g}" + ("" if low is None else f" ({low:.10g} to {high:.10g})")

@@ -1,6 +1,7 @@
 """The work of ``clean`` on a file: its changed table, and the two lists as the file spells them."""
 
 import collections
+import functools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome
 from robustkit.cli.findings import Findings
 from robustkit.cli.model_input import FileColumns, ModelInput
+from robustkit.interfaces import Indices
 from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
 from robustkit.io.table_files.names import quoted
@@ -94,7 +96,9 @@ def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
 
 def _alone(table: Table, name: str) -> Table:
     at = table.positions[name]
-    return attrs.evolve(table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1])
+    return attrs.evolve(
+        table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1]
+    )
 
 
 def _records(changed: Table, entries: Iterable[Entry]) -> list[Record]:
@@ -113,7 +117,9 @@ def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
     olds = {
         entry[:2]: text
         for name, own in _by_column(doubts).items()
-        for entry, text in zip(own, cell_texts(_alone(table, name), name, np.array([e.row for e in own])), strict=True)
+        for entry, text in zip(
+            own, cell_texts(_alone(table, name), name, np.array([e.row for e in own])), strict=True
+        )
     }
     suggested = _with_entries(table, [entry for entry in doubts if entry.new is not None]).changes
     return [
@@ -127,16 +133,21 @@ def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
     """What ``detect`` would say of the rows as they were read, under the model of the repaired."""
     assert (opinion := outcome.opinion) is not None
     frame = pd.DataFrame({name: intake.fields[name].values for name in intake.used})
-    features = Features(frame.where(np.broadcast_to(opinion.scored[:, None], frame.shape)), intake.skipped, intake.used)
-    rows = _CleanedInput(table, features, FileColumns(kind="numeric", columns=intake.used), takes_gaps=True)
+    features = Features(frame, intake.skipped, intake.used)
+    schema = FileColumns(kind="numeric", columns=intake.used)
+    rows = _CleanedInput(table, features, schema, np.flatnonzero(opinion.scored), takes_gaps=True)
     return Findings.of(rows, opinion.detector, opinion.distances[opinion.scored])
 
 
 @attrs.frozen(eq=False)
 class _CleanedInput(ModelInput):
-    @property
-    def scored(self) -> Any:  # type: ignore[override]
-        return np.flatnonzero(self.features.frame.notna().any(axis=1))
+    """Its rows are scored if they have a category, even with no number."""
+
+    judged: Indices
+
+    @functools.cached_property
+    def scored(self) -> Indices:
+        return self.judged
 
 
 def _list_lines(path: Path) -> Iterator[tuple[str, ...]]:

@@ -25,7 +25,9 @@ class _Draft(NamedTuple):
     path: Path
 
 
-_pending: contextvars.ContextVar[list[_Draft] | None] = contextvars.ContextVar("drafts", default=None)
+_pending: contextvars.ContextVar[list[_Draft] | None] = contextvars.ContextVar(
+    "drafts", default=None
+)
 
 
 @contextlib.contextmanager

@@ -37,15 +37,15 @@ class DecimalPoint:
 class Sign:
     """A minus sign too many or too few, in a column that keeps clear of zero."""
 
-    prior: float = attrs.field(default=0.2, validator=gt(0))
+    prior: float = attrs.field(default=2.0, validator=gt(0))
 
     def __call__(self, suspects: Suspects) -> Iterator[Slip]:
         if not suspects.is_numeric or not (middle := np.median(suspects.usual)):
             return
         # A column that comes near zero, as profits do, may well cross it.
-        clearance = np.clip(4 * (suspects.usual / middle).min(), 0, 1) ** 2
+        clearance = np.clip(2 * (suspects.usual / middle).min(), 0.1, 1) ** 3
         is_stray = np.sign(suspects.values) == -np.sign(middle)
-        yield Slip("sign", -suspects.values, self.prior * max(clearance, 0.01) * is_stray)
+        yield Slip("sign", -suspects.values, self.prior * clearance * is_stray)
 
 
 @attrs.frozen
@@ -96,4 +96,6 @@ class ImpossibleZero:
         low, middle = np.quantile(np.abs(suspects.usual), [0.01, 0.5])
         is_zero = suspects.values == 0
         if low > 0.5 * middle and is_zero.sum() < 0.1 * len(suspects.usual):
-            yield Slip("zero for missing", None, self.prior * is_zero)
+            # The more deviations away zero is, the less it can be the end of the same scale.
+            distance = np.clip(middle / (2 * (middle - low) or middle), 1, 4)
+            yield Slip("zero for missing", None, self.prior * distance**2 * is_zero)

@@ -36,7 +36,9 @@ def with_numbers(table: Table, name: str, rows: Indices, values: Vector) -> Tabl
     """Put numbers in some cells, with the column's zeros, decimal mark and unit. NaN is a blank."""
     column = plain(table.columns[table.positions[name]])
     if not is_text(column):
-        return _changed(table, name, rows, [_typed_number(value, column) for value in values.tolist()])
+        return _changed(
+            table, name, rows, [_typed_number(value, column) for value in values.tolist()]
+        )
     numbers, sample = read_numbers(table, name), spread_sample(table.text(name))
     mark = numbers.mark or table.dialect.decimal or (",."[table.dialect.separator != ";"])
     width, (before, after) = _decimals(sample, mark), _affixes(sample, numbers.unit)
@@ -69,7 +71,9 @@ def cell_texts(table: Table, name: str, rows: Indices) -> list[str]:
 
 def _changed(table: Table, name: str, rows: Indices, cells: Sequence[str]) -> Table:
     at = table.positions[name]
-    alone = attrs.evolve(table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1])
+    alone = attrs.evolve(
+        table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1]
+    )
     pairs = zip(rows.tolist(), cell_texts(alone, name, rows), cells, strict=True)
     changes = {(row, name): Change(old, new) for row, old, new in pairs if old != new}
     order, columns = np.arange(len(table)), list(table.columns)
@@ -94,10 +98,18 @@ def _spliced(column: Column, new: Any, order: Indices) -> Column:
     """The cells of a column followed by `new`, picked in this order, in the column's own type."""
     result = taken(pa.chunked_array([*plain(column).chunks, new]), order)
     if not pa.types.is_dictionary(column.type):
-        return result if result.type == column.type else pa.chunked_array([result.to_pylist()], column.type)
-    levels = pa.chunked_array([*(chunk.dictionary for chunk in column.chunks), new.drop_null()]).unique()
+        return (
+            result
+            if result.type == column.type
+            else pa.chunked_array([result.to_pylist()], column.type)
+        )
+    levels = pa.chunked_array(
+        [*(chunk.dictionary for chunk in column.chunks), new.drop_null()]
+    ).unique()
     codes = pc.index_in(result, levels).combine_chunks().cast(column.type.index_type)
-    return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, levels, ordered=column.type.ordered)])
+    return pa.chunked_array(
+        [pa.DictionaryArray.from_arrays(codes, levels, ordered=column.type.ordered)]
+    )
 
 
 def _typed_number(value: float, column: Column) -> str:

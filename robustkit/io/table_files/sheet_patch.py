@@ -26,10 +26,10 @@ _LONGEST_TEXT = 2**15 - 1
 
 def fixed_cells(table: Table) -> dict[str, list[int]]:
     """By column, the rows whose cell has no value of its own: a formula gives it, or it is merged."""
-    from openpyxl.utils import range_boundaries
-
     if table.dialect.format != "xlsx" or table.file is None or table.lines is None:
         return {}
+    from openpyxl.utils import range_boundaries
+
     with zipfile.ZipFile(io.BytesIO(all_of(table.file))) as archive:
         markup = archive.read(sheet_part(archive, table.dialect.sheet)[1])
     ranges = [_attribute(found, b"ref") for found in _MERGED.findall(markup)]
@@ -63,7 +63,9 @@ def patched(data: bytes, table: Table) -> bytes:
         new.comment, from_1904 = old.comment, bool(_FROM_1904.search(old.read(book)))
         for item in old.infolist():
             part = old.read(item)
-            new.writestr(item, _patched_sheet(part, cells, from_1904) if item.filename == sheet else part)
+            new.writestr(
+                item, _patched_sheet(part, cells, from_1904) if item.filename == sheet else part
+            )
     return copy.getvalue()
 
 
@@ -71,7 +73,9 @@ def _patched_sheet(markup: bytes, cells: dict[int, dict[int, str]], from_1904: b
     pieces, done, left = [], 0, dict(cells)
     for line, row in _rows(markup):
         if row[3] and line in left:
-            inner = _patched_row(row[3], row[1], line, left.pop(line), from_1904, markup, row.start())
+            inner = _patched_row(
+                row[3], row[1], line, left.pop(line), from_1904, markup, row.start()
+            )
             pieces += [markup[done : row.start(3)], inner]
             done = row.end(3)
     if left:
@@ -80,7 +84,13 @@ def _patched_sheet(markup: bytes, cells: dict[int, dict[int, str]], from_1904: b
 
 
 def _patched_row(
-    inner: bytes, prefix: bytes, line: int, new: dict[int, str], from_1904: bool, markup: bytes, at: int
+    inner: bytes,
+    prefix: bytes,
+    line: int,
+    new: dict[int, str],
+    from_1904: bool,
+    markup: bytes,
+    at: int,
 ) -> bytes:
     from openpyxl.utils import get_column_letter
 
@@ -93,7 +103,9 @@ def _patched_row(
             start = end = max((c.end() for p, c in old.items() if p < place), default=0)
             style = _style_nearby(markup, at, letters)
         head = b'<%sc r="%s%d"' % (prefix, letters, line) + (b' s="%s"' % style if style else b"")
-        inner = inner[:start] + head + _content(new[place], prefix.decode(), from_1904) + inner[end:]
+        inner = (
+            inner[:start] + head + _content(new[place], prefix.decode(), from_1904) + inner[end:]
+        )
     return inner
 
 

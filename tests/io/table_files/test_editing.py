@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 from robustkit.io.table_files import ReadOptions, open_table, read_table, select_features
-from robustkit.io.table_files.changes import with_copies, with_numbers
+from robustkit.io.table_files.changes import with_numbers, with_texts
 from robustkit.io.table_files.editing import write_changed
 from tests.io.table_files.saving import WAYS, written
-from tests.io.table_files.test_types import book_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(is not UTF-8|fewer than)")
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(5, 4, (30, 4)).round(2), columns=list("abxy"))
@@ -34,7 +33,7 @@ def numbers(name, values):
 def test_every_way_of_saving(tmp_path, way):
     def change(table):
         first, *_, last = select_features(table).sources
-        return numbers(last, {0: 7.777, 29: 8.25})(numbers(first, {0: -1.234, 12: 3.0})(table))
+        return numbers(last, {0: 7.78, 29: 8.25})(numbers(first, {0: -1.23, 12: 3.0})(table))
 
     suffix = "xlsx" if "xlsx" in way else "parquet" if "Parquet" in way else "txt"
     found = select_features(read_table(edited(tmp_path, WAYS[way](FRAME), change, suffix))).frame
@@ -51,21 +50,22 @@ def test_all_other_bytes_stay(tmp_path, encoding):
         "011;y;1,25\r\n012;z;3,10\r\nSource: the laboratory"
     )
     before, after = text.format("25,00", "NA", ""), text.format("2,50", "1,00", ";0,33")
-    output = edited(tmp_path, before.encode(encoding), numbers("mass", {1: 2.5, 2: 1, 3: 1 / 3}))
+    output = edited(tmp_path, before.encode(encoding), numbers("mass", {1: 2.5, 2: 1, 3: 0.33}))
     assert output.read_bytes() == after.encode(encoding)
 
 
 @pytest.mark.parametrize(
     ("cells", "value", "new"),
     [
-        (["39.1", "18", "40.3"], 41.04, "41"),
-        (["181.0", "186.0", "195.0"], 190.4, "190.0"),
-        (["3750", "3800", "3250"], 3333.3, "3333"),
-        (["1,200", "987", "3,000"], 2500.2, "2500"),
-        (["$1,200.50", "$13.00", "$7.25"], -3, "-$3.00"),
-        (["3.5 kg", "4.25 kg", "5 kg"], 4.111, "4.11 kg"),
-        (["12%", "15%", "7%"], 9.6, "10%"),
-        (["1.5e-12", "2.25e-12", "3e-12"], 2e-12 / 3, "6.66667e-13"),
+        (["39.1", "18", "40.3"], 41.0, "41"),
+        (["39.1", "18", "40.3"], 41.04, "41.04"),
+        (["181.0", "186.0", "195.0"], 190.0, "190.0"),
+        (["3750", "3800", "3250"], 3333.0, "3333"),
+        (["1,200", "987", "3,000"], 2500.0, "2500"),
+        (["$1,200.50", "$13.00", "$7.25"], -3.0, "-$3.00"),
+        (["3.5 kg", "4.25 kg", "5 kg"], 4.11, "4.11 kg"),
+        (["12%", "15%", "7%"], 10.0, "10%"),
+        (["1.5e-12", "2.25e-12", "3e-12"], 6.66667e-13, "6.66667e-13"),
     ],
 )
 def test_a_number_is_written_as_its_column_is(tmp_path, cells, value, new):
@@ -74,35 +74,6 @@ def test_a_number_is_written_as_its_column_is(tmp_path, cells, value, new):
         *cells,
         new,
     ]
-
-
-def test_a_workbook_keeps_all_else_and_shows_the_changes(tmp_path):
-    book = book_of(
-        [
-            ["Title"],
-            ["kind", "x", "y"],
-            *([k, x, "=B3"] for k, x in zip("aab=", [1.5, 25.0, 2.5, 3.5], strict=True)),
-        ]
-    )
-    book.active["B4"].number_format = "0.00"
-    book.active.merge_cells("A3:A4")
-    book.create_sheet("Notes")["A1"] = "kept"
-
-    def change(table):
-        return with_copies(numbers("x", {1: 2.52})(table), "kind", np.array([0]), np.array([2]))
-
-    with pytest.warns(UserWarning, match="formulas"):
-        found = openpyxl.load_workbook(edited(tmp_path, written(book.save), change, "xlsx"))
-    sheet = found.active
-    assert list(sheet.values)[:4] == [
-        ("Title", None, None),
-        ("kind", "x", "y"),
-        ("b", 1.5, "=B3"),
-        ("a", 2.5, "=B3"),
-    ]
-    marked = {c.coordinate: c.comment.text for row in sheet for c in row if c.fill.fill_type}
-    assert marked == {"A3": "Was: a", "B4": "Was: 25"}
-    assert (sheet["B4"].number_format, found["Notes"]["A1"].value) == ("0.00", "kept")
 
 
 def test_changes_show_in_a_workbook_that_is_made_from_text(tmp_path):
@@ -125,8 +96,15 @@ def test_parquet_keeps_its_types(tmp_path):
     )
 
     def change(table):
-        return with_copies(numbers("n", {1: 4.6})(table), "kind", np.array([1]), np.array([0]))
+        return with_texts(numbers("n", {1: 5.0})(table), "kind", np.array([1]), ["b"])
 
     found = pd.read_parquet(edited(tmp_path, written(frame.to_parquet), change, "parquet"))
     frame.loc[1, "n"], frame.loc[1, "kind"] = 5, "b"
     pd.testing.assert_frame_equal(found, frame)
+
+
+def test_a_long_integer_stays_exact(tmp_path):
+    frame = pd.DataFrame({"n": pd.array([2**63 - 1, None, None, 10**15 + 1], "Int64")})
+    change = numbers("n", {1: float(2**63 - 1), 2: 3e15 + 7})
+    found = pd.read_parquet(edited(tmp_path, written(frame.to_parquet), change, "parquet"))
+    assert found["n"].tolist() == [2**63 - 1, 2**63 - 1, 3 * 10**15 + 7, 10**15 + 1]

@@ -1,0 +1,106 @@
+"""The harm and the gain of ``clean`` on published tables, and its speed on a wide one.
+
+python -m tests.benchmarks.cleaning [--parts harm gain speed] [--data FOLDER]
+
+FOLDER has everyday/*.csv, and everyday-errors.csv with the errors to plant in them: table, row,
+column, kind, true and wrong.
+"""
+
+import argparse
+import collections
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tests.benchmarks.timing import report
+from tests.cli.running import run
+
+
+def cleaned(file, folder, *flags):
+    return run("clean", file, "-o", folder / "out.csv", "--json", "--jobs", 1, *flags).json
+
+
+def harm(data, folder):
+    counts, again, doubts = [], 0, []
+    for file in sorted(data.glob("everyday/*.csv")):
+        found = cleaned(file, folder)
+        counts.append(sum(change["reason"] != "missing" for change in found["changes"]))
+        doubts.append(len(found["doubts"]))
+        if found["changes"]:
+            again += len(
+                cleaned((folder / "out.csv").replace(folder / "in.csv"), folder)["changes"]
+            )
+    report(f"published values changed, in {len(counts)} tables", sum(counts), at_most=15)
+    report("tables with no value changed", counts.count(0), at_least=52)
+    report("changes by a second clean", again, at_most=0)
+    report("doubts in the median table", np.median(doubts), detail=f"at most {max(doubts)}")
+
+
+def gain(data, folder):
+    errors = pd.read_csv(data / "everyday-errors.csv", dtype=str).astype({"row": int})
+    fates = {kind: collections.Counter() for kind in ("slip", "typo")}
+    for name, planted in errors.groupby("table"):
+        frame = pd.read_csv(data / f"everyday/{name}.csv", dtype=str, keep_default_na=False)
+        for error in planted.itertuples():
+            frame.loc[error.row - 1, error.column] = error.wrong
+        frame.to_csv(folder / "in.csv", index=False)
+        found = cleaned(folder / "in.csv", folder)
+        for error in planted.itertuples():
+            fates[error.kind][fate(error, found)] += 1
+    slips, typos = fates.values()
+    report("slips restored", slips["restored"] / slips.total(), at_least=0.8, detail=dict(slips))
+    seen = (slips["restored"] + slips["doubted"]) / slips.total()
+    report("slips restored, or among the first ten doubts", seen, at_least=0.95)
+    report(
+        "misspellings restored",
+        typos["restored"] / typos.total(),
+        at_least=0.98,
+        detail=dict(typos),
+    )
+
+
+def fate(error, found):
+    cell = error.row, error.column
+    for change in found["changes"]:
+        if (change["row"], change["column"]) == cell:
+            new, true = change["new"], error.true
+            is_right = new == true or (
+                error.kind == "slip" and np.isclose(float(new), float(true), 1e-9, 0)
+            )
+            return "restored" if is_right else "given another value"
+    return (
+        "doubted" if cell in [(d["row"], d["column"]) for d in found["doubts"][:10]] else "missed"
+    )
+
+
+def speed(data, folder):
+    """Five factors and long-tailed noise, with a slip in one column of a hundred."""
+    for n, p in (100, 10), (1000, 750), (1000, 3000):
+        rng = np.random.default_rng(0)
+        X = 50 + rng.normal(size=(n, 5)) @ rng.normal(size=(5, p)) + rng.standard_t(5, (n, p))
+        X[rng.integers(n, size=len(X[0, ::100])), np.arange(0, p, 100)] *= 10
+        pd.DataFrame(X.round(2)).add_prefix("x").to_csv(file := folder / "in.csv", index=False)
+        began = time.process_time()
+        run("detect", file, "--top", 0, "--jobs", 1)
+        detect = time.process_time() - began
+        cleaned(file, folder)
+        clean = time.process_time() - began - detect
+        if n > 100:  # The first is to load the code.
+            detail = f"{clean:.1f} s against {detect:.1f} s of CPU"
+            report(f"clean / detect, {n:,} x {p:,}", clean / detect, at_most=4, detail=detail)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (harm, gain, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--data", type=Path)
+    arguments = parser.parse_args()
+    if arguments.data is None and arguments.parts != ["speed"]:
+        parser.error("give --data, or --parts speed")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.parts:
+            parts[name](arguments.data, Path(scratch))
