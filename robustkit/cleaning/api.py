@@ -49,7 +49,8 @@ class Cleaned:
 
     def __repr__(self) -> str:
         repaired = int(self.changes["slip"].notna().sum())
-        counts = f"{len(self.changes):,} changes ({repaired:,} slips undone), {len(self.doubts):,} doubts"
+        counts = f"{len(self.changes):,} changes ({repaired:,} slips undone)"
+        counts += f", {len(self.doubts):,} doubts"
         return "\n".join([f"Cleaned: {counts}", *self.notes[:10]])
 
 
@@ -188,7 +189,8 @@ class _Source:
         labels = [labels] if is_one else list(() if labels is None else labels)
         if unknown := [label for label in labels if label not in known]:
             raise ValueError(
-                f"{option} has {unknown[0]!r:.60}, but the table has the columns {listed(self.table.names)}"
+                f"{option} has {unknown[0]!r:.60}, but the table has the columns "
+                + listed(self.table.names)
             )
         return [known[label] for label in labels]
 
@@ -269,7 +271,7 @@ class _Source:
 
     def _in_kind(self, frame: pd.DataFrame, changed: list[int]) -> Any:
         if isinstance(self.given, pd.Series):
-            return frame.iloc[:, 0].rename(self.given.name)
+            return pd.Series(frame.iloc[:, 0].array, frame.index, name=self.given.name)
         if isinstance(self.given, np.ndarray | list) and not getattr(
             np.asarray(self.given).dtype, "names", None
         ):

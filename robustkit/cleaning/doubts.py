@@ -64,7 +64,7 @@ def _weight(entry: Entry) -> float:
 
 
 def _far_off(field: Field, sizes: Vector, line: float) -> Mask:
-    """Where very many cells are beyond the line, the model is at fault, and only the worst count."""
+    """If very many cells are beyond the line the model is at fault, so only the worst count."""
     if not (sizes > line).any():
         return sizes > line
     if field.is_numeric:

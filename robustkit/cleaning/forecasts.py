@@ -19,13 +19,12 @@ _MOST_PREDICTORS, _MOST_CATEGORIES = 6, 40
 _LEAST_DEVIATION = 0.02
 
 
-def forward_selection(
-    gram: Matrix, target: int, n: int, most: int, barred: Sequence[int] = ()
-) -> list[int]:
+def forward_selection(gram: Matrix, target: int, n: int, most: int) -> list[int]:
     """Add the column that best explains what is left of `target`, while that beats chance."""
     left, cross = gram.diagonal().copy(), gram[target].copy()
-    floor, basis, chosen = 1e-10 * left + 1e-300, np.empty((0, len(gram))), []
-    floor[[target, *barred]] = np.inf
+    floor, basis = 1e-10 * left + 1e-300, np.empty((0, len(gram)))
+    chosen: list[int] = []
+    floor[target] = np.inf
     while len(chosen) < min(most, n // 5) and left[target] > 1e-12 * gram[target, target]:
         gains = np.where(left > floor, cross**2 / np.maximum(left, floor), 0)
         best = int((gains / left[target]).round(9).argmax())
@@ -183,7 +182,7 @@ def _trimmed_fit(X: Matrix, y: Vector) -> tuple[Vector, float]:
         at = int(0.8 * len(y))
         deviation = max(np.partition(errors, at)[at] / 1.28, _LEAST_DEVIATION)
         kept = errors <= 3 * deviation
-    return slopes, min(deviation * (1 + X.shape[1] / len(X)), 1.0)
+    return slopes.astype(np.float64), min(deviation * (1 + X.shape[1] / len(X)), 1.0)
 
 
 def chance_alike(rows: Matrix, reference: Matrix) -> float:

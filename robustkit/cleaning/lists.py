@@ -73,9 +73,9 @@ def edits(
 def require_match(edit: Edit, found: str, first: int) -> None:
     if not is_same(str(edit.old), found):
         raise ValueError(
-            f"row {edit.row + first}, column {quoted(edit.column)} is {quoted(found)}, but the list "
-            f"of changes has {quoted(str(edit.old))} as its old value; nothing was changed. Is the "
-            "list of another version of the table?"
+            f"row {edit.row + first}, column {quoted(edit.column)} is {quoted(found)}, but the "
+            f"list of changes has {quoted(str(edit.old))} as its old value, so nothing was "
+            "changed; use the table that the list was made from"
         )
 
 

@@ -174,7 +174,10 @@ class _Trial:
 
     def lift(self, found: Vector, forecast: Forecast, exceptions: float = 1) -> Vector:
         """For true values, some of which are exceptions to any relation."""
-        return forecast.lift(self.bulk.scores(found)) + exceptions / len(self.bulk.values)
+        lift = forecast.lift(self.bulk.scores(found))
+        # A row that has a low value is no likelier to have one of the wrong sign.
+        lift = np.where(self.bulk.axis.sign * found < 0, np.minimum(lift, 1), lift)
+        return lift + exceptions / len(self.bulk.values)
 
     def chance_alike(self, rows: Indices) -> float:
         """That in their other numbers these rows are like the rest."""

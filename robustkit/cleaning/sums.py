@@ -79,8 +79,9 @@ class Sums:
             rows = rows[~np.isnan(rows).any(axis=1)]
             if not terms or len(rows) < _FEWEST_ROWS + 2 * len(terms) or not rows[:, 0].std():
                 return None
-            if (slopes := _exact_slopes(rows[:, 1:], rows[:, 0])) is None:
+            if (found := _exact_slopes(rows[:, 1:], rows[:, 0])) is None:
                 return None
+            slopes = found
             sizes = np.abs(slopes) * rows[:, 1:].std(axis=0) / rows[:, 0].std()
             kept = (sizes > 0.01) | (np.abs(np.abs(slopes) - 1) < 0.02)
             terms = [k for k, is_kept in zip(terms, kept, strict=True) if is_kept]

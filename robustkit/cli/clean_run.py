@@ -35,10 +35,8 @@ def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
             raise ValueError(f"--apply makes just the changes in its list; leave out --{name}")
     check_outputs(outputs.paths, filter(None, [file, wanted.apply]))
     # Text under a name of its own kind is written back as it was, whatever that is.
-    is_like_input = outputs.output.suffix.lower() == file.suffix.lower()
-    for path in filter(
-        None, (not is_like_input and outputs.output, outputs.changes, outputs.doubts)
-    ):
+    output = None if outputs.output.suffix.lower() == file.suffix.lower() else outputs.output
+    for path in filter(None, (output, outputs.changes, outputs.doubts)):
         require_writable(path)
 
 

@@ -93,7 +93,8 @@ def _verdicts(found: Corrections) -> dict[str, str]:
         filled and f"{counted(filled, 'blank')} filled",
     ]
     rows = counted(len({change["row"] for change in found.changes}), "row")
-    changed = f"{counted(len(found.changes), 'cell')} in {rows}: {', '.join(map(str, filter(None, parts)))}"
+    kinds = ", ".join(map(str, filter(None, parts)))
+    changed = f"{counted(len(found.changes), 'cell')} in {rows}: {kinds}"
     doubts = (
         f"{counted(len(found.doubts), 'cell')} far off, but not changed" if found.doubts else "none"
     )
@@ -147,7 +148,8 @@ def _odds(odds: float) -> str:
 def _slip(record: Record) -> str:
     if record["slip"] is None:
         return ""
-    return f"{shortened(record['slip'], _SLIP_WIDTH)}{'?' * ('expected' in record)} (odds {_odds(record['odds'])})"
+    name = shortened(record["slip"], _SLIP_WIDTH) + "?" * ("expected" in record)
+    return f"{name} (odds {_odds(record['odds'])})"
 
 
 def _expected(doubt: Record) -> str:

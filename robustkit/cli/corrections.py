@@ -51,7 +51,8 @@ class Corrections:
     @classmethod
     def from_list(cls, table: Table, path: Path, keep: Sequence[str]) -> "Corrections":
         edits = list(lists.edits(_list_lines(path), table.positions, len(table), 1, keep))
-        entries, fixed = [], fixed_cells(table)
+        entries: list[Entry] = []
+        fixed = fixed_cells(table)
         for name, own in _by_column(edits).items():
             found = cell_texts(table, name, np.array([edit.row for edit in own]))
             for edit, old in zip(own, found, strict=True):
@@ -80,7 +81,7 @@ def _by_column(entries: Iterable[Any]) -> dict[str, list[Any]]:
 
 def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
     """Each column is changed on its own, so that the work does not grow with the table's width."""
-    columns, changes = list(table.columns), {}
+    columns, changes = list(table.columns), dict(table.changes)
     for name, own in _by_column(entries).items():
         alone = _alone(table, name)
         if numbers := [entry for entry in own if isinstance(entry.new, float)]:
@@ -131,7 +132,8 @@ def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
 
 def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
     """What ``detect`` would say of the rows as they were read, under the model of the repaired."""
-    assert (opinion := outcome.opinion) is not None
+    opinion = outcome.opinion
+    assert opinion is not None
     frame = pd.DataFrame({name: intake.fields[name].values for name in intake.used})
     features = Features(frame, intake.skipped, intake.used)
     schema = FileColumns(kind="numeric", columns=intake.used)
@@ -162,12 +164,12 @@ def _list_lines(path: Path) -> Iterator[tuple[str, ...]]:
 
 
 def _as_entries(table: Table, name: str, edits: Sequence[lists.Edit]) -> Iterator[Entry]:
-    """A cell is written as it was typed, unless it is a number that the file must spell otherwise."""
+    """A cell is written as typed, unless it is a number that the file must spell otherwise."""
     if not edits:
         return
     is_typed, mark = holds_numbers(table[name]), _mark(table, name)
     for row, _, _, text in edits:
-        new = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", text)
+        new: Any = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", text)
         number = read_number(new)
         if number and not number.unit and not (is_typed and new.strip().lstrip("-").isdigit()):
             value = number.point if number.point is not None else number.comma

@@ -81,6 +81,7 @@ def speed(data, folder):
     for n, p in (100, 10), (1000, 750), (1000, 3000):
         rng = np.random.default_rng(0)
         X = 50 + rng.normal(size=(n, 5)) @ rng.normal(size=(5, p)) + rng.standard_t(5, (n, p))
+        X = X.round(2)
         X[rng.integers(n, size=len(X[0, ::100])), np.arange(0, p, 100)] *= 10
         pd.DataFrame(X.round(2)).add_prefix("x").to_csv(file := folder / "in.csv", index=False)
         began = time.process_time()

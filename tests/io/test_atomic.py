@@ -68,7 +68,8 @@ def write(name, rows):
     else:
         write_table(name, pd.DataFrame(X))
 resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
-for name, rows in ("a.npy", 3000), ("a.xlsx", 3000), ("b.xlsx", 30), ("c.xlsx", 2), ("a.parquet", 3000):
+sizes = {"a.npy": 3000, "a.xlsx": 3000, "b.xlsx": 30, "c.xlsx": 2, "a.parquet": 3000}
+for name, rows in sizes.items():
     try:
         write(name, rows)
     except OSError as error:

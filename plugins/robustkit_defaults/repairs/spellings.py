@@ -2,7 +2,6 @@
 
 import collections
 import math
-import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -109,10 +108,16 @@ def _shortenings(text: str) -> set[str]:
     return {text, *(text[:i] + text[i + 1 :] for i in range(len(text) * (len(text) <= _LONGEST)))}
 
 
+def _shared(a: str, b: str) -> int:
+    """The length of the start that two texts have in common."""
+    pairs = enumerate(zip(a, b, strict=False))
+    return next((i for i, (x, y) in pairs if x != y), min(len(a), len(b)))
+
+
 def _difference(a: str, b: str) -> tuple[int, str, str]:
     """Where two texts part, and what each has up to their common end."""
-    start = len(os.path.commonprefix([a, b]))
-    end = len(os.path.commonprefix([a[start:][::-1], b[start:][::-1]]))
+    start = _shared(a, b)
+    end = _shared(a[start:][::-1], b[start:][::-1])
     return start, a[start : len(a) - end], b[start : len(b) - end]
 
 

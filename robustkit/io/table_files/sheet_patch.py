@@ -25,7 +25,7 @@ _LONGEST_TEXT = 2**15 - 1
 
 
 def fixed_cells(table: Table) -> dict[str, list[int]]:
-    """By column, the rows whose cell has no value of its own: a formula gives it, or it is merged."""
+    """By column, the rows whose cell is merged with others, or gets its value from a formula."""
     if table.dialect.format != "xlsx" or table.file is None or table.lines is None:
         return {}
     from openpyxl.utils import range_boundaries
@@ -41,7 +41,8 @@ def fixed_cells(table: Table) -> dict[str, list[int]]:
                 if _attribute(formula[1], b"t") in (b"array", b"dataTable"):
                     ranges.append(_attribute(formula[1], b"ref"))
     boxes += [range_boundaries(name.decode()) for name in ranges if name]
-    names, found = dict(zip(table.places, table.names, strict=True)), collections.defaultdict(list)
+    names = dict(zip(table.places, table.names, strict=True))
+    found: dict[str, list[int]] = collections.defaultdict(list)
     for left, top, right, bottom in filter(all, boxes):
         rows = range(*table.lines.searchsorted([top, bottom + 1]))
         for place in filter(names.__contains__, range(left - 1, right)):
@@ -119,7 +120,7 @@ def _style_nearby(markup: bytes, at: int, letters: bytes) -> bytes:
 
 
 def _content(cell: str, prefix: str, from_1904: bool) -> bytes:
-    """All of a cell's element but its name and place. Text goes inline, not to the shared strings."""
+    """The rest of a cell's element. Text goes inline, so that the shared strings stay."""
     from openpyxl.utils import datetime as dates
 
     value = cell.value if isinstance(cell, StoredCell) else None

@@ -123,7 +123,7 @@ def _markup(data: bytes, title: str) -> tuple[bytes, bool]:
 
 
 def _put_back_numbers(rows: list[Row], markup: bytes) -> None:
-    """openpyxl makes an error of a number, such as 20240131, that is too large for its date format."""
+    """openpyxl makes an error of a number, such as 20240131, too large for its date format."""
     from openpyxl.utils import coordinate_to_tuple
 
     if not any("#VALUE!" in row for row in rows):
