@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustkit.cleaning import tails
+from robustkit.cleaning import extremes
 from robustkit.interfaces import Mask, Vector
 from robustkit.tabular.roles import MOSTLY_EMPTY
 
@@ -51,7 +51,7 @@ class Field:
     def apart(self) -> Mask:
         """Mark the numbers that lie beyond a gap."""
         if self._apart is None:
-            self._apart = tails.apart(self.values)
+            self._apart = extremes.apart(self.values)
         return self._apart
 
     def is_outside(self, values: Vector) -> Mask:

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.cleaning import digits, tails
+from robustkit.cleaning import digits, extremes
 from robustkit.cleaning.blanks import Explainers
 from robustkit.cleaning.fields import Field, Suspicion
 from robustkit.cleaning.forecasts import (
@@ -102,7 +102,7 @@ class _Survey:
     def trials(self, j: int) -> Iterator["_Trial"]:
         """A group in another unit may leave no gap, and so gets a second look from farther in."""
         field, views = self.fields[j], [self.odd[:, j]]
-        if self.is_thorough and ((far := tails.far(field.values)) & ~views[0]).any():
+        if self.is_thorough and ((far := extremes.far(field.values)) & ~views[0]).any():
             views += [views[0] | far] * bool(far.sum() >= _HABIT)
         for at, odd in enumerate(views):
             rows = np.union1d(np.flatnonzero(odd), list(field.unread)).astype(np.intp)
@@ -135,8 +135,8 @@ class _Trial:
         return self.field.values[self.rows]
 
     @functools.cached_property
-    def bulk(self) -> tails.Bulk:
-        return tails.Bulk.of(self.field.values[self.field.present & ~self.odd])
+    def bulk(self) -> extremes.Bulk:
+        return extremes.Bulk.of(self.field.values[self.field.present & ~self.odd])
 
     @functools.cached_property
     def grid(self) -> digits.Grid:
