@@ -2,6 +2,11 @@ from . import numerics as numerics
 from . import plots as plots
 from . import studies as studies
 from . import testing as testing
+from .cleaning.api import Cleaned as Cleaned
+from .cleaning.api import clean as clean
+from .cleaning.slips import Repair as Repair
+from .cleaning.slips import Slip as Slip
+from .cleaning.slips import Suspects as Suspects
 from .engine.composite import CompositeKernel as CompositeKernel
 from .engine.pca.preimage import PreimageProblem as PreimageProblem
 from .engine.pca.preimage import PreimageResult as PreimageResult

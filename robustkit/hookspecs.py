@@ -33,6 +33,7 @@ KINDS = {
     "cutoff": Kind("distances, h", "number", "the distance above which a row is flagged"),
     "cell_model": Kind("cells", "(expected, residuals)", "what a cell should be, given its row"),
     "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
+    "repair": Kind("suspects", "slips", "a slip that could have made a value, and its undoing"),
     "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),
     "method": Kind("X, rng", "Detection", "a detector that a study compares"),
     "metric": Kind("data, found", "number", "a measure by which a study scores each fit"),

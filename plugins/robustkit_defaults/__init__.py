@@ -13,6 +13,7 @@ from robustkit_defaults import (
     kernels,
     refinements,
     regularizations,
+    repairs,
     reweightings,
     scalers,
     screens,
@@ -111,3 +112,8 @@ def robustkit_cutoffs() -> Factories:
 @hookimpl
 def robustkit_cell_models() -> Factories:
     return {"mixture": cell_mixture.CellMixture}
+
+
+@hookimpl
+def robustkit_repairs() -> Factories:
+    return repairs.REPAIRS

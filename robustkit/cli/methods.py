@@ -118,7 +118,7 @@ def _number_or_name(kind: type) -> Callable[[str], Any]:
     return read
 
 
-def _specs(texts: list[str]) -> tuple[str, ...]:
+def split_specs(texts: list[str]) -> tuple[str, ...]:
     """Split at the commas that are not within a spec's brackets."""
     specs, depth = [""], 0
     for character in ",".join(texts):
@@ -136,5 +136,5 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "rank": _number_or_name(int),
     "scaler": lambda text: None if text.lower() == "none" else text,
     "distances": lambda text: text.replace("-", "_"),
-    "initial_estimators": _specs,
+    "initial_estimators": split_specs,
 }

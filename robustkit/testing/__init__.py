@@ -11,6 +11,7 @@ or a local function cannot meet.
 
 from robustkit.testing.common import check_component
 from robustkit.testing.kernels import check_kernel, check_preimage
+from robustkit.testing.repairs import check_repair
 from robustkit.testing.stages import (
     check_calibration,
     check_cutoff,
@@ -36,6 +37,7 @@ __all__ = [
     "check_preimage",
     "check_refinement",
     "check_regularization",
+    "check_repair",
     "check_reweighting",
     "check_scaler",
     "check_scenario",

@@ -156,7 +156,8 @@ class JointModel:
         aside, returned = np.zeros((2, *absent.shape), dtype=bool)
         aside[:, :p] = np.abs(Z) > _WILD
         expected, residuals = np.empty((2, *absent.shape))
-        rows = np.arange(len(Z))
+        # A wide row takes several cells a round, or its rounds would grow with its width.
+        rows, at_once = np.arange(len(Z)), max(1, absent.shape[1] // 50)
         while len(rows):
             expected[rows], found, blame = self._judge(Z[rows], cells.codes[rows], aside[rows])
             residuals[rows] = np.where(absent[rows], 0, found)
@@ -166,9 +167,10 @@ class JointModel:
             cleared = (size <= THRESHOLD) & aside[rows] & ~returned[rows]
             more = suspect.any(axis=1)
             fewer = cleared.any(axis=1) & ~more
-            aside[rows[more], np.where(suspect, blame, -np.inf).argmax(axis=1)[more]] = True
-            back = rows[fewer], np.where(cleared, size, np.inf).argmin(axis=1)[fewer]
-            aside[back], returned[back] = False, True
+            aside[rows] |= _highest(blame, suspect, at_once)
+            back = _highest(-size, cleared & fewer[:, None], at_once)
+            aside[rows] &= ~back
+            returned[rows] |= back
             rows = rows[more | fewer]
         return expected, residuals
 
@@ -253,3 +255,11 @@ class JointModel:
 def _spaced(cells: Cells, most: int) -> Cells:
     n = len(cells.codes)
     return cells if n <= most else cells.take(np.random.default_rng(0).choice(n, most, False))
+
+
+def _highest(values: Matrix, among: Mask, count: int) -> Mask:
+    """Mark so many cells in each row, or all that are `among` those to choose from."""
+    order = np.argsort(np.where(among, -values, np.inf), axis=1, kind="stable")[:, :count]
+    chosen = np.zeros_like(among)
+    np.put_along_axis(chosen, order, True, axis=1)
+    return chosen & among
