@@ -3,190 +3,30 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel
-from robustkit.engine.kernel_mrcd import kernel_mrcd
-from robustkit.engine.pca.fit import Dimension, exact_subspace, landmark_subspace, orthogonal_cutoff
+from robustkit.engine.checked import CheckedKernel, CheckedScaler
+from robustkit.engine.pca.fit import Dimension
 from robustkit.engine.pca.preimage import CheckedPreimage
-from robustkit.engine.pca.subspace import Subspace
-from robustkit.engine.scatter.model import threshold
-from robustkit.engine.sources import Source
-from robustkit.engine.timing import step
-from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
-from robustkit.estimators.presets import DEFAULT_STARTS, search_settings
-from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
-from robustkit.interfaces import Matrix, Rows, Vector
-from robustkit.tabular import frames
+from robustkit.estimators.base import FromModel
+from robustkit.estimators.components import build, ours
+from robustkit.estimators.denoiser_fit import DenoiserFit
+from robustkit.estimators.denoiser_model import DenoiserModel
+from robustkit.estimators.kmrcd import DEFAULT_STARTS
+from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.subspace_estimator import SubspaceEstimator
+from robustkit.estimators.subspace_fit import SubspaceFit
+from robustkit.estimators.subspace_model import SubspaceModel, warn_unless_converged
+from robustkit.interfaces import Mask, Matrix, Rows
+from robustkit.tabular.frames import as_pandas
 
 #: Scores of this many standard deviations would overflow when squared.
 _REACH = 1e100
-
-
-class SubspaceEstimator(Estimator):
-    """Kernel PCA on the support of KMRCD. `RobustKernelPCA` documents the parameters."""
-
-    model_: SubspaceModel
-
-    kernel_ = FromModel[Any]("kernel.component")
-    n_components_ = FromModel[int]()
-    eigenvalues_ = FromModel[Vector]()
-    explained_variance_ = FromModel[Vector]()
-    explained_variance_ratio_ = FromModel[Vector]()
-    robust_distances_ = FromModel[Vector | None]()
-    score_distances_ = FromModel[Vector]()
-    orthogonal_distances_ = FromModel[Vector]()
-    score_cutoff_ = FromModel[float]()
-    orthogonal_cutoff_ = FromModel[float]()
-
-    def __init__(
-        self,
-        n_components: int | float | None = 0.95,
-        kernel: Any = "rbf",
-        support_fraction: float | str = 0.75,
-        scaler: Any = None,
-        preimage: Any = "auto",
-        *,
-        rescale: bool | str = "auto",
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        cutoff: Any = "lognormal",
-        distances: str = "leave_one_out",
-        screen: bool = True,
-        rank: int | str = "auto",
-        random_state: Any = 0,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-    ) -> None:
-        self.n_components = n_components
-        self.kernel = kernel
-        self.support_fraction = support_fraction
-        self.scaler = scaler
-        self.preimage = preimage
-        self.rescale = rescale
-        self.initial_estimators = initial_estimators
-        self.refinement = refinement
-        self.regularization = regularization
-        self.cutoff = cutoff
-        self.distances = distances
-        self.screen = screen
-        self.rank = rank
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the support, and its principal components in feature space.
-
-        Parameters
-        ----------
-        X : array-like of shape (n, p) or (n, height, width[, channels]), or other rows
-            Whatever :meth:`KMRCD.fit` takes, or a stack of images.
-        y : ignored
-        """
-        kernel, cutoff = self._build(CheckedKernel), self._build(CheckedCutoff)
-        classical = self.support_fraction == 1 and not isinstance(self.support_fraction, bool)
-        settings = None if classical else search_settings(self)
-        dimension = Dimension.of(self.n_components)
-        leave_one_out = wants_leave_one_out(self.distances)
-        self._build(CheckedPreimage)  # A mistake in these should not cost a fit.
-        wants_rescaling(self.rescale, kernel)
-        with self._fitting() as rng:
-            layout, rows = self._prepare(
-                X, kernel, self._setting("scaler"), self.rank, rng, images=True
-            )
-            robust = None if settings is None else kernel_mrcd(rows, settings, rng)
-            mask = np.ones(len(rows), dtype=bool) if robust is None else robust.support
-            support = np.flatnonzero(mask)
-            with step("components"):
-                wanted = support, dimension, leave_one_out
-                if rows.sampling.landmarks is None:
-                    subspace, distances = exact_subspace(rows.factored, *wanted)
-                else:
-                    subspace, distances = landmark_subspace(rows, *wanted, rng)
-            within, beyond = distances.T.copy()
-            score_line = threshold(cutoff, within, len(support))
-            orthogonal_line = orthogonal_cutoff(cutoff, beyond, support)
-            exact = rows.sampling.landmarks is None or subspace.principal.is_explicit
-            self.model_ = SubspaceModel.trained_on(
-                layout,
-                rows,
-                kernel,
-                subspace=subspace,
-                support=mask,
-                outliers=(within > score_line) | (beyond > orthogonal_line),
-                n_landmarks=None if exact else subspace.width,
-                robust_distances=None if robust is None else np.sqrt(robust.squared),
-                score_distances=within,
-                orthogonal_distances=beyond,
-                score_cutoff=score_line,
-                orthogonal_cutoff=orthogonal_line,
-            )
-        return self
-
-    def denoise(
-        self, X: Any, *, n_components: int | None = None, return_converged: bool = False
-    ) -> Any:
-        """Project rows on the components, and map the projections back to rows.
-
-        Parameters
-        ----------
-        X : array-like of shape (m, p) or (m, height, width[, channels]), or other rows
-        n_components : int, optional
-            Use only this many of the fitted components.
-        return_converged : bool, default False
-            Also return for which rows the pre-image solver converged, in place of a warning.
-
-        Returns
-        -------
-        denoised : ndarray of the shape of `X`
-            Numbers are float64 and are not clipped to the range of the input. A kernel on
-            tables gives a DataFrame.
-        converged : ndarray of bool, shape (m,)
-            Only with `return_converged`.
-        """
-        with self._running():
-            model, solver = self.model_.leading(n_components), self._build(CheckedPreimage)
-            flat, shape = model.layout.flattened(X, model.kernel)
-            source = model.read(flat, self)[1]
-            result = model.denoised(source, solver, self.rescale, warn=not return_converged)
-        rows: Rows = result.rows if shape is None else result.rows.reshape(len(source), *shape)
-        if hasattr(rows, "iloc") and hasattr(X, "iloc"):
-            rows = rows.set_axis(X.index)
-        elif hasattr(rows, "iloc"):
-            rows = frames.like(X, rows)
-        return (rows, result.converged) if return_converged else rows
-
-    def score_distance(self, X: Any) -> Vector:
-        """Shape (m,). The Mahalanobis distance of each row's scores, to set by `score_cutoff_`."""
-        return self._distances(X, self._unused_diagonal(X))[:, 0]
-
-    def orthogonal_distance(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
-        """Shape (m,). Each row's distance to the subspace, to set by `orthogonal_cutoff_`.
-
-        `diagonal` is ``k(x, x)`` of each row, for a precomputed kernel, as in
-        :meth:`KMRCD.distance`.
-        """
-        return self._distances(X, diagonal)[:, 1]
-
-    def _read(self, X: Any, diagonal: ArrayLike | None = None) -> tuple[Subspace, Source]:
-        """Return the subspace to use on `X`, and its rows."""
-        X, _ = self.model_.layout.flattened(X, self.model_.kernel)
-        model, source = self.model_.read(X, self, diagonal)
-        return model.subspace, source
-
-    def _unused_diagonal(self, X: Any) -> Vector | None:
-        """Scores need no ``k(x, x)``, so the user of a precomputed kernel is not asked for it."""
-        check_is_fitted(self)
-        return None if self.model_.training_diagonal is None else np.zeros(np.shape(X)[:1])
-
-    def _distances(self, X: Any, diagonal: ArrayLike | None) -> Matrix:
-        with self._running():
-            subspace, source = self._read(X, diagonal)
-            return subspace.measure(source) if len(source) else np.empty((0, 2))
 
 
 class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
@@ -207,8 +47,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         Standardizes numeric columns. Use ``"mcd"`` for columns in different units. Leave pixels
         alone: scaling inflates those that are nearly always blank.
     preimage : component, default "auto"
-        The way back from feature space: ``"fixed_point"``, ``"gradient"``, ``"linear"`` or
-        ``"nearest"``. ``"auto"`` chooses by the kernel.
+        The way back from feature space: ``"fixed_point"``, ``"gradient"``, ``"learned"``,
+        ``"linear"`` or ``"nearest"``. ``"auto"`` chooses by the kernel.
     rescale : "auto" or bool, default "auto"
         In `denoise`, scale each row's kernel values to the mean that is typical of the support.
         Noise shrinks them all, which would pull the result to the mean. ``"auto"`` does so for a
@@ -237,6 +77,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         The variance of each score on the support, ``eigenvalues_ / (h - 1)``.
     explained_variance_ratio_ : ndarray of shape (n_components_,)
         Its share of the support's whole variance in feature space.
+    loadings_ : ndarray of shape (p, n_components_)
+        The components as columns of length 1, after any scaler; for a linear kernel only.
     score_distances_, orthogonal_distances_ : ndarray of shape (n,)
         How far each training row lies from the center within the subspace, and from the subspace.
     score_cutoff_, orthogonal_cutoff_ : float
@@ -305,25 +147,150 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         if (np.abs(scores) > _REACH * np.sqrt(self.explained_variance_[0])).any():
             raise ValueError("X has scores far beyond those of any row; check their scale")
         with self._running():
-            rows = model.preimages(scores, solver).rows
-        shape = model.layout.image_shape
+            result = model.preimages(scores, solver)
+        warn_unless_converged(result.converged, solver)
+        rows, shape = result.rows, model.layout.image_shape
         return rows if shape is None else rows.reshape(len(rows), *shape)
 
 
 class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimator):
-    """Robust kernel PCA whose `transform` denoises, and so keeps the shape and the column names.
+    """Robust kernel PCA that tunes itself on noisy rows, and whose `transform` denoises.
 
-    The parameters and the fitted attributes are those of :class:`RobustKernelPCA`.
+    Holes and single wild cells are filled from the rest of their row. The parameters and fitted
+    attributes that are not listed here are those of :class:`RobustKernelPCA`.
+
+    Parameters
+    ----------
+    n_components : "auto", int, float or None, default "auto"
+        ``"auto"`` chooses it together with the kernel's width, the rescaling and the settings of
+        the pre-image, except for those that are given. The components then come from all regular
+        rows, not only the support; rows without noise, and `unexplained` ones, come back as they
+        are. With any other value nothing is tuned, and every row is projected. For rows that are
+        not numbers, ``"auto"`` is 0.95.
+    kernel : component, default "auto"
+        ``"auto"`` is ``"rbf"``; in tuning, a linear model is tried too.
+
+    Attributes
+    ----------
+    noise_ : float
+        The estimated standard deviation of the noise in the regular training rows.
+    tuning_ : DataFrame or None
+        A row for each setting that was tried: ``kernel``, ``width`` (a multiple of the median
+        width), ``n_components``, ``preimage``, ``rescale``, the estimated root mean squared
+        ``error`` after any scaler, and whether it was ``chosen``. None if nothing was tuned.
 
     Examples
     --------
     >>> import numpy as np
     >>> from robustkit import KernelPCADenoiser
-    >>> images = np.random.default_rng(0).random((60, 8, 8))
-    >>> KernelPCADenoiser(5).fit(images).transform(images[:10]).shape
-    (10, 8, 8)
+    >>> rng = np.random.default_rng(0)
+    >>> truth = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 40))
+    >>> model = KernelPCADenoiser()
+    >>> denoised = model.fit_transform(truth + rng.normal(0, 0.5, truth.shape))
+    >>> model.n_components_, round(model.noise_, 1), round(float((denoised - truth).std()), 2)
+    (3, 0.5, 0.15)
     """
+
+    def __init__(
+        self,
+        n_components: int | float | str | None = "auto",
+        kernel: Any = "auto",
+        support_fraction: float | str = 0.75,
+        scaler: Any = None,
+        preimage: Any = "auto",
+        *,
+        rescale: bool | str = "auto",
+        initial_estimators: Any = DEFAULT_STARTS,
+        refinement: Any = "qn",
+        regularization: Any = "condition_number",
+        cutoff: Any = "lognormal",
+        distances: str = "leave_one_out",
+        screen: Any = True,
+        rank: int | str = "auto",
+        random_state: Any = 0,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        settings = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
+        super().__init__(**settings)
+
+    @property
+    def noise_(self) -> float:
+        """The estimated standard deviation of the noise in the regular training rows."""
+        return self._noise_model(AttributeError).noise
+
+    @property
+    def tuning_(self) -> pd.DataFrame | None:
+        """The settings that were tried, each with its estimated error."""
+        check_is_fitted(self)
+        tuning = getattr(self.model_, "tuning", None)
+        return None if tuning is None or tuning.trials.empty else tuning.trials.copy()
 
     def transform(self, X: Any) -> Rows:
         """Return the denoised rows or images, in the shape of `X`; see `denoise`."""
+        config = getattr(self, "_sklearn_output_config", {})
+        if config.get("transform", get_config()["transform_output"]) != "default":
+            check_is_fitted(self)
+            # scikit-learn will give the columns the names of the fit, whatever their order.
+            X = self.model_.layout.by_name(as_pandas(X))
         return self.denoise(X)
+
+    def unexplained(self, X: Any) -> Mask:
+        """Mark the rows that differ from their projection by more than noise could.
+
+        To denoise such a row would invent data, so a tuned model returns it as it is.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p) or (m, height, width[, channels])
+
+        Returns
+        -------
+        ndarray of bool, shape (m,)
+        """
+        self._noise_model(ValueError)
+        return np.asarray(self._denoised(X)[0].unexplained)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``kernel__bandwidth=2.0`` names the RBF kernel, if none is named."""
+        if _is_auto(params.get("kernel", self.kernel)) and any("kernel__" in k for k in params):
+            params["kernel"] = ours("rbf")
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not tags.input_tags.pairwise
+        return tags
+
+    def _setting(self, name: str) -> Any:
+        return ours("rbf") if name == "kernel" and _is_auto(self.kernel) else super()._setting(name)
+
+    def _dimension(self) -> Dimension | None:
+        return None if _is_auto(self.n_components) else Dimension.of(self.n_components, '"auto", ')
+
+    def _fitted(
+        self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
+    ) -> SubspaceModel:
+        if plan.kernel.input_kind == "precomputed":
+            return super()._fitted(X, plan, dimension, rng)
+        layout, source = InputLayout.of(X, plan.kernel, self, images=True, holes=True)
+        if not layout.numeric:
+            return super()._fitted(source.raw, plan, dimension, rng)
+        self._require_rows(source)
+        rivals = [build(CheckedKernel, ours("linear"))] if _is_auto(self.kernel) else []
+        scaler = None if self.scaler is None else self._build(CheckedScaler)
+        solver = self._build(CheckedPreimage)
+        return DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)(layout, source, rng)
+
+    def _noise_model(self, error: type[Exception]) -> DenoiserModel:
+        check_is_fitted(self)
+        if isinstance(self.model_, DenoiserModel):
+            return self.model_
+        raise error(
+            "this model has no estimate of the noise, since "
+            + ("an earlier release saved it; fit it again" if self.model_.scaling else "its rows are not numbers")
+        )
+
+
+def _is_auto(setting: Any) -> bool:
+    return isinstance(setting, str) and setting == "auto"

@@ -2,6 +2,7 @@
 
 import numbers
 import warnings
+from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
@@ -10,11 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis
-from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult, joined
+from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult, Projection, joined
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source, take
 from robustkit.estimators.fitted import Model
-from robustkit.interfaces import Matrix, Rows, Vector
+from robustkit.interfaces import Mask, Matrix, Rows, Vector
 
 _NAMED = 10
 
@@ -53,6 +54,17 @@ class SubspaceModel(Model):
     def eigenvalues(self) -> Vector:
         return self.explained_variance * (np.count_nonzero(self.support) - 1)
 
+    @property
+    def loadings(self) -> Matrix:
+        if not self.kernel.is_linear:
+            raise AttributeError('loadings_ exists only with kernel="linear"')
+        return self.subspace.principal.axes.copy()
+
+    @property
+    def width(self) -> int:
+        """How many numbers the way back makes of a row."""
+        return max(self.subspace.width, len(self.subspace.candidates))
+
     def leading(self, count: Any) -> Self:
         """The model to find pre-images with: of the first `count` components, or all for None."""
         if self.training_diagonal is not None:
@@ -67,42 +79,48 @@ class SubspaceModel(Model):
             )
         return attrs.evolve(self, subspace=self.subspace.leading(count))
 
-    def denoised(
-        self, source: Source, solver: CheckedPreimage, rescale: Any, *, warn: bool
-    ) -> PreimageResult:
-        rescaled = wants_rescaling(rescale, self.kernel)
-        project = self.subspace.rescaled_scores if rescaled else self.subspace.scores
-        return self._solved(source, solver, project, warn)
+    def whole(self, source: Source) -> Source:
+        """The rows that `read` gave, as the subspace measures them."""
+        return source
+
+    def projection(self, solver: CheckedPreimage, rescale: Any) -> Projection:
+        return Projection(self.subspace, solver, wants_rescaling(rescale, self.kernel))
+
+    def denoised(self, source: Source, projection: Projection) -> Any:
+        """Return a record with the ``rows`` in their own units, and which have ``converged``."""
+        return self._solved(source, projection, "Denoising")
 
     def preimages(self, scores: Matrix, solver: CheckedPreimage) -> PreimageResult:
-        return self._solved(Source(scores), solver, None, warn=True)
+        subspace = self.subspace
+        return self._solved(
+            Source(scores), lambda block: solver(PreimageProblem(subspace, block)), "Pre-images"
+        )
 
     def _solved(
-        self, source: Source, solver: CheckedPreimage, project: Any, warn: bool
+        self, source: Source, find: Callable[[Rows], PreimageResult], title: str
     ) -> PreimageResult:
-        """Solve in blocks, for rows that `project` turns into scores, or else for scores."""
-        subspace, scaling = self.subspace, self.scaling  # All that a Dask worker needs.
         if not len(source):
-            return PreimageResult(take(subspace.candidates, slice(0)).copy(), np.empty(0, bool))
+            none = take(self.subspace.candidates, slice(0)).copy()
+            return PreimageResult(none, np.empty(0, bool))
+        scaling = self.scaling  # With `find`, all that a Dask worker needs.
 
         def solve(rows: Rows) -> PreimageResult:
-            scores, start = (project(rows), rows) if project else (rows, None)
-            found = solver(PreimageProblem(subspace, scores, start))
+            found = find(rows)
             return attrs.evolve(found, rows=scaling.invert(found.rows)) if scaling else found
 
-        width = max(subspace.width, len(subspace.candidates))
-        title = "Denoising" if project else "Pre-images"
-        result = source.apply(solve, joined, width=width, description=title)
-        if warn and len(failed := np.flatnonzero(~result.converged)):
-            named = ", ".join(map(str, failed[:_NAMED])) + ", ..." * (len(failed) > _NAMED)
-            warnings.warn(
-                f"the pre-image solver {solver.name!r} did not converge for {len(failed)} of "
-                f"{len(source)} rows ({named}; counting from 0), which get the best row that it "
-                "found; allow it more iterations, or choose another preimage",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
-        return result
+        return source.apply(solve, joined, width=self.width, description=title)
+
+
+def warn_unless_converged(converged: Mask, solver: CheckedPreimage) -> None:
+    if len(failed := np.flatnonzero(~converged)):
+        named = ", ".join(map(str, failed[:_NAMED])) + ", ..." * (len(failed) > _NAMED)
+        warnings.warn(
+            f"the pre-image solver {solver.name!r} did not converge for {len(failed)} of "
+            f"{len(converged)} rows ({named}; counting from 0), which get the best row that it "
+            "found; allow it more iterations, or choose another preimage",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
 
 
 def wants_rescaling(rescale: Any, kernel: CheckedKernel) -> bool:

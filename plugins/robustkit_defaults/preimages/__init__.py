@@ -2,7 +2,7 @@
 
 from robustkit import hookimpl
 from robustkit_defaults import Factories
-from robustkit_defaults.preimages import auto, direct, search
+from robustkit_defaults.preimages import auto, direct, learned, search
 
 
 @hookimpl
@@ -11,6 +11,7 @@ def robustkit_preimages() -> Factories:
         "auto": auto.AutoPreimage,
         "fixed_point": search.FixedPointPreimage,
         "gradient": search.GradientPreimage,
+        "learned": learned.LearnedPreimage,
         "linear": direct.LinearPreimage,
         "nearest": direct.NearestPreimage,
     }

@@ -73,6 +73,10 @@ class LocalSearch(ABC):
         """Descend from `start`, through finite rows only."""
 
 
+def are_numbers(rows: Rows) -> bool:
+    return isinstance(rows, np.ndarray) and rows.dtype == np.float64 and rows.ndim == 2
+
+
 def dots(A: Matrix, B: Matrix) -> Vector:
     return np.einsum("ij,ij->i", A, B)
 
@@ -141,8 +145,7 @@ class GradientPreimage(LocalSearch):
     """
 
     def _require(self, problem: PreimageProblem) -> None:
-        rows = problem.candidates
-        if not (isinstance(rows, np.ndarray) and rows.dtype == np.float64 and rows.ndim == 2):
+        if not are_numbers(problem.candidates):
             raise ValueError('preimage="gradient" needs rows of numbers; use preimage="nearest"')
 
     def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:

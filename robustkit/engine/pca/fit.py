@@ -25,9 +25,11 @@ class Dimension:
 
     count: int | None = None
     share: float | None = None
+    #: Whether fewer will do without a word, since the user did not ask for this many.
+    is_bound: bool = False
 
     @classmethod
-    def of(cls, setting: Any) -> Self:
+    def of(cls, setting: Any, others: str = "") -> Self:
         if setting is None:
             return cls()
         if isinstance(setting, numbers.Integral):
@@ -36,7 +38,7 @@ class Dimension:
         elif isinstance(setting, numbers.Real) and 0 < float(setting) < 1:
             return cls(share=float(setting))
         raise ValueError(
-            f"n_components is {setting!r}; give a whole number from 1, "
+            f"n_components is {setting!r}; give {others}a whole number from 1, "
             "a share of the variance between 0 and 1, or None for all"
         )
 
@@ -100,7 +102,7 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
     if dimension.share is not None:
         shares = np.cumsum(principal.variances) / principal.total_variance
         count = int(np.searchsorted(shares, dimension.share * (1 - 1e-12))) + 1
-    if count > len(principal):
+    if count > len(principal) and not dimension.is_bound:
         explained = principal.variances.sum() / principal.total_variance
         warnings.warn(
             f"n_components is {dimension.count or dimension.share}, but {holder} has rank "

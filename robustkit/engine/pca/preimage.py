@@ -1,18 +1,25 @@
 """Pre-images: the way back from points in feature space to rows."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any, Protocol
+import threading
+import weakref
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
 
-from robustkit.engine.checked import Checked
+from robustkit.engine.checked import Checked, CheckedKernel
 from robustkit.engine.features.maps import FeatureBasis
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import take
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
+
+T = TypeVar("T")
+
+#: What solvers have learned from a subspace. It is kept apart, so that no model stores it.
+_shared = weakref.WeakKeyDictionary[Subspace, tuple[Any, dict[Hashable, Any]]]()
 
 
 class PreimageProblem:
@@ -34,6 +41,11 @@ class PreimageProblem:
     def kernel(self) -> Any:
         """The fitted kernel."""
         return self._principal.basis.kernel.component
+
+    @property
+    def scores(self) -> Matrix:
+        """Shape (m, q). The points, as their coordinates along the q components."""
+        return self._scores
 
     @property
     def start(self) -> Rows | None:
@@ -67,6 +79,11 @@ class PreimageProblem:
         """The c rows of the support; on the landmark path, a sample of them."""
         return self._subspace.candidates
 
+    @property
+    def candidate_scores(self) -> Matrix:
+        """Shape (c, q). The scores of the candidates."""
+        return self._subspace.candidate_scores
+
     @functools.cached_property
     def candidate_distances(self) -> Matrix:
         """Shape (m, c). The squared distance from each point to each candidate."""
@@ -88,6 +105,17 @@ class PreimageProblem:
         """Shape (m,). What is to be minimized: point ``i``'s squared distance to ``rows[i]``."""
         scores, residuals = self._principal.split(*self._principal.basis(rows))
         return squared_norms(scores - self._scores) + residuals
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Return ``compute()``, which runs once for each `key` and all problems of one model.
+
+        It is for what a solver learns from the candidates, and the result must not hold a problem.
+        """
+        lock, results = _shared.setdefault(self._subspace, (threading.RLock(), {}))
+        with lock:
+            if key not in results:
+                results[key] = compute()
+            return results[key]
 
     def take(self, points: Indices) -> "PreimageProblem":
         """Return the problem of the given points."""
@@ -112,7 +140,11 @@ class PreimageResult:
 
 
 class PreimageSolver(Protocol):
-    """A search for the rows that lie nearest to given points in feature space."""
+    """A search for the rows that lie nearest to given points in feature space.
+
+    It may also offer ``variants(kernel)``, a list of solvers, the likeliest first. A denoiser that
+    tunes itself uses the best of them.
+    """
 
     def __call__(self, problem: PreimageProblem, /) -> PreimageResult:
         """Answer for every point, or raise ValueError if the kernel is not one that it can use."""
@@ -132,6 +164,18 @@ class CheckedPreimage(Checked):
             raise self.broke(f"must return `converged` as {len(problem)} booleans, one per point")
         return PreimageResult(self._rows(result.rows, len(problem), problem.candidates), converged)
 
+    @property
+    def spec(self) -> str:
+        return repr(self.component)
+
+    def variants(self, kernel: CheckedKernel) -> list[Self]:
+        if not hasattr(self.component, "variants"):
+            return [self]
+        found = self._run(self.component.variants, kernel.component)
+        if not (isinstance(found, Sequence) and found and all(map(callable, found))):
+            raise self.broke("must return a list of one or more solvers from variants")
+        return [attrs.evolve(self, component=solver) for solver in found]
+
     def _rows(self, rows: Rows, count: int, like: Rows) -> Rows:
         shape = (count, *like.shape[1:])
         if isinstance(like, np.ndarray) and like.dtype == np.float64:
@@ -141,6 +185,19 @@ class CheckedPreimage(Checked):
         if not isinstance(rows, type(like)) or rows.shape != shape:
             raise self.broke(f"must return rows as a {type(like).__name__} of shape {shape}")
         return rows
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """From rows to the subspace, and back to rows."""
+
+    subspace: Subspace
+    solver: CheckedPreimage
+    rescale: bool
+
+    def __call__(self, rows: Rows) -> PreimageResult:
+        scores = self.subspace.scores(rows, self.rescale)
+        return self.solver(PreimageProblem(self.subspace, scores, rows))
 
 
 def joined(results: Sequence[PreimageResult]) -> PreimageResult:

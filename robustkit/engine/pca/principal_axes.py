@@ -73,7 +73,7 @@ def exact_axes(factored: FactoredRows, support: Indices, count: int | None) -> P
         return axes_of(feature_map, Moments.of(space.coordinates[support]))
     basis = KernelBasis(feature_map.basis.kernel, take(factored.rows, support))
     count = min(count or len(support), len(support), space.rank)
-    return _of_gram(basis, space.gram[np.ix_(support, support)], count)
+    return gram_axes(basis, space.gram[np.ix_(support, support)], count)
 
 
 def exact_values(factored: FactoredRows, support: Indices) -> tuple[Matrix, Vector | None]:
@@ -119,7 +119,8 @@ def axes_of(feature_map: FeatureMap, moments: Moments) -> PrincipalAxes:
     )
 
 
-def _of_gram(basis: Basis, K: Matrix, count: int) -> PrincipalAxes:
+def gram_axes(basis: Basis, K: Matrix, count: int) -> PrincipalAxes:
+    """The first `count` axes of the landmarks, from their kernel matrix, which is overwritten."""
     h, means, floor = len(K), K.mean(axis=0), _NULL_VARIANCE * K.trace()
     K -= means
     K -= (means - means.mean())[:, None]

@@ -124,16 +124,15 @@ class Subspace:
         basis = attrs.evolve(self.principal.basis, kernel=kernel)
         return attrs.evolve(self, principal=attrs.evolve(self.principal, basis=basis))
 
-    def scores(self, rows: Rows) -> Matrix:
-        return self.principal.scores(self.principal.basis(rows)[0])
-
-    def rescaled_scores(self, rows: Rows) -> Matrix:
-        """Scores after each row of the kernel is scaled to the mean that is typical of the support.
+    def scores(self, rows: Rows, rescale: bool = False) -> Matrix:
+        """With `rescale`, each row of the kernel is scaled to the mean that is typical.
 
         Noise in many columns adds nearly the same amount to all of a row's squared distances.
         That shrinks its Gaussian kernel values by one factor, which this takes out.
         """
         values, mean = self.principal.basis(rows)[0], self.principal.mean
+        if not rescale:
+            return self.principal.scores(values)
         similarity = values @ mean
         known = similarity > 1e-12 * (np.abs(values) @ np.abs(mean)) + 1e-150
         factors = np.divide(self.typical_similarity, similarity, np.ones(len(values)), where=known)

@@ -1,0 +1,94 @@
+"""The rows that a denoiser learns from: which they are, their noise, and what the others add."""
+
+import functools
+from typing import Self
+
+import attrs
+import numpy as np
+
+from robustkit.engine.linalg import squared_norms
+from robustkit.engine.pca.mending import Mender
+from robustkit.engine.pca.noise import FEW_COLUMNS, Spectrum, noise_variances
+from robustkit.engine.pca.residuals import split
+from robustkit.engine.sources import Source
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
+
+SAMPLE_ROWS = 2000
+_ROUNDS = 4
+#: A row is regular within this many robust deviations of the support's logarithmic residual,
+#: or with a residual under this share of the variance.
+_DEVIATIONS, _SLIGHT = 3.5, 0.0025
+#: Noise under this share of the variance is none, and this share of the rows is more than a few.
+_NEGLIGIBLE, _MORE_THAN_A_FEW = 1e-6, 0.02
+
+
+def evenly(rows: Indices, count: int) -> Indices:
+    """At most `count` of the `rows`, evenly spaced."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.intp)]
+
+
+def with_regular_rows(source: Source, support: Mask) -> Mask:
+    """Add the rows that the support's axes explain as well as its own.
+
+    A support leaves out regular rows too, often a whole stretch, which would be denoised badly.
+    """
+    regular = support
+    for _ in range(_ROUNDS):
+        spectrum = Spectrum.of(source.take(some := evenly(np.flatnonzero(regular), SAMPLE_ROWS)))
+        measure = functools.partial(_levels, spectrum.mean, spectrum.axes[:, : spectrum.rank])
+        levels = source.apply(measure, np.concatenate, width=spectrum.rank)
+        slight = _SLIGHT * spectrum.variances.sum() or 1.0
+        logs = np.log(np.maximum(levels[support], 1e-9 * slight))
+        middle = np.median(logs)
+        limit = np.exp(middle + _DEVIATIONS * 1.483 * np.median(np.abs(logs - middle)))
+        limit *= (len(some) + spectrum.rank) / (len(some) - spectrum.rank)  # Others were not fitted.
+        before, regular = regular, regular | (levels <= max(limit, slight))
+        if regular.all() or np.count_nonzero(regular & ~before) <= len(regular) // 500:
+            break
+    return regular
+
+
+def _levels(mean: Vector, axes: Matrix, X: Matrix) -> Vector:
+    return squared_norms((D := X - mean) - D @ axes @ axes.T)
+
+
+@attrs.frozen(eq=False)
+class RegularRows:
+    """A sample of the regular rows, mended, and what a linear model finds in them."""
+
+    rows: Matrix
+    observed: Mask
+    mender: Mender
+    spectrum: Spectrum
+    #: The variance in each column; None if it cannot be told from the signal.
+    noise: Vector | None
+
+    @classmethod
+    def of(cls, X: Matrix, start: Matrix) -> Self:
+        """`X` may have holes and wild cells, which are roughly mended in `start`."""
+        mender, spectrum, rows, bad = Mender.fit(X, start)
+        noise = noise_variances(rows, spectrum)
+        # A filled cell has no noise.
+        return cls(rows, ~bad, mender, spectrum, None if noise is None else noise / (~bad).mean())
+
+    def noise_to_expect(self, others: Matrix, share: float) -> float:
+        """The variance that rows to be denoised may have on top of these rows' noise.
+
+        It is that of the `others`, a `share` of all rows, if they hold most of the noise. Where no
+        row has any, nothing says how much is to come, and it is as much as the signal.
+        """
+        p = self.rows.shape[1]
+        own = 0.0 if self.noise is None else float(self.noise.mean())
+        excess = self._white(others) - (usual := np.median(self._white(self.rows)))
+        noisy = excess[excess > usual]
+        if share * len(noisy) > _MORE_THAN_A_FEW * len(others) and p >= FEW_COLUMNS:
+            typical = float(np.median(noisy))
+            if share * len(noisy) * typical > own * len(others):
+                return typical
+        signal = float(self.spectrum.variances.sum()) / p
+        return 0.0 if own > _NEGLIGIBLE * signal else signal / (16 if p < FEW_COLUMNS else 1)
+
+    def _white(self, X: Matrix) -> Vector:
+        R, (p, rank) = self.mender.residuals(X - self.mender.mean), self.mender.axes.shape
+        levels, structure = split(R, np.ones(R.shape, dtype=bool))
+        return (levels - structure) * p / (p - rank)

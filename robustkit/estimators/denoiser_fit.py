@@ -1,0 +1,209 @@
+"""The fit of a denoiser of numbers: mend the rows, find the regular ones, tune, and decompose."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.engine.checked import CheckedKernel, CheckedScaler
+from robustkit.engine.pca.fit import Dimension
+from robustkit.engine.pca.mending import Mender, column_medians
+from robustkit.engine.pca.preimage import CheckedPreimage
+from robustkit.engine.pca.regular import SAMPLE_ROWS, RegularRows, evenly, with_regular_rows
+from robustkit.engine.pca.residuals import Residuals
+from robustkit.engine.pca.tuning import Family, Setting, Trials
+from robustkit.engine.probing import decay_of
+from robustkit.engine.sources import Source
+from robustkit.engine.standardization import Standardization
+from robustkit.engine.timing import step
+from robustkit.engine.training import TrainingRows
+from robustkit.engine.widths import tunable_base, widened
+from robustkit.estimators.denoiser_model import DenoiserModel, Tuning, mended_source
+from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.subspace_fit import SubspaceFit
+from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
+from robustkit.interfaces import Mask, Matrix
+
+_FEWEST_ROWS, _TUNING_ROWS, _RESIDUAL_ROWS = 8, 750, 200
+#: A tuned model is exact up to the first many rows, and has the second many landmarks beyond.
+_EXACT_ROWS, _LANDMARKS = 1500, 750
+
+
+@attrs.frozen
+class DenoiserFit:
+    """A denoiser's settings, with the components built."""
+
+    subspace: SubspaceFit
+    #: None to tune.
+    dimension: Dimension | None
+    #: Tried before the kernel, and preferred to it.
+    rivals: Sequence[CheckedKernel]
+    scaler: CheckedScaler | None
+    solver: CheckedPreimage
+    rescale: Any
+
+    def __call__(self, layout: InputLayout, raw: Source, rng: np.random.Generator) -> DenoiserModel:
+        with step("preparation"):
+            rows, has_width = self._prepared(layout, raw, rng)
+        assert rows.scaling is not None
+        support, distances = self.subspace.support(rows, rng, rough=self.dimension is None)
+        scaled = raw.prepared_by(rows.scaling)
+        with step("noise"):
+            if self.dimension is None:
+                support = with_regular_rows(rows.source, support)
+            some = evenly(np.flatnonzero(support), SAMPLE_ROWS)
+            regular = RegularRows.of(scaled.take(some), rows.source.take(some))
+            rows = _remended(rows, mended_source(raw, rows.scaling, regular.mender))
+        decompose = functools.partial(self.subspace.model, layout, robust_distances=distances)
+        if self.dimension is None and _can_tune(regular):
+            return self._tuned(decompose, rows, support, regular, has_width, rng)
+        model = decompose(rows, support, self.dimension or Dimension(share=0.95), rng)
+        return self._as_given(model, regular)
+
+    def _prepared(
+        self, layout: InputLayout, raw: Source, rng: np.random.Generator
+    ) -> tuple[TrainingRows, bool]:
+        """The rows, mended well enough for the search, and whether the kernel's width is open."""
+        kernel, source = self.subspace.kernel, _first_mended(layout, raw, self.scaler)
+        rank = _LANDMARKS if self._sets_rank(len(raw)) else self.subspace.rank
+        rows = TrainingRows.of(source, True, kernel, self.scaler, rank, rng)
+        if self.dimension is not None or not (base := tunable_base(kernel, rows.kernel, rows.sample)):
+            return rows, False
+        return attrs.evolve(rows, kernel=widened(rows.kernel, base)), True
+
+    def _sets_rank(self, n: int) -> bool:
+        return self.dimension is None and self.subspace.has_auto_rank and n > _EXACT_ROWS
+
+    def _as_given(self, model: SubspaceModel, regular: RegularRows) -> DenoiserModel:
+        some = evenly(np.arange(len(regular.rows)), _RESIDUAL_ROWS)
+        with step("residuals"):
+            X = regular.rows[some]
+            R = X - model.projection(self.solver, self.rescale)(X).rows
+            noise = np.zeros(X.shape[1]) if regular.noise is None else regular.noise
+            residuals = Residuals.of(R, R, regular.observed[some], noise, regular.spectrum)
+        if self.dimension is not None:
+            return _extended(model, regular, residuals, None)
+        residuals = attrs.evolve(residuals, detail=noise + np.inf)
+        asked, rescale = self.solver.component, wants_rescaling(self.rescale, model.kernel)
+        return _extended(model, regular, residuals, Tuning(asked, asked, rescale, _table({}, None)))
+
+    def _tuned(
+        self,
+        decompose: Any,
+        rows: TrainingRows,
+        support: Mask,
+        regular: RegularRows,
+        has_width: bool,
+        rng: np.random.Generator,
+    ) -> DenoiserModel:
+        with step("tuning"):
+            trials = _trials(rows, support, regular, rng)
+            kernels = [*((rival, False) for rival in self.rivals), (rows.kernel, has_width)]
+            best = trials.best(self._families(kernels, trials), regular.spectrum.rank)
+            residuals = trials.residuals(best, regular.spectrum)
+        rows = attrs.evolve(rows, kernel=best.kernel)
+        dimension = Dimension(best.count, is_bound=True)
+        table = _table(trials.errors, best)
+        tuning = Tuning(self.solver.component, best.preimage.component, best.rescale, table)
+        return _extended(decompose(rows, support, dimension, rng), regular, residuals, tuning)
+
+    def _families(self, kernels: list[tuple[CheckedKernel, bool]], trials: Trials) -> list[Family]:
+        """Those of the kernels that suit the solver and the rescaling that the user asks for."""
+        families, X = [], trials.folds[0].train
+        for kernel, has_width in kernels:
+            try:
+                rescalings = [wants_rescaling(self.rescale, kernel)]
+                if isinstance(self.rescale, str) and decay_of(kernel, X):
+                    rescalings = [True, False]
+                family = Family(kernel, has_width, self.solver.variants(kernel), rescalings)
+                trials(Setting(family, 1.0, 1, 0, rescalings[0]))
+                families.append(family)
+            except ValueError:
+                if not families and kernel is kernels[-1][0]:
+                    raise
+        return families
+
+
+def _first_mended(layout: InputLayout, raw: Source, scaler: CheckedScaler | None) -> Source:
+    """Fill holes and wild cells by a model of all rows, corrupted ones too, in their own units."""
+    X = raw.take(evenly(np.arange(len(raw)), SAMPLE_ROWS))
+    if (empty := np.flatnonzero(np.isnan(X).all(axis=0))).size:
+        name = (layout.labels or range(X.shape[1]))[empty[0]]
+        raise ValueError(f"column {name!r} has too few values to learn from; leave it out")
+    scaling = Standardization.fit(np.where(np.isnan(X), column_medians(X), X), scaler)
+    mender, _, _, bad = Mender.fit(scaling(X))
+    if not (raw.has_holes or bad.mean() > 1e-3 * (len(raw) > SAMPLE_ROWS)):
+        return raw
+    return raw.mapped(functools.partial(_in_place_of_bad, scaling, mender), X.shape[1], 1)
+
+
+def _in_place_of_bad(scaling: Standardization, mender: Mender, X: Matrix) -> Matrix:
+    rows, bad = mender(scaling(X))
+    return np.where(bad, scaling.invert(rows), X)
+
+
+def _remended(rows: TrainingRows, source: Source) -> TrainingRows:
+    """Read from `source`. An exact sample that it leaves as it is keeps its factor."""
+    if rows.sampling.landmarks is not None:
+        return attrs.evolve(rows, source=source)
+    sample = source.take(slice(None))
+    if np.array_equal(sample, rows.sample):
+        return rows
+    return attrs.evolve(rows, source=Source(sample), sample=sample)
+
+
+def _can_tune(regular: RegularRows) -> bool:
+    if len(regular.rows) >= _FEWEST_ROWS and regular.noise is not None:
+        return True
+    few = len(regular.rows) < _FEWEST_ROWS
+    warnings.warn(
+        f"{'there are too few rows' if few else 'no column says anything of another'}, so noise "
+        "cannot be told from signal, and rows will come back as they are; give n_components",
+        stacklevel=4,
+    )
+    return False
+
+
+def _trials(
+    rows: TrainingRows, support: Mask, regular: RegularRows, rng: np.random.Generator
+) -> Trials:
+    assert regular.noise is not None
+    others = evenly(np.flatnonzero(~support), _RESIDUAL_ROWS)
+    X = rows.source.take(others) if len(others) else regular.rows[:0]
+    added = regular.noise_to_expect(X, 1 - float(support.mean()))
+    some = evenly(np.arange(len(regular.rows)), _TUNING_ROWS)
+    X = regular.rows[some]
+    try:
+        rows.kernel(X[:2] - 1 - np.abs(X[:2]).max(), X[:2])
+        lowest = -np.inf
+    except Exception:  # A kernel of counts may object in any way to negative values.
+        lowest = regular.mender.lowest
+    return Trials.of(X, regular.observed[some], regular.noise, added, lowest, rng)
+
+
+def _extended(
+    model: SubspaceModel, regular: RegularRows, residuals: Residuals, tuning: Tuning | None
+) -> DenoiserModel:
+    fields = attrs.asdict(model, recurse=False)
+    return DenoiserModel(**fields, mender=regular.mender, residuals=residuals, tuning=tuning)
+
+
+def _table(errors: dict[Setting, float], best: Setting | None) -> pd.DataFrame:
+    records = [
+        (
+            setting.family.kernel.name,
+            setting.factor,
+            setting.count,
+            setting.preimage.spec,
+            setting.rescale,
+            max(error, 0.0) ** 0.5,
+            setting == best,
+        )
+        for setting, error in errors.items()
+    ]
+    columns = ["kernel", "width", "n_components", "preimage", "rescale", "error", "chosen"]
+    return pd.DataFrame(records, columns=columns)
