@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from robustkit.engine.checked import CheckedKernel, CheckedScaler
-from robustkit.engine.pca.fit import Dimension
+from robustkit.engine.pca.fit import Dimension, evenly
 from robustkit.engine.pca.mending import Mender, column_medians
 from robustkit.engine.pca.preimage import CheckedPreimage
-from robustkit.engine.pca.regular import SAMPLE_ROWS, RegularRows, evenly, with_regular_rows
+from robustkit.engine.pca.regular import SAMPLE_ROWS, RegularRows, with_regular_rows
 from robustkit.engine.pca.residuals import Residuals
-from robustkit.engine.pca.tuning import Family, Setting, Trials
+from robustkit.engine.pca.tuning import Family, Fold, Setting, Trials
 from robustkit.engine.probing import decay_of
 from robustkit.engine.sources import Source
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
 from robustkit.engine.widths import tunable_base, widened
-from robustkit.estimators.denoiser_model import DenoiserModel, Tuning, mended_source
+from robustkit.estimators.denoiser_model import DenoiserModel, Tuning, mended_source, scaled
+from robustkit.estimators.description import described
 from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.subspace_fit import SubspaceFit
 from robustkit.estimators.subspace_model import SubspaceModel, wants_rescaling
@@ -51,18 +52,20 @@ class DenoiserFit:
             rows, has_width = self._prepared(layout, raw, rng)
         assert rows.scaling is not None
         support, distances = self.subspace.support(rows, rng, rough=self.dimension is None)
-        scaled = raw.prepared_by(rows.scaling)
         with step("noise"):
-            if self.dimension is None:
-                support = with_regular_rows(rows.source, support)
-            some = evenly(np.flatnonzero(support), SAMPLE_ROWS)
-            regular = RegularRows.of(scaled.take(some), rows.source.take(some))
+            every = with_regular_rows(rows.source, support)
+            some = evenly(np.flatnonzero(every), SAMPLE_ROWS)
+            regular = RegularRows.of(scaled(rows.scaling, raw.take(some)), rows.source.take(some))
             rows = _remended(rows, mended_source(raw, rows.scaling, regular.mender))
         decompose = functools.partial(self.subspace.model, layout, robust_distances=distances)
-        if self.dimension is None and _can_tune(regular):
-            return self._tuned(decompose, rows, support, regular, has_width, rng)
-        model = decompose(rows, support, self.dimension or Dimension(share=0.95), rng)
-        return self._as_given(model, regular)
+        if self.dimension is not None:
+            return self._as_given(decompose(rows, support, self.dimension, rng), regular)
+        families = self._families(rows.kernel, has_width, regular.rows[:_FEWEST_ROWS])
+        if _can_tune(regular):
+            return self._tuned(decompose, rows, every, regular, families, rng)
+        # With all components of a linear model, the projection changes nothing but holes.
+        rows = attrs.evolve(rows, kernel=families[0].kernel)
+        return self._passive(decompose(rows, every, Dimension(), rng), regular)
 
     def _prepared(
         self, layout: InputLayout, raw: Source, rng: np.random.Generator
@@ -71,7 +74,9 @@ class DenoiserFit:
         kernel, source = self.subspace.kernel, _first_mended(layout, raw, self.scaler)
         rank = _LANDMARKS if self._sets_rank(len(raw)) else self.subspace.rank
         rows = TrainingRows.of(source, True, kernel, self.scaler, rank, rng)
-        if self.dimension is not None or not (base := tunable_base(kernel, rows.kernel, rows.sample)):
+        if self.dimension is not None or not (
+            base := tunable_base(kernel, rows.kernel, rows.sample)
+        ):
             return rows, False
         return attrs.evolve(rows, kernel=widened(rows.kernel, base)), True
 
@@ -85,11 +90,13 @@ class DenoiserFit:
             R = X - model.projection(self.solver, self.rescale)(X).rows
             noise = np.zeros(X.shape[1]) if regular.noise is None else regular.noise
             residuals = Residuals.of(R, R, regular.observed[some], noise, regular.spectrum)
-        if self.dimension is not None:
-            return _extended(model, regular, residuals, None)
-        residuals = attrs.evolve(residuals, detail=noise + np.inf)
-        asked, rescale = self.solver.component, wants_rescaling(self.rescale, model.kernel)
-        return _extended(model, regular, residuals, Tuning(asked, asked, rescale, _table({}, None)))
+        return _extended(model, regular, residuals, None)
+
+    def _passive(self, model: SubspaceModel, regular: RegularRows) -> DenoiserModel:
+        """A model that takes every residual for signal."""
+        none, asked = np.zeros(regular.rows.shape[1]), self.solver.component
+        tuning = Tuning(asked, asked, False, _table({}, None))
+        return _extended(model, regular, Residuals(none, none + np.inf, 0.0, np.inf), tuning)
 
     def _tuned(
         self,
@@ -97,13 +104,12 @@ class DenoiserFit:
         rows: TrainingRows,
         support: Mask,
         regular: RegularRows,
-        has_width: bool,
+        families: list[Family],
         rng: np.random.Generator,
     ) -> DenoiserModel:
         with step("tuning"):
             trials = _trials(rows, support, regular, rng)
-            kernels = [*((rival, False) for rival in self.rivals), (rows.kernel, has_width)]
-            best = trials.best(self._families(kernels, trials), regular.spectrum.rank)
+            best = trials.best(families, regular.spectrum.rank)
             residuals = trials.residuals(best, regular.spectrum)
         rows = attrs.evolve(rows, kernel=best.kernel)
         dimension = Dimension(best.count, is_bound=True)
@@ -111,19 +117,20 @@ class DenoiserFit:
         tuning = Tuning(self.solver.component, best.preimage.component, best.rescale, table)
         return _extended(decompose(rows, support, dimension, rng), regular, residuals, tuning)
 
-    def _families(self, kernels: list[tuple[CheckedKernel, bool]], trials: Trials) -> list[Family]:
-        """Those of the kernels that suit the solver and the rescaling that the user asks for."""
-        families, X = [], trials.folds[0].train
-        for kernel, has_width in kernels:
+    def _families(self, kernel: CheckedKernel, has_width: bool, X: Matrix) -> list[Family]:
+        """Those kernels that suit the solver and the rescaling, as the few rows `X` show."""
+        families = []
+        for each in (*self.rivals, kernel):
             try:
-                rescalings = [wants_rescaling(self.rescale, kernel)]
-                if isinstance(self.rescale, str) and decay_of(kernel, X):
+                rescalings = [wants_rescaling(self.rescale, each)]
+                if isinstance(self.rescale, str) and decay_of(each, X):
                     rescalings = [True, False]
-                family = Family(kernel, has_width, self.solver.variants(kernel), rescalings)
-                trials(Setting(family, 1.0, 1, 0, rescalings[0]))
+                solvers = self.solver.variants(each)
+                family = Family(each, has_width and each is kernel, solvers, rescalings)
+                Fold(X, X, np.isfinite(X), X).denoised(Setting(family, 1.0, 1, 0, False))
                 families.append(family)
             except ValueError:
-                if not families and kernel is kernels[-1][0]:
+                if each is kernel and not families:
                     raise
         return families
 
@@ -135,14 +142,14 @@ def _first_mended(layout: InputLayout, raw: Source, scaler: CheckedScaler | None
         name = (layout.labels or range(X.shape[1]))[empty[0]]
         raise ValueError(f"column {name!r} has too few values to learn from; leave it out")
     scaling = Standardization.fit(np.where(np.isnan(X), column_medians(X), X), scaler)
-    mender, _, _, bad = Mender.fit(scaling(X))
+    mender, _, _, bad = Mender.fit(scaled(scaling, X))
     if not (raw.has_holes or bad.mean() > 1e-3 * (len(raw) > SAMPLE_ROWS)):
         return raw
     return raw.mapped(functools.partial(_in_place_of_bad, scaling, mender), X.shape[1], 1)
 
 
 def _in_place_of_bad(scaling: Standardization, mender: Mender, X: Matrix) -> Matrix:
-    rows, bad = mender(scaling(X))
+    rows, bad = mender(scaled(scaling, X))
     return np.where(bad, scaling.invert(rows), X)
 
 
@@ -157,13 +164,18 @@ def _remended(rows: TrainingRows, source: Source) -> TrainingRows:
 
 
 def _can_tune(regular: RegularRows) -> bool:
-    if len(regular.rows) >= _FEWEST_ROWS and regular.noise is not None:
+    if len(regular.rows) < _FEWEST_ROWS:
+        why, advice = "there are too few rows", "give n_components"
+    elif regular.noise is None:
+        why, advice = "no column says anything of another", "give n_components"
+    elif regular.has_mixed_units:
+        why, advice = "the columns seem to be in different units", 'give scaler="mcd"'
+    else:
         return True
-    few = len(regular.rows) < _FEWEST_ROWS
     warnings.warn(
-        f"{'there are too few rows' if few else 'no column says anything of another'}, so noise "
-        "cannot be told from signal, and rows will come back as they are; give n_components",
-        stacklevel=4,
+        f"{why}, so noise cannot be told from signal, and rows will come back as they are, with "
+        f"any holes filled; to denoise them all the same, {advice}",
+        stacklevel=5,
     )
     return False
 
@@ -198,7 +210,7 @@ def _table(errors: dict[Setting, float], best: Setting | None) -> pd.DataFrame:
             setting.family.kernel.name,
             setting.factor,
             setting.count,
-            setting.preimage.spec,
+            described({"preimage": setting.preimage.component})["preimage"],
             setting.rescale,
             max(error, 0.0) ** 0.5,
             setting == best,

@@ -11,7 +11,7 @@ from robustkit.engine.pca.denoising import Denoised, denoised
 from robustkit.engine.pca.mending import Mender
 from robustkit.engine.pca.preimage import CheckedPreimage, Projection
 from robustkit.engine.pca.residuals import Residuals
-from robustkit.engine.sources import Source
+from robustkit.engine.sources import Source, as_floats
 from robustkit.engine.standardization import Standardization
 from robustkit.estimators.subspace_model import SubspaceModel
 from robustkit.interfaces import Matrix
@@ -46,8 +46,17 @@ class DenoiserModel(SubspaceModel):
 
     @property
     def noise(self) -> float:
-        variances = self.residuals.noise * self.scaling.scale**2
-        return float(np.sqrt(variances.sum() / max(np.count_nonzero(variances), 1)))
+        mean, noise = self.mender.mean, self.residuals.noise
+        low, high = self.scaling.invert(mean + np.outer([-0.5, 0.5], np.sqrt(noise)))
+        return float(np.linalg.norm(high - low) / np.sqrt(max(np.count_nonzero(noise), 1)))
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """What was estimated or tuned, for `describe`."""
+        found: dict[str, Any] = {"noise": f"{self.noise:.3g}", "n_components": self.n_components}
+        if self.tuning is not None:
+            found |= {"rescale": self.tuning.rescale, "preimage": self.tuning.preimage}
+        return found
 
     def whole(self, source: Source) -> Source:
         return mended_source(source, self.scaling, self.mender)
@@ -66,18 +75,30 @@ class DenoiserModel(SubspaceModel):
             return Denoised(np.empty((0, len(self.mender.mean))), none, none, none.astype(int))
         parts = self.mender, projection, self.residuals, self.tuning is not None
         solve = functools.partial(_in_own_units, self.scaling, parts)
+        source = source.prepared_by(as_floats)
         return source.apply(solve, Denoised.joined, width=self.width, description="Denoising")
+
+
+def scaled(scaling: Standardization, X: Any) -> Matrix:
+    """Scale rows that may have holes, which a scaler's own transform need not take."""
+    if scaling.transform is None or not (holes := np.isnan(X := as_floats(X))).any():
+        return scaling(X)
+    stand_in = scaling.invert(np.zeros((1, X.shape[1])))
+    return np.where(holes, np.nan, scaling(np.where(holes, stand_in, X)))
 
 
 def mended_source(source: Source, scaling: Standardization, mender: Mender) -> Source:
     """The rows as the kernel sees them: scaled, with holes and wild cells filled."""
-    return attrs.evolve(source, prepare=functools.partial(_mended, scaling, mender), has_holes=False)
+    return attrs.evolve(
+        source, prepare=functools.partial(_mended, scaling, mender), has_holes=False
+    )
 
 
 def _mended(scaling: Standardization, mender: Mender, X: Any) -> Matrix:
-    return mender(scaling(X))[0]
+    return mender(scaled(scaling, X))[0]
 
 
 def _in_own_units(scaling: Standardization, parts: tuple[Any, ...], X: Matrix) -> Denoised:
-    found = denoised(X, *parts)
-    return attrs.evolve(found, rows=scaling.invert(found.rows))
+    found = denoised(Z := scaled(scaling, X), *parts)
+    # A cell that was left as it is must not come back with the round-off of the scaler.
+    return attrs.evolve(found, rows=np.where(found.rows == Z, X, scaling.invert(found.rows)))

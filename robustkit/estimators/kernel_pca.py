@@ -10,16 +10,16 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, OneToOneFeatureMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from robustkit.engine.checked import CheckedKernel, CheckedScaler
+from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.pca.fit import Dimension
 from robustkit.engine.pca.preimage import CheckedPreimage
 from robustkit.estimators.base import FromModel
-from robustkit.estimators.components import build, ours
+from robustkit.estimators.components import build, build_scaler, ours
 from robustkit.estimators.denoiser_fit import DenoiserFit
 from robustkit.estimators.denoiser_model import DenoiserModel
-from robustkit.estimators.kmrcd import DEFAULT_STARTS
 from robustkit.estimators.layout import InputLayout
-from robustkit.estimators.subspace_estimator import SubspaceEstimator
+from robustkit.estimators.presets import DEFAULT_STARTS
+from robustkit.estimators.subspace_estimator import SubspaceEstimator, denoised_by
 from robustkit.estimators.subspace_fit import SubspaceFit
 from robustkit.estimators.subspace_model import SubspaceModel, warn_unless_converged
 from robustkit.interfaces import Mask, Matrix, Rows
@@ -249,7 +249,7 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         ndarray of bool, shape (m,)
         """
         self._noise_model(ValueError)
-        return np.asarray(self._denoised(X)[0].unexplained)
+        return np.asarray(denoised_by(self, X)[0].unexplained)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``kernel__bandwidth=2.0`` names the RBF kernel, if none is named."""
@@ -263,7 +263,9 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         return tags
 
     def _setting(self, name: str) -> Any:
-        return ours("rbf") if name == "kernel" and _is_auto(self.kernel) else super()._setting(name)
+        return (
+            ours("rbf") if name == "kernel" and self._is_default(name) else super()._setting(name)
+        )
 
     def _dimension(self) -> Dimension | None:
         return None if _is_auto(self.n_components) else Dimension.of(self.n_components, '"auto", ')
@@ -277,19 +279,21 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         if not layout.numeric:
             return super()._fitted(source.raw, plan, dimension, rng)
         self._require_rows(source)
-        rivals = [build(CheckedKernel, ours("linear"))] if _is_auto(self.kernel) else []
-        scaler = None if self.scaler is None else self._build(CheckedScaler)
-        solver = self._build(CheckedPreimage)
-        return DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)(layout, source, rng)
+        rivals = [build(CheckedKernel, ours("linear"))] if self._is_default("kernel") else []
+        scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
+        fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)
+        return fit(layout, source, rng)
+
+    def _described(self, **ran: Any) -> dict[str, str]:
+        return super()._described(**getattr(self.model_, "chosen", {}) | ran)
 
     def _noise_model(self, error: type[Exception]) -> DenoiserModel:
         check_is_fitted(self)
         if isinstance(self.model_, DenoiserModel):
             return self.model_
-        raise error(
-            "this model has no estimate of the noise, since "
-            + ("an earlier release saved it; fit it again" if self.model_.scaling else "its rows are not numbers")
-        )
+        old = self.model_.scaling is not None
+        why = "an earlier release saved it; fit it again" if old else "its rows are not numbers"
+        raise error(f"this model has no estimate of the noise, since {why}")
 
 
 def _is_auto(setting: Any) -> bool:

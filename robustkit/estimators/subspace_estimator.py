@@ -13,8 +13,8 @@ from robustkit.engine.pca.preimage import CheckedPreimage
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source
 from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
-from robustkit.estimators.kmrcd import DEFAULT_STARTS, search_settings
 from robustkit.estimators.layout import InputLayout
+from robustkit.estimators.presets import DEFAULT_STARTS, search_settings
 from robustkit.estimators.subspace_fit import SubspaceFit
 from robustkit.estimators.subspace_model import (
     SubspaceModel,
@@ -56,7 +56,7 @@ class SubspaceEstimator(Estimator):
         regularization: Any = "condition_number",
         cutoff: Any = "lognormal",
         distances: str = "leave_one_out",
-        screen: bool = True,
+        screen: Any = True,
         rank: int | str = "auto",
         random_state: Any = 0,
         n_jobs: int | None = -1,
@@ -91,6 +91,7 @@ class SubspaceEstimator(Estimator):
         plan, dimension = self._plan(), self._dimension()
         with self._fitting() as rng:
             self.model_ = self._fitted(X, plan, dimension, rng)
+            self._record(**plan.search_steps)
         return self
 
     def _dimension(self) -> Dimension | None:
@@ -134,18 +135,12 @@ class SubspaceEstimator(Estimator):
         converged : ndarray of bool, shape (m,)
             Only with `return_converged`.
         """
-        result, solver = self._denoised(X, n_components)
+        result, solver = denoised_by(self, X, n_components)
         rows = self._shaped_like(X, result.rows)
         if return_converged:
             return rows, result.converged
         warn_unless_converged(result.converged, solver)
         return rows
-
-    def _denoised(self, X: Any, count: int | None = None) -> tuple[Any, CheckedPreimage]:
-        with self._running():
-            model, solver = self.model_.leading(count), self._build(CheckedPreimage)
-            source = model.read(model.layout.flattened(X, model.kernel)[0], self)[1]
-            return model.denoised(source, model.projection(solver, self.rescale)), solver
 
     def _shaped_like(self, X: Any, rows: Rows) -> Rows:
         layout, given = self.model_.layout, frames.as_pandas(X)
@@ -183,6 +178,16 @@ class SubspaceEstimator(Estimator):
             return subspace.measure(source) if len(source) else np.empty((0, 2))
 
 
+def denoised_by(
+    estimator: SubspaceEstimator, X: Any, count: int | None = None
+) -> tuple[Any, CheckedPreimage]:
+    """Return the model's whole record of denoising `X`, with flat rows, and the solver."""
+    with estimator._running():
+        model, solver = estimator.model_.leading(count), estimator._build(CheckedPreimage)
+        source = model.read(model.layout.flattened(X, model.kernel)[0], estimator)[1]
+        return model.denoised(source, model.projection(solver, estimator.rescale)), solver
+
+
 def _framed(X: Any, given: pd.DataFrame, rows: Rows, layout: InputLayout) -> Any:
     """Put `rows`, whose columns are those of the fit, in a frame like `X`, which is `given`."""
     columns = given.columns if layout.labels is None else layout.labels
@@ -191,4 +196,6 @@ def _framed(X: Any, given: pd.DataFrame, rows: Rows, layout: InputLayout) -> Any
         others = np.flatnonzero(~given.columns.isin(columns))
         order = np.argsort(np.append(given.columns.get_indexer_for(columns), others))
         frame = pd.concat([frame, given.iloc[:, others]], axis=1).iloc[:, order]
-    return frames.like(X, frame.set_axis(given.columns, axis=1), columns if layout.numeric else None)
+    return frames.like(
+        X, frame.set_axis(given.columns, axis=1), columns if layout.numeric else None
+    )

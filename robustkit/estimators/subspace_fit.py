@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel
-from robustkit.engine.kernel_mrcd import Settings, kernel_mrcd
+from robustkit.engine.kernel_mrcd import Steps, kernel_mrcd
 from robustkit.engine.pca.fit import Dimension, exact_subspace, landmark_subspace, orthogonal_cutoff
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.timing import step
@@ -23,7 +23,7 @@ class SubspaceFit:
     #: As the user gave it.
     kernel: CheckedKernel
     #: None for classical kernel PCA.
-    search: Settings | None
+    search: Steps | None
     cutoff: CheckedCutoff
     leave_one_out: bool
     rank: Any
@@ -31,6 +31,12 @@ class SubspaceFit:
     @property
     def has_auto_rank(self) -> bool:
         return isinstance(self.rank, str) and self.rank == "auto"
+
+    @property
+    def search_steps(self) -> dict[str, Any]:
+        """The steps that found the support, each None if there was no search."""
+        names = ("screen", "initial_estimators", "refinement", "regularization")
+        return {name: getattr(self.search, name, None) for name in names}
 
     def support(
         self, rows: TrainingRows, rng: np.random.Generator, *, rough: bool = False
@@ -84,7 +90,9 @@ def _at_resolved_rank(rows: TrainingRows, rough: bool, rng: np.random.Generator)
     """The search needs only the directions that its regularization resolves, as in `KMRCD`."""
     columns = None if rows.scaling is None else rows.sample.shape[1]
     # The landmarks grow with the columns, so one column gives the fewest.
-    sampling = Sampling.of(RESOLVED, len(rows), 1 if rough else columns, rows.kernel.has_features, False)
+    sampling = Sampling.of(
+        RESOLVED, len(rows), 1 if rough else columns, rows.kernel.has_features, False
+    )
     if not sampling.resolved:
         return rows
     sample = rows.source.take(sampling.starting_rows(rng))

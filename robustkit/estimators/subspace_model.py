@@ -11,7 +11,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.features.maps import Basis
-from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult, Projection, joined
+from robustkit.engine.pca.preimage import (
+    CheckedPreimage,
+    PreimageProblem,
+    PreimageResult,
+    Projection,
+    joined,
+)
 from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source, take
 from robustkit.estimators.fitted import Model

@@ -1,4 +1,4 @@
-"""The plots of kernel PCA: the scree plot, the outlier map, and what denoising does."""
+"""The plots of kernel PCA: its components, the outlier map, and what denoising does."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,7 +16,7 @@ from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend, ro
 _MARKED = 60
 #: The side of an image, in inches, and the gap between images as a share of it.
 _TILE, _GAP = 0.7, 0.07
-_DEFAULT_POINTS = 10
+_DEFAULT_POINTS, _NAMED = 10, 20
 
 
 def plot_scree(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -42,6 +42,79 @@ def plot_scree(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.legend(frameon=False)
+    return ax
+
+
+def plot_loadings(model: Any, *, n_components: int = 4, ax: Axes | None = None) -> Axes:
+    """Plot the first components of a linear fit against the columns.
+
+    Parameters
+    ----------
+    model : RobustKernelPCA or KernelPCADenoiser, fitted with a linear kernel
+    n_components : int, default 4
+        At most this many are drawn.
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    check_is_fitted(model)
+    if not hasattr(model, "loadings_") or n_components < 1:
+        raise ValueError('there are no loadings; fit with kernel="linear", and draw 1 or more')
+    ax, loadings = style.axes(ax), model.loadings_[:, :n_components]
+    names, size = model.model_.layout.labels, 4 if len(loadings) <= _MARKED else 0
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    for index, loading in enumerate(loadings.T):
+        label = f"{index + 1} ({model.explained_variance_ratio_[index]:.0%})"
+        ax.plot(loading, **style.series(index), markersize=size, label=label)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
+    if names is not None:
+        ticks = range(0, len(names), 1 + len(names) // _NAMED)
+        labels = [style.literal(names[at], 24) for at in ticks]
+        ax.set_xticks(ticks, labels, rotation=40, ha="right", rotation_mode="anchor")
+    ax.set(xlabel="Column", ylabel="Loading")
+    ax.legend(frameon=False, title="Component")
+    return ax
+
+
+def plot_tuning(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the estimated error of the settings that a denoiser tried, and mark its choice.
+
+    Each kernel and width has a line, through the least error at each number of components.
+
+    Parameters
+    ----------
+    model : KernelPCADenoiser, fitted with ``n_components="auto"``
+    ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    check_is_fitted(model)
+    if (trials := getattr(model, "tuning_", None)) is None:
+        raise ValueError('nothing was tuned; fit a KernelPCADenoiser with n_components="auto"')
+    ax, chosen = style.axes(ax), trials[trials["chosen"]]
+    groups = trials.groupby(["kernel", "width"])
+    for index, ((kernel, width), tried) in enumerate(groups):
+        least = tried.groupby("n_components")["error"].min()
+        label = style.literal(kernel) + f", width {width:.2g}" * (
+            trials["width"][trials["kernel"] == kernel].nunique() > 1
+        )
+        ax.plot(least.index, least, **style.series(index), markersize=4, label=label)
+    ring: dict[str, Any] = {"color": style.BLACK, "fillstyle": "none", "markersize": 13}
+    ax.plot(chosen["n_components"], chosen["error"], "o", **ring, label="Chosen")
+    # Poor settings, such as one component, would flatten the rest.
+    if 0 < (top := 2 * float(chosen["error"].iloc[0])) < trials["error"].max():
+        ax.set_ylim(0.9 * trials["error"].min(), top)
+    ax.set(xscale="log", xlabel="Components", ylabel="Estimated error")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -180,11 +253,11 @@ def _errors(
         counts = np.unique(
             np.linspace(1, model.n_components_, _DEFAULT_POINTS).round().astype(int)
         ).tolist()
-    if hasattr(clean, "columns") and (labels := model.model_.layout.labels) is not None:
-        clean = clean[labels]  # The order in which the model returns them.
+    if hasattr(clean, "columns") and hasattr(noisy, "columns") and model.model_.layout.labels:
+        clean = clean[list(noisy.columns)]  # The order in which the model returns them.
     truth = np.asarray(clean, dtype=np.float64)
-    errors = [float(np.abs(model.denoise(noisy, n_components=q) - truth).mean()) for q in counts]
-    return list(counts), errors
+    found = (np.asarray(model.denoise(noisy, n_components=q), dtype=np.float64) for q in counts)
+    return list(counts), [float(np.abs(rows - truth).mean()) for rows in found]
 
 
 def _images(label: str, stack: Any, count: int, shape: Sequence[int] | None) -> NDArray[np.float64]:

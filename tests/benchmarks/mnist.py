@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.decomposition import KernelPCA
 
-from robustkit import RobustKernelPCA
+from robustkit import KernelPCADenoiser, RobustKernelPCA
 from robustkit.plots import plot_denoising_error, plot_image_grid
 from tests.benchmarks.timing import best_seconds, report
 from tests.designs.mnist import COMPONENTS, TARGETS, Digits, load_images
@@ -53,6 +53,8 @@ def compare(digits, models, noise):
         worst = max(np.divide(table["Robust"], table[rival]))
         report(f"{noise}: robust / {rival}, at worst", worst, at_most=1)
     report(f"{noise}: robust error at 30 components", table["Robust"][-1], at_most=TARGETS[noise])
+    automatic = digits.error(KernelPCADenoiser().fit(digits.train).transform(digits.noisy))
+    report(f"{noise}: error of KernelPCADenoiser()", automatic, at_most=min(table["Robust"]))
 
 
 def draw(digits, models, path):

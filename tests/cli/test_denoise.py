@@ -8,6 +8,7 @@ from PIL import Image
 
 from robustkit import KernelPCADenoiser
 from robustkit.io.images import read_pictures
+from robustkit_defaults.scenarios import signals
 from tests.cli.running import run
 
 _RNG = np.random.default_rng(0)
@@ -99,17 +100,31 @@ def test_flags_reach_the_estimator(flags, settings):
     assert_allclose(np.load("out.npy"), expected(**settings))
 
 
-def test_rows_that_lack_a_value_are_counted_and_kept():
-    for name in ("train", "noisy"):
-        frame = pd.read_csv(f"{name}.csv")
-        frame.assign(c=frame["c"].mask(frame.index == 1)).to_csv(f"{name}.csv", index=False)
+def test_missing_cells_are_filled_and_empty_rows_stay_empty():
+    frame = pd.read_csv("noisy.csv").astype(dict.fromkeys(NAMES, float))
+    frame.loc[1, "c"] = frame.loc[2, NAMES] = np.nan
+    frame.to_csv("noisy.csv", index=False)
     result = denoise("train.csv", "noisy.csv", "out.csv")
     written = pd.read_csv("out.csv")[NAMES]
-    assert "missing in 1 of 30 rows (first: row 2, column 'c')" in result.err
-    assert "missing in 1 of 4 rows" in result.err
-    assert_array_equal(written.iloc[1], pd.read_csv("noisy.csv")[NAMES].iloc[1])
-    others = expected(np.delete(TRAIN, 1, axis=0)).reshape(4, 6)
-    assert_allclose(written.iloc[[0, 2, 3]], others[[0, 2, 3]])
+    assert "every value is missing in 1 of 4 rows (first: row 3)" in result.err
+    assert "Filled   1 missing cell," in result.out
+    assert written.iloc[2].isna().all()
+    filled = KernelPCADenoiser(3).fit(TRAIN).transform(frame[NAMES].to_numpy()[[0, 1, 3]])
+    assert_allclose(written.iloc[[0, 1, 3]], filled)
+
+
+@pytest.mark.parametrize("flags", [(), ("--image-shape", "6x10")])
+def test_one_file_needs_no_settings_and_its_findings_are_kept(flags):
+    noisy = signals.peaks(np.random.default_rng(0), 60, 60, 0.05)[0]
+    noisy[41, 50:] += 1
+    np.save("spectra.npy", noisy)
+    result = run("denoise", "spectra.npy", "-o", "out.npy", "--preview", "p.svg", *flags)
+    assert (result.code, result.err) == (0, "")
+    for line in "Noise    about 0.04", "Chosen   kernel ", "Kept     1 unexplained row (42)":
+        assert line in result.out
+    assert_allclose(np.load("out.npy"), KernelPCADenoiser().fit_transform(noisy))
+    assert "unexplained" in Path("p.svg").read_text()
+    assert "Estimated error" in Path("p.svg").read_text()
 
 
 def test_other_units_and_a_search_cut_short_are_reported():

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.kernel_ridge import KernelRidge
 
 from robustkit import ComponentError, PreimageResult, RobustKernelPCA, default_registry
 
@@ -89,14 +90,47 @@ def test_auto_chooses_by_the_kernel(rng, kernel, solver):
     assert_array_equal(model.denoise(noisy), model.set_params(preimage=solver).denoise(noisy))
 
 
-def test_a_kernel_without_a_gradient_gets_the_nearest_row_or_differences(rng):
+def test_a_kernel_without_a_gradient_gets_a_regression_or_differences(rng):
     kernel, noisy = built("kernel", "polynomial"), rng.normal(size=(5, 3))
     plain, own = fitted(lambda X, Y: kernel(X, Y)), fitted(kernel)
     assert_allclose(
         plain.set_params(preimage="gradient").denoise(noisy), own.denoise(noisy), atol=1e-3
     )
-    nearest = own.set_params(preimage="nearest").denoise(noisy)
-    assert_array_equal(plain.set_params(preimage="auto").denoise(noisy), nearest)
+    learned = own.set_params(preimage="learned").denoise(noisy)
+    assert_allclose(plain.set_params(preimage="auto").denoise(noisy), learned, atol=1e-6)
+
+
+@pytest.mark.parametrize("ridge", [None, 0.1])
+def test_the_learned_preimage_is_a_kernel_ridge_regression(rng, ridge):
+    problem = problem_of(fitted("rbf"), rng.normal(size=(5, 3)))
+    scores, mean = problem.candidate_scores, problem.candidates.mean(axis=0)
+    gamma, rows = 1 / (8 * (scores**2).sum(axis=1).mean()), problem.candidates - mean
+    peer = KernelRidge(kernel="rbf", gamma=gamma)
+    K = np.exp(-gamma * ((scores[:, None] - scores) ** 2).sum(axis=2))
+
+    def left_out(alpha):
+        others = [np.arange(60) != i for i in range(60)]
+        fits = (
+            K[~m][:, m] @ np.linalg.solve(K[m][:, m] + alpha * np.eye(59), rows[m]) for m in others
+        )
+        return np.linalg.norm(np.vstack(list(fits)) - rows)
+
+    peer.set_params(alpha=ridge or min(np.geomspace(1e-6, 10, 15), key=left_out)).fit(scores, rows)
+    found = built("preimage", f"learned(width=2, ridge={ridge})")(problem).rows
+    assert_allclose(found, peer.predict(problem.scores) + mean, atol=1e-6)
+
+
+def test_what_a_solver_shares_is_computed_once_for_each_model(rng):
+    calls = []
+
+    def solver(problem):
+        problem.shared("key", lambda: calls.append(len(problem.candidates)))
+        return built("preimage", "nearest")(problem)
+
+    for model in fitted("rbf", preimage=solver), fitted("linear", 2, preimage=solver):
+        model.denoise(rng.normal(size=(9000, 3)))
+        model.denoise(rng.normal(size=(2, 3)))
+    assert calls == [60, 60]
 
 
 @pytest.mark.parametrize("solver", ["fixed_point", "gradient"])
@@ -147,8 +181,9 @@ def test_a_solver_names_the_kernel_that_it_needs(kernel, solver):
         fitted(kernel, 2, preimage=solver).denoise(np.zeros((1, 3)))
 
 
-def test_the_gradient_solver_refuses_texts():
-    model = RobustKernelPCA(1, "spectrum(k=1)", 1.0, preimage="gradient").fit(["ab", "bc", "cd"])
+@pytest.mark.parametrize("solver", ["gradient", "learned"])
+def test_solvers_for_numbers_refuse_texts(solver):
+    model = RobustKernelPCA(1, "spectrum(k=1)", 1.0, preimage=solver).fit(["ab", "bc", "cd"])
     with pytest.raises(ValueError, match="needs rows of numbers"):
         model.denoise(["ab"])
 

@@ -33,7 +33,15 @@ def assert_same_up_to_sign(found, expected, atol):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("estimator", [RobustKernelPCA(), KernelPCADenoiser(2)], ids=repr)
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        RobustKernelPCA(),
+        KernelPCADenoiser(2),
+        pytest.param(KernelPCADenoiser(), marks=pytest.mark.slow),
+    ],
+    ids=repr,
+)
 def test_scikit_learn_conventions(estimator):
     check_estimator(estimator)
 
@@ -213,7 +221,7 @@ def test_no_rows_give_empty_results(rng):
     [
         *[({"n_components": bad}, "n_components is") for bad in (0, -1, 1.0, 2.5, "all", True)],
         *[({"support_fraction": bad}, "support_fraction is") for bad in (0.2, True, "most")],
-        ({"preimage": "mika"}, "known ones are: auto, fixed_point, gradient, linear, nearest"),
+        ({"preimage": "mika"}, "known ones are: auto, fixed_point, gradient, learned, linear"),
         ({"rescale": "yes"}, "rescale is 'yes'"),
         ({"rescale": True, "kernel": "linear"}, "explicit features"),
         ({"distances": "loo"}, "distances is 'loo'"),

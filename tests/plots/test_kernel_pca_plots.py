@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from robustkit import RobustKernelPCA, plots
+from robustkit import KernelPCADenoiser, RobustKernelPCA, plots
 
 
 @pytest.fixture
@@ -70,3 +70,22 @@ def test_the_outlier_map_marks_the_flagged_rows(X, ax, q, given):
     assert model.outliers_[:2].all()
     assert_allclose(line(ax, "Flagged").get_data(), distances[:, model.outliers_])
     ax.figure.savefig(io.BytesIO())
+
+
+def test_loadings_are_drawn_against_the_names_of_the_columns(rng):
+    frame = pd.DataFrame(rng.normal(size=(30, 3)), columns=["a", "$b$", "c"])
+    model, ax = RobustKernelPCA(2, "linear").fit(frame), Figure().subplots()
+    plots.plot_loadings(model, ax=ax)
+    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines[1:]], model.loadings_.T)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["a", r"\$b\$", "c"]
+    with pytest.raises(ValueError, match='kernel="linear"'):
+        plots.plot_loadings(RobustKernelPCA(2).fit(frame))
+
+
+def test_the_plot_of_the_tuning_marks_the_choice(rng):
+    X = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 15)) + rng.normal(0, 0.1, (50, 15))
+    model = KernelPCADenoiser(kernel="linear").fit(X)
+    curve, mark = plots.plot_tuning(model, ax=Figure().subplots()).lines
+    assert mark.get_xydata().tolist() == [[2, min(curve.get_ydata())]]
+    with pytest.raises(ValueError, match="nothing was tuned"):
+        plots.plot_tuning(KernelPCADenoiser(2).fit(X))

@@ -16,20 +16,23 @@ _FORMATS = "a table, a .npy array, or a folder of PNG or JPEG files"
 class DenoiserFlags:
     """Parameters of the denoiser, as typed."""
 
-    kernel: Annotated[str, fitting('Such as linear or "rbf(bandwidth=2)".', metavar="SPEC")] = "rbf"
+    kernel: Annotated[
+        str, fitting('Such as linear or "rbf(bandwidth=2)". auto tries both.', metavar="SPEC")
+    ] = "auto"
     support_fraction: Annotated[
-        str, fitting("Share of TRAIN to learn from: 0.5 to 1, or adaptive.", metavar="SHARE")
+        str,
+        fitting("Share of TRAIN that is surely regular: 0.5 to 1, or adaptive.", metavar="SHARE"),
     ] = "0.75"
     scaler: Annotated[
         str, fitting("Such as mcd, for columns in different units.", metavar="SPEC")
     ] = "none"
     preimage: Annotated[
-        str, fitting("Such as fixed_point, gradient, linear or nearest.", metavar="SPEC")
+        str, fitting("Such as learned, fixed_point, gradient or nearest.", metavar="SPEC")
     ] = "auto"
     rescale: Annotated[
         bool | None,
         fitting(
-            "Undo the shrinking of kernel values by noise. Default: on for rbf.",
+            "Undo the shrinking of kernel values by noise. Default: tuned, or on for rbf.",
             "--rescale/--no-rescale",
             show_default=False,
         ),
@@ -43,15 +46,18 @@ def denoise(
     *,
     train: Annotated[
         Path,
-        typer.Argument(help=f"Mostly clean examples: {_FORMATS}.", metavar="TRAIN", readable=False),
+        typer.Argument(help=f"What to learn from: {_FORMATS}.", metavar="TRAIN", readable=False),
     ],
     noisy: Annotated[
-        Path,
-        typer.Argument(help="What to denoise; also one image.", metavar="NOISY", readable=False),
-    ],
+        Path | None,
+        typer.Argument(
+            help="What to denoise, if not TRAIN; also one image.", metavar="[NOISY]", readable=False
+        ),
+    ] = None,
     components: Annotated[
-        str, fitting("A number of components, or a share of the variance such as 0.9.", metavar="N")
-    ],
+        str,
+        fitting("auto, a number of components, or a share of the variance.", metavar="N"),
+    ] = "auto",
     output: Annotated[
         Path,
         results(
@@ -63,7 +69,7 @@ def denoise(
     ],
     preview: Annotated[
         Path | None,
-        results("Draw the first rows before and after (.png, .pdf or .svg).", metavar="FILE"),
+        results("Draw rows before and after, and the tuning (.png, .pdf or .svg).", metavar="FILE"),
     ] = None,
     image_shape: Annotated[
         str | None,
@@ -75,7 +81,7 @@ def denoise(
     settings: DenoiserFlags,
     reading: options.Reading,
 ) -> None:
-    """Learn the clean structure of TRAIN by robust kernel PCA, and denoise NOISY with it."""
+    """Learn the structure of TRAIN by robust kernel PCA, and denoise it, or NOISY, with that."""
     from robustkit.cli import model_input
     from robustkit.cli.denoise import inputs, work
     from robustkit.cli.denoise.outputs import Destination
@@ -84,6 +90,6 @@ def denoise(
     request = model_input.Request(columns, exclude, None, False)
     examples, given = inputs.read_pair(train, noisy, request, request.applied_to(reading), quiet)
     destination = Destination.checked(output, preview, image_shape, examples, given)
-    cleaned = work.run(estimator, examples, given, quiet)
-    destination.write(given, cleaned, examples, quiet)
-    work.summarize(estimator, examples, given, cleaned, destination)
+    outcome = work.run(estimator, examples, given, quiet)
+    destination.write(given, outcome, examples, quiet)
+    work.summarize(examples, given, outcome, destination)

@@ -46,34 +46,54 @@ class Samples:
         return "row" if self.values.ndim == 2 else "image"
 
     @functools.cached_property
-    def complete(self) -> Mask:
-        return np.isfinite(self.values).reshape(len(self), -1).all(axis=1)
+    def missing(self) -> Mask:
+        """The cells, of flat rows, that are empty or infinite."""
+        return ~np.isfinite(self.values).reshape(len(self), -1)
 
-    @property
+    @functools.cached_property
+    def present(self) -> Mask:
+        return np.asarray(~self.missing.all(axis=1))
+
+    @functools.cached_property
     def usable(self) -> NDArray[Any]:
-        """The rows that lack no value, each of them flat."""
+        """The rows that have any value, each of them flat, with NaN for what is missing."""
         rows = self.values.reshape(len(self), -1)
-        return rows if self.complete.all() else rows[self.complete]
+        return np.where(self.missing, np.nan, rows)[self.present] if self.missing.any() else rows
 
     def label(self, position: int) -> str:
         return str(position + 1) if self.pictures is None else self.pictures.paths[position].name
 
 
+@attrs.frozen(eq=False)
+class Outcome:
+    """The fitted denoiser, and what it made of the samples."""
+
+    model: Any
+    cleaned: NDArray[np.float64]
+    unexplained: Mask
+    wild_cells: int
+
+
 def read_pair(
-    train: Path, noisy: Path, request: model_input.Request, reading: ReadOptions, quiet: bool
+    train: Path,
+    noisy: Path | None,
+    request: model_input.Request,
+    reading: ReadOptions,
+    quiet: bool,
 ) -> tuple[Samples, Samples]:
     """Read both, so that their `usable` rows have the same columns."""
     if str(train) == str(noisy) == STANDARD_STREAM:
         raise ValueError("only one of TRAIN and NOISY can be standard input; save the other")
     with execution(1, wants_progress(quiet)):
         examples = _read(train, request, reading, None)
-        given = _read(noisy, request, reading, examples)
+        given = examples if noisy is None else _read(noisy, request, reading, examples)
     if examples.table is given.table is None and (request.columns or request.exclude):
         raise ValueError("--columns and --exclude are for tables; leave them out")
     examples, given = _alike(examples, given)
-    _require_complete(examples, 2, "left out of the fit")
-    _require_complete(given, 1, "not denoised")
-    _warn_of_units(examples, given)
+    _require_values(examples, 2)
+    if given is not examples:
+        _require_values(given, 1)
+        _warn_of_units(examples, given)
     return examples, given
 
 
@@ -144,26 +164,22 @@ def _layout(samples: Samples) -> str:
     return f"{shape[0]} columns to use" if len(shape) == 1 else f"images of shape {shape}"
 
 
-def _require_complete(samples: Samples, minimum: int, consequence: str) -> None:
-    n, gaps, noun = len(samples), np.flatnonzero(~samples.complete), samples.noun
+def _require_values(samples: Samples, minimum: int) -> None:
+    n, empty, noun = len(samples), np.flatnonzero(~samples.present), samples.noun
     if n < minimum:
         raise ValueError(f"{samples.name} has one {noun}, and a fit needs at least {minimum}")
-    if not len(gaps):
+    if not len(empty):
         return
-    where = f"{noun} {gaps[0] + 1}"
-    if samples.features is not None:
-        column = np.isfinite(samples.values[gaps[0]]).argmin()
-        where += f", column {samples.features.sources[column]!r}"
-    found = f"{samples.name}: a value is missing in {len(gaps):,} of {n:,} {noun}s (first: {where})"
-    if n - len(gaps) < minimum:
-        raise ValueError(f"{found}; fill them in, or leave the column out")
-    warnings.warn(f"{found}; such {noun}s are {consequence}", stacklevel=3)
+    found = f"{samples.name}: every value is missing in {len(empty):,} of {n:,} {noun}s"
+    if n - len(empty) < minimum:
+        raise ValueError(f"{found}; check the file, and which columns are used")
+    warnings.warn(f"{found} (first: {noun} {empty[0] + 1}); they are passed over", stacklevel=3)
 
 
 def _warn_of_units(examples: Samples, given: Samples) -> None:
     """Pixels from 0 to 255 against pixels from 0 to 1 would give a blur, and no error."""
     sizes = [
-        float(np.median(np.abs(rows[:: max(len(rows) // 200, 1)], dtype=float).max(axis=1)))
+        float(np.median(np.nanmax(np.abs(rows[:: max(len(rows) // 200, 1)], dtype=float), axis=1)))
         for rows in (examples.usable, given.usable)
     ]
     if max(sizes) > _OTHER_UNIT * min(sizes) > 0:

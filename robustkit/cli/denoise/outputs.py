@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from robustkit.cli.denoise.inputs import Samples
+from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.cli.terminal import wants_progress
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
@@ -51,7 +51,8 @@ class Destination:
     def paths(self) -> list[Path]:
         return [self.output] if self.preview is None else [self.output, self.preview]
 
-    def write(self, noisy: Samples, cleaned: NDArray[Any], train: Samples, quiet: bool) -> None:
+    def write(self, noisy: Samples, outcome: Outcome, train: Samples, quiet: bool) -> None:
+        cleaned = outcome.cleaned
         with execution(1, wants_progress(quiet)):
             if self.form == "table":
                 write_table(self.output, _as_table(noisy, cleaned))
@@ -67,7 +68,7 @@ class Destination:
                 from robustkit.cli.denoise.preview import write_preview
 
                 with stage("Drawing the preview"):
-                    write_preview(self.preview, train, noisy, cleaned, self.image_shape)
+                    write_preview(self.preview, train, noisy, outcome, self.image_shape)
 
 
 def _form(output: Path, noisy: Samples) -> str:

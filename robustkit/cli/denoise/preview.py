@@ -6,65 +6,89 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from robustkit.cli.denoise.inputs import Samples
+from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.interfaces import Indices
 from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
-from robustkit.plots.kernel_pca import plot_image_grid
+from robustkit.plots.kernel_pca import plot_image_grid, plot_tuning
 
 _IMAGES_ACROSS, _BANDS = 10, 3
 _CURVES_ACROSS, _CURVES = 2, 6
+_TUNING_HEIGHT = 2.8
 
 
 def write_preview(
     path: Path,
     train: Samples,
     noisy: Samples,
-    cleaned: NDArray[Any],
+    outcome: Outcome,
     image_shape: tuple[int, ...] | None,
 ) -> None:
-    """Draw the first rows: as images if they have a shape, and otherwise as curves."""
-    rows = np.flatnonzero(noisy.complete)
-    if image_shape is not None:
-        # Noise widens the range of an image, so the typical training image sets the scale.
-        sample = train.usable[:1000].astype(float)
-        limits = float(np.median(sample.min(axis=1))), float(np.median(sample.max(axis=1)))
-        figure = _images(noisy, cleaned, rows[: _IMAGES_ACROSS * _BANDS], image_shape, limits)
+    """Draw some rows: as images if they have a shape, and otherwise as curves."""
+    figure = Figure(layout="constrained")
+    sheet, tuned = figure, outcome.model.tuning_ is not None
+    rows = _shown(noisy, outcome, _CURVES if image_shape is None else _IMAGES_ACROSS * _BANDS)
+    width, height = _size(len(rows), image_shape)
+    figure.set_size_inches(max(width, 7 * tuned), height + _TUNING_HEIGHT * tuned)
+    if tuned:
+        sheet, below = figure.subfigures(2, height_ratios=(height, _TUNING_HEIGHT))
+        plot_tuning(outcome.model, ax=below.subplots())
+    if image_shape is None:
+        _curves(sheet, noisy, outcome, rows)
     else:
-        figure = _curves(noisy, cleaned, rows[:_CURVES])
+        # Noise widens the range of an image, so the typical denoised one sets the scale.
+        sample = (outcome.cleaned[noisy.present] if train is noisy else train.usable)[:1000]
+        sample = sample.reshape(len(sample), -1).astype(float)
+        low, high = (float(np.median(end(sample, axis=1))) for end in (np.nanmin, np.nanmax))
+        _images(sheet, noisy, outcome, rows, image_shape, (low, high))
     with atomic_write(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130, bbox_inches="tight")
 
 
+def _shown(noisy: Samples, outcome: Outcome, count: int) -> Indices:
+    """The first rows, with up to a third of the places for the first unexplained ones."""
+    marked = np.flatnonzero(outcome.unexplained)[: count // 3]
+    others = np.setdiff1d(np.flatnonzero(noisy.present)[:count], marked)
+    return np.append(others[: count - len(marked)], marked)
+
+
+def _size(count: int, shape: tuple[int, ...] | None) -> tuple[float, float]:
+    if shape is None:
+        return 10, 2.2 * math.ceil(count / _CURVES_ACROSS) + 0.3
+    height = 2.0 * float(np.clip(shape[0] / shape[1], 0.25, 4)) + 0.3
+    return min(count, _IMAGES_ACROSS) + 1, height * math.ceil(count / _IMAGES_ACROSS)
+
+
 def _images(
+    sheet: Any,
     noisy: Samples,
-    cleaned: NDArray[Any],
+    outcome: Outcome,
     rows: Indices,
     shape: tuple[int, ...],
     limits: tuple[float, float],
-) -> Figure:
+) -> None:
     bands = [rows[at : at + _IMAGES_ACROSS] for at in range(0, len(rows), _IMAGES_ACROSS)]
-    height = 2.0 * float(np.clip(shape[0] / shape[1], 0.25, 4)) + 0.15
-    figure = Figure(figsize=(len(bands[0]) + 1, height * len(bands)), layout="constrained")
-    for ax, band in zip(figure.subplots(len(bands), squeeze=False).flat, bands, strict=True):
-        stacks = {"Before": noisy.values[band], "After": cleaned[band]}
+    for ax, band in zip(sheet.subplots(len(bands), squeeze=False).flat, bands, strict=True):
+        stacks = {"Before": noisy.values[band], "After": outcome.cleaned[band]}
         plot_image_grid(stacks, image_shape=shape, limits=limits, ax=ax)
         ax.set_xlim(right=len(bands[0]))
-    return figure
+        marked = np.flatnonzero(outcome.unexplained[band])
+        labels = [f"{style.literal(noisy.label(row), 12)}\nunexplained" for row in band[marked]]
+        ax.set_xticks(marked + 0.46, labels, color=style.VERMILION, size="small")
 
 
-def _curves(noisy: Samples, cleaned: NDArray[Any], rows: Indices) -> Figure:
+def _curves(sheet: Any, noisy: Samples, outcome: Outcome, rows: Indices) -> None:
     down = math.ceil(len(rows) / _CURVES_ACROSS)
-    figure = Figure(figsize=(10, 2.2 * down + 0.3), layout="constrained")
-    positions = np.arange(1, cleaned[0].size + 1)
+    positions = np.arange(1, outcome.cleaned[0].size + 1)
     for number, row in enumerate(rows, 1):
-        ax = figure.add_subplot(down, _CURVES_ACROSS, number)
+        ax = sheet.add_subplot(down, _CURVES_ACROSS, number)
+        marked = bool(outcome.unexplained[row])
+        colour = style.VERMILION if marked else style.BLUE
         ax.plot(positions, noisy.values[row].ravel(), ".:", color=style.GREY, label="Before")
-        ax.plot(positions, cleaned[row].ravel(), ".-", color=style.BLUE, label="After")
-        ax.set_title(f"Row {row + 1}", loc="left", size="medium")
-        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    figure.axes[0].legend(frameon=False)
-    figure.supxlabel("Column, among those used", size="medium")
-    return figure
+        ax.plot(positions, outcome.cleaned[row].ravel(), "-", color=colour, label="After")
+        title = f"Row {row + 1}" + ": unexplained" * marked
+        ax.set_title(title, loc="left", size="medium", color=colour if marked else style.BLACK)
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    sheet.axes[0].legend(frameon=False)
+    sheet.supxlabel("Column, among those used", size="medium")

@@ -1,82 +1,87 @@
 """The work of ``denoise``, and its summary."""
 
+import re
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robustkit.cli import methods
-from robustkit.cli.denoise.inputs import Samples
+from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.cli.denoise.outputs import Destination
 from robustkit.cli.terminal import counted, say, tell
 from robustkit.engine.pca.fit import Dimension
 from robustkit.estimators.kernel_pca import KernelPCADenoiser
+from robustkit.estimators.subspace_estimator import denoised_by
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.table_files.names import listed
 from robustkit.io.table_files.selection import by_reason
 
+Facts: TypeAlias = Iterator[tuple[str, str]]
+
 
 def build_denoiser(components: str, **flags: Any) -> KernelPCADenoiser:
     """Check what can be checked before the files are read."""
-    try:
-        n_components = int(components) if components.strip().isdigit() else float(components)
-        Dimension.of(n_components)
-    except ValueError:
-        raise ValueError(
-            f"--components is {components!r}; give a whole number from 1, "
-            "or a share of the variance between 0 and 1"
-        ) from None
-    estimator = methods.configured(KernelPCADenoiser(n_components), flags)
-    if getattr(methods.kernel_of(estimator), "input_kind", None) not in ("numeric", None):
+    estimator = methods.configured(KernelPCADenoiser(_n_components(components)), flags)
+    kernel = None if estimator.kernel == "auto" else methods.kernel_of(estimator)
+    if getattr(kernel, "input_kind", None) not in ("numeric", None):
         raise ValueError(
             f"denoise needs a kernel on numbers, such as rbf or linear, not {estimator.kernel!r}"
         )
     return estimator
 
 
-def run(
-    estimator: KernelPCADenoiser, examples: Samples, given: Samples, quiet: bool
-) -> NDArray[np.float64]:
-    """Return `given` denoised; a row that lacks a value stays as it is."""
+def _n_components(text: str) -> int | float | str:
+    if text == "auto":
+        return text
+    try:
+        Dimension.of(number := int(text) if text.strip().isdigit() else float(text))
+    except ValueError:
+        raise ValueError(
+            f"--components is {text!r}; give auto, a whole number from 1, "
+            "or a share of the variance between 0 and 1"
+        ) from None
+    return number
+
+
+def run(estimator: KernelPCADenoiser, examples: Samples, given: Samples, quiet: bool) -> Outcome:
+    """Denoise `given`; a row without any value stays as it is."""
+    rows = examples.usable
+    if len(empty := np.flatnonzero(examples.missing.all(axis=0))):
+        name = examples.features.sources[empty[0]] if examples.features else int(empty[0]) + 1
+        raise ValueError(f"{examples.name}: column {name!r} has no value; leave it out")
     with methods.at_work(estimator, quiet):
-        rows, converged = estimator.fit(examples.usable).denoise(
-            given.usable, return_converged=True
-        )
-    if len(failed := np.flatnonzero(given.complete)[~converged]):
+        found, _ = denoised_by(estimator.fit(rows), given.usable)
+    if len(failed := np.flatnonzero(given.present)[~found.converged]):
         warnings.warn(
             f"the search did not converge for {counted(len(failed), given.noun)} "
             f"({_labels(given, failed)}), which get the best result that it found; "
-            'allow more iterations, as in --preimage "gradient(max_iter=5000)"',
+            "try --preimage learned, which needs no search",
             stacklevel=2,
         )
-    if given.complete.all():
-        return rows.reshape(given.values.shape)
-    cleaned = np.array(given.values, dtype=np.float64)
-    cleaned[given.complete] = rows.reshape(len(rows), *cleaned.shape[1:])
-    return cleaned
+    cleaned, unexplained = found.rows, np.zeros(len(given), dtype=bool)
+    unexplained[given.present] = found.unexplained
+    if not given.present.all():
+        cleaned = np.array(given.values, dtype=np.float64).reshape(len(given), -1)
+        cleaned[given.present] = found.rows
+    wild_cells = int(found.wild.sum())
+    return Outcome(estimator, cleaned.reshape(given.values.shape), unexplained, wild_cells)
 
 
-def summarize(
-    estimator: KernelPCADenoiser,
-    examples: Samples,
-    given: Samples,
-    cleaned: NDArray[np.float64],
-    destination: Destination,
-) -> None:
-    show = tell if str(destination.output) == STANDARD_STREAM else say
-    for label, text in _facts(estimator, examples, given, cleaned):
+def summarize(examples: Samples, given: Samples, outcome: Outcome, target: Destination) -> None:
+    show = tell if str(target.output) == STANDARD_STREAM else say
+    model = outcome.model
+    facts = [*_of_input(model, examples, given), *_of_model(model), *_of_result(given, outcome)]
+    for label, text in [*facts, ("Wrote", ", ".join(map(str, target.paths)))]:
         show(f"{label:<9}{text}")
-    show(f"{'Wrote':<9}{', '.join(map(str, destination.paths))}")
 
 
-def _facts(
-    model: KernelPCADenoiser, examples: Samples, given: Samples, cleaned: NDArray[np.float64]
-) -> Iterator[tuple[str, str]]:
-    h, n, share = model.support_.sum(), len(model.support_), model.explained_variance_ratio_.sum()
-    yield "Trained", f"on the {h:,} most regular of {counted(n, examples.noun)} in {examples.name}"
-    for samples in (examples, given):
+def _of_input(model: KernelPCADenoiser, examples: Samples, given: Samples) -> Facts:
+    h, n = model.support_.sum(), counted(len(model.support_), examples.noun)
+    some = "all" if model.support_.all() else f"the {h:,} most regular of"
+    yield "Trained", f"on {some} {n} in {examples.name}"
+    for samples in dict.fromkeys([examples, given]):
         if samples.table is not None and samples.table.notes:
             yield "Note", f"{samples.name}: {'; '.join(samples.table.notes)}"
     if (features := examples.features or given.features) is not None:
@@ -87,12 +92,35 @@ def _facts(
         skipped = {name: reasons.get(name, why) for name, why in given.features.skipped.items()}
         groups = by_reason(skipped).items()
         yield "Skipped", "; ".join(f"{listed(names)} ({reason})" for reason, names in groups)
+
+
+def _of_model(model: KernelPCADenoiser) -> Facts:
+    noise = f"about {model.noise_:.3g} (standard deviation)" if model.noise_ else "none found"
+    yield "Noise", f"{noise} in the regular training rows"
+    share, kernel = model.explained_variance_ratio_.sum(), model.model_.kernel.name
     landmarks = f", approximated with {model.n_landmarks_} landmarks" * bool(model.n_landmarks_)
     components = f"{counted(model.n_components_, 'component')} with {share:.1%} of the variance"
-    yield "Model", f"{model.kernel} kernel{landmarks}; {components}"
-    change = np.nanmean(np.abs(cleaned[given.complete] - given.values[given.complete]))
-    count = counted(int(given.complete.sum()), given.noun)
-    yield "Denoised", f"{count} of {given.name}; values moved by {change:.3g} on average"
+    yield "Model", f"{kernel} kernel{landmarks}; {components}"
+    if model.tuning_ is not None:
+        steps = model.describe()
+        best = f"kernel {steps['kernel']}, pre-image {steps['preimage']}"
+        best = re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", best)
+        yield "Chosen", f"{best}; the best of {len(model.tuning_)} settings"
+
+
+def _of_result(given: Samples, outcome: Outcome) -> Facts:
+    moves = np.abs(outcome.cleaned.reshape(len(given), -1)[given.present] - given.usable)
+    count = counted(int(given.present.sum()), given.noun)
+    yield "Denoised", f"{count} of {given.name}; values moved by {np.nanmean(moves):.3g} on average"
+    cells = {"missing cell": int(np.isnan(moves).sum()), "wild cell": outcome.wild_cells}
+    if filled := [counted(number, noun) for noun, number in cells.items() if number]:
+        yield "Filled", f"{' and '.join(filled)}, from the rest of each {given.noun}"
+    if len(rows := np.flatnonzero(outcome.unexplained)):
+        found = f"{counted(len(rows), 'unexplained ' + given.noun)} ({_labels(given, rows, 10)})"
+        if outcome.model.n_components == "auto":
+            yield "Kept", f"{found}, unchanged: more than noise sets them apart from the model"
+        else:
+            yield "Doubtful", f"{found}: more than noise was taken from them; see --preview"
 
 
 def _labels(samples: Samples, positions: Any, most: int = 5) -> str:

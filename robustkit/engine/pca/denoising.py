@@ -42,7 +42,7 @@ def denoised(
     R, holes = rows - result, np.isnan(X)
     unexplained, wild = residuals.unexplained(R, ~bad), (bad & ~holes).sum(axis=1)
     if sparing:
-        result += residuals.kept(rows - mender.mean, R, ~bad) * R * ~bad
+        result = rows - R * (1 - residuals.kept(rows - mender.mean, R, ~bad) * ~bad)
         np.copyto(result, X, where=unexplained[:, None] & ~holes)
         wild[unexplained] = 0
     return Denoised(result, converged, unexplained, wild)

@@ -43,6 +43,11 @@ class Dimension:
         )
 
 
+def evenly(rows: Indices, count: int) -> Indices:
+    """At most `count` of the `rows`, evenly spaced."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.intp)]
+
+
 def exact_subspace(
     factored: FactoredRows, support: Indices, dimension: Dimension, leave_one_out: bool
 ) -> tuple[Subspace, Matrix]:
@@ -69,8 +74,10 @@ def landmark_subspace(
     source, count, h = rows.source, rows.sampling.landmarks, len(support)
     assert count is not None
     sample = source.take(support[Sampling(h, count).starting_rows(rng)])
-    factored = FactoredRows.of(rows.kernel, sample)
-    feature_map = factored.landmark_map(np.arange(len(sample)), count)
+    # A large support fixes the axes well enough, so it need not have the very best landmarks.
+    some = evenly(np.arange(len(sample)), 2 * count if h > 2 * len(sample) else len(sample))
+    factored = FactoredRows.of(rows.kernel, take(sample, some))
+    feature_map = factored.landmark_map(np.arange(len(some)), count)
     full = axes_of(feature_map, pooled_moments(source, feature_map, support))
     limited = not full.is_explicit and len(full.basis) == count
     principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")

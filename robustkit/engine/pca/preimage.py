@@ -164,10 +164,6 @@ class CheckedPreimage(Checked):
             raise self.broke(f"must return `converged` as {len(problem)} booleans, one per point")
         return PreimageResult(self._rows(result.rows, len(problem), problem.candidates), converged)
 
-    @property
-    def spec(self) -> str:
-        return repr(self.component)
-
     def variants(self, kernel: CheckedKernel) -> list[Self]:
         if not hasattr(self.component, "variants"):
             return [self]

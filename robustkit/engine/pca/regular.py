@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from robustkit.engine.linalg import squared_norms
+from robustkit.engine.pca.fit import evenly
 from robustkit.engine.pca.mending import Mender
-from robustkit.engine.pca.noise import FEW_COLUMNS, Spectrum, noise_variances
+from robustkit.engine.pca.noise import FEW_COLUMNS, MANY_COLUMNS, Spectrum, noise_variances
 from robustkit.engine.pca.residuals import split
 from robustkit.engine.sources import Source
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.interfaces import Mask, Matrix, Vector
 
 SAMPLE_ROWS = 2000
 _ROUNDS = 4
@@ -20,11 +21,8 @@ _ROUNDS = 4
 _DEVIATIONS, _SLIGHT = 3.5, 0.0025
 #: Noise under this share of the variance is none, and this share of the rows is more than a few.
 _NEGLIGIBLE, _MORE_THAN_A_FEW = 1e-6, 0.02
-
-
-def evenly(rows: Indices, count: int) -> Indices:
-    """At most `count` of the `rows`, evenly spaced."""
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.intp)]
+#: A column is dwarfed by one that has a spread of 10 times its own.
+_DWARFED = 0.01
 
 
 def with_regular_rows(source: Source, support: Mask) -> Mask:
@@ -41,7 +39,9 @@ def with_regular_rows(source: Source, support: Mask) -> Mask:
         logs = np.log(np.maximum(levels[support], 1e-9 * slight))
         middle = np.median(logs)
         limit = np.exp(middle + _DEVIATIONS * 1.483 * np.median(np.abs(logs - middle)))
-        limit *= (len(some) + spectrum.rank) / (len(some) - spectrum.rank)  # Others were not fitted.
+        limit *= (len(some) + spectrum.rank) / (
+            len(some) - spectrum.rank
+        )  # Others were not fitted.
         before, regular = regular, regular | (levels <= max(limit, slight))
         if regular.all() or np.count_nonzero(regular & ~before) <= len(regular) // 500:
             break
@@ -70,6 +70,17 @@ class RegularRows:
         noise = noise_variances(rows, spectrum)
         # A filled cell has no noise.
         return cls(rows, ~bad, mender, spectrum, None if noise is None else noise / (~bad).mean())
+
+    @property
+    def has_mixed_units(self) -> bool:
+        """Whether one level of noise would be most of a table's column that others dwarf."""
+        variances = self.rows.var(axis=0)
+        if self.noise is None or len(variances) >= MANY_COLUMNS:
+            return False
+        dwarfed = variances < _DWARFED * variances.max()
+        return bool(
+            (dwarfed & (self.noise > variances / 10)).any() and self.spectrum.flatness < 0.5
+        )
 
     def noise_to_expect(self, others: Matrix, share: float) -> float:
         """The variance that rows to be denoised may have on top of these rows' noise.

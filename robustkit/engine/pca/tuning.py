@@ -92,7 +92,9 @@ class Fold:
         elif (scores := self._scores.get(key := (subspace, setting.rescale))) is None:
             scores = self._scores[key] = subspace.scores(self.inputs, setting.rescale)
         start = self.inputs if rows is None else rows
-        problem = PreimageProblem(subspace.leading(setting.count), scores[:, : setting.count], start)
+        problem = PreimageProblem(
+            subspace.leading(setting.count), scores[:, : setting.count], start
+        )
         return np.asarray(setting.preimage(problem).rows)
 
     def squared_error(self, setting: Setting, noise: Vector) -> float:
@@ -198,7 +200,9 @@ class Trials:
         moved = attrs.evolve(start, factor=round(factor, 4))
         counts = self._counts(moved)
         further = [c for c in counts if c > start.count * 1.3][:1] if factor < start.factor else []
-        return self._least(attrs.evolve(moved, count=min(start.count, counts[-1])), "count", further)
+        return self._least(
+            attrs.evolve(moved, count=min(start.count, counts[-1])), "count", further
+        )
 
     def _walked(self, best: Setting, name: str, values: Sequence[float]) -> Setting:
         """Go down the ordered `values` from the present one, and then up, while that gains."""

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from robustkit.engine.pca.mending import Mender
 from robustkit.engine.pca.principal_axes import PrincipalAxes
+from robustkit.engine.pca.residuals import Residuals
 from robustkit.engine.pca.subspace import LeftOut, Subspace
+from robustkit.estimators.denoiser_model import DenoiserModel, Tuning
 from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
 from robustkit.estimators.subspace_model import SubspaceModel
 from robustkit.io.models.errors import damaged
@@ -44,6 +47,28 @@ _DECOMPOSITION = MODEL | {
     "score_cutoff": "number",
     "orthogonal_cutoff": "number",
 }
+_MENDER = {
+    "mean": "float[d]",
+    "axes": "float[d,k]",
+    "variances": "positive[k]",
+    "scales": "positive[d]",
+    "limit": "positive",
+    "lowest": "number",
+}
+_RESIDUALS = {
+    "noise": "float[d]",
+    "detail": "float[d]",
+    "usual": "number",
+    "limit": "number",
+    "quiet": "float[d,k] | none",
+}
+_TUNING = {"asked": "component", "preimage": "component", "rescale": "flag", "trials": "rows[t,7]"}
+_DENOISING = _DECOMPOSITION | {
+    "scaling": "scaling",
+    "mender": "mender",
+    "residuals": "residuals",
+    "tuning": "tuning | none",
+}
 
 
 def _subspace(origin: Any, landmarks: Any, index: Any, shifts: Any, **rest: Any) -> Subspace:
@@ -70,8 +95,12 @@ PARTS = (
         sizes="bc",
     ),
     fitted_part("decomposition", SubspaceModel, _DECOMPOSITION),
+    Part("mender", Mender, _MENDER),
+    Part("residuals", Residuals, _RESIDUALS),
+    Part("tuning", Tuning, _TUNING),
+    fitted_part("denoising", DenoiserModel, _DENOISING),
 )
 ESTIMATORS = (
     estimator_part("robust_kernel_pca", RobustKernelPCA, "decomposition"),
-    estimator_part("kernel_pca_denoiser", KernelPCADenoiser, "decomposition"),
+    estimator_part("kernel_pca_denoiser", KernelPCADenoiser, "decomposition | denoising"),
 )
