@@ -1,63 +1,69 @@
 """
-Denoising digits
-================
+Denoising spectra and digits
+============================
 
-Kernel PCA can clean an image by projecting it on the structure of other images. If some of those
-are noisy themselves, it learns their noise as structure. The robust version sets them aside first.
+The denoiser learns from noisy rows alone. It estimates the noise, chooses its own settings, fills
+holes and spikes, and leaves alone the rows that it cannot explain.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
 
-from robustkit import Matrix, RobustKernelPCA, plots
+from robustkit import KernelPCADenoiser, plots
 
 rng = np.random.default_rng(0)
+grid = np.linspace(0, 1, 120)
+truth = np.exp(-0.5 * ((grid - rng.uniform(0.1, 0.9, (300, 1))) / 0.04) ** 2)
+truth[2] -= np.exp(-0.5 * ((grid - 0.5) / 0.05) ** 2)
+spectra = truth + rng.normal(0, 0.2, truth.shape)
+spectra[0, 70:80], spectra[1, 100] = np.nan, 3.0
 
+# %%
+# Spectra
+# -------
+# Each spectrum has one peak, anywhere, under noise of 0.2. The first has a gap, the second a spike,
+# and the third a dip that no other has.
 
-def with_noise(images: Matrix) -> Matrix:
-    return np.clip(images + rng.normal(0, 0.4, images.shape), 0, 1)
+model = KernelPCADenoiser().fit(spectra)
+denoised, unexplained = model.transform(spectra), model.unexplained(spectra)
+print(f"Estimated noise: {model.noise_:.3f}")
+print(f"Error left: {(denoised - truth)[~unexplained].std():.3f}")
+print(f"Unexplained rows: {np.flatnonzero(unexplained)}")
 
+# %%
+# The gap and the spike are filled from the rest of the row. The dip is more than noise, so that row
+# comes back as it is: to pull it to the others would erase a finding.
+
+axes = plt.subplots(3, figsize=(9, 6), sharex=True, layout="constrained")[1]
+for row, (ax, title) in enumerate(zip(axes, ["A gap", "A spike", "Unexplained"], strict=True)):
+    ax.plot(spectra[row], ".", color="grey", label="Noisy")
+    ax.plot(denoised[row], label="Denoised")
+    ax.set_title(title, loc="left")
+_ = axes[0].legend(frameon=False)
+
+# %%
+# What was chosen
+# ---------------
+# A peak that moves is a curved structure, which a kernel follows better than a linear model.
+
+print({step: model.describe()[step] for step in ("kernel", "n_components", "preimage")})
+_ = plots.plot_tuning(model)
+
+# %%
+# Corrupted training images
+# -------------------------
+# A fifth of these training images are noisy. The denoiser learns from the others, and tunes itself
+# for noise like theirs. With ``support_fraction=1.0`` it learns from all, and keeps a grey haze.
 
 images = rng.permutation(load_digits().images / 16)
-train, clean = images[:800].copy(), images[800:1000]
-train[:160] = with_noise(train[:160])
-noisy = with_noise(clean)
-
-# %%
-# Two fits
-# --------
-# A fifth of the training images are noisy. The robust fit learns from the three quarters that it
-# finds most regular; ``support_fraction=1.0`` learns from all.
-
-robust = RobustKernelPCA(40).fit(train)
-classical = RobustKernelPCA(40, support_fraction=1.0).fit(train)
-print(f"Noisy images in the support: {robust.support_[:160].sum()} of 160")
-
-# %%
-# On the outlier map, the noisy training images lie far from the subspace. The scree plot shows how
-# much of the support's variance the components hold.
-
-left, right = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")[1]
-plots.plot_outlier_map(robust, ax=left)
-_ = plots.plot_scree(robust, ax=right)
-
-# %%
-# Denoising
-# ---------
-# Stacks of images go in and come out in the same shape. One fit serves any smaller number of
-# components. The classical results keep a grey haze, which that model took for structure.
+train, clean = images[:700].copy(), images[700:900]
+train[:140] = (train[:140] + rng.normal(0, 0.4, (140, 8, 8))).clip(0, 1)
+noisy = (clean + rng.normal(0, 0.4, clean.shape)).clip(0, 1)
 
 rows = {"Original": clean, "Noisy": noisy}
-for name, model in {"Classical": classical, "Robust": robust}.items():
-    rows |= {f"{name}, {q}": model.denoise(noisy, n_components=q) for q in (5, 20)}
+for name, share in {"From all": 1.0, "Robust": 0.75}.items():
+    rows[name] = KernelPCADenoiser(support_fraction=share).fit(train).transform(noisy)
+    print(f"{name}: mean absolute error {np.abs(rows[name] - clean).mean():.3f}")
 _ = plots.plot_image_grid(rows)
-
-# %%
-# How many components?
-# --------------------
-# Too few blur the digits, and too many let the noise back in. Where clean images are at hand, add
-# noise like the real one to them, and read the number off the curve.
-
-_ = plots.plot_denoising_error({"Classical": classical, "Robust": robust}, noisy, clean)
 plt.show()

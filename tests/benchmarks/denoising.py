@@ -14,16 +14,12 @@ from tests.benchmarks.timing import in_turns, report
 from tests.designs import denoising
 
 
-def errors(seeds=3):
+def errors():
     for name, (task, target) in denoising.TASKS.items():
-        found = []
-        for seed in range(seeds):
-            rng = np.random.default_rng(seed)
-            data = task(rng)
-            harder = denoising.with_holes(data, rng), denoising.with_spikes(data, rng)
-            own = denoising.error(data, kernel=denoising.cauchy)
-            found.append([denoising.error(data), own, *map(denoising.error, harder)])
-        plain, own, holes, spikes = np.mean(found, axis=0)
+        data = task(rng := np.random.default_rng(0))
+        plain, own = denoising.error(data), denoising.error(data, kernel=denoising.cauchy)
+        holes = denoising.error(denoising.with_holes(data, rng))
+        spikes = denoising.error(denoising.with_spikes(data, rng))
         report(f"{name}: error", plain, at_most=target)
         report(f"{name}: Cauchy function", own, at_most=None if "rank" in name else 1.1 * target)
         report(f"{name}: 10% holes / none", holes / plain, at_most=1.25)

@@ -5,6 +5,8 @@ from typing import Self
 
 import attrs
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from robustkit.engine.linalg import squared_norms
 from robustkit.engine.pca.fit import evenly
@@ -12,10 +14,13 @@ from robustkit.engine.pca.mending import Mender
 from robustkit.engine.pca.noise import FEW_COLUMNS, MANY_COLUMNS, Spectrum, noise_variances
 from robustkit.engine.pca.residuals import split
 from robustkit.engine.sources import Source
-from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics import squared_distances
 
 SAMPLE_ROWS = 2000
-_ROUNDS = 4
+_ROUNDS, _LINKED_ROWS = 8, 1000
+#: A link may span this share of the way from the nearest row to a usual one, in squared distance.
+_LINKED = 0.1
 #: A row is regular within this many robust deviations of the support's logarithmic residual,
 #: or with a residual under this share of the variance.
 _DEVIATIONS, _SLIGHT = 3.5, 0.0025
@@ -26,26 +31,40 @@ _DWARFED = 0.01
 
 
 def with_regular_rows(source: Source, support: Mask) -> Mask:
-    """Add the rows that the support's axes explain as well as its own.
+    """Add the rows that near neighbours link to the support, or that its axes explain as well.
 
     A support leaves out regular rows too, often a whole stretch, which would be denoised badly.
     """
-    regular = support
+    some = evenly(np.arange(len(source)), _LINKED_ROWS)
+    regular, groups = support.copy(), _linked_groups(source.take(some), support[some])
     for _ in range(_ROUNDS):
-        spectrum = Spectrum.of(source.take(some := evenly(np.flatnonzero(regular), SAMPLE_ROWS)))
-        measure = functools.partial(_levels, spectrum.mean, spectrum.axes[:, : spectrum.rank])
-        levels = source.apply(measure, np.concatenate, width=spectrum.rank)
-        slight = _SLIGHT * spectrum.variances.sum() or 1.0
-        logs = np.log(np.maximum(levels[support], 1e-9 * slight))
-        middle = np.median(logs)
-        limit = np.exp(middle + _DEVIATIONS * 1.483 * np.median(np.abs(logs - middle)))
-        limit *= (len(some) + spectrum.rank) / (
-            len(some) - spectrum.rank
-        )  # Others were not fitted.
-        before, regular = regular, regular | (levels <= max(limit, slight))
-        if regular.all() or np.count_nonzero(regular & ~before) <= len(regular) // 500:
+        before = np.count_nonzero(regular)
+        regular[some] = np.isin(groups, groups[regular[some]])
+        regular |= _explained(source, regular, support)
+        if regular.all() or np.count_nonzero(regular) - before <= len(regular) // 500:
             break
     return regular
+
+
+def _linked_groups(X: Matrix, support: Mask) -> Indices:
+    """Two rows are linked if they are about as near as a support row is to its nearest."""
+    distances = squared_distances(X, X)
+    among = np.sort(distances[np.ix_(support, support)])[:, 1:]
+    nearest, usual = (np.median(among[:, 0]), np.median(among)) if among.size else (0.0, 0.0)
+    reach = nearest + _LINKED * (usual - nearest)
+    return np.asarray(connected_components(sparse.csr_array(distances <= reach))[1])
+
+
+def _explained(source: Source, regular: Mask, support: Mask) -> Mask:
+    some = evenly(np.flatnonzero(regular), SAMPLE_ROWS)
+    rank = (spectrum := Spectrum.of(source.take(some))).rank
+    measure = functools.partial(_levels, spectrum.mean, spectrum.axes[:, :rank])
+    levels = source.apply(measure, np.concatenate, width=rank)
+    slight = _SLIGHT * spectrum.variances.sum() or 1.0
+    middle = np.median(logs := np.log(np.maximum(levels[support], 1e-9 * slight)))
+    limit = np.exp(middle + _DEVIATIONS * 1.483 * np.median(np.abs(logs - middle)))
+    # A row that was not fitted has the larger residual.
+    return np.asarray(levels <= max(limit * (len(some) + rank) / (len(some) - rank), slight))
 
 
 def _levels(mean: Vector, axes: Matrix, X: Matrix) -> Vector:

@@ -24,8 +24,9 @@ from robustkit.runtime import parallel_map, track
 
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96, 120, 150, 190)
 _FACTORS = (0.0312, 0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
-#: Rows are cut into this many parts, of which so many are held out in turn as make up these rows.
-_PARTS, _HELD_OUT = 5, 160
+#: Rows are cut into parts, which are held out in turn until they make up these rows or cells.
+_PARTS, _HELD_OUT_ROWS, _HELD_OUT_CELLS = 5, 160, 25_000
+_FEWEST_HELD_OUT = 60
 #: The nudge, in standard deviations of the noise.
 _NUDGE = 0.2
 #: Components lean toward the noise of the rows that they come from, the more so in many columns.
@@ -131,9 +132,10 @@ class Trials:
         nudges = _NUDGE * np.sqrt(noise) * rng.choice([-1.0, 1.0], X.shape) * observed
         versions = [noisy, np.maximum(noisy + nudges, lowest)] if noise.any() else [noisy]
         parts = np.array_split(rng.permutation(len(X)), min(_PARTS, len(X)))
+        enough = min(_HELD_OUT_ROWS, max(_HELD_OUT_CELLS // X.shape[1], _FEWEST_HELD_OUT))
         folds = [
             Fold(np.delete(X, at, 0), X[at], observed[at], np.vstack([v[at] for v in versions]))
-            for at in parts[: -(-_HELD_OUT // len(parts[0]))]
+            for at in parts[: -(-enough // len(parts[0]))]
         ]
         return cls(folds, noise)
 
