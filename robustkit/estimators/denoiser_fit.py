@@ -32,6 +32,8 @@ from robustkit.interfaces import Mask, Matrix
 _FEWEST_ROWS, _TUNING_ROWS, _RESIDUAL_ROWS = 8, 750, 200
 #: A tuned model is exact up to the first many rows, and has the second many landmarks beyond.
 _EXACT_ROWS, _LANDMARKS = 1500, 750
+#: Its components come from at most this many rows; more would not change them visibly.
+_COMPONENT_ROWS = 10_000
 
 
 @attrs.frozen
@@ -115,7 +117,8 @@ class DenoiserFit:
         dimension = Dimension(best.count, is_bound=True)
         table = _table(trials.errors, best)
         tuning = Tuning(self.solver.component, best.preimage.component, best.rescale, table)
-        return _extended(decompose(rows, support, dimension, rng), regular, residuals, tuning)
+        model = decompose(rows, support, dimension, rng, _COMPONENT_ROWS)
+        return _extended(model, regular, residuals, tuning)
 
     def _families(self, kernel: CheckedKernel, has_width: bool, X: Matrix) -> list[Family]:
         """Those kernels that suit the solver and the rescaling, as the few rows `X` show."""

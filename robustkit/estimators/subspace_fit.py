@@ -7,7 +7,13 @@ import numpy as np
 
 from robustkit.engine.checked import CheckedCutoff, CheckedKernel
 from robustkit.engine.kernel_mrcd import Steps, kernel_mrcd
-from robustkit.engine.pca.fit import Dimension, exact_subspace, landmark_subspace, orthogonal_cutoff
+from robustkit.engine.pca.fit import (
+    Dimension,
+    evenly,
+    exact_subspace,
+    landmark_subspace,
+    orthogonal_cutoff,
+)
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.timing import step
 from robustkit.engine.training import RESOLVED, Sampling, TrainingRows
@@ -56,12 +62,13 @@ class SubspaceFit:
         mask: Mask,
         dimension: Dimension,
         rng: np.random.Generator,
+        most_rows: int | None = None,
         **fields: Any,
     ) -> SubspaceModel:
         """Take the components of the rows in `mask`, and measure all rows against them."""
         support = np.flatnonzero(mask)
         with step("components"):
-            wanted = support, dimension, self.leave_one_out
+            wanted = evenly(support, most_rows or len(support)), dimension, self.leave_one_out
             if rows.sampling.landmarks is None:
                 subspace, distances = exact_subspace(rows.factored, *wanted)
             else:

@@ -111,7 +111,7 @@ def plot_tuning(model: Any, *, ax: Axes | None = None) -> Axes:
     if 0 < (top := 2 * float(chosen["error"].iloc[0])) < trials["error"].max():
         ax.set_ylim(0.9 * trials["error"].min(), top)
     ax.set(xscale="log", xlabel="Components", ylabel="Estimated error")
-    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
     ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

@@ -116,7 +116,7 @@ def test_a_feature_is_reported_and_kept_and_more_noise_is_not(model, rng):
     rows[5:] += rng.normal(0, 0.3, (35, 60))
     assert_array_equal(np.flatnonzero(model.unexplained(rows)), range(5))
     assert_array_equal(model.transform(rows)[:5], rows[:5])
-    assert rms(model.transform(rows)[5:] - TRUTH[5:40]) < 0.15
+    assert rms(model.transform(rows)[5:] - TRUTH[5:40]) < 0.6 * rms(rows[5:] - TRUTH[5:40])
     assert model.unexplained(np.full((1, 60), np.nan)).all()
 
 

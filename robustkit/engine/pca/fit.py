@@ -45,7 +45,9 @@ class Dimension:
 
 def evenly(rows: Indices, count: int) -> Indices:
     """At most `count` of the `rows`, evenly spaced."""
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(np.intp)]
+    if len(rows) <= count:
+        return rows
+    return rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
 
 
 def exact_subspace(

@@ -223,8 +223,8 @@ class Trials:
 
     def _refined(self, best: Setting) -> Setting:
         if best.family.has_width:
-            for step in (0.5**0.5, 2**0.5):
-                best = min(best, self._rewidened(best, best.factor * step), key=self)
+            near = [self._rewidened(best, best.factor * step) for step in (0.5**0.5, 2**0.5)]
+            best = min([best, *near], key=self)
         rank, stride = self._counts(best)[-1], 1 << (best.count // 8).bit_length()
         while stride := stride // 2:
             near = (best.count - stride, best.count + stride)
