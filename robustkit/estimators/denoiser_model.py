@@ -48,7 +48,7 @@ class DenoiserModel(SubspaceModel):
     def noise(self) -> float:
         mean, noise = self.mender.mean, self.residuals.noise
         low, high = self.scaling.invert(mean + np.outer([-0.5, 0.5], np.sqrt(noise)))
-        return float(np.linalg.norm(high - low) / np.sqrt(max(np.count_nonzero(noise), 1)))
+        return float(np.linalg.norm(high - low) / max(int(np.count_nonzero(noise)), 1) ** 0.5)
 
     @property
     def chosen(self) -> dict[str, Any]:

@@ -194,7 +194,7 @@ def _framed(X: Any, given: pd.DataFrame, rows: Rows, layout: InputLayout) -> Any
     frame = pd.DataFrame(rows, copy=False).set_axis(columns, axis=1).set_axis(given.index)
     if list(columns) != list(given.columns):
         others = np.flatnonzero(~given.columns.isin(columns))
-        order = np.argsort(np.append(given.columns.get_indexer_for(columns), others))
+        order = np.argsort(np.append(given.columns.get_indexer_for(frame.columns), others))
         frame = pd.concat([frame, given.iloc[:, others]], axis=1).iloc[:, order]
     return frames.like(
         X, frame.set_axis(given.columns, axis=1), columns if layout.numeric else None

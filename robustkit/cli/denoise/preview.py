@@ -32,8 +32,9 @@ def write_preview(
     width, height = _size(len(rows), image_shape)
     figure.set_size_inches(max(width, 7 * tuned), height + _TUNING_HEIGHT * tuned)
     if tuned:
-        sheet, below = figure.subfigures(2, height_ratios=(height, _TUNING_HEIGHT))
-        plot_tuning(outcome.model, ax=below.subplots())
+        parts: Any = figure.subfigures(2, height_ratios=(height, _TUNING_HEIGHT))
+        sheet = parts[0]
+        plot_tuning(outcome.model, ax=parts[1].subplots())
     if image_shape is None:
         _curves(sheet, noisy, outcome, rows)
     else:

@@ -90,8 +90,10 @@ class Fold:
             return np.zeros_like(self.inputs if rows is None else rows) + self.train[0]
         if rows is not None:
             scores = subspace.scores(rows, setting.rescale)
-        elif (scores := self._scores.get(key := (subspace, setting.rescale))) is None:
-            scores = self._scores[key] = subspace.scores(self.inputs, setting.rescale)
+        else:
+            if (key := (subspace, setting.rescale)) not in self._scores:
+                self._scores[key] = subspace.scores(self.inputs, setting.rescale)
+            scores = self._scores[key]
         start = self.inputs if rows is None else rows
         problem = PreimageProblem(
             subspace.leading(setting.count), scores[:, : setting.count], start
@@ -223,8 +225,8 @@ class Trials:
 
     def _refined(self, best: Setting) -> Setting:
         if best.family.has_width:
-            near = [self._rewidened(best, best.factor * step) for step in (0.5**0.5, 2**0.5)]
-            best = min([best, *near], key=self)
+            tried = [self._rewidened(best, best.factor * step) for step in (0.5**0.5, 2**0.5)]
+            best = min([best, *tried], key=self)
         rank, stride = self._counts(best)[-1], 1 << (best.count // 8).bit_length()
         while stride := stride // 2:
             near = (best.count - stride, best.count + stride)
