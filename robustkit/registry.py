@@ -19,6 +19,9 @@ LOCAL = "local"
 _LATECOMERS = {
     "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired"),
     "scaler": ("tails", "ungrouped"),
+    "preimage": ("learned",),
+    "scenario": ("cluster", "signals"),
+    "method": ("kernel_pca_denoiser", "pca", "kernel_pca"),
 }
 
 

@@ -53,6 +53,7 @@ class InputLayout:
         estimator: BaseEstimator | None = None,
         *,
         images: bool = False,
+        holes: bool = False,
         settings: TableSettings | None = None,
     ) -> tuple[Self, Source]:
         """Return the layout of `X` and its rows; scikit-learn notes the columns on `estimator`.
@@ -66,7 +67,9 @@ class InputLayout:
         numeric, every = _holds_numbers(X, kernel), kernel.input_kind is None
         if every and settings and _is_frame(X) and treats_columns_alike(kernel, X.shape[1]):
             numeric, every = numeric or trial_values(kernel, X.iloc[:8]) is None, False
-        layout = cls(numeric=numeric, labels=labels, image_shape=image_shape)
+        layout = cls(
+            numeric=numeric, labels=labels, image_shape=image_shape, holes=holes and numeric
+        )
         if settings is not None and numeric and kernel.input_kind != "precomputed":
             layout, source = layout._of_table(X, kernel, estimator, settings, every)
         elif settings is not None and settings.categories:

@@ -7,7 +7,9 @@ from .distances import plot_distance_distance as plot_distance_distance
 from .distances import plot_distances as plot_distances
 from .kernel_pca import plot_denoising_error as plot_denoising_error
 from .kernel_pca import plot_image_grid as plot_image_grid
+from .kernel_pca import plot_loadings as plot_loadings
 from .kernel_pca import plot_outlier_map as plot_outlier_map
 from .kernel_pca import plot_scree as plot_scree
+from .kernel_pca import plot_tuning as plot_tuning
 from .studies import plot_metric as plot_metric
 from .studies import plot_ranks as plot_ranks

@@ -102,6 +102,7 @@ CASES = {
     "pca-texts": (RobustKernelPCA(3, kernel="spectrum(k=2)"), texts()),
     "denoiser-images": (KernelPCADenoiser(3), numbers(6).reshape(-1, 2, 3)),
     "denoiser-pandas": (KernelPCADenoiser(2).set_output(transform="pandas"), table().iloc[:, :2]),
+    "denoiser-tuned": (KernelPCADenoiser(), numbers(2) @ numbers(12)[:2]),
     "classes": (KMRCDClassifier(), numbers(3)),
     "classes-table": (KMRCDClassifier(cutoff="fdr(0.1)"), untidy()),
     "classes-landmarks": (KMRCDClassifier(rank=8), numbers(3)),
