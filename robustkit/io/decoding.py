@@ -66,16 +66,18 @@ class Text:
 
     def chunks(self, size: int) -> Iterator[bytes]:
         """Whole lines, about `size` bytes of them at a time."""
-        rest = b""
+        held: list[bytes] = []
         for piece, is_last in self._pieces(size):
-            rest += piece
             # A carriage return at the very end may be half of a line break.
-            end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1
+            end = max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1)) + 1
             if is_last:  # DOS marks the end of a file so.
-                rest, end = rest.removesuffix(b"\x1a"), len(rest)
-            chunk, rest = rest[:end], rest[end:]
-            if chunk:
-                yield chunk
+                if chunk := b"".join([*held, piece]).removesuffix(b"\x1a"):
+                    yield chunk
+            elif end or (piece and held and held[-1].endswith(b"\r")):
+                yield b"".join([*held, piece[:end]])
+                held = [piece[end:]]
+            elif piece:
+                held.append(piece)
 
     def _pieces(self, size: int) -> Iterator[tuple[bytes, bool]]:
         decoder = codecs.getincrementaldecoder(self.encoding)(self.errors)
@@ -159,6 +161,9 @@ def _cut_between_characters(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
     while data := bytearray(file.read(_PIECE)):
         while data[-1] >= 0x80 and (byte := file.read(1)):
+            if len(data) > _PIECE + _SAMPLE_BYTES and byte >= b"\xc0":  # In UTF-8, a first byte.
+                file.seek(-1, io.SEEK_CUR)
+                break
             data += byte
         yield bytes(data)
 
