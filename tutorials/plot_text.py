@@ -19,7 +19,8 @@ rng = np.random.default_rng(0)
 # --------------------
 #
 # The regular lines are made up from three templates. Nearly every line is unique, so counting
-# duplicates would not help.
+# duplicates would not help. The kernel for logs leaves out the numbers, and finds that the names
+# take turns in one place. A line is then regular if enough others have its words.
 
 
 def log_line() -> str:
@@ -38,25 +39,25 @@ lines[170] = "INFO user ada opened order 1' OR '1'='1'; DROP TABLE orders"
 lines[250] = "INFO Benutzer ben öffnete Bestellung 4711"
 lines[333] = ""
 
-model = KMRCD(kernel="spectrum(k=3)").fit(lines)
+model = KMRCD(kernel="log_lines").fit(lines)
 for row in np.argsort(-model.distances_)[:6]:
-    print(f"{model.distances_[row]:5.1f} {'*' if model.outliers_[row] else ' '} {lines[row]!r}")
+    print(f"{model.distances_[row]:5.2f} {'*' if model.outliers_[row] else ' '} {lines[row]!r}")
 
 plots.plot_distances(model)
 
 # %%
-# The spectrum kernel can say which runs of three characters make a line stand out.
+# The kernel can say which words make a line stand out.
 
 contributions = model.explain([lines[170]]).iloc[0]
-print(contributions.nlargest(6).round(1))
+print(contributions.nlargest(4).round(2))
 
 # %%
 # New lines are scored against the fit. What it has never seen adds to their distance.
 
 new = ["INFO order 77 was paid by cleo", "INFO order 77 was paid by root", "Segmentation fault"]
 for line, distance in zip(new, model.distance(new), strict=True):
-    print(f"{distance:5.1f}   {line}")
-print(f"{model.cutoff_:5.1f}   is the cutoff")
+    print(f"{distance:5.2f}   {line}")
+print(f"{model.cutoff_:5.2f}   is the cutoff")
 
 # %%
 # Sequences that mutate

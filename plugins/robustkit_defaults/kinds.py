@@ -75,7 +75,7 @@ def _cosines(fit: SupportFit, nodes: Indices) -> Matrix:
 
 
 def _has_kinds(cosines: Matrix, to_peer: Vector, room: float) -> bool:
-    """Whether rows have close peers, and more are in small kinds than there is room for outliers."""
+    """Whether rows have close peers, and more are in small kinds than could be outliers."""
     near, far = np.median(to_peer), np.quantile(cosines, 0.25)
     if near - far < max(_CONTRAST, 1 - near):
         return False
@@ -92,7 +92,7 @@ def _beyond_usual(least: float, has_templates: bool, distances: Vector) -> float
 
 
 def _before(foreign: Mask, distances: Vector) -> float:
-    """The distance beyond which lie as many rows as are foreign or far, unless too many others do."""
+    """The distance beyond which lie as many rows as are foreign or far, and few others."""
     others = distances[~foreign]
     far = AutoCutoff()(others, max(3 * len(others) // 4, len(others) // 2 + 1))
     counted = np.sort(distances)[np.count_nonzero(others <= far) - 1]

@@ -69,7 +69,7 @@ class _Fields(dict):
         return words[rng.integers(len(words))]
 
 
-def log(n, seed=0, style="app", start=datetime.datetime(2024, 1, 31, 23), odd=True):  # noqa: DTZ001
+def log(n, seed=0, style="app", start=datetime.datetime(2024, 1, 31, 23), odd=True):
     """`n` regular lines and then the odd ones, and the kind of each: -1 for an odd one."""
     rng, (frame, regular, strays) = np.random.default_rng(seed), STYLES[style]
     shares = 1 / np.arange(1, len(regular) + 1)

@@ -38,3 +38,11 @@ def test_one_stray_byte_does_not_spoil_the_rest():
 def test_a_wrong_encoding_is_refused(encoding, message):
     with pytest.raises(ValueError, match=message):
         to_utf8(b"a\n\xeb\n", encoding, "f.csv")
+
+
+@pytest.mark.parametrize("size", range(1, 8))
+def test_chunks_are_whole_lines_wherever_the_pieces_end(size):
+    data = "one\r\ntwo\rthré\n\r\rlong line\r\nend".encode()
+    chunks = list(Text(io.BytesIO(data + b"\x1a"), "utf-8").chunks(size))
+    assert len(chunks) > 3
+    assert [line for chunk in chunks for line in chunk.splitlines(True)] == data.splitlines(True)

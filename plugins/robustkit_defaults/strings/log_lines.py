@@ -24,7 +24,8 @@ _UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff]")
 _TOKEN = re.compile(r"[\w.@-]+")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _ADDRESS = re.compile(r"\w@\w|\w\.(?:com|net|org|edu|gov|[a-z]{2})\.?$")
-_NUMBER = re.compile(r"\d|^(?:[a-f-]{6,}|[A-F-]{6,})$")
+_NUMBER = re.compile(r"(?<![\w-])[\w-]*?\d[\w-]*")
+_ID = re.compile("0?|[a-f-]{6,}|[A-F-]{6,}")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _CALENDAR = (
     "january february march april may june july august september october november december "
@@ -104,23 +105,24 @@ class LogLines:
 
 
 def _words_of(X: Rows) -> Iterator[Words]:
-    """With all digits alike, most lines and tokens have been seen before."""
+    """Many lines have been seen before once all digits are alike, and most once all numbers are."""
     of_token = functools.lru_cache(_CACHE)(_words_in)
+
+    @functools.lru_cache(_CACHE)
+    def of_masked(line: str) -> Words:
+        return tuple(itertools.chain.from_iterable(map(of_token, _TOKEN.findall(line))))
 
     @functools.lru_cache(_CACHE)
     def of_line(line: str) -> Words:
         line = line if line.isascii() else _UNSPACED.sub(r" \g<0> ", line)
-        tokens = _TOKEN.findall(_COLOUR.sub("", line))
-        return tuple(itertools.chain.from_iterable(map(of_token, tokens)))
+        return of_masked(_NUMBER.sub("0", _COLOUR.sub("", line)))
 
     return (of_line(line.translate(_ZEROS)) for line in read_texts(X))
 
 
 def _words_in(token: str) -> list[str]:
-    if _ADDRESS.search(token):
-        return []
-    parts = (part.strip("@-") for part in token.split("."))
-    return [p for p in parts if p and not _NUMBER.search(p) and p.lower() not in _MEASURES]
+    parts = [] if _ADDRESS.search(token) else [part.strip("@-") for part in token.split(".")]
+    return [part for part in parts if not _ID.fullmatch(part) and part.lower() not in _MEASURES]
 
 
 def _in_places(words: Words) -> Iterator[tuple[str, str]]:
@@ -130,26 +132,31 @@ def _in_places(words: Words) -> Iterator[tuple[str, str]]:
 
 
 def _places_of_values(lines: Mapping[Words, int]) -> dict[str, list[str]]:
-    """A place with a few known values has no room for a stranger, nor has one with few neighbours."""
+    """A place with few values has no room for a stranger, nor has one with few neighbours."""
     counts, found = _lines_with(lines.items()), collections.defaultdict(set)
     for words in lines:
         for place, word in _in_places(words):
             found[place].add(word)
     usual = {
-        place: {word for word in held if counts[word] >= _USUAL}
-        for place, held in found.items()
+        place: tuple(sorted(word for word in held if counts[word] >= _USUAL))
+        for place, held in sorted(found.items())
         if len(held) > 1 and place.count(_EDGE) <= 2
     }
     # Two words suffice if they take turns with others elsewhere.
-    lists = {frozenset(held) for held in usual.values() if _SEVERAL <= len(held) < _MANY}
-    pairs = {frozenset(pair) for held in lists for pair in itertools.combinations(held, 2)}
+    lists = sorted({held for held in usual.values() if _SEVERAL <= len(held) < _MANY}, key=_by_size)
+    whole: dict[Words, Words] = {
+        pair: held for held in lists for pair in itertools.combinations(held, 2)
+    }
     places = {
-        p: sorted(held) for p, held in usual.items() if len(held) >= _SEVERAL or held in pairs
+        place: list(whole.get(held, held))
+        for place, held in usual.items()
+        if len(held) >= _SEVERAL or held in whole
     }
-    places |= {
-        place: [] for place in usual if len(found[place]) >= _MANY and place.count(_EDGE) < 2
-    }
-    return dict(sorted(places.items()))
+    return places | {p: [] for p in usual if len(found[p]) >= _MANY and p.count(_EDGE) <= 1}
+
+
+def _by_size(words: Words) -> tuple[int, Words]:
+    return len(words), words
 
 
 def _lines_with(lines: Iterable[tuple[Iterable[str], int]]) -> collections.Counter[str]:

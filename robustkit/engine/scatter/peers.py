@@ -12,7 +12,6 @@ from robustkit.engine.sources import take
 from robustkit.interfaces import Indices, Rows, Vector
 from robustkit.runtime import blocks
 
-_MOST_PEERS = 2000
 _BLOCK_NUMBERS = 2**21
 
 
@@ -31,10 +30,10 @@ class Peers:
     size: int
 
     @classmethod
-    def of(cls, kernel: CheckedKernel, rows: Rows, size: int) -> tuple[Self, Vector]:
-        """Return the peers among the training `rows`, and the squared distances of those."""
+    def of(cls, kernel: CheckedKernel, rows: Rows, size: int, most: int) -> tuple[Self, Vector]:
+        """Return at `most` so many peers among the `rows`, and the squared distances of all."""
         keys, first, kinds = _distinct(kernel, rows)
-        kept, counts = _priority_sample(keys, np.bincount(kinds), size / 2)
+        kept, counts = _priority_sample(keys, np.bincount(kinds), most, size / 2)
         examples = take(rows, first[kept])
         peers = cls(examples, counts, kernel.diagonal(examples), size)
         return peers, peers._nearest(kernel, take(rows, first))[0][kinds]
@@ -53,7 +52,7 @@ class Peers:
 
     def _by_block(self, kernel: CheckedKernel, rows: Rows) -> Iterator[tuple[Vector, Indices]]:
         few = min(self.size, len(self.counts))
-        for block in blocks(len(rows), _BLOCK_NUMBERS // len(self.counts)):
+        for block in blocks(len(rows), 1 + _BLOCK_NUMBERS // len(self.counts)):
             part = take(rows, block)
             cosines = kernel(part, self.rows) / _lengths(self.diagonal)
             each = np.arange(len(part))[:, None]
@@ -83,15 +82,17 @@ def _distinct(kernel: CheckedKernel, rows: Rows) -> tuple[list[str], Indices, In
     return list(numbers), np.unique(kinds, return_index=True)[1], kinds
 
 
-def _priority_sample(keys: list[str], counts: Indices, most: float) -> tuple[Indices, Vector]:
+def _priority_sample(
+    keys: list[str], counts: Indices, most: int, cap: float
+) -> tuple[Indices, Vector]:
     """Keep the frequent keys, and others by their checksums, in an order that is their own.
 
-    A rare one that is kept also stands for those that are not, but for at `most` so many rows, so
+    A rare one that is kept also stands for those that are not, but for at most `cap` rows, so
     that no row passes only because it was drawn.
     """
     sums = np.array([zlib.crc32(key.encode("utf-8", "replace")) for key in keys], dtype=np.uint32)
     chances = (sums * np.uint32(0x9E3779B1) + 1.0) / 2**32  # Like keys have like checksums.
     priorities = counts / chances
     order = np.argsort(-priorities, kind="stable")
-    kept, least = order[:_MOST_PEERS], priorities[order[_MOST_PEERS:]].max(initial=0.0)
-    return kept, np.maximum(counts[kept], min(least, most))
+    kept, least = order[:most], priorities[order[most:]].max(initial=0.0)
+    return kept, np.maximum(counts[kept], min(least, cap))

@@ -60,6 +60,6 @@ def _is_table(lines: list[str], mark: str, is_named: bool) -> bool:
     has_header = not any(_TIME.match(cell) or is_number(cell) for cell in first) and (
         numeric > 0.1 or any(map(_TIME.match, cells))
     )
-    if mark == " ":
-        return numeric >= 0.5
+    if mark == " ":  # Words, as a header is, also begin many a log.
+        return numeric >= 0.5 or (has_header and numeric > 0.1 and count == len(later))
     return has_header or numeric >= (0.4 if is_named else 0.5 / min(width, 50))
