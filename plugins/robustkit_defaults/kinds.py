@@ -43,10 +43,8 @@ class Kinds:
     likeness: float = attrs.field(default=0.85, validator=[gt(0), lt(1)])
 
     def __call__(self, fit: SupportFit) -> Reweighted | None:
-        n = len(fit.distances)
-        ranks = np.linspace(0, n - 1, min(n, _NODES)).round().astype(np.intp)
-        nodes = np.argsort(fit.distances, kind="stable")[ranks]
-        cosines = _cosines(fit, nodes)
+        n = len(fit.support)
+        cosines = _cosines(fit, nodes := fit.order[:_NODES])
         size = min(self.size or _enough(n), len(nodes))
         to_peer = np.partition(cosines, -size, axis=1)[:, -size]
         has_templates, room = bool(fit.kernel.templates), 1 - fit.h / n

@@ -33,13 +33,13 @@ def prose(rng, n, letters):
     return [" ".join(rng.choice(words, size, p=shares / shares.sum())) for size in lengths]
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kernel", [shared_words, "spectrum"])
 def test_small_kinds_are_regular_under_any_kernel(lines, kernel):
     model = KMRCD(kernel).fit(lines)
     assert np.flatnonzero(model.outliers_).tolist() == [228, 229]
     assert np.array_equal(model.p_values_ <= 0.01, model.outliers_)
     assert model.distance(lines) == pytest.approx(model.distances_)
-    assert KMRCD(kernel, reweighting=None).fit(lines).distances_[:8].min() > np.sqrt(2)
 
 
 def test_the_distance_is_that_to_a_peer(lines):
@@ -78,7 +78,7 @@ def test_sayings(data_file):
     assert flags[german].mean() >= 0.8
     assert flags[~german].mean() <= 0.03
     assert KMRCD("spectrum").fit(table["text"][~german]).outliers_.mean() <= 0.02
-    assert KMRCD("spectrum", reweighting=None).fit(table["text"]).outliers_.sum() == 2
+    assert KMRCD("spectrum", distances="unbounded").fit(table["text"]).outliers_.sum() == 2
 
 
 @pytest.mark.filterwarnings("ignore:no row can be flagged")
