@@ -88,6 +88,9 @@ class Kernel(Protocol):
         Row ``i`` is ``sum_j weights[i, j] * dk(X[i], Y[j]) / dX[i]``; for pre-images.
     ``named_features(X)``
         A sparse ``F`` with ``F @ F.T == k(X, X)``, and a name for each column; for ``explain``.
+    ``templates(X)``
+        A text for each row, equal only for rows that coincide. It says that rows come in kinds,
+        as the lines of a log do. ``fit`` then gets all rows, and not a sample.
     """
 
     def __call__(self, X: Rows, Y: Rows, /) -> Matrix:
@@ -128,6 +131,7 @@ KERNEL_MEMBERS = {
     "widened": Member(),
     "by_position": Member(),
     "named_features": Member(),
+    "templates": Member(),
 }
 
 
@@ -179,6 +183,8 @@ class SupportFit:
     support : ndarray of bool, shape (n,)
     order : ndarray of shape (n,)
         As in `FeatureSpace`.
+    total : int, optional
+        The number of training rows, of which these may be a sample.
     """
 
     rows: Rows
@@ -187,6 +193,7 @@ class SupportFit:
     distances: Vector
     support: Mask
     order: Indices = attrs.Factory(lambda fit: np.arange(len(fit.support)), takes_self=True)
+    total: int | None = attrs.field(default=None, kw_only=True)
 
     @property
     def h(self) -> int:
@@ -207,12 +214,19 @@ class Reweighted:
         Passed on in the `Evidence`.
     apart : ndarray of bool, shape (n,), optional
         Rows that are surely outliers, such as a separate group. The calibration never sees them.
+    peers : int, optional
+        The rows have no one center: give each the distance to its `peers`-th nearest training row,
+        both at unit length in feature space. A training row counts itself.
+    limit : callable, optional
+        From the final distances of these rows, or with `peers` of all, to the `Evidence`'s limit.
     """
 
     regular: Mask
     refit: bool = True
     step: float | None = None
     apart: Mask | None = None
+    peers: int | None = attrs.field(default=None, kw_only=True)
+    limit: Callable[[Vector], float] | None = attrs.field(default=None, kw_only=True)
 
 
 class Reweighting(Protocol):
@@ -238,12 +252,15 @@ class Evidence:
         It is short in few dimensions.
     ceiling : float, optional
         The largest distance that a row can have.
+    limit : float, optional
+        The distance at which the regular rows end, if the reweighting knows it.
     """
 
     h: int
     regular: int | None = None
     step: float | None = None
     ceiling: float = np.inf
+    limit: float | None = attrs.field(default=None, kw_only=True)
 
 
 class Calibration(Protocol):

@@ -17,7 +17,7 @@ from robustkit.specs import Spec
 LOCAL = "local"
 #: Programs used these names for their own components before we did, and keep them.
 _LATECOMERS = {
-    "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired"),
+    "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired", "log_lines"),
     "scaler": ("tails", "ungrouped"),
     "preimage": ("learned",),
     "scenario": ("cluster", "signals"),

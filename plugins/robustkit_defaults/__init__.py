@@ -11,6 +11,7 @@ from robustkit_defaults import (
     cutoffs,
     gaps,
     kernels,
+    kinds,
     refinements,
     regularizations,
     repairs,
@@ -88,6 +89,7 @@ def robustkit_reweightings() -> Factories:
     return {
         "groups": reweightings.Groups,
         "neighbours": reweightings.Neighbours,
+        "kinds": kinds.Kinds,
         "none": reweightings.NoReweighting,
     }
 

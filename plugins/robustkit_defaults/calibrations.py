@@ -9,6 +9,7 @@ from scipy import special
 
 from robustkit import Evidence, Vector
 from robustkit.numerics import NullDistribution, univariate_mcd
+from robustkit_defaults.limits import table_to_limit
 
 #: Larger p-values are read off the regular rows, and smaller ones off a model of their tail.
 _BODY = 0.1 + 1e-9
@@ -47,6 +48,8 @@ class RobustCalibration:
         return NullDistribution.of_law(functools.partial(self._table, np.sort(distances), evidence))
 
     def _table(self, x: Vector, evidence: Evidence, grid: Vector) -> Vector:
+        if evidence.limit is not None:
+            return table_to_limit(x, evidence.limit, grid)
         h, known, tail = evidence.h, evidence.regular, self.tail
         if tail is None and evidence.step is not None:
             tail = float(np.interp(evidence.step, [0.15, 0.6], [_HEAVY_TAIL, _LIGHT_TAIL]))

@@ -87,6 +87,7 @@ def detect(
     from robustkit.cli import delivery, methods, model_input
     from robustkit.cli.findings import Findings
     from robustkit.io.images import holds_images
+    from robustkit.io.table_files.logs import holds_log
 
     delivery.check(outputs, [file], save)
     request = model_input.Request(columns, exclude, text_column, lines, categories, missing)
@@ -99,7 +100,8 @@ def detect(
     else:
         table = model_input.read(file, request.applied_to(reading), quiet)
         if request.wants_text(table):
-            methods.prepare_for_text(estimator, kernel_is_given=settings.kernel is not None)
+            is_given = settings.kernel is not None
+            methods.prepare_for_text(estimator, kernel_is_given=is_given, is_log=holds_log(table))
         rows = model_input.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)

@@ -55,11 +55,11 @@ def list_steps(estimator: Any) -> None:
         tell(f"{name:<20}{spec}")
 
 
-def prepare_for_text(estimator: Any, *, kernel_is_given: bool) -> None:
+def prepare_for_text(estimator: Any, *, kernel_is_given: bool, is_log: bool = False) -> None:
     if not hasattr(estimator, "kernel"):
         raise ValueError(f"{type(estimator).__name__} needs numbers; for texts leave out --method")
     if not kernel_is_given:
-        estimator.set_params(kernel=ours("spectrum"))
+        estimator.set_params(kernel=ours("log_lines" if is_log else "spectrum"))
     elif getattr(kernel_of(estimator), "input_kind", None) in ("numeric", "precomputed"):
         raise ValueError(
             f"the kernel {estimator.kernel!r} needs numbers; for texts leave out --kernel, "

@@ -69,7 +69,7 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     lines |= stray_facts(findings)
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
-        lines["Hint"] = 'Odd prose seldom passes the cutoff; try --cutoff "contamination(0.05)"'
+        lines["Hint"] = 'For the oddest texts all the same, try --cutoff "contamination(0.05)"'
     if is_fit and getattr(findings.model, "novelty", False):
         lines["Hint"] = "--novelty takes these rows as good; flag new ones with robustkit score"
     scored = findings.total - len(findings.unscored)
@@ -172,6 +172,9 @@ def model_text(findings: Findings) -> str:
     text = record["method"].upper() + f" with the kernel {record['kernel']}" * bool(
         record["kernel"]
     )
+    if peers := findings.model.model_.scatter.peers:
+        text += f", which asks for {peers.size} of a kind among {record['rows']:,} rows"
+        return model_line(findings, text)
     part = (
         f"the {record['support']:,} most regular of"
         if record["support"] < record["rows"]

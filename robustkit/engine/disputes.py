@@ -32,12 +32,12 @@ def with_disputes(
 
 
 def warn_of_dispute(solution: Solution) -> None:
-    """A refit has settled the matter by other means than the determinant."""
+    """A refit, or a limit, has settled the matter by other means than the determinant."""
     start = max(solution.starts, key=lambda start: start.disputed, default=None)
     if (
         start
         and start.disputed >= _LARGE
-        and not (solution.reweighted and solution.reweighted.refit)
+        and not (solution.reweighted and (solution.reweighted.refit or solution.reweighted.limit))
     ):
         warnings.warn(
             f"the starts disagree about {start.disputed:.0%} of the rows: they are in the best "

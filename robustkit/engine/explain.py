@@ -21,6 +21,7 @@ from robustkit.engine.features.maps import KernelBasis
 from robustkit.engine.memory import require_memory
 from robustkit.engine.scatter.metrics import AxesMetric, Metric
 from robustkit.engine.scatter.model import Scatter
+from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.sources import Source, stack, take
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.runtime import blocks
@@ -64,6 +65,8 @@ def named_contributions(model: Scatter, rows: Rows) -> tuple[Matrix, NamedFeatur
     """One term per feature that the rows or the landmarks have."""
     basis = model.basis
     assert isinstance(basis, KernelBasis)
+    if model.peers is not None:
+        return _beyond_peers(model.peers, basis.kernel, rows)
     features, names = _named_features(basis.kernel, stack(basis.landmarks, rows))
     landmarks, features = features[: len(basis)], features[len(basis) :]
     center = _center_weights(model.metric) @ landmarks
@@ -75,6 +78,18 @@ def named_contributions(model: Scatter, rows: Rows) -> tuple[Matrix, NamedFeatur
         pulled = centered - _explained(model.metric, centered @ landmarks.T) @ landmarks
         terms[block] = summing_to(model.squared_distances(take(rows, block)), centered * pulled)
     return terms, NamedFeatures(names, features, center)
+
+
+def _beyond_peers(peers: Peers, kernel: CheckedKernel, rows: Rows) -> tuple[Matrix, NamedFeatures]:
+    """For a row ``x`` and its peer ``y``, of unit length, the terms are ``2 x (x - y)``."""
+    squared, which = peers.nearest(kernel, rows)
+    features, names = _named_features(kernel, stack(take(peers.rows, which), rows))
+    task = f"a table of {len(rows):,} rows by {len(names):,} features"
+    require_memory(4 * len(rows) * len(names), task, "explain fewer rows at a time")
+    both = features.toarray()
+    theirs, own = np.split(both / np.maximum(np.linalg.norm(both, axis=1), 1e-300)[:, None], 2)
+    found = NamedFeatures(names, features[len(rows) :], np.zeros(len(names)))
+    return summing_to(squared, own * (own - theirs)), found
 
 
 def summing_to(totals: Vector, terms: Matrix) -> Matrix:

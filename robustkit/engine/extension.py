@@ -6,12 +6,16 @@ import numpy as np
 from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.blockwise import blockwise_solution, landmark_solution
 from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.search.csteps import lowest
 from robustkit.engine.search.solvers import solver_for
 from robustkit.engine.sources import Source, take
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows, support_size
 from robustkit.interfaces import Mask
+
+#: At a resolved rank, rows are compared with at most this many peers.
+_RESOLVED_PEERS = 2000
 
 
 def on_support(
@@ -43,6 +47,8 @@ def over_wider_sample(
 def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -> Solution:
     """Go on from the sample's `solution`: with C-steps or, at a resolved rank, by scoring alone."""
     sampling, fraction = rows.sampling, solution.support_fraction
+    if solution.scatter.peers:
+        return solution
     if sampling.landmarks is None or (sampling.resolved and len(rows.sample) == len(rows)):
         return solution
     if sampling.resolved:
@@ -55,6 +61,16 @@ def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -
     h = support_size(fraction, len(rows))
     whole = _continued(rows, solution, rows.source, h, leave_one_out)
     return _with_anchors(whole, solution.scatter.anchors, rows.source)
+
+
+def among_peers(rows: TrainingRows, solution: Solution, size: int) -> Solution:
+    """Measure all rows against one another, and no longer against the scatter."""
+    most = _RESOLVED_PEERS if rows.sampling.resolved else rows.sampling.landmarks
+    peers, squared = Peers.of(rows.kernel, rows.source.take(slice(None)), size, most or len(rows))
+    solution = attrs.evolve(solution, n_landmarks=most if len(peers.counts) == most else None)
+    scatter = attrs.evolve(solution.scatter, peers=peers, index=None, anchors=None)
+    support = lowest(squared, support_size(solution.support_fraction, len(rows)))
+    return attrs.evolve(solution, scatter=scatter, squared=squared, support=support)
 
 
 def anchored(rows: TrainingRows, solution: Solution) -> Solution:

@@ -12,7 +12,13 @@ from robustkit.engine import checked
 from robustkit.engine.adaptive import adaptive_fraction
 from robustkit.engine.copies import as_new_rows
 from robustkit.engine.disputes import with_disputes
-from robustkit.engine.extension import anchored, on_support, over_all_rows, over_wider_sample
+from robustkit.engine.extension import (
+    among_peers,
+    anchored,
+    on_support,
+    over_all_rows,
+    over_wider_sample,
+)
 from robustkit.engine.scatter.model import Solution, exact_solution
 from robustkit.engine.search import starts
 from robustkit.engine.search.csteps import best_of, concentrate, lowest, mask_of
@@ -51,7 +57,7 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
     seeds = rng.integers(2**63, size=len(steps.initial_estimators)).tolist()
     solve = functools.cache(functools.partial(algorithm_1, rows, steps, seeds))
     solution = solve(_support_fraction(rows, steps, solve))
-    if steps.initial_estimators:
+    if steps.initial_estimators and not rows.kernel.templates:
         warn_of_copies(rows.factored.space)
     rows, solution = over_wider_sample(rows, solution, steps.leave_one_out, rng)
     solution, as_new = _reweighted(rows, solution, steps)
@@ -63,7 +69,7 @@ def algorithm_1(
     rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction: float
 ) -> Solution:
     """Solve on the sample, which on the exact path is every row."""
-    space = _require_spread(rows)
+    space = rows.factored.space if rows.kernel.templates else _require_spread(rows)
     h, everyone = support_size(fraction, len(space)), np.arange(len(space))
     with step("starts"):
         candidates = steps.screen(space, h) if steps.screen else everyone
@@ -104,9 +110,16 @@ def _reweighted(
         solution = measured(solution)
         squared, support = as_new(), solution.support
         fit = SupportFit(rows.sample, rows.kernel, rows.inputs, squared**0.5, support, rows.order)
+        fit = attrs.evolve(fit, total=len(rows))
         if (verdict := steps.reweighting(fit) if steps.reweighting else None) and verdict.refit:
             solution = refit(verdict.regular).after(solution, objective=solution.objective)
             squared = as_new()
+        if verdict and verdict.limit and not verdict.peers:
+            solution = attrs.evolve(solution, limit=verdict.limit(squared**0.5))
+        if verdict and verdict.peers:
+            solution = among_peers(rows, solution, verdict.peers)
+            limit = verdict.limit(solution.squared**0.5) if verdict.limit else None
+            return attrs.evolve(solution, reweighted=verdict, limit=limit), None
     squared = squared if verdict is None else squared[~np.asarray(verdict.apart)]
     changed = not np.array_equal(squared, solution.squared)
     return attrs.evolve(solution, reweighted=verdict), squared if changed else None
@@ -127,7 +140,7 @@ def calibrated(
     with step("cutoff"):
         n = len(distances := np.sqrt(solution.squared if as_new is None else as_new))
         h = support_size(solution.support_fraction, n)
-        evidence = Evidence(h, ceiling=solution.ceiling(rows.sample))
+        evidence = Evidence(h, ceiling=solution.ceiling(rows.sample), limit=solution.limit)
         if verdict is not None:
             known = max(round(verdict.regular[~np.asarray(verdict.apart)].mean() * n), h)
             evidence = attrs.evolve(evidence, regular=known, step=verdict.step)
@@ -139,7 +152,8 @@ def _support_fraction(
 ) -> float:
     def finished(fraction: float) -> Solution:
         solution, as_new = _reweighted(rows, solve(fraction), steps)
-        return calibrated(rows, solution, solution.reweighted and steps.calibration, as_new)
+        calibration = steps.calibration if solution.reweighted else None
+        return calibrated(rows, solution, calibration, as_new)
 
     if steps.support_fraction == "adaptive":
         # Suspects are wanted, and of the rules that need no null this one flags most.

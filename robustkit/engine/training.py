@@ -155,7 +155,8 @@ class TrainingRows:
             if seed is not None:
                 sampling = attrs.evolve(sampling, draws=Draws(len(source)).among(pool, X, seed))
         sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
-        kernel = kernel.fit(sample * outlook.width if traits.decays else sample)
+        seen = source.take(slice(None)) if kernel.templates else sample
+        kernel = kernel.fit(seen * outlook.width if traits.decays else seen)
         if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
             kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
         scaler, has_inputs = scaler if numeric else None, numeric and not traits.unscaled

@@ -142,6 +142,7 @@ class DetectorModel(FlaggingModel):
         with step("cutoff"):
             found = attrs.asdict(solution, recurse=False)
             distances, _ = np.sqrt(found.pop("squared")), found.pop("reweighted")
+            del found["limit"]
             h, ceiling = int(np.count_nonzero(solution.support)), solution.ceiling(rows.sample)
             line = threshold(cutoff, distances, h, solution.null)
             if line >= ceiling:

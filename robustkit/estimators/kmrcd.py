@@ -15,6 +15,7 @@ from robustkit.estimators.presets import (
     DEFAULT_STARTS,
     chosen,
     outlook_of,
+    preset_for,
     preset_of,
     search_settings,
     steps_that_ran,
@@ -73,7 +74,8 @@ class KMRCD(Detector):
         The training rows are all known to be regular. The fit then uses all of them, follows them
         more closely, and gives conformal p-values.
     reweighting : component, "auto" or None, default "auto"
-        Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"groups"``.
+        Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"groups"``, or
+        for texts and other objects ``"kinds"``.
     calibration : component or "auto", default "auto"
         From distances to p-values. ``"auto"`` is ``"robust"``, or with `novelty` ``"conformal"``.
     missing : {"impute", "error"}, default "impute"
@@ -187,6 +189,8 @@ class KMRCD(Detector):
             outlook = outlook_of(preset, steps)
             table, rows = self._prepare_table(X, kernel, scaler, rank, rng, outlook)
             warn_of_width(rows)
+            if (suited := preset_for(rows, preset)) is not preset:
+                steps = search_settings(self, suited)
             solution = kernel_mrcd(rows, steps, rng)
             warn_of_dispute(solution)
             model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)

@@ -61,8 +61,11 @@ _CLEAN: dict[str, Any] = {
     "clean": True,
     "width": 0.5,
 }
+#: Where rows come in kinds, a single clean row makes its kind regular.
+_CLEAN_KINDS: dict[str, Any] = {"reweighting": "kinds(size=1)", "calibration": "robust"}
 PRESETS = {
     "default": _DEFAULT,
+    "objects": attrs.evolve(_DEFAULT, reweighting="kinds"),
     "unbounded": _UNBOUNDED,
     "bounded": Preset(),
     "paper": Preset(scaler="mcd", screen=None, cutoff="lognormal"),
@@ -90,6 +93,15 @@ def preset_of(estimator: Any) -> Preset:
             raise ValueError('novelty needs leave-one-out distances, not distances="in_sample"')
         return attrs.evolve(preset, **_CLEAN)
     return preset if leave_one_out or _screen(estimator.screen) is not None else PRESETS["paper"]
+
+
+def preset_for(rows: TrainingRows, preset: Preset) -> Preset:
+    """The row to go on with, if each of the `rows` has turned out to be one text or object."""
+    is_plain = rows.scaling is None and rows.diagonal is None and rows.kernel.input_kind != "table"
+    if preset is PRESETS["default"] and is_plain and rows.sample.shape[1:] in ((), (1,)):
+        return PRESETS["objects"]
+    is_of_kinds = rows.kernel.templates and preset == attrs.evolve(_DEFAULT, **_CLEAN)
+    return attrs.evolve(preset, **_CLEAN_KINDS) if is_of_kinds else preset
 
 
 def chosen(estimator: Any, preset: Preset, name: str) -> Any:

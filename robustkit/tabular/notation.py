@@ -88,7 +88,7 @@ def read_number(cell: str) -> Number | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number on its own; ``1100 nm`` may as well be a name."""
-    number = read_number(cell)
+    number = read_number(cell) if len(cell) < 10_000 else None
     return number is not None and not number.unit[-1:].isalnum()
 
 

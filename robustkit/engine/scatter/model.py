@@ -11,6 +11,7 @@ from robustkit.engine.linalg import squared_norms
 from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric, Metric, ShrinkageMetric
+from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.search.solvers import PrimalSolver, Solver, SubsetFit
 from robustkit.engine.search.starts import Start
 from robustkit.engine.sources import Source, take
@@ -35,11 +36,15 @@ class Scatter:
     inflation: float = 1.0
     #: Under a kernel that decays with distance, they lift the ceiling of the distances.
     anchors: Anchors | None = None
+    #: Where rows have no one center, they give the distances in place of the metric.
+    peers: Peers | None = None
 
     def with_kernel(self, kernel: CheckedKernel) -> "Scatter":
         return attrs.evolve(self, basis=attrs.evolve(self.basis, kernel=kernel))
 
     def squared_distances(self, rows: Rows) -> Vector:
+        if self.peers is not None:
+            return self.peers.nearest(self.basis.kernel, rows)[0]
         values, diagonal = self.basis(rows)
         squared = self.metric.squared(values, diagonal)
         if self.index is not None:
@@ -50,7 +55,7 @@ class Scatter:
 
     def score(self, source: Source) -> Vector:
         """Squared distances of any number of rows, in bounded memory."""
-        width = len(self.basis)
+        width = 8 if self.peers else len(self.basis)  # Peers make their own blocks.
         return source.apply(
             self.squared_distances, np.concatenate, width=width, description="Distances"
         )
@@ -72,17 +77,18 @@ class Solution:
     n_landmarks: int | None = None
     #: What the reweighting said of the sample, and what the calibration made of the distances.
     reweighted: Reweighted | None = None
+    limit: float | None = None
     null: NullDistribution | None = None
 
     def after(self, earlier: "Solution", **changes: Any) -> "Solution":
         """This solution, with the account of the search that led to an `earlier` one."""
-        search = ("rho", "support_fraction", "starts", "n_start_rows", "reweighted")
+        search = ("rho", "support_fraction", "starts", "n_start_rows", "reweighted", "limit")
         return attrs.evolve(self, **{name: getattr(earlier, name) for name in search}, **changes)
 
     def ceiling(self, sample: Rows) -> float:
         """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
         basis = self.scatter.basis
-        if self.scatter.anchors or not isinstance(basis, KernelBasis):
+        if self.scatter.anchors or self.scatter.peers or not isinstance(basis, KernelBasis):
             return np.inf
         own = basis.kernel.diagonal(take(sample, slice(100)))
         own = own[own > 0]

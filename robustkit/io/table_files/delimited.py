@@ -87,7 +87,7 @@ def _sample(lines: Iterable[str]) -> list[str]:
         sample.append(line)
         if (size := size + len(line)) > _SAMPLE_CHARACTERS and len(sample) > 5:
             break
-    return sample
+    return [sample[0][:_SAMPLE_CHARACTERS]] if len(sample) == 1 else sample
 
 
 def _is_padded(sample: list[str], separator: str) -> bool:
@@ -169,7 +169,8 @@ def _score(sample: list[str], separator: str) -> float:
 def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
     """Whether each line is one cell, as under a lone expected name, or with ``10,5`` under one."""
     lines = [line.strip() for line in sample]
-    if lines and list(map(folded, options.expected)) == [folded(lines[0].strip('"'))]:
+    names = list(map(folded, options.expected))
+    if lines and len(names) == 1 and names == [folded(lines[0].strip('"'))]:
         return True
     later = lines[len(lines) // 2 :]
     if not later or sum(map(is_number, later)) < 0.9 * len(later):

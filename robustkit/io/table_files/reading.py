@@ -11,7 +11,7 @@ import attrs
 
 from robustkit.io.contents import all_of, naming, open_contents, require_size, size_of, start_of
 from robustkit.io.decoding import Text
-from robustkit.io.table_files import arrays, texts
+from robustkit.io.table_files import arrays, logs, texts
 from robustkit.io.table_files.blocks import Blocks
 from robustkit.io.table_files.delimited import read_delimited
 from robustkit.io.table_files.names import resolve
@@ -77,13 +77,11 @@ def _parse(file: IO[bytes], options: ReadOptions, source: str, whole: bool) -> T
     text = Text.of(file, options.encoding, source)
     if not (start := text.start()):
         raise ValueError("it is empty")
-    if (
-        options.lines
-        or texts.is_fasta(start)
-        or Path(source).suffix.lower() in texts.FASTA_SUFFIXES
-    ):
+    is_described = options.separator or options.header or options.expected or options.decimal
+    as_lines = options.lines or (not is_described and logs.is_log(start, source))
+    if as_lines or texts.is_fasta(start) or Path(source).suffix.lower() in texts.FASTA_SUFFIXES:
         require_size(size_of(file))
-        if options.lines:
+        if as_lines:
             return texts.read_lines(text.whole(), text.encoding, options)
         return texts.read_fasta(text.whole(), text.encoding)
     _refuse(start, _FOREIGN_TEXT)

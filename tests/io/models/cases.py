@@ -80,6 +80,7 @@ CASES = {
     "precomputed": (KMRCD("precomputed"), gram()),
     "precomputed-landmarks": (KMRCD("precomputed", rank=8), gram()),
     "spectrum": (KMRCD("spectrum(k=(1, 2))"), texts()),
+    "log-lines": (KMRCD("log_lines"), texts()),
     "mismatch": (KMRCD("mismatch(k=3, m=1)"), texts()),
     "subsequence": (KMRCD("subsequence(k=2)", rank=8), texts()),
     "product": (KMRCD("product(['rbf', \"normalized('polynomial')\"])"), numbers(3)),

@@ -5,6 +5,7 @@ from typing import Any
 from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.scatter.model import Scatter
+from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.search.starts import Start
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
@@ -31,6 +32,7 @@ _SCATTER = BASIS | {
     "inflation": "positive",
     "index": "support_index | none",
     "anchors": "anchors | none | absent",
+    "peers": "peers | none | absent",
 }
 _DETECTION = MODEL | {
     "scatter": "scatter",
@@ -58,6 +60,12 @@ _ANCHORS = {
     "height": "positive | absent",
     "weights": "float[d] | none | absent",
 }
+_PEERS = {
+    "rows": "rows[a] | rows[a,d]",
+    "counts": "positive[a]",
+    "diagonal": "float[a]",
+    "size": "count",
+}
 _START = {
     "name": "text",
     "objective": "number",
@@ -82,6 +90,7 @@ def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: A
 
 PARTS = (
     Part("anchors", Anchors, _ANCHORS),
+    Part("peers", Peers, _PEERS),
     Part("start", Start, _START),
     Part(
         "scatter",
