@@ -137,7 +137,7 @@ class InputLayout:
         if kernel.reads:
             declared = {j: NUMBERS if name in kernel.reads else UNREAD for j, name in enumerate(X)}
         schema = schema_of(X, declared, booleans=not kernel.is_linear)
-        table = TableModel(schema, settings.cell_model)
+        table = TableModel(schema, settings.cell_model, seed=settings.seed)
         layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")
         source = layout._rows(X, kernel, estimator, reset=True)
         schema = without_sparse_columns(schema, source, declared, every)

@@ -26,7 +26,7 @@ from robustkit.estimators.components import build, ours
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import ExactFitWarning, Mask, Matrix, Vector
-from robustkit.tabular.reading import listed
+from robustkit.tabular.reading import TableSettings, listed
 
 #: Spread under this share of a column's scale is taken for round-off.
 _RESOLUTION = 1e-10
@@ -224,6 +224,10 @@ class MCD(Detector):
             if not len(self.hyperplanes_):
                 _warn_of_repeats(raw_squared, raw.rows)
         return self
+
+    def _table_settings(self) -> TableSettings:
+        settings = super()._table_settings()
+        return settings if self.algorithm == "fast" else attrs.evolve(settings, seed=0)
 
     def _search(
         self, Z: Matrix, resolution: Vector, rng: np.random.Generator

@@ -50,7 +50,10 @@ class CellModel(Protocol):
     """
 
     def fit(self, cells: Cells, /) -> "CellModel":
-        """Learn from rows that may hold wrong cells, and return the fitted model."""
+        """Learn from rows that may hold wrong cells, and return the fitted model.
+
+        They come shuffled, by their content and ``random_state``: for a sample, take the first.
+        """
         ...
 
     def __call__(self, cells: Cells, /) -> tuple[Matrix, Matrix]:

@@ -43,7 +43,8 @@ class Levels:
     def fit(cls, position: int, column: pd.Series) -> Self:
         codes, found = pd.factorize(column)
         tally: dict[str, list[Any]] = {}
-        for value, count in zip(found.tolist(), np.bincount(codes + 1)[1:].tolist(), strict=True):
+        forms = zip(found.tolist(), np.bincount(codes + 1)[1:].tolist(), strict=True)
+        for value, count in sorted(forms, key=lambda form: (-form[1], repr(form[0]))):
             if (name := key(value)).strip():
                 tally.setdefault(name, [_plain(value), 0])[1] += count
         names = sorted(tally, key=lambda name: (-tally[name][1], name))

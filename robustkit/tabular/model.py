@@ -32,21 +32,23 @@ class TableModel:
     regular: Mask = attrs.field(factory=lambda: np.empty(0, dtype=bool))
     #: What a category or a number at its threshold adds to a squared distance.
     weight: float = 1.0
+    #: It sets the order in which the cell model gets the training rows.
+    seed: int = 0
 
     @classmethod
     def fit(cls, table: "TableModel", source: Source) -> Self:
         """Learn what completes the rows of a `table` that has only its roles and its choice."""
-        blank = cls(table.schema, table.cell_model)
+        blank = cls(table.schema, table.cell_model, seed=table.seed)
         if not (source.has_holes or table.schema.categories):
             return blank
-        rows = source.take(_some(np.arange(len(source)), _TRAINING_ROWS))
+        rows = _gathered(source, source.shuffled(table.seed)[:_TRAINING_ROWS])
         return attrs.evolve(blank, cells=blank._latest.fit(table.schema.cells(rows)))
 
     def keeping(self, source: Source, regular: Mask) -> Self:
         """Keep some of the rows. What is learned from them is left until it is needed."""
         most = min(max(_KEPT_CELLS // source.raw.shape[1], _FEWEST_KEPT), _KEPT_ROWS)
-        some = _some(np.arange(len(source)), most)
-        return attrs.evolve(self, rows=source.take(some), regular=regular[some])
+        some = source.shuffled(self.seed)[:most]
+        return attrs.evolve(self, rows=_gathered(source, some), regular=regular[some])
 
     @functools.cached_property
     def judge(self) -> CheckedCellModel:
@@ -132,7 +134,6 @@ def _checked(schema: Schema, model: CheckedCellModel, coded: Matrix) -> Matrix:
     return np.hstack([expected, np.where(np.isnan(coded), np.nan, residuals)])
 
 
-def _some(rows: Indices, most: int) -> Indices:
-    return (
-        rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, False))
-    )
+def _gathered(source: Source, rows: Indices) -> Matrix:
+    ascending = np.sort(rows)
+    return source.take(ascending)[ascending.searchsorted(rows)]

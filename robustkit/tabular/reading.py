@@ -40,6 +40,8 @@ class TableSettings:
     categories: tuple[Hashable, ...] = attrs.field(default=(), converter=_names)
     numbers: Any = None
     cell_model: CheckedCellModel | None = None
+    #: Drawn from its ``random_state``.
+    seed: int = 0
 
     def declared(self, table: Any) -> dict[int, str]:
         """The roles that the user gives to columns of a frame or a 2-D array, by position."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from robustkit import Cells, Mask, Matrix
 from robustkit.numerics import squared_distances
+from robustkit_defaults.cell_mixture.arrangement import Arrangement
 from robustkit_defaults.cell_mixture.joint import JointModel
 from robustkit_defaults.cell_mixture.margins import Margins
 
@@ -27,27 +28,35 @@ class CellMixture:
     flags_numbers: bool | None = attrs.field(
         default=None, validator=attrs.validators.in_((None, True, False))
     )
-    #: The fields of a `JointModel`, in the plain form that a saved model can hold.
+    #: The fields of a `JointModel` and its `Arrangement`, in the plain form that a saved model can hold.
     learned: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False, hash=False)
 
     def fit(self, cells: Cells) -> Self:
-        model = JointModel.fit(cells)
+        columns = Arrangement.fit(cells)
+        model = JointModel.fit(cells := columns(cells))
         flags = model.is_grouped if self.flags_numbers is None else self.flags_numbers
-        return self._holding(model.gauged(cells) if flags and len(cells.sizes) else model)
+        return self._holding(model.gauged(cells) if flags and len(cells.sizes) else model, columns)
 
     def refit(self, cells: Cells, regular: Mask) -> Self:
         """Learn more closely and without the outliers, so that a cluster of them is no pattern."""
+        columns = self._columns if self.learned and len(cells.sizes) else Arrangement.fit(cells)
         numbers = self.completed(cells)[0] if self.learned else cells.numbers
-        cells = cells.take(_with_neighbours(numbers, regular))
+        cells = columns(cells).take(_with_neighbours(numbers[:, columns.numbers], regular))
         if len(cells.sizes):
-            return self._holding(self._model.refitted(cells))
-        return self._holding(JointModel.fit(cells, thorough=True))
+            return self._holding(self._model.refitted(cells), columns)
+        return self._holding(JointModel.fit(cells, thorough=True), columns)
 
     def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
-        return self._model.check(cells)
+        return self._columns.restored(cells, *self._model.check(self._columns(cells)))
 
     def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
-        return self._model.completed(cells)
+        numbers, residuals = self._model.completed(arranged := self._columns(cells))
+        values, residuals = self._columns.restored(cells, np.c_[numbers, arranged.codes], residuals)
+        constant = self._columns.constant
+        own = cells.numbers[:, constant]
+        values[:, constant] = np.where(np.isnan(own), values[:, constant], own)
+        residuals[:, constant] = 0
+        return values, residuals
 
     @property
     def width(self) -> int:
@@ -55,11 +64,18 @@ class CellMixture:
 
     @functools.cached_property
     def _model(self) -> JointModel:
-        return JointModel.of_fields(**self.learned)
+        return JointModel.of_fields(**{k: v for k, v in self.learned.items() if k != "columns"})
 
-    def _holding(self, model: JointModel) -> Self:
+    @functools.cached_property
+    def _columns(self) -> Arrangement:
+        if "columns" in self.learned:
+            return Arrangement(**self.learned["columns"])
+        sizes = len(self._model.margins.unit), len(self._model.pairs.sizes)
+        return Arrangement(np.arange(sizes[0]), np.arange(sizes[1]), np.empty(0))
+
+    def _holding(self, model: JointModel, columns: Arrangement) -> Self:
         fitted = attrs.evolve(self)
-        fitted.learned.update(attrs.asdict(model))
+        fitted.learned.update(attrs.asdict(model), columns=attrs.asdict(columns))
         return fitted
 
 

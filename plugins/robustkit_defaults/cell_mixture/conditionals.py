@@ -94,6 +94,16 @@ class Conditionals:
                 found[:, holes, rows] += np.einsum("abkr,ar->kbr", factor, noise[rows, holes])
         return found
 
+    def scatter_of_holes(self, shares: Matrix) -> Stack:
+        """The sums of the holes' conditional covariances, with (K, n) weights; (K, p, p)."""
+        K, p = self.means.shape
+        found, starts = np.zeros(K * p * p), np.arange(K)[:, None] * p * p
+        for rows, holes, factor in self.blocks:
+            terms = np.einsum("abkr,ackr->bckr", factor * shares[:, rows], factor)
+            places = (holes[:, None] * p + holes)[:, :, None] + starts
+            found += np.bincount(places.ravel(), terms.ravel(), len(found))
+        return found.reshape(K, p, p)
+
     @functools.cached_property
     def _gaps(self) -> Stack:
         """From the means to the rows, whose holes have their conditional means."""

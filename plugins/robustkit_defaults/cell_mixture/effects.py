@@ -16,15 +16,18 @@ _Members: TypeAlias = dict[int, list[Indices]]
 MOST_LEVELS = 64
 _MOST_EFFECTS = 6
 #: Effects are learned from about this many rows, and from each row of a level with under so many.
-_ENOUGH, _SMALL = 5000, 400
+_ENOUGH, _SMALL = 8000, 400
+_SORTED_BY = 16
 #: In median deviations; about 3.4 standard ones.
 _NEAR = 5
 #: A level is wide from this many times the usual spread.
 _WIDE = 1.5
-#: How much levels mingle is measured on this many rows, by this many neighbours of each.
+#: How much levels mingle is measured among about this many rows, by this many neighbours of each.
 _COMPARED, _NEIGHBOURS = 500, 5
 #: Levels overlap below the first `_apartness`. Their shifts must bring it under the second share.
 _APART, _LEFT_APART = 0.9, 0.6
+#: A margin from which one such batch of rows settles the matter.
+_CLEAR = 0.1
 
 
 def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> tuple[Matrix, Matrix]:
@@ -48,11 +51,12 @@ def fit_effects(Z: Matrix, codes: Codes, starts: Indices) -> tuple[Matrix, Matri
 
 
 def _thinned(Z: Matrix, codes: Codes) -> tuple[Matrix, Codes]:
-    """Some of many rows, but all those of the small levels."""
-    kept = np.random.default_rng(0).random(len(Z)) * len(Z) < _ENOUGH
+    """Some of many rows, but all those of the small levels; sorted, so that strides are even."""
+    kept = np.arange(len(Z)) < _ENOUGH
     for column in codes.T[codes.max(axis=0, initial=0) < MOST_LEVELS]:
         kept |= (np.bincount(column + 1) < _SMALL)[column + 1]
-    return Z[kept], codes[kept]
+    rows = np.flatnonzero(kept)[np.lexsort(np.c_[Z[:, :_SORTED_BY], codes][kept].T[::-1])]
+    return Z[rows], codes[rows]
 
 
 def _tears(left: Matrix, codes: Indices, shifts: Matrix) -> bool:
@@ -64,10 +68,15 @@ def _tears(left: Matrix, codes: Indices, shifts: Matrix) -> bool:
     moved, rows = shifts.any(axis=0), np.flatnonzero(codes >= 0)
     if not moved.any():
         return False
-    rows = np.random.default_rng(0).permutation(rows)[:_COMPARED]
-    after, codes = left[rows][:, moved], codes[rows]
-    before = _apartness(after + shifts[:, moved][codes], codes)
-    return before < _APART and _apartness(after, codes) > _LEFT_APART * before
+    found, count = [], max(round(len(rows) / _COMPARED), 1)
+    for batch in (rows[start::count] for start in range(count)):
+        after, own = left[batch][:, moved], codes[batch]
+        found.append([_apartness(Z, own) for Z in (after + shifts[:, moved][own], after)])
+        apart, left_apart = np.mean(found, axis=0)
+        margin = min(_APART - apart, left_apart - _LEFT_APART * apart)
+        if abs(margin) * np.sqrt(len(found)) > _CLEAR:
+            break
+    return bool(margin > 0)
 
 
 def _apartness(Z: Matrix, codes: Indices) -> float:
@@ -79,17 +88,19 @@ def _apartness(Z: Matrix, codes: Indices) -> float:
     if chance == 1 or len(Z) <= _NEIGHBOURS:
         return 1.0
     Z = np.nan_to_num(Z).clip(-1e3, 1e3)
-    squared = squared_distances(Z, Z) + np.diag(np.full(len(Z), np.inf))
-    nearest = np.argsort(squared.round(8), axis=1, kind="stable")[:, :_NEIGHBOURS]
-    return float(((codes[nearest] == codes[:, None]).mean() - chance) / (1 - chance))
+    np.fill_diagonal(squared := squared_distances(Z, Z), np.inf)
+    # Rows that tie with the last neighbour are neighbours too.
+    near = squared <= np.partition(squared, _NEIGHBOURS - 1)[:, [_NEIGHBOURS - 1]] + 1e-8
+    alike = np.count_nonzero(near & (codes == codes[:, None]), axis=1) / near.sum(axis=1)
+    return float((alike.mean() - chance) / (1 - chance))
 
 
 def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
     """Only a level that is clearly wider than the column gets one."""
     spreads, left = np.zeros((starts[-1], left.shape[1])), left.copy()
     for j, levels in members.items():
-        usual = _deviation(some := left[:: 1 + len(left) // 4000])
-        beyond = np.abs(left - quantiles(some, [0.5])) > usual
+        usual = _deviation(left)
+        beyond = np.abs(left - quantiles(left, [0.5])) > usual
         share = beyond.sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(left), axis=0), 1)
         for level, rows in enumerate(levels):
             if not len(rows):

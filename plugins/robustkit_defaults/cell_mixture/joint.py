@@ -30,6 +30,8 @@ _UNUSUAL = 0.05
 #: and when cells are checked.
 _QUICK, _THOROUGH = (1000, 160), (4000, 1024)
 _MOST_COMPONENTS = 32
+#: Mixtures differ from sample to sample, so one that flags rows learns from up to so many cells.
+_STEADY = 50_000
 
 
 @attrs.frozen(eq=False)
@@ -48,11 +50,14 @@ class JointModel:
 
     @classmethod
     def fit(cls, cells: Cells, *, thorough: bool = False) -> Self:
-        margins = Margins.fit(_spaced(cells, _THOROUGH[0]).numbers)
+        margins = Margins.fit(cells.numbers)
         pairs = Pairs.fit(cells.codes, cells.sizes)
         effects, spreads = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
         blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts))
-        return blank._with_mixtures(cells, *(_THOROUGH if thorough else _QUICK))
+        model = blank._with_mixtures(cells, *(_THOROUGH if thorough else _QUICK))
+        if len(cells.sizes) and min(model._steady_rows, len(cells.codes)) > _QUICK[0]:
+            return blank._with_mixtures(cells, model._steady_rows, _QUICK[1])
+        return model
 
     @classmethod
     def of_fields(cls, margins: Any, pairs: Any, numbers: Any, **rest: Any) -> Self:
@@ -89,9 +94,14 @@ class JointModel:
         lifts = (group.lifts.any() for group in self.numbers.groups)
         return bool(self._moving.any() or any(lifts) or any(self.pairs.partners))
 
+    @property
+    def _steady_rows(self) -> int:
+        mixed = any(len(group.mixture.weights) > 1 for group in self.numbers.groups)
+        return max(_STEADY // len(self.margins.unit) if mixed else 0, _QUICK[0])
+
     def gauged(self, cells: Cells) -> Self:
         """Set the bar for a gross number."""
-        found = attrs.evolve(self, gross=THRESHOLD).completed(_spaced(cells, _QUICK[0]))[1]
+        found = attrs.evolve(self, gross=THRESHOLD).completed(cells.take(slice(self._steady_rows)))[1]
         worst = found[:, : cells.numbers.shape[1]].max(axis=1, initial=0)
         # The margin keeps the row that sets the bar, and its copies, clear of round-off.
         usual = 1.001 * float(np.quantile(worst, 1 - _MOST_GROSS, method="lower"))
@@ -104,7 +114,7 @@ class JointModel:
 
     def _with_mixtures(self, cells: Cells, rows: int, budget: int) -> Self:
         known = np.asarray((cells.codes[:, self._moving] >= 0).all(axis=1))
-        cells = _spaced(cells.take(known) if known.mean() > 0.3 else cells, rows)
+        cells = (cells.take(known) if known.mean() > 0.3 else cells).take(slice(rows))
         Z = self._centered(self.margins(cells.numbers), cells.codes)
         most = min(max(budget // max(Z.shape[1], 1), 1), _MOST_COMPONENTS)
         # A round of splits doubles them. One that is cut short costs as much and gains little.
@@ -250,16 +260,3 @@ class JointModel:
 
     def _centered(self, Z: Matrix, codes: Codes) -> Matrix:
         return Z - self._shift(codes)
-
-
-def _spaced(cells: Cells, most: int) -> Cells:
-    n = len(cells.codes)
-    return cells if n <= most else cells.take(np.random.default_rng(0).choice(n, most, False))
-
-
-def _highest(values: Matrix, among: Mask, count: int) -> Mask:
-    """Mark so many cells in each row, or all that are `among` those to choose from."""
-    order = np.argsort(np.where(among, -values, np.inf), axis=1, kind="stable")[:, :count]
-    chosen = np.zeros_like(among)
-    np.put_along_axis(chosen, order, True, axis=1)
-    return chosen & among

@@ -20,7 +20,11 @@ _LEVELS, _CLEARLY = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.5, 0.78, 0.85, 0.9,
 
 def quantiles(X: Matrix, levels: list[float]) -> Matrix:
     """Of each column, past NaN; NaN for an empty one. `np.nanquantile` loops over the columns."""
-    ordered, present = np.sort(X, axis=0), np.count_nonzero(~np.isnan(X), axis=0)
+    return _of_ordered(np.sort(X, axis=0), levels)
+
+
+def _of_ordered(ordered: Matrix, levels: list[float]) -> Matrix:
+    present = np.count_nonzero(~np.isnan(ordered), axis=0)
     at = np.multiply.outer(levels, np.maximum(present - 1, 0))
     below, above = (np.take_along_axis(ordered, f(at).astype(int), 0) for f in (np.floor, np.ceil))
     return below + (above - below) * (at % 1)
@@ -41,12 +45,13 @@ class Margins:
 
     @classmethod
     def fit(cls, X: Matrix) -> Self:
-        unit = _log_units(X)
+        unit = _log_units(X := np.sort(X, axis=0))
         Y = _logged(X, unit)
-        low, center, high = quantiles(Y, [0.25, 0.5, 0.75])
+        low, center, high = _of_ordered(Y, [0.25, 0.5, 0.75])
         center, scale = np.nan_to_num(center), np.nan_to_num(high - low) / 1.349
         floor, grid = np.full(len(unit), 1e-8), np.full((_GRID, len(unit)), np.nan)
-        for j, y in enumerate(Y.T):
+        for j in np.flatnonzero(np.isnan(Y[1:2]).all(axis=0) | (Y[1:] == Y[:-1]).any(axis=0)):
+            y = Y[:, j]
             values, first, counts = np.unique(y, return_index=True, return_counts=True)
             present = np.count_nonzero(~np.isnan(values))
             if present < 2:
@@ -56,12 +61,13 @@ class Margins:
             tied, heap = (counts.max() - 1) / counts.sum(), counts.argmax()
             if tied > 0.25 or not scale[j]:
                 scale[j] = max(scale[j], tied_scale(y[~np.isnan(y)], values[heap])) or 1.0
-            step = np.quantile(np.diff(values), 0.5, method="lower") / scale[j]
+            step = np.sort(np.diff(values))[present // 2 - 1] / scale[j]
             floor[j] = max(floor[j], step**2 / 12 * (tied > 0), (tied / 2) ** 2 * (tied > 0.2))
             if 2 * present <= counts.sum() and present <= _GRID:
                 grid[:present, j] = X[first[:present], j]
             elif tied > 0.2:
                 grid[0, j] = X[first[heap], j]
+        scale[scale == 0] = 1.0
         return cls(unit, center, scale, floor, grid[: (~np.isnan(grid)).sum(axis=0).max(initial=0)])
 
     def __call__(self, X: Matrix) -> Matrix:
@@ -99,11 +105,11 @@ def _logged(X: Matrix, unit: Vector) -> Matrix:
 def _log_units(X: Matrix) -> Vector:
     """For each skewed column without negative values, the unit that brings it closest to symmetry.
 
-    The larger the unit, the milder the logarithm.
+    The larger the unit, the milder the logarithm. The columns are sorted.
     """
-    marks, present = quantiles(X, _LEVELS.tolist()), np.count_nonzero(~np.isnan(X), axis=0)
+    marks, present = _of_ordered(X, _LEVELS.tolist()), np.count_nonzero(~np.isnan(X), axis=0)
     # The quantiles of a few values, such as ratings, say little of their skew.
-    varied = np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0) > 0, axis=0) >= 10
+    varied = np.count_nonzero(X[1:] > X[:-1], axis=0) >= 10
     low, middle = marks[0], marks[len(marks) // 2]
     usable = varied & (low >= 0) & (middle > low)
     units = np.where(usable, [0 * low, middle, middle / 2, middle / 4, low / 4], 0.0)

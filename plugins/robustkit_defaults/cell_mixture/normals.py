@@ -64,9 +64,9 @@ class Mixture:
     precisions: Stack
 
     @classmethod
-    def fit(cls, Z: Matrix, floor: Vector, most: int, rng: np.random.Generator) -> "Mixture":
+    def fit(cls, Z: Matrix, floor: Vector, most: int) -> "Mixture":
         """Split the components, up to `most`, until that has twice been of no use."""
-        trainer, state = _Trainer.starting(Z, floor, rng)
+        trainer, state = _Trainer.starting(Z, floor)
         best = state = trainer.improved(state)
         failures = 0
         while failures < 2:
@@ -114,27 +114,26 @@ class _State(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Trainer:
-    """Expectation-maximization, in which the holes and the wrong cells are drawn."""
+    """Expectation-maximization, in which the wrong cells count as holes."""
 
     Z: Matrix
     missing: Mask
     floor: Vector
     #: The log density of each cell as a wrong one, times the odds of that.
     as_wrong: Matrix
-    rng: np.random.Generator
 
     @classmethod
-    def starting(cls, Z: Matrix, floor: Vector, rng: np.random.Generator) -> tuple[Self, _State]:
+    def starting(cls, Z: Matrix, floor: Vector) -> tuple[Self, _State]:
         """Start from one component, without the cells that stand out in their column."""
         low, center, high = np.nan_to_num(quantiles(Z, [0.25, 0.5, 0.75]))
         scale = np.maximum((high - low) / 1.349, 3 * np.sqrt(floor))
         far = np.abs(np.nan_to_num((Z - center) / scale))
         as_wrong = -_SOUND_ODDS - 0.25 - np.log(scale) - 2.5 * np.log1p(far**2 / 6)
-        trainer, wrong = cls(Z, np.isnan(Z), floor, as_wrong, rng), far > 3
+        trainer, wrong = cls(Z, np.isnan(Z), floor, as_wrong), far > 3
         mixture = Mixture(np.ones(1), center[None], np.diag(scale**-2)[None])
         for _ in range(3):
-            filled = mixture.given(np.where(wrong, np.nan, Z)).normals.filled(trainer._signs())
-            mixture = trainer._maximized(filled, np.ones((1, len(Z))), mixture.noise / 10)
+            normals = mixture.given(np.where(wrong, np.nan, Z)).normals
+            mixture = trainer._maximized(normals, np.ones((1, len(Z))), mixture.noise / 10)
         return trainer, _State(mixture, wrong)
 
     def improved(self, state: _State) -> _State:
@@ -153,11 +152,8 @@ class _Trainer:
             given = mixture.given(np.where(wrong, np.nan, self.Z))
         counted = wrong.sum(axis=1) <= _MOST_OF_ROW * (~self.missing).sum(axis=1)
         shares = shares_of(given.log_joint) * (counted if counted.any() else 1.0)
-        sizes = shares.sum(axis=1)
-        kept = sizes >= min(max(8, self.Z.shape[1] / 2 + 4), sizes.max())
-        filled = given.normals.filled(self._signs())
         noise = np.maximum(mixture.noise - self.floor, 0)
-        return self._maximized(filled[kept], shares[kept], noise), wrong
+        return self._maximized(given.normals, shares, noise), wrong
 
     def _revised(self, wrong: Mask, density: Matrix) -> Mask:
         """Take back the cells that now fit, and set aside the worst other one of each row."""
@@ -171,16 +167,16 @@ class _Trainer:
             revised[:, j] &= doubt[:, j] > np.sort(doubt[:, j])[-allowed[j] - 1]
         return revised
 
-    def _maximized(self, filled: Stack, shares: Matrix, noise: Vector) -> Mixture:
+    def _maximized(self, normals: Conditionals, shares: Matrix, noise: Vector) -> Mixture:
         """Fitting p columns takes about p rows' worth of `noise` from a scatter; it is put back."""
         sizes = shares.sum(axis=1)
+        kept = sizes >= min(max(8, self.Z.shape[1] / 2 + 4), sizes.max())
+        unseen, filled = normals.scatter_of_holes(shares)[kept], normals.filled()[kept]
+        sizes, shares = sizes[kept], shares[kept]
         means = (filled @ shares[:, :, None])[:, :, 0] / sizes[:, None]
         spread = (filled - means[:, :, None]) * np.sqrt(shares)[:, None]
-        scatter = spread @ spread.mT + np.diag((len(noise) + 2) * noise)
+        scatter = spread @ spread.mT + unseen + np.diag((len(noise) + 2) * noise)
         covariances = scatter / sizes[:, None, None] + np.diag(self.floor)
         covariances *= 1 + 1e-8 * np.eye(len(noise))
         precisions = np.linalg.inv(covariances)
         return Mixture(sizes / sizes.sum(), means, (precisions + precisions.mT) / 2)
-
-    def _signs(self) -> Matrix:
-        return 2.0 * self.rng.integers(2, size=self.Z.shape) - 1

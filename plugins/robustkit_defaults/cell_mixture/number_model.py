@@ -46,9 +46,9 @@ class NumberModel:
 
     @classmethod
     def fit(cls, Z: Matrix, floor: Vector, codes: Codes, starts: Indices, most: int) -> Self:
-        rng, held, groups = np.random.default_rng(0), one_hot(codes, starts), []
+        held, groups = one_hot(codes, starts), []
         for columns in dependent_groups(Z):
-            mixture = Mixture.fit(Z[:, columns], floor[columns], most, rng)
+            mixture = Mixture.fit(Z[:, columns], floor[columns], most)
             counts = held.T @ shares_of(mixture.given(Z[:, columns]).log_joint).T
             expected = counts.sum(axis=1, keepdims=True) * mixture.weights
             lifts = log_lift(counts, expected)
@@ -139,7 +139,10 @@ def _quantile_gain(tail: Vector, few: Indices, many: int) -> Vector:
 
 
 def _chance(Z: Matrix) -> Matrix:
-    """For each row, p + 1 numbers in [0, 1) that look random, yet hardly move with round-off."""
+    """For each row, p + 1 numbers in [0, 1) that look random, yet hardly move with round-off.
+
+    The constants are those of a hash, on which saved models rely; no sample is drawn here.
+    """
     weights, rates, phases = np.random.default_rng(0).uniform(1, 2, size=(3, Z.shape[1] + 1))
     key = (np.nan_to_num(Z).clip(-10, 10) * weights[1:]).sum(axis=1, keepdims=True)
     turns = 5 * key * rates + phases

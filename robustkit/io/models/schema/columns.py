@@ -27,6 +27,7 @@ _TABLE = {
     "rows": "rows[m,p]",
     "regular": "bool[m]",
     "weight": "positive",
+    "seed": "count | absent",
 }
 _COLUMNS = {"numbers": "int[u]", "categories": "levels[q]", "skipped": "list"}
 _LEVELS = {
