@@ -32,6 +32,8 @@ def ignored_columns(kernel: CheckedKernel, rows: Matrix) -> Mask:
     rows, p = rows[:_ROWS], rows.shape[1]
     ignored, step = np.ones(p, dtype=bool), np.pi * (1 + np.abs(rows).max())
     with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        if _is_symmetric(kernel, rows):
+            return ~ignored
         for row, values in zip(rows, kernel(rows, rows), strict=True):
             for block in blocks(p, _COLUMNS_AT_ONCE):
                 if len(at := block.start + np.flatnonzero(ignored[block])):
@@ -39,3 +41,10 @@ def ignored_columns(kernel: CheckedKernel, rows: Matrix) -> Mask:
                     ignored[at] = np.isclose(kernel(moved, rows), values, 1e-12, 0).all(axis=1)
         return ignored & ~ignored.all()
     return np.zeros(p, dtype=bool)
+
+
+def _is_symmetric(kernel: CheckedKernel, rows: Matrix) -> bool:
+    """Whether each column can take the place of the next, so that none counts for less."""
+    near = rows[0] + np.random.default_rng(0).normal(0, 0.3, (_ROWS, rows.shape[1]))
+    K, turned = (kernel(X, X) for X in (near, np.roll(near, 1, axis=1)))
+    return bool(np.abs(K - turned).max() < 1e-9 * np.ptp(K[0, 1:]))

@@ -8,6 +8,7 @@ Leaving a row out of the support multiplies both ``c`` and ``P @ c`` by a number
 consistency factor. So it is exact to scale the terms until they sum to the reported distance.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -129,7 +130,7 @@ def _named_features(kernel: CheckedKernel, rows: Rows) -> tuple[Any, list[str]]:
     return features, names
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class NumericReferences:
     """Rows of numbers, of which a mean is a row too."""
 
@@ -143,8 +144,7 @@ class NumericReferences:
         It is the nearest of the means of a row's neighbours that are themselves regular. In many
         dimensions a wide mean is nearer than any one row; in a ring it falls into the hole.
         """
-        spreads = _spreads(self.rows)
-        scaled = self.rows / spreads
+        spreads, scaled = self._scaled
         order = np.array([_nearest_first(scaled - x) for x in X / spreads])
         ranks = order.argsort(axis=1)
         best = self.rows[order[:, 0]]
@@ -155,6 +155,11 @@ class NumericReferences:
             nearer = _remoteness((X - means) / spreads) < _remoteness((X - best) / spreads)
             best = np.where((nearer & is_regular(means))[:, None], means, best)
         return best, np.square(X - best)
+
+    @functools.cached_property
+    def _scaled(self) -> tuple[Vector, Matrix]:
+        spreads = _spreads(self.rows)
+        return spreads, self.rows / spreads
 
 
 @attrs.frozen(eq=False)

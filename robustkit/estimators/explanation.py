@@ -28,8 +28,6 @@ from robustkit.tabular.frames import as_pandas
 NEGLIGIBLE = 0.1
 #: Texts are ranked this many at a time, since each has a value for every k-gram of any of them.
 _TEXTS_AT_ONCE = 64
-#: In a wider table, learning to check cells would take far longer than the explanation.
-_MOST_CHECKED = 256
 
 
 def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.DataFrame:
@@ -47,7 +45,7 @@ def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.
         values = _by_column(model, model.read(X, detector)[1])
     else:
         values = _of_table(model, coded := model.layout.read(X, model.kernel, detector))
-        if has_cell_checks(model) and len(names) <= _MOST_CHECKED:
+        if has_cell_checks(model):
             _follow_cell_checks(values, model, coded, residuals)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     return pd.DataFrame(values, index=index, columns=pd.Index(names), copy=False)

@@ -14,7 +14,7 @@ from robustkit.tabular.schema import Schema
 #: The cell model of a fit is learned from at most this many rows.
 _TRAINING_ROWS = 20_000
 #: A model keeps at most this many rows, and of a wide table about this many cells.
-_KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 50
+_KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 300
 #: In a table without numbers, a row with no wrong category stays under this share of the cutoff.
 _ORDINARY = 0.8
 
@@ -54,6 +54,11 @@ class TableModel:
     def judge(self) -> CheckedCellModel:
         """The cell model of the regular rows."""
         return self._latest.refit(self.schema.cells(self.rows), self.regular)
+
+    @property
+    def known_judge(self) -> CheckedCellModel | None:
+        """The `judge`, if it has been learned. A saved model then holds it."""
+        return vars(self).get("judge")
 
     @property
     def _latest(self) -> CheckedCellModel:

@@ -12,6 +12,10 @@ from robustkit_defaults.cell_mixture.arrangement import Arrangement
 from robustkit_defaults.cell_mixture.joint import JointModel
 from robustkit_defaults.cell_mixture.margins import Margins
 
+#: Beyond this many columns of numbers, mixtures take long and each sees few of the columns.
+_WIDE = 128
+_CHOICE = attrs.validators.in_((None, True, False))
+
 
 @attrs.frozen
 class CellMixture:
@@ -23,17 +27,20 @@ class CellMixture:
         Whether, in a table with categories, a number that its row grossly contradicts flags that
         row. By default it does if a category bears on any other column: the rows then fall into
         groups, which the kernel sees as one, so that it may miss what is wrong within a group.
+    low_rank : bool, optional
+        Whether one normal, with a covariance of low rank plus a diagonal, takes the place of the
+        mixture. It follows no curve, but its cost grows only as the number of columns. By default
+        it does beyond 128 columns of numbers.
     """
 
-    flags_numbers: bool | None = attrs.field(
-        default=None, validator=attrs.validators.in_((None, True, False))
-    )
+    flags_numbers: bool | None = attrs.field(default=None, validator=_CHOICE)
+    low_rank: bool | None = attrs.field(default=None, validator=_CHOICE)
     #: The fields of a `JointModel` and its `Arrangement`, in the plain form that a saved model can hold.
     learned: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False, hash=False)
 
     def fit(self, cells: Cells) -> Self:
         columns = Arrangement.fit(cells)
-        model = JointModel.fit(cells := columns(cells))
+        model = JointModel.fit(cells := columns(cells), low_rank=self._is_low_rank(cells))
         flags = model.is_grouped if self.flags_numbers is None else self.flags_numbers
         return self._holding(model.gauged(cells) if flags and len(cells.sizes) else model, columns)
 
@@ -44,7 +51,8 @@ class CellMixture:
         cells = columns(cells).take(_with_neighbours(numbers[:, columns.numbers], regular))
         if len(cells.sizes):
             return self._holding(self._model.refitted(cells), columns)
-        return self._holding(JointModel.fit(cells, thorough=True), columns)
+        model = JointModel.fit(cells, low_rank=self._is_low_rank(cells), thorough=True)
+        return self._holding(model, columns)
 
     def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
         return self._columns.restored(cells, *self._model.check(self._columns(cells)))
@@ -73,6 +81,10 @@ class CellMixture:
         sizes = len(self._model.margins.unit), len(self._model.pairs.sizes)
         return Arrangement(np.arange(sizes[0]), np.arange(sizes[1]), np.empty(0))
 
+    def _is_low_rank(self, cells: Cells) -> bool:
+        p = cells.numbers.shape[1]
+        return p > _WIDE if self.low_rank is None else bool(self.low_rank and p)
+
     def _holding(self, model: JointModel, columns: Arrangement) -> Self:
         fitted = attrs.evolve(self)
         fitted.learned.update(attrs.asdict(model), columns=attrs.asdict(columns))
@@ -87,7 +99,8 @@ def _with_neighbours(X: Matrix, regular: Mask) -> Mask:
     if regular.all() or regular.sum() < 2 or not X.shape[1]:
         return np.ones(len(X), dtype=bool)
     Z = Margins.fit(X)(X).clip(-1e3, 1e3)
-    some = np.unique(Z[regular], axis=0)
+    keys = (Z[regular] * np.sqrt(2 + np.arange(Z.shape[1]))).sum(axis=1)
+    some = Z[regular][np.unique(keys, return_index=True)[1]]
     squared = squared_distances(some[:: 1 + len(some) // 300], some)
     step = np.quantile(np.partition(squared, last := min(2, len(some) - 1))[:, last], 0.99)
     reached, latest = regular.copy(), regular

@@ -8,6 +8,7 @@ import numpy as np
 
 from robustkit import Cells, Indices, Mask, Matrix, Vector
 from robustkit_defaults.cell_mixture.effects import MOST_LEVELS, fit_effects
+from robustkit_defaults.cell_mixture.factors import Factors
 from robustkit_defaults.cell_mixture.margins import Margins
 from robustkit_defaults.cell_mixture.normals import Mixture, log_sum
 from robustkit_defaults.cell_mixture.number_model import Group, NumberModel
@@ -47,13 +48,15 @@ class JointModel:
     numbers: NumberModel
     #: The residual from which a number counts against its row as a wrong category does.
     gross: float = np.inf
+    #: Whether the numbers follow `Factors` in place of mixtures.
+    low_rank: bool = False
 
     @classmethod
-    def fit(cls, cells: Cells, *, thorough: bool = False) -> Self:
+    def fit(cls, cells: Cells, *, low_rank: bool, thorough: bool = False) -> Self:
         margins = Margins.fit(cells.numbers)
         pairs = Pairs.fit(cells.codes, cells.sizes)
         effects, spreads = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
-        blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts))
+        blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts), np.inf, low_rank)
         model = blank._with_mixtures(cells, *(_THOROUGH if thorough else _QUICK))
         if len(cells.sizes) and min(model._steady_rows, len(cells.codes)) > _QUICK[0]:
             return blank._with_mixtures(cells, model._steady_rows, _QUICK[1])
@@ -62,7 +65,8 @@ class JointModel:
     @classmethod
     def of_fields(cls, margins: Any, pairs: Any, numbers: Any, **rest: Any) -> Self:
         """Undo `attrs.asdict`. The fields may come from a damaged file."""
-        groups = (Group(**g | {"mixture": Mixture(**g["mixture"])}) for g in numbers["groups"])
+        kind = Factors if rest.get("low_rank") else Mixture
+        groups = (Group(**g | {"mixture": kind(**g["mixture"])}) for g in numbers["groups"])
         mixtures = NumberModel(tuple(groups), numbers["starts"])
         model = cls(Margins(**margins), Pairs(**pairs), numbers=mixtures, **rest)
         if not model._is_whole():
@@ -77,9 +81,13 @@ class JointModel:
         shaped += [(self.effects, (levels, u)), (self.spreads, (levels, u))]
         for group in groups:
             mixture, k, w = group.mixture, len(group.mixture.weights), len(group.columns)
-            shaped += [(mixture.means, (k, w)), (mixture.precisions, (k, w, w))]
-            shaped += [(group.lifts, (levels, k))]
-            positive += [mixture.weights]
+            shaped += [(mixture.means, (k, w)), (group.lifts, (levels, k))]
+            if isinstance(mixture, Factors):
+                shaped += [(mixture.loadings.sum(axis=1), (w,)), (mixture.deviations, (w,))]
+                positive += [mixture.deviations]
+            else:
+                shaped += [(mixture.precisions, (k, w, w))]
+                positive += [mixture.weights]
         return (
             all(x.shape == shape and not np.isnan(x).any() for x, shape in shaped)
             and all(np.greater(x, 0).all() for x in positive)
@@ -116,6 +124,9 @@ class JointModel:
         known = np.asarray((cells.codes[:, self._moving] >= 0).all(axis=1))
         cells = (cells.take(known) if known.mean() > 0.3 else cells).take(slice(rows))
         Z = self._centered(self.margins(cells.numbers), cells.codes)
+        if self.low_rank:
+            numbers = NumberModel.of_low_rank(Z, self.margins.floor, self.pairs.starts)
+            return attrs.evolve(self, numbers=numbers)
         most = min(max(budget // max(Z.shape[1], 1), 1), _MOST_COMPONENTS)
         # A round of splits doubles them. One that is cut short costs as much and gains little.
         most = 2 ** int(np.log2(most))
@@ -162,27 +173,40 @@ class JointModel:
     def check(self, cells: Cells) -> tuple[Matrix, Matrix]:
         """Set aside the least likely cell of each row, until the others agree with one another."""
         Z, p = self.margins(cells.numbers), cells.numbers.shape[1]
+        if not p + len(cells.sizes):
+            return Z, Z
         absent = np.hstack([np.isnan(Z), cells.codes < 0])
         aside, returned = np.zeros((2, *absent.shape), dtype=bool)
         aside[:, :p] = np.abs(Z) > _WILD
         expected, residuals = np.empty((2, *absent.shape))
-        # A wide row takes several cells a round, or its rounds would grow with its width.
-        rows, at_once = np.arange(len(Z)), max(1, absent.shape[1] // 50)
+        # Among many columns some cell is always beyond the threshold, and harms no other.
+        bar = THRESHOLD + self.low_rank * np.sqrt(np.log(p + 1)) / 2
+        bars = np.where(np.arange(absent.shape[1]) < p, bar, THRESHOLD)
+        rows = np.arange(len(Z))
         while len(rows):
             expected[rows], found, blame = self._judge(Z[rows], cells.codes[rows], aside[rows])
-            residuals[rows] = np.where(absent[rows], 0, found)
-            size = np.abs(residuals[rows])
-            suspect = (size > THRESHOLD) & ~aside[rows]
+            residuals[rows] = found = np.where(absent[rows], 0, found)
+            size = np.abs(found)
+            suspect = (size > bars) & ~aside[rows]
             # A cell may have been blamed for a neighbour that has since been set aside as well.
             cleared = (size <= THRESHOLD) & aside[rows] & ~returned[rows]
             more = suspect.any(axis=1)
             fewer = cleared.any(axis=1) & ~more
-            aside[rows] |= _highest(blame, suspect, at_once)
-            back = _highest(-size, cleared & fewer[:, None], at_once)
-            aside[rows] &= ~back
-            returned[rows] |= back
+            aside[rows[more]] |= self._worst(suspect[more], blame[more], size[more])
+            back = cleared[fewer] if self.low_rank else _first(cleared[fewer], -size[fewer])
+            aside[rows[fewer]] &= ~back
+            returned[rows[fewer]] |= back
             rows = rows[more | fewer]
         return expected, residuals
+
+    def _worst(self, suspect: Mask, blame: Matrix, size: Matrix) -> Mask:
+        """One cell of each row; among many columns, with all that it cannot have put so far off."""
+        worst, p = _first(suspect, blame), len(self.margins.unit)
+        if self.low_rank:
+            largest = size.max(axis=1, keepdims=True, where=suspect, initial=0)
+            alike = suspect & (size > largest / 3) & ~worst[:, p:].any(axis=1, keepdims=True)
+            worst[:, :p] |= alike[:, :p]
+        return worst
 
     def _judge(self, Z: Matrix, found: Codes, aside: Mask) -> tuple[Matrix, Matrix, Matrix]:
         """Judge each cell by those not set `aside`; also say how much its removal would explain."""
@@ -260,3 +284,8 @@ class JointModel:
 
     def _centered(self, Z: Matrix, codes: Codes) -> Matrix:
         return Z - self._shift(codes)
+
+
+def _first(marked: Mask, merit: Matrix) -> Mask:
+    """Of the marked cells of each row, that of the most merit."""
+    return np.arange(marked.shape[1]) == np.where(marked, merit, -np.inf).argmax(axis=1)[:, None]

@@ -81,8 +81,9 @@ class Margins:
 
     def mean(self, center: Matrix, variance: Matrix) -> Matrix:
         """The mean in the column's own unit, of a normal on the standard scale."""
-        lift = np.minimum(variance * np.where(self.unit > 0, self.scale, 0) ** 2 / 2, 1)
-        return self.invert(center) * np.exp(lift)
+        X, logged = self.invert(center), self.unit > 0
+        X[:, logged] *= np.exp(np.minimum(variance[:, logged] * self.scale[logged] ** 2 / 2, 1))
+        return X
 
     def snapped(self, Z: Matrix) -> Matrix:
         """Move each value to one of its column's `grid`, if there is one that it may stand for."""

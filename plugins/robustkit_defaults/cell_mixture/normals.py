@@ -5,7 +5,7 @@ broad distribution explains better than the mixture does, given the rest of its 
 hole. So the fit needs no row to be right in all of its cells.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -42,14 +42,17 @@ class Conditioned(NamedTuple):
 
     #: The (K, n) log densities of those cells and each component.
     log_joint: Matrix
-    normals: Conditionals
+    #: `Conditionals`, or their like.
+    normals: Any
 
     def without_each(self, Z: Matrix) -> tuple[Stack, Stack, Matrix]:
         """For each cell of `Z`: the log weights of the components given the other cells, its
         squared residual in each, and its (n, p) log density."""
-        normals, cells = self.normals, np.ascontiguousarray(np.nan_to_num(Z).T)
+        normals, cells = self.normals, np.ascontiguousarray(np.where(np.isnan(Z), 0, Z).T)
         squared = np.square(cells - normals.center) / normals.variance
         own = -0.5 * (squared + np.log(normals.variance))
+        if len(own) == 1:
+            return np.zeros((1, 1, 1)), squared, own[0].T
         weights = self.log_joint[:, None] - own * ~normals.missing
         weights -= log_sum(weights)
         return weights, squared, log_sum(weights + own).T

@@ -9,6 +9,7 @@ from scipy import special
 
 from robustkit import Indices, Matrix, Vector
 from robustkit_defaults.cell_mixture.column_groups import dependent_groups
+from robustkit_defaults.cell_mixture.factors import Factors
 from robustkit_defaults.cell_mixture.normals import Conditioned, Mixture, log_sum, shares_of
 from robustkit_defaults.cell_mixture.pairs import Codes, is_related, log_lift, one_hot, summed
 
@@ -31,7 +32,7 @@ class Judged(NamedTuple):
 @attrs.frozen(eq=False)
 class Group:
     columns: Indices
-    mixture: Mixture
+    mixture: Mixture | Factors
     #: What each level of a category adds to the log weight of each component.
     lifts: Matrix
 
@@ -56,6 +57,11 @@ class NumberModel:
                 lifts[levels] *= is_related(counts[levels], expected[levels])
             groups.append(Group(columns, mixture, lifts))
         return cls(tuple(groups), starts)
+
+    @classmethod
+    def of_low_rank(cls, Z: Matrix, floor: Vector, starts: Indices) -> Self:
+        group = Group(np.arange(Z.shape[1]), Factors.fit(Z, floor), np.zeros((starts[-1], 1)))
+        return cls((group,), starts)
 
     @property
     def width(self) -> int:
@@ -83,16 +89,11 @@ class NumberModel:
         """Judge the cells of `Z` by those of `sound`, which has NaN for the others."""
         found = Judged(*np.empty((4, *Z.shape)))
         for group in self.groups:
-            at, given = group.columns, self._given(group, sound, codes)
-            log_weights, squared, density = given.without_each(Z[:, at])
-            weights, normals = shares_of(log_weights), given.normals
-            center = (weights * normals.center).sum(axis=0)
-            variance = (weights * (normals.variance + np.square(normals.center - center))).sum(
-                axis=0
-            )
-            tail = log_sum(log_weights + special.log_ndtr(-np.sqrt(squared) / _TRIMMED))
-            found.center[:, at], found.variance[:, at] = center.T, variance.T
-            found.residual[:, at], found.log_density[:, at] = -special.ndtri_exp(tail.T), density
+            judged = _judged(self._given(group, sound, codes), Z.take(group.columns, axis=1))
+            if np.array_equal(group.columns, np.arange(Z.shape[1])):
+                return judged
+            for whole, part in zip(found, judged, strict=True):
+                whole[:, group.columns] = part
         return found
 
     def drawn(self, Z: Matrix, codes: Codes) -> tuple[Matrix, Vector]:
@@ -122,10 +123,22 @@ class NumberModel:
         return np.where(missing, center + stretch * (step - center), Z), tail * np.exp(lift)
 
     def _given(self, group: Group, Z: Matrix, codes: Codes) -> Conditioned:
-        return group.mixture.given(Z[:, group.columns], self._lift(group, codes))
+        return group.mixture.given(Z.take(group.columns, axis=1), self._lift(group, codes))
 
     def _lift(self, group: Group, codes: Codes) -> Matrix:
         return summed(group.lifts, codes, self.starts).T
+
+
+def _judged(given: Conditioned, Z: Matrix) -> Judged:
+    (log_weights, squared, density), normals = given.without_each(Z), given.normals
+    sizes = np.sqrt(squared) / _TRIMMED
+    if len(sizes) == 1:
+        return Judged(normals.center[0].T, normals.variance[0].T, sizes[0].T, density)
+    weights = shares_of(log_weights)
+    center = (weights * normals.center).sum(axis=0)
+    variance = (weights * (normals.variance + np.square(normals.center - center))).sum(axis=0)
+    tail = log_sum(log_weights + special.log_ndtr(-sizes))
+    return Judged(center.T, variance.T, -special.ndtri_exp(tail.T), density)
 
 
 def _quantile_gain(tail: Vector, few: Indices, many: int) -> Vector:

@@ -24,6 +24,7 @@ _TABLE = {
     "schema": "column_roles",
     "cell_model": "cell_model | none",
     "cells": "cell_model | none",
+    "judge": "cell_model | absent",
     "rows": "rows[m,p]",
     "regular": "bool[m]",
     "weight": "positive",
@@ -39,7 +40,7 @@ _LEVELS = {
 }
 
 
-def _table(kind: type[TableModel], /, **fields: Any) -> TableModel:
+def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> TableModel:
     table = kind(**fields)
     schema, cells = table.schema, table.cells
     columns = sorted([*schema.used.tolist(), *(j for j, _ in schema.skipped)])
@@ -49,14 +50,16 @@ def _table(kind: type[TableModel], /, **fields: Any) -> TableModel:
         for c in schema.categories
     ):
         raise damaged("the parts of its table do not fit one another")
-    if cells is not None:  # Only the component knows its state, so it is tried.
-        cells(some := schema.cells(table.rows[:3]))
-        cells.completed(some)
+    for learned in filter(None, (cells, judge)):  # Only a component knows its state, so try it.
+        learned(some := schema.cells(table.rows[:3]))
+        learned.completed(some)
+    if judge is not None:
+        vars(table)["judge"] = judge
     return table
 
 
 def _table_part(tag: str, kind: type[TableModel]) -> Part:
-    return Part(tag, kind, _TABLE, build=functools.partial(_table, kind))
+    return Part(tag, kind, _TABLE, {"judge": "known_judge"}, functools.partial(_table, kind))
 
 
 PARTS = (
