@@ -110,9 +110,7 @@ class ModelInput:
         """The positions of the rows that have enough in them."""
         if not self.takes_gaps:
             return np.flatnonzero(self.features.complete)
-        numbers = self.features.frame.select_dtypes("number")
-        telling = numbers if numbers.shape[1] else self.features.frame
-        return np.flatnonzero(telling.notna().any(axis=1))
+        return np.flatnonzero(self.features.frame.notna().any(axis=1))
 
     @property
     def gaps(self) -> int:
@@ -261,6 +259,10 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
         estimator.set_params(missing="error")
     if kind == "numeric" and (request.columns or not table.has_header):
         estimator.set_params(numbers="all")  # Or it would guess at their roles once more.
+    if kind == "numeric" and (request.columns or request.categories):
+        sparse = features.frame.columns[list(roles.sparse_roles(features.frame.count().to_numpy()))]
+        if asked := [name for name in sparse if name in (schema.categorical or ())]:
+            estimator.set_params(categories=asked)
     takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"
     return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
 

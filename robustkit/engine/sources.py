@@ -52,6 +52,8 @@ def as_floats(rows: Any) -> Matrix:
         rows = np.where(rows.mask, np.nan, rows.data)
     if isinstance(rows, np.ndarray) and rows.dtype == object:
         rows = np.where(pd.isna(rows), np.nan, rows)
+    elif isinstance(rows, np.ndarray) and rows.dtype.kind in "mM":
+        rows = np.where(np.isnat(rows), np.nan, rows.astype(np.float64))
     return np.ascontiguousarray(rows, dtype=np.float64)
 
 

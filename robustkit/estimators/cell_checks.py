@@ -16,6 +16,7 @@ from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.tabular import frames
 from robustkit.tabular.cell_model import THRESHOLD
 from robustkit.tabular.levels import Levels, key
+from robustkit.tabular.schema import censored_cells
 
 
 @attrs.frozen(eq=False)
@@ -73,17 +74,21 @@ def check_cells(model: DetectorModel, X: Any, estimator: BaseEstimator | None = 
 def impute(model: DetectorModel, X: Any, outliers: bool, estimator: BaseEstimator | None) -> Any:
     found = _Findings.of(model, X, estimator, everywhere=outliers)
     replaced = (np.isnan(found.residuals) & ~np.isnan(found.expected)) | (found.flagged & outliers)
-    is_frame = isinstance(found.table, pd.DataFrame)
-    result = found.table.copy() if is_frame else found.table.astype(_room_for(found.table))
+    is_frame, table = isinstance(found.table, pd.DataFrame), model.layout.table
+    assert table is not None
+    result = found.table.copy() if is_frame else _with_room(found.table)
     for j in (changed := np.flatnonzero(replaced.any(axis=0)).tolist()):
         rows, column = replaced[:, j], found.column(j)
-        values: Any = found.expected[rows, j]
         if j in found.levels:
-            values = _named(found.levels[j], values, column.iloc[:0]).to_numpy(dtype=object)
+            named = _named(found.levels[j], found.expected[rows, j], column.iloc[:0])
+            values = named.to_numpy(dtype=object)
+        else:
+            rows = rows & ~censored_cells(column)
+            values = table.attainable(found.places[j], found.expected[rows, j])
         if is_frame:
             result.isetitem(j, _replaced(column, rows, values))
         else:
-            result[rows, j] = values
+            result[rows, j] = values.astype(result.dtype)
     if is_frame:
         return frames.like(X, result, result.columns[changed])
     return result.reshape(found.shape)
@@ -100,6 +105,8 @@ class _Findings:
     expected: Matrix
     residuals: Matrix
     levels: dict[int, Levels]
+    #: The position of each column in the fit.
+    places: list[int]
 
     @classmethod
     def of(
@@ -127,7 +134,7 @@ class _Findings:
         by_column = {levels.column: levels for levels in layout.table.schema.categories}
         levels = {j: by_column[old] for j, old in enumerate(at.tolist()) if old in by_column}
         table = X if X.ndim == 2 else X.reshape(expected.shape)
-        return cls(table, X.shape, expected, residuals, levels)
+        return cls(table, X.shape, expected, residuals, levels, at.tolist())
 
     @property
     def flagged(self) -> Mask:
@@ -154,8 +161,8 @@ def _dtype_of(X: Any) -> Any:
     return object if np.asarray(X).dtype.kind in "UST" else None
 
 
-def _room_for(array: Any) -> Any:
-    return array.dtype if array.dtype.kind in "fO" else np.float64
+def _with_room(array: Any) -> Any:
+    return array.copy() if array.dtype.kind in "fOmM" else array.astype(np.float64)
 
 
 def _named(levels: Levels, codes: Vector, column: pd.Series) -> pd.Series:
@@ -178,6 +185,7 @@ def _replaced(column: pd.Series, rows: Mask, values: Any) -> Any:
         dtype = pd.CategoricalDtype([*dtype.categories, *new], dtype.ordered) if new else dtype
     elif values.dtype.kind == "f" and dtype.kind in "iub":
         values = values.round().clip(*_limits(dtype))
+        values = values.astype(bool) if dtype.kind == "b" else values
     elif values.dtype.kind == "f" and dtype.kind != "f":
         values = _like_cells(column[~rows].dropna(), values)
     cells[rows] = values
@@ -196,7 +204,9 @@ def _limits(dtype: Any) -> tuple[int, int]:
 
 
 def _like_cells(others: pd.Series, values: Vector) -> Any:
-    """Among decimals, a number is a decimal with as many places."""
+    """Among truth values a number is one, and among decimals a decimal with as many places."""
+    if len(others) and all(isinstance(cell, bool | np.bool_) for cell in others):
+        return values > 0.5
     if len(others) and isinstance(first := others.iloc[0], decimal.Decimal):
         places = -min(int(cell.as_tuple().exponent) for cell in [first, *others.iloc[:100]])
         return [decimal.Decimal(f"{value:.{max(places, 0)}f}") for value in values]

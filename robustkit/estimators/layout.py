@@ -20,6 +20,7 @@ from robustkit.tabular.model import TableModel
 from robustkit.tabular.reading import (
     TableSettings,
     announce_skipped,
+    announce_spellings,
     listed,
     schema_of,
     surveyed,
@@ -137,11 +138,12 @@ class InputLayout:
         if kernel.reads:
             declared = {j: NUMBERS if name in kernel.reads else UNREAD for j, name in enumerate(X)}
         schema = schema_of(X, declared, booleans=not kernel.is_linear)
-        table = TableModel(schema, settings.cell_model, seed=settings.seed)
+        table = TableModel(schema, settings.cell_model, seed=settings.seed, draws=settings.draws)
         layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")
         source = layout._rows(X, kernel, estimator, reset=True)
         schema = without_sparse_columns(schema, source, declared, every)
         announce_skipped(schema, self.labels or range(X.shape[1]))
+        announce_spellings(schema, self.labels or range(X.shape[1]))
         if kernel.is_linear and not len(schema.numbers):
             raise ValueError("X has no column of numbers to take a covariance of; use KMRCD()")
         if source.has_holes and schema.skipped:
@@ -195,7 +197,7 @@ def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
         return not _other_columns(rows)
     if rows.dtype == object:
         return rows.ndim == 2 and holds_numbers(pd.Series(rows.ravel()))
-    return rows.dtype.kind in "biufc" and rows.ndim <= 2
+    return rows.dtype.kind in "biufcm" and rows.ndim <= 2
 
 
 def _is_frame(X: Any) -> bool:
@@ -268,6 +270,8 @@ def _as_numbers(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> An
     elif not sparse.issparse(X):
         if (text := _first_text(X := np.asarray(X))) is not None:
             raise _not_numbers(f"X holds text, such as {str(text)[:40]!r}", kernel_name)
+        if X.dtype.kind in "mM":
+            X = as_floats(X)
         if X.dtype == object:
             X = np.where(pd.isna(X), np.nan, X)
         elif X.dtype == np.float64 and X.ndim == 2 and X.size:

@@ -24,6 +24,7 @@ from robustkit.engine.training import support_size
 from robustkit.estimators import base
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.detector import Detector
+from robustkit.estimators.drawn_fit import judged_anew
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import ExactFitWarning, Mask, Matrix, Vector
 from robustkit.tabular.reading import TableSettings, listed
@@ -220,13 +221,13 @@ class MCD(Detector):
                 reweighted_support=final.rows,
                 hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
-            self.model_ = table.finished(model, cutoff)
+            self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
             if not len(self.hyperplanes_):
                 _warn_of_repeats(raw_squared, raw.rows)
         return self
 
     def _table_settings(self) -> TableSettings:
-        settings = super()._table_settings()
+        settings = attrs.evolve(super()._table_settings(), draws=True)
         return settings if self.algorithm == "fast" else attrs.evolve(settings, seed=0)
 
     def _search(

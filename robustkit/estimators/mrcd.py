@@ -21,8 +21,10 @@ from robustkit.engine.training import TrainingRows, support_size
 from robustkit.estimators import base
 from robustkit.estimators.components import build, ours
 from robustkit.estimators.detector import Detector
+from robustkit.estimators.drawn_fit import judged_anew
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Mask, Matrix
+from robustkit.tabular.reading import TableSettings
 
 
 class MRCD(Detector):
@@ -157,8 +159,11 @@ class MRCD(Detector):
             solution = attrs.evolve(solution, null=null)
             cutoff = cutoff or CheckedCutoff("auto", rule)
             model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
-            self.model_ = table.finished(model, cutoff)
+            self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
         return self
+
+    def _table_settings(self) -> TableSettings:
+        return attrs.evolve(super()._table_settings(), draws=True)
 
     def _solve(self, rows: TrainingRows, varying: Mask, fraction: float) -> Solution:
         """MRCD with the identity as its target."""

@@ -45,6 +45,8 @@ class CellModel(Protocol):
         The (n, u) numbers that the kernel is to see, and residuals, of which those from 3 up flag
         their rows in a table with categories. Without it, holes get their expected values, and
         only the residuals of categories count.
+    ``drawn(cells)``
+        As ``completed``, with random draws in the holes. `MCD` and `MRCD` fit on these.
     ``width``
         About how many numbers it makes of one row, which sets the size of a block of rows.
     """
@@ -83,10 +85,11 @@ class CheckedCellModel(Checked):
             raise self.broke("expected a level that its column does not have")
         return expected, residuals
 
-    def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
+    def completed(self, cells: Cells, draws: bool = False) -> tuple[Matrix, Matrix]:
         u = cells.numbers.shape[1]
-        if hasattr(self.component, "completed"):
-            values, residuals = self._answer(self.component.completed, cells)
+        name = "drawn" if draws and hasattr(self.component, "drawn") else "completed"
+        if hasattr(self.component, name):
+            values, residuals = self._answer(getattr(self.component, name), cells)
             return values[:, :u], residuals
         expected, residuals = self(cells)
         residuals[:, :u] = 0

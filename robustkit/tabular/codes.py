@@ -86,6 +86,11 @@ def _stands_out(code: float, count: int, others: Vector, repeats: Indices) -> bo
     return bool(count >= max(6, 4 * repeats[near].max(), 0.02 * repeats.sum()))
 
 
+def censored_notice(column: str, example: str, count: int) -> str:
+    cells = "1 censored value," if count == 1 else f"{count:,} censored values, such as"
+    return f"column {column} has {cells} {example}; such a row is judged on its other cells"
+
+
 def code_notice(column: str, code: float, count: int, remedy: str) -> str:
     rows = f"{count:,} {'row' if count == 1 else 'rows'}"
     return f'column {column} is {code:.12g} in {rows}; if that means "not measured", {remedy}'

@@ -1,21 +1,22 @@
 """The levels of one column of categories: the common ones, the rare ones and the misspelt ones."""
 
-import difflib
 import functools
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.interfaces import Indices, Vector
+from robustkit.interfaces import Indices, Mask, Vector
 from robustkit.tabular.cell_model import THRESHOLD
+from robustkit.tabular.spellings import Speller, bare
 
 #: A level is a group of its own from this many rows, or this share of them, whichever is more.
 _FEWEST, _SMALLEST_SHARE = 5, 0.001
-_MOST_COMMON, _MOST_IMITATED = 256, 64
+_MOST_COMMON = 256
 #: Smaller levels are rare if together they hold at most the first share of the rows, or the second
 #: if no group is nearly as small. Where many rows are alone in a level, one more is no surprise.
 _RARE_SHARES = (0.01, 0.05)
@@ -38,24 +39,25 @@ class Levels:
     meant: Indices
     #: How many levels have rows enough to learn from.
     common: int
+    #: Other uses of capitals and spaces that are too usual to be slips, each with its level.
+    aliases: list[tuple[str, int]] = attrs.field(factory=list)
 
     @classmethod
-    def fit(cls, position: int, column: pd.Series) -> Self:
-        codes, found = pd.factorize(column)
-        tally: dict[str, list[Any]] = {}
-        forms = zip(found.tolist(), np.bincount(codes + 1)[1:].tolist(), strict=True)
-        for value, count in sorted(forms, key=lambda form: (-form[1], repr(form[0]))):
-            if (name := key(value)).strip():
-                tally.setdefault(name, [_plain(value), 0])[1] += count
-        names = sorted(tally, key=lambda name: (-tally[name][1], name))
-        counts = np.array([tally[name][1] for name in names], dtype=np.intp)
-        speller = _Speller.of(names, counts)
-        meant = np.array(list(map(speller.meant, names, counts.tolist())), dtype=np.intp)
+    def fit(cls, position: int, column: pd.Series, differ: Callable[[Mask, Mask], bool]) -> Self:
+        """`differ` says whether the rest of the table tells two sets of rows apart."""
+        tally = _Tally.of(column)
+        aliases, distinct = tally.merge_spellings(differ)
+        names, counts = tally.ranked()
+        speller = Speller.of(names, counts)
+        slips = map(speller.meant, names, counts.tolist())
+        meant = np.where([name in distinct for name in names], -1, list(slips)).astype(np.intp)
         order = np.argsort(meant >= 0, kind="stable")
         meant = np.where(meant >= 0, order.argsort()[meant], -1)[order]
         common = np.count_nonzero((counts[order] >= _group_size(counts)) & (meant < 0))
-        values = [tally[names[at]][0] for at in order]
-        return cls(position, values, counts[order], meant, min(int(common), _MOST_COMMON))
+        places = {names[at]: place for place, at in enumerate(order)}
+        others = [(alias, places[name]) for alias, name in aliases.items()]
+        values = [tally.values[name] for name in places]
+        return cls(position, values, counts[order], meant, min(int(common), _MOST_COMMON), others)
 
     def encode(self, column: pd.Series) -> Vector:
         codes, found = pd.factorize(column)
@@ -83,17 +85,17 @@ class Levels:
         return np.where((meant >= 0) & ~np.isnan(coded), meant, known)
 
     def _code(self, name: str) -> float:
-        if name in self._index or not name.strip():
+        if name in self._index or name.strip() in ("", "NA"):
             return self._index.get(name, np.nan)
         return -2 - self._speller.meant(name, 1)
 
     @functools.cached_property
     def _index(self) -> dict[str, int]:
-        return {key(value): at for at, value in enumerate(self.values)}
+        return {key(value): at for at, value in enumerate(self.values)} | dict(self.aliases)
 
     @functools.cached_property
-    def _speller(self) -> "_Speller":
-        return _Speller.of(list(self._index), self.counts[: self.common])
+    def _speller(self) -> Speller:
+        return Speller.of(list(self._index), self.counts[: self.common])
 
     @functools.cached_property
     def _oddities(self) -> Vector:
@@ -127,47 +129,50 @@ def _group_size(counts: Indices) -> float:
     return max(_FEWEST, _SMALLEST_SHARE * counts.sum())
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"\d+|[^\W\d_]+|[^\w\s.]", name.casefold())
-
-
 @attrs.frozen(eq=False)
-class _Speller:
-    """The most frequent levels, as their words and their counts."""
+class _Tally:
+    """For the `key` of each level its commonest form, its count, and the codes of its rows."""
 
-    levels: list[tuple[list[str], int]]
-    #: A level with more rows than this is meant, however like another it looks.
-    most: float
+    codes: Indices
+    values: dict[str, Any] = attrs.field(factory=dict)
+    counts: dict[str, int] = attrs.field(factory=dict)
+    members: dict[str, list[int]] = attrs.field(factory=dict)
 
     @classmethod
-    def of(cls, names: list[str], counts: Indices) -> Self:
-        levels = zip(map(_words, names), counts[:_MOST_IMITATED].tolist(), strict=False)
-        return cls(list(levels), max(_FEWEST - 1, 0.02 * counts.sum()))
+    def of(cls, column: pd.Series) -> Self:
+        codes, found = pd.factorize(column)
+        tally, counts, forms = cls(codes), np.bincount(codes + 1)[1:].tolist(), found.tolist()
+        for code in sorted(range(len(forms)), key=lambda at: (-counts[at], repr(forms[at]))):
+            if (name := key(forms[code])).strip():
+                tally.values.setdefault(name, _plain(forms[code]))
+                tally.counts[name] = tally.counts.get(name, 0) + counts[code]
+                tally.members.setdefault(name, []).append(code)
+        return tally
 
-    def meant(self, name: str, count: int) -> int:
-        """The much more frequent level from which `name` differs by a slip, or else -1."""
-        if not self.levels or self.levels[0][1] < 5 * count:
-            return -1
-        words = _words(name)
-        for at, (other, frequency) in enumerate(self.levels):
-            if frequency >= 5 * count and words == other:
-                return at
-            if frequency >= 10 * count and count <= self.most and _is_slip(words, other):
-                return at
-        return -1
+    def ranked(self) -> tuple[list[str], Indices]:
+        """By frequency; of equals, first a name without stray spaces."""
+        names = sorted(self.counts, key=lambda name: (-self.counts[name], _is_untidy(name), name))
+        return names, np.array([self.counts[name] for name in names], dtype=np.intp)
+
+    def merge_spellings(
+        self, differ: Callable[[Mask, Mask], bool]
+    ) -> tuple[dict[str, str], set[str]]:
+        """Return the names that have joined another, and those whose rows keep them apart."""
+        names, counts = self.ranked()
+        speller, aliases, distinct = Speller.of(names, counts), {}, set()
+        for name, count in zip(names, counts.tolist(), strict=True):
+            if (usual := names[speller.forms[bare(name)][0]]) == name:
+                continue
+            if count >= _FEWEST and differ(self._rows(name), self._rows(usual)):
+                distinct.add(name)
+            elif speller.meant(name, count) < 0:
+                aliases[name] = usual
+                self.counts[usual] += self.counts.pop(name)
+        return aliases, distinct
+
+    def _rows(self, name: str) -> Mask:
+        return np.isin(self.codes, self.members[name])
 
 
-def _is_slip(words: list[str], others: list[str]) -> bool:
-    """One word is off by a letter. "Type A" and "Type B", or "male" and "female", are not slips."""
-    if len(words) != len(others):
-        return False
-    differing = [pair for pair in zip(words, others, strict=True) if pair[0] != pair[1]]
-    if len(differing) != 1:
-        return False
-    word, other = differing[0]
-    if len(other) < 4 or abs(len(word) - len(other)) > 1 or not (word + other).isalpha():
-        return False
-    if len(set(word) ^ set(other)) > 2 or re.fullmatch("[ivx]+", word + other):
-        return False
-    blocks = difflib.SequenceMatcher(None, word, other).get_matching_blocks()
-    return sum(block.size for block in blocks) >= max(len(word), len(other)) - 1
+def _is_untidy(name: str) -> bool:
+    return not name.isprintable() or name != " ".join(name.split())

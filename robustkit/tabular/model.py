@@ -15,6 +15,10 @@ from robustkit.tabular.schema import Schema
 _TRAINING_ROWS = 20_000
 #: A model keeps at most this many rows, and of a wide table about this many cells.
 _KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 300
+#: With fewer rows to a column, a row would lie much nearer to its own draw than to other rows.
+_DRAWN_ROWS = 20
+#: A column with at most this many values, which repeat, has no others.
+_FEW_VALUES = 24
 #: In a table without numbers, a row with no wrong category stays under this share of the cutoff.
 _ORDINARY = 0.8
 
@@ -34,6 +38,8 @@ class TableModel:
     weight: float = 1.0
     #: It sets the order in which the cell model gets the training rows.
     seed: int = 0
+    #: Whether holes get random draws in place of typical values; only ever during a fit.
+    draws: bool = False
 
     @classmethod
     def fit(cls, table: "TableModel", source: Source) -> Self:
@@ -42,7 +48,9 @@ class TableModel:
         if not (source.has_holes or table.schema.categories):
             return blank
         rows = _gathered(source, source.shuffled(table.seed)[:_TRAINING_ROWS])
-        return attrs.evolve(blank, cells=blank._latest.fit(table.schema.cells(rows)))
+        cells = blank._latest.fit(table.schema.cells(rows))
+        long = len(source) >= _DRAWN_ROWS * len(table.seen)
+        return attrs.evolve(blank, cells=cells, draws=table.draws and source.has_holes and long)
 
     def keeping(self, source: Source, regular: Mask) -> Self:
         """Keep some of the rows. What is learned from them is left until it is needed."""
@@ -82,7 +90,7 @@ class TableModel:
             rows = source if self.schema.is_plain else source.columns(self.seen)
             return rows, np.zeros((len(source), q))
         cells = self.cells or self.judge
-        complete = functools.partial(_completed, self.schema, cells)
+        complete = functools.partial(_completed, self.schema, cells, self.draws)
         both = source.mapped(complete, p + q, width=cells.width)
         wrong = both.columns(slice(p, None)).take(slice(None)) if q else np.zeros((len(source), 0))
         return both.columns(slice(p)), wrong
@@ -111,15 +119,27 @@ class TableModel:
         both[:, unsigned] = np.maximum(both[:, unsigned], np.fmin(coded[:, unsigned], 0))
         return both[:, :p], both[:, p:]
 
+    def attainable(self, j: int, values: Vector) -> Vector:
+        """The nearest numbers that column j could hold: within the range of the kept rows, whole
+        if those are, and one of their values if they have few."""
+        seen, counts = np.unique(self.rows[~np.isnan(self.rows[:, j]), j], return_counts=True)
+        if not len(seen):
+            return values
+        if len(seen) <= min(_FEW_VALUES, counts.sum() / 4):
+            return seen[np.searchsorted(seen[1:] / 2 + seen[:-1] / 2, values)]
+        return (values if (seen % 1).any() else values.round()).clip(seen[0], seen[-1])
 
-def _completion(schema: Schema, model: CheckedCellModel, coded: Matrix) -> tuple[Matrix, Matrix]:
-    numbers, residuals = model.completed(schema.cells(coded))
+
+def _completion(
+    schema: Schema, model: CheckedCellModel, coded: Matrix, draws: bool = False
+) -> tuple[Matrix, Matrix]:
+    numbers, residuals = model.completed(schema.cells(coded), draws)
     sizes = np.abs(schema.with_oddities(coded, residuals)).clip(max=1e100) / THRESHOLD
     return numbers, np.where(sizes >= 1, np.square(sizes), 0)
 
 
-def _completed(schema: Schema, model: CheckedCellModel, coded: Matrix) -> Matrix:
-    numbers, penalties = _completion(schema, model, coded)
+def _completed(schema: Schema, model: CheckedCellModel, draws: bool, coded: Matrix) -> Matrix:
+    numbers, penalties = _completion(schema, model, coded, draws)
     if not schema.categories:
         return numbers
     if not len(schema.numbers):

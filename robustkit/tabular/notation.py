@@ -41,6 +41,7 @@ _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
     "\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   "
 )
 _LONGEST_NUMBER = 400
+_CENSORED = re.compile(r"(?:[<>]=?|[\u2264\u2265]) ?(?:(?P<name>[A-Z]?LO[DQ]|M?DL)|(?P<limit>.+))")
 
 
 class Number(NamedTuple):
@@ -90,6 +91,12 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number on its own; ``1100 nm`` may as well be a name."""
     number = read_number(cell) if len(cell) < 10_000 else None
     return number is not None and not number.unit[-1:].isalnum()
+
+
+def is_censored(cell: str) -> bool:
+    """Whether a cell gives only a limit, as ``<0.5``, ``>= 100`` and ``<LOD`` do."""
+    match = _CENSORED.fullmatch(cell.strip())
+    return match is not None and bool(match["name"] or read_number(match["limit"]))
 
 
 def is_word(cell: str) -> bool:

@@ -42,6 +42,8 @@ class TableSettings:
     cell_model: CheckedCellModel | None = None
     #: Drawn from its ``random_state``.
     seed: int = 0
+    #: See `TableModel.draws`.
+    draws: bool = False
 
     def declared(self, table: Any) -> dict[int, str]:
         """The roles that the user gives to columns of a frame or a 2-D array, by position."""
@@ -154,15 +156,27 @@ def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
         warnings.warn(f"columns left out: {found}{advice}", LeftOutWarning, stacklevel=6)
 
 
+def announce_spellings(schema: Schema, labels: Sequence[Any]) -> None:
+    found = [
+        f"{alias[:40]!r} as {str(levels.values[at])[:40]!r} in column {labels[levels.column]!r}"
+        for levels in schema.categories
+        for alias, at in levels.aliases
+    ]
+    if found:
+        how = "; ".join(found[:5]) + f"; and {len(found) - 5:,} more" * (len(found) > 5)
+        warnings.warn(f"categories that are spelt in several ways: read {how}", stacklevel=6)
+
+
 def rows_to_fit(source: Source, columns: Any) -> Mask:
-    """Mark the rows that have a cell in any of these columns, and announce the others."""
+    """Mark the rows that have a cell in any of these columns, and announce those without any."""
     if not source.has_holes:
         return np.ones(len(source), dtype=bool)
     kept = source.apply(functools.partial(_has_any, columns), np.concatenate, width=1)
     if len(rest := np.flatnonzero(~kept)):
+        rest = rest[np.isnan(source.take(rest)).all(axis=1)]
+    if len(rest):
         warnings.warn(
-            f"rows left out of the fit: {listed(rest.tolist())} (counting from 0), "
-            "which have no measurement",
+            f"rows left out of the fit: {listed(rest.tolist())} (counting from 0), which are empty",
             LeftOutWarning,
             stacklevel=6,
         )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit.interfaces import Indices, Vector
-from robustkit.tabular.notation import is_missing, read_number
+from robustkit.tabular.notation import is_censored, is_missing, read_number
 
 NUMBERS, CATEGORIES = "numbers", "categories"
 TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
@@ -52,11 +52,14 @@ def role_of_texts(
     sample = _sample(texts)
     if may_be_numbers(sample):
         values, unread = read()
+        few = bool(unread) and texts.nunique() <= min(_FEW_LEVELS, len(texts) / 2)
+        if unread and len(values) and not few:
+            unread -= sum(n for cell, n in texts.value_counts().items() if is_censored(str(cell)))
         if unread <= len(values):
             role = role_of_numbers(name, values, all(map(str.isdigit, sample)), texts)
             if role != NUMBERS or unread <= max(2, 0.1 * len(values)):
                 return role
-            return CATEGORIES if texts.nunique() <= min(_FEW_LEVELS, len(texts) / 2) else MIXED
+            return CATEGORIES if few else MIXED
     if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in sample) > len(sample):
         return DATES
     if name and _IDENTIFIER.fullmatch(_words(name)):

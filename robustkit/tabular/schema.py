@@ -1,9 +1,10 @@
 """Which columns of a table hold numbers, which hold categories, and which are skipped."""
 
 import decimal
+import functools
 import numbers
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -14,12 +15,15 @@ from pandas.api.types import infer_dtype
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.tabular import roles
 from robustkit.tabular.cell_model import Cells
+from robustkit.tabular.codes import censored_notice
 from robustkit.tabular.levels import Levels
-from robustkit.tabular.notation import is_missing, is_number, read_number
+from robustkit.tabular.notation import is_censored, is_missing, is_number, read_number
 from robustkit.tabular.roles import CATEGORIES, NUMBERS
 
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 _TEMPORAL = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
+#: The p-value under which two spellings of a level have different numbers.
+_CHANCE = 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -53,9 +57,11 @@ class Schema:
         if not (wordy or {NUMBERS, CATEGORIES} & set(found.values())):
             found = {}
         others = sorted((j, role) for j, role in found.items() if role != NUMBERS)
+        measured = [column for j, column in columns.items() if found.get(j) == NUMBERS]
+        differ = functools.partial(_differ, measured)
         return cls(
             np.setdiff1d(np.arange(width), [j for j, _ in others]),
-            tuple(Levels.fit(j, columns[j]) for j, role in others if role == CATEGORIES),
+            tuple(Levels.fit(j, columns[j], differ) for j, role in others if role == CATEGORIES),
             [(j, role) for j, role in others if role != CATEGORIES],
         )
 
@@ -111,6 +117,25 @@ def holds_numbers(column: pd.Series) -> bool:
     return _kind(column) in (*_NUMERIC, "boolean")
 
 
+def _differ(columns: Collection[pd.Series], first: Mask, second: Mask) -> bool:
+    """Whether two sets of rows clearly differ in any of these columns of numbers."""
+    from scipy.stats import mannwhitneyu  # Slow to import, and seldom needed.
+
+    for values in map(_read_numbers, filter(holds_numbers, columns)):
+        samples = [values[rows & ~np.isnan(values)] for rows in (first, second)]
+        if all(map(len, samples)) and mannwhitneyu(*samples).pvalue < _CHANCE / len(columns):
+            return True
+    return False
+
+
+def censored_cells(column: pd.Series) -> Mask:
+    """Mark the cells such as ``<0.5``."""
+    if holds_numbers(column):
+        return np.zeros(len(column), dtype=bool)
+    codes, cells = pd.factorize(column.astype(str))
+    return np.array([*map(is_censored, cells), False])[codes]
+
+
 def _kind(column: pd.Series) -> str:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "categorical"
@@ -157,6 +182,9 @@ def _read_numbers(column: pd.Series) -> Vector:
     if holds_numbers(column):
         return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=np.float64)
     values, unread = _parsed(column)
+    if unread.any() and (censored := censored_cells(column)).any():
+        example, unread = repr(column.iloc[censored.argmax()]), unread & ~censored
+        warnings.warn(censored_notice(repr(column.name), example, censored.sum()), stacklevel=2)
     if count := int(unread.sum()):
         row = int(unread.argmax())
         found = f"row {row}, column {column.name!r} is {str(column.iloc[row])[:40]!r}, not a number"

@@ -35,7 +35,7 @@ class CellMixture:
 
     flags_numbers: bool | None = attrs.field(default=None, validator=_CHOICE)
     low_rank: bool | None = attrs.field(default=None, validator=_CHOICE)
-    #: The fields of a `JointModel` and its `Arrangement`, in the plain form that a saved model can hold.
+    #: The fields of a `JointModel` and its `Arrangement`, in a form that a saved model can hold.
     learned: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False, hash=False)
 
     def fit(self, cells: Cells) -> Self:
@@ -57,8 +57,11 @@ class CellMixture:
     def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
         return self._columns.restored(cells, *self._model.check(self._columns(cells)))
 
-    def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
-        numbers, residuals = self._model.completed(arranged := self._columns(cells))
+    def drawn(self, cells: Cells) -> tuple[Matrix, Matrix]:
+        return self.completed(cells, typical=False)
+
+    def completed(self, cells: Cells, typical: bool = True) -> tuple[Matrix, Matrix]:
+        numbers, residuals = self._model.completed(arranged := self._columns(cells), typical)
         values, residuals = self._columns.restored(cells, np.c_[numbers, arranged.codes], residuals)
         constant = self._columns.constant
         own = cells.numbers[:, constant]

@@ -56,7 +56,9 @@ class JointModel:
         margins = Margins.fit(cells.numbers)
         pairs = Pairs.fit(cells.codes, cells.sizes)
         effects, spreads = fit_effects(margins(cells.numbers), cells.codes, pairs.starts)
-        blank = cls(margins, pairs, effects, spreads, NumberModel((), pairs.starts), np.inf, low_rank)
+        blank = cls(
+            margins, pairs, effects, spreads, NumberModel((), pairs.starts), np.inf, low_rank
+        )
         model = blank._with_mixtures(cells, *(_THOROUGH if thorough else _QUICK))
         if len(cells.sizes) and min(model._steady_rows, len(cells.codes)) > _QUICK[0]:
             return blank._with_mixtures(cells, model._steady_rows, _QUICK[1])
@@ -109,7 +111,9 @@ class JointModel:
 
     def gauged(self, cells: Cells) -> Self:
         """Set the bar for a gross number."""
-        found = attrs.evolve(self, gross=THRESHOLD).completed(cells.take(slice(self._steady_rows)))[1]
+        found = attrs.evolve(self, gross=THRESHOLD).completed(cells.take(slice(self._steady_rows)))[
+            1
+        ]
         worst = found[:, : cells.numbers.shape[1]].max(axis=1, initial=0)
         # The margin keeps the row that sets the bar, and its copies, clear of round-off.
         usual = 1.001 * float(np.quantile(worst, 1 - _MOST_GROSS, method="lower"))
@@ -138,19 +142,19 @@ class JointModel:
         """What sets the size of a block of rows. Each block costs many calls, so they are large."""
         return 1 + (self.numbers.width + int(self.pairs.sizes.max(initial=0))) // 3
 
-    def completed(self, cells: Cells) -> tuple[Matrix, Matrix]:
+    def completed(self, cells: Cells, typical: bool = True) -> tuple[Matrix, Matrix]:
         """Return the numbers without holes and without the effects of the categories. Also return
         the residuals of the categories in doubt, and of the worst number in units of its bar."""
         Z, wrong = self.margins(cells.numbers), np.zeros(cells.codes.shape)
         codes = self._guessed(Z, cells.codes)
-        drawn, tail = self.numbers.drawn(self._centered(Z, codes), codes)
+        drawn, tail = self.numbers.drawn(self._centered(Z, codes), codes, typical)
         if (doubted := self._doubted(Z, cells.codes, codes, tail < _UNUSUAL)).any():
             likeliest, found = (x[:, Z.shape[1] :] for x in self.check(cells.take(doubted)))
             wrong[doubted] = found * (found > THRESHOLD)
             trusted = (wrong[doubted] == 0) & (cells.codes[doubted] >= 0)
             codes[doubted] = np.where(trusted, cells.codes[doubted], likeliest)
             centered = self._centered(Z[doubted], codes[doubted])
-            drawn[doubted] = self.numbers.drawn(centered, codes[doubted])[0]
+            drawn[doubted] = self.numbers.drawn(centered, codes[doubted], typical)[0]
         worst = np.zeros(Z.shape)
         if self.gross < np.inf and Z.size and (unusual := tail < _UNUSUAL).any():
             worst[unusual] = self._worst_number(Z[unusual], codes[unusual]) * THRESHOLD / self.gross

@@ -96,15 +96,16 @@ class NumberModel:
                 whole[:, group.columns] = part
         return found
 
-    def drawn(self, Z: Matrix, codes: Codes) -> tuple[Matrix, Vector]:
-        """Fill the holes with a typical draw; also return the tail probability of the other cells.
+    def drawn(self, Z: Matrix, codes: Codes, typical: bool = True) -> tuple[Matrix, Vector]:
+        """Fill the holes with a draw; also return the tail probability of the other cells.
 
         The conditional mean would make an incomplete row more central than a complete one, and a
-        random draw would flag some by chance. So the draw lies just as far out in its distribution
+        random draw would flag some by chance. So a `typical` one lies as far out in its law
         as the cells that are present lie in theirs. Only its direction is arbitrary, and that is
         a function of the row, which gets the same draw alone and in any batch.
         """
         rows, missing, chance = np.arange(len(Z)), np.isnan(Z), _chance(Z)
+        noise = np.sign(chance - 0.5) if typical else special.ndtri(chance.clip(1e-4, 1 - 1e-4))
         center, step = np.empty((2, *Z.shape))
         squared, lift = np.zeros((2, len(Z)))
         for group in self.groups:
@@ -113,14 +114,15 @@ class NumberModel:
             odds = np.cumsum(odds * (odds >= _PLAUSIBLE), axis=0)
             k = (odds > odds[-1] * chance[:, 0]).argmax(axis=0)
             center[:, at] = normals.filled()[k, :, rows]
-            step[:, at] = normals.filled(np.sign(chance[:, 1 + at] - 0.5))[k, :, rows]
+            step[:, at] = normals.filled(noise[:, 1 + at])[k, :, rows]
             squared += normals.squared[k, rows] / _TRIMMED**2
             lift += np.minimum(self._lift(group, codes), 0)[k, rows]
         p, holes = Z.shape[1], missing.sum(axis=1)
         tail = np.where(holes < p, special.chdtrc(np.maximum(p - holes, 1), squared), 0.5)
         stretch = np.sqrt(_quantile_gain(tail, p - holes, p) / np.maximum(holes, 1))[:, None]
         stretch[holes == p] = 0
-        return np.where(missing, center + stretch * (step - center), Z), tail * np.exp(lift)
+        draws = center + stretch * (step - center) if typical else step
+        return np.where(missing, draws, Z), tail * np.exp(lift)
 
     def _given(self, group: Group, Z: Matrix, codes: Codes) -> Conditioned:
         return group.mixture.given(Z.take(group.columns, axis=1), self._lift(group, codes))

@@ -8,7 +8,8 @@ import warnings
 from robustkit.io.table_files.names import listed, quoted
 from robustkit.io.table_files.numbers import Numbers, read_numbers
 from robustkit.io.table_files.table import Table
-from robustkit.tabular.codes import code_counts, code_notice, suspected_codes
+from robustkit.tabular.codes import censored_notice, code_counts, code_notice, suspected_codes
+from robustkit.tabular.notation import is_censored
 
 _MOST_COLUMNS_NAMED = 3
 
@@ -19,14 +20,22 @@ class Oddities:
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
         self._unread: collections.Counter[str] = collections.Counter()
+        self._limits: dict[str, str] = {}
+        self._censored: collections.Counter[str] = collections.Counter()
         self._codes: collections.Counter[tuple[str, float]] = collections.Counter()
         #: Each with the flag that declares it.
         self._suspects: dict[tuple[str, float], str] = {}
 
     def note_unread(self, table: Table, name: str, numbers: Numbers) -> None:
-        self._unread[name] += len(numbers.unread)
-        if len(numbers.unread) and name not in self._first:
-            row = int(numbers.unread[0])
+        cells = table.text(name).take(numbers.unread).to_pylist() if len(numbers.unread) else []
+        limits = {cell for cell in set(cells) if is_censored(cell)}
+        unread = numbers.unread[[cell not in limits for cell in cells]]
+        self._unread[name] += len(unread)
+        if limits:
+            self._limits.setdefault(name, next(cell for cell in cells if cell in limits))
+            self._censored[name] += len(cells) - len(unread)
+        if len(unread) and name not in self._first:
+            row = int(unread[0])
             cell = quoted(table.text(name)[row].as_py())
             self._first[name] = f"row {table.rows[row] + 1}, column {quoted(name)} is {cell}"
 
@@ -49,7 +58,11 @@ class Oddities:
             (name, code_notice(quoted(name), code, self._codes[name, code], remedy))
             for (name, code), remedy in self._suspects.items()
         ]
-        for notices in (unread, codes):
+        censored = [
+            (name, censored_notice(quoted(name), quoted(self._limits[name]), count))
+            for name, count in self._censored.items()
+        ]
+        for notices in (unread, censored, codes):
             texts = [text for _, text in notices[:_MOST_COLUMNS_NAMED]]
             if others := [name for name, _ in notices[_MOST_COLUMNS_NAMED:]]:
                 texts.append(f"likewise in columns {listed(others)}")

@@ -1,6 +1,7 @@
 """The columns that a model sees, and the reason for each that it does not."""
 
 import functools
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Sequence
@@ -29,6 +30,8 @@ EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model
 EARLIER_RESULT, UNSAVED_FORMULAS = "an earlier result", "formulas without a value"
 #: Among numbers these mean that there is none, but among categories they are answers.
 _ANSWERS = {"none", "nil", "unknown"}
+#: Among codes of this shape, NA is one: North America, or Namibia.
+_CODE = re.compile("[A-Z]{2}")
 
 
 @attrs.frozen(eq=False)
@@ -214,7 +217,9 @@ def _levels(words: pd.Series) -> Any:
     codes, cells = pd.factorize(words)
     # Beside a plus, a dash is a minus.
     answers = _ANSWERS | ({"-"} if "+" in cells else set())
-    present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells])
+    present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells], bool)
+    if all(map(_CODE.fullmatch, cells[present])):
+        present |= cells == "NA"
     return pd.Categorical.from_codes(
         np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
     )

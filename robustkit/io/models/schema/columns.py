@@ -37,6 +37,7 @@ _LEVELS = {
     "counts": "int[v]",
     "meant": "int[v]",
     "common": "count",
+    "aliases": "list | absent",
 }
 
 
@@ -46,7 +47,9 @@ def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> Table
     columns = sorted([*schema.used.tolist(), *(j for j, _ in schema.skipped)])
     whole = columns == list(range(table.rows.shape[1])) and (cells or not schema.categories)
     if not whole or not all(
-        max(c.common - 1, c.meant.max(initial=0)) < len(c.values) == len(c.counts)
+        max(c.common - 1, c.meant.max(initial=0), *dict(c.aliases).values())
+        < len(c.values)
+        == len(c.counts)
         for c in schema.categories
     ):
         raise damaged("the parts of its table do not fit one another")
