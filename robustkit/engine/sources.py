@@ -11,7 +11,6 @@ import pandas as pd
 from scipy import sparse
 
 from robustkit.interfaces import Indices, Mask, Matrix, Rows
-from robustkit.numerics.ordering import cell_keys, order_of_keys, row_keys
 from robustkit.runtime import blocks, execution, parallel_map
 
 R = TypeVar("R")
@@ -90,13 +89,6 @@ class Source:
 
     def columns(self, which: Indices | slice) -> Self:
         return attrs.evolve(self, raw=self.raw[:, which])
-
-    def shuffled(self, seed: int) -> Indices:
-        """The `content_order` of rows of numbers, by the columns that are not constant."""
-        salts = self.apply(_salts, functools.partial(np.sum, axis=0), width=1)
-        varying = salts != cell_keys(self.take(slice(1)))[0] * np.uint64(len(self))
-        keys = self.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
-        return order_of_keys(keys, seed)
 
     def mapped(self, function: Callable[[Matrix], Matrix], columns: int, width: int) -> "Source":
         """The rows of so many `columns` that `function` makes of these; at once, unless on Dask."""
@@ -186,14 +178,6 @@ class _ChunkJob:
         with execution(n_jobs=1):
             source = Source(chunk, self.prepare)
             return source.apply(self.function, self.combine, width=self.width, which=which)
-
-
-def _salts(X: Matrix) -> Any:
-    return cell_keys(X).sum(axis=0)
-
-
-def _keys(salts: Any, columns: Mask, X: Matrix) -> Any:
-    return row_keys(salts[columns], X if columns.all() else X[:, columns])
 
 
 def _map_chunk(prepare: Any, function: Any, columns: int, width: int, chunk: Any) -> Matrix:

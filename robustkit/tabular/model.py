@@ -6,6 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from robustkit.engine.draws import Draws
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.tabular.cell_model import THRESHOLD, CheckedCellModel
@@ -47,7 +48,7 @@ class TableModel:
         blank = cls(table.schema, table.cell_model, seed=table.seed)
         if not (source.has_holes or table.schema.categories):
             return blank
-        rows = _gathered(source, source.shuffled(table.seed)[:_TRAINING_ROWS])
+        rows = _sample(source, _TRAINING_ROWS, table.seed)[1]
         cells = blank._latest.fit(table.schema.cells(rows))
         long = len(source) >= _DRAWN_ROWS * len(table.seen)
         return attrs.evolve(blank, cells=cells, draws=table.draws and source.has_holes and long)
@@ -55,8 +56,8 @@ class TableModel:
     def keeping(self, source: Source, regular: Mask) -> Self:
         """Keep some of the rows. What is learned from them is left until it is needed."""
         most = min(max(_KEPT_CELLS // source.raw.shape[1], _FEWEST_KEPT), _KEPT_ROWS)
-        some = source.shuffled(self.seed)[:most]
-        return attrs.evolve(self, rows=_gathered(source, some), regular=regular[some])
+        some, rows = _sample(source, most, self.seed)
+        return attrs.evolve(self, rows=rows, regular=regular[some])
 
     @functools.cached_property
     def judge(self) -> CheckedCellModel:
@@ -159,6 +160,9 @@ def _checked(schema: Schema, model: CheckedCellModel, coded: Matrix) -> Matrix:
     return np.hstack([expected, np.where(np.isnan(coded), np.nan, residuals)])
 
 
-def _gathered(source: Source, rows: Indices) -> Matrix:
-    ascending = np.sort(rows)
-    return source.take(ascending)[ascending.searchsorted(rows)]
+def _sample(source: Source, most: int, seed: int) -> tuple[Indices, Matrix]:
+    """The positions of some rows, and the rows, in an order that follows their content."""
+    order = Draws.by_content(source, True, seed).order
+    assert order is not None
+    ascending = np.sort(some := order[:most])
+    return some, source.take(ascending)[ascending.searchsorted(some)]
