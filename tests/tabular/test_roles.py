@@ -24,7 +24,7 @@ COLUMNS = {
 WORDS = {
     "origin": (["survey"] * N, "text"),
     "sku": (["a1", "b2"] * (N // 2), "identifiers"),
-    "lead": ([f"{x / 10}" if x > 30 else "<3" for x in SCATTERED], "numbers mixed with text"),
+    "lead": ([f"{x / 10}" if x > 30 else "~3" for x in SCATTERED], "numbers mixed with text"),
     "children": (["0", "1", "2", "3+"] * (N // 4), None),
 }
 

@@ -51,8 +51,8 @@ def test_the_reason_to_skip_a_column(tmp_path, name, cells, reason):
 
 
 def test_a_column_of_many_typos_is_skipped_aloud_and_can_be_forced(tmp_path):
-    table = table_with(tmp_path, lead=[*MEASURED[:15], *["<0.1"] * 5])
-    with pytest.warns(UserWarning, match="row 16, column 'lead' is '<0.1'.* skipped"):
+    table = table_with(tmp_path, lead=[*MEASURED[:15], *["~0.1"] * 5])
+    with pytest.warns(UserWarning, match="row 16, column 'lead' is '~0.1'.* skipped"):
         assert select_features(table).skipped == {"lead": "numbers mixed with text"}
     with pytest.warns(UserWarning, match="counts as missing"):
         assert select_features(table, ["x,lead"]).complete.sum() == 15
