@@ -128,7 +128,8 @@ class FactorConditionals:
         """Of the scores of each row with holes."""
         loadings, precision = self.factors.loadings, self.factors.precision
         lost = [(own := loadings[self.missing[:, i]]).T @ own for i in self._holed]
-        return np.linalg.inv(precision - np.reshape(lost, (len(lost), *precision.shape)))
+        left: Stack = precision - np.reshape(lost, (len(lost), *precision.shape))
+        return np.asarray(np.linalg.inv(left), dtype=np.float64)
 
     @functools.cached_property
     def _holed(self) -> list[int]:
