@@ -23,7 +23,8 @@ class Draws:
         """Objects other than numbers and texts have no content to go by."""
         if numeric:
             salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
-            keys = source.apply(functools.partial(row_keys, salts), np.concatenate, width=1)
+            varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
+            keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
         elif (keys := _keys_of_objects(source.raw)) is None:
             return cls(len(source))
         return cls(len(source), order_of_keys(keys, seed))
@@ -65,6 +66,11 @@ def _ranks(X: Matrix) -> Matrix:
 
 def _salts(X: Matrix) -> Any:
     return cell_keys(X).sum(axis=0)
+
+
+def _keys(salts: Any, varying: Any, X: Matrix) -> Any:
+    """A constant column has no say."""
+    return row_keys(salts[varying], X if varying.all() else X[:, varying])
 
 
 def _keys_of_objects(rows: Any) -> Any:

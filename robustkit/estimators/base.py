@@ -213,7 +213,8 @@ class TableEstimator(Estimator):
 
     def _table_settings(self) -> TableSettings:
         cell_model = None if self.cell_model is None else self._build(CheckedCellModel)
-        return TableSettings(self.missing, self.categories, self.numbers, cell_model)
+        seed = int(_generator(self.random_state).integers(2**31))
+        return TableSettings(self.missing, self.categories, self.numbers, cell_model, seed)
 
     def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
         check_is_fitted(self)
