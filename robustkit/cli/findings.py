@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -13,11 +13,21 @@ import pandas as pd
 from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
+from robustkit.estimators.fitted import DetectorModel
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.io.table_files.blocks import spread
-from robustkit.io.table_files.selection import EXCLUDED, RESULT_NAMES, unused_role
+from robustkit.io.table_files.names import shortened
+from robustkit.io.table_files.selection import EXCLUDED, FINDING_NAMES, RESULT_NAMES, unused_role
 from robustkit.io.table_files.table import as_text
-from robustkit.report.reasons import Reason, checked_cells, has_cell_checks, reasons
+from robustkit.report.groups import RowGroup, leaders, row_groups
+from robustkit.report.reasons import (
+    Reason,
+    cells_of,
+    checked_cells,
+    has_cell_checks,
+    reasons,
+    share_text,
+)
 from robustkit.tabular import roles
 
 _MOST_LABELS = 2
@@ -34,6 +44,27 @@ class FlaggedRow(NamedTuple):
     position: int
     distance: float
     reasons: list[Reason]
+    #: The number of its finding, from 1; None for a new row that is like none of the model's.
+    group: int | None
+
+
+class StrayCell(NamedTuple):
+    """A cell that is far off, in a row that is not flagged."""
+
+    row: int
+    column: str
+    found: Any
+    expected: Any
+    residual: float
+
+
+def reason_text(reason: Reason) -> str:
+    text = f"{shortened(reason.name, 30)} {share_text(reason.share)}"
+    if (found := reason.found) is None:
+        return text
+    found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
+    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
+    return f"{text} (found {found}{expectation})"
 
 
 @attrs.frozen(eq=False)
@@ -51,14 +82,34 @@ class Findings:
     gaps: int
     #: None if the model was fitted on these rows.
     model_file: Path | None = None
+    #: For each of the `outliers`, as in ``groups_``. A new row gets that of the rows it is like.
+    findings: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
 
     @classmethod
     def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
-        numbers = rows.table.rows + 1
-        outliers = numbers[rows.scored[distances > model.cutoff_]]
+        numbers, flagged = rows.table.rows + 1, np.flatnonzero(distances > model.cutoff_)
+        labels = np.full(len(flagged), -1)
+        if len(flagged) and isinstance(fitted := model.model_, DetectorModel):
+            labels = fitted.groups_like(take(rows.X, flagged)) if file else fitted.groups[flagged]
+        outliers, unscored = numbers[rows.scored[flagged]], numbers[rows.unscored]
         return cls(
-            rows, model, distances, outliers, numbers[rows.unscored], len(numbers), rows.gaps, file
+            rows, model, distances, outliers, unscored, len(numbers), rows.gaps, file, labels
         )
+
+    @classmethod
+    def accepting(cls, rows: ModelInput, model: Any, numbers: Sequence[int]) -> Self:
+        """Of a model just fitted, which now takes the groups with these `numbers` as regular."""
+        if numbers:
+            fitted, count = model.model_, model.groups_.max() + 1
+            if unknown := [number for number in numbers if not 1 <= number <= count]:
+                found = f"the groups are 1 to {count}" if count else "no row is flagged"
+                raise ValueError(
+                    f"--accept-group {unknown[0]}: {found}; run the same command without it to "
+                    "see them"
+                )
+            chosen = np.isin(model.groups_ + 1, numbers)
+            model.model_ = fitted.accepting(chosen, fitted.layout.read(rows.X, fitted.kernel))
+        return cls.of(rows, model, model.distances_)
 
     @classmethod
     def of_blocks(
@@ -92,6 +143,7 @@ class Findings:
             rows=first.rows.followed_by(second.rows),
             distances=np.r_[first.distances, second.distances],
             outliers=np.r_[self.outliers, other.outliers],
+            findings=np.r_[self.findings, other.findings],
             unscored=np.r_[self.unscored, other.unscored],
             gaps=self.gaps + other.gaps,
             total=self.total + other.total,
@@ -108,45 +160,97 @@ class Findings:
 
     def results(self) -> dict[str, Any]:
         """The columns that the output gets."""
-        flags, p = (
-            self.distances > self.model.cutoff_,
-            self.model.model_.p_values_of(self.distances),
-        )
-        return dict(zip(RESULT_NAMES, (self.distances, flags, p), strict=True))
+        flags = self.distances > self.model.cutoff_
+        p_values = self.model.model_.p_values_of(self.distances)
+        texts, groups = np.full((2, len(flags)), None)
+        for at, row in zip(flagged := np.flatnonzero(flags), self._rows_at(flagged), strict=True):
+            texts[at], groups[at] = "; ".join(map(reason_text, row.reasons)) or None, row.group
+        why = pd.array(texts, dtype="string[python]"), pd.array(groups, dtype="Int64")
+        columns = self.distances, flags, p_values, *why
+        return dict(zip(RESULT_NAMES + FINDING_NAMES, columns, strict=True))
 
-    def worst(self, count: int) -> list[FlaggedRow]:
-        """The flagged rows with the largest distances."""
+    def worst(self, count: int, *, grouped: bool = False) -> list[FlaggedRow]:
+        """The flagged rows with the largest distances. If they are `grouped` and there is no room
+        for all, the farthest of a group stands for it."""
         flagged = np.flatnonzero(self.distances > self.model.cutoff_)
-        chosen = flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]]
-        if not len(chosen):
-            return []
-        checked = self._checked and [part[chosen] for part in self._checked]
-        because = [
-            [r if r.column is None else attrs.evolve(r, name=self._spelt(r.name)) for r in row]
-            for row in reasons(self.model, take(self.rows.X, chosen), checked)
-        ]
-        return [
-            FlaggedRow(int(self.rows.table.rows[row]) + 1, int(row), float(self.distances[at]), why)
-            for at, row, why in zip(chosen, self.rows.scored[chosen], because, strict=True)
-        ]
+        flagged = flagged[np.argsort(-self.distances[flagged], kind="stable")]
+        if grouped and len(self.outliers) > count:
+            flagged = flagged[leaders(self._labels_at(flagged))]
+        return self._rows_at(flagged[:count])
+
+    @functools.cached_property
+    def groups(self) -> list[RowGroup]:
+        names = [self._spelt(str(name)) for name in self.model.model_.layout.names]
+        return row_groups(self.model.model_, self.outliers, self.findings, names)
+
+    @property
+    def accepted(self) -> Indices:
+        """The numbers of the rows that the fit had flagged, and that were then taken as regular."""
+        if self.model_file or (fitted := self.model.model_).accepted is None:
+            return np.empty(0, dtype=np.intp)
+        flagged = np.sort(fitted.flagged.positions)
+        return self._numbers[flagged[~fitted.outliers[flagged]]]
+
+    @functools.cached_property
+    def _numbers(self) -> Indices:
+        """Of the scored rows."""
+        return self.rows.table.rows[self.rows.scored] + 1
+
+    def _labels_at(self, flagged: Indices) -> Indices:
+        return self.findings[self.outliers.searchsorted(self._numbers[flagged])]
+
+    def _rows_at(self, flagged: Indices) -> list[FlaggedRow]:
+        """Reasons are dear, so they are found only for the rows that are asked for, and once."""
+        known = self._explained
+        if len(new := np.array([at for at in flagged.tolist() if at not in known], dtype=np.intp)):
+            checked = self._checked and [part[new] for part in self._checked]
+            because = reasons(self.model, take(self.rows.X, new), checked)
+            for at, why, label in zip(new, because, self._labels_at(new).tolist(), strict=True):
+                why = [
+                    r if r.column is None else attrs.evolve(r, name=self._spelt(r.name))
+                    for r in why
+                ]
+                place = int(self._numbers[at]), int(self.rows.scored[at])
+                known[at] = FlaggedRow(*place, float(self.distances[at]), why, label + 1 or None)
+        return [known[at] for at in flagged]
+
+    @functools.cached_property
+    def _explained(self) -> dict[int, FlaggedRow]:
+        return {}
+
+    @property
+    def has_cell_search(self) -> bool:
+        """Only a small table is searched for stray cells, as that can take longer than the fit."""
+        width = len(self.rows.used)
+        is_small = width <= _MOST_COLUMNS and self.total * width <= _MOST_CELLS
+        return is_small and has_cell_checks(self.model)
 
     @functools.cached_property
     def _checked(self) -> tuple[Any, Matrix] | None:
-        """The check of all cells, but only of a small table, as it can take longer than the fit."""
-        rows = self.rows
-        is_small = len(rows.used) <= _MOST_COLUMNS and self.total * len(rows.used) <= _MOST_CELLS
-        is_due = is_small and len(rows.table) == self.total and has_cell_checks(self.model)
-        return checked_cells(self.model, rows.X) if is_due else None
+        is_due = self.has_cell_search and len(self.rows.table) == self.total
+        return checked_cells(self.model, self.rows.X) if is_due else None
 
     @functools.cached_property
-    def stray_cells(self) -> list[tuple[int, str]]:
-        """The row and column of cells that are far off in unflagged rows, the worst first."""
+    def stray_cells(self) -> list[StrayCell]:
+        """The worst come first. A row that is like an accepted one has none."""
         if self._checked is None:
             return []
-        rows, layout = self.rows, self.model.model_.layout
-        sizes = self._checked[1] * (self.distances <= self.model.cutoff_)[:, None]
-        places = sorted(np.argwhere(sizes > _FAR_OFF).tolist(), key=lambda at: -sizes[*at])
-        return [(int(rows.scored[i]) + 1, self._spelt(str(layout.names[j]))) for i, j in places]
+        fitted, (expected, sizes) = self.model.model_, self._checked
+        passes = self.distances <= self.model.cutoff_
+        if fitted.accepted is not None:
+            passes &= self.distances != fitted.accepted.distance
+        places = np.argwhere((sizes > _FAR_OFF) & passes[:, None]).tolist()
+        cells, names = cells_of(self.model, self.rows.X), fitted.layout.names
+        return [
+            StrayCell(
+                int(self._numbers[i]),
+                self._spelt(str(names[j])),
+                cells.iat[i, j],
+                expected[i, j],
+                sizes[i, j],
+            )
+            for i, j in sorted(places, key=lambda at: -sizes[*at])
+        ]
 
     def _spelt(self, name: str) -> str:
         """The file's name for a column of the model, which may also have some that it skips."""

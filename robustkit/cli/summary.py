@@ -1,6 +1,7 @@
 """Findings in words, for the terminal and the report, and as JSON."""
 
 import itertools
+import numbers
 import shutil
 import sys
 import textwrap
@@ -9,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.cli.findings import Findings, FlaggedRow
-from robustkit.cli.terminal import aligned, counted, printable
+from robustkit.cli.findings import Findings, FlaggedRow, StrayCell, reason_text
+from robustkit.cli.terminal import abridged, aligned, counted, printable
 from robustkit.interfaces import Indices
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.selection import by_reason
 from robustkit.io.table_files.table import SEPARATOR_NAMES
-from robustkit.report.reasons import Reason, p_text, share_text
+from robustkit.report.reasons import Reason, p_text
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _FEWEST_FOR_HINT = 10
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
+_LONGEST_VALUE, _GROUP_RANGES = 200, 3
 
 
 def facts(findings: Findings) -> dict[str, str]:
@@ -56,17 +58,23 @@ def stray_facts(findings: Findings) -> dict[str, str]:
     """The cells that are far off though their rows pass, if there are any."""
     if not (stray := findings.stray_cells):
         return {}
-    named = [f"{_short(name)} in row {row}" for row, name in stray[:_MOST_STRAY]]
+    named = [f"{_short(cell.column)} in row {cell.row}" for cell in stray[:_MOST_STRAY]]
     return {
         "Cells": f"{len(stray):,} far off in rows that are not flagged: {', '.join(named)}"
         f"{', ...' * (len(stray) > _MOST_STRAY)} (see robustkit clean)"
     }
 
 
+def accepted_facts(findings: Findings) -> dict[str, str]:
+    if not len(rows := findings.accepted):
+        return {}
+    return {"Accepted": f"{counted(len(rows), 'row')}, and new rows like them: {ranges(rows)}"}
+
+
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": model_text(findings), "Flagged": verdict(findings)}
-    lines |= stray_facts(findings)
+    lines |= accepted_facts(findings) | stray_facts(findings)
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'For the oddest texts all the same, try --cutoff "contamination(0.05)"'
@@ -79,7 +87,10 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
-    if worst := findings.worst(top):
+    if top and findings.groups:
+        yield ""
+        yield from _groups(findings, top)
+    if worst := findings.worst(top, grouped=True):
         yield ""
         yield from _table(findings, worst)
         if more := len(findings.outliers) - len(worst):
@@ -90,7 +101,7 @@ def labelled(lines: dict[str, str]) -> Iterator[str]:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PAGE_WIDTH
     for label, text in lines.items():
         yield from textwrap.wrap(
-            printable(text),
+            printable(abridged(text)),
             max(40, min(width, _PAGE_WIDTH)),
             initial_indent=f"{label:<9}",
             subsequent_indent=" " * 9,
@@ -119,29 +130,41 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
     return json_basics(findings, warnings) | {
         "worst": [
             {
-                "row": row,
-                "distance": min(distance, sys.float_info.max),  # JSON has no infinity.
-                "p_value": findings.p_value(distance),
-                "reasons": list(map(_reason_record, reasons)),
+                "row": row.row,
+                "distance": min(row.distance, sys.float_info.max),  # JSON has no infinity.
+                "p_value": findings.p_value(row.distance),
+                "reasons": list(map(_reason_record, row.reasons)),
+                "group": row.group,
             }
-            for row, position, distance, reasons in findings.worst(top)
+            for row in findings.worst(top)
         ],
+        "groups": [
+            {"group": g.number, "description": g.description, "rows": g.rows.tolist()}
+            for g in findings.groups
+        ],
+        "accepted": findings.accepted.tolist(),
+        "cells": list(map(_cell_record, findings.stray_cells))
+        if findings.has_cell_search
+        else None,
         "model": _model_record(findings.model),
     }
 
 
 def _reason_record(reason: Reason) -> dict[str, Any]:
-    record = {name: getattr(reason, name) for name in ("name", "share", "found", "expected")}
-    return {name: value for name, value in record.items() if value is not None}
+    cells = {"found": reason.found, "expected": reason.expected}
+    known = {name: _json_value(value) for name, value in cells.items() if value is not None}
+    return {"name": reason.name, "share": reason.share} | known
 
 
-def _reason_text(reason: Reason) -> str:
-    text = f"{_short(reason.name)} {share_text(reason.share)}"
-    if reason.found is None:
-        return text
-    found = f"{reason.found:.12g}" if isinstance(reason.found, float) else _short(reason.found)
-    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
-    return f"{text} (found {found}{expectation})"
+def _cell_record(cell: StrayCell) -> dict[str, Any]:
+    values = {name: _json_value(getattr(cell, name)) for name in ("found", "expected", "residual")}
+    return {"row": cell.row, "column": cell.column} | values
+
+
+def _json_value(value: Any) -> float | str | None:
+    if not isinstance(value, numbers.Real):
+        return shortened(str(value), _LONGEST_VALUE)
+    return float(value) if np.isfinite(float(value)) else None
 
 
 def _categories(findings: Findings) -> list[str]:
@@ -220,16 +243,31 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
         widths = dict(itertools.islice(widths.items(), 1)) | {rows.used[0]: _TEXT_WIDTH}
     cells = {name: rows.table.text(name) for name in widths}
     explained = any(row.reasons for row in worst)
-    lines = [["row", "distance", "p-value", *map(_short, widths), "stands out in" * explained]]
-    for row, position, distance, reasons in worst:
+    numeric = ["row", "distance", "p-value", "group"][: 4 if findings.groups else 3]
+    lines = [[*numeric, *map(_short, widths), "stands out in" * explained]]
+    for row, position, distance, reasons, group in worst:
         labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
-        texts = list(map(_reason_text, reasons))
+        texts = list(map(reason_text, reasons))
         # Cells take a line each; k-grams are short.
         first, *others = texts if reasons and reasons[0].column is not None else [", ".join(texts)]
-        numbers = [str(row), f"{distance:#.4g}".rstrip("."), p_text(findings.p_value(distance))]
-        lines.append([*numbers, *labels, first])
+        values = [str(row), f"{distance:#.4g}".rstrip("."), p_text(findings.p_value(distance))]
+        lines.append([*[*values, str(group or "")][: len(numeric)], *labels, first])
         lines += [[""] * (len(lines[0]) - 1) + [text] for text in others]
-    return aligned(lines, right={0, 1, 2})
+    return aligned(lines, right=range(len(numeric)))
+
+
+def _groups(findings: Findings, top: int) -> list[str]:
+    groups, lines = findings.groups, [["group", "finding", "rows"]]
+    for group in groups[:top]:
+        finding = f"{counted(len(group.rows), 'row')}: {group.description}"
+        lines.append([str(group.number), finding, ranges(group.rows, _GROUP_RANGES)])
+    rest = [f"{counted(more, 'smaller group')}"] if (more := len(groups[top:])) else []
+    if single := len(findings.outliers) - sum(len(group.rows) for group in groups):
+        rest.append(counted(single, "single row" if findings.model_file is None else "other row"))
+    ending = [f"... and {' and '.join(rest)}"] if rest else []
+    if findings.model_file is None:
+        ending.append("If a group is fine, pass it and its like with --accept-group N.")
+    return [*aligned(lines, right={0}), *ending]
 
 
 def _dialect(table: Table) -> str:
@@ -255,10 +293,10 @@ def _names(names: Sequence[str]) -> str:
     return ", ".join(map(_short, shown))
 
 
-def ranges(numbers: Indices) -> str:
+def ranges(rows: Indices, most: int = _MOST_RANGES) -> str:
     """Such as ``25, 26, 36-39``."""
-    ends = np.flatnonzero(np.diff(numbers, append=-1) != 1)[: _MOST_RANGES + 1]
+    ends = np.flatnonzero(np.diff(rows, append=-1) != 1)[: most + 1]
     parts = []
-    for first, last in zip(numbers[np.r_[0, ends[:-1] + 1]], numbers[ends], strict=True):
+    for first, last in zip(rows[np.r_[0, ends[:-1] + 1]], rows[ends], strict=True):
         parts += [f"{first}-{last}"] if last > first + 1 else list(map(str, range(first, last + 1)))
-    return ", ".join(parts[:_MOST_RANGES] + ["..."] * (len(parts) > _MOST_RANGES))
+    return ", ".join(parts[:most] + ["..."] * (len(parts) > most))

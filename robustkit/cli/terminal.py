@@ -10,6 +10,18 @@ from rich.cells import cell_len
 
 #: Control characters, and the marks that reorder a line or break it.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+#: What is longer loses its middle: a word, a cell of a table, and a whole message.
+_LONGEST_WORD, _LONGEST_CELL, _LONGEST_MESSAGE = 300, 200, 2000
+_LONG_WORD = re.compile(rf"(?<!\S)\S{{{_LONGEST_WORD + 1},}}")
+
+
+def abridged(text: str, most: int = _LONGEST_MESSAGE) -> str:
+    """Keep the ends of a long text, as that is where a message says what to do."""
+    return _ends(_LONG_WORD.sub(lambda word: _ends(word[0], _LONGEST_WORD // 3), text), most)
+
+
+def _ends(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[3 - most // 2 :]}"
 
 
 def printable(text: str) -> str:
@@ -24,7 +36,7 @@ def say(text: str = "") -> None:
 
 def tell(text: str) -> None:
     """Print a line that is not a result, on standard error."""
-    _write(sys.stderr, text)
+    _write(sys.stderr, abridged(text))
 
 
 def show_json(content: Any) -> None:
@@ -41,7 +53,7 @@ def counted(number: int, noun: str) -> str:
 
 def aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
     """Lay out a table; `right` holds the positions of the columns of numbers."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [[printable(abridged(cell, _LONGEST_CELL)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def padded(position: int, cell: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
@@ -13,6 +14,7 @@ from robustkit.engine.checked import (
     CheckedKernel,
     CheckedRegularization,
 )
+from robustkit.engine.explain import summing_to
 from robustkit.engine.extension import on_support
 from robustkit.engine.kernel_mrcd import calibrated
 from robustkit.engine.search.csteps import mask_of
@@ -21,6 +23,7 @@ from robustkit.engine.space import FeatureSpace
 from robustkit.engine.timing import step
 from robustkit.engine.training import Outlook, TrainingRows
 from robustkit.estimators import cell_checks
+from robustkit.estimators.acceptance import checked_mask
 from robustkit.estimators.base import FromModel, TableEstimator, checked_switch
 from robustkit.estimators.cell_checks import CellCheck
 from robustkit.estimators.chunks import by_chunks
@@ -28,9 +31,10 @@ from robustkit.estimators.components import build, build_scaler, ours
 from robustkit.estimators.description import described
 from robustkit.estimators.explanation import contributions
 from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.groups import DEFAULT_GROUPING, CheckedGrouping, FlaggedRows, row_names
 from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.table_fit import TrainingTable
-from robustkit.interfaces import Matrix, Vector
+from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.tabular import frames
 
 
@@ -40,14 +44,17 @@ class Detector(OutlierMixin, TableEstimator):
     A detector chooses the regular rows, and measures every row against their mean and covariance
     in a kernel's feature space. A subclass stores its parameters in ``__init__``, as any
     scikit-learn estimator does, and has a ``fit`` that calls `fit_support`. It then has
-    ``support_``, ``distances_``, ``cutoff_``, ``outliers_`` and the methods below, and works with
-    the plots and the report. Register it as a ``"detector"``, and `save` and `load` take it too.
+    ``support_``, ``distances_``, ``cutoff_``, ``outliers_``, ``groups_`` and the methods below, and
+    works with the plots and the report. Register it as a ``"detector"``, and `save` and `load` take
+    it too.
     """
 
     model_: DetectorModel
+    grouping: Any = DEFAULT_GROUPING
 
     distances_ = FromModel[Vector]()
     p_values_ = FromModel[Vector]()
+    groups_ = FromModel[Indices]()
     cutoff_ = FromModel[float]()
     rho_ = FromModel[float]()
     objective_ = FromModel[float]()
@@ -69,6 +76,7 @@ class Detector(OutlierMixin, TableEstimator):
         regularization: Any = "condition_number",
         cutoff: Any = "lognormal",
         calibration: Any = "robust",
+        regular: ArrayLike | None = None,
     ) -> Self:
         """Fit on the rows that `choose` finds regular; for the ``fit`` of a subclass.
 
@@ -80,8 +88,10 @@ class Detector(OutlierMixin, TableEstimator):
             them, as indices or as a mask.
         kernel, scaler, regularization, cutoff, calibration : component
             As in `KMRCD`. The kernel is never approximated, and distances are leave-one-out.
+        regular : array-like of bool, shape (n,), optional
+            As in `KMRCD.fit`.
         """
-        defaults = (Detector.fit_support.__kwdefaults__ or {}).values()
+        *defaults, _ = (Detector.fit_support.__kwdefaults__ or {}).values()
         given = zip((kernel, scaler, regularization, cutoff, calibration), defaults, strict=True)
         kernel, scaler, *rest = (ours(a) if a == b else a for a, b in given)
         kinds = CheckedRegularization, CheckedCutoff, CheckedCalibration
@@ -101,7 +111,28 @@ class Detector(OutlierMixin, TableEstimator):
             steps = described(ran | {"calibration": calibration, "cutoff": cutoff})
             model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff, steps=steps)
             self.model_ = table.finished(model, cutoff)
+            self._note_rows(X, table, rows, regular)
         return self
+
+    def _note_rows(self, X: Any, table: TrainingTable, rows: TrainingRows, regular: Any) -> None:
+        """End a fit: keep what groups are found from, and accept the `regular` rows."""
+        model, grouping = self.model_, self._grouping()
+        coded = table.coded if rows.diagonal is None else rows.source
+        likeness = attrs.evolve(model.likeness, kernel=rows.kernel)
+        with step("cutoff"):
+            flagged = FlaggedRows.of(
+                likeness, coded, model.distances, model.outliers, row_names(X), grouping
+            )
+            model = attrs.evolve(model, flagged=flagged)
+            if regular is not None:
+                model = model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
+        self.model_ = model
+
+    def _grouping(self) -> CheckedGrouping | None:
+        """The default is not built until it is needed."""
+        if isinstance(self.grouping, str) and self.grouping == DEFAULT_GROUPING:
+            return None
+        return build(CheckedGrouping, ours("none") if self.grouping is None else self.grouping)
 
     def _prepare_table(
         self,
@@ -225,7 +256,10 @@ class Detector(OutlierMixin, TableEstimator):
         'x3'
         """
         with self._running():
-            return frames.like(X, contributions(self, X))
+            table = contributions(self, X)
+            if self.model_.accepted is not None:
+                table[:] = summing_to(self.model_.distance(X, self) ** 2, table.to_numpy())
+            return frames.like(X, table)
 
     def check_cells(self, X: Any) -> CellCheck:
         """Say what each cell should be, given the sound cells beside it, and how far off it is.

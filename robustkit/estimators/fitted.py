@@ -17,8 +17,11 @@ from robustkit.engine.sources import Source
 from robustkit.engine.standardization import Standardization
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
+from robustkit.estimators.acceptance import Accepted
+from robustkit.estimators.groups import FlaggedRows, Groups
 from robustkit.estimators.layout import InputLayout
-from robustkit.interfaces import Mask, Matrix, Rows, Vector
+from robustkit.estimators.likeness import Likeness
+from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics import NullDistribution
 
 #: A model keeps at most this many regular rows to compare others with.
@@ -73,9 +76,15 @@ class Model:
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
     ) -> tuple[Self, Source, Matrix | None]:
         """As `read`, and for a table also what its wrong cells add; see `TableModel.completed`."""
+        return self.prepared(self.layout.read(X, self.kernel, estimator), diagonal)
+
+    def prepared(
+        self, coded: Source, diagonal: ArrayLike | None = None
+    ) -> tuple[Self, Source, Matrix | None]:
+        """As `read_whole`, for rows that the layout has read."""
         if diagonal is not None and self.training_diagonal is None:
             raise ValueError('diagonal is only for kernel="precomputed"')
-        source, wrong = self.layout.read(X, self.kernel, estimator), None
+        source, wrong = coded, None
         if self.layout.table is not None:
             source, wrong = self.layout.table.completed(source)
         if self.training_diagonal is None:
@@ -127,6 +136,9 @@ class DetectorModel(FlaggingModel):
     n_start_rows: int
     #: Evenly spaced regular rows, scaled, where an explanation needs them.
     references: Rows = None
+    #: None in a model that a release without groups has saved.
+    flagged: FlaggedRows | None = None
+    accepted: Accepted | None = None
 
     @classmethod
     def of(
@@ -167,17 +179,70 @@ class DetectorModel(FlaggingModel):
     def distance(
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
     ) -> Vector:
-        model, source, wrong = self.read_whole(X, estimator, diagonal)
+        return self.distance_of(self.layout.read(X, self.kernel, estimator), diagonal)
+
+    def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
+        model, source, wrong = self.prepared(coded, diagonal)
         squared = model.scatter.score(source) if len(source) else np.empty(0)
         if self.layout.table is not None and wrong is not None:
             squared = self.layout.table.squared(squared, wrong)
-        return np.sqrt(squared)
+        if self.accepted is None:
+            return np.sqrt(squared)
+        rows = coded if self.training_diagonal is None else source
+        likeness = attrs.evolve(self.likeness, kernel=model.basis.kernel)
+        return self.accepted.capped(likeness, rows, np.sqrt(squared))
+
+    @functools.cached_property
+    def likeness(self) -> Likeness:
+        plain = Likeness(self.layout.table, self.scaling, self.kernel, self.training_diagonal)
+        return plain.among(self.flagged.examples, self.flagged.regular) if self.flagged else plain
+
+    @functools.cached_property
+    def grouped(self) -> Groups:
+        if self.flagged is None:
+            raise AttributeError("this model was saved by a release without groups; fit it again")
+        return self.flagged.grouped(self.likeness)
+
+    @functools.cached_property
+    def groups(self) -> Indices:
+        """A row that only a later cutoff has flagged is a finding of its own."""
+        known, labels = self.grouped.labels, np.full(len(self.outliers), -1)
+        assert self.flagged is not None
+        labels[self.flagged.positions] = known
+        later = self.outliers & (labels < 0)
+        labels[later] = known.max(initial=-1) + 1 + np.arange(np.count_nonzero(later))
+        return np.where(self.outliers, labels, -1)
+
+    def groups_like(self, X: Any) -> Indices:
+        """For each new row, the finding among the training rows that it is like, or -1."""
+        coded = self.layout.read(X, self.kernel)
+        if self.flagged is None or self.training_diagonal is not None:
+            return np.full(len(coded), -1)
+        return self.flagged.labels_for(self.grouped, self.likeness, coded, np.arange(len(coded)))
+
+    def accepting(self, regular: Mask, coded: Source, kernel: CheckedKernel | None = None) -> Self:
+        """Let the `regular` among the training rows pass, at the median distance, and their like.
+
+        A precomputed `kernel` must be given, with its matrix.
+        """
+        if not (regular := regular & self.outliers).any():
+            return self
+        assert self.flagged is not None
+        likeness = attrs.evolve(self.likeness, kernel=kernel or self.kernel)
+        middle = min(self.cutoff_at(0.5), self.cutoff / 1.01)
+        accepted = Accepted.of(
+            likeness, coded, self.flagged, self.grouped, regular, self.cutoff, middle
+        )
+        distances = accepted.capped(likeness, coded, self.distances)
+        outliers = distances > self.cutoff
+        return attrs.evolve(self, accepted=accepted, distances=distances, outliers=outliers)
 
     def without_rows(self) -> Self:
         """All that scoring needs, in a size that does not grow with the training rows."""
         fields = {"support", "outliers", "distances", "raw_distances", "reweighted_support"}
         empty = {name: getattr(self, name)[:0].copy() for name in fields if hasattr(self, name)}
-        return attrs.evolve(self, null=self._null, **empty)
+        flagged = self.flagged if self.accepted else None
+        return attrs.evolve(self, null=self._null, flagged=flagged, **empty)
 
     def with_cutoff(self, cutoff: float) -> Self:
         """Return the model with one cutoff for every batch."""

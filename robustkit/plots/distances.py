@@ -38,7 +38,8 @@ def plot_distances(
     X : array-like of shape (m, p), or other rows like those of the fit, optional
         By default, the training rows.
     labels : sequence of length m, optional
-        Names for the farthest flagged rows. By default the index of `X`, or positions from 0.
+        Names for the farthest flagged rows. By default the index of `X` or of the training frame,
+        or positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
 

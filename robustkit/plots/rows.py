@@ -38,6 +38,8 @@ class ScoredRows:
     cutoff: float
     support: Mask | None
     labels: Any
+    #: In a report, where each row stands in the file, if the `labels` are names.
+    numbers: list[int] | None = None
 
     @classmethod
     def of(
@@ -51,6 +53,8 @@ class ScoredRows:
         check_is_fitted(model)
         if distances is None:
             distances = model.distances_ if X is None else model.distance(X)
+        if labels is None and X is None:
+            labels = _training_labels(model.model_, len(distances))
         labels = row_labels(labels, X, len(distances))
         trained = model.distances_
         same = len(distances) == len(trained) and np.allclose(distances, trained, rtol=1e-4)
@@ -115,6 +119,15 @@ def row_labels(labels: Any, X: Any, count: int) -> Any:
     if len(labels) != count:
         raise ValueError(f"there are {len(labels)} labels for {count} rows")
     return getattr(labels, "iloc", labels)
+
+
+def _training_labels(fitted: Any, count: int) -> Any:
+    """A model keeps the names of the rows that it has flagged, and no other row is ever named."""
+    if (flagged := getattr(fitted, "flagged", None)) is None or flagged.names is None:
+        return None
+    labels = np.arange(count, dtype=object)
+    labels[flagged.positions] = flagged.names
+    return labels
 
 
 def legend(ax: Axes) -> None:

@@ -11,9 +11,12 @@ from sklearn.utils import _safe_indexing  # Documented as public, despite its na
 
 from robustkit.interfaces import Indices
 from robustkit.plots.rows import ScoredRows
+from robustkit.report.groups import RowGroup, row_groups
 from robustkit.report.reasons import cells_of, p_text, reasons
 
 _MOST_ROWS, _MOST_LABELS = 500, 4
+#: If the table cannot hold all flagged rows, it has at most so many of each group.
+_MOST_OF_GROUP = 20
 #: The usual range of a column is taken from at least, and at most, so many regular rows.
 _FEWEST_REGULAR, _MOST_REGULAR = 10, 2000
 
@@ -36,6 +39,28 @@ class RowCard:
     distance: float
     p_value: str
     reasons: list[ShownReason]
+    group: int | None
+
+
+@attrs.frozen(eq=False)
+class Grouped:
+    """The numbers of all flagged rows, the finding of each as in ``groups_``, and the groups."""
+
+    rows: Indices
+    labels: Indices
+    groups: list[RowGroup]
+
+    @classmethod
+    def of(cls, model: Any, X: Any, scored: ScoredRows) -> Self:
+        flagged, fitted = np.flatnonzero(scored.flagged), model.model_
+        labels = np.full(len(flagged), -1)
+        if len(flagged) and fitted.flagged is not None:
+            if scored.support is not None:
+                labels = fitted.groups[flagged]
+            elif fitted.training_diagonal is None:
+                labels = fitted.groups_like(subset(X, flagged))
+        rows = np.asarray(scored.labels, dtype=np.intp)[flagged]
+        return cls(rows, labels, row_groups(fitted, rows, labels))
 
 
 @attrs.frozen
@@ -46,8 +71,15 @@ class FlaggedTable:
     rows: list[RowCard]
 
     @classmethod
-    def of(cls, model: Any, X: Any, scored: ScoredRows, labels: pd.DataFrame) -> Self:
-        listed = scored.farthest(_MOST_ROWS)
+    def of(
+        cls, model: Any, X: Any, scored: ScoredRows, labels: pd.DataFrame, grouped: Grouped
+    ) -> Self:
+        label_of = dict(zip(grouped.rows.tolist(), grouped.labels.tolist(), strict=True))
+        listed = scored.farthest(len(scored.distances))
+        if len(grouped.rows) > _MOST_ROWS:
+            found = pd.Series([label_of[scored.labels[i]] for i in listed], dtype=np.intp)
+            has_room = (found < 0) | (found.groupby(found).cumcount() < _MOST_OF_GROUP)
+            listed = listed[has_room.to_numpy()][:_MOST_ROWS]
         if not len(listed):
             return cls([], [])
         chosen, labels = subset(X, listed), labels.iloc[listed, :_MOST_LABELS]
@@ -60,12 +92,13 @@ class FlaggedTable:
         because = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
         distances = scored.distances[listed]
         p_values = model.model_.p_values_of(distances)
+        numbers = [scored.labels[i] for i in listed]
         return cls(
             headings,
             [
-                RowCard(scored.labels[i], row, float(distance), p_text(p), why)
-                for i, row, distance, p, why in zip(
-                    listed, cells, distances, p_values, because, strict=True
+                RowCard(number, row, float(distance), p_text(p), why, label_of[number] + 1 or None)
+                for number, row, distance, p, why in zip(
+                    numbers, cells, distances, p_values, because, strict=True
                 )
             ],
         )

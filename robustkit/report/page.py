@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import jinja2
 import markupsafe
 import numpy as np
@@ -12,11 +13,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustkit.engine.sources import row_count
+from robustkit.estimators.groups import row_names
 from robustkit.io.atomic import atomic_write
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
-from robustkit.report.flagged import FlaggedTable
+from robustkit.report.flagged import FlaggedTable, Grouped
 from robustkit.report.reasons import p_text, share_text
 from robustkit.tabular.frames import as_pandas
 from robustkit.version import __version__
@@ -37,7 +39,7 @@ def write_report(
     facts: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
 ) -> None:
-    """Write a summary, plots, the flagged rows with their reasons, and the settings, as HTML.
+    """Write a summary, groups, plots, flagged rows with reasons, and the settings, as HTML.
 
     The file needs no other file, network or script. It lists the 500 farthest flagged rows at
     most. It replaces `path` whole or not at all.
@@ -69,7 +71,10 @@ def write_report(
     rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
     notes = [notes] if isinstance(notes, str) else list(notes)
     counts = m, int(rows.flagged.sum())
-    write_page(path, model, X, rows, _label_table(labels, X, m), counts, title, facts or {}, notes)
+    table, grouped = _label_table(labels, X, m), Grouped.of(model, X, rows)
+    index = row_names(X)  # Numbers in it would be mistaken for those of the rows.
+    names = None if index is None or index.dtype.kind in "iu" else index
+    write_page(path, model, X, rows, table, counts, title, facts or {}, notes, grouped, names)
 
 
 def write_page(
@@ -82,8 +87,14 @@ def write_page(
     title: str,
     facts: Mapping[str, str],
     notes: Sequence[str],
+    grouped: Grouped,
+    names: Any = None,
 ) -> None:
-    """`counts` are those of the scored and the flagged rows, of which `X` may be an excerpt."""
+    """`counts` are those of the scored and the flagged rows, of which `X` may be an excerpt.
+
+    In the plots, `names` take the place of the rows' numbers.
+    """
+    drawn = rows if names is None else attrs.evolve(rows, labels=names, numbers=rows.labels)
     render(
         path,
         "report.html.jinja",
@@ -93,8 +104,9 @@ def write_page(
         count=counts[1],
         chance=float(model.model_.p_values_of(rows.cutoff)),
         notes=notes,
-        table=FlaggedTable.of(model, X, rows, labels),
-        figures=figures(model, X, rows),
+        table=FlaggedTable.of(model, X, rows, labels, grouped),
+        groups=grouped.groups,
+        figures=figures(model, X, drawn),
         sections=sections(model, facts),
     )
 

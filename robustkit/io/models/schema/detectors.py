@@ -7,8 +7,10 @@ from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
 from robustkit.engine.scatter.model import Scatter
 from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.search.starts import Start
+from robustkit.estimators.acceptance import Accepted
 from robustkit.estimators.detector import Detector
 from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.groups import CheckedGrouping, FlaggedRows, Groups
 from robustkit.estimators.kmrcd import KMRCD
 from robustkit.estimators.mcd import MCD, ReweightedModel
 from robustkit.estimators.mrcd import MRCD
@@ -46,6 +48,25 @@ _DETECTION = MODEL | {
     "references": "rows[m] | rows[m,d] | none",
     "null": "null_distribution | none | absent",
     "batch_cutoff": "component | none | absent",
+    "flagged": "flagged_rows | none | absent",
+    "accepted": "accepted_rows | none | absent",
+}
+_FLAGGED = {
+    "positions": "int[f]",
+    "names": "list | none",
+    "examples": "rows[e] | rows[e,p]",
+    "regular": "rows[m] | rows[m,p]",
+    "nearest": "int[f]",
+    "offsets": "float[f]",
+    "grouping": "grouping | none",
+    "settled": "groups | none",
+}
+_GROUPS = {"labels": "int[f]", "radii": "positive[e]", "tolerance": "positive"}
+_ACCEPTED = {
+    "rows": "rows[a] | rows[a,p]",
+    "radii": "positive[a]",
+    "above": "number",
+    "distance": "number",
 }
 _REWEIGHTED = _DETECTION | {
     "raw_scatter": "scatter",
@@ -88,7 +109,21 @@ def _scatter(origin: Any, landmarks: Any, factor: Any, variances: Any, **rest: A
     return Scatter(basis, AxesMetric(factor, center, variances, rho), **rest)
 
 
+def _flagged(**fields: Any) -> FlaggedRows:
+    found = FlaggedRows(**fields)
+    count, nearest = len(found.positions), found.nearest
+    is_named = found.names is None or len(found.names) == count
+    has_examples = ((nearest >= 0) & (nearest < len(found.examples))).all()
+    if not (is_named and has_examples and len(found.examples) <= count):
+        raise damaged("its flagged rows do not fit their examples")
+    return found
+
+
 PARTS = (
+    Part("flagged_rows", FlaggedRows, _FLAGGED, build=_flagged, sizes="fe"),
+    Part("groups", Groups, _GROUPS),
+    Part("grouping", CheckedGrouping, {"name": "text", "component": "component"}),
+    Part("accepted_rows", Accepted, _ACCEPTED),
     Part("anchors", Anchors, _ANCHORS),
     Part("peers", Peers, _PEERS),
     Part("start", Start, _START),
