@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -13,7 +14,10 @@ import pandas as pd
 from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
 from robustkit.engine.sources import take
+from robustkit.estimators.batch_checking import compared
+from robustkit.estimators.batches import BatchFinding, CheckedBatchCheck
 from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.tallies import Tally
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.io.table_files.blocks import spread
 from robustkit.io.table_files.names import shortened
@@ -84,6 +88,9 @@ class Findings:
     model_file: Path | None = None
     #: For each of the `outliers`, as in ``groups_``. A new row gets that of the rows it is like.
     findings: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
+    #: Of new rows, if the model can compare them with its own, and what does that.
+    tally: Tally | None = None
+    check: CheckedBatchCheck | None = None
 
     @classmethod
     def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
@@ -123,6 +130,28 @@ class Findings:
         model.model_ = model.model_.with_cutoff(model.model_.cutoff_of(np.concatenate(blocks)))
         return (cls.of(rows, model, d, file) for rows, d in zip(read(), blocks, strict=True))
 
+    def tallied(self, check: CheckedBatchCheck) -> Self:
+        fitted, X = self.model.model_, self.rows.X
+        if fitted.baseline is None or not len(self.distances):
+            return self
+        with warnings.catch_warnings(action="ignore"):  # They were given when the rows were scored.
+            coded = fitted.layout.read(X, fitted.kernel)
+        return attrs.evolve(
+            self, tally=Tally.of(fitted.layout, X, coded, self._numbers - 1), check=check
+        )
+
+    @functools.cached_property
+    def drift(self) -> list[BatchFinding] | None:
+        """How new rows differ from the training rows, if that can be told."""
+        if self.tally is None or self.check is None:
+            return None
+        fitted, cutoff = self.model.model_, self.model.cutoff_
+        found = compared(fitted, self.tally, len(self.outliers), cutoff, self.check)
+        return [
+            f if f.column is None else attrs.evolve(f, column=self._spelt(str(f.column)))
+            for f in found
+        ]
+
     @staticmethod
     def measured(rows: ModelInput, model: Any) -> Vector:
         return model.distance(rows.X) if len(rows.scored) else np.empty(0)
@@ -137,6 +166,7 @@ class Findings:
     def followed_by(self, other: "Findings", farthest: int, cells: int) -> Self:
         """Keep the `farthest` rows, the first unscored one, and a sample of so many `cells`."""
         count = cells // len(self.rows.table.columns)
+        tally = self.tally and other.tally and self.tally.followed_by(other.tally)
         first, second = self._excerpt(farthest, count), other._excerpt(farthest, count)
         return attrs.evolve(
             self,
@@ -145,6 +175,8 @@ class Findings:
             outliers=np.r_[self.outliers, other.outliers],
             findings=np.r_[self.findings, other.findings],
             unscored=np.r_[self.unscored, other.unscored],
+            tally=tally or self.tally or other.tally,
+            check=self.check or other.check,
             gaps=self.gaps + other.gaps,
             total=self.total + other.total,
         )._excerpt(farthest, count)

@@ -28,18 +28,30 @@ def score(
     lines: options.Lines = False,
     level: options.Level = None,
     outputs: options.Outputs,
+    fail_on_drift: Annotated[
+        bool,
+        options.results("Exit with 1 if the file is unlike the training rows.", "--fail-on-drift"),
+    ] = False,
+    batch_check: Annotated[
+        str | None,
+        options.results('What counts as unlike, such as "changes(size=0.2)".', metavar="SPEC"),
+    ] = None,
     quiet: options.Quiet = False,
     jobs: options.Jobs = -1,
     reading: options.Reading,
 ) -> None:
     """Flag or classify the rows of a new file with a saved model. Columns are matched by name."""
-    from robustkit.cli import delivery, methods, model_input, saved
+    from robustkit.cli import delivery, failures, methods, model_input, saved
     from robustkit.cli.class_findings import ClassFindings
     from robustkit.cli.findings import Findings
+    from robustkit.estimators.batch_checking import LACKS_BASELINE, built_check
 
     delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
+    check = built_check(batch_check)
+    if fail_on_drift and estimator.model_.baseline is None:
+        raise ValueError(f"--fail-on-drift: {LACKS_BASELINE}")
     if level is not None:
         estimator.model_ = estimator.model_.with_cutoff(estimator.model_.cutoff_at(level))
     request = saved.completed(
@@ -50,5 +62,8 @@ def score(
         methods.at_work(estimator, quiet),
         saved.open_inputs(file, request, reading, schema, estimator) as read,
     ):
-        findings = delivery.write_files(kind.of_blocks(read, estimator, model), outputs)
+        blocks = (block.tallied(check) for block in kind.of_blocks(read, estimator, model))
+        findings = delivery.write_files(blocks, outputs)
     delivery.show(findings, outputs)
+    if fail_on_drift and findings.drift:
+        raise typer.Exit(failures.OUTLIERS_FOUND)

@@ -8,10 +8,12 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from robustkit.cli.findings import Findings, FlaggedRow, StrayCell, reason_text
 from robustkit.cli.terminal import abridged, aligned, counted, printable
+from robustkit.estimators.batch_checking import LACKS_BASELINE
 from robustkit.interfaces import Indices
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import shortened
@@ -22,7 +24,7 @@ from robustkit.report.reasons import Reason, p_text
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _FEWEST_FOR_HINT = 10
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
-_LONGEST_VALUE, _GROUP_RANGES = 200, 3
+_LONGEST_VALUE, _GROUP_RANGES, _MOST_CHANGES = 200, 3, 8
 
 
 def facts(findings: Findings) -> dict[str, str]:
@@ -51,7 +53,20 @@ def facts(findings: Findings) -> dict[str, str]:
         found["Unscored"] = (
             f"{counted(len(unscored), 'row')} with {lack}: {ranges(unscored)} ({rows.first_gap()})"
         )
-    return {label: text for label, text in found.items() if text}
+    return batch_facts(findings) | {label: text for label, text in found.items() if text}
+
+
+def batch_facts(findings: Findings) -> dict[str, str]:
+    """How new rows differ, as a whole, from the training rows."""
+    if findings.model_file is None:
+        return {}
+    if (drift := findings.drift) is None:
+        return {"Batch": f"not checked: {LACKS_BASELINE}"}
+    shown = [attrs.evolve(f, column=f.column and _short(str(f.column))) for f in drift]
+    changes = [f"{found} (p-value {p_text(found.p_value)})" for found in shown[:_MOST_CHANGES]]
+    if more := len(drift) - len(changes):
+        changes.append(f"and {more:,} more (see --json)")
+    return {"Batch": "; ".join(changes) or "no change found from the training rows"}
 
 
 def stray_facts(findings: Findings) -> dict[str, str]:
@@ -112,8 +127,9 @@ def labelled(lines: dict[str, str]) -> Iterator[str]:
 
 def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
     """What detectors and classifiers both say."""
-    rows, model = findings.rows, findings.model
-    return {
+    rows, model, drift = findings.rows, findings.model, findings.drift
+    batch = {"batch": drift and [attrs.asdict(f) for f in drift]} if findings.model_file else {}
+    return batch | {
         "rows": findings.total,
         "columns": list(rows.used),
         "categories": _categories(findings),
@@ -121,7 +137,7 @@ def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
         "outliers": findings.outliers.tolist(),
         "unscored": findings.unscored.tolist(),
         "skipped": rows.features.skipped,
-        "notes": list(rows.table.notes),
+        "notes": [*rows.table.notes, *[LACKS_BASELINE] * (bool(batch) and drift is None)],
         "warnings": list(warnings),
     }
 

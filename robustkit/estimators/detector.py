@@ -24,7 +24,8 @@ from robustkit.engine.timing import step
 from robustkit.engine.training import Outlook, TrainingRows
 from robustkit.estimators import cell_checks
 from robustkit.estimators.acceptance import checked_mask
-from robustkit.estimators.base import FromModel, TableEstimator, checked_switch
+from robustkit.estimators.base import FromModel, checked_switch
+from robustkit.estimators.batch_checking import BatchChecker
 from robustkit.estimators.cell_checks import CellCheck
 from robustkit.estimators.chunks import by_chunks
 from robustkit.estimators.components import build, build_scaler, ours
@@ -34,11 +35,12 @@ from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.groups import DEFAULT_GROUPING, CheckedGrouping, FlaggedRows, row_names
 from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.table_fit import TrainingTable
+from robustkit.estimators.tallies import Baseline
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.tabular import frames
 
 
-class Detector(OutlierMixin, TableEstimator):
+class Detector(OutlierMixin, BatchChecker):
     """The base class of `KMRCD`, `MRCD` and `MCD`, and of detectors of your own.
 
     A detector chooses the regular rows, and measures every row against their mean and covariance
@@ -115,7 +117,7 @@ class Detector(OutlierMixin, TableEstimator):
         return self
 
     def _note_rows(self, X: Any, table: TrainingTable, rows: TrainingRows, regular: Any) -> None:
-        """End a fit: keep what groups are found from, and accept the `regular` rows."""
+        """End a fit: keep what groups and batches are judged by, and accept the `regular` rows."""
         model, grouping = self.model_, self._grouping()
         coded = table.coded if rows.diagonal is None else rows.source
         likeness = attrs.evolve(model.likeness, kernel=rows.kernel)
@@ -123,7 +125,9 @@ class Detector(OutlierMixin, TableEstimator):
             flagged = FlaggedRows.of(
                 likeness, coded, model.distances, model.outliers, row_names(X), grouping
             )
-            model = attrs.evolve(model, flagged=flagged)
+            model = attrs.evolve(
+                model, flagged=flagged, baseline=Baseline.of(model.layout, table.coded)
+            )
             if regular is not None:
                 model = model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
         self.model_ = model

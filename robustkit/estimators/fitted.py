@@ -21,6 +21,7 @@ from robustkit.estimators.acceptance import Accepted
 from robustkit.estimators.groups import FlaggedRows, Groups
 from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.likeness import Likeness
+from robustkit.estimators.tallies import Baseline
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics import NullDistribution
 
@@ -105,6 +106,12 @@ class FlaggingModel(Model):
     null: NullDistribution | None = None
     #: The cutoff, if it is to be drawn anew for each batch of rows.
     batch_cutoff: Any = None
+    #: None in a model that a release without checks of batches has saved.
+    baseline: Baseline | None = None
+
+    def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
+        """The distance by which each row is flagged, for rows that the layout has read."""
+        raise NotImplementedError
 
     def p_values_of(self, distances: Vector) -> Vector:
         return self._null.sf(distances)

@@ -89,7 +89,7 @@ class FlaggedRows:
         flagged, others = (_ranked(source, distances, m, width) for m in (outliers, ~outliers))
         picks = _evenly(len(flagged), _room(_EXAMPLES, width))
         wanted = np.r_[flagged[picks], others[_evenly(len(others), _room(_REGULAR, width))]]
-        kept = take(source.take(ascending := np.sort(wanted)), ascending.searchsorted(wanted))
+        kept = take(source.take(np.sort(wanted)), np.argsort(np.argsort(wanted)))
         examples, regular = take(kept, slice(len(picks))), take(kept, slice(len(picks), None))
         nearest, offsets = np.arange(len(flagged)), np.zeros(len(flagged))
         if len(picks) < len(flagged):

@@ -14,6 +14,7 @@ from robustkit.estimators.groups import CheckedGrouping, FlaggedRows, Groups
 from robustkit.estimators.kmrcd import KMRCD
 from robustkit.estimators.mcd import MCD, ReweightedModel
 from robustkit.estimators.mrcd import MRCD
+from robustkit.estimators.tallies import Baseline
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (
@@ -48,6 +49,7 @@ _DETECTION = MODEL | {
     "references": "rows[m] | rows[m,d] | none",
     "null": "null_distribution | none | absent",
     "batch_cutoff": "component | none | absent",
+    "baseline": "baseline | none | absent",
     "flagged": "flagged_rows | none | absent",
     "accepted": "accepted_rows | none | absent",
 }
@@ -61,6 +63,7 @@ _FLAGGED = {
     "grouping": "grouping | none",
     "settled": "groups | none",
 }
+_BASELINE = {"counted": "positive", "missing": "int[p] | none", "copies": "float[13]"}
 _GROUPS = {"labels": "int[f]", "radii": "positive[e]", "tolerance": "positive"}
 _ACCEPTED = {
     "rows": "rows[a] | rows[a,p]",
@@ -121,6 +124,7 @@ def _flagged(**fields: Any) -> FlaggedRows:
 
 PARTS = (
     Part("flagged_rows", FlaggedRows, _FLAGGED, build=_flagged, sizes="fe"),
+    Part("baseline", Baseline, _BASELINE),
     Part("groups", Groups, _GROUPS),
     Part("grouping", CheckedGrouping, {"name": "text", "component": "component"}),
     Part("accepted_rows", Accepted, _ACCEPTED),

@@ -1,0 +1,38 @@
+"""How a batch differs from the training rows."""
+
+import attrs
+from attrs.validators import gt, lt
+
+from robustkit import Batch, BatchFinding
+from robustkit_defaults.batch_checks.columns import column_change
+from robustkit_defaults.batch_checks.rows import duplicates, too_many_flags
+
+_FEWEST_ROWS = 5
+#: The most tests that can make a finding of one column.
+_TESTS = 3
+
+
+@attrs.frozen
+class Changes:
+    """Changes in single columns, duplicates and too many flags, if they are both clear and large.
+
+    Parameters
+    ----------
+    level : float, default 0.01
+        At most this share of sound batches get any finding.
+    size : float, default 0.075
+        A change must move at least this share of the rows, however large the batch is.
+    """
+
+    level: float = attrs.field(default=0.01, validator=[gt(0), lt(1)])
+    size: float = attrs.field(default=0.075, validator=[gt(0), lt(1)])
+
+    def __call__(self, training: Batch, batch: Batch) -> list[BatchFinding]:
+        if batch.rows < _FEWEST_ROWS:
+            return []
+        tests, counts = _TESTS * len(batch.columns) + 2, (training.counted, batch.counted)
+        level, pairs = self.level / tests, zip(training.columns, batch.columns, strict=True)
+        columns = [column_change(old, new, counts, self.size, level) for old, new in pairs]
+        of_rows = [test(training, batch, self.size) for test in (duplicates, too_many_flags)]
+        found = [*sorted(filter(None, columns), key=lambda f: f.p_value), *filter(None, of_rows)]
+        return [attrs.evolve(f, p_value=f.p_value * tests) for f in found if f.p_value <= level]
