@@ -53,11 +53,16 @@ def _described(model: DetectorModel, label: int, names: list[str]) -> str:
     if model.kernel.input_kind == "text":
         some = take(members, slice(None, None, 1 + len(members) // _MOST_COMPARED))
         central = model.likeness.between(some, some).sum(axis=1).round(6).argmin()
-        return f"like {quoted(str(np.asarray(some, dtype=object).flat[central]), _TEXT_WIDTH)}"
+        return f"like {_excerpt(str(np.asarray(some, dtype=object).flat[central]))!r}"
     if layout.schema is None or layout.image_shape is not None or not len(flagged.regular):
         return "alike"
     rules = sorted(_rules(model, members, flagged.regular, names))[:_MOST_RULES]
     return ", ".join(text for *_, text in rules) or _mix(model, members, flagged.regular, names)
+
+
+def _excerpt(text: str) -> str:
+    """Mostly the end: a line of a log starts with a time, and ends with what happened."""
+    return text if len(text) <= _TEXT_WIDTH else f"{text[:10]}...{text[13 - _TEXT_WIDTH :]}"
 
 
 def _rules(
