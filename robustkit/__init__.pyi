@@ -18,9 +18,14 @@ from .engine.space import Refinement as Refinement
 from .engine.space import Regularization as Regularization
 from .engine.space import Screen as Screen
 from .engine.widths import Widened as Widened
+from .estimators.batches import Batch as Batch
+from .estimators.batches import BatchCheck as BatchCheck
+from .estimators.batches import BatchColumn as BatchColumn
+from .estimators.batches import BatchFinding as BatchFinding
 from .estimators.cell_checks import CellCheck as CellCheck
 from .estimators.classifier import KMRCDClassifier as KMRCDClassifier
 from .estimators.detector import Detector as Detector
+from .estimators.groups import Grouping as Grouping
 from .estimators.kernel_pca import KernelPCADenoiser as KernelPCADenoiser
 from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA
 from .estimators.kmrcd import KMRCD as KMRCD

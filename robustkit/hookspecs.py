@@ -32,6 +32,8 @@ KINDS = {
     "calibration": Kind("distances, evidence", "NullDistribution", "from distances to p-values"),
     "cutoff": Kind("distances, h", "number", "the distance above which a row is flagged"),
     "cell_model": Kind("cells", "(expected, residuals)", "what a cell should be, given its row"),
+    "grouping": Kind("flagged, regular", "labels", "which flagged rows are one finding"),
+    "batch_check": Kind("training, batch", "findings", "how a batch differs from training rows"),
     "preimage": Kind("problem", "PreimageResult", "the way back from feature space to a row"),
     "repair": Kind("suspects", "slips", "a slip that could have made a value, and its undoing"),
     "scenario": Kind("rng", "Dataset", "labelled data for a study, generated or loaded"),

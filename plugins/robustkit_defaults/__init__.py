@@ -5,11 +5,13 @@ from typing import Any
 
 from robustkit import hookimpl
 from robustkit_defaults import (
+    batch_checks,
     calibrations,
     cell_mixture,
     conditioning,
     cutoffs,
     gaps,
+    groupings,
     kernels,
     kinds,
     refinements,
@@ -109,6 +111,16 @@ def robustkit_cutoffs() -> Factories:
         "chi2": cutoffs.ChiSquaredCutoff,
         "contamination": cutoffs.ContaminationCutoff,
     }
+
+
+@hookimpl
+def robustkit_groupings() -> Factories:
+    return {"departures": groupings.Departures, "none": groupings.NoGrouping}
+
+
+@hookimpl
+def robustkit_batch_checks() -> Factories:
+    return {"changes": batch_checks.Changes}
 
 
 @hookimpl

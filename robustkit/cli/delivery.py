@@ -111,6 +111,7 @@ def _annotated(block: Findings, path: Path) -> Table:
 
 def _write_report(path: Path, findings: Findings) -> None:
     from robustkit.plots.rows import ScoredRows
+    from robustkit.report.flagged import Grouped
     from robustkit.report.page import write_page
 
     rows, model = findings.rows, findings.model
@@ -123,6 +124,7 @@ def _write_report(path: Path, findings: Findings) -> None:
         findings.labels(),
         (findings.total - len(findings.unscored), len(findings.outliers)),
         f"Outliers in {Path(rows.table.source).name}",
-        summary.facts(findings) | summary.stray_facts(findings),
+        summary.facts(findings) | summary.accepted_facts(findings) | summary.stray_facts(findings),
         list(failures.shown_warnings),
+        Grouped(findings.outliers, findings.findings, findings.groups),
     )

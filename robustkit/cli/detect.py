@@ -54,6 +54,7 @@ class DetectorFlags:
     calibration: Annotated[str | None, fitting("Such as robust or conformal.", metavar="SPEC")] = (
         None
     )
+    grouping: Annotated[str | None, fitting("Such as departures or none.", metavar="SPEC")] = None
     rank: options.Rank = None
     target: Annotated[
         str | None, fitting("For mrcd: identity or equicorrelation.", metavar="NAME")
@@ -75,6 +76,7 @@ def detect(
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
     level: options.Level = None,
+    accept_group: options.AcceptGroup = None,
     outputs: options.Outputs,
     save: options.Save = None,
     quiet: options.Quiet = False,
@@ -90,6 +92,7 @@ def detect(
     from robustkit.io.table_files.logs import holds_log
 
     delivery.check(outputs, [file], save)
+    accepted = options.group_numbers(accept_group)
     request = model_input.Request(columns, exclude, text_column, lines, categories, missing)
     estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
     if level is not None:
@@ -105,7 +108,7 @@ def detect(
         rows = model_input.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
+        found = Findings.accepting(rows, estimator, accepted)
     if verbose:
         methods.list_steps(estimator)
-    found = Findings.of(rows, estimator, estimator.distances_)
     delivery.show(delivery.write_files([found], outputs, save), outputs, save)

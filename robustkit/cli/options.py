@@ -100,6 +100,18 @@ Level = Annotated[
     ),
 ]
 Save = Annotated[Path | None, results("Save the model, for robustkit score.", metavar="MODEL")]
+AcceptGroup = Annotated[
+    list[str] | None,
+    results("Take these groups of flagged rows, and their like, as regular.", metavar="N"),
+]
+
+
+def group_numbers(given: list[str] | None) -> list[int]:
+    texts = ",".join(given).split(",") if given else []
+    if not all(text.strip().isdecimal() and len(text) < 19 for text in texts):
+        raise ValueError(f"--accept-group is {','.join(texts)!r}; give numbers, such as 1 or 1,3")
+    return list(map(int, texts))
+
 
 Kernel = Annotated[
     str | None,

@@ -15,7 +15,8 @@ from robustkit.engine.classes.scatters import ClassScatters, null_and_cutoff
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
-from robustkit.estimators.base import FromModel, TableEstimator
+from robustkit.estimators.base import FromModel
+from robustkit.estimators.batch_checking import BatchChecker
 from robustkit.estimators.classifier_model import ClassifierModel
 from robustkit.estimators.components import build, build_scaler, ours
 from robustkit.estimators.labels import encode_labels
@@ -27,6 +28,7 @@ from robustkit.estimators.presets import (
     search_settings,
     steps_that_ran,
 )
+from robustkit.estimators.tallies import Baseline
 from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.tabular.predictors import PredictorTable
 
@@ -35,7 +37,7 @@ _WORK, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4e10, 512, 2000
 _PRESET = PRESETS["class"]
 
 
-class KMRCDClassifier(ClassifierMixin, TableEstimator):
+class KMRCDClassifier(ClassifierMixin, BatchChecker):
     """A kernel classifier that finds wrong labels, and refuses rows that fit no class.
 
     One kernel discriminant tells the classes apart. It chooses its bandwidth and regularization by
@@ -211,6 +213,7 @@ class KMRCDClassifier(ClassifierMixin, TableEstimator):
                 null=null,
                 cutoff=line,
                 batch_cutoff=cutoff.for_batches,
+                baseline=Baseline.of(layout, coded),
                 outliers=outliers,
                 n_landmarks=None if landmarks is None or kernel.has_features else len(basis),
             )

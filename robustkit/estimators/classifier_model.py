@@ -13,7 +13,7 @@ from robustkit.engine.classes.calibration import class_shares
 from robustkit.engine.classes.discriminant import Discriminant
 from robustkit.engine.classes.scatters import ClassScatters
 from robustkit.engine.features.maps import Basis
-from robustkit.engine.sources import row_count
+from robustkit.engine.sources import Source, row_count
 from robustkit.engine.widths import widened
 from robustkit.estimators.fitted import FlaggingModel
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
@@ -85,6 +85,10 @@ class ClassifierModel(FlaggingModel):
     ) -> Matrix:
         model, source = self.read(X, estimator, diagonal)
         return model.scatters.score(source) if len(source) else np.empty((0, len(self.classes)))
+
+    def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
+        model, source, _ = self.prepared(coded, diagonal)
+        return model.scatters.score(source).min(axis=1) if len(source) else np.empty(0)
 
     def with_cutoff(self, cutoff: float) -> Self:
         """Return the model with one cutoff for every batch of new rows."""

@@ -86,6 +86,8 @@ class KMRCD(Detector):
         Columns to take as numbers, even if they look like identifiers or dates or are mostly empty.
     cell_model : component or None, default "mixture"
         Fills holes, judges categories and checks cells. None takes complete numbers only.
+    grouping : component or None, default "departures"
+        Which flagged rows are one finding in ``groups_``. With None, each is alone.
 
     Attributes
     ----------
@@ -93,6 +95,8 @@ class KMRCD(Detector):
         The h rows of the fit, and the rows above the cutoff.
     distances_ : ndarray of shape (n,)
         Robust distances, not squared.
+    groups_ : ndarray of int, shape (n,)
+        -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
         The chance that a regular row lies at least as far; see `p_values`.
     cutoff_, rho_ : float
@@ -150,6 +154,7 @@ class KMRCD(Detector):
         categories: Any = None,
         numbers: Any = None,
         cell_model: Any = "mixture",
+        grouping: Any = "departures",
     ) -> None:
         self.kernel = kernel
         self.support_fraction = support_fraction
@@ -171,8 +176,9 @@ class KMRCD(Detector):
         self.categories = categories
         self.numbers = numbers
         self.cell_model = cell_model
+        self.grouping = grouping
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
         """Find the support and flag the outliers.
 
         Parameters
@@ -181,6 +187,9 @@ class KMRCD(Detector):
             A frame may have missing cells and categories. Stacks of images, sparse matrices,
             memory maps and Dask arrays work too. For a precomputed kernel, the (n, n) matrix.
         y : ignored
+        regular : array-like of bool, shape (n,), optional
+            Rows to accept, such as ``groups_ == 0`` of an earlier fit. They pass, and so do new
+            rows like them. All other flags stay as they are.
         """
         kernel, preset = self._table_kernel(X, self._build(CheckedKernel)), preset_of(self)
         steps = search_settings(self, preset)
@@ -195,6 +204,7 @@ class KMRCD(Detector):
             warn_of_dispute(solution)
             model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
             self.model_ = table.finished(model, steps.cutoff, preset.clean)
+            self._note_rows(X, table, rows, regular)
             self._record(**steps_that_ran(rows, steps))
         return self
 

@@ -80,7 +80,7 @@ class MCD(Detector):
     screen : bool, default True
         Pass over a subset whose mean lies outside the bulk of the rows, as one that holds a tight,
         far cluster does, even if it has the lowest determinant.
-    random_state, n_jobs, verbose, missing, categories, numbers, cell_model
+    random_state, n_jobs, verbose, missing, categories, numbers, cell_model, grouping
         As in :class:`KMRCD`.
 
     Attributes
@@ -98,6 +98,8 @@ class MCD(Detector):
     hyperplanes_ : ndarray of shape (k, p)
         Empty, unless there is an exact fit. Then the support satisfies
         ``hyperplanes_ @ (x - location_) == 0``, and an `ExactFitWarning` names the columns.
+    groups_ : ndarray of int, shape (n,)
+        -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
         Under the law of ``cutoff="auto"``.
     cutoff_, support_fraction_ : float
@@ -148,6 +150,7 @@ class MCD(Detector):
         categories: Any = None,
         numbers: Any = None,
         cell_model: Any = "mixture",
+        grouping: Any = "departures",
     ) -> None:
         self.support_fraction = support_fraction
         self.algorithm = algorithm
@@ -163,14 +166,17 @@ class MCD(Detector):
         self.categories = categories
         self.numbers = numbers
         self.cell_model = cell_model
+        self.grouping = grouping
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
         """Find the support, reweight, and flag the outliers.
 
         Parameters
         ----------
         X : array-like of shape (n, p)
         y : ignored
+        regular : array-like of bool, shape (n,), optional
+            Rows to accept, as in `KMRCD.fit`.
         """
         if self.algorithm not in ("fast", "deterministic"):
             raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
@@ -222,6 +228,7 @@ class MCD(Detector):
                 hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
             self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
+            self._note_rows(X, table, rows, regular)
             if not len(self.hyperplanes_):
                 _warn_of_repeats(raw_squared, raw.rows)
         return self

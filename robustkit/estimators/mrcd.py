@@ -60,7 +60,7 @@ class MRCD(Detector):
         far cluster does, even if it has the lowest determinant.
     random_state : int, Generator, RandomState or None, default 0
         Only for the sample on which the starts run, above 4,000 rows.
-    random_state, n_jobs, verbose, missing, categories, numbers, cell_model
+    random_state, n_jobs, verbose, missing, categories, numbers, cell_model, grouping
         As in :class:`KMRCD`.
 
     Attributes
@@ -72,6 +72,8 @@ class MRCD(Detector):
         The h rows of the fit, and the rows above the cutoff.
     distances_ : ndarray of shape (n,)
         Robust distances, not squared.
+    groups_ : ndarray of int, shape (n,)
+        -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
         Under the law of ``cutoff="auto"``.
     cutoff_, rho_, support_fraction_ : float
@@ -113,6 +115,7 @@ class MRCD(Detector):
         categories: Any = None,
         numbers: Any = None,
         cell_model: Any = "mixture",
+        grouping: Any = "departures",
     ) -> None:
         self.support_fraction = support_fraction
         self.target = target
@@ -129,8 +132,9 @@ class MRCD(Detector):
         self.categories = categories
         self.numbers = numbers
         self.cell_model = cell_model
+        self.grouping = grouping
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
         """Find the support and flag the outliers.
 
         Parameters
@@ -138,6 +142,8 @@ class MRCD(Detector):
         X : array-like of shape (n, p)
             Sparse matrices, memory maps and Dask arrays work too.
         y : ignored
+        regular : array-like of bool, shape (n,), optional
+            Rows to accept, as in `KMRCD.fit`.
         """
         base.checked_level(self.level)
         base.checked_switch("screen", self.screen)
@@ -160,6 +166,7 @@ class MRCD(Detector):
             cutoff = cutoff or CheckedCutoff("auto", rule)
             model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
             self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
+            self._note_rows(X, table, rows, regular)
         return self
 
     def _table_settings(self) -> TableSettings:

@@ -30,7 +30,9 @@ def content_order(X: Any, seed: int = 0) -> NDArray[np.intp]:
     True
     """
     cells = cell_keys(X)
-    return order_of_keys(_row_keys(cells, cells.sum(axis=0)), seed)
+    # Columns with the same values, as ranks have, are told apart by the rows in which they stand.
+    salts = _mixed(cells + _row_keys(cells, cells.sum(axis=0))[:, None]).sum(axis=0)
+    return order_of_keys(_row_keys(cells, salts), seed)
 
 
 def cell_keys(X: Any) -> NDArray[np.uint64]:

@@ -86,7 +86,7 @@ def _distances(rows: ScoredRows) -> Picture:
         caption += (
             " The support is the most regular part of the data, to which the model is fitted."
         )
-    positions = np.asarray(rows.labels)
+    positions = np.asarray(rows.numbers or rows.labels)
     return picture(
         "Distance of each row",
         caption,

@@ -10,6 +10,7 @@ or a local function cannot meet.
 """
 
 from robustkit.testing.common import check_component
+from robustkit.testing.findings import check_batch_check, check_grouping
 from robustkit.testing.kernels import check_kernel, check_preimage
 from robustkit.testing.repairs import check_repair
 from robustkit.testing.stages import (
@@ -26,10 +27,12 @@ from robustkit.testing.studies import check_method, check_metric, check_scenario
 from robustkit.testing.tables import check_cell_model
 
 __all__ = [
+    "check_batch_check",
     "check_calibration",
     "check_cell_model",
     "check_component",
     "check_cutoff",
+    "check_grouping",
     "check_initial_estimator",
     "check_kernel",
     "check_method",

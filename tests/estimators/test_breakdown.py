@@ -97,3 +97,10 @@ def test_the_consistent_covariance_of_normal_rows_is_theirs(rng, p):
     model = KMRCD("linear").fit(3 * rng.normal(size=(3000, p)))
     assert model.covariance_.diagonal().mean() < 0.92 * 9
     assert model.consistent_covariance_.diagonal().mean() == pytest.approx(9, rel=0.08)
+
+
+def test_rows_with_the_same_values_in_other_columns_have_places_of_their_own():
+    X = np.array([[0, 1], [1, 0], [2, 3], [3, 4], [4, 2]])
+    for seed in range(8):
+        first, second = (rows[content_order(rows, seed)] for rows in (X, X[::-1]))
+        np.testing.assert_array_equal(second, first)

@@ -24,6 +24,8 @@ from robustkit.tabular.roles import by_reason as by_reason
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")
+#: A detector adds these after them.
+FINDING_NAMES = ("reason", "group")
 #: A classifier adds these after them, the last two only for its training rows.
 _CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
@@ -246,7 +248,8 @@ def _earlier_results(table: Table) -> list[str]:
     for at in range(len(stems)):
         if stems[at : at + 2] == RESULT_NAMES[:2]:
             flags = {cell.lower() for cell in table.text(table.names[at + 1]).unique().to_pylist()}
-            names = RESULT_NAMES + _CLASS_RESULTS
+            is_explained = stems[at + 3 : at + 5] == FINDING_NAMES
+            names = RESULT_NAMES + (FINDING_NAMES if is_explained else _CLASS_RESULTS)
             count = max(n for n in (2, 3, 5, 7) if stems[at : at + n] == names[:n])
             found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
     return found

@@ -24,6 +24,7 @@ _CLASSIFICATION = MODEL | {
     "scatters": "class_scatters",
     "null": "null_distribution",
     "batch_cutoff": "component | none",
+    "baseline": "baseline | none | absent",
     "cutoff": "number",
     "codes": "int[n]",
     "probabilities": "float[n,c]",
