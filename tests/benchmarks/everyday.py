@@ -15,6 +15,7 @@ from sklearn.ensemble import IsolationForest
 from robustkit import KMRCD
 from tests import samples
 from tests.benchmarks.timing import in_turns, report
+from tests.designs import kernels
 
 #: The sizes after which the default fit changes its way, for ten columns and for many.
 SEAMS = (512, 1000, 4000, 5000, 20_000)
@@ -35,9 +36,12 @@ def compare(case, ours, theirs, turns, target):
 
 
 def fits():
-    for n in 500, 1000, 2000, 4000, 20_000:
-        sides = partial(KMRCD().fit, X := rows(n)), partial(forest_fit_and_score, X)
-        compare(f"fit {n:,} x 10", *sides, 7, 3)
+    for n, p, target in (500, 10, 1), (2000, 10, 1), (20_000, 10, 0.8), (20_000, 50, 1.5):
+        sides = partial(KMRCD().fit, X := rows(n, p)), partial(forest_fit_and_score, X)
+        compare(f"fit {n:,} x {p}", *sides, 5, target)
+    own = KMRCD(partial(kernels.rbf, width=4.5)), KMRCD("rbf(4.5)")
+    times = in_turns([partial(model.fit, rows(20_000)) for model in own], 4)[1:]
+    report("a plain function / the built-in RBF", np.median(times[:, 0] / times[:, 1]), at_most=2)
 
 
 def scoring():

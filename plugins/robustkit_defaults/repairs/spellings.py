@@ -14,6 +14,8 @@ from robustkit import Slip, Suspects
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 #: A level that is misspelt has so many rows, and so many times those of its misspelling.
 _FEWEST_ROWS, _RATIO = 5, 4
+#: A letter case with this many rows is the usual one, however narrow its majority.
+_MANY = 20
 _LONGEST = 100
 
 
@@ -47,7 +49,7 @@ class CaseAndSpaces:
         # Among a few rows, a small majority does not show which case is the usual one.
         meant = list(map(case.get, suspects.values))
         pairs = zip(suspects.values, meant, strict=True)
-        is_shown = [counts[usual] >= min(10, _RATIO * counts[text]) for text, usual in pairs]
+        is_shown = [counts[usual] >= min(_MANY, _RATIO * counts[text]) for text, usual in pairs]
         yield Slip("letter case", meant, [self.prior / (1 if x else 100) for x in is_shown])
 
 

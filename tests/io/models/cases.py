@@ -53,6 +53,13 @@ def on_a_plane():
     return X
 
 
+def with_far_rows():
+    X = numbers(3)
+    X[:3] += 60
+    X[3] -= 60
+    return X
+
+
 def resolve(kind, spec):
     return robustkit.default_registry().resolve(kind, spec)
 
@@ -89,6 +96,7 @@ CASES = {
     "widened": (KMRCD("widened(columns(cauchy, [0, 2]))"), numbers(3)),
     "repaired": (KMRCD("repaired(matern)"), numbers(3)),
     "tanimoto": (KMRCD("tanimoto"), numbers(5).round().clip(0)),
+    "accepted": (KMRCD(grouping="departures(0.6)"), with_far_rows()),
     "mrcd": (MRCD(), numbers(30)),
     "mrcd-target": (MRCD(target=np.eye(3) + 0.5), numbers(3)),
     "mcd": (MCD(n_starts=5), numbers(3)),
@@ -135,6 +143,8 @@ VALUES = {
 def fitted(name):
     estimator, rows = CASES[name]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
+        if name == "accepted":
+            return clone(estimator).fit(rows[:N_TRAINING], regular=np.arange(N_TRAINING) < 3)
         return clone(estimator).fit(rows[:N_TRAINING], LABELS if is_classifier(estimator) else None)
 
 

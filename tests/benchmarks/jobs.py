@@ -1,0 +1,114 @@
+"""Whole jobs beside their peers, at a usual size and at ten times the rows, columns or classes.
+
+python -m tests.benchmarks.jobs [--jobs detect score clean classify regress denoise]
+
+Memory is the peak of what Python and NumPy allocate during the job, measured in a run of its own.
+"""
+
+import argparse
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.decomposition import KernelPCA
+from sklearn.ensemble import IsolationForest, RandomForestClassifier, RandomForestRegressor
+
+import robustkit
+from tests.benchmarks.timing import best_seconds
+
+ROWS, COLUMNS, CLASSES = 2000, 12, 3
+
+
+def table(n, p, classes):
+    """Related columns around each class's center, and a wrong cell in one row of a hundred."""
+    rng = np.random.default_rng(0)
+    labels = rng.integers(classes, size=n)
+    factors = rng.normal(size=(n, 3)) + rng.normal(size=(classes, 3))[labels]
+    X = factors @ rng.normal(size=(3, p)) + 0.5 * rng.normal(size=(n, p))
+    X[::100, 0] += 30
+    return X, labels, np.sin(factors[:, 0]) + factors[:, 1] + 0.2 * rng.normal(size=n)
+
+
+def forest(X):
+    return IsolationForest(random_state=0).fit(X).score_samples(X)
+
+
+def detect(X, labels, target):
+    def with_reasons():
+        model = robustkit.KMRCD().fit(X)
+        worst = X[np.argsort(-model.distances_)[:20]]
+        return model.explain(worst), model.check_cells(worst), model.groups_
+
+    return with_reasons, partial(forest, X)
+
+
+def score(X, labels, target):
+    models = robustkit.KMRCD().fit(X[:ROWS]), IsolationForest(random_state=0).fit(X[:ROWS])
+    return tuple(partial(model.score_samples, X) for model in models)
+
+
+def clean(X, labels, target):
+    return partial(robustkit.clean, pd.DataFrame(X.round(2)).add_prefix("x")), partial(forest, X)
+
+
+def classify(X, labels, target):
+    models = robustkit.KMRCDClassifier(), RandomForestClassifier(random_state=0)
+    return tuple(partial(model.fit, X, labels) for model in models)
+
+
+def regress(X, labels, target):
+    models = robustkit.KMRCDRegressor(), RandomForestRegressor(random_state=0)
+    return tuple(partial(model.fit, X, target) for model in models)
+
+
+def denoise(X, labels, target):
+    """The peer is one untuned fit, on no more than the usual rows, as its cost is cubic."""
+
+    def peer():
+        model = KernelPCA(5, kernel="rbf", fit_inverse_transform=True).fit(X[:ROWS])
+        return model.inverse_transform(model.transform(X))
+
+    return partial(robustkit.KernelPCADenoiser().fit_transform, X), peer
+
+
+def megabytes(job):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def measure(job, peers):
+    sizes = {"usual": (ROWS, COLUMNS, CLASSES), "rows": (10 * ROWS, COLUMNS, CLASSES)}
+    sizes["columns"] = ROWS, 10 * COLUMNS, CLASSES
+    if job is classify:
+        sizes["classes"] = ROWS, COLUMNS, 10 * CLASSES
+    usual = None
+    for name, size in sizes.items():
+        ours, theirs = job(*table(*size))
+        memory = megabytes(ours)  # It is the warm-up too.
+        repeats = 1 if usual else 2
+        seconds = best_seconds(ours, repeats, warm_up=False)
+        peer = best_seconds(theirs, repeats, warm_up=False) if peers or not usual else np.nan
+        usual = usual or (seconds, megabytes(ours))
+        print(
+            f"{job.__name__:<9}{name:<8}{seconds:7.2f} s  {seconds / peer:6.2f} x peer  "
+            f"{usual[1] if name == 'usual' else memory:7.1f} MB  "
+            + f"growth {seconds / usual[0]:.1f} and {memory / usual[1]:.1f}"
+            * (name != "usual"),
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    jobs = {job.__name__: job for job in (detect, score, clean, classify, regress, denoise)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", nargs="+", choices=jobs, default=list(jobs))
+    parser.add_argument("--no-large-peers", action="store_true", help="they can take minutes")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    for name in arguments.jobs:
+        measure(jobs[name], not arguments.no_large_peers)
