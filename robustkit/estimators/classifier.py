@@ -1,43 +1,27 @@
 """Robust kernel classification."""
 
-import math
+import functools
 from typing import Any, Self
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
-from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedCutoff, CheckedKernel
-from robustkit.engine.classes.discriminant import robust_discriminant, width_choices
+from robustkit.engine.classes.discriminant import CLASS_WIDTHS, robust_discriminant
 from robustkit.engine.classes.scatters import ClassScatters, null_and_cutoff
-from robustkit.engine.sources import Source
+from robustkit.engine.ridge.trimming import landmark_count, width_choices
 from robustkit.engine.timing import step
-from robustkit.engine.training import TrainingRows
 from robustkit.estimators.base import FromModel
 from robustkit.estimators.batch_checking import BatchChecker
 from robustkit.estimators.classifier_model import ClassifierModel
-from robustkit.estimators.components import build, build_scaler, ours
 from robustkit.estimators.labels import encode_labels
-from robustkit.estimators.layout import InputLayout
-from robustkit.estimators.presets import (
-    DEFAULT_STARTS,
-    PRESETS,
-    chosen,
-    search_settings,
-    steps_that_ran,
-)
+from robustkit.estimators.predictor import Predictor
+from robustkit.estimators.presets import steps_that_ran
 from robustkit.estimators.tallies import Baseline
 from robustkit.interfaces import Mask, Matrix, Vector
-from robustkit.tabular.predictors import PredictorTable
-
-#: With r landmarks the work grows as n r^2; ``rank="auto"`` holds it to this, within these bounds.
-_WORK, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4e10, 512, 2000
-_PRESET = PRESETS["class"]
 
 
-class KMRCDClassifier(ClassifierMixin, BatchChecker):
+class KMRCDClassifier(ClassifierMixin, Predictor, BatchChecker):
     """A kernel classifier that finds wrong labels, and refuses rows that fit no class.
 
     One kernel discriminant tells the classes apart. It chooses its bandwidth and regularization by
@@ -56,7 +40,7 @@ class KMRCDClassifier(ClassifierMixin, BatchChecker):
         ``"auto(level=0.999)"`` sets another level, and ``"fdr(0.1)"`` a share of false discoveries.
     rank : "auto", "exact" or int, default "auto"
         A number approximates the kernel with that many landmark rows. ``"auto"`` does so above
-        2,000 rows, with 512 to 2,000 landmarks, or half as many where the classes lie well apart.
+        800 rows, with 512 to 640 landmarks, or half as many where the classes lie well apart.
     random_state : int, Generator, RandomState or None, default 0
     n_jobs : int or None, default -1
         The number of threads; -1 is all cores. It does not change the result.
@@ -120,49 +104,6 @@ class KMRCDClassifier(ClassifierMixin, BatchChecker):
     suggested_labels_ = FromModel[NDArray[Any]]()
     mislabeled_ = FromModel[Mask]()
     distances_ = FromModel[Vector]()
-    cutoff_ = FromModel[float]()
-    ridge_ = FromModel[float]()
-
-    def __init__(
-        self,
-        kernel: Any = "rbf",
-        *,
-        scaler: Any = "auto",
-        cutoff: Any = "auto",
-        support_fraction: float | str = "auto",
-        screen: Any = True,
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        reweighting: Any = "auto",
-        calibration: Any = "auto",
-        rank: int | str = "auto",
-        random_state: Any = 0,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-        missing: str = "impute",
-        categories: Any = None,
-        numbers: Any = None,
-        cell_model: Any = "mixture",
-    ) -> None:
-        self.kernel = kernel
-        self.scaler = scaler
-        self.cutoff = cutoff
-        self.support_fraction = support_fraction
-        self.screen = screen
-        self.initial_estimators = initial_estimators
-        self.refinement = refinement
-        self.regularization = regularization
-        self.reweighting = reweighting
-        self.calibration = calibration
-        self.rank = rank
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.missing = missing
-        self.categories = categories
-        self.numbers = numbers
-        self.cell_model = cell_model
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn the classes, and judge the training rows and their labels.
@@ -175,47 +116,40 @@ class KMRCDClassifier(ClassifierMixin, BatchChecker):
         y : array-like of shape (n,)
             Texts or whole numbers, none of them missing.
         """
-        kernel, cutoff = (
-            self._table_kernel(X, self._build(CheckedKernel)),
-            self._build(CheckedCutoff),
-        )
-        steps = attrs.evolve(
-            search_settings(self, _PRESET), cutoff=build(CheckedCutoff, ours(_PRESET.cutoff))
-        )
+        kernel, steps, cutoff = self._components(X)
         assert steps.calibration is not None
+        labels = functools.cache(lambda n: encode_labels(y, n))
         with self._fitting() as rng:
-            with step("preparation"):
-                layout, coded, rows, blank = self._prepare_predictors(X, kernel, rng)
-                classes, codes = encode_labels(y, len(rows))
-            widths, landmarks = width_choices(kernel, rows), self._landmarks(rows)
-            verdict = robust_discriminant(rows, codes, blank, [*widths.values()], landmarks, rng)
+            seen = self._examples(X, lambda n: labels(n)[1], kernel, rng)
+            rows, codes = seen.rows, seen.y
+            widths, most = (
+                width_choices(kernel, rows, CLASS_WIDTHS),
+                landmark_count(self.rank, rows),
+            )
+            counts = None if most is None else (most // 2 if self.rank == "auto" else most, most)
+            verdict = robust_discriminant(rows, codes, seen.blank, [*widths.values()], counts, rng)
             with step("class_scatters"):
                 scatters, distances = ClassScatters.of(rows, codes, verdict.trusted, steps, rng)
                 null, line = null_and_cutoff(distances[verdict.trusted], steps.calibration, cutoff)
                 outliers = scatters.beyond(line, rows.source, distances)
-            if layout.table is not None:
-                layout = attrs.evolve(layout, table=layout.table.keeping(coded, ~outliers))
             basis = verdict.discriminant.basis
             self.model_ = ClassifierModel.trained_on(
-                layout,
+                seen.layout_keeping(~outliers),
                 rows,
                 kernel,
-                classes=classes,
-                codes=codes,
+                classes=labels(len(codes))[0],
                 discriminant=verdict.discriminant,
                 width=next(width for width in widths if widths[width] is basis.kernel),
                 ridge=verdict.ridge,
-                support=verdict.trusted,
-                probabilities=verdict.probabilities,
-                label_quality=verdict.quality,
                 scatters=scatters,
-                distances=distances,
                 null=null,
                 cutoff=line,
                 batch_cutoff=cutoff.for_batches,
-                baseline=Baseline.of(layout, coded),
-                outliers=outliers,
-                n_landmarks=None if landmarks is None or kernel.has_features else len(basis),
+                baseline=Baseline.of(seen.layout, seen.coded),
+                n_landmarks=None if most is None or kernel.has_features else len(basis),
+                **seen.restored(codes=codes, support=verdict.trusted, outliers=outliers),
+                **seen.restored(probabilities=verdict.probabilities, distances=distances),
+                **seen.restored(label_quality=verdict.quality),
             )
             self._record(**steps_that_ran(rows, steps) | {"kernel": basis.kernel, "cutoff": cutoff})
         return self
@@ -266,39 +200,3 @@ class KMRCDClassifier(ClassifierMixin, BatchChecker):
         of `X` does from the nearest one."""
         nearest = self.distance(X, diagonal=diagonal).min(axis=1)
         return self.model_.p_values_of(nearest)
-
-    @property
-    def kernel_(self) -> Any:
-        check_is_fitted(self)
-        return self.model_.basis.kernel.component
-
-    def _prepare_predictors(
-        self, X: Any, kernel: CheckedKernel, rng: np.random.Generator
-    ) -> tuple[InputLayout, Source, TrainingRows, Mask]:
-        """The layout, the rows as it codes them and as the engine takes them, and blank rows."""
-        settings = self._table_settings()
-        layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
-        self._require_rows(coded)
-        source, blank, numbers = coded, np.zeros(len(coded), dtype=bool), None
-        if layout.table is not None:
-            table = PredictorTable.fit(layout.table, coded)
-            source, guessed = table.completed(coded)
-            layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
-            numbers = len(table.schema.numbers)
-        scaler = build_scaler(chosen(self, _PRESET, "scaler"))
-        # Two levels of a category, left unscaled, differ as two numbers do on average.
-        rows = TrainingRows.of(
-            source, layout.numeric, kernel, scaler, self.rank, rng, numbers=numbers
-        )
-        return layout, coded, rows, blank
-
-    def _landmarks(self, rows: TrainingRows) -> tuple[int, int] | None:
-        """The numbers for classes that lie well apart, and for any others."""
-        if self.rank != "auto":
-            given = rows.sampling.landmarks
-            return None if given is None else (given, given)
-        n, columns = len(rows), rows.source.raw.shape[1:]
-        if n <= _MOST_LANDMARKS or (rows.kernel.has_features and (n,) <= columns):
-            return None
-        most = int(np.clip(math.sqrt(_WORK / n), _FEWEST_LANDMARKS, _MOST_LANDMARKS))
-        return most // 2, most

@@ -12,7 +12,8 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from robustkit import KMRCDClassifier
-from robustkit.estimators import classifier
+from robustkit.engine.ridge import trimming
+from robustkit.estimators.labels import encode_labels
 from tests.classes.groups import blobs
 
 PATHS = {
@@ -122,6 +123,19 @@ def test_threads_do_not_change_the_result():
     assert_allclose(one.label_quality_, two.label_quality_, atol=1e-6)
 
 
+def test_the_order_of_the_rows_does_not_change_the_result(rng):
+    (X, y, _), order = blobs(wrong=9), rng.permutation(240)
+    one, two = (KMRCDClassifier(rank=40).fit(X[rows], y[rows]) for rows in (slice(None), order))
+    assert_allclose(one.label_quality_[order], two.label_quality_)
+    assert_allclose(one.distances_[order], two.distances_)
+
+
+def test_many_classes_are_no_cause_for_a_warning(recwarn):
+    classes, _ = encode_labels(np.arange(5000) % 100, 5000)
+    assert len(classes) == 100
+    assert not recwarn
+
+
 def test_promoters_by_a_string_kernel(data_file):
     frame = pd.read_csv(data_file("data/promoters.csv"))
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
@@ -130,8 +144,8 @@ def test_promoters_by_a_string_kernel(data_file):
 
 
 def test_classes_that_lie_apart_need_fewer_landmarks(monkeypatch):
-    monkeypatch.setattr(classifier, "_FEWEST_LANDMARKS", 100)
-    monkeypatch.setattr(classifier, "_MOST_LANDMARKS", 100)
+    for name in "_MOST_EXACT", "_FEWEST_LANDMARKS", "_MOST_LANDMARKS":
+        monkeypatch.setattr(trimming, name, 100)
     X, y, _ = blobs(p=8)
     apart = KMRCDClassifier().fit(X, y)
     assert apart.n_landmarks_ <= 50 < KMRCDClassifier().fit(X[:, 1:] + X[::-1, 1:], y).n_landmarks_

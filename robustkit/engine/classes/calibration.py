@@ -74,7 +74,11 @@ def class_shares(codes: Indices) -> Vector:
 def label_losses(scores: Matrix, codes: Indices) -> Vector:
     """Minus the log-likelihood of each label, at the best of a few slopes and levels of noise."""
     n, k = scores.shape
-    own = [special.softmax(slope * scores, axis=1)[np.arange(n), codes] for slope in (3, 6, 12, 24)]
+    odds, own = np.array(scores.T, order="C"), []
+    odds = np.exp(1.5 * (odds - odds.max(axis=0)))
+    for _ in range(4):  # Slopes of 3, 6, 12 and 24.
+        odds *= odds
+        own.append(odds[codes, np.arange(n)] / odds.sum(axis=0))
     losses = (-np.log((1 - noise) * p + noise / k) for p in own for noise in (0.02, 0.1, 0.25))
     return min(losses, key=np.sum)
 

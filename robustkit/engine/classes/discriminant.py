@@ -1,11 +1,8 @@
-"""A kernel discriminant that is fitted to the rows whose labels it comes to trust.
+"""A kernel discriminant: the trimmed ridge regression of class indicators."""
 
-Like a C-step, each round fits the trusted rows and then judges all rows anew, each by the fit
-without it. Leave-one-out also chooses the bandwidth and the ridge.
-"""
-
-import functools
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -13,29 +10,21 @@ from scipy import special
 
 from robustkit.engine.checked import CheckedKernel
 from robustkit.engine.classes.calibration import ProbabilityMap, class_shares, label_losses
-from robustkit.engine.classes.ridge import Coordinates, Regression
-from robustkit.engine.classes.sampling import stratified
-from robustkit.engine.features.maps import Basis, FactoredRows
-from robustkit.engine.linalg import squared_norms
+from robustkit.engine.features.maps import Basis
+from robustkit.engine.ridge import trimming
+from robustkit.engine.ridge.reach import decile_bounds, followed_by, tame_rows
+from robustkit.engine.ridge.sampling import stratified
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.engine.training import TrainingRows
-from robustkit.engine.widths import tunable_base, widened
 from robustkit.interfaces import Indices, Mask, Matrix, Rows, Vector
-from robustkit.runtime import parallel_map
 
-#: The bandwidths to choose from, as multiples of the median one.
-_BANDWIDTHS = (2, 1, 1 / 2, 1 / 4, 1 / 8)
-#: The bandwidth is chosen on at most this many rows, and the ridge by the losses of so many.
-_BANDWIDTH_ROWS, _RIDGE_ROWS = 1000, 5000
-#: Fits whose loss is within this many standard errors of the least are as good; the simplest wins.
-_AS_GOOD = 0.75
+#: The widths to choose from, as multiples of the median one.
+CLASS_WIDTHS = (2, 1, 1 / 2, 1 / 4, 1 / 8)
+#: Up to this many rows, every width gets an exact fit.
+_FEW_ROWS = 600
 #: A row is trusted from this quality on, and so is the best share of each class in any case.
 _TRUSTED, _BEST_SHARE = 0.7, 0.2
-#: The rounds end when at most this share of the rows would change sides.
-_SETTLED = 0.002
-#: A row this many times as long as usual in feature space would bend the fit to itself.
-_WILD = 5.0
 #: A cell is drawn in to this many scales beyond the outermost decile of any class.
 _MARGIN = 1.5
 #: If a sample already predicts this share of every class, the fewest landmarks are enough.
@@ -78,11 +67,34 @@ class LabelVerdict:
     quality: Vector
 
 
-def width_choices(given: CheckedKernel, rows: TrainingRows) -> dict[float, CheckedKernel]:
-    """The fitted kernel at several multiples of its width, if it has one that is not declared."""
-    base = rows.decay and tunable_base(given, rows.kernel, rows.sample)
-    factors = [base * factor for factor in _BANDWIDTHS] if base else [1.0]
-    return {factor: widened(rows.kernel, factor) for factor in factors}
+@attrs.frozen(eq=False)
+class _Labels:
+    """The task of telling the classes of the `tame` rows apart."""
+
+    ridges: ClassVar[Vector] = np.logspace(-4, 2, 13)
+    as_good: ClassVar[float] = 0.75
+    codes: Indices
+    tame: Mask
+
+    @property
+    def targets(self) -> Matrix:
+        return np.eye(self.codes.max() + 1, dtype=bool)[self.codes]  # type: ignore[return-value]
+
+    def losses(self, predicted: Sequence[Matrix], rows: Indices) -> Matrix:
+        return np.array([label_losses(scores, self.codes[rows]) for scores in predicted])
+
+    def verdict(self, first: trimming.Round, last: trimming.Round) -> tuple[LabelVerdict, Mask]:
+        """Later rounds tend to confirm their own choice of rows, so the `first` counts too."""
+        codes, tame, fit = self.codes, self.tame, last.fit
+        own = ProbabilityMap.of(last.predicted[tame], codes[tame])
+        weights, levels = (own.slope * part for part in fit.coefficients(last.ridge))
+        discriminant = Discriminant(fit.coordinates.basis, weights, levels + own.bias, own.surprise)
+        both = (first.predicted + last.predicted) / 2
+        judge = own if first is last else ProbabilityMap.of(both[tame], codes[tame])
+        probabilities = judge.probabilities(both)
+        quality = judge.quality(probabilities, codes)
+        verdict = LabelVerdict(discriminant, last.ridge, fit.trusted, probabilities, quality)
+        return verdict, _trusted(np.where(tame, quality, -1.0), codes) & tame
 
 
 def robust_discriminant(
@@ -97,126 +109,55 @@ def robust_discriminant(
 
     Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
     """
-    tame = _tame(rows, codes) & ~blank
+    tame = tame_rows(rows, codes) & ~blank
     tame |= ~np.isin(codes, codes[tame])
     source, bounds = rows.source, None
     if rows.decay:
-        sample = stratified(codes, tame, _RIDGE_ROWS, rng)
-        bounds = _bounds(source.take(sample), codes[sample])
-        source = source.prepared_by(functools.partial(_clipped, source.prepare, bounds))
-    verdict = _best_verdict(source, codes, tame, kernels, landmarks, rng)
+        sample = stratified(codes, tame, trimming.JUDGES, rng)
+        bounds = decile_bounds(source.take(sample), codes[sample], _MARGIN)
+        source = followed_by(source, operator.methodcaller("clip", *bounds))
+    verdict = _best_verdict(source, _Labels(codes, tame), kernels, landmarks, rng)
     verdict.probabilities[blank] = class_shares(codes)
     verdict.quality[blank] = verdict.quality.mean()
     return attrs.evolve(verdict, discriminant=attrs.evolve(verdict.discriminant, bounds=bounds))
 
 
-def _bounds(Z: Matrix, codes: Indices) -> Matrix:
-    deciles = np.vstack([np.quantile(Z[codes == k], [0.1, 0.9], axis=0) for k in np.unique(codes)])
-    return np.array([deciles.min(axis=0) - _MARGIN, deciles.max(axis=0) + _MARGIN])
-
-
-def _clipped(prepare: Callable[[Rows], Rows], bounds: Matrix, rows: Rows) -> Rows:
-    return prepare(rows).clip(*bounds)
-
-
 def _best_verdict(
     source: Source,
-    codes: Indices,
-    tame: Mask,
+    labels: _Labels,
     kernels: Sequence[CheckedKernel],
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> LabelVerdict:
-    if landmarks is None and len(source) <= _BANDWIDTH_ROWS:
-        with step("discriminant"):
-            return _concentrate(_exact(kernels, source.take(slice(None))), codes, tame, 3, rng)
-    kernel, eligible, solved = kernels[0], tame.copy(), False
-    if len(kernels) > 1:
+    codes, eligible, solved = labels.codes, labels.tame.copy(), False
+    if len(kernels) > 1 and (landmarks or len(source) > _FEW_ROWS):
         with step("bandwidth"):
-            sample = stratified(codes, tame, _BANDWIDTH_ROWS, rng)
-            choices = _exact(kernels, source.take(sample))
-            trial = _concentrate(choices, codes[sample], tame[sample], 2, rng)
-            kernel, eligible[sample] = trial.discriminant.basis.kernel, trial.trusted
-            right = trial.probabilities.argmax(axis=1) == codes[sample]
-            solved = all(np.bincount(codes[sample], right) >= _SOLVED * np.bincount(codes[sample]))
+            sample = stratified(codes, labels.tame, trimming.TRIAL_ROWS, rng)
+            rows, some = Source(source.take(sample)), _Labels(codes[sample], eligible[sample])
+            trial = _fitted(rows, some, kernels, trimming.TRIAL_LANDMARKS, some.tame, 1, rng)
+            kernels = [trial.discriminant.basis.kernel]
+            eligible[sample] = _trusted(trial.quality, some.codes)
+            right = trial.probabilities.argmax(axis=1) == some.codes
+            solved = all(np.bincount(some.codes, right) >= _SOLVED * np.bincount(some.codes))
     with step("discriminant"):
-        if landmarks is None:
-            return _concentrate(_exact([kernel], source.take(slice(None))), codes, tame, 3, rng)
-        count = min(landmarks) if solved else max(landmarks)
-        chosen = stratified(codes, eligible, count, rng)
-        factored = FactoredRows.of(kernel, source.take(chosen))
-        feature_map = factored.landmark_map(np.arange(len(chosen)), count)
-        return _concentrate([Coordinates.mapped(source, feature_map)], codes, tame, 2, rng)
+        count = None if landmarks is None else min(landmarks) if solved else max(landmarks)
+        return _fitted(source, labels, kernels, count, eligible, 2 if count else 3, rng)
 
 
-def _exact(kernels: Sequence[CheckedKernel], rows: Rows) -> list[Coordinates]:
-    return [Coordinates.exact(FactoredRows.of(kernel, rows)) for kernel in kernels]
-
-
-def _concentrate(
-    choices: list[Coordinates], codes: Indices, tame: Mask, rounds: int, rng: np.random.Generator
+def _fitted(
+    source: Source,
+    labels: _Labels,
+    kernels: Sequence[CheckedKernel],
+    landmarks: int | None,
+    eligible: Mask,
+    rounds: int,
+    rng: np.random.Generator,
 ) -> LabelVerdict:
-    trusted, judges = tame, stratified(codes, tame, _RIDGE_ROWS, rng)
-    history = []
-    for remaining in reversed(range(rounds)):
-        fit = functools.partial(Regression.of, codes=codes, trusted=trusted)
-        fits = parallel_map(fit, choices, cost=10.0 * choices[-1].width ** 3)
-        best, ridge = _simplest_good_fit(fits, judges)
-        history.append(fits[best].left_out(np.array([ridge]), np.arange(len(codes)))[0])
-        verdict = _verdict(fits[best], ridge, tame, history[0], history[-1])
-        trusted = _trusted(np.where(tame, verdict.quality, -1.0), codes) & tame
-        if np.mean(trusted != verdict.trusted) <= _SETTLED:
-            break
-        # The last round keeps the bandwidth, and the one before looks only at its neighbors.
-        choices = choices[max(best - 1, 0) : best + 2] if remaining > 1 else [choices[best]]
-    return verdict
-
-
-def _simplest_good_fit(fits: list[Regression], rows: Indices) -> tuple[int, float]:
-    """Among many fits, the least loss goes by chance to one that follows some wrong labels."""
-    codes = fits[0].codes[rows]
-    settings = [(i, float(ridge)) for i, fit in enumerate(fits) for ridge in fit.ridges]
-    losses = np.array(
-        [label_losses(scores, codes) for fit in fits for scores in fit.left_out(fit.ridges, rows)]
-    )
-    excess = losses - losses[losses.sum(axis=1).argmin()]
-    good = excess.mean(axis=1) <= _AS_GOOD * excess.std(axis=1) / np.sqrt(len(rows))
-    candidates = (settings[i] for i in np.flatnonzero(good))
-    return min(candidates, key=lambda setting: fits[setting[0]].degrees_of_freedom(setting[1]))
-
-
-def _verdict(
-    fit: Regression, ridge: float, tame: Mask, first: Matrix, scores: Matrix
-) -> LabelVerdict:
-    """Later rounds tend to confirm their own choice of rows, so the `first` scores count too."""
-    own = ProbabilityMap.of(scores[tame], fit.codes[tame])
-    weights, intercept = (own.slope * part for part in fit.coefficients(ridge))
-    basis = fit.coordinates.feature_map.basis
-    discriminant = Discriminant(basis, weights, intercept + own.bias, own.surprise)
-    both = (first + scores) / 2
-    judge = own if first is scores else ProbabilityMap.of(both[tame], fit.codes[tame])
-    probabilities = judge.probabilities(both)
-    quality = judge.quality(probabilities, fit.codes)
-    return LabelVerdict(discriminant, ridge, fit.trusted, probabilities, quality)
+    choices = trimming.seen_through(kernels, source, landmarks, labels.codes, eligible, rng)
+    judges = stratified(labels.codes, labels.tame, trimming.JUDGES, rng)
+    return trimming.concentrated(choices, labels, labels.tame, judges, rounds)
 
 
 def _trusted(quality: Vector, codes: Indices) -> Mask:
     floors = [np.quantile(quality[codes == k], 1 - _BEST_SHARE) for k in range(codes.max() + 1)]
     return quality >= np.minimum(floors, _TRUSTED)[codes]
-
-
-def _tame(rows: TrainingRows, codes: Indices) -> Mask:
-    """The rows of ordinary length, for their class or for all; under a bounded kernel, all."""
-    origin = None
-    if rows.kernel.has_features:
-        origin = np.median(rows.kernel.features(rows.sample), axis=0)
-    measure = functools.partial(_squared_lengths, rows.kernel, origin)
-    lengths = rows.source.apply(measure, np.concatenate, width=1)
-    usual = [np.median(lengths[codes == code]) for code in range(codes.max() + 1)]
-    return lengths <= _WILD**2 * np.maximum(usual, np.quantile(lengths, 0.75) or np.inf)[codes]
-
-
-def _squared_lengths(kernel: CheckedKernel, origin: Vector | None, rows: Rows) -> Vector:
-    return (
-        kernel.diagonal(rows) if origin is None else squared_norms(kernel.features(rows) - origin)
-    )

@@ -6,18 +6,18 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedCalibration, CheckedCutoff, CheckedKernel
-from robustkit.engine.classes.sampling import stratified
 from robustkit.engine.extension import anchored, on_support
 from robustkit.engine.features.maps import FactoredRows
 from robustkit.engine.kernel_mrcd import Steps, kernel_mrcd
+from robustkit.engine.ridge.sampling import stratified
 from robustkit.engine.scatter.model import Scatter, threshold
 from robustkit.engine.sources import Source, take
 from robustkit.engine.training import Sampling, TrainingRows, support_size
 from robustkit.interfaces import Evidence, Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics import NullDistribution
 
-#: A class's scatter rests on at most this many of its rows.
-_CLASS_ROWS = 500
+#: A class's scatter rests on at most this many of its rows, and its search on this many of those.
+_CLASS_ROWS, _SEARCH_ROWS = 400, 200
 #: With fewer rows, a class cannot show which of them are outliers, nor how far it reaches.
 _FEW_ROWS = 10
 #: rho is the largest variance of all rows over this, so that it is the same in every class.
@@ -106,12 +106,17 @@ def _class_scatter(
     rows: TrainingRows, rho: float, steps: Steps, rng: np.random.Generator
 ) -> tuple[Scatter, Mask]:
     """Kernel MRCD finds the outliers of the class, and all its other rows give the scatter."""
-    space, regular = rows.factored.space, np.ones(len(rows), dtype=bool)
-    if len(rows) >= _FEW_ROWS and np.median(space.spatial_median[1]) > 0:
-        robust = kernel_mrcd(rows, steps, rng)
+    regular, some = np.ones(len(rows), dtype=bool), np.arange(len(rows))
+    if len(rows) > _SEARCH_ROWS:
+        some = np.sort(rng.choice(some, _SEARCH_ROWS, replace=False))
+    searched = rows if len(some) == len(rows) else _subset(rows, some)
+    if len(rows) >= _FEW_ROWS and np.median(searched.factored.space.spatial_median[1]) > 0:
+        robust = kernel_mrcd(searched, steps, rng)
         distances = np.sqrt(robust.squared)
         line = threshold(steps.cutoff, distances, int(robust.support.sum()), robust.null)
-        regular = robust.support | (distances <= line)
+        if searched is not rows:
+            regular = robust.scatter.score(rows.source) <= line**2
+        regular[some] = robust.support | (distances <= line)
     solution = on_support(rows, regular, rho)
     return anchored(rows, solution).scatter, regular
 

@@ -1,11 +1,14 @@
-"""What the classifier stores."""
+"""What the classifier and the regressor store."""
 
 from typing import Any
 
 from robustkit.engine.classes.discriminant import Discriminant
 from robustkit.engine.classes.scatters import ClassScatters
+from robustkit.engine.regression.surface import KernelFunction, Noise, Surface
 from robustkit.estimators.classifier import KMRCDClassifier
 from robustkit.estimators.classifier_model import ClassifierModel
+from robustkit.estimators.regressor import KMRCDRegressor
+from robustkit.estimators.regressor_model import RegressorModel
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (
     BASIS,
@@ -37,6 +40,32 @@ _DISCRIMINANT = BASIS | {
     "surprise": "positive",
     "bounds": "float[2,d] | none",
 }
+_REGRESSION = MODEL | {
+    "surface": "surface",
+    "width": "positive",
+    "ridge": "positive",
+    "null": "null_distribution",
+    "cutoff": "number",
+    "input_cutoff": "number",
+    "spreads": "positive[n]",
+    **dict.fromkeys(("targets", "expected", "distances", "input_distances"), "float[n]"),
+}
+_SURFACE = {
+    "mean": "kernel_function",
+    "noise": "noise",
+    "factor": "float[b,r]",
+    "offset": "float[r]",
+    "center": "number",
+    "scale": "positive",
+    "bounds": "float[2,d] | none",
+    "relevance": "positive[d] | none",
+}
+_FUNCTION = BASIS | {"weights": "float[b]", "intercept": "number"}
+_NOISE = {"root": "kernel_function", "limits": "positive[2]", "unit": "positive"}
+
+
+def _function(origin: Any, landmarks: Any, **rest: Any) -> KernelFunction:
+    return KernelFunction(basis_of(origin, landmarks), **rest)
 
 
 def _discriminant(origin: Any, landmarks: Any, **rest: Any) -> Discriminant:
@@ -54,5 +83,12 @@ PARTS = (
     ),
     Part("class_scatters", ClassScatters, {"scatters": "scatter[c]", "radii": "positive[c]"}),
     fitted_part("classification", ClassifierModel, _CLASSIFICATION, sizes="ndc"),
+    Part("kernel_function", KernelFunction, _FUNCTION, inside("basis", *BASIS), _function),
+    Part("noise", Noise, _NOISE, sizes="b"),
+    Part("surface", Surface, _SURFACE, sizes="b"),
+    fitted_part("regression", RegressorModel, _REGRESSION),
 )
-ESTIMATORS = (estimator_part("kmrcd_classifier", KMRCDClassifier, "classification"),)
+ESTIMATORS = (
+    estimator_part("kmrcd_classifier", KMRCDClassifier, "classification"),
+    estimator_part("kmrcd_regressor", KMRCDRegressor, "regression"),
+)

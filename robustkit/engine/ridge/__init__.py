@@ -1,0 +1,1 @@
+"""Trimmed kernel ridge regression, which serves labels and numeric targets alike."""
