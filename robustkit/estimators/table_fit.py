@@ -1,5 +1,6 @@
 """A detector's fit on a table: the engine gets complete numbers, and its model gets the rest."""
 
+import warnings
 from collections.abc import Hashable
 from typing import Any, Self, TypeVar
 
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.kernel_mrcd import Steps
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
@@ -15,13 +17,17 @@ from robustkit.estimators.layout import InputLayout
 from robustkit.interfaces import Mask, Matrix
 from robustkit.numerics import NullDistribution
 from robustkit.tabular.codes import announce_codes
+from robustkit.tabular.context import MOST_LEVELS, ContextTable, wide_categories
+from robustkit.tabular.context_model import CheckedContext
 from robustkit.tabular.model import TableModel
-from robustkit.tabular.reading import rows_to_fit
+from robustkit.tabular.reading import listed, rows_to_fit
 
 M = TypeVar("M", bound=DetectorModel)
 
 #: A wrong category alone gives its row this p-value at most.
 _WRONG_CATEGORY = 0.01
+#: A normal score within this is no outlier.
+_PLAINLY_REGULAR = 2.5
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +43,9 @@ class TrainingTable:
     wrong: Matrix | None = None
 
     @classmethod
-    def of(cls, layout: InputLayout, coded: Source) -> Self:
+    def of(
+        cls, layout: InputLayout, coded: Source, context: CheckedContext | None, is_linear: bool
+    ) -> Self:
         if layout.table is None:
             return cls(layout, coded, coded, np.ones(len(coded), dtype=bool))
         if layout.image_shape is None:
@@ -45,9 +53,22 @@ class TrainingTable:
                 coded, layout.table.schema.numbers, layout.labels or range(layout.width or 0)
             )
         kept = rows_to_fit(coded, layout.table.seen)
-        table = TableModel.fit(layout.table, coded.only(kept))
+        table = _learned(layout, coded.only(kept), context, is_linear)
         completed, wrong = table.completed(coded)
         return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)
+
+    @property
+    def context(self) -> CheckedContext | None:
+        """The context model, if one ran."""
+        table = self.layout.table
+        return table.models[0] if isinstance(table, ContextTable) else None
+
+    def informed(self, steps: Steps) -> Steps:
+        """The scores of a lone column say by themselves how many rows are regular."""
+        if not self.context or self.completed.raw.shape[1] > 1 or steps.support_fraction != "auto":
+            return steps
+        regular = np.mean(np.abs(self.source.take(slice(None))) <= _PLAINLY_REGULAR)
+        return attrs.evolve(steps, support_fraction=float(np.clip(regular, 0.5, 0.98)))
 
     @property
     def source(self) -> Source:
@@ -95,6 +116,29 @@ class TrainingTable:
         for name, values in fields.items():
             values[self.kept], values[~self.kept] = getattr(model, name), others[name]
         return fields
+
+
+def _learned(
+    layout: InputLayout, rows: Source, context: CheckedContext | None, is_linear: bool
+) -> TableModel:
+    """Categories of very many levels are context too, unless a covariance must keep its units."""
+    table = layout.table
+    assert table is not None
+    given = np.array([column.column for column in table.schema.given], dtype=np.intp)
+    wide, judged = wide_categories(table.schema, rows)
+    if len(given) and context is None:
+        raise ValueError('given needs a model of the context; leave context at "additive"')
+    if context is not None and (len(given) or (len(wide) and not is_linear)):
+        judged = table.schema.numbers if len(given) else judged
+        with step("context"):
+            return ContextTable.learned(table, rows, context, np.union1d(given, wide), judged)
+    if len(wide):
+        warnings.warn(
+            f"the effect of {listed([layout.names[j] for j in wide])} stays in the numbers, as it "
+            f"has over {MOST_LEVELS} levels; to take it out, fit KMRCD with it as given context",
+            stacklevel=6,
+        )
+    return TableModel.fit(table, rows)
 
 
 def _category_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustkit.estimators.explanation import explains_columns
+from robustkit.estimators.in_context import RowsInContext, given_columns
 from robustkit.plots.cell_map import map_height, plot_cell_map
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions
@@ -26,6 +27,7 @@ from robustkit.plots.distances import (
 )
 from robustkit.plots.kernel_pca import plot_image_grid
 from robustkit.plots.rows import ScoredRows
+from robustkit.plots.series import draw_series, worst_series
 from robustkit.report.flagged import subset
 from robustkit.report.reasons import cells_of, has_cell_checks
 
@@ -33,7 +35,7 @@ from robustkit.report.reasons import cells_of, has_cell_checks
 WIDE, _HALF = 9.6, 5.0
 #: The classical fit is a second fit, worth its time up to this many rows.
 _MOST_REFITTED = 20_000
-_MOST_EXPLAINED, _MOST_IMAGES = 20, 10
+_MOST_EXPLAINED, _MOST_IMAGES, _MOST_SERIES = 20, 10, 4
 #: Text stays text, so that the browser finds a font for any script; ids do not vary by run.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "robustkit", "font.size": 9.5}
 
@@ -54,6 +56,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
     with drawing():
         pictures = {
             "distances": _distances(rows),
+            "series": _series(model, X, rows),
             "contributions": _contributions(model, X, rows),
             "images": _images(model, X, rows),
             "cells": _cell_map(model, X, rows),
@@ -95,9 +98,30 @@ def _distances(rows: ScoredRows) -> Picture:
     )
 
 
+def _series(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    """The series of the farthest rows, each once."""
+    context, shown = RowsInContext.of(model.model_, X), {}
+    if context is None:
+        return None
+    for row in [*rows.farthest(_MOST_EXPLAINED), rows.distances.argmax()]:
+        if (column := worst_series(context, row)) is not None and (found := context.series(column)):
+            shown.setdefault((column, context.coded[row, found[1]].tobytes()), (row, column))
+    if not (chosen := list(shown.values())[:_MOST_SERIES]):
+        return None
+
+    def draw(ax: Axes) -> None:
+        grid = ax.figure.add_gridspec(math.ceil(len(chosen) / 2), min(len(chosen), 2))
+        for at, (row, column) in enumerate(chosen):
+            draw_series(ax.figure.add_subplot(grid[at]), model, context, row, column, rows.flagged)
+        ax.remove()
+
+    caption = "The band is what the context suggests for each row, with that row left out."
+    return picture("Series", caption, (WIDE, 3.0 * math.ceil(len(chosen) / 2)), draw)
+
+
 def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     listed = rows.farthest(_MOST_EXPLAINED)
-    if not len(listed) or not explains_columns(model.model_) or model.n_features_in_ < 2:
+    if not len(listed) or not explains_columns(model.model_) or _judged(model) < 2:
         return None
     if model.model_.layout.image_shape is not None:
         return None
@@ -136,7 +160,7 @@ def _images(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
 
 def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     listed = rows.farthest(_MOST_EXPLAINED)
-    if not len(listed) or not has_cell_checks(model) or model.n_features_in_ < 2:
+    if not len(listed) or not has_cell_checks(model) or _judged(model) < 2:
         return None
     labels = [rows.labels[i] for i in listed]
     return picture(
@@ -147,6 +171,10 @@ def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
         (WIDE, map_height(len(listed))),
         lambda ax: plot_cell_map(model, subset(X, listed), labels=labels, ax=ax),
     )
+
+
+def _judged(model: Any) -> int:
+    return model.n_features_in_ - len(given_columns(model.model_))
 
 
 def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:

@@ -13,10 +13,13 @@ import pandas as pd
 from robustkit.engine.sources import as_floats
 from robustkit.estimators import cell_checks
 from robustkit.estimators.explanation import NEGLIGIBLE, Cause, explains_columns, ranked_causes
+from robustkit.estimators.in_context import RowsInContext
 from robustkit.interfaces import Matrix, Vector
 from robustkit.tabular.cell_model import THRESHOLD
 
 _MOST, _MOST_WEIGHED = 3, 100
+#: A number says nothing without its context, so what is expected is named from this residual on.
+_NOTABLE = 1.0
 
 
 @attrs.frozen
@@ -30,11 +33,15 @@ class Reason:
     #: The cell's number or category; and if the cell is flagged, the one that its row suggests.
     found: Any = None
     expected: Any = None
+    #: Such as "for Rwanda in 1992", if the number was judged in a context.
+    context: str | None = None
 
     @property
     def expectation(self) -> str:
         if self.expected is None:
             return ""
+        if self.context is not None:
+            return f"about {_rounded(self.expected, self.found)} expected {self.context}".strip()
         if isinstance(self.expected, float):
             return f"expected about {_rounded(self.expected, self.found)}"
         return f"expected {self.expected}"
@@ -70,8 +77,12 @@ def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[li
     ranked = ranked_causes(model, X, _MOST_WEIGHED, 0.0, sizes)
     names = pixel_names(layout.image_shape) if layout.image_shape else list(map(str, layout.names))
     named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
+    rows = RowsInContext.of(model.model_, X)
 
     def reason(i: int, j: int, share: float) -> Reason:
+        if rows and j in rows.table.judged and sizes[i, j] > _NOTABLE:
+            found, likely = float(rows.coded[i, j]), float(expected[i, j])
+            return Reason(names[j], share, j, found, likely, rows.phrase(i))
         values = cells.iat[i, j], expected[i, j] if sizes[i, j] > THRESHOLD else None
         return Reason(names[j], share, j, *(_plain(cell, j in named) for cell in values))
 
@@ -86,7 +97,7 @@ def pixel_names(shape: Sequence[int]) -> list[str]:
 def cells_of(model: Any, X: Any) -> pd.DataFrame:
     """The rows in their own units, with the columns in the order of the fit."""
     layout = model.model_.layout
-    if layout.schema is not None and layout.schema.categories:
+    if layout.schema is not None and (layout.schema.categories or layout.schema.given):
         return pd.DataFrame(layout.by_name(X))
     raw = layout.read(X, model.model_.kernel, model).raw
     return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))

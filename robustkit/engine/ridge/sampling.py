@@ -1,9 +1,10 @@
 """Samples that leave no class out, and do not depend on the order of the rows."""
 
 import numpy as np
-from pandas.util import hash_array
+from scipy import stats
 
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics import content_order
 
 _FEWEST = 20
 
@@ -23,10 +24,6 @@ def stratified(codes: Indices, eligible: Mask, size: int, rng: np.random.Generat
 
 
 def canonical_order(X: Matrix, y: Vector) -> Indices:
-    """An order of the rows that looks random, and follows from their values alone: not from their
-    order, nor from that of the columns or from their units."""
-    keys = np.zeros(len(X), dtype=np.uint64)
-    for column in (*X.T, y):
-        _, levels, counts = np.unique(column, return_inverse=True, return_counts=True)
-        keys += hash_array(counts.cumsum())[levels]
-    return np.lexsort((y, keys))
+    """An order of the rows that depends neither on the one they came in nor on their units."""
+    ranks = stats.rankdata(np.nan_to_num(np.column_stack([X, y]), nan=-np.inf), axis=0)
+    return content_order(ranks)

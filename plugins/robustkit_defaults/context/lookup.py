@@ -1,0 +1,75 @@
+"""Rows of numbers as keys, and tables that are looked up by them."""
+
+from collections.abc import Callable
+from typing import Any, Self, TypeAlias
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustkit import Indices, Mask, Matrix, Vector
+
+Keys: TypeAlias = NDArray[np.int64]
+_NORMAL_MEDIAN = 0.6745
+
+
+def keys_of(*columns: Vector) -> Keys:
+    """One number for each row. Saved models hold these, so the recipe must not change."""
+    keys = np.zeros(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        keys += np.where(np.isnan(column), np.inf, column + 0.0).view(np.uint64)
+        for factor in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:
+            keys ^= keys >> np.uint64(31)
+            keys *= np.uint64(factor)
+    return keys.view(np.int64)
+
+
+@attrs.frozen(eq=False)
+class Lookup:
+    """A row of `values` for each of the ascending `keys`, and a last one for any other key."""
+
+    keys: Keys
+    values: Matrix
+
+    @classmethod
+    def of(cls, keys: Keys, *columns: tuple[Any, float]) -> Self:
+        """Each of the `columns` comes with its value for other keys."""
+        return cls(keys, np.column_stack([np.append(*column) for column in columns]))
+
+    def __call__(self, keys: Keys) -> Matrix:
+        """The values of these keys, a row for each column."""
+        at = self.keys.searchsorted(keys)
+        return self.values[np.where(np.append(self.keys, 0)[at] == keys, at, -1)].T
+
+
+def restored(kind: type) -> Callable[[Any], Any]:
+    """A converter that builds records again from the plain form in which they are saved."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(convert, value))
+        return kind(**value) if isinstance(value, dict) else value
+
+    return convert
+
+
+def medians(values: Vector, codes: Indices) -> Vector:
+    """For each code that occurs, in ascending order."""
+    return pd.Series(values).groupby(codes).median().to_numpy()
+
+
+def size_of(errors: Vector) -> float:
+    """A robust standard deviation about zero; zero only if all the errors are."""
+    sizes = np.abs(errors[errors != 0])
+    if not len(sizes):
+        return 0.0
+    return float(np.median(sizes) / _NORMAL_MEDIAN * np.sqrt(len(sizes) / len(errors)))
+
+
+def evenly(rows: Mask, most: int) -> Indices:
+    """Up to `most` of the marked rows, with no period that a panel could share."""
+    found = np.flatnonzero(rows)
+    if len(found) <= most:
+        return found
+    return np.sort(np.random.default_rng(0).choice(found, most, replace=False))
