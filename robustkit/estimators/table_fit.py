@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
+from scipy import special
 
 from robustkit.engine.checked import CheckedCutoff
 from robustkit.engine.kernel_mrcd import Steps
@@ -14,7 +15,7 @@ from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
-from robustkit.interfaces import Mask, Matrix
+from robustkit.interfaces import Mask, Matrix, Vector
 from robustkit.numerics import NullDistribution
 from robustkit.tabular.codes import announce_codes
 from robustkit.tabular.context import MOST_LEVELS, ContextTable, wide_categories
@@ -28,6 +29,8 @@ M = TypeVar("M", bound=DetectorModel)
 _WRONG_CATEGORY = 0.01
 #: A normal score within this is no outlier.
 _PLAINLY_REGULAR = 2.5
+#: Smaller p-values are in the tail, where an estimated score may be this many times too large.
+_TAIL, _MARGIN = 0.1, 1.1
 
 
 @attrs.frozen(eq=False)
@@ -63,9 +66,13 @@ class TrainingTable:
         table = self.layout.table
         return table.models[0] if isinstance(table, ContextTable) else None
 
+    @property
+    def _has_lone_score(self) -> bool:
+        return self.context is not None and self.completed.raw.shape[1] == 1
+
     def informed(self, steps: Steps) -> Steps:
         """The scores of a lone column say by themselves how many rows are regular."""
-        if not self.context or self.completed.raw.shape[1] > 1 or steps.support_fraction != "auto":
+        if not self._has_lone_score or steps.support_fraction != "auto":
             return steps
         regular = np.mean(np.abs(self.source.take(slice(None))) <= _PLAINLY_REGULAR)
         return attrs.evolve(steps, support_fraction=float(np.clip(regular, 0.5, 0.98)))
@@ -87,11 +94,13 @@ class TrainingTable:
         with step("cutoff"):
             if not self.kept.all():
                 model = attrs.evolve(model, **self._for_all_rows(model))
+            if self._has_lone_score:
+                model = attrs.evolve(model, null=_null_of_scores(model))
             if table.schema.categories:
                 table = attrs.evolve(table, weight=_category_weight(model, cutoff))
                 distances = np.sqrt(table.squared(model.distances**2, self.wrong))
                 model = attrs.evolve(model, distances=distances)
-            if table.schema.categories or not self.kept.all():
+            if table.schema.categories or self._has_lone_score or not self.kept.all():
                 model = self._cut_anew(model, cutoff, novelty)
             table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
             return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
@@ -139,6 +148,21 @@ def _learned(
             stacklevel=6,
         )
     return TableModel.fit(table, rows)
+
+
+def _null_of_scores(model: DetectorModel) -> NullDistribution:
+    """In one dimension a tail is hard to tell from the bulk, so no row gets a smaller p-value than
+    its normal score has."""
+    null, scaling = model.null, model.scaling
+    assert null is not None
+    assert scaling is not None
+
+    def distances(p: Vector) -> Vector:
+        sides = [side * special.ndtri(p / 2)[:, None] for side in (-_MARGIN, _MARGIN)]
+        squared = np.max([model.scatter.squared_distances(scaling(z)) for z in sides], axis=0)
+        return np.where(p < _TAIL, np.maximum(null.isf(p), np.sqrt(squared)), null.isf(p))
+
+    return NullDistribution.of_law(distances)
 
 
 def _category_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:

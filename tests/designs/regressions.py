@@ -48,3 +48,12 @@ def misplaced(values, seed):
     for row in rows:
         planted[row] = rng.choice(values[np.abs(ranks - ranks[row]) >= 0.3])
     return planted, np.isin(np.arange(n), rows)
+
+
+def panel(groups, years, columns=1, seed=0):
+    """Each group has a level and a trend of its own in each column; the noise is standard."""
+    rng, (group, year) = np.random.default_rng(seed), np.divmod(np.arange(groups * years), years)
+    levels, slopes = rng.normal(size=(2, columns, groups))[..., group]
+    values = 10 * levels + 0.5 * slopes * year + rng.normal(size=levels.shape)
+    table = pd.DataFrame(values.T, columns=list("abcdefgh"[:columns]))
+    return table.assign(group=[f"site {number}" for number in group], year=2000 + year)

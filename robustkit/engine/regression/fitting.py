@@ -77,7 +77,7 @@ def robust_regression(
         found, relevance = trial.tuned(kernels, usual[sample], trimming.TRIAL_LANDMARKS)
     with step("regression"):
         whole = whole.weighed(relevance)
-        start = whole.agreeing(found) if len(sample) < len(y) else found.trusted
+        start = whole.agreeing(found)
         start[sample] = found.trusted
         finalists = _around(kernels, found, 0, int(landmarks is None))
         found = whole.fitted(finalists, landmarks, start, 2)
