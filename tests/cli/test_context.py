@@ -1,7 +1,5 @@
 """--given and --target."""
 
-import json
-
 import pytest
 
 from tests.cli.running import run
@@ -19,23 +17,23 @@ def file(tmp_path):
 
 def test_reasons_name_the_context_and_a_saved_model_keeps_it(file, tmp_path):
     model, page = tmp_path / "m.rkm", tmp_path / "r.html"
-    first = run("detect", file, "--given", "group,year", "--save", model, "--report", page).stdout
+    first = run("detect", file, "--given", "group,year", "--save", model, "--report", page).out
     assert "Given    group, year" in first
     assert "expected for site 1 on 2005-06-30" in first
     assert "The band is what the context suggests" in page.read_text()
-    found = json.loads(run("score", model, file, "--json").stdout)
+    found = run("score", model, file, "--json").json
     assert found["given"] == ["group", "year"]
     assert found["worst"][0]["row"] == 21
     assert found["worst"][0]["reasons"][0]["context"] == "for site 1 on 2005-06-30"
 
 
 def test_a_target_has_all_other_columns_as_its_context(file):
-    found = json.loads(run("detect", file, "--target", "a", "--json").stdout)
+    found = run("detect", file, "--target", "a", "--json").json
     assert found["given"] == ["group", "year"]
 
 
 def test_a_panel_gets_a_hint(file):
-    assert "add --given group,year" in " ".join(run("detect", file).stdout.split())
+    assert "add --given group,year" in " ".join(run("detect", file).out.split())
 
 
 @pytest.mark.parametrize(
@@ -47,4 +45,4 @@ def test_a_panel_gets_a_hint(file):
     ],
 )
 def test_a_context_that_cannot_be_is_refused(flags, message, file):
-    assert message in run("detect", file, *flags, status=2).stderr
+    assert message in run("detect", file, *flags).error
