@@ -100,10 +100,10 @@ def _distances(rows: ScoredRows) -> Picture:
 
 def _series(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     """The series of the farthest rows, each once."""
-    context, shown = RowsInContext.of(model.model_, X), {}
-    if context is None:
+    if (context := RowsInContext.of(model.model_, X)) is None:
         return None
-    for row in [*rows.farthest(_MOST_EXPLAINED), rows.distances.argmax()]:
+    shown: dict[tuple[int, bytes], tuple[int, int]] = {}
+    for row in [*rows.farthest(_MOST_EXPLAINED).tolist(), int(rows.distances.argmax())]:
         if (column := worst_series(context, row)) is not None and (found := context.series(column)):
             shown.setdefault((column, context.coded[row, found[1]].tobytes()), (row, column))
     if not (chosen := list(shown.values())[:_MOST_SERIES]):

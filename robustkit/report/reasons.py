@@ -84,7 +84,9 @@ def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[li
             found, likely = float(rows.coded[i, j]), float(expected[i, j])
             return Reason(names[j], share, j, found, likely, rows.phrase(i))
         values = cells.iat[i, j], expected[i, j] if sizes[i, j] > THRESHOLD else None
-        return Reason(names[j], share, j, *(_plain(cell, j in named) for cell in values))
+        return Reason(
+            names[j], share, j, _plain(values[0], j in named), _plain(values[1], j in named)
+        )
 
     return [[reason(i, *pair) for pair in _merged(row, sizes[i])] for i, row in enumerate(ranked)]
 

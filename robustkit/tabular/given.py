@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -94,9 +94,13 @@ def _days_of_type(column: pd.Series) -> Vector | None:
         column = column.dt.to_timestamp()
     if column.dtype.kind == "M":
         column = pd.to_datetime(column, utc=True) - _EPOCH
-    return (column / _DAY).to_numpy(float, na_value=np.nan) if column.dtype.kind == "m" else None
+    return _in_days(column) if column.dtype.kind == "m" else None
 
 
 def _days_of_texts(cells: pd.Series, pattern: str | None) -> Vector:
     dates = pd.to_datetime(cells.str.strip(), format=pattern, errors="coerce", utc=True)
-    return ((dates - _EPOCH) / _DAY).to_numpy(float, na_value=np.nan)
+    return _in_days(dates - _EPOCH)
+
+
+def _in_days(durations: Any) -> Vector:
+    return (durations / _DAY).to_numpy(float, na_value=np.nan)

@@ -112,9 +112,10 @@ def test_a_precomputed_kernel_gives_the_predictions_of_the_kernel_itself():
     given = KMRCDClassifier("precomputed").fit(rbf_kernel(X, gamma=1 / 50), y)
     found = given.predict_proba(rbf_kernel(new, X, gamma=1 / 50))
     assert_allclose(found, named.predict_proba(new), atol=0.01)
-    # By name it also draws in far cells, which a bare function does not.
-    bare = KMRCDClassifier(lambda X, Y: rbf_kernel(X, Y, gamma=1 / 50), scaler=None).fit(X, y)
-    assert_allclose(found, bare.predict_proba(new), atol=1e-4)
+    # A kernel that decays also draws in far cells, which a function of row numbers does not.
+    K, rows = rbf_kernel(np.vstack([X, new]), gamma=1 / 50), np.arange(480)[:, None]
+    bare = KMRCDClassifier(lambda A, B: K[A.astype(int), B.astype(int).T], scaler=None)
+    assert_allclose(found, bare.fit(rows[:240], y).predict_proba(rows[240:]), atol=1e-4)
 
 
 def test_threads_do_not_change_the_result():

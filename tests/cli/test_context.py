@@ -46,3 +46,10 @@ def test_a_panel_gets_a_hint(file):
 )
 def test_a_context_that_cannot_be_is_refused(flags, message, file):
     assert message in run("detect", file, *flags).error
+
+
+def test_clean_takes_the_context_too(file, tmp_path):
+    found = run(
+        "clean", file, "--given", "group,year", "--output", tmp_path / "c.csv", "--json"
+    ).json
+    assert (found["doubts"][0]["row"], found["doubts"][0]["column"]) == (21, "a")

@@ -71,6 +71,12 @@ def test_row_order_changes_nothing(sites, rng):
     assert_allclose(other.distances_, model.distances_[order], rtol=1e-2)
 
 
+def test_copies_of_rows_do_not_vouch_for_one_another(sites):
+    flags = KMRCD(given=["group", "year"]).fit(pd.concat([sites[0]] * 2)).outliers_
+    assert flags[WRONG].all()
+    assert flags.mean() < 0.04
+
+
 def test_an_array_with_numbered_groups_and_a_kernel_that_is_a_function(sites):
     table = sites[0].assign(group=np.arange(600) // 20)
     model = KMRCD(lambda X, Y: np.exp(-np.square(X[:, None] - Y).sum(axis=2) / 8), given=[2, 3])
@@ -174,3 +180,13 @@ def test_real_panels_and_a_real_series(data_file):
     assert flags[~wrong].mean() <= 0.015
     table = pd.read_csv(data_file("data/context/AirPassengers.csv"))
     assert KMRCD(given="month").fit(table).outliers_.sum() <= 2
+
+
+def test_clean_fills_and_doubts_in_context_and_leaves_it_alone():
+    true = panel(15, 20).round(2)
+    table = true.copy()
+    table.loc[30, "a"], table.loc[70, "a"] = np.nan, true.loc[70, "a"] + 10
+    result = robustkit.clean(table, given=["group", "year"])
+    assert result.changes[["row", "column"]].to_numpy().tolist() == [[30, "a"]]
+    assert abs(result.table.loc[30, "a"] - true.loc[30, "a"]) < 3
+    assert result.doubts.loc[0, ["row", "column"]].tolist() == [70, "a"]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from robustkit import Given, Vector
+from robustkit import Given, Indices, Vector
 from robustkit.numerics import content_order
 from robustkit_defaults.context.lookup import Lookup, keys_of, medians, restored, size_of
 from robustkit_defaults.context.parts import Parts
@@ -41,7 +41,7 @@ class Additive:
     learned: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False, hash=False)
 
     def fit(self, given: Given, y: Vector) -> Self:
-        order = content_order(np.column_stack([given.values, y]))
+        order = _teaching_rows(given, y)
         given, y = given.take(order), y[order]
         least, low, middle, high = np.quantile(y, [0.02, 0.1, 0.5, 0.9])
         is_open = self.logarithm is None and least > 0 and high > _RANGE * low
@@ -65,6 +65,15 @@ class Additive:
     @functools.cached_property
     def _fit(self) -> "_Fit":
         return _Fit(**self.learned)
+
+
+def _teaching_rows(given: Given, y: Vector) -> Indices:
+    """In an order of their own. Where a context has just one value, a copy of its row would vouch
+    for it, and so is left out."""
+    rows = np.unique(keys_of(*given.values.T, y), return_index=True)[1]
+    if len(np.unique(keys_of(*given.values.T))) < 0.9 * len(rows) or len(rows) < len(y) / 10:
+        rows = np.arange(len(y))
+    return rows[content_order(np.column_stack([given.values, y])[rows])]
 
 
 @attrs.frozen(eq=False)
@@ -96,10 +105,10 @@ class _Scale:
 
 @attrs.frozen(eq=False)
 class _Fit:
-    scale: _Scale = attrs.field(converter=restored(_Scale))
-    parts: Parts = attrs.field(converter=restored(Parts))
+    scale: _Scale = attrs.field(converter=lambda v: restored(_Scale, v))
+    parts: Parts = attrs.field(converter=lambda v: restored(Parts, v))
     #: The expected value and the spread of each training row, by the other rows alone.
-    trained: Lookup = attrs.field(converter=restored(Lookup))
+    trained: Lookup = attrs.field(converter=lambda v: restored(Lookup, v))
     #: The step to which the values are rounded, and the law of the errors.
     rounding: float
     size: float = 1.0

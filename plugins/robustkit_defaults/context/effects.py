@@ -34,8 +34,8 @@ class Effect:
     """Its levels are the combinations of the `columns` and of the phase of the `season`."""
 
     columns: list[int]
-    season: Season | None = attrs.field(default=None, converter=restored(Season))
-    table: Lookup | None = attrs.field(default=None, converter=restored(Lookup))
+    season: Season | None = attrs.field(default=None, converter=lambda v: restored(Season, v))
+    table: Lookup | None = attrs.field(default=None, converter=lambda v: restored(Lookup, v))
 
     def keys(self, values: Matrix) -> Keys:
         phase = [self.season(values)] if self.season else []
@@ -49,7 +49,7 @@ class Effect:
         keys, codes = np.unique(self.keys(values), return_inverse=True)
         gaps = y - medians(y, codes)[codes]
         kept = np.abs(gaps) <= _REACH * size_of(gaps[np.bincount(codes)[codes] > 1])
-        counts, sums = np.bincount(codes, kept), np.bincount(codes, kept * y)
+        counts, sums = (np.bincount(codes, x).astype(float) for x in (kept, kept * y))
         noise, prior = _variances(y[kept], codes[kept], counts, sums)
         effects, doubts = _shrunk(sums, counts, noise, prior)
         table = Lookup.of(keys, (effects, 0.0), (doubts, prior))

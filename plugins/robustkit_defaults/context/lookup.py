@@ -1,6 +1,5 @@
 """Rows of numbers as keys, and tables that are looked up by them."""
 
-from collections.abc import Callable
 from typing import Any, Self, TypeAlias
 
 import attrs
@@ -43,20 +42,16 @@ class Lookup:
         return self.values[np.where(np.append(self.keys, 0)[at] == keys, at, -1)].T
 
 
-def restored(kind: type) -> Callable[[Any], Any]:
-    """A converter that builds records again from the plain form in which they are saved."""
-
-    def convert(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(convert, value))
-        return kind(**value) if isinstance(value, dict) else value
-
-    return convert
+def restored(kind: type, value: Any) -> Any:
+    """Build records again from the plain form in which they are saved."""
+    if isinstance(value, list):
+        return [restored(kind, item) for item in value]
+    return kind(**value) if isinstance(value, dict) else value
 
 
 def medians(values: Vector, codes: Indices) -> Vector:
     """For each code that occurs, in ascending order."""
-    return pd.Series(values).groupby(codes).median().to_numpy()
+    return np.asarray(pd.Series(values).groupby(codes).median(), dtype=np.float64)
 
 
 def size_of(errors: Vector) -> float:

@@ -1,7 +1,7 @@
 """Each value of a series from those around it, by kernel ridge regression on the nearest rows."""
 
 import itertools
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -31,7 +31,7 @@ class _Kernel:
         r = np.abs(gaps) / self.length
         return (1 + self.smooth * r) * np.exp(-r)
 
-    def weights(self, gaps: Matrix) -> tuple[Matrix, Vector]:
+    def weights(self, gaps: Matrix) -> tuple[Any, Vector]:
         """For neighbours so many steps away, or NaN: their weights, and the error's deviation."""
         there, gaps = ~np.isnan(gaps), np.nan_to_num(gaps)
         noise = self.ridge * (1 - float(self(np.ones(1))[0]))
@@ -66,11 +66,11 @@ class Nearby:
     axis: int
     group: list[int]
     #: Where each series begins and ends among them.
-    series: Lookup = attrs.field(converter=restored(Lookup))
+    series: Lookup = attrs.field(converter=lambda v: restored(Lookup, v))
     times: Vector
     y: Vector
     step: float
-    kernel: _Kernel = attrs.field(converter=restored(_Kernel))
+    kernel: _Kernel = attrs.field(converter=lambda v: restored(_Kernel, v))
 
     @classmethod
     def fit(cls, line: Timeline, y: Vector) -> tuple[Self, Vector, Vector]:

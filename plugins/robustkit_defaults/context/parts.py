@@ -68,16 +68,16 @@ class Trend:
 class Parts:
     """A fit adds to it part by part. The value is standardized."""
 
-    curve: Curve | None = attrs.field(default=None, converter=restored(Curve))
-    effects: list[Effect] = attrs.field(factory=list, converter=restored(Effect))
-    trend: Trend | None = attrs.field(default=None, converter=restored(Trend))
-    nearby: Nearby | None = attrs.field(default=None, converter=restored(Nearby))
+    curve: Curve | None = attrs.field(default=None, converter=lambda v: restored(Curve, v))
+    effects: list[Effect] = attrs.field(factory=list, converter=lambda v: restored(Effect, v))
+    trend: Trend | None = attrs.field(default=None, converter=lambda v: restored(Trend, v))
+    nearby: Nearby | None = attrs.field(default=None, converter=lambda v: restored(Nearby, v))
     #: What the spread of the other parts is multiplied by; and that of a row without neighbours.
     noise: float = 1.0
     alone: float = 1.0
     #: The columns whose levels differ in spread, and by how much.
     group: list[int] = attrs.field(factory=list)
-    factors: Lookup | None = attrs.field(default=None, converter=restored(Lookup))
+    factors: Lookup | None = attrs.field(default=None, converter=lambda v: restored(Lookup, v))
 
     @classmethod
     def fit(cls, given: Given, y: Vector, kernel: Any) -> tuple[Self, Vector, Vector]:

@@ -48,8 +48,8 @@ def passing_effects(
     for column in categories:
         attempt(Effect([column]), line.detrended(rest, _WINDOW))
     for _ in range(2):
-        if period := _period(line, rest):
-            attempt_season(period)
+        if found := _period(line, rest):
+            attempt_season(found)
     return kept, y - rest
 
 

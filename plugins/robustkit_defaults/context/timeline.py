@@ -60,7 +60,9 @@ class Timeline:
             roughness, ordered = line.roughness(y[line.rows]), y[line.rows]
             if given.kinds[axis] != "dates":
                 distinct = np.mean(np.diff(line.times)[line.joined] > 0) >= _DISTINCT
-                mixed = ordered[np.lexsort((keys_of(line.times, line.codes * 1.0), line.codes))]
+                mixed = ordered[
+                    np.lexsort((keys_of(line.times, line.codes.astype(float)), line.codes))
+                ]
                 if not (distinct and (group or roughness <= _SMOOTHER * line.roughness(mixed))):
                     continue
             if roughness < 0.98 * least:
@@ -143,4 +145,4 @@ def _candidates(given: Given) -> list[tuple[int, list[int]]]:
 def _is_grid(x: Vector) -> bool:
     """Whether most values follow one another at about the same step."""
     steps = np.diff(np.unique(x[~np.isnan(x)]))
-    return len(steps) >= 3 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.15) >= 0.6
+    return len(steps) >= 3 and bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.15) >= 0.6)

@@ -23,7 +23,7 @@ def stratified(codes: Indices, eligible: Mask, size: int, rng: np.random.Generat
     return np.sort(np.concatenate(chosen))
 
 
-def canonical_order(X: Matrix, y: Vector) -> Indices:
+def canonical_order(X: Matrix, y: Vector | Indices) -> Indices:
     """An order of the rows that depends neither on the one they came in nor on their units."""
     ranks = stats.rankdata(np.nan_to_num(np.column_stack([X, y]), nan=-np.inf), axis=0)
     return content_order(ranks)
