@@ -64,7 +64,7 @@ class Additive:
 
     @functools.cached_property
     def _fit(self) -> "_Fit":
-        return _Fit(**self.learned)
+        return restored(_Fit, self.learned)
 
 
 def _teaching_rows(given: Given, y: Vector) -> Indices:
@@ -105,10 +105,10 @@ class _Scale:
 
 @attrs.frozen(eq=False)
 class _Fit:
-    scale: _Scale = attrs.field(converter=lambda v: restored(_Scale, v))
-    parts: Parts = attrs.field(converter=lambda v: restored(Parts, v))
+    scale: _Scale
+    parts: Parts
     #: The expected value and the spread of each training row, by the other rows alone.
-    trained: Lookup = attrs.field(converter=lambda v: restored(Lookup, v))
+    trained: Lookup
     #: The step to which the values are rounded, and the law of the errors.
     rounding: float
     size: float = 1.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustkit import Indices, Matrix, Vector
 from robustkit.numerics import median_and_mad
-from robustkit_defaults.context.lookup import Keys, Lookup, keys_of, medians, restored, size_of
+from robustkit_defaults.context.lookup import Keys, Lookup, keys_of, medians, size_of
 
 #: A row teaches its level's effect if it lies within this many spreads of the level's median.
 _REACH = 4.0
@@ -34,8 +34,8 @@ class Effect:
     """Its levels are the combinations of the `columns` and of the phase of the `season`."""
 
     columns: list[int]
-    season: Season | None = attrs.field(default=None, converter=lambda v: restored(Season, v))
-    table: Lookup | None = attrs.field(default=None, converter=lambda v: restored(Lookup, v))
+    season: Season | None = None
+    table: Lookup | None = None
 
     def keys(self, values: Matrix) -> Keys:
         phase = [self.season(values)] if self.season else []

@@ -1,6 +1,6 @@
 """Rows of numbers as keys, and tables that are looked up by them."""
 
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, get_args
 
 import attrs
 import numpy as np
@@ -42,11 +42,14 @@ class Lookup:
         return self.values[np.where(np.append(self.keys, 0)[at] == keys, at, -1)].T
 
 
-def restored(kind: type, value: Any) -> Any:
+def restored(kind: Any, value: Any) -> Any:
     """Build records again from the plain form in which they are saved."""
+    record = next(filter(attrs.has, (kind, *get_args(kind))), None)
+    if record is None or value is None:
+        return value
     if isinstance(value, list):
-        return [restored(kind, item) for item in value]
-    return kind(**value) if isinstance(value, dict) else value
+        return [restored(record, item) for item in value]
+    return record(**{f.name: restored(f.type, value[f.name]) for f in attrs.fields(record)})
 
 
 def medians(values: Vector, codes: Indices) -> Vector:

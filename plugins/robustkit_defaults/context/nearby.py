@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustkit import Indices, Mask, Matrix, Vector
-from robustkit_defaults.context.lookup import Lookup, evenly, keys_of, restored, size_of
+from robustkit_defaults.context.lookup import Lookup, evenly, keys_of, size_of
 from robustkit_defaults.context.timeline import Timeline, group_keys
 
 _NEIGHBOURS, _BLOCK, _TRIAL_ROWS = 8, 8192, 600
@@ -66,17 +66,17 @@ class Nearby:
     axis: int
     group: list[int]
     #: Where each series begins and ends among them.
-    series: Lookup = attrs.field(converter=lambda v: restored(Lookup, v))
+    series: Lookup
     times: Vector
     y: Vector
     step: float
-    kernel: _Kernel = attrs.field(converter=lambda v: restored(_Kernel, v))
+    kernel: _Kernel
 
     @classmethod
     def fit(cls, line: Timeline, y: Vector) -> tuple[Self, Vector, Vector]:
         """Also return what `__call__` would for each row of the `line`, had it been left out."""
         gaps = y - line.running_median(y, 5)
-        kept, kernel = np.abs(gaps) <= 1.5 * _REACH * size_of(gaps[gaps != 0]), None
+        kept, kernel = np.abs(gaps) <= 1.5 * _REACH * size_of(gaps[gaps != 0]), _KERNELS[0]
         for turn in range(3):
             edges, at = (before := np.append(0, kept.cumsum()))[line.edges], before[:-1]
             series = Lookup.of(line.keys, (edges[:-1], 0), (edges[1:], 0))
@@ -85,7 +85,6 @@ class Nearby:
             if turn < 2:
                 some = evenly(np.ones(len(y), dtype=bool), _TRIAL_ROWS)
                 kernel = _likeliest(*(part[some] for part in (*around, y)))
-            assert kernel is not None
             expected, deviations = kernel.predict(*around)
             taught, kept = kept, _regular((y - expected) / deviations, kept, line.joined)
             if np.mean(kept != taught) <= _SETTLED:

@@ -9,7 +9,7 @@ import numpy as np
 import robustkit
 from robustkit import Given, Matrix, Vector
 from robustkit_defaults.context.effects import Effect
-from robustkit_defaults.context.lookup import Lookup, restored, size_of
+from robustkit_defaults.context.lookup import Lookup, size_of
 from robustkit_defaults.context.nearby import Nearby
 from robustkit_defaults.context.seasons import passing_effects
 from robustkit_defaults.context.spreads import group_spreads
@@ -68,16 +68,16 @@ class Trend:
 class Parts:
     """A fit adds to it part by part. The value is standardized."""
 
-    curve: Curve | None = attrs.field(default=None, converter=lambda v: restored(Curve, v))
-    effects: list[Effect] = attrs.field(factory=list, converter=lambda v: restored(Effect, v))
-    trend: Trend | None = attrs.field(default=None, converter=lambda v: restored(Trend, v))
-    nearby: Nearby | None = attrs.field(default=None, converter=lambda v: restored(Nearby, v))
+    curve: Curve | None = None
+    effects: list[Effect] = attrs.field(factory=list)
+    trend: Trend | None = None
+    nearby: Nearby | None = None
     #: What the spread of the other parts is multiplied by; and that of a row without neighbours.
     noise: float = 1.0
     alone: float = 1.0
     #: The columns whose levels differ in spread, and by how much.
     group: list[int] = attrs.field(factory=list)
-    factors: Lookup | None = attrs.field(default=None, converter=lambda v: restored(Lookup, v))
+    factors: Lookup | None = None
 
     @classmethod
     def fit(cls, given: Given, y: Vector, kernel: Any) -> tuple[Self, Vector, Vector]:
