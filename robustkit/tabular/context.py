@@ -43,7 +43,14 @@ class ContextTable(TableModel):
     ) -> Self:
         """As `TableModel.fit`."""
         coded = source.take(slice(None))
-        found = cls(table.schema, table.cell_model, context=context, judged=judged, models=())
+        found = cls(
+            table.schema,
+            table.cell_model,
+            seed=table.seed,
+            context=context,
+            judged=judged,
+            models=(),
+        )
         models = tuple(model.fit(found.given(coded), coded[:, j]) for j in judged)
         found = attrs.evolve(found, models=models)
         return attrs.evolve(found, cells=TableModel.fit(table, found._scored(source)).cells)
@@ -62,7 +69,7 @@ class ContextTable(TableModel):
 
     @functools.cached_property
     def judge(self) -> CheckedCellModel:
-        return self._of_scores.judge
+        return self._latest.refit(self.schema.cells(self._scored_rows), self.regular)
 
     def completed(self, source: Source) -> tuple[Source, Matrix]:
         return super().completed(self._scored(source))
@@ -72,7 +79,9 @@ class ContextTable(TableModel):
 
     def checked(self, coded: Matrix) -> tuple[Matrix, Matrix]:
         scored, ways = self.scores(coded)
-        expected, residuals = self._of_scores.checked(scored)
+        plain = TableModel(self.schema, self.cell_model, rows=self._scored_rows)
+        vars(plain)["judge"] = self.judge
+        expected, residuals = plain.checked(scored)
         for j, back in zip(self.judged, ways, strict=False):
             expected[:, j] = back(expected[:, j])
             if not (self.rows[:, j] < 0).any():
@@ -80,9 +89,8 @@ class ContextTable(TableModel):
         return expected, residuals
 
     @functools.cached_property
-    def _of_scores(self) -> TableModel:
-        rows = self.scores(self.rows)[0]
-        return TableModel(self.schema, self.cell_model, self.cells, rows, self.regular, self.weight)
+    def _scored_rows(self) -> Matrix:
+        return self.scores(self.rows)[0]
 
     def _scored(self, source: Source) -> Source:
         score = functools.partial(_scores, self)
