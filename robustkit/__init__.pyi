@@ -31,6 +31,7 @@ from .estimators.kernel_pca import RobustKernelPCA as RobustKernelPCA
 from .estimators.kmrcd import KMRCD as KMRCD
 from .estimators.mcd import MCD as MCD
 from .estimators.mrcd import MRCD as MRCD
+from .estimators.regressor import KMRCDRegressor as KMRCDRegressor
 from .hookspecs import hookimpl as hookimpl
 from .interfaces import Calibration as Calibration
 from .interfaces import ComponentError as ComponentError
@@ -60,5 +61,7 @@ from .runtime import parallel_map as parallel_map
 from .tabular.cell_model import CellModel as CellModel
 from .tabular.cell_model import Cells as Cells
 from .tabular.codes import MissingCodeWarning as MissingCodeWarning
+from .tabular.context_model import ContextModel as ContextModel
+from .tabular.context_model import Given as Given
 from .tabular.reading import LeftOutWarning as LeftOutWarning
 from .version import __version__ as __version__

@@ -23,6 +23,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "kernel": Kind("X, Y", "matrix", "the similarity between two rows"),
+    "context": Kind("given, y", "(scores, way back)", "what a number should be, given its context"),
     "scaler": Kind("X", "(center, scale) or a transform", "numeric columns on a common scale"),
     "screen": Kind("space, h", "indices", "the rows that the starts may use"),
     "initial_estimator": Kind("space, h, rng", "Weights", "a rough estimate to start C-steps from"),

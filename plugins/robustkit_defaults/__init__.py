@@ -9,6 +9,7 @@ from robustkit_defaults import (
     calibrations,
     cell_mixture,
     conditioning,
+    context,
     cutoffs,
     gaps,
     groupings,
@@ -121,6 +122,11 @@ def robustkit_groupings() -> Factories:
 @hookimpl
 def robustkit_batch_checks() -> Factories:
     return {"changes": batch_checks.Changes}
+
+
+@hookimpl
+def robustkit_contexts() -> Factories:
+    return {"additive": context.Additive}
 
 
 @hookimpl

@@ -67,6 +67,7 @@ def clean(
     columns: Any = None,
     exclude: Any = (),
     categories: Any = (),
+    given: Any = (),
     apply: pd.DataFrame | None = None,
 ) -> Cleaned:
     """Undo the slips in a table, fill its blanks, and list the other cells that are far off.
@@ -96,6 +97,8 @@ def clean(
         Use these columns alone, whatever they look like; or leave these out.
     categories : column name or list of them
         Columns of numbers to take as categories.
+    given : column name or list of them
+        Context for the detector, such as a group and a date. These columns stay as they are.
     apply : DataFrame, optional
         Some rows of the ``changes`` or ``doubts`` of an earlier call, perhaps with other ``new``
         values. Exactly these are made, and nothing is fitted.
@@ -140,6 +143,10 @@ def clean(
         intake = Intake.of(
             source.table, chosen[0], chosen[1], declared, kept, source.bounds(bounds)
         )
+    context = source.names(given, "given") or source.names(
+        getattr(detector, "given", None), "given"
+    )
+    intake = intake.in_context(source.table, context, declared)
     outcome = cleaned(intake, KMRCD() if detector is None else detector, policy)
     return source.result(outcome, intake.skipped)
 

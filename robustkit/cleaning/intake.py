@@ -37,6 +37,22 @@ class Intake:
     #: The columns that the detector gets, in the table's order, and the reason for each other.
     used: list[str]
     skipped: dict[str, str]
+    #: The columns that the detector is given as context. They are neither changed nor doubted.
+    context: pd.DataFrame = attrs.field(factory=pd.DataFrame)
+
+    def in_context(self, table: Table, given: Sequence[str], named: Collection[str]) -> "Intake":
+        """`named` are the columns that were declared to be categories."""
+        if not given:
+            return self
+        if not (used := [name for name in self.used if name not in given]):
+            raise ValueError("all columns are given as context, so none is left to clean")
+        for name in self.fields.keys() & set(given):
+            self.fields[name].locked[:] = True
+        found = select_features(
+            table, given, declared=[n for n in named if n in given], given=given
+        )
+        skipped = self.skipped | dict.fromkeys(given, "context")
+        return Intake(self.fields, used, skipped, with_levels(found).frame)
 
     @classmethod
     def of(

@@ -32,7 +32,11 @@ class Opinion:
 
     @classmethod
     def of(
-        cls, detector: Any, fields: Sequence[Field], first: Mapping[str, NDArray[Any]]
+        cls,
+        detector: Any,
+        fields: Sequence[Field],
+        first: Mapping[str, NDArray[Any]],
+        context: pd.DataFrame,
     ) -> "Opinion":
         varied = [f for f in fields if len(pd.unique(f.values[f.present])) > 1] or list(fields)
         if not _counts_positions(detector):
@@ -41,6 +45,9 @@ class Opinion:
             _frame({f.name: f.values for f in varied}),
             _frame({f.name: first[f.name] for f in varied}),
         )
+        if len(context.columns):
+            now, then = now.join(context), then.join(context)
+            detector = clone(detector).set_params(given=list(context.columns))
         scored = now.notna().any(axis=1).to_numpy()
         rows = np.argsort(pd.util.hash_pandas_object(now, index=False).to_numpy(), kind="stable")
         rows = rows[scored[rows]]
@@ -53,7 +60,9 @@ class Opinion:
         at[rows] = np.arange(len(rows))
         before = at.copy()
         before[redone] = len(rows) + np.arange(len(redone))
-        residuals = {n: np.append(c.to_numpy(float), np.nan) for n, c in cells.residuals.items()}
+        residuals = {
+            f.name: np.append(cells.residuals[f.name].to_numpy(float), np.nan) for f in varied
+        }
         expected = {f.name: _expected(f, cells.expected.get(f.name), at) for f in fields}
         return cls(
             detector,

@@ -65,6 +65,7 @@ def cleaned(intake: Intake, detector: Any, policy: Policy) -> Outcome:
         if run.repair():
             opinion = run.consult()
     found = doubts(intake.fields, run.suspicions, opinion, run.sums, run.changes)
+    found = [entry for entry in found if entry.column not in intake.context]
     return Outcome(list(run.listed(opinion)), found, list(run.notes()), opinion)
 
 
@@ -98,7 +99,7 @@ class _Run:
         fields = {name: attrs.evolve(f, values=f.values.copy()) for name, f in fields.items()}
         for entry in self.filled:
             fields[entry.column].put(entry.row, None)
-        return Opinion.of(self.detector, list(fields.values()), self.first)
+        return Opinion.of(self.detector, list(fields.values()), self.first, self.intake.context)
 
     def overwrite(self, opinion: Opinion, threshold: float) -> None:
         """Put the expected value in each cell that is farther off, or is no number."""

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import attrs
 import typer
 
 import robustkit
@@ -25,6 +24,7 @@ def clean(
     columns: options.Columns = None,
     exclude: options.Exclude = None,
     categories: options.Categories = None,
+    given: options.Given = None,
     wanted: ChangeFlags,
     outputs: CleanOutputs,
     quiet: options.Quiet = False,
@@ -37,8 +37,9 @@ def clean(
     from robustkit.io.table_files import open_table
 
     clean_run.check(file, wanted, outputs)
-    request = model_input.Request(columns, exclude, None, False, categories)
-    estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
+    flags, target = settings.split(method)
+    request = model_input.Request(columns, exclude, None, False, categories, None, given, target)
+    estimator = methods.configured(getattr(robustkit, method.upper())(), flags)
     policy = clean_run.policy_of(wanted)
     with (
         open_table(file, request.applied_to(reading), whole=True) as blocks,

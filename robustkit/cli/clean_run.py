@@ -8,6 +8,7 @@ from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Policy, cleaned
 from robustkit.cli import clean_summary, methods
 from robustkit.cli.clean_flags import ChangeFlags, CleanOutputs
+from robustkit.cli.context import context_names
 from robustkit.cli.corrections import Corrections, write_list
 from robustkit.cli.delivery import all_or_none
 from robustkit.cli.model_input import Request
@@ -59,7 +60,10 @@ def corrected(
     is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
     categories = None if is_off else resolve(asked, table.names, "--categories")
     ranges = bounds.by_column(bounds.parse_bounds(wanted.bounds or ()), table.names, "--bounds")
+    given = context_names(table, request.given, request.target, request.columns, request.exclude)
+    methods.configured(estimator, {"given": given or None})
     intake = Intake.of(table, request.columns, request.exclude, categories, keep, ranges)
+    intake = intake.in_context(table, given, categories or ())
     return Corrections.of(table, intake, cleaned(intake, estimator, policy))
 
 

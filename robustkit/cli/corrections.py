@@ -135,8 +135,9 @@ def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
     opinion = outcome.opinion
     assert opinion is not None
     frame = pd.DataFrame({name: intake.fields[name].values for name in intake.used})
-    features = Features(frame, intake.skipped, intake.used)
-    schema = FileColumns(kind="numeric", columns=intake.used)
+    frame, names = frame.join(intake.context), [*intake.used, *intake.context]
+    features = Features(frame, {n: r for n, r in intake.skipped.items() if n not in names}, names)
+    schema = FileColumns(kind="numeric", columns=names)
     rows = _CleanedInput(table, features, schema, np.flatnonzero(opinion.scored), takes_gaps=True)
     return Findings.of(rows, opinion.detector, opinion.distances[opinion.scored])
 

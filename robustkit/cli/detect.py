@@ -1,7 +1,7 @@
 """``robustkit detect``."""
 
 import enum
-from typing import Annotated
+from typing import Annotated, Any
 
 import attrs
 
@@ -56,14 +56,24 @@ class DetectorFlags:
     )
     grouping: Annotated[str | None, fitting("Such as departures or none.", metavar="SPEC")] = None
     rank: options.Rank = None
+    context: Annotated[str | None, fitting("The model for --given.", metavar="SPEC")] = None
     target: Annotated[
-        str | None, fitting("For mrcd: identity or equicorrelation.", metavar="NAME")
+        str | None,
+        options.choosing(
+            "Judge this column by all others. For mrcd: identity or equicorrelation.",
+            metavar="NAME",
+        ),
     ] = None
     algorithm: Annotated[str | None, fitting("For mcd: fast or deterministic.", metavar="NAME")] = (
         None
     )
     random_state: options.Seed = 0
     n_jobs: options.Jobs = -1
+
+    def split(self, method: MethodName) -> tuple[dict[str, Any], str | None]:
+        """The estimator's flags, and the target if that is a column."""
+        flags = attrs.asdict(self)
+        return flags, flags.pop("target") if method is MethodName.kmrcd else None
 
 
 def detect(
@@ -72,6 +82,7 @@ def detect(
     columns: options.Columns = None,
     exclude: options.Exclude = None,
     categories: options.Categories = None,
+    given: options.Given = None,
     missing: options.Missing = None,
     text_column: options.TextColumn = None,
     lines: options.Lines = False,
@@ -93,8 +104,11 @@ def detect(
 
     delivery.check(outputs, [file], save)
     accepted = options.group_numbers(accept_group)
-    request = model_input.Request(columns, exclude, text_column, lines, categories, missing)
-    estimator = methods.configured(getattr(robustkit, method.upper())(), attrs.asdict(settings))
+    flags, target = settings.split(method)
+    request = model_input.Request(
+        columns, exclude, text_column, lines, categories, missing, given, target
+    )
+    estimator = methods.configured(getattr(robustkit, method.upper())(), flags)
     if level is not None:
         methods.set_level(estimator, level)
     rows: model_input.ModelInput

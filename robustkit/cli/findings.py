@@ -17,6 +17,7 @@ from robustkit.engine.sources import take
 from robustkit.estimators.batch_checking import compared
 from robustkit.estimators.batches import BatchFinding, CheckedBatchCheck
 from robustkit.estimators.fitted import DetectorModel
+from robustkit.estimators.in_context import given_columns
 from robustkit.estimators.tallies import Tally
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.io.table_files.blocks import spread
@@ -67,6 +68,8 @@ def reason_text(reason: Reason) -> str:
     if (found := reason.found) is None:
         return text
     found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
+    if reason.context is not None:
+        return f"{shortened(reason.name, 30)} {found}; {shortened(reason.expectation, 70)}"
     expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
     return f"{text} (found {found}{expectation})"
 
@@ -159,6 +162,11 @@ class Findings:
     @property
     def has_flags(self) -> bool:
         return len(self.outliers) > 0
+
+    @property
+    def given(self) -> list[str]:
+        """The columns of context, as the file spells them."""
+        return [self._spelt(str(name)) for name in given_columns(self.model.model_)]
 
     def p_value(self, distance: float) -> float:
         return float(self.model.model_.p_values_of(distance))

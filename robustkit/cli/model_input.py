@@ -13,6 +13,7 @@ import pyarrow as pa
 from attrs.validators import deep_iterable, deep_mapping, in_, instance_of, optional
 
 from robustkit.cli import methods
+from robustkit.cli.context import context_names
 from robustkit.cli.options import Reading
 from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Indices
@@ -47,6 +48,8 @@ class Request:
     categories: Sequence[str] | None = None
     #: "impute" or "skip"; None leaves it to the model.
     missing: str | None = None
+    given: Sequence[str] | None = None
+    target: str | None = None
 
     def __attrs_post_init__(self) -> None:
         flags = {
@@ -227,6 +230,8 @@ def read_images(path: Path, request: Request, quiet: bool, in_colour: bool = Fal
         request.columns
         or request.exclude
         or request.categories
+        or request.given
+        or request.target
         or request.text_column
         or request.lines
     ):
@@ -239,13 +244,16 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     """Take from a table what the estimator can use."""
     kernel = methods.kernel_of(estimator)
     kind = getattr(kernel, "input_kind", None)
+    given = context_names(table, request.given, request.target, request.columns, request.exclude)
+    if given:
+        methods.configured(estimator, {"given": given})
     if request.wants_text(table) or kind == "text":
         name = text_column(table, request.text_column or next(iter(request.columns or ()), None))
         kind, features = "text", text_features(table, name, table.dialect.format == "FASTA")
     else:
         kind, features = (
             "table" if kind == "table" else "numeric",
-            _features(table, request, kernel),
+            _features(table, request, kernel, given),
         )
     schema = FileColumns(
         kind=kind,
@@ -268,18 +276,20 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
 
 
-def _features(table: Table, request: Request, kernel: Any) -> Features:
+def _features(table: Table, request: Request, kernel: Any, given: list[str]) -> Features:
     """A kernel that does not say what it takes gets only the categories that the user names."""
     kind, asked = getattr(kernel, "input_kind", None), list(request.categories or ())
     is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
     declared = [] if is_off else resolve(asked, table.names, "--categories")
+    targets = resolve([request.target], table.names, "--target") if request.target else []
     features = select_features(
         table,
-        request.columns,
+        request.columns and [*request.columns, *targets],
         request.exclude,
         categories=not is_off and (kernel is None or kind in ("numeric", "table")),
-        needed=getattr(kernel, "needed_columns", None) or (),
+        needed=[*(getattr(kernel, "needed_columns", None) or ()), *targets],
         declared=declared,
+        given=given,
     )
     return features if kind == "table" else with_levels(features)
 

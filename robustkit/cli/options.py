@@ -65,6 +65,10 @@ File = Annotated[
         readable=False,
     ),
 ]
+Given = Annotated[
+    list[str] | None,
+    choosing("Context, such as a group and a date: judge the others by it.", metavar="NAMES"),
+]
 
 Columns = Annotated[
     list[str] | None,

@@ -12,6 +12,7 @@ from robustkit.cli import model_input
 from robustkit.cli.model_input import FileColumns, ModelInput, Request
 from robustkit.cli.options import Reading
 from robustkit.estimators.base import TableEstimator
+from robustkit.estimators.in_context import given_columns
 from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.table_files import Features, Table, open_table, select_features
@@ -32,7 +33,7 @@ def save_detector(model: Any, schema: FileColumns, path: Path) -> None:
 
 def load_detector(path: Path) -> tuple[Any, FileColumns]:
     model, metadata = models.load_with_metadata(path)
-    if not isinstance(model, TableEstimator):
+    if not isinstance(model, TableEstimator) or not hasattr(model, "distance"):
         raise ValueError(
             f"{path} holds a {type(model).__name__}, which flags no outliers; "
             "give a model from robustkit detect --save"
@@ -169,6 +170,8 @@ def _inferred_schema(model: Any) -> FileColumns:
     skipped = getattr(model, "skipped_columns_", ())
     names = [str(name) for name in getattr(model, "feature_names_in_", ()) if name not in skipped]
     categorical = list(map(str, getattr(model, "categories_", ())))
+    given = given_columns(model.model_)
+    categorical += [str(name) for name in given if given[name].kind != "numbers"]
     return FileColumns(
         kind=kind,
         columns=names or None,

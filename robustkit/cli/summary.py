@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from robustkit.cli.context import suggestion
 from robustkit.cli.findings import Findings, FlaggedRow, StrayCell, reason_text
 from robustkit.cli.terminal import abridged, aligned, counted, printable
 from robustkit.estimators.batch_checking import LACKS_BASELINE
@@ -31,14 +32,16 @@ def facts(findings: Findings) -> dict[str, str]:
     """What was read, and what of it was used."""
     rows, table = findings.rows, findings.rows.table
     groups, categories = by_reason(rows.features.skipped), _categories(findings)
-    used = counted(len(rows.used), "column") + " of texts" * (rows.schema.kind == "text")
-    used += f": {_names([name for name in rows.used if name not in categories])}"
+    judged = [name for name in rows.used if name not in findings.given]
+    used = counted(len(judged), "column") + " of texts" * (rows.schema.kind == "text")
+    used += f": {_names([name for name in judged if name not in categories])}"
     if categories:
         used += "; " * (len(categories) < len(rows.used)) + f"as categories {_names(categories)}"
     found = {
         "Read": f"{table.source}: {counted(findings.total, 'row')} ({_dialect(table)})",
         "Note": "; ".join(table.notes),
         "Used": used,
+        "Given": _names(findings.given),
         "Skipped": "; ".join(f"{_names(names)} ({reason})" for reason, names in groups.items()),
     }
     if table.dialect.format == "images":
@@ -93,6 +96,9 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'For the oddest texts all the same, try --cutoff "contamination(0.05)"'
+    could_take = is_fit and not findings.given and hasattr(findings.model, "context")
+    if could_take and (hint := suggestion(findings.rows.table, findings.rows.features)):
+        lines["Hint"] = hint
     if is_fit and getattr(findings.model, "novelty", False):
         lines["Hint"] = "--novelty takes these rows as good; flag new ones with robustkit score"
     scored = findings.total - len(findings.unscored)
@@ -133,6 +139,7 @@ def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
         "rows": findings.total,
         "columns": list(rows.used),
         "categories": _categories(findings),
+        **({"given": findings.given} if findings.given else {}),
         "cutoff": float(model.cutoff_),
         "outliers": findings.outliers.tolist(),
         "unscored": findings.unscored.tolist(),
@@ -167,7 +174,7 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
 
 
 def _reason_record(reason: Reason) -> dict[str, Any]:
-    cells = {"found": reason.found, "expected": reason.expected}
+    cells = {"found": reason.found, "expected": reason.expected, "context": reason.context}
     known = {name: _json_value(value) for name, value in cells.items() if value is not None}
     return {"name": reason.name, "share": reason.share} | known
 
@@ -184,7 +191,8 @@ def _json_value(value: Any) -> float | str | None:
 
 
 def _categories(findings: Findings) -> list[str]:
-    return [] if findings.rows.schema.kind == "text" else findings.rows.categorical
+    named = [] if findings.rows.schema.kind == "text" else findings.rows.categorical
+    return [name for name in named if name not in findings.given]
 
 
 def kernel_name(model: Any) -> str | None:

@@ -31,7 +31,15 @@ from robustkit.tabular.schema import Schema
 
 T = TypeVar("T")
 _STEPS = (
-    *("scaler", "kernel", "screen", "initial_estimators", "refinement", "regularization"),
+    *(
+        "context",
+        "scaler",
+        "kernel",
+        "screen",
+        "initial_estimators",
+        "refinement",
+        "regularization",
+    ),
     *("reweighting", "distances", "calibration", "cutoff", "cell_model", "preimage"),
 )
 
@@ -182,6 +190,7 @@ class TableEstimator(Estimator):
     categories: Any = None
     numbers: Any = None
     cell_model: Any = "mixture"
+    given: Any = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -214,7 +223,9 @@ class TableEstimator(Estimator):
     def _table_settings(self) -> TableSettings:
         cell_model = None if self.cell_model is None else self._build(CheckedCellModel)
         seed = int(_generator(self.random_state).integers(2**31))
-        return TableSettings(self.missing, self.categories, self.numbers, cell_model, seed)
+        return TableSettings(
+            self.missing, self.categories, self.numbers, cell_model, seed, given=self.given
+        )
 
     def _columns(self) -> tuple[Sequence[Hashable], Schema | None]:
         check_is_fitted(self)

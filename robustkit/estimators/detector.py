@@ -38,6 +38,7 @@ from robustkit.estimators.table_fit import TrainingTable
 from robustkit.estimators.tallies import Baseline
 from robustkit.interfaces import Indices, Matrix, Vector
 from robustkit.tabular import frames
+from robustkit.tabular.context_model import CheckedContext
 
 
 class Detector(OutlierMixin, BatchChecker):
@@ -150,10 +151,11 @@ class Detector(OutlierMixin, BatchChecker):
         """As `_prepare`, for rows that may have holes and categories."""
         scaler = build_scaler(scaler)
         settings = self._table_settings()
+        context = None if getattr(self, "context", None) is None else self._build(CheckedContext)
         with step("preparation"):
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
             self._require_rows(coded)
-            table = TrainingTable.of(layout, coded)
+            table = TrainingTable.of(layout, coded, context, kernel.is_linear)
             self._require_rows(source := table.source)
             rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, outlook)
             return table, rows

@@ -88,6 +88,12 @@ class KMRCD(Detector):
         Fills holes, judges categories and checks cells. None takes complete numbers only.
     grouping : component or None, default "departures"
         Which flagged rows are one finding in ``groups_``. With None, each is alone.
+    given : list of column names or positions, optional
+        Columns that are context: numbers, categories or dates. They are never blamed, and the other
+        numbers are judged by how far they lie from what the context suggests.
+    context : component or None, default "additive"
+        What a number should be in its context. It also takes out the effect of a category with over
+        64 levels, unless it is None.
 
     Attributes
     ----------
@@ -155,6 +161,8 @@ class KMRCD(Detector):
         numbers: Any = None,
         cell_model: Any = "mixture",
         grouping: Any = "departures",
+        given: Any = None,
+        context: Any = "additive",
     ) -> None:
         self.kernel = kernel
         self.support_fraction = support_fraction
@@ -177,6 +185,8 @@ class KMRCD(Detector):
         self.numbers = numbers
         self.cell_model = cell_model
         self.grouping = grouping
+        self.given = given
+        self.context = context
 
     def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
         """Find the support and flag the outliers.
@@ -200,12 +210,12 @@ class KMRCD(Detector):
             warn_of_width(rows)
             if (suited := preset_for(rows, preset)) is not preset:
                 steps = search_settings(self, suited)
-            solution = kernel_mrcd(rows, steps, rng)
+            solution = kernel_mrcd(rows, table.informed(steps), rng)
             warn_of_dispute(solution)
             model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
             self.model_ = table.finished(model, steps.cutoff, preset.clean)
             self._note_rows(X, table, rows, regular)
-            self._record(**steps_that_ran(rows, steps))
+            self._record(context=table.context, **steps_that_ran(rows, steps))
         return self
 
     @property

@@ -24,6 +24,7 @@ from robustkit.tabular.reading import (
     listed,
     schema_of,
     surveyed,
+    with_context,
     without_sparse_columns,
 )
 from robustkit.tabular.roles import NUMBERS, UNREAD
@@ -66,15 +67,17 @@ class InputLayout:
         labels = list(X.columns) if _is_frame(X) and X.columns.is_unique else None
         # A kernel that does not say what it takes may pick its columns by position.
         numeric, every = _holds_numbers(X, kernel), kernel.input_kind is None
-        if every and settings and _is_frame(X) and treats_columns_alike(kernel, X.shape[1]):
+        is_table = settings and (_is_frame(X) or (settings.given and numeric and np.ndim(X) == 2))
+        if every and is_table and treats_columns_alike(kernel, np.shape(X)[1]):
             numeric, every = numeric or trial_values(kernel, X.iloc[:8]) is None, False
         layout = cls(
             numeric=numeric, labels=labels, image_shape=image_shape, holes=holes and numeric
         )
         if settings is not None and numeric and kernel.input_kind != "precomputed":
             layout, source = layout._of_table(X, kernel, estimator, settings, every)
-        elif settings is not None and settings.categories:
-            raise ValueError(f"the kernel {kernel.name!r} takes its rows whole; give no categories")
+        elif settings is not None and (settings.categories or settings.given):
+            what = "categories" if settings.categories else "context"
+            raise ValueError(f"the kernel {kernel.name!r} takes its rows whole; give no {what}")
         else:
             source = layout._rows(X, kernel, estimator, reset=True)
         width = source.raw.shape[1] if source.raw.ndim > 1 else None
@@ -131,13 +134,15 @@ class InputLayout:
         self, X: Any, kernel: CheckedKernel, estimator: Any, settings: TableSettings, every: bool
     ) -> tuple[Self, Source]:
         """Read the roles of the columns, of which the kernel may need `every` one as numbers."""
-        if every and settings.categories:
-            raise ValueError(f"the kernel {kernel.name!r} gets every column; give no categories")
+        if every and (settings.categories or settings.given):
+            what = "categories" if settings.categories else "context"
+            raise ValueError(f"the kernel {kernel.name!r} gets every column; give no {what}")
         X = _as_table(estimator, X, kernel.name)
         declared = dict.fromkeys(range(X.shape[1]), NUMBERS) if every else settings.declared(X)
         if kernel.reads:
             declared = {j: NUMBERS if name in kernel.reads else UNREAD for j, name in enumerate(X)}
         schema = schema_of(X, declared, booleans=not kernel.is_linear)
+        schema = with_context(schema, X, settings)
         table = TableModel(schema, settings.cell_model, seed=settings.seed, draws=settings.draws)
         layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")
         source = layout._rows(X, kernel, estimator, reset=True)
@@ -179,7 +184,7 @@ class InputLayout:
             assert self.schema is not None
             return Source(self.schema.encode(rows), as_floats)
         source = DaskSource.of(rows) if is_dask_array(rows) else Source(rows)
-        if self.schema is None or not self.schema.categories:
+        if self.schema is None or not (self.schema.categories or self.schema.given):
             return source.prepared_by(as_floats)
         return source.prepared_by(as_floats).mapped(self.schema.encode, rows.shape[1], 1)
 

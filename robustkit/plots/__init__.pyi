@@ -11,5 +11,7 @@ from .kernel_pca import plot_loadings as plot_loadings
 from .kernel_pca import plot_outlier_map as plot_outlier_map
 from .kernel_pca import plot_scree as plot_scree
 from .kernel_pca import plot_tuning as plot_tuning
+from .regression import plot_regression_map as plot_regression_map
+from .series import plot_series as plot_series
 from .studies import plot_metric as plot_metric
 from .studies import plot_ranks as plot_ranks

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.plots import style
+from robustkit.plots.regression import plot_regression_map
 from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend, row_labels
 
 #: More components than this are drawn as plain lines.
@@ -141,6 +142,8 @@ def plot_outlier_map(
     Axes
     """
     check_is_fitted(model)
+    if hasattr(model, "unusual_inputs_") and X is None:
+        return plot_regression_map(model, labels=labels, ax=ax)
     x = model.score_distances_ if X is None else model.score_distance(X)
     y = model.orthogonal_distances_ if X is None else model.orthogonal_distance(X)
     # A row is as far out as the larger of its distances, each in units of its cutoff.

@@ -14,7 +14,7 @@ from robustkit.engine.sources import Source, as_floats, is_dask_array
 from robustkit.interfaces import Mask, Matrix
 from robustkit.tabular import roles
 from robustkit.tabular.cell_model import CheckedCellModel
-from robustkit.tabular.schema import Schema
+from robustkit.tabular.schema import Schema, given_column
 
 
 class LeftOutWarning(UserWarning):
@@ -44,6 +44,7 @@ class TableSettings:
     seed: int = 0
     #: See `TableModel.draws`.
     draws: bool = False
+    given: tuple[Hashable, ...] = attrs.field(default=(), converter=_names)
 
     def declared(self, table: Any) -> dict[int, str]:
         """The roles that the user gives to columns of a frame or a 2-D array, by position."""
@@ -54,7 +55,8 @@ class TableSettings:
         else:
             numbers = _positions("numbers", _names(self.numbers), table)
         categories = _positions("categories", self.categories, table)
-        return dict.fromkeys(numbers, roles.NUMBERS) | dict.fromkeys(categories, roles.CATEGORIES)
+        found = dict.fromkeys(numbers, roles.NUMBERS) | dict.fromkeys(categories, roles.CATEGORIES)
+        return found | dict.fromkeys(_positions("given", self.given, table), "context")
 
 
 def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema:
@@ -62,11 +64,32 @@ def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema
     if isinstance(table, pd.DataFrame):
         columns = {j: column for j, (_, column) in enumerate(table.items())}
     else:
-        columns = {}
-        for j in (j for j, role in declared.items() if role == roles.CATEGORIES):
-            cells = table[:, [j]].compute() if is_dask_array(table) else table[:, [j]]
-            columns[j] = pd.Series(as_floats(cells)[:, 0])
+        columns = {j: _column(table, j) for j in declared if declared[j] == roles.CATEGORIES}
     return Schema.of(table.shape[1], columns, declared, booleans)
+
+
+def with_context(schema: Schema, table: Any, settings: TableSettings) -> Schema:
+    """Make the `given` columns context."""
+    if not (positions := sorted(set(_positions("given", settings.given, table)))):
+        return schema
+    declared, given = attrs.evolve(settings, numbers=None, given=()).declared(table), []
+    for j in positions:
+        cells = table.iloc[:, j] if isinstance(table, pd.DataFrame) else _column(table, j)
+        given.append(given_column(j, cells, declared.get(j)))
+    rest = schema.skipping(dict.fromkeys(positions, ""))
+    if not len(rest.numbers):
+        raise ValueError(
+            "no column of numbers is left to judge in the given context; leave one out of it, "
+            "or to check a column of labels use KMRCDClassifier"
+        )
+    skipped = [(j, reason) for j, reason in rest.skipped if j not in positions]
+    return attrs.evolve(rest, skipped=skipped, given=tuple(given))
+
+
+def _column(array: Any, j: int) -> pd.Series:
+    return pd.Series(
+        as_floats(array[:, [j]].compute() if is_dask_array(array) else array[:, [j]])[:, 0]
+    )
 
 
 def _positions(setting: str, names: Iterable[Any], table: Any) -> list[int]:
@@ -92,7 +115,7 @@ def listed(labels: Sequence[Any]) -> str:
 
 def surveyed(source: Source, schema: Schema | None, labels: Sequence[Any], holes: bool) -> Source:
     """Note whether coded rows have holes. Refuse infinity, and NaN unless there may be `holes`."""
-    used = slice(None) if schema is None or not schema.skipped else np.sort(schema.used)
+    used = slice(None) if schema is None or schema.is_plain else np.sort(schema.used)
     states = functools.partial(_row_states, used)
     worst = source.apply(states, np.concatenate, width=1) if len(source) else np.empty(0)
     if not (refused := worst > holes).any():

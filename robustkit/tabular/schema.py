@@ -16,6 +16,7 @@ from robustkit.interfaces import Indices, Mask, Matrix, Vector
 from robustkit.tabular import roles
 from robustkit.tabular.cell_model import Cells
 from robustkit.tabular.codes import censored_notice
+from robustkit.tabular.given import GivenColumn
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.notation import is_censored, is_missing, is_number, read_number
 from robustkit.tabular.roles import CATEGORIES, NUMBERS
@@ -36,6 +37,8 @@ class Schema:
     categories: tuple[Levels, ...] = ()
     #: The position of each other column, and the reason.
     skipped: list[tuple[int, str]] = attrs.field(factory=list)
+    #: The columns of context, which are coded but not `used`.
+    given: tuple[GivenColumn, ...] = ()
 
     @classmethod
     def of(
@@ -77,13 +80,14 @@ class Schema:
     @property
     def is_plain(self) -> bool:
         """Whether all columns hold numbers."""
-        return not (self.categories or self.skipped)
+        return not (self.categories or self.skipped or self.given)
 
     def skipping(self, reasons: Mapping[int, str]) -> Self:
         return type(self)(
             np.setdiff1d(self.numbers, list(reasons)),
             tuple(levels for levels in self.categories if levels.column not in reasons),
             sorted([*self.skipped, *reasons.items()]),
+            self.given,
         )
 
     def encode(self, table: Any) -> Matrix:
@@ -97,6 +101,10 @@ class Schema:
             coded[:, j] = _read_numbers(frame.iloc[:, j])
         for levels in self.categories:
             coded[:, levels.column] = levels.encode(frame.iloc[:, levels.column])
+        for given in self.given:
+            cells = frame.iloc[:, given.column]
+            found = _read_numbers(cells) if given.kind == NUMBERS else given.encode(cells)
+            coded[:, given.column] = np.where(np.isinf(found), np.nan, found)
         return coded
 
     def cells(self, coded: Matrix) -> Cells:
@@ -110,6 +118,22 @@ class Schema:
         for j, levels in enumerate(self.categories, len(self.numbers)):
             residuals[:, j] += levels.oddity(coded[:, levels.column])
         return residuals
+
+
+def given_column(position: int, column: pd.Series, declared: str | None) -> GivenColumn:
+    """As context every column has a use: a name is a category, and a year is a number."""
+    kind = _kind(column)
+    if kind == "categorical":
+        kind = _kind(column := column.astype(object))
+        kind = "categorical" if kind in _NUMERIC else kind
+    role = declared or _role(column, kind, True)
+    if role == roles.DATES and kind in _NUMERIC and not column.between(19000101, 21001231).any():
+        role = NUMBERS
+    if role == roles.DATES:
+        return GivenColumn.of_dates(position, column)
+    if role in (NUMBERS, roles.ROW_NUMBERS, roles.EMPTY):
+        return GivenColumn(position, NUMBERS)
+    return GivenColumn.of_categories(position, column)
 
 
 def holds_numbers(column: pd.Series) -> bool:

@@ -10,6 +10,7 @@ or a local function cannot meet.
 """
 
 from robustkit.testing.common import check_component
+from robustkit.testing.contexts import check_context
 from robustkit.testing.findings import check_batch_check, check_grouping
 from robustkit.testing.kernels import check_kernel, check_preimage
 from robustkit.testing.repairs import check_repair
@@ -31,6 +32,7 @@ __all__ = [
     "check_calibration",
     "check_cell_model",
     "check_component",
+    "check_context",
     "check_cutoff",
     "check_grouping",
     "check_initial_estimator",

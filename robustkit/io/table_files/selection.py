@@ -65,6 +65,7 @@ def select_features(
     categories: bool = False,
     needed: Collection[str] = (),
     declared: Collection[str] = (),
+    given: Collection[str] = (),
 ) -> Features:
     """Take the measurements of a table, or else the requested `columns`, less those in `exclude`.
 
@@ -73,17 +74,18 @@ def select_features(
     A cell that cannot be read as a number counts as missing, with a warning.
     """
     requested = resolve(columns or (), table.names, "--columns")
+    named = dict.fromkeys([*declared, *given])
     skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
     skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
     skipped |= {} if requested else dict.fromkeys(table.index, roles.IDENTIFIERS)
-    requested += [name for name in declared if requested and name not in requested]
-    skipped = {name: reason for name, reason in skipped.items() if name not in declared}
+    requested += [name for name in named if requested and name not in requested]
+    skipped = {name: reason for name, reason in skipped.items() if name not in named}
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
-    chosen = {*requested, *needed, *declared}
+    chosen = {*requested, *needed, *named}
     found = {
         name: _categories(table, name)
         if name in declared
-        else (_requested if name in chosen else _offered)(table, name, categories)
+        else (_requested if name in chosen else _offered)(table, name, categories or name in given)
         for name in requested or table.names
         if name not in skipped
     }

@@ -7,6 +7,9 @@ from robustkit.estimators.layout import InputLayout
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.tabular.cell_model import CheckedCellModel
+from robustkit.tabular.context import ContextTable
+from robustkit.tabular.context_model import CheckedContext
+from robustkit.tabular.given import GivenColumn
 from robustkit.tabular.levels import Levels
 from robustkit.tabular.model import TableModel
 from robustkit.tabular.predictors import PredictorTable
@@ -17,7 +20,7 @@ _LAYOUT = {
     "width": "size[p] | none",
     "labels": "labels[p] | none",
     "image_shape": "tuple | none",
-    "table": "table_model | predictor_table | none | absent",
+    "table": "table_model | predictor_table | context_table | none | absent",
     "holes": "flag | absent",
 }
 _TABLE = {
@@ -30,7 +33,14 @@ _TABLE = {
     "weight": "positive",
     "seed": "count | absent",
 }
-_COLUMNS = {"numbers": "int[u]", "categories": "levels[q]", "skipped": "list"}
+_COLUMNS = {
+    "numbers": "int[u]",
+    "categories": "levels[q]",
+    "skipped": "list",
+    "given": "given_column[g] | absent",
+}
+_CONTEXT = {"context": "int[c]", "judged": "int[j]", "models": "context[j]"}
+_GIVEN = {"column": "count", "kind": "text", "levels": "list", "pattern": "text | none"}
 _LEVELS = {
     "column": "count",
     "values": "list",
@@ -44,7 +54,8 @@ _LEVELS = {
 def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> TableModel:
     table = kind(**fields)
     schema, cells = table.schema, table.cells
-    columns = sorted([*schema.used.tolist(), *(j for j, _ in schema.skipped)])
+    unused = [*(j for j, _ in schema.skipped), *(given.column for given in schema.given)]
+    columns = sorted([*schema.used.tolist(), *unused])
     whole = columns == list(range(table.rows.shape[1])) and (cells or not schema.categories)
     if not whole or not all(
         max(c.common - 1, c.meant.max(initial=0), *dict(c.aliases).values())
@@ -58,17 +69,22 @@ def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> Table
         learned.completed(some)
     if judge is not None:
         vars(table)["judge"] = judge
+    if isinstance(table, ContextTable):
+        table.scores(table.rows[:3] + 1)
     return table
 
 
-def _table_part(tag: str, kind: type[TableModel]) -> Part:
-    return Part(tag, kind, _TABLE, {"judge": "known_judge"}, functools.partial(_table, kind))
+def _table_part(tag: str, kind: type[TableModel], **more: str) -> Part:
+    return Part(tag, kind, _TABLE | more, {"judge": "known_judge"}, functools.partial(_table, kind))
 
 
 PARTS = (
     Part("layout", InputLayout, _LAYOUT),
     _table_part("table_model", TableModel),
     _table_part("predictor_table", PredictorTable),
+    _table_part("context_table", ContextTable, **_CONTEXT),
+    Part("given_column", GivenColumn, _GIVEN),
+    Part("context", CheckedContext, {"name": "text", "component": "component"}),
     Part("column_roles", Schema, _COLUMNS),
     Part("levels", Levels, _LEVELS),
     Part("cell_model", CheckedCellModel, {"name": "text", "component": "component"}),
