@@ -268,8 +268,8 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     if kind == "numeric" and (request.columns or not table.has_header):
         estimator.set_params(numbers="all")  # Or it would guess at their roles once more.
     if kind == "numeric" and (request.columns or request.categories):
-        present = features.frame.count().to_numpy(dtype=np.intp)
-        sparse = features.frame.columns[list(roles.sparse_roles(present))]
+        present = features.frame.count().to_numpy()
+        sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]
         if asked := [name for name in sparse if name in (schema.categorical or ())]:
             estimator.set_params(categories=asked)
     takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"

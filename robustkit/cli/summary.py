@@ -134,7 +134,8 @@ def labelled(lines: dict[str, str]) -> Iterator[str]:
 def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
     """What detectors and classifiers both say."""
     rows, model, drift = findings.rows, findings.model, findings.drift
-    batch = {"batch": drift and [attrs.asdict(f) for f in drift]} if findings.model_file else {}
+    records = None if drift is None else [attrs.asdict(finding) for finding in drift]
+    batch = {"batch": records} if findings.model_file else {}
     return batch | {
         "rows": findings.total,
         "columns": list(rows.used),

@@ -213,7 +213,9 @@ class KMRCD(Detector):
             solution = kernel_mrcd(rows, table.informed(steps), rng)
             warn_of_dispute(solution)
             model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
-            self.model_ = table.finished(model, steps.cutoff, preset.clean)
+            self.model_ = table.finished(
+                model, steps.cutoff, steps.calibration if preset.clean else None
+            )
             self._note_rows(X, table, rows, regular)
             self._record(context=table.context, **steps_that_ran(rows, steps))
         return self

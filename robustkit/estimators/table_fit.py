@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 from scipy import special
 
-from robustkit.engine.checked import CheckedCutoff
+from robustkit.engine.checked import CheckedCalibration, CheckedCutoff
 from robustkit.engine.kernel_mrcd import Steps
 from robustkit.engine.scatter.model import threshold
 from robustkit.engine.sources import Source
 from robustkit.engine.timing import step
 from robustkit.estimators.fitted import DetectorModel
 from robustkit.estimators.layout import InputLayout
-from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.interfaces import Evidence, Mask, Matrix, Vector
 from robustkit.numerics import NullDistribution
 from robustkit.tabular.codes import announce_codes
 from robustkit.tabular.context import MOST_LEVELS, ContextTable, wide_categories
@@ -87,7 +87,9 @@ class TrainingTable:
         table, labels = self.layout.table, self.layout.labels
         return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
 
-    def finished(self, model: M, cutoff: CheckedCutoff, novelty: bool = False) -> M:
+    def finished(
+        self, model: M, cutoff: CheckedCutoff, clean: CheckedCalibration | None = None
+    ) -> M:
         """Make the engine's model into one of the table, with all of its rows and categories."""
         if (table := self.layout.table) is None or self.wrong is None:
             return model
@@ -101,15 +103,17 @@ class TrainingTable:
                 distances = np.sqrt(table.squared(model.distances**2, self.wrong))
                 model = attrs.evolve(model, distances=distances)
             if table.schema.categories or self._has_lone_score or not self.kept.all():
-                model = self._cut_anew(model, cutoff, novelty)
+                model = self._cut_anew(model, cutoff, clean)
             table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
             return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
 
-    def _cut_anew(self, model: M, cutoff: CheckedCutoff, novelty: bool) -> M:
-        """Under `novelty` the odd categories of the training rows are regular too, and so they
-        belong to the null. A rule without one is spared the rows that have no measurement."""
+    def _cut_anew(self, model: M, cutoff: CheckedCutoff, clean: CheckedCalibration | None) -> M:
+        """With a calibration for `clean` rows their odd categories are regular too, and so may
+        widen the null. A rule without one is spared the rows that have no measurement."""
         distances, h = model.distances, int(np.count_nonzero(model.support))
-        null = NullDistribution.of_clean(distances) if novelty else model.null
+        assert model.null is not None
+        nulls = [clean(distances, Evidence(h)), model.null] if clean else [model.null]
+        null = max(nulls, key=lambda null: null.isf(_WRONG_CATEGORY))
         line = threshold(cutoff, distances if cutoff.uses_null else distances[self.kept], h, null)
         return attrs.evolve(model, null=null, cutoff=line, outliers=distances > line)
 

@@ -104,3 +104,13 @@ def test_rows_with_the_same_values_in_other_columns_have_places_of_their_own():
     for seed in range(8):
         first, second = (rows[content_order(rows, seed)] for rows in (X, X[::-1]))
         np.testing.assert_array_equal(second, first)
+
+
+def test_nor_do_they_beside_a_category_under_novelty(rng):
+    def table(n):
+        return (
+            pd.DataFrame(rng.normal(size=(n, 5))).add_prefix("x").assign(k=rng.choice([*"uv"], n))
+        )
+
+    model = KMRCD(novelty=True).fit(pd.concat([table(100)] * 3))
+    assert np.mean(model.predict(table(1000)) < 0) < 0.03

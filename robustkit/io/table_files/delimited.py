@@ -160,7 +160,8 @@ def _score(sample: list[str], separator: str) -> float:
         return 0
     cells = [cell for row in rows[:20] if len(row) == width for cell in row[:50] if cell.strip()]
     numeric = sum(map(is_number, cells)) / max(1, len(cells))
-    if separator == " " and numeric < 0.5:
+    has_comma_header = "," in sample[0] and len(sample[0].split()) == 1
+    if separator == " " and (numeric < 0.5 or has_comma_header):
         return 0
     # Commas and spaces also occur inside numbers and texts, where the other marks seldom do.
     return count / len(rows) + numeric + {",": 0.1, " ": 0}.get(separator, 0.5)

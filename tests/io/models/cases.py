@@ -11,7 +11,15 @@ from sklearn.base import clone, is_classifier
 from sklearn.gaussian_process import kernels
 
 import robustkit
-from robustkit import KMRCD, MCD, MRCD, KernelPCADenoiser, KMRCDClassifier, RobustKernelPCA
+from robustkit import (
+    KMRCD,
+    MCD,
+    MRCD,
+    KernelPCADenoiser,
+    KMRCDClassifier,
+    KMRCDRegressor,
+    RobustKernelPCA,
+)
 from robustkit_defaults.composition import Columns, Sklearn, Sum
 from robustkit_defaults.cutoffs import ContaminationCutoff
 from robustkit_defaults.kernels import RBF, Polynomial
@@ -112,6 +120,8 @@ CASES = {
     "denoiser-images": (KernelPCADenoiser(3), numbers(6).reshape(-1, 2, 3)),
     "denoiser-pandas": (KernelPCADenoiser(2).set_output(transform="pandas"), table().iloc[:, :2]),
     "denoiser-tuned": (KernelPCADenoiser(), numbers(2) @ numbers(12)[:2]),
+    "regression": (KMRCDRegressor(), numbers(3)),
+    "context": (KMRCD(given=["kind", "mass"]), untidy()),
     "classes": (KMRCDClassifier(), numbers(3)),
     "classes-table": (KMRCDClassifier(cutoff="fdr(0.1)"), untidy()),
     "classes-landmarks": (KMRCDClassifier(rank=8), numbers(3)),
@@ -145,11 +155,14 @@ def fitted(name):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if name == "accepted":
             return clone(estimator).fit(rows[:N_TRAINING], regular=np.arange(N_TRAINING) < 3)
-        return clone(estimator).fit(rows[:N_TRAINING], LABELS if is_classifier(estimator) else None)
+        y = LABELS if is_classifier(estimator) else numbers(3)[:N_TRAINING].sum(axis=1)
+        return clone(estimator).fit(rows[:N_TRAINING], y)
 
 
 def results(model, new):
     """What a model says of new rows, as numbers."""
+    if isinstance(model, KMRCDRegressor):
+        return np.append(model.predict(new), model.predict_interval(new))
     if not hasattr(model, "distance"):
         return np.append(model.transform(new), model.orthogonal_distance(new))
     if is_classifier(model):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from robustkit.io.table_files import delimited
+from robustkit.io.table_files import delimited, read_table
 from tests.io.table_files.saving import as_csv, labelled, read, workbook
 
 BODY = "1.5,2.5\n3.5,0.5\n2.5,4.5\n"
@@ -112,3 +112,9 @@ def test_both_splitters_give_the_same_cells(tmp_path, rng, monkeypatch):
     in_bulk = read(tmp_path, text)
     monkeypatch.setattr(delimited, "_bulk", lambda *_: None)
     assert read(tmp_path, text).columns == in_bulk.columns
+
+
+def test_spaces_within_the_cells_of_a_comma_separated_file_part_nothing(tmp_path):
+    rows = [f"0.{i},site {i},30 Jun 2000" for i in range(1, 9)]
+    (file := tmp_path / "sites.csv").write_text("\n".join(["level,site,day", *rows]))
+    assert list(read_table(file).header) == ["level", "site", "day"]
