@@ -211,7 +211,12 @@ def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
     # Some of the rows or anchors, or fewer directions, would still make a model.
     in_dual_form = name in ("rbf-dual", "precomputed", "spectrum")
     free = ("references", "candidates", "factor" if in_dual_form else None)
-    stored = places(members["model.json"]["model"])
+    members_of_groups = [("flagged_rows", "regular"), ("flagged_rows", "examples")]
+    stored = [
+        (node, key)
+        for node, key in places(members["model.json"]["model"])
+        if not (isinstance(node, dict) and (node.get("$type"), key) in members_of_groups)
+    ]
     nodes = [node[key] for node, key in stored if key not in free and "usual" not in node]
     for member in [node["file"] for node in nodes if isinstance(node, dict) and "file" in node]:
         array = np.load(io.BytesIO(members[member]))

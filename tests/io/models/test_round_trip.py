@@ -30,6 +30,8 @@ def assert_same(found, wanted):
     elif attrs.has(type(wanted)):
         for field in attrs.fields(type(wanted)):
             assert_same(getattr(found, field.name), getattr(wanted, field.name))
+    elif hasattr(wanted, "get_params") and not callable(wanted):
+        assert_same(vars(found), vars(wanted))
     elif isinstance(wanted, dict):
         assert found.keys() == wanted.keys(), "an attribute is missing from schema.py"
         assert_same([found[key] for key in wanted], list(wanted.values()))
