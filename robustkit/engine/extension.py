@@ -90,7 +90,7 @@ def _continued(
     with step("concentration"):
         support = rows.in_order(solution.support)
         feature_map = rows.factored.landmark_map(
-            support, sampling.landmarks, rho * sampling.resolved
+            support, sampling.landmarks, rho * sampling.resolved, sampling.draws is not None
         )
         start = take(rows.sample, support)
         return blockwise_solution(source, feature_map, start, rho, h, leave_one_out).after(solution)

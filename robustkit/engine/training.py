@@ -175,7 +175,9 @@ class TrainingRows:
         count = min(len(rows), self.sampling.sample_size)
         some = rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
-        return factored.landmark_map(np.arange(count), self.sampling.landmarks or count, rho)
+        return factored.landmark_map(
+            np.arange(count), self.sampling.landmarks or count, rho, self.sampling.draws is not None
+        )
 
     def in_order(self, marked: Mask) -> Indices:
         return self.order[marked[self.order]]

@@ -188,7 +188,7 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
     >>> model = KernelPCADenoiser()
     >>> denoised = model.fit_transform(truth + rng.normal(0, 0.5, truth.shape))
     >>> model.n_components_, round(model.noise_, 1), round(float((denoised - truth).std()), 2)
-    (3, 0.5, 0.15)
+    (3, 0.5, 0.16)
     """
 
     def __init__(

@@ -122,16 +122,22 @@ class FactoredRows:
         feature_map = FeatureMap(KernelBasis(kernel, take(rows, factor.pivots)), triangle)
         return cls(rows, FeatureSpace(factor.coordinates, factor.gram, *known), feature_map, factor)
 
-    def landmark_map(self, candidates: Indices, count: int, rho: float = 0.0) -> FeatureMap:
+    def landmark_map(
+        self, candidates: Indices, count: int, rho: float = 0.0, in_order: bool = False
+    ) -> FeatureMap:
         """Choose up to `count` of the `candidates`, each the worst explained by those before.
 
         With `rho`, stop where the directions have so little variance that the residual term, which
-        gives them none, measures them as well.
+        gives them none, measures them as well. With `in_order` the first of equal candidates wins,
+        and not the one that round-off favours.
         """
         if self.feature_map.triangle is None:
             return self.feature_map
         K = self.space.take(candidates).gram
-        factor = pivoted_cholesky(K, _LANDMARK_TOLERANCE * float(np.median(K.diagonal())))
+        lean = 1 - in_order * 1e-8 * np.linspace(0, 1, len(K))[:, None]
+        tolerance = _LANDMARK_TOLERANCE * float(np.median(K.diagonal()))
+        factor = pivoted_cholesky(lean * K * lean.T, tolerance)
+        factor = attrs.evolve(factor, coordinates=factor.coordinates / lean)
         if rho:
             count = min(count, _resolved_rank(factor, rho))
         pivots = factor.pivots[:count]
