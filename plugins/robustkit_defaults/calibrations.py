@@ -15,7 +15,7 @@ from robustkit_defaults.limits import table_to_limit
 _BODY = 0.1 + 1e-9
 #: From one decade of p to the next, a distance grows by this many times the span from the median
 #: to the 90% point. It is 0.82 at the 99% point of a normal law, and 1.43 for an exponential one.
-_LIGHT_TAIL, _HEAVY_TAIL = 1.0, 1.3
+_LIGHT_TAIL, _HEAVY_TAIL, _TAIL_ON_A_LINE = 1.0, 1.3, 1.5
 #: Few rows give unsteady quantiles, so the tail is widened as Student's is: twice at this many.
 _FEW = 20
 #: The search for further regular rows looks this many spans ahead.
@@ -52,7 +52,8 @@ class RobustCalibration:
             return table_to_limit(x, evidence.limit, grid)
         h, known, tail = evidence.h, evidence.regular, self.tail
         if tail is None and evidence.step is not None:
-            tail = float(np.interp(evidence.step, [0.15, 0.6], [_HEAVY_TAIL, _LIGHT_TAIL]))
+            tails = _TAIL_ON_A_LINE, _HEAVY_TAIL, _LIGHT_TAIL
+            tail = float(np.interp(evidence.step, [0, 0.15, 0.6], tails))
         known = int(np.count_nonzero(x <= bulk_limit(x, h))) if known is None else known
         table, most = _tabulated(x, grid, known, tail), int((1 - _DOUBTFUL) * len(x))
         within = int(np.searchsorted(x, _usual(table, grid), "right"))

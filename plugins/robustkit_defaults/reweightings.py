@@ -48,9 +48,10 @@ class Groups:
         votes = parallel_map(functools.partial(_linked, fit, apart), orders)
         regular = np.mean([vote.regular for vote in votes], axis=0) > 0.5
         refit = np.mean([vote.refit for vote in votes]) > 0.5 and regular.mean() > 0.5
-        return Reweighted(
-            regular, bool(refit), statistics.median(v.step or 0 for v in votes), apart
-        )
+        # The links have a least length, which the steps within one column are far below.
+        is_wide = np.count_nonzero(np.ptp(fit.inputs, axis=0)) > 1
+        step = statistics.median(v.step or 0 for v in votes) if is_wide else 0.0
+        return Reweighted(regular, bool(refit), step, apart)
 
 
 @attrs.frozen

@@ -22,7 +22,7 @@ def reweighted(X):
     return Neighbours()(SupportFit(X, None, X, distances, support))
 
 
-@pytest.mark.parametrize(("step", "growth"), [(0.15, 1.3), (0.6, 1.0)])
+@pytest.mark.parametrize(("step", "growth"), [(0, 1.5), (0.15, 1.3), (0.6, 1.0)])
 def test_the_tail_is_heavy_where_steps_are_short(step, growth):
     x = sample_of(stats.uniform(10, 1))
     null = RobustCalibration()(x, Evidence(H, N, step))

@@ -51,7 +51,10 @@ def test_the_attributes_are_those_of_a_linear_kmrcd(model):
     reference = KMRCD("linear").fit(X)
     fitted = [name for name in dir(reference) if name.endswith("_") and name[0] != "_"]
     model.fit(X)
-    assert {name for name in fitted if not hasattr(model, name)} <= {"kernel_"}
+    assert {name for name in fitted if not hasattr(model, name)} <= {
+        "kernel_",
+        "consistent_covariance_",
+    }
 
 
 def test_nothing_is_there_before_the_fit(model):

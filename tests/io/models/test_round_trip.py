@@ -75,7 +75,7 @@ np.savez("found", **{{n: results(robustkit.load(n + ".rkm"), new_rows(n)) for n 
 def test_the_cases_use_every_default_kernel():
     used = " ".join(repr(fitted(name).model_.kernel).lower() for name in CASES)
     for entry in robustkit.Registry().entries("kernel"):
-        assert entry.distribution != "robustkit-kmrcd" or f"{entry.name}(" in used
+        assert entry.distribution != "robustkit-kmrcd" or entry.name.replace("_", "") + "(" in used
 
 
 @pytest.mark.parametrize("name", ["rbf-dual", "linear-dual", "spectrum", "columns", "mcd"])
