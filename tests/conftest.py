@@ -1,5 +1,6 @@
 import collections
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -39,3 +40,10 @@ def data_file():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(autouse=True)
+def _no_figures_left():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
