@@ -76,11 +76,20 @@ def like(X: Any, result: pd.DataFrame, changed: Collection[Any] | None = None) -
     return made.to_native()
 
 
+def _cast(array: Any, kind: Any) -> Any:
+    """Older Arrow can build string views, but cannot cast to them."""
+    import pyarrow as pa
+
+    if kind == pa.string_view():
+        return pa.chunked_array([pa.array(array.to_pylist(), kind)])
+    return array.cast(kind)
+
+
 def _typed_as(new: Any, old: Any) -> Any:
     """Restore a type that the way through pandas has lost, if it can hold the new values."""
     if old.implementation.is_pyarrow():
         with contextlib.suppress(ValueError, NotImplementedError):
-            typed = new.to_native().cast(old.to_native().type)
+            typed = _cast(new.to_native(), old.to_native().type)
             return nw.from_native(typed, series_only=True).alias(new.name)
         return new
     if old.dtype in (nw.Int128, nw.UInt128):

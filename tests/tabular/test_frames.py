@@ -138,7 +138,7 @@ def test_the_index_that_arrow_has_kept_is_no_column(frame, model, name):
 
 
 def test_rare_types_of_polars_and_arrow_are_as_in_pandas(frame, model):
-    wide = pl.from_pandas(frame).cast({"count": pl.Int128})
+    wide = pl.from_pandas(frame).cast({"count": getattr(pl, "Int128", pl.Int64)})
     table = pa.Table.from_pandas(frame)
     viewed = table.set_column(4, "country", pa.array(table[4].to_pylist(), pa.string_view()))
     for given in (wide, viewed):
