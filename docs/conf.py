@@ -29,7 +29,8 @@ smartquotes = False  # Quotes and dashes in a docstring are often code.
 # A link to one of our own names must resolve. Other projects' names stay plain text.
 nitpicky = True
 nitpick_ignore_regex = [("py:.*", r"(?!robustkit\.).*")]
-nitpick_ignore = [("std:ref", "accuracy_score")]  # In the `score` inherited from scikit-learn.
+# In the `score` inherited from scikit-learn.
+nitpick_ignore = [("std:ref", "accuracy_score"), ("std:ref", "r2_score")]
 default_role = "py:obj"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"

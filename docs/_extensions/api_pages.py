@@ -27,6 +27,7 @@ _ROUTING = re.compile(r"_request$|_routing$")
 _DATA = {
     "robustkit.hookimpl": "Marks a function of a plugin as one of the hooks that offer components.",
     "robustkit.Indices": "The type of a one-dimensional array of row numbers.",
+    "robustkit.Mask": "The type of a one-dimensional array of booleans.",
     "robustkit.Matrix": "The type of a two-dimensional float64 array.",
     "robustkit.Rows": "The type of a kernel's input: a float matrix, object array or DataFrame.",
     "robustkit.Vector": "The type of a one-dimensional float64 array.",
