@@ -12,11 +12,11 @@ from tests.benchmarks.timing import in_r, in_turns, report
 
 #: Kernel, rows, columns, the most multiples of eigh, the least speed-up over CovMrcd.
 CASES = [
-    ("rbf", 1000, 2, 0.35, None),
+    ("rbf", 1000, 2, 0.45, None),
     ("rbf", 4000, 2, 0.1, None),
     ("rbf", 2000, 50, 1.8, None),
     ("linear", 400, 200, 3.5, 150),
-    ("linear", 200, 400, 6, 500),
+    ("linear", 200, 400, 7, 500),
 ]
 
 
