@@ -1,21 +1,13 @@
 """What a kernel makes of the columns of numbers, found by calling it."""
 
-import contextlib
-
 import numpy as np
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.interfaces import Mask, Matrix, Rows
+from robustkit.engine.probing import trial, trial_values
+from robustkit.interfaces import Mask, Matrix
 from robustkit.runtime import blocks
 
 _ROWS, _COLUMNS_AT_ONCE = 8, 64
-
-
-def trial_values(kernel: CheckedKernel, rows: Rows) -> Matrix | None:
-    """The kernel matrix of some rows, or None if the kernel objects to them in any way."""
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        return kernel.fit(rows)(rows, rows)
-    return None
 
 
 def treats_columns_alike(kernel: CheckedKernel, p: int) -> bool:
@@ -31,7 +23,7 @@ def ignored_columns(kernel: CheckedKernel, rows: Matrix) -> Mask:
     """Mark the columns in which a long step from some `rows` changes no value of the kernel."""
     rows, p = rows[:_ROWS], rows.shape[1]
     ignored, step = np.ones(p, dtype=bool), np.pi * (1 + np.abs(rows).max())
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+    with trial():
         if _is_symmetric(kernel, rows):
             return ~ignored
         for row, values in zip(rows, kernel(rows, rows), strict=True):

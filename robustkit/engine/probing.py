@@ -41,7 +41,7 @@ def decay_of(kernel: CheckedKernel, X: Rows) -> Decay | None:
         return None
     if kernel.decay_length is not None:
         return Decay(kernel.decay_length)
-    with _trial():
+    with trial():
         if _is_stationary(kernel, rows := _central(X, _ROWS)):
             return _measured(kernel, np.zeros_like(rows[:1]))
     return None
@@ -83,10 +83,18 @@ def traits_of(kernel: CheckedKernel, X: Matrix) -> KernelTraits:
     return KernelTraits(unscaled=K is None or bool(similarity and np.abs(K - own).max() > _EQUAL))
 
 
+def trial_values(kernel: CheckedKernel, rows: Rows) -> Matrix | None:
+    """The kernel matrix of some rows, or None if the kernel objects to them in any way."""
+    with trial():
+        return kernel.fit(rows)(rows, rows)
+    return None
+
+
 def _valid_matrix(kernel: CheckedKernel, X: Matrix) -> Matrix | None:
-    with _trial():
-        values = np.linalg.eigvalsh(K := kernel.fit(X)(X, X))
-        return K if values[0] >= -_EQUAL * values[-1] else None
+    if (K := trial_values(kernel, X)) is not None:
+        with trial():
+            values = np.linalg.eigvalsh(K)
+            return K if values[0] >= -_EQUAL * values[-1] else None
     return None
 
 
@@ -95,7 +103,7 @@ def _are_numbers(X: Rows) -> bool:
 
 
 @contextlib.contextmanager
-def _trial() -> Iterator[None]:
+def trial() -> Iterator[None]:
     """A kernel may object in any way to rows that it was not made for."""
     with contextlib.suppress(Exception), np.errstate(all="ignore"):
         yield

@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.column_use import treats_columns_alike, trial_values
+from robustkit.engine.column_use import treats_columns_alike
+from robustkit.engine.probing import trial_values
 from robustkit.engine.sources import DaskSource, Source, as_floats, is_dask_array
 from robustkit.interfaces import Rows
 from robustkit.tabular.frames import as_pandas, require_distinct
