@@ -1,6 +1,7 @@
 """The columns in an order that follows their content, so that no tie is broken by position."""
 
 import functools
+import math
 from typing import Self
 
 import attrs
@@ -55,5 +56,5 @@ def _signatures(X: Matrix) -> Vector:
     rows that have them."""
     low, high = np.fmin.reduce(X) / 2, np.fmax.reduce(X) / 2
     shares = np.fmax((X / 2 - low) / np.where(high > low, high - low, 1), -0.3)
-    bent = 1 / (np.e / 2 + shares)
+    bent = 1 / (math.e / 2 + shares)
     return np.square(bent.sum(axis=1)) @ bent
