@@ -21,12 +21,11 @@ class Draws:
     @classmethod
     def by_content(cls, source: Source, numeric: bool, seed: int) -> Self:
         """Objects other than numbers and texts have no content to go by."""
-        if numeric:
-            salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
-            varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
-            keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
-        elif (keys := _keys_of_objects(source.raw)) is None:
-            return cls(len(source))
+        if not numeric:
+            return cls(len(source), _order_of_objects(source.raw, seed))
+        salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
+        varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
+        keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
         return cls(len(source), order_of_keys(keys, seed))
 
     def among(self, pool: Indices | slice, X: Matrix, seed: int) -> Self:
@@ -73,12 +72,20 @@ def _keys(salts: Any, varying: Any, X: Matrix) -> Any:
     return row_keys(salts[varying], X if varying.all() else X[:, varying])
 
 
-def _keys_of_objects(rows: Any) -> Any:
+def _order_of_objects(rows: Any, seed: int) -> Indices | None:
+    """Where measurements tell most rows apart, their ranks decide, so that neither units nor the
+    names of categories have a say. The whole row then only breaks ties."""
     import pandas as pd
 
-    columns = [column for _, column in pd.DataFrame(rows).items()] if rows.ndim < 3 else []
+    table = pd.DataFrame(rows if rows.ndim < 3 else None).infer_objects()
+    columns = [column for _, column in table.items()]
     plain = (c.dtype != object or pd.api.types.infer_dtype(c) == "string" for c in columns)
     if not columns or not all(plain):
         return None
     keys = [pd.util.hash_pandas_object(column, index=False).to_numpy() for column in columns]
-    return np.sum([key * (key.sum() | np.uint64(1)) for key in keys], axis=0)
+    order = order_of_keys(np.sum([key * (key.sum() | np.uint64(1)) for key in keys], axis=0), seed)
+    measured = [c for c in columns if c.dtype.kind in "iuf" and 2 * c.nunique() > len(c)]
+    if not measured:
+        return order
+    X = np.column_stack([column.to_numpy(np.float64, na_value=np.nan) for column in measured])
+    return order[content_order(_ranks(X[order]), seed)]

@@ -9,6 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
+from robustkit.engine.draws import Draws
+from robustkit.engine.sources import Source
 from robustkit.numerics import content_order
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.scenarios.shapes import Cluster
@@ -114,3 +116,14 @@ def test_nor_do_they_beside_a_category_under_novelty(rng):
 
     model = KMRCD(novelty=True).fit(pd.concat([table(100)] * 3))
     assert np.mean(model.predict(table(1000)) < 0) < 0.03
+
+
+def test_a_table_kernel_draws_the_same_rows_in_any_units_and_under_any_names(rng):
+    table = pd.DataFrame({"x": rng.normal(size=60), "kind": rng.choice(["a", "b", "c"], 60)})
+    codes = table.assign(x=5 - 1000 * table["x"], kind=pd.factorize(table["kind"])[0])
+    orders = [
+        Draws.by_content(Source(rows), False, 0).order
+        for rows in (table, codes, codes.to_numpy(), table.to_numpy())
+    ]
+    assert all(np.array_equal(order, orders[0]) for order in orders)
+    assert np.array_equal(59 - Draws.by_content(Source(table[::-1]), False, 0).order, orders[0])
