@@ -84,8 +84,11 @@ class Registry:
         ``summary``, ``distribution`` and ``version``.
         """
         kinds = KINDS if kind is None else (_known_kind(kind),)
-        everything = list(self._entries.values())
-        return [entry for k in kinds for entry in everything if entry.kind == k]
+        by_kind: dict[str, list[Entry]] = {k: [] for k in kinds}
+        for entry in list(self._entries.values()):
+            if entry.kind in by_kind:
+                by_kind[entry.kind].append(entry)
+        return [entry for entries in by_kind.values() for entry in entries]
 
     def find(self, kind: str, name: str) -> Entry:
         """Look up a name, or a qualified name."""

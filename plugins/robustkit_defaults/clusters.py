@@ -7,6 +7,7 @@ that holds it, so no distance can be trusted to show it. A projection does, in a
 import numpy as np
 
 from robustkit import Indices, Mask, Matrix, Vector
+from robustkit.numerics import by_columns
 
 #: Directions start from this many rows and principal axes, and are turned so many times.
 _ROWS, _AXES, _TURNS = 12, 3, 3
@@ -42,32 +43,43 @@ def far_groups(X: Matrix, most: float) -> Mask:
 
 def _graded_columns(X: Matrix) -> Matrix:
     """The columns that are not mostly one value, with gross errors pulled in."""
-    ordered, n = np.sort(X.T), len(X)
-    span = int(_TIED * n)
-    kept = (ordered[:, span:] != ordered[:, : n - span]).all(axis=1)
-    low, middle, high = ordered[kept][:, [n // 4, n // 2, 3 * n // 4]].T
+    low, middle, high, graded = by_columns(_quartiles, X)
+    if not graded.all():
+        X, low, middle, high = (part[..., graded > 0] for part in (X, low, middle, high))
     reach = 10 * (high - low)
-    return (X[:, kept].clip(middle - reach, middle + reach) - middle) / np.where(reach, reach, 1)
+    V = X - middle
+    V /= np.where(reach, reach, np.inf)
+    return V.clip(-1, 1, out=V)
+
+
+def _quartiles(X: Matrix) -> Matrix:
+    """Three rows of quartiles, and a fourth that is 0 for a column of mostly one value."""
+    ordered, n = np.sort(np.ascontiguousarray(X.T)), len(X)
+    span = int(_TIED * n)
+    graded = (ordered[:, span:] != ordered[:, : n - span]).all(axis=1)
+    return np.vstack([ordered[:, [n // 4, n // 2, 3 * n // 4]].T, graded])
 
 
 def _clearest_group(V: Matrix, fewest: int, most: float) -> Mask:
-    """The rows of one group, or an empty array."""
+    """The rows of one group, or an empty array. `T` holds a projection of all rows in each row."""
     best, group = _SURE, np.zeros(0, dtype=bool)
     if len(V) < 4 * fewest:
         return group
-    V = (V - V.mean(axis=0)) / np.maximum(V.std(axis=0), 1e-9)
+    V = V - np.ones(len(V)) @ V / len(V)
+    V /= np.maximum(np.sqrt(np.einsum("ij,ij->j", V, V) / len(V)), 1e-9)
     squares, sizes = V * V, np.arange(fewest, max(int(min(most, 0.4) * len(V)), fewest) + 1)
-    T = V @ _first_directions(V, squares.sum(axis=1))
+    T = _first_directions(V, np.einsum("ij->i", squares)).T @ V.T
     for _ in range(_TURNS):
         T = _discriminant(V, squares, _upper_part(T, sizes))
     parts = _upper_part(T, sizes)
-    for t, upper in {
-        part.tobytes(): (t, part) for t, part in zip(T.T, parts.T, strict=True)
-    }.values():
-        z = (t - t[~upper].mean()) / max(t[~upper].std(), 1e-9)
-        sureness, border = _valley(z, np.sort(z[upper]))
-        if sureness > best and np.count_nonzero(z > border) >= fewest:
-            best, group = sureness, z > border
+    distinct = list({part.tobytes(): i for i, part in enumerate(parts)}.values())
+    T, parts = T[distinct], parts[distinct]
+    T -= T.mean(axis=1, where=~parts, keepdims=True)
+    T /= np.maximum(np.sqrt(np.mean(T * T, axis=1, where=~parts, keepdims=True)), 1e-9)
+    for i in np.flatnonzero(2 * (parts & (T >= _APART)).sum(axis=1) >= parts.sum(axis=1)):
+        sureness, border = _valley(T[i], np.sort(T[i, parts[i]]))
+        if sureness > best and np.count_nonzero(T[i] > border) >= fewest:
+            best, group = sureness, T[i] > border
     return group
 
 
@@ -80,12 +92,12 @@ def _first_directions(V: Matrix, lengths: Vector) -> Matrix:
 
 
 def _upper_part(T: Matrix, sizes: Indices) -> Mask:
-    """Split each column at the size that leaves the most variance between its two parts."""
-    ordered, n = np.sort(T.T)[:, ::-1], len(T)
-    sums = (ordered - T.mean(axis=0)[:, None]).cumsum(axis=1)[:, sizes - 1]
+    """Split each projection at the size that leaves the most variance between its two parts."""
+    ordered, n = np.sort(T)[:, : -sizes[-1] - 2 : -1], T.shape[1]
+    sums = (ordered - T.mean(axis=1, keepdims=True)).cumsum(axis=1)[:, sizes[0] - 1 : sizes[-1]]
     best = sizes[(sums**2 / (sizes * (n - sizes))).argmax(axis=1)]
-    upper = ordered[np.arange(T.shape[1]), best] < T
-    return upper & (upper.sum(axis=0) > 1)
+    upper = ordered[np.arange(len(T)), best, None] < T
+    return upper & (upper.sum(axis=1, keepdims=True) > 1)
 
 
 def _discriminant(V: Matrix, squares: Matrix, upper: Mask) -> Matrix:
@@ -94,15 +106,15 @@ def _discriminant(V: Matrix, squares: Matrix, upper: Mask) -> Matrix:
     A row of the group is projected on the direction that the others give. With many columns, any
     set of rows would otherwise lie apart.
     """
-    m, n = np.maximum(upper.sum(axis=0), 2), len(V)
-    sums = V.T @ upper
-    outer, inner = sums / m, -sums / (n - m)
-    weights = 1 / (np.maximum((n - squares.T @ upper) / (n - m) - inner**2, 0) + 0.02)
-    T = V @ ((outer - inner) * weights) - ((outer - inner) * weights * inner).sum(axis=0)
-    own = (
-        squares @ weights - V @ ((outer + inner) * weights) + (outer * inner * weights).sum(axis=0)
-    )
-    return T - upper * own / (m - 1)
+    members, n = upper.astype(np.float64), len(V)
+    m, sums = np.maximum(members.sum(axis=1, keepdims=True), 2), members @ V
+    variances = (n - members @ squares) / (n - m) - (sums / (n - m)) ** 2
+    weights = 1 / (np.maximum(variances, 0) + 0.02)
+    # Both means lie on one line through the origin, so one product serves for either.
+    along, length = (sums * weights) @ V.T, (sums * sums * weights).sum(axis=1, keepdims=True)
+    T = (1 / m + 1 / (n - m)) * (along + length / (n - m))
+    own = weights @ squares.T - (1 / m - 1 / (n - m)) * along - length / (m * (n - m))
+    return T - members * own / (m - 1)
 
 
 def _valley(z: Vector, group: Vector) -> tuple[float, float]:

@@ -4,15 +4,14 @@ The determinant alone cannot tell. It leaves a quarter of a clean arc outside th
 in a cluster that lies inside a ring. Lengths here are in median distances between rows.
 """
 
+import functools
 from typing import Self
 
 import attrs
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from robustkit import Indices, Mask, Matrix, Vector
-from robustkit.numerics import squared_distances
+from robustkit import Indices, Mask, Matrix, Vector, parallel_map
+from robustkit.numerics import nearest_rows, squared_distances
 
 #: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
 NODES = 500
@@ -38,15 +37,21 @@ class Neighbourhood:
     step: float
 
     @classmethod
-    def of(cls, X: Matrix, bulk: Mask, h: int, order: Indices) -> Self:
-        """Link the scaled rows `X`, of which those in the `bulk` have ordinary distances."""
+    def of(cls, X: Matrix, bulk: Mask, h: int, orders: list[Indices]) -> list[Self]:
+        """Link the scaled rows `X`, of which those in the `bulk` have ordinary distances, through
+        nodes from each of the `orders`."""
+        link = functools.partial(cls._through, X, _without_level_steps(X), bulk, h)
+        return parallel_map(link, orders)
+
+    @classmethod
+    def _through(cls, X: Matrix, closed: Matrix, bulk: Mask, h: int, order: Indices) -> Self:
         nodes = order[np.linspace(0, len(X) - 1, min(len(X), NODES)).astype(np.intp)]
         nodes = nodes[_distinct(X[nodes])]
         if len(nodes) < 3:
             return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)
         some = X[nodes[:: 1 + len(nodes) // 150]]
         unit = np.median(squared_distances(some, some)[np.triu_indices(len(some), 1)])
-        Y = _without_level_steps(X) / np.sqrt(unit or 1.0)
+        Y = closed / np.sqrt(unit or 1.0)
         nearest, offsets = _nearest_nodes(Y, nodes)
         D = np.sqrt(squared_distances(Y[nodes], Y[nodes]))
         np.fill_diagonal(D, np.inf)
@@ -58,7 +63,7 @@ class Neighbourhood:
         def groups(reach: Vector) -> Indices:
             """Number the connected groups; a row that no node reaches is a group of its own."""
             links = (reach >= D) & (reach[:, None] >= D)
-            labels = connected_components(sparse.csr_array(links), directed=False)[1]
+            labels = _components(links | links.T)
             alone = len(nodes) + np.arange(len(X))
             return np.where(offsets <= reach[nearest], labels[nearest], alone)
 
@@ -86,10 +91,23 @@ def _nearest_nodes(Y: Matrix, nodes: Indices) -> tuple[Indices, Vector]:
     """For each row, the position of its nearest node, and the distance to it."""
     nearest, offsets = np.zeros(len(Y), dtype=np.intp), np.zeros(len(Y))
     nearest[nodes] = np.arange(len(nodes))
-    if len(others := np.setdiff1d(np.arange(len(Y)), nodes)):
-        squared = squared_distances(Y[others], Y[nodes])
-        nearest[others], offsets[others] = squared.argmin(axis=1), np.sqrt(squared.min(axis=1))
-    return nearest, offsets
+    others = np.ones(len(Y), dtype=bool)
+    others[nodes] = False
+    nearest[others], offsets[others] = nearest_rows(Y[others], Y[nodes])
+    return nearest, np.sqrt(offsets)
+
+
+def _components(links: Mask) -> Indices:
+    """Label each node by the first of its group. SciPy would need ten times as long to convert a
+    graph that is so dense."""
+    labels, free = np.arange(len(links)), links.any(axis=1)
+    while free.any():
+        first = free.argmax()
+        reached = np.array([first])
+        while len(reached):
+            labels[reached], free[reached] = first, False
+            reached = np.flatnonzero(links[reached].any(axis=0) & free)
+    return labels
 
 
 def _without_level_steps(X: Matrix) -> Matrix:
@@ -98,7 +116,7 @@ def _without_level_steps(X: Matrix) -> Matrix:
     Such a step is no gap between groups. Nor is the one after a value that very many rows share,
     as zero is in a column of amounts.
     """
-    Y, ordered = X.copy(), np.sort(X.T)
+    Y, ordered = X.copy(), np.sort(np.ascontiguousarray(X.T))
     common = max(4, int(_GROUP_SHARE * len(X)))
     for j in np.flatnonzero((ordered[:, common - 1 :] == ordered[:, : 1 - common]).any(axis=1)):
         values, counts = np.unique(ordered[j], return_counts=True)

@@ -1,12 +1,11 @@
 """Which rows count as regular once the C-steps have ended."""
 
-import functools
 import statistics
 
 import attrs
 import numpy as np
 
-from robustkit import Indices, Mask, Reweighted, SupportFit, parallel_map
+from robustkit import Indices, Mask, Reweighted, SupportFit
 from robustkit_defaults.calibrations import bulk_limit
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.neighbours import NODES, Neighbourhood
@@ -26,7 +25,7 @@ class Neighbours:
     def __call__(self, fit: SupportFit) -> Reweighted | None:
         if fit.inputs is None or getattr(fit.kernel, "is_linear", False):
             return None
-        return _linked(fit, np.zeros(len(fit.support), dtype=bool), fit.order)
+        return _linked(fit, np.zeros(len(fit.support), dtype=bool), [fit.order])[0]
 
 
 @attrs.frozen
@@ -45,7 +44,7 @@ class Groups:
         if getattr(fit.kernel, "is_linear", False):
             return _elliptical(fit, apart) if apart.any() else None
         orders = [np.roll(fit.order, shift) for shift in range(3 if n > NODES else 1)]
-        votes = parallel_map(functools.partial(_linked, fit, apart), orders)
+        votes = _linked(fit, apart, orders)
         regular = np.mean([vote.regular for vote in votes], axis=0) > 0.5
         refit = np.mean([vote.refit for vote in votes]) > 0.5 and regular.mean() > 0.5
         # The links have a least length, which the steps within one column are far below.
@@ -74,9 +73,13 @@ def _elliptical(fit: SupportFit, apart: Mask) -> Reweighted:
     return Reweighted(bulk, bool(refit), None, apart)
 
 
-def _linked(fit: SupportFit, apart: Mask, order: Indices) -> Reweighted:
+def _linked(fit: SupportFit, apart: Mask, orders: list[Indices]) -> list[Reweighted]:
     assert fit.inputs is not None
-    links = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, order)
+    graphs = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, orders)
+    return [_vote(fit, apart, links) for links in graphs]
+
+
+def _vote(fit: SupportFit, apart: Mask, links: Neighbourhood) -> Reweighted:
     regular = links.regular & ~apart
     hidden = (links.separate | apart) & (
         fit.distances <= np.quantile(fit.distances[regular], 0.995)

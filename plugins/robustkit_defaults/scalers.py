@@ -7,7 +7,7 @@ import numpy as np
 from attrs.validators import ge, le
 
 from robustkit import KernelTraits, Matrix, Vector
-from robustkit.numerics import median_and_mad, qn, tied_scale, univariate_mcd
+from robustkit.numerics import by_columns, median_and_mad, qn, tied_scale, univariate_mcd
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.tails import Tails, as_scaler
 
@@ -29,10 +29,14 @@ class MCDScaler:
     sparse: bool = attrs.field(default=False, kw_only=True)
 
     def __call__(self, X: Matrix) -> tuple[Vector, Vector]:
-        ordered = np.array(np.transpose(X), order="C")
+        center, scale = by_columns(self._of_columns, np.asarray(X))
+        return center, scale
+
+    def _of_columns(self, X: Matrix) -> tuple[Vector, Vector]:
+        ordered = np.array(X.T, order="C")
+        ordered.sort()
         center, scale = univariate_mcd(ordered.T)
         if self.guard_ties:
-            ordered.sort()
             span = max(len(X) // 4, 2)
             lowest, highest = ordered[:, :-span], ordered[:, span:]
             central = (lowest == highest) & (np.abs(lowest - center[:, None]) <= scale[:, None])

@@ -8,6 +8,7 @@ import numpy as np
 from attrs.validators import ge, le
 
 from robustkit import CompositeKernel, Matrix, Vector, default_registry
+from robustkit.numerics import by_columns
 
 #: After compression, a gap this wide parts a column's own values from errors.
 _GAP = 3.0
@@ -44,14 +45,14 @@ class Tails:
     def __call__(self, X: Matrix) -> Self:
         center, scale = CompositeKernel.scaling(X, self.scaler)
         fitted, Z = copy.copy(self), CompositeKernel.scaled(X, center, scale)
-        fitted._learned = np.array([center, scale, *_knee_and_spread(Z, self.regular)])
+        fitted._learned = np.array([center, scale, *by_columns(self._knee_and_spread, Z)])
         return fitted
 
     def transform(self, X: Matrix) -> Matrix:
         center, scale, knee, spread = self._learned
         Z = CompositeKernel.scaled(X, center, scale)
         inner = np.clip(Z, -knee, knee)
-        return (2 * np.arcsinh(inner / 2) + (Z - inner) / np.hypot(1, knee / 2)) / spread
+        return (_drawn_in(inner) + (Z - inner) / np.hypot(1, knee / 2)) / spread
 
     def inverse_transform(self, U: Matrix) -> Matrix:
         center, scale, knee, spread = self._learned
@@ -59,18 +60,32 @@ class Tails:
         inner = np.clip(U, -end, end)
         return (2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, knee / 2)) * scale + center
 
+    def _knee_and_spread(self, Z: Matrix) -> tuple[Vector, Vector]:
+        """The spread is a standard deviation; at least 1, unless all rows are regular."""
+        U = _drawn_in(np.sort(np.ascontiguousarray(Z.T)))
+        if self.regular == 1:
+            knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
+            return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)
+        ends, spread = _end_and_spread(U)
+        for j in np.flatnonzero((np.diff(U) > _GAP).any(axis=1)):
+            ends[j], spread[j] = _end_and_spread(_own_values(U[j], self.regular))
+        return np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE), np.maximum(spread, 1.0)
 
-def _knee_and_spread(Z: Matrix, regular: float) -> tuple[Vector, Vector]:
-    """The spread is a standard deviation; at least 1, unless all rows are regular."""
-    U = np.sort(2 * np.arcsinh(Z.T / 2))
-    if regular == 1:
-        knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
-        return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)
-    pieces = np.zeros(U.shape, dtype=np.intp)
-    np.cumsum(np.diff(U) > _GAP, axis=1, out=pieces[:, 1:])
-    own = pieces == pieces[:, [len(Z) // 2]]
-    own |= np.abs(U) <= np.quantile(np.abs(U), regular, axis=1, keepdims=True, method="lower")
-    sizes = np.sort(np.where(own, np.abs(U), np.inf))
-    ends = sizes[np.arange(len(U)), (0.99 * (own.sum(axis=1) - 1)).round().astype(np.intp)]
-    knee = np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE)
-    return knee, np.maximum(U.std(axis=1, where=own), 1.0)
+
+def _drawn_in(Z: Matrix) -> Matrix:
+    """``2 asinh(z / 2)``, by a logarithm, which on most processors takes a third of the time."""
+    half = np.abs(Z) / 2
+    half += np.sqrt(half * half + 1)
+    return np.copysign(2 * np.log(half, out=half), Z, out=half)
+
+
+def _own_values(u: Vector, regular: float) -> Vector:
+    """Of sorted values, those that no gap parts from the median, and the share `regular`."""
+    pieces, sizes = np.append(0, np.cumsum(np.diff(u) > _GAP)), np.abs(u)
+    least = np.quantile(sizes, regular, method="lower")
+    return u[(pieces == pieces[len(u) // 2]) | (sizes <= least)]
+
+
+def _end_and_spread(U: Matrix) -> tuple[Any, Any]:
+    end = round(0.99 * (U.shape[-1] - 1))
+    return np.partition(np.abs(U), end)[..., end], U.std(axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from robustkit.engine.sources import Source
 from robustkit.interfaces import Indices, Matrix
+from robustkit.numerics import by_columns
 from robustkit.numerics.ordering import cell_keys, content_order, order_of_keys, row_keys
 
 
@@ -30,7 +31,7 @@ class Draws:
 
     def among(self, pool: Indices | slice, X: Matrix, seed: int) -> Self:
         """Order the rows `X` of the `pool` by their ranks, so that no unit or origin has a say."""
-        order = content_order(_ranks(X), seed)
+        order = content_order(by_columns(_ranks, X), seed)
         return attrs.evolve(self, order=order if isinstance(pool, slice) else pool[order])
 
     def sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
@@ -52,14 +53,15 @@ def _ranks(X: Matrix) -> Matrix:
     """Counted from the end at which a column's values lie closer, which a change of sign keeps."""
     columns, n = np.ascontiguousarray(X.T), len(X)
     order, ranks, dense = columns.argsort(), np.empty(columns.shape), np.zeros(columns.shape)
-    ordered = np.take_along_axis(columns, order, axis=1)
+    order += n * np.arange(len(order))[:, None]
+    ordered = columns.take(order)
     np.cumsum(ordered[:, 1:] > ordered[:, :-1], axis=1, out=dense[:, 1:])
     # Ties lean the ranks to one side; without any, the values themselves must.
     lean = 2 * dense.sum(axis=1) - n * dense[:, -1]
     low, left, right, high = ordered[:, [n // 4, (n - 1) // 2, n // 2, n - 1 - n // 4]].T / 4
     turned = np.where(lean, lean > 0, left - low > 1.000001 * (high - right))
     dense[turned] = dense[turned, -1:] - dense[turned]
-    np.put_along_axis(ranks, order, dense, axis=1)
+    ranks.ravel()[order] = dense
     return ranks.T
 
 

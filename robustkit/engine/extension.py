@@ -5,7 +5,7 @@ import numpy as np
 
 from robustkit.engine.scatter.anchors import Anchors
 from robustkit.engine.scatter.blockwise import blockwise_solution, landmark_solution
-from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.scatter.model import Search, Solution, exact_solution
 from robustkit.engine.scatter.peers import Peers
 from robustkit.engine.search.csteps import lowest
 from robustkit.engine.search.solvers import solver_for
@@ -30,18 +30,19 @@ def on_support(
 
 
 def over_wider_sample(
-    rows: TrainingRows, solution: Solution, leave_one_out: bool, rng: np.random.Generator
+    rows: TrainingRows, search: Search, leave_one_out: bool, rng: np.random.Generator
 ) -> tuple[TrainingRows, Solution]:
-    """At a resolved rank, go on with the larger sample, which is only seen through landmarks."""
-    if not rows.sampling.resolved:
-        return rows, solution
-    wider = rows.widened(rng)
-    n = len(wider.sample)
-    if (h := support_size(solution.support_fraction, n)) < n:
-        return wider, _continued(rows, solution, Source(wider.sample), h, leave_one_out)
+    """Make the scatter. At a resolved rank it is that of a larger sample, through landmarks."""
     with step("concentration"):
-        whole = on_support(wider, np.ones(n, dtype=bool), solution.rho, leave_one_out)
-    return wider, whole.after(solution)
+        if not rows.sampling.resolved:
+            return rows, search.exact(rows.factored, leave_one_out)
+        wider, support, rho = rows.widened(rng), search.best.support, search.solver.rho
+        n = len(wider.sample)
+        if (h := support_size(search.support_fraction, n)) < n:
+            solution = _continued(rows, support, rho, Source(wider.sample), h, leave_one_out)
+        else:
+            solution = on_support(wider, np.ones(n, dtype=bool), rho, leave_one_out)
+    return wider, search.behind(solution)
 
 
 def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -> Solution:
@@ -52,15 +53,20 @@ def over_all_rows(rows: TrainingRows, solution: Solution, leave_one_out: bool) -
     if sampling.landmarks is None or (sampling.resolved and len(rows.sample) == len(rows)):
         return solution
     if sampling.resolved:
+        assert rows.places is not None
+        squared, rest = np.empty(len(rows)), np.delete(np.arange(len(rows)), rows.places)
+        squared[rows.places] = solution.squared
         with step("concentration"):
-            squared = solution.scatter.score(rows.source)
+            squared[rest] = solution.scatter.score(rows.source, rest)
         nearest = lowest(squared, support_size(fraction, len(rows)))
         return attrs.evolve(solution, squared=squared, support=nearest)
     if np.count_nonzero(solution.support) > support_size(fraction, len(rows.sample)):
         fraction = min(float(solution.support.mean()), 0.99)  # It was refitted on more rows.
     h = support_size(fraction, len(rows))
-    whole = _continued(rows, solution, rows.source, h, leave_one_out)
-    return _with_anchors(whole, solution.scatter.anchors, rows.source)
+    rho = solution.scatter.metric.rho
+    with step("concentration"):
+        whole = _continued(rows, solution.support, rho, rows.source, h, leave_one_out)
+    return _with_anchors(whole.after(solution), solution.scatter.anchors, rows.source)
 
 
 def among_peers(rows: TrainingRows, solution: Solution, size: int) -> Solution:
@@ -82,18 +88,15 @@ def anchored(rows: TrainingRows, solution: Solution) -> Solution:
 
 
 def _continued(
-    rows: TrainingRows, solution: Solution, source: Source, h: int, leave_one_out: bool
+    rows: TrainingRows, support: Mask, rho: float, source: Source, h: int, leave_one_out: bool
 ) -> Solution:
-    """Take C-steps over the rows of `source`, with landmarks from the sample's support."""
-    sampling, rho = rows.sampling, solution.scatter.metric.rho
+    """Take C-steps over the rows of `source`, with landmarks from the sample's `support`."""
+    sampling, chosen = rows.sampling, rows.in_order(support)
     assert sampling.landmarks
-    with step("concentration"):
-        support = rows.in_order(solution.support)
-        feature_map = rows.factored.landmark_map(
-            support, sampling.landmarks, rho * sampling.resolved, sampling.draws is not None
-        )
-        start = take(rows.sample, support)
-        return blockwise_solution(source, feature_map, start, rho, h, leave_one_out).after(solution)
+    feature_map = rows.factored.landmark_map(
+        chosen, sampling.landmarks, rho * sampling.resolved, sampling.draws is not None
+    )
+    return blockwise_solution(source, feature_map, take(rows.sample, chosen), rho, h, leave_one_out)
 
 
 def _with_anchors(solution: Solution, anchors: Anchors | None, source: Source) -> Solution:

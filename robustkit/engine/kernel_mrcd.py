@@ -19,7 +19,7 @@ from robustkit.engine.extension import (
     over_all_rows,
     over_wider_sample,
 )
-from robustkit.engine.scatter.model import Solution, exact_solution
+from robustkit.engine.scatter.model import Search, Solution
 from robustkit.engine.search import starts
 from robustkit.engine.search.csteps import best_of, concentrate, lowest, mask_of
 from robustkit.engine.search.solvers import solver_for
@@ -56,19 +56,17 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
     """Find the support of lowest determinant, its scatter, and the distance of every row."""
     seeds = rng.integers(2**63, size=len(steps.initial_estimators)).tolist()
     solve = functools.cache(functools.partial(algorithm_1, rows, steps, seeds))
-    solution = solve(_support_fraction(rows, steps, solve))
+    search = solve(_support_fraction(rows, steps, solve))
     if steps.initial_estimators and not rows.kernel.templates:
         warn_of_copies(rows.factored.space)
-    rows, solution = over_wider_sample(rows, solution, steps.leave_one_out, rng)
+    rows, solution = over_wider_sample(rows, search, steps.leave_one_out, rng)
     solution, as_new = _reweighted(rows, solution, steps)
     solution = over_all_rows(rows, solution, steps.leave_one_out)
     return calibrated(rows, solution, steps.calibration, as_new)
 
 
-def algorithm_1(
-    rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction: float
-) -> Solution:
-    """Solve on the sample, which on the exact path is every row."""
+def algorithm_1(rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction: float) -> Search:
+    """Search the sample, which on the exact path is every row."""
     space = rows.factored.space if rows.kernel.templates else _require_spread(rows)
     h, everyone = support_size(fraction, len(space)), np.arange(len(space))
     with step("starts"):
@@ -83,10 +81,8 @@ def algorithm_1(
         solver = solver_for(space, rho, h)
         descents = concentrate(solver, [mask_of(first, len(space)) for first in firsts])
         best = best_of(descents).fit
-        solution = exact_solution(rows.factored, solver, best, steps.leave_one_out)
     summary = starts.summarize(subsets, descents, best.support) if subsets else ()
-    summary = with_disputes(summary, descents, best.support, rho)
-    return attrs.evolve(solution, support_fraction=fraction, starts=summary)
+    return Search(solver, best, fraction, with_disputes(summary, descents, best.support, rho))
 
 
 def _reweighted(
@@ -147,11 +143,10 @@ def calibrated(
         return attrs.evolve(solution, null=calibration(distances, evidence))
 
 
-def _support_fraction(
-    rows: TrainingRows, steps: Steps, solve: Callable[[float], Solution]
-) -> float:
+def _support_fraction(rows: TrainingRows, steps: Steps, solve: Callable[[float], Search]) -> float:
     def finished(fraction: float) -> Solution:
-        solution, as_new = _reweighted(rows, solve(fraction), steps)
+        exact = solve(fraction).exact(rows.factored, steps.leave_one_out)
+        solution, as_new = _reweighted(rows, exact, steps)
         calibration = steps.calibration if solution.reweighted else None
         return calibrated(rows, solution, calibration, as_new)
 

@@ -1,14 +1,20 @@
 """Dense linear algebra that releases the GIL, which SciPy's LAPACK wrappers hold."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.linalg import eigsh
 
-from robustkit.interfaces import Matrix
+from robustkit.interfaces import Matrix, Vector
 from robustkit.runtime import blocks, parallel_map
 
 #: SciPy inverts a triangle of this size before another thread would miss the GIL.
 _SMALL = 128
+#: A triangle is multiplied in bands of at least the first many rows, and at most the second many.
+_BAND, _MOST_BANDS = 40, 6
+#: The numbers of which a thread takes charge, and those that it handles at a time.
+_BLOCK_NUMBERS, _CACHED_NUMBERS = 2**17, 2**14
 #: Up to this size LAPACK finds one eigenvalue sooner than Lanczos iteration does.
 _DENSE_EIGENVALUES = 200
 
@@ -39,19 +45,42 @@ def invert_lower(L: Matrix) -> Matrix:
     return L
 
 
-def sparing_zeros(A: Matrix, B: Matrix) -> Matrix:
+def sparing_zeros(A: Matrix, B: Matrix, order: Literal["C", "F"] = "C") -> Matrix:
     """``A @ B``, in about half the operations where `A` is triangular."""
-    if len(A) < 2 * _SMALL:
-        return A @ B
-    result = np.empty((len(A), B.shape[1]))
+    result = np.empty((len(A), B.shape[1]), order=order)
 
-    def multiply(rows: slice) -> None:
-        used = np.asarray(A[rows].any(axis=0))
-        span = slice(used.argmax(), len(used) - used[::-1].argmax())
-        np.matmul(A[rows, span], B[span], out=result[rows])
+    def multiply(band: tuple[slice, slice]) -> None:
+        np.matmul(A[band], B[band[1]], out=result[band[0]])
 
-    parallel_map(multiply, blocks(len(A), _SMALL), cost=_SMALL * B.size)
+    parallel_map(multiply, _bands(A), cost=2 * _BAND * B.size)
     return result
+
+
+def whitened_lengths(Z: Matrix, W: Matrix, mean: Vector) -> Vector:
+    """``|W (z - mean)|^2`` for each row of `Z`; sooner where `W` is triangular."""
+    bands, shift, lengths = _bands(W), (W @ mean)[:, None], np.zeros(len(Z))
+
+    def measure(part: slice) -> None:
+        rows, out = Z[part], lengths[part]
+        for block in blocks(len(rows), max(_CACHED_NUMBERS // len(W), 512)):
+            for axes, used in bands:
+                whitened = W[axes, used] @ rows[block, used].T
+                whitened -= shift[axes]
+                out[block] += squared_norms(whitened.T)
+
+    parts = blocks(len(Z), max(_BLOCK_NUMBERS // len(W), 256))
+    parallel_map(measure, parts, cost=2.0 * parts[0].stop * (len(W) + 25) ** 2)
+    return lengths
+
+
+def _bands(A: Matrix) -> list[tuple[slice, slice]]:
+    """Some rows at a time, and the columns outside of which they are zero."""
+    if len(A) < 2 * _BAND:
+        return [(slice(None), slice(None))]
+    parts = blocks(len(A), -(-len(A) // min(len(A) // _BAND, _MOST_BANDS)))
+    used = [np.asarray(A[rows].any(axis=0)) for rows in parts]
+    spans = [slice(columns.argmax(), len(columns) - columns[::-1].argmax()) for columns in used]
+    return list(zip(parts, spans, strict=True))
 
 
 def largest_eigenvalue(A: Matrix) -> float:

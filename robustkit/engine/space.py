@@ -149,13 +149,14 @@ class FeatureSpace:
         """
         rows = self.order[weights.scatter[self.order] > 0]
         centered = self.coordinates - weights.location / weights.location.sum() @ self.coordinates
-        weighted = centered[rows] * np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None]
+        weighted = centered.take(rows, axis=0)
+        weighted *= (roots := np.sqrt(weights.scatter[rows] / weights.scatter.sum())[:, None])
         # One step of subspace iteration, from random sums of the rows.
         span = weighted.T @ np.random.default_rng(0).standard_normal((len(rows), count))
-        span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
-        noise, within = 1e-2 * _COINCIDENT * np.median(self._lengths[rows]), weighted @ span
+        projected = centered @ np.linalg.qr(weighted.T @ (weighted @ span))[0]
+        noise, within = 1e-2 * _COINCIDENT * np.median(self._lengths[rows]), projected[rows] * roots
         variances, axes = _nonzero_axes(within.T @ within, noise)
-        scores = centered @ (span @ axes)
+        scores = projected @ axes
         return scores, variances, np.maximum(squared_norms(centered) - squared_norms(scores), 0.0)
 
     def largest_variance(self, rows: Indices) -> float:

@@ -116,6 +116,8 @@ class TrainingRows:
     decay: Decay | None = None
     #: Whether distances between the rows, as numbers, say something of the kernel.
     has_inputs: bool = False
+    #: Where the sample stands among all rows, once it has been widened.
+    places: Indices | slice | None = None
 
     @classmethod
     def of(
@@ -167,7 +169,8 @@ class TrainingRows:
 
     def widened(self, rng: np.random.Generator) -> Self:
         """At a resolved rank, take the larger sample, which is only seen through landmarks."""
-        return attrs.evolve(self, sample=self.source.take(self.sampling.concentrated_rows(rng)))
+        places = self.sampling.concentrated_rows(rng)
+        return attrs.evolve(self, sample=self.source.take(places), places=places)
 
     def resolved_map(self, support: Mask, rho: float) -> FeatureMap:
         """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""

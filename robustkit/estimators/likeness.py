@@ -12,7 +12,7 @@ from robustkit.engine.features.maps import FactoredRows
 from robustkit.engine.sources import Source, as_floats, stack
 from robustkit.engine.standardization import Standardization
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
-from robustkit.numerics import squared_distances
+from robustkit.numerics import nearest_rows, squared_distances
 from robustkit.numerics.ordering import cell_keys, row_keys
 from robustkit.tabular.model import TableModel
 
@@ -20,6 +20,8 @@ from robustkit.tabular.model import TableModel
 _CORNER_BITS = 16
 #: In a column without regular spread, the median departure counts as this many deviations.
 _APART = 8
+#: A search among numbers makes its own blocks, and is given rows as if it made so many of each.
+_SEARCH_WIDTH = 128
 
 
 @attrs.frozen(eq=False)
@@ -78,7 +80,8 @@ class Likeness:
         """For some rows, in ascending order: the nearest of the balls around the `known` rows, and
         how far outside of it the row is."""
         nearest = functools.partial(self._nearest_to, self.placed(known), radii)
-        found = source.apply(nearest, np.concatenate, width=len(known), which=which)
+        width = len(known) if self.scaling is None or np.any(radii) else _SEARCH_WIDTH
+        found = source.apply(nearest, np.concatenate, width=width, which=which)
         return found[:, 0].astype(np.intp), found[:, 1]
 
     def _completed(self, rows: Matrix) -> tuple[Source, Matrix]:
@@ -87,6 +90,9 @@ class Likeness:
         return self.table.completed(Source(rows, as_floats, has_holes))
 
     def _nearest_to(self, known: Rows, radii: Vector | float, rows: Rows) -> Matrix:
+        if self.scaling is not None and not np.any(radii):
+            nearest, squared = nearest_rows(self.placed(rows), known)
+            return np.column_stack([nearest, np.sqrt(squared)])
         beyond = self.between(self.placed(rows), known) - radii
         return np.column_stack([beyond.argmin(axis=1), beyond.min(axis=1)])
 

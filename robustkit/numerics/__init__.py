@@ -1,7 +1,8 @@
 """Robust building blocks on plain arrays, for the engine and for plugins."""
 
+from robustkit.numerics.columns import by_columns
 from robustkit.numerics.compilation import compiled
-from robustkit.numerics.multivariate import spatial_median, squared_distances
+from robustkit.numerics.multivariate import nearest_rows, spatial_median, squared_distances
 from robustkit.numerics.null import NullDistribution
 from robustkit.numerics.ordering import content_order
 from robustkit.numerics.pairwise_scale import qn
@@ -15,11 +16,13 @@ from robustkit.numerics.univariate import (
 
 __all__ = [
     "NullDistribution",
+    "by_columns",
     "compiled",
     "consistency_factor",
     "content_order",
     "lognormal_cutoff",
     "median_and_mad",
+    "nearest_rows",
     "qn",
     "spatial_median",
     "squared_distances",

@@ -1,10 +1,20 @@
 """The layout in which univariate estimators work."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from robustkit.runtime import blocks, parallel_map
 
-def columns_of(X: ArrayLike) -> NDArray[np.float64]:
+Floats = NDArray[np.float64]
+
+#: A block of columns has about this many numbers, to stay in the cache.
+_BLOCK_NUMBERS = 2**16
+
+
+def columns_of(X: ArrayLike) -> Floats:
     """Return a copy with each column of `X` as a contiguous row."""
     X = np.asarray(X, dtype=np.float64)
     if X.ndim not in (1, 2) or not len(X):
@@ -15,7 +25,38 @@ def columns_of(X: ArrayLike) -> NDArray[np.float64]:
     return columns
 
 
-def sorted_columns(X: ArrayLike) -> NDArray[np.float64]:
+def sorted_columns(X: ArrayLike) -> Floats:
     columns = columns_of(X)
-    columns.sort(axis=1)
+    if (columns[:, 1:] < columns[:, :-1]).any():
+        columns.sort(axis=1)
     return columns
+
+
+def by_columns(function: Callable[[Floats], Any], X: Floats) -> Any:
+    """Apply a function that treats each column on its own to blocks of them, side by side.
+
+    Parameters
+    ----------
+    function : callable
+        It gets some columns of `X`, and returns an array, or a tuple of equally shaped ones, with
+        those columns along the last axis.
+    X : ndarray of shape (n, p)
+
+    Returns
+    -------
+    ndarray
+        The answers, joined along the last axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit.numerics import by_columns
+    >>> low, high = by_columns(lambda part: (part.min(axis=0), part.max(axis=0)), np.eye(2))
+    >>> high
+    array([1., 1.])
+    """
+    count = -(-X.size // _BLOCK_NUMBERS)
+    if count <= 2:
+        return np.asarray(function(X))
+    parts = blocks(X.shape[1], -(-X.shape[1] // (count + count % 2)))
+    return np.concatenate(parallel_map(lambda part: function(X[:, part]), parts), axis=-1)

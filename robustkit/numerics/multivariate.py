@@ -4,23 +4,26 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
+from robustkit.numerics.columns import Floats
+from robustkit.runtime import blocks
+
 #: Up to this many entries in Y, or columns, direct differences beat a matrix product.
 _DIRECT_SIZE, _DIRECT_COLUMNS = 64, 3
 #: Rows whose squared length passes this multiple of the median lose digits in the product.
 _FAR = 100.0
+_BLOCK_NUMBERS = 2**17
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 100
 
 
-def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
+def squared_distances(X: ArrayLike, Y: ArrayLike) -> Floats:
     """Squared distance of each row of `X` to each row of `Y`, accurate far from the origin too."""
     X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
     if len(Y) == 1:
         return cdist(Y, X, "sqeuclidean").T
     if len(X) == 1 or Y.size <= _DIRECT_SIZE or Y.shape[1] <= _DIRECT_COLUMNS:
         return cdist(X, Y, "sqeuclidean")
-    sample = Y[:: max(len(Y) // 15, 1)]
-    origin = np.sort(sample, axis=0)[len(sample) // 2]
+    sample, origin = _sample_and_middle(Y)
     (A, a), (B, b) = _augmented(X, origin), _augmented(Y, origin)
     # (-2x, |x|^2, 1) . (y, 1, |y|^2) = |x - y|^2
     A[:, :-2] *= -2
@@ -37,16 +40,59 @@ def squared_distances(X: ArrayLike, Y: ArrayLike) -> NDArray[np.float64]:
     return np.maximum(result, 0.0, out=result)
 
 
-def _augmented(
-    X: NDArray[np.float64], origin: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def nearest_rows(X: ArrayLike, Y: ArrayLike) -> tuple[NDArray[np.intp], Floats]:
+    """For each row of `X`, the position of the nearest row of `Y`, and the squared distance to it.
+
+    The search is in single precision, and is repeated in double where that leaves a doubt.
+
+    Examples
+    --------
+    >>> from robustkit.numerics import nearest_rows
+    >>> nearest_rows([[0, 1], [5, 5]], [[4, 5], [0, 3]])
+    (array([1, 0]), array([4., 1.]))
+    """
+    X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
+    nearest, size = np.empty(len(X), dtype=np.intp), max(_BLOCK_NUMBERS // len(Y), 64)
+    with np.errstate(all="ignore"):
+        origin, margins = _sample_and_middle(Y)[1], np.empty(len(X))
+        (A, a), (B, b) = _augmented(X, origin), _augmented(Y, origin)
+        rows, known = A[:, :-1].astype(np.float32), np.vstack([-2 * B.T[:-2], b], dtype=np.float32)
+        for block in blocks(len(X), size):
+            nearest[block], margins[block] = _least_and_margin(rows[block] @ known)
+        squared = _squared_gaps(X, Y[nearest])
+        # Any rival y has |y|^2 < 2 (a + squared), and an error under (p + 4) eps (a + |y|^2).
+        errors = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps) * (3 * a + 2 * squared)
+        doubts = np.flatnonzero(~((margins > errors + 1e-30) & np.isfinite(margins)))
+    for block in blocks(len(doubts), size):
+        nearest[doubts[block]] = squared_distances(X[doubts[block]], Y).argmin(axis=1)
+    squared[doubts] = _squared_gaps(X[doubts], Y[nearest[doubts]])
+    return nearest, squared
+
+
+def _least_and_margin(values: NDArray[np.float32]) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    """Where each row is least, and how far below its other values, which are overwritten."""
+    rows, first = np.arange(len(values)), values.argmin(axis=1)
+    least, values[rows, first] = values[rows, first], np.inf
+    return first, values[rows, values.argmin(axis=1)] - least
+
+
+def _squared_gaps(X: Floats, Y: Floats) -> Floats:
+    return np.einsum("ij,ij->i", gaps := X - Y, gaps)
+
+
+def _sample_and_middle(Y: Floats) -> tuple[Floats, Floats]:
+    sample = Y[:: max(len(Y) // 15, 1)]
+    return sample, np.sort(sample, axis=0)[len(sample) // 2]
+
+
+def _augmented(X: Floats, origin: Floats) -> tuple[Floats, Floats]:
     """Return ``X - origin`` followed by two columns of ones, and its squared row lengths."""
     result = np.ones((len(X), X.shape[1] + 2))
     shifted = np.subtract(X, origin, out=result[:, :-2])
     return result, np.einsum("ij,ij->i", shifted, shifted)
 
 
-def spatial_median(X: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def spatial_median(X: ArrayLike) -> tuple[Floats, Floats]:
     """Find the point with the least total distance to the rows, by Weiszfeld's iteration.
 
     Parameters

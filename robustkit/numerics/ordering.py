@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from robustkit.runtime import blocks
+
+_CACHED_NUMBERS = 2**14
+
 
 def content_order(X: Any, seed: int = 0) -> NDArray[np.intp]:
     """Shuffle the rows in a way that does not depend on the order of the rows or of the columns.
@@ -36,7 +40,7 @@ def content_order(X: Any, seed: int = 0) -> NDArray[np.intp]:
 
 
 def cell_keys(X: Any) -> NDArray[np.uint64]:
-    values = np.array(X, dtype=np.float64) + 0.0  # -0.0 is 0.0
+    values = np.asarray(X, dtype=np.float64) + 0.0  # -0.0 is 0.0
     values[np.isnan(values)] = np.nan
     return _mixed(values.view(np.uint64))
 
@@ -48,11 +52,16 @@ def row_keys(salts: NDArray[np.uint64], X: Any) -> NDArray[np.uint64]:
 
 def order_of_keys(keys: NDArray[np.uint64], seed: int) -> NDArray[np.intp]:
     """Number the rows that share a key, so that each gets a place of its own."""
+    copy = np.uint64(0) if np.diff(np.sort(keys)).all() else _copy_numbers(keys)
+    return np.argsort(_mixed(_mixed(keys + np.uint64(seed)) + copy))
+
+
+def _copy_numbers(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
     order = np.argsort(keys, kind="stable")
     keys, places = keys[order], np.arange(len(keys), dtype=np.uint64)
-    is_first = np.append(True, keys[1:] != keys[:-1])[: len(keys)]
-    copy = places - np.maximum.accumulate(places * is_first)
-    return order[np.argsort(_mixed(_mixed(keys + np.uint64(seed)) + copy))]
+    is_first, numbers = np.append(True, keys[1:] != keys[:-1]), np.empty_like(places)
+    numbers[order] = places - np.maximum.accumulate(places * is_first)
+    return numbers
 
 
 def _row_keys(cells: NDArray[np.uint64], salts: NDArray[np.uint64]) -> NDArray[np.uint64]:
@@ -60,9 +69,12 @@ def _row_keys(cells: NDArray[np.uint64], salts: NDArray[np.uint64]) -> NDArray[n
 
 
 def _mixed(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The finalizer of SplitMix64, in place."""
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        x ^= x >> np.uint64(shift)
-        x *= np.uint64(factor)
-    x ^= x >> np.uint64(31)
+    """The finalizer of SplitMix64, in place, and by pieces that stay in the cache."""
+    along = x.T if x.flags.f_contiguous else x
+    for block in blocks(len(along), _CACHED_NUMBERS * len(along) // max(x.size, 1)):
+        piece = along[block]
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+            piece ^= piece >> np.uint64(shift)
+            piece *= np.uint64(factor)
+        piece ^= piece >> np.uint64(31)
     return x

@@ -44,9 +44,8 @@ class ProbabilityMap:
         shares = class_shares(codes)
         start = np.concatenate([[np.log(_SLOPE)], np.zeros(k), np.full(k, -3.0)])
         bounds = [(-10, 6)] + [(None, None)] * k + [(-20, special.logit(_MOST_WRONG))] * k
-        best = optimize.minimize(
-            _objective, start, (scores, codes, shares), "L-BFGS-B", jac=True, bounds=bounds
-        ).x
+        given = np.ascontiguousarray(scores.T), codes, shares
+        best = optimize.minimize(_objective, start, given, "L-BFGS-B", jac=True, bounds=bounds).x
         noise = shares * special.expit(best[k + 1 :])
         return cls(float(np.exp(best[0])), best[1 : k + 1], noise, shares)
 
@@ -86,18 +85,21 @@ def label_losses(scores: Matrix, codes: Indices) -> Vector:
 def _objective(
     parameters: Vector, scores: Matrix, codes: Indices, shares: Vector
 ) -> tuple[float, Vector]:
-    """Minus the log posterior, and its gradient, in the log slope, the bias and the logit rates."""
-    n, k = scores.shape
+    """Minus the log posterior, and its gradient, in the log slope, the bias and the logit rates.
+
+    The `scores` have a row for each class, so that operations run along the longer axis.
+    """
+    k, n = scores.shape
     slope, bias = np.exp(parameters[0]), parameters[1 : k + 1]
     steepness = np.log(slope / _SLOPE) / _SLOPE_SPREAD
     rates, variance = special.expit(parameters[k + 1 :]), (_BIAS + np.ptp(np.log(shares))) ** 2
     kept, right, wrong = 1 - shares @ rates, 1 + _RIGHT / k, _WRONG / k
-    errors = special.softmax(slope * scores + bias, axis=1)
-    true = kept * errors[np.arange(n), codes]
+    errors, own = special.softmax(slope * scores + bias[:, None], axis=0), codes * n + np.arange(n)
+    true = kept * errors.take(own)
     likelihood = true + (shares * rates)[codes]
     genuine = true / likelihood
-    errors[np.arange(n), codes] -= 1
-    errors *= genuine[:, None]
+    errors.ravel()[own] -= 1
+    errors *= genuine
     value = (
         (steepness**2 + bias @ bias / variance) / 2
         - np.log(likelihood).sum()
@@ -106,4 +108,4 @@ def _objective(
     replaced = np.bincount(codes, 1 - genuine, k) + wrong
     by_rates = rates * right + (1 - rates) * (genuine.sum() * shares * rates / kept - replaced)
     by_slope = slope * np.vdot(errors, scores) + steepness / _SLOPE_SPREAD
-    return value, np.concatenate([[by_slope], errors.sum(axis=0) + bias / variance, by_rates])
+    return value, np.concatenate([[by_slope], errors.sum(axis=1) + bias / variance, by_rates])

@@ -54,9 +54,9 @@ def require_exact_memory(n: int, rank: int) -> None:
 
 def pivoted_cholesky(K: Matrix, tolerance: float) -> Factor:
     """Factor a symmetric matrix, greedily, until no diagonal entry over `tolerance` is left."""
-    upper, order, rank, _ = lapack.dpstrf(K.T, tol=tolerance)
+    lower, order, rank, _ = lapack.dpstrf(K.T, tol=tolerance, lower=True)
     Z = np.empty((len(K), rank))
-    Z[order - 1] = np.tril(upper[:rank].T)
+    Z[order - 1] = np.triu(lower.T[:rank]).T
     return Factor(Z, (order[:rank] - 1).astype(np.intp))
 
 

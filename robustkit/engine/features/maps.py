@@ -14,7 +14,7 @@ from robustkit.engine.features.cholesky import (
     pivoted_cholesky,
     require_exact_memory,
 )
-from robustkit.engine.linalg import squared_norms, whitener
+from robustkit.engine.linalg import sparing_zeros, squared_norms, whitener
 from robustkit.engine.sources import take
 from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Matrix, Rows, Vector
@@ -81,10 +81,13 @@ class FeatureMap:
 
     def __call__(self, rows: Rows) -> tuple[Matrix, Vector]:
         """Return the coordinates, and the squared length that they leave out."""
-        values, diagonal = self.basis(rows)
+        return self.of_values(*self.basis(rows))
+
+    def of_values(self, values: Matrix, diagonal: Vector | None) -> tuple[Matrix, Vector]:
+        """The same, from what the basis makes of the rows."""
         if diagonal is None:
             return values, np.zeros(len(values))
-        Z = values @ self._inverse
+        Z = sparing_zeros(self._inverse.T, values.T, "F").T
         return Z, np.maximum(diagonal - squared_norms(Z), 0.0)
 
     def weights(self, axes: Matrix) -> Matrix:

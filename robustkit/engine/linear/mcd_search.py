@@ -16,7 +16,7 @@ from robustkit.engine.search.csteps import MAX_STEPS, lowest, mask_of
 from robustkit.engine.search.solvers import PrimalSolver
 from robustkit.engine.search.starts import InitialSubset
 from robustkit.interfaces import Indices, Mask, Matrix
-from robustkit.runtime import track
+from robustkit.runtime import parallel_map, track
 
 VANISHING_RHO = 1e-10
 #: The nested subsets of Rousseeuw and Van Driessen (1999): random starts run in small groups, the
@@ -78,17 +78,23 @@ def _advanced(
 ) -> list[InitialSubset]:
     """Run C-steps among `rows`, which ascend, on their share of `h`."""
     among, share = Y[rows], max(-(-h * len(rows) // len(Y)), rank + 1)
-    advanced = []
+    size, batches = max(_BATCH_NUMBERS // among.size, 1), []
     for _, alike in itertools.groupby(candidates, key=lambda candidate: len(candidate.rows)):
-        while batch := list(itertools.islice(alike, max(_BATCH_NUMBERS // among.size, 1))):
-            began, subsets = time.perf_counter(), rows.searchsorted([c.rows for c in batch])
-            found = trial_steps(among, np.sort(subsets), share, VANISHING_RHO, steps)
-            seconds = (time.perf_counter() - began) / len(batch)
-            advanced += [
-                InitialSubset(c.name, rows[subset], c.seconds + seconds, objective)
-                for c, subset, objective in zip(batch, *found, strict=True)
-            ]
-    return advanced
+        while batch := list(itertools.islice(alike, size)):
+            batches.append(batch)
+
+    def advance(batch: list[InitialSubset]) -> list[InitialSubset]:
+        began, subsets = time.perf_counter(), rows.searchsorted([c.rows for c in batch])
+        found = trial_steps(among, np.sort(subsets), share, VANISHING_RHO, steps)
+        seconds = (time.perf_counter() - began) / len(batch)
+        return [
+            InitialSubset(c.name, rows[subset], c.seconds + seconds, objective)
+            for c, subset, objective in zip(batch, *found, strict=True)
+        ]
+
+    cost = 4.0 * size * among.size * (among.shape[1] + 15)
+    advanced = parallel_map(advance, batches, description="Trial steps", cost=cost)
+    return [candidate for batch in advanced for candidate in batch]
 
 
 def _best(candidates: Sequence[InitialSubset], count: int) -> list[InitialSubset]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustkit.engine.linalg import invert_lower, whitener
+from robustkit.engine.linalg import invert_lower, whitened_lengths, whitener
 from robustkit.engine.search.csteps import improves, lowest
 from robustkit.engine.search.solvers import gain
 from robustkit.interfaces import Indices, Matrix, Vector
@@ -43,6 +43,8 @@ def _fits(Y: Matrix, subsets: Indices, rho: float, measure: bool = True) -> tupl
         W, objectives = map(np.array, zip(*map(whitener, A), strict=True))
     if not measure:
         return objectives, np.empty((count, 0))
+    if count == 1:
+        return objectives, whitened_lengths(Y, W[0], means[0, 0])[None]
     whitened = (W.reshape(-1, p) @ Y.T).reshape(count, p, -1)
     whitened -= W @ means.mT
     return objectives, np.einsum("cpn,cpn->cn", whitened, whitened)

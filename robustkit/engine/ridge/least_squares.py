@@ -100,7 +100,9 @@ class Coordinates:
         return self.feature_map.weights(axes if self.span is None else self.span @ axes)
 
     def _whitened(self, values: Matrix) -> Matrix:
-        return values if self.whitening is None else sparing_zeros(self.whitening.T, values.T).T
+        if self.whitening is None:
+            return values
+        return sparing_zeros(self.whitening.T, values.T, "F").T
 
 
 @attrs.frozen(eq=False)

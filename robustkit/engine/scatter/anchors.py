@@ -13,6 +13,8 @@ from robustkit.numerics import squared_distances
 _MOST_ANCHORS = 256
 #: Up to this many rows are measured sooner than screened.
 _FEW_ROWS = 8
+#: One anchor in this many is enough to vouch for most rows.
+_THINNED = 6
 
 
 @attrs.frozen(eq=False)
@@ -46,14 +48,16 @@ class Anchors:
         For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
         """
         t, X = np.zeros(len(X)), X if self.weights is None else X * self.weights
-        far = np.arange(len(X)) if len(X) <= _FEW_ROWS else np.flatnonzero(~self._surely_usual(X))
+        far = np.arange(len(X))
+        for some in self.rows[::_THINNED], self.rows:
+            far = far if len(far) <= _FEW_ROWS else far[~self._surely_usual(X[far], some)]
         if len(far):
             squared = squared_distances(X[far], self.rows)
             squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
             t[far] = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
         return self.height * (t + np.expm1(-t))
 
-    def _surely_usual(self, X: Matrix) -> Mask:
+    def _surely_usual(self, X: Matrix, anchors: Matrix) -> Mask:
         """Mark most rows whose term is zero, and no other, by a product in single precision.
 
         Its error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
@@ -61,7 +65,7 @@ class Anchors:
         """
         slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)
         origin = self.rows[len(self.rows) // 2]
-        A, B = ((rows - origin) / self.length for rows in (self.rows, X))
+        A, B = ((rows - origin) / self.length for rows in (anchors, X))
         with np.errstate(all="ignore"):
             A = np.column_stack([-2 * A, (1 + slack) * squared_norms(A)]).astype(np.float32)
             room = (1 - slack) * self.usual / self.length**2 - (1 + slack) * squared_norms(B)

@@ -6,11 +6,13 @@ further passes would, so that a few rounds suffice. Every part of a round lowers
 """
 
 import functools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from robustkit.engine.features.maps import Basis, FeatureMap, KernelBasis
-from robustkit.engine.linalg import squared_norms
+from robustkit.engine.linalg import squared_norms, whitened_lengths
 from robustkit.engine.moments import Moments
 from robustkit.engine.scatter.leave_one_out import SupportIndex, as_keys, left_out, random_probes
 from robustkit.engine.scatter.metrics import AxesMetric
@@ -37,8 +39,7 @@ def blockwise_solution(
     """Concentrate on `h` of all rows, from the moments of the rows in `start`."""
     moments, support = _moments_of(feature_map, start), None
     if len(source) <= _border_size(len(feature_map.basis)):
-        fit = _in_memory(source, feature_map, moments, rho, h)
-        return _indexed(source, feature_map, fit.state, fit.support, rho, leave_one_out)
+        return _in_memory(source, feature_map, moments, rho, h, leave_one_out)
     for number in range(_MAX_ROUNDS + 1):
         model = Scatter(feature_map.basis, AxesMetric.of(moments, rho, feature_map))
         with stage(f"Pass {number + 1} over all rows"):
@@ -52,7 +53,7 @@ def blockwise_solution(
             moments, support[border] = fit.state, fit.support
     assert support is not None
     if h <= LARGEST_INDEXED_SUPPORT:
-        return _indexed(source, feature_map, moments, support, rho, leave_one_out)
+        return _measured(source, feature_map, moments, support, rho, leave_one_out)
     return _solution(model, feature_map, moments, support, squared)
 
 
@@ -61,7 +62,7 @@ def landmark_solution(
 ) -> Solution:
     """The solution for a given support."""
     moments = pooled_moments(source, feature_map, np.flatnonzero(support))
-    return _indexed(source, feature_map, moments, support, rho, leave_one_out)
+    return _measured(source, feature_map, moments, support, rho, leave_one_out)
 
 
 def _solution(
@@ -103,18 +104,26 @@ def _settled(
 
 
 def _in_memory(
-    source: Source, feature_map: FeatureMap, start: Moments, rho: float, h: int
-) -> SubsetFit:
-    """Where the border would hold every row, one pass for their coordinates is enough."""
-    coordinates = functools.partial(_with_residuals, feature_map)
-    both = source.apply(coordinates, np.concatenate, width=len(feature_map.basis))
-    Z, residuals = np.ascontiguousarray(both[:, :-1]), both[:, -1]
-    squared = squared_norms((Z - start.mean) @ whiten(start, rho)[0].T) + residuals
-    return concentrate(PrimalSolver(Z, rho, residuals), [lowest(squared, h)])[0].fit
+    source: Source, feature_map: FeatureMap, start: Moments, rho: float, h: int, leave_one_out: bool
+) -> Solution:
+    """Where the border would hold every row, one call of the kernel for each is enough."""
+    place = functools.partial(_placed, feature_map, _probes(feature_map))
+    parts = source.apply(place, _chained, width=len(feature_map.basis))
+    Z, residuals, keys = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    squared = whitened_lengths(Z, whiten(start, rho)[0], start.mean) + residuals
+    fit = concentrate(PrimalSolver(Z, rho, residuals), [lowest(squared, h)])[0].fit
+    metric, beyond = AxesMetric.of(fit.state, rho, feature_map), residuals / rho
+    table = np.column_stack([np.maximum(fit.squared - beyond, 0.0), beyond, keys])
+    return _indexed(table, feature_map, metric, fit.state, fit.support, leave_one_out)
 
 
-def _with_residuals(feature_map: FeatureMap, rows: Rows) -> Matrix:
-    return np.column_stack(feature_map(rows))
+def _placed(feature_map: FeatureMap, probes: Matrix, rows: Rows) -> list[tuple[Matrix, ...]]:
+    values, diagonal = feature_map.basis(rows)
+    return [(*feature_map.of_values(values, diagonal), as_keys(values @ probes, diagonal))]
+
+
+def _chained(parts: Sequence[list[Any]]) -> list[Any]:
+    return [item for part in parts for item in part]
 
 
 def _border_size(width: int) -> int:
@@ -142,7 +151,7 @@ def _moments_of(feature_map: FeatureMap, rows: Rows) -> Moments:
     return Moments.of(*feature_map(rows))
 
 
-def _indexed(
+def _measured(
     source: Source,
     feature_map: FeatureMap,
     moments: Moments,
@@ -150,12 +159,28 @@ def _indexed(
     rho: float,
     leave_one_out: bool,
 ) -> Solution:
-    """The solution with an index of the support rows, and all squared distances under it."""
-    metric = AxesMetric.of(moments, rho, feature_map)
+    """The solution for a support whose moments are known."""
+    metric, basis = AxesMetric.of(moments, rho, feature_map), feature_map.basis
+    describe = functools.partial(_described, basis, metric, _probes(feature_map))
+    table = source.apply(describe, np.concatenate, width=len(basis), description="Distances")
+    return _indexed(table, feature_map, metric, moments, support, leave_one_out)
+
+
+def _probes(feature_map: FeatureMap) -> Matrix:
     triangle, width = feature_map.triangle, len(feature_map.basis)
-    probes = random_probes(np.ones(width) if triangle is None else squared_norms(triangle) ** 0.5)
-    describe = functools.partial(_described, feature_map.basis, metric, probes)
-    table = source.apply(describe, np.concatenate, width=width, description="Distances")
+    return random_probes(np.ones(width) if triangle is None else squared_norms(triangle) ** 0.5)
+
+
+def _indexed(
+    table: Matrix,
+    feature_map: FeatureMap,
+    metric: AxesMetric,
+    moments: Moments,
+    support: Mask,
+    leave_one_out: bool,
+) -> Solution:
+    """The solution with an index of the support rows, from a `table` as `_described` gives it."""
+    probes = _probes(feature_map)
     within, beyond, keys = table[:, 0], table[:, 1], table[:, 2:]
     # A row's residual is no part of the scatter matrix, so leaving the row out does not change it.
     own = within[support]

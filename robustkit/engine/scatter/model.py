@@ -53,11 +53,15 @@ class Scatter:
             squared += self.anchors(rows) / self.metric.rho
         return squared / self.inflation
 
-    def score(self, source: Source) -> Vector:
-        """Squared distances of any number of rows, in bounded memory."""
+    def score(self, source: Source, which: Indices | None = None) -> Vector:
+        """Squared distances of any number of rows, or of some of them, in bounded memory."""
         width = 8 if self.peers else len(self.basis)  # Peers make their own blocks.
         return source.apply(
-            self.squared_distances, np.concatenate, width=width, description="Distances"
+            self.squared_distances,
+            np.concatenate,
+            width=width,
+            which=which,
+            description="Distances",
         )
 
 
@@ -96,6 +100,24 @@ class Solution:
             return np.inf
         unlike = self.scatter.metric.squared(np.zeros((1, len(basis))), own[:1])
         return float(np.sqrt(max(unlike[0], self.squared.max())))
+
+
+@attrs.frozen(eq=False)
+class Search:
+    """The best subset of the sample, from which a scatter has yet to be made."""
+
+    solver: Solver
+    best: SubsetFit
+    support_fraction: float
+    starts: tuple[Start, ...]
+
+    def exact(self, factored: FactoredRows, leave_one_out: bool) -> Solution:
+        return self.behind(exact_solution(factored, self.solver, self.best, leave_one_out))
+
+    def behind(self, solution: Solution) -> Solution:
+        """A solution that this search has led to, with its account."""
+        fraction, n = self.support_fraction, len(self.best.support)
+        return attrs.evolve(solution, support_fraction=fraction, starts=self.starts, n_start_rows=n)
 
 
 def exact_solution(

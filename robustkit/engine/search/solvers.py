@@ -11,14 +11,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.engine.linalg import sparing_zeros, squared_norms, whitener
+from robustkit.engine.linalg import sparing_zeros, squared_norms, whitened_lengths, whitener
 from robustkit.engine.moments import Moments
 from robustkit.engine.space import FeatureSpace
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
-from robustkit.runtime import blocks, parallel_map
+from robustkit.runtime import parallel_map
 
-#: The numbers of which a thread takes charge, and those that it handles at a time.
-_BLOCK_NUMBERS, _CACHED_NUMBERS = 2**18, 2**14
+#: The moments of a subset are pooled from blocks of this many numbers, or rows.
+_BLOCK_NUMBERS, _BLOCK_ROWS = 2**17, 1000
 #: With fewer coordinates than this, a fresh factor is as quick as a correction.
 _CORRECTION_OVERHEAD = 40
 #: A correction that would lose more digits than this number has is given up for a fresh fit.
@@ -102,19 +102,7 @@ class PrimalSolver:
 
     def _factor(self, support: Mask, moments: Moments) -> PrimalFactor:
         W, objective = whiten(moments, self.rho)
-        Z, shift = self.coordinates, (W @ moments.mean)[:, None]
-
-        lengths = np.empty(len(Z))
-
-        def measure(part: slice) -> None:
-            rows, out = Z[part], lengths[part]
-            for block in blocks(len(rows), max(_CACHED_NUMBERS // len(W), 512)):
-                whitened = W @ rows[block].T
-                whitened -= shift
-                out[block] = squared_norms(whitened.T)
-
-        parts = blocks(len(Z), max(_BLOCK_NUMBERS // len(W), 256))
-        parallel_map(measure, parts, cost=self.cost / len(parts))
+        lengths = whitened_lengths(self.coordinates, W, moments.mean)
         return PrimalFactor(support, moments, W, objective, lengths)
 
     def _corrected(self, base: PrimalFactor, support: Mask, moments: Moments) -> SubsetFit | None:
@@ -147,8 +135,16 @@ class PrimalSolver:
         return moments if self.settled is None else Moments.pool([self.settled, moments])
 
     def _of(self, rows: Mask) -> Moments:
-        residuals = None if self.residuals is None else self.residuals[rows]
-        return Moments.of(self.coordinates.compress(rows, axis=0), residuals)
+        def of(some: Indices) -> Moments:
+            residuals = None if self.residuals is None else self.residuals[some]
+            return Moments.of(self.coordinates.take(some, axis=0), residuals)
+
+        which, r = np.flatnonzero(rows), self.coordinates.shape[1]
+        size = max(_BLOCK_NUMBERS // r, _BLOCK_ROWS)
+        if len(which) < 2 * size:
+            return of(which)
+        parts = np.array_split(which, len(which) // size + len(which) // size % 2)
+        return Moments.pool(parallel_map(of, parts, cost=2.0 * size * (r + 15) ** 2))
 
 
 @attrs.frozen(eq=False)
