@@ -91,11 +91,8 @@ def _continued(
     rows: TrainingRows, support: Mask, rho: float, source: Source, h: int, leave_one_out: bool
 ) -> Solution:
     """Take C-steps over the rows of `source`, with landmarks from the sample's `support`."""
-    sampling, chosen = rows.sampling, rows.in_order(support)
-    assert sampling.landmarks
-    feature_map = rows.factored.landmark_map(
-        chosen, sampling.landmarks, rho * sampling.resolved, sampling.draws is not None
-    )
+    chosen = rows.in_order(support)
+    feature_map = rows.sampling.landmark_map(rows.factored, chosen, rho)
     return blockwise_solution(source, feature_map, take(rows.sample, chosen), rho, h, leave_one_out)
 
 

@@ -45,6 +45,8 @@ class Outlook:
     width: float = 1.0
     #: Whether samples and ties follow their content, and not their position.
     by_content: bool = False
+    #: Landmarks are cheap while their number, times that of the rows in the C-steps, is under this.
+    cheap_numbers: float = math.inf
 
 
 @attrs.frozen
@@ -57,6 +59,8 @@ class Sampling:
     resolved: bool = False
     #: By default, samples are drawn by position.
     draws: Draws | None = None
+    #: As in `Outlook`.
+    cheap_numbers: float = math.inf
 
     @classmethod
     def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
@@ -82,6 +86,15 @@ class Sampling:
         """The rows of the exact fit. Its support must hold the landmarks, and is at least half."""
         twice = 2 * (self.landmarks or 0)
         return min(twice, _RESOLVED_SAMPLE) if self.resolved else max(twice, _SAMPLE_ROWS)
+
+    def landmark_map(self, factored: FactoredRows, candidates: Indices, rho: float) -> FeatureMap:
+        return factored.landmark_map(
+            candidates,
+            self.landmarks or len(candidates),
+            rho * self.resolved,
+            in_order=self.draws is not None,
+            cheap=self.cheap_numbers / min(self.n, _RESOLVED_ROWS),
+        )
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(_SCALING_ROWS, rng)
@@ -148,7 +161,7 @@ class TrainingRows:
         sampling = Sampling.of(
             rank, len(source), columns, kernel.has_features, outlook.regular == 1
         )
-        sampling = attrs.evolve(sampling, draws=draws)
+        sampling = attrs.evolve(sampling, draws=draws, cheap_numbers=outlook.cheap_numbers)
         if numeric:
             X = source.take(pool := sampling.scaling_rows(rng))
             traits = traits_of(kernel, X)
@@ -178,9 +191,7 @@ class TrainingRows:
         count = min(len(rows), self.sampling.sample_size)
         some = rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
-        return factored.landmark_map(
-            np.arange(count), self.sampling.landmarks or count, rho, self.sampling.draws is not None
-        )
+        return self.sampling.landmark_map(factored, np.arange(count), rho)
 
     def in_order(self, marked: Mask) -> Indices:
         return self.order[marked[self.order]]

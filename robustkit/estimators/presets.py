@@ -38,6 +38,8 @@ class Preset:
     clean: bool = False
     #: A width that the kernel takes from the rows is multiplied by this; a given one stays.
     width: float = 1.0
+    #: See `Outlook`.
+    cheap_numbers: float = np.inf
 
 
 _UNBOUNDED = Preset(reweighting="neighbours", rank="resolved", unbounded=True)
@@ -48,6 +50,7 @@ _DEFAULT = attrs.evolve(
     refinement="qn(axes=32)",
     reweighting="groups",
     by_content=True,
+    cheap_numbers=320_000,
 )
 #: What `novelty` changes in any row. With no outliers to bend it, a fit
 #: can follow the rows much more closely.
@@ -60,6 +63,7 @@ _CLEAN: dict[str, Any] = {
     "calibration": "conformal",
     "clean": True,
     "width": 0.5,
+    "cheap_numbers": np.inf,
 }
 #: Where rows come in kinds, a single clean row makes its kind regular.
 _CLEAN_KINDS: dict[str, Any] = {"reweighting": "kinds(size=1)", "calibration": "robust"}
@@ -170,7 +174,7 @@ def outlook_of(preset: Preset, steps: Steps) -> Outlook:
     if isinstance(fraction := steps.support_fraction, str):
         fraction = USUAL_FRACTION if fraction == "auto" else 0.5
     regular = 1.0 if preset.clean else min(float(fraction), USUAL_FRACTION)
-    return Outlook(regular, preset.width, preset.by_content)
+    return Outlook(regular, preset.width, preset.by_content, preset.cheap_numbers)
 
 
 def _with_search(estimator: Any, preset: Preset, needed: bool) -> Preset:

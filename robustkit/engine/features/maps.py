@@ -23,6 +23,8 @@ from robustkit.interfaces import Indices, Matrix, Rows, Vector
 _LANDMARK_TOLERANCE = 1e-8
 #: Landmarks end after a run of this many directions whose variance is under this share of rho.
 _RUN, _UNRESOLVED = 16, 0.05
+#: The share for landmarks that are dear, as they multiply the work on many rows.
+_UNRESOLVED_IF_DEAR = 0.3
 
 
 @attrs.frozen(eq=False)
@@ -126,13 +128,18 @@ class FactoredRows:
         return cls(rows, FeatureSpace(factor.coordinates, factor.gram, *known), feature_map, factor)
 
     def landmark_map(
-        self, candidates: Indices, count: int, rho: float = 0.0, in_order: bool = False
+        self,
+        candidates: Indices,
+        count: int,
+        rho: float = 0.0,
+        in_order: bool = False,
+        cheap: float = np.inf,
     ) -> FeatureMap:
         """Choose up to `count` of the `candidates`, each the worst explained by those before.
 
         With `rho`, stop where the directions have so little variance that the residual term, which
-        gives them none, measures them as well. With `in_order` the first of equal candidates wins,
-        and not the one that round-off favours.
+        gives them none, measures them as well; sooner, after the `cheap` ones. With `in_order` the
+        first of equal candidates wins, and not the one that round-off favours.
         """
         if self.feature_map.triangle is None:
             return self.feature_map
@@ -142,7 +149,7 @@ class FactoredRows:
         factor = pivoted_cholesky(lean * K * lean.T, tolerance)
         factor = attrs.evolve(factor, coordinates=factor.coordinates / lean)
         if rho:
-            count = min(count, _resolved_rank(factor, rho))
+            count = min(count, _resolved_rank(factor, rho, cheap))
         pivots = factor.pivots[:count]
         if not len(pivots):  # The candidates all lie at the origin.
             return self.feature_map
@@ -158,11 +165,12 @@ def _unshared(K: Matrix) -> Vector:
     return np.maximum(ridge / squared_norms(W.T) - ridge, 0.0)
 
 
-def _resolved_rank(factor: Factor, rho: float) -> int:
+def _resolved_rank(factor: Factor, rho: float, cheap: float) -> int:
     """A landmark's own entry is left out of the variance, as it says nothing of other rows."""
     Z = factor.coordinates
     variances = (squared_norms(Z.T) - Z[factor.pivots].diagonal() ** 2) / len(Z)
     if len(variances) <= _RUN:
         return len(variances)
     runs = np.lib.stride_tricks.sliding_window_view(variances, _RUN).mean(axis=1)
-    return _RUN + int(np.flatnonzero(runs > _UNRESOLVED * rho).max(initial=0))
+    shares = np.where(_RUN + np.arange(len(runs)) <= cheap, _UNRESOLVED, _UNRESOLVED_IF_DEAR)
+    return _RUN + int(np.flatnonzero(runs > shares * rho).max(initial=0))
