@@ -12,6 +12,7 @@ from robustkit.cleaning.filling import suggested
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.sums import Sums
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.runtime import track
 
 OUTSIDE, UNREADABLE = "outside bounds", "unreadable"
 #: A slip with these odds makes a doubt of any cell; with the second, it is named beside one.
@@ -46,7 +47,7 @@ def doubts(
         if item.odds >= _WORTH_NAMING:
             slips[item.column][item.row] = item
     ranked = []
-    for name, field in fields.items():
+    for name, field in track(fields.items(), "Doubts", len(fields)):
         own = [
             e
             for e in _of_column(field, slips[name], opinion, sums, line)

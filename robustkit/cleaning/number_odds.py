@@ -25,6 +25,7 @@ from robustkit.cleaning.forecasts import (
 from robustkit.cleaning.slips import CheckedRepair, Slip, Suspects, proposals
 from robustkit.cleaning.sums import Sums
 from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.runtime import track
 
 _FEWEST_VALUES = 8
 #: In a wider table, a column is looked at only for a value that so few columns would have.
@@ -49,7 +50,7 @@ def suspicions(
 ) -> Iterator[Suspicion]:
     """The likeliest slip behind each odd number. Odds of `enough` count as an explanation."""
     survey = _Survey(fields, sums)
-    for j in range(len(survey.fields)):
+    for j in track(range(len(survey.fields)), "Slips", len(survey.fields)):
         found: list[Suspicion] = []
         for trial in survey.trials(j):
             more = list(_Weighing(trial, proposals(repairs, trial.suspects), enough).suspicions())

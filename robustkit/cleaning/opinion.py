@@ -126,6 +126,6 @@ def _expected(field: Field, column: pd.Series | None, at: Any) -> NDArray[Any]:
     hole = np.nan if field.is_numeric else None
     if column is None:  # It has one value at most, which says nothing of a blank.
         return np.where(field.present, field.values, hole)  # type: ignore[arg-type]
-    values = column.to_numpy(dtype=object, copy=True)
+    values = column.to_numpy(dtype=float if field.is_numeric else object, copy=True)
     values[pd.isna(values)] = hole
     return np.append(values, hole).astype(field.values.dtype)[at]  # type: ignore[arg-type]

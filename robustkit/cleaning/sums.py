@@ -91,14 +91,16 @@ class Sums:
 
 def _exact_slopes(X: Matrix, y: Vector) -> Vector | None:
     """Least squares that a few wrong rows cannot move; None if the others are far from exact."""
-    scale, kept = np.where(X.std(axis=0) > 0, X.std(axis=0), 1), np.ones(len(y), bool)
+    scale, spread, kept = X.std(axis=0), y.std(), np.ones(len(y), bool)
+    scale[scale == 0] = 1
     X, y = np.column_stack([(X - X.mean(axis=0)) / scale, np.ones(len(y))]), y - y.mean()
     for allowed in (0.5, 0.05, 0.02, 0.02):
-        slopes = np.linalg.lstsq(X[kept].T @ X[kept], y[kept] @ X[kept], rcond=1e-13)[0]
+        sound = X[kept]
+        slopes = np.linalg.lstsq(sound.T @ sound, y[kept] @ sound, rcond=1e-13)[0]
         errors = np.abs(y - X @ slopes)
-        if (usual := np.median(errors)) > allowed * y.std():
+        if (usual := np.median(errors)) > allowed * spread:
             return None
-        kept = errors <= 4 * usual + 1e-9 * y.std()
+        kept = errors <= 4 * usual + 1e-9 * spread
     return slopes[:-1] / scale
 
 

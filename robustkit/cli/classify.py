@@ -59,7 +59,8 @@ def classify(
     labels = Labels.read(table, label)
     if request.wants_text(table):
         methods.prepare_for_text(estimator, kernel_is_given=settings.kernel is not None)
-    rows = labels.rows_to_fit(table, request, estimator)
+    with model_input.progress(quiet):
+        rows = labels.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         found = ClassFindings.fitted(rows, labels, estimator)
     delivery.show(delivery.write_files([found], outputs, save), outputs, save)

@@ -119,7 +119,8 @@ def detect(
         if request.wants_text(table):
             is_given = settings.kernel is not None
             methods.prepare_for_text(estimator, kernel_is_given=is_given, is_log=holds_log(table))
-        rows = model_input.rows_to_fit(table, request, estimator)
+        with model_input.progress(quiet):
+            rows = model_input.rows_to_fit(table, request, estimator)
     with methods.at_work(estimator, quiet):
         estimator.fit(rows.X)
         found = Findings.accepting(rows, estimator, accepted)

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
 
@@ -220,8 +221,13 @@ class ImageInput(ModelInput):
         return f"image {self.unscored[0] + 1} has a pixel that is not a number"
 
 
+def progress(quiet: bool) -> AbstractContextManager[None]:
+    """For the work that comes before a fit."""
+    return execution(1, wants_progress(quiet))
+
+
 def read(file: Path, options: ReadOptions, quiet: bool) -> Table:
-    with execution(1, wants_progress(quiet)):
+    with progress(quiet):
         return read_table(file, options)
 
 
@@ -236,7 +242,7 @@ def read_images(path: Path, request: Request, quiet: bool, in_colour: bool = Fal
         or request.lines
     ):
         raise ValueError(f"{path} holds images, which have no columns or lines to choose from")
-    with execution(1, wants_progress(quiet)):
+    with progress(quiet):
         return ImageInput.read(path, in_colour)
 
 

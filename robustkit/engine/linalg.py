@@ -14,7 +14,7 @@ _SMALL = 128
 #: A triangle is multiplied in bands of at least the first many rows, and at most the second many.
 _BAND, _MOST_BANDS = 40, 6
 #: The numbers of which a thread takes charge, and those that it handles at a time.
-_BLOCK_NUMBERS, _CACHED_NUMBERS = 2**17, 2**14
+_BLOCK_NUMBERS, _CACHED_NUMBERS = 2**17, 2**16
 #: Up to this size LAPACK finds one eigenvalue sooner than Lanczos iteration does.
 _DENSE_EIGENVALUES = 200
 

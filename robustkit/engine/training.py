@@ -45,7 +45,7 @@ class Outlook:
     width: float = 1.0
     #: Whether samples and ties follow their content, and not their position.
     by_content: bool = False
-    #: Landmarks are cheap while their number, times that of the rows in the C-steps, is under this.
+    #: Landmarks, and the rows for the scaler, are spared where they would make more numbers.
     cheap_numbers: float = math.inf
 
 
@@ -98,6 +98,11 @@ class Sampling:
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(_SCALING_ROWS, rng)
+
+    def thinned(self, X: Matrix, source: Source, rng: np.random.Generator) -> Matrix:
+        """The rows `X` for the scaler or, at a resolved rank, fewer if they have many columns."""
+        size = max(self.cheap_numbers / X.shape[1], _RESOLVED_ROWS)
+        return source.take(self._sample(int(size), rng)) if self.resolved and size < len(X) else X
 
     def starting_rows(self, rng: np.random.Generator) -> Indices | slice:
         return self._sample(self.sample_size, rng)
@@ -166,9 +171,10 @@ class TrainingRows:
             X = source.take(pool := sampling.scaling_rows(rng))
             traits = traits_of(kernel, X)
             scaler = scaler and scaler.for_kernel(traits, outlook.regular)
-            source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
             if seed is not None:
                 sampling = attrs.evolve(sampling, draws=Draws(len(source)).among(pool, X, seed))
+            X = sampling.thinned(X, source, rng)
+            source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
         sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
         seen = source.take(slice(None)) if kernel.templates else sample
         kernel = kernel.fit(seen * outlook.width if traits.decays else seen)

@@ -40,6 +40,7 @@ _UNGROUPED = {
 _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
     "\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   "
 )
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _LONGEST_NUMBER = 400
 _CENSORED = re.compile(r"(?:[<>]=?|[\u2264\u2265]) ?(?:(?P<name>[A-Z]?LO[DQ]|M?DL)|(?P<limit>.+))")
 
@@ -89,6 +90,8 @@ def read_number(cell: str) -> Number | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number on its own; ``1100 nm`` may as well be a name."""
+    if _PLAIN.fullmatch(cell):
+        return True
     number = read_number(cell) if len(cell) < 10_000 else None
     return number is not None and not number.unit[-1:].isalnum()
 

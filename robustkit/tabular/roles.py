@@ -99,7 +99,7 @@ def by_reason(skipped: Mapping[Any, str]) -> dict[str, list[Any]]:
 
 
 def _sample(texts: pd.Series) -> list[str]:
-    cells = texts.iloc[:: 1 + len(texts) // _SAMPLE].tolist()
+    cells = np.asarray(texts.array[:: 1 + len(texts) // _SAMPLE], dtype=object)
     return [cell.strip() for cell in cells if not is_missing(cell)]
 
 

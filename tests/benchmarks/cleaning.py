@@ -1,6 +1,6 @@
-"""The harm and the gain of ``clean`` on published tables, and its speed on a wide one.
+"""The harm and the gain of ``clean`` on published tables.
 
-python -m tests.benchmarks.cleaning [--parts harm gain speed] [--data FOLDER]
+python -m tests.benchmarks.cleaning [--parts harm gain] --data FOLDER
 
 FOLDER has everyday/*.csv, and everyday-errors.csv with the errors to plant in them: table, row,
 column, kind, true and wrong.
@@ -9,7 +9,6 @@ column, kind, true and wrong.
 import argparse
 import collections
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -76,32 +75,12 @@ def fate(error, found):
     )
 
 
-def speed(data, folder):
-    """Five factors and long-tailed noise, with a slip in one column of a hundred."""
-    for n, p in (100, 10), (1000, 750), (1000, 3000):
-        rng = np.random.default_rng(0)
-        X = 50 + rng.normal(size=(n, 5)) @ rng.normal(size=(5, p)) + rng.standard_t(5, (n, p))
-        X = X.round(2)
-        X[rng.integers(n, size=len(X[0, ::100])), np.arange(0, p, 100)] *= 10
-        pd.DataFrame(X.round(2)).add_prefix("x").to_csv(file := folder / "in.csv", index=False)
-        began = time.process_time()
-        run("detect", file, "--top", 0, "--jobs", 1)
-        detect = time.process_time() - began
-        cleaned(file, folder)
-        clean = time.process_time() - began - detect
-        if n > 100:  # The first is to load the code.
-            detail = f"{clean:.1f} s against {detect:.1f} s of CPU"
-            report(f"clean / detect, {n:,} x {p:,}", clean / detect, at_most=4, detail=detail)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (harm, gain, speed)}
+    parts = {part.__name__: part for part in (harm, gain)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--data", type=Path)
+    parser.add_argument("--data", type=Path, required=True)
     arguments = parser.parse_args()
-    if arguments.data is None and arguments.parts != ["speed"]:
-        parser.error("give --data, or --parts speed")
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.parts:
             parts[name](arguments.data, Path(scratch))

@@ -10,35 +10,53 @@ import sys
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from sklearn.ensemble import IsolationForest
 
 from robustkit import KMRCD
+from robustkit.numerics.pairwise_scale import use_compiled_loops
 from tests import samples
 from tests.benchmarks.timing import in_turns, report
 from tests.designs import kernels
 
 #: The sizes after which the default fit changes its way, for ten columns and for many.
 SEAMS = (512, 1000, 4000, 5000, 20_000)
+TURNS = 11
 
 
 def rows(n, p=10):
     return samples.scattered(n, p, n // 20)
 
 
+def untidy(n, p):
+    """A tenth of the numbers are missing, and the last column is a category that shifts one."""
+    rng = np.random.default_rng(0)
+    frame, codes = pd.DataFrame(rows(n, p - 1)).add_prefix("x"), rng.integers(5, size=n)
+    frame["x0"] += codes
+    return frame.mask(rng.random(frame.shape) < 0.1).assign(kind=np.array(list("abcde"))[codes])
+
+
 def forest_fit_and_score(X):
     return IsolationForest(random_state=0).fit(X).score_samples(X)
 
 
-def compare(case, ours, theirs, turns, target):
-    times = in_turns([ours, theirs], 1 + turns)[1:]
+def compare(case, ours, theirs, turns, target, alone=None):
+    times = in_turns([ours, theirs, *filter(None, [alone])], 1 + turns)[1:]
     detail = "{:.3g} s against {:.3g} s".format(*np.median(times, axis=0))
+    if alone:
+        detail += f"; on one thread {np.median(times[:, 2] / times[:, 1]):.3g}"
     report(f"{case} / forest", np.median(times[:, 0] / times[:, 1]), at_most=target, detail=detail)
 
 
 def fits():
     for n, p, target in (500, 10, 1), (2000, 10, 1), (20_000, 10, 0.8), (20_000, 50, 1.5):
         sides = partial(KMRCD().fit, X := rows(n, p)), partial(forest_fit_and_score, X)
-        compare(f"fit {n:,} x {p}", *sides, 5, target)
+        compare(f"fit {n:,} x {p}", *sides, TURNS, target, partial(KMRCD(n_jobs=1).fit, X))
+    frame = untidy(10_000, 12)
+    filled = pd.get_dummies(frame.fillna(frame.median(numeric_only=True)), dtype=float).to_numpy()
+    sides = partial(KMRCD().fit, frame), partial(forest_fit_and_score, filled)
+    alone = partial(KMRCD(n_jobs=1).fit, frame)
+    compare("fit 10,000 x 12, holes and a category", *sides, TURNS, 1.5, alone)
     own = KMRCD(partial(kernels.rbf, width=4.5)), KMRCD("rbf(4.5)")
     times = in_turns([partial(model.fit, rows(20_000)) for model in own], 4)[1:]
     report("a plain function / the built-in RBF", np.median(times[:, 0] / times[:, 1]), at_most=2)
@@ -80,6 +98,7 @@ def million():
 
 
 if __name__ == "__main__":
+    use_compiled_loops()  # Or a turn would be charged for loading them.
     parts = {part.__name__: part for part in (fits, scoring, million, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

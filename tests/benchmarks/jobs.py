@@ -1,14 +1,18 @@
 """Whole jobs beside their peers, at a usual size and at ten times the rows, columns or classes.
 
-python -m tests.benchmarks.jobs [--jobs detect score clean classify regress denoise]
+python -m tests.benchmarks.jobs [--jobs detect score clean classify regress denoise wide]
 
 Memory is the peak of what Python and NumPy allocate during the job, measured in a run of its own.
+``wide`` runs the commands on a file of 1,000 x 3,000, each against its own ``--top 0``.
 """
 
 import argparse
+import tempfile
+import time
 import tracemalloc
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +20,9 @@ from sklearn.decomposition import KernelPCA
 from sklearn.ensemble import IsolationForest, RandomForestClassifier, RandomForestRegressor
 
 import robustkit
-from tests.benchmarks.timing import best_seconds
+from robustkit.numerics.pairwise_scale import use_compiled_loops
+from tests.benchmarks.timing import best_seconds, report
+from tests.cli.running import run
 
 ROWS, COLUMNS, CLASSES = 2000, 12, 3
 
@@ -103,12 +109,56 @@ def measure(job, peers):
         )
 
 
+def wide_file(path, n, p):
+    """Five factors and long-tailed noise, with a slip in one column of a hundred."""
+    rng = np.random.default_rng(0)
+    X = 50 + rng.normal(size=(n, 5)) @ rng.normal(size=(5, p)) + rng.standard_t(5, (n, p))
+    X = X.round(2)
+    X[rng.integers(n, size=len(X[0, ::100])), np.arange(0, p, 100)] *= 10
+    frame = pd.DataFrame(X.round(2)).add_prefix("x")
+    frame.to_csv(path, index=False)
+    return frame
+
+
+def wide_seconds(folder, n, p):
+    def seconds(*arguments):
+        began = time.perf_counter()
+        result = run(*arguments)
+        assert result.code in (0, 1), result.err
+        return time.perf_counter() - began
+
+    file, row, model = (folder / f"{p}{name}" for name in (".csv", "-row.csv", ".rkm"))
+    frame = wide_file(file, n, p)
+    (frame[:1] + 30 * (np.arange(p) % 10 == 0)).round(2).to_csv(row, index=False)
+    bare, reasons = seconds("detect", file, "--top", 0), seconds("detect", file)
+    clean = seconds("clean", file, "-o", folder / f"{p}-clean.csv")
+    seconds("detect", file, "--save", model)
+    scores = [[seconds("score", model, row, *top) for top in ((), ("--top", 0))] for _ in range(2)]
+    return [
+        ("detect with reasons", reasons, bare, 1.5),
+        ("clean", clean, bare, 4),
+        ("score one row", *np.min(scores, axis=0), 1.3),
+    ]
+
+
+def wide():
+    with tempfile.TemporaryDirectory() as folder:
+        wide_seconds(Path(folder), 100, 150)  # To load the code.
+        for case, ours, bare, target in wide_seconds(Path(folder), 1000, 3000):
+            detail = f"{ours:.1f} s against {bare:.1f} s"
+            report(f"{case} / --top 0", ours / bare, at_most=target, detail=detail)
+
+
 if __name__ == "__main__":
     jobs = {job.__name__: job for job in (detect, score, clean, classify, regress, denoise)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", nargs="+", choices=jobs, default=list(jobs))
+    parser.add_argument("--jobs", nargs="+", choices=[*jobs, "wide"], default=[*jobs, "wide"])
     parser.add_argument("--no-large-peers", action="store_true", help="they can take minutes")
     arguments = parser.parse_args()
+    use_compiled_loops()
     warnings.simplefilter("ignore", UserWarning)
     for name in arguments.jobs:
-        measure(jobs[name], not arguments.no_large_peers)
+        if name == "wide":
+            wide()
+        else:
+            measure(jobs[name], not arguments.no_large_peers)

@@ -28,7 +28,17 @@ def main():
     ours = best_seconds(lambda: MCD().fit(X))
     theirs = best_seconds(lambda: MinCovDet(random_state=0).fit(X), repeats=1, warm_up=False)
     compare("MCD 100000x10, speed-up over MinCovDet", ours, theirs, 30)
-    compare("MCD 100000x10, speed-up over covMcd", ours, in_r("robustbase", X, "covMcd(x)", 5), 2)
+    against_cov_mcd(X, 5, 2.5)
+    against_cov_mcd(samples.shifted(1000, 300, 100), 1, 2)
+
+
+def against_cov_mcd(X, turns, target):
+    """In turns, so that a slow spell hits both sides."""
+    ours = functools.partial(best_seconds, functools.partial(MCD().fit, X), 1, warm_up=False)
+    times = [(ours(), in_r("robustbase", X, "covMcd(x)")) for _ in range(turns)]
+    if times[0][1] is not None:
+        middle = sorted(times, key=lambda pair: pair[1] / pair[0])[turns // 2]
+        compare("MCD {}x{}, speed-up over covMcd".format(*X.shape), *middle, target)
 
 
 if __name__ == "__main__":

@@ -84,7 +84,12 @@ def test_progress_shows_on_a_terminal_only(file, tmp_path, monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     model = tmp_path / "model.rkm"
-    assert "Starts" in shown("detect", file, "--save", model)
+    fitting = shown("detect", file, "--save", model)
+    assert "Columns" in fitting
+    assert "Starts" in fitting
+    cleaning = shown("clean", file, "-o", tmp_path / "clean.csv")
+    assert "Slips" in cleaning
+    assert "Doubts" in cleaning
     scoring = shown("score", model, file)
     assert "Reading" in scoring
     assert "Scoring" in scoring

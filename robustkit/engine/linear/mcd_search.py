@@ -92,7 +92,7 @@ def _advanced(
             for c, subset, objective in zip(batch, *found, strict=True)
         ]
 
-    cost = 4.0 * size * among.size * (among.shape[1] + 15)
+    cost = 4.0 * size * among.size * (among.shape[1] + 50)
     advanced = parallel_map(advance, batches, description="Trial steps", cost=cost)
     return [candidate for batch in advanced for candidate in batch]
 

@@ -18,6 +18,7 @@ from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_number
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.table import Table, as_text
 from robustkit.io.table_files.workbook import UNSAVED
+from robustkit.runtime import track
 from robustkit.tabular import roles
 from robustkit.tabular.notation import is_missing
 from robustkit.tabular.roles import by_reason as by_reason
@@ -81,12 +82,12 @@ def select_features(
     requested += [name for name in named if requested and name not in requested]
     skipped = {name: reason for name, reason in skipped.items() if name not in named}
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
-    chosen = {*requested, *needed, *named}
+    chosen, names = {*requested, *needed, *named}, requested or table.names
     found = {
         name: _categories(table, name)
         if name in declared
         else (_requested if name in chosen else _offered)(table, name, categories or name in given)
-        for name in requested or table.names
+        for name in track(names, "Columns", len(names))
         if name not in skipped
     }
     sparse = roles.sparse_roles(np.array(list(map(_present, found.values())), dtype=np.intp))
