@@ -58,6 +58,7 @@ from .registry import default_registry as default_registry
 from .registry import register as register
 from .report.page import write_report as write_report
 from .runtime import parallel_map as parallel_map
+from .runtime import remembered as remembered
 from .tabular.cell_model import CellModel as CellModel
 from .tabular.cell_model import Cells as Cells
 from .tabular.codes import MissingCodeWarning as MissingCodeWarning

@@ -12,13 +12,15 @@ import numbers
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import joblib
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
 
 #: Below this many floating-point operations a piece, threads lose more than they gain.
 _WORTH_A_THREAD = 2e7
@@ -26,6 +28,7 @@ _WORTH_A_THREAD = 2e7
 _pool = contextvars.ContextVar[ThreadPoolExecutor | None]("pool", default=None)
 _display = contextvars.ContextVar[Any]("display", default=None)
 _inside = contextvars.ContextVar("inside", default=False)
+_answers = contextvars.ContextVar[dict[Any, Any] | None]("answers", default=None)
 _cpu_count = functools.cache(joblib.cpu_count)
 
 
@@ -39,6 +42,7 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(_blas.single_thread())
         stack.callback(_inside.reset, _inside.set(True))
+        stack.callback(_answers.reset, _answers.set({}))
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "robustkit", initializer=_start_worker)
             stack.callback(pool.shutdown, cancel_futures=True)
@@ -76,6 +80,25 @@ def parallel_map(
     alone = len(items) < 2 or (cost is not None and cost < _WORTH_A_THREAD)
     results = pool.map(function, items) if pool and not alone else map(function, items)
     return list(results if description is None else track(results, description, len(items)))
+
+
+def remembered(function: F) -> F:
+    """Let a function skip its work if its last call in the same fit had equal arguments.
+
+    It is for a question that several components ask of the same rows. The arguments must be numbers
+    or arrays of them, given by position, and no caller may change the answer.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if (answers := _answers.get()) is None:
+            return function(*arguments)
+        key = [(x.shape, x.dtype, x.tobytes()) for x in map(np.asarray, arguments)]
+        if function not in answers or answers[function][0] != key:
+            answers[function] = key, function(*arguments)
+        return answers[function][1]
+
+    return cast(F, call)
 
 
 def track(items: Iterable[T], description: str | None, total: int | None = None) -> Iterator[T]:

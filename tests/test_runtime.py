@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from robustkit import KMRCD, parallel_map
+from robustkit import KMRCD, parallel_map, remembered
 from robustkit.runtime import execution
 
 
@@ -78,3 +78,20 @@ def test_progress_goes_to_standard_error_and_only_on_request(capsys, rng):
     out, err = capsys.readouterr()
     assert not out
     assert "Concentration" in err
+
+
+def test_an_answer_is_remembered_for_equal_arguments_and_within_one_fit_only():
+    calls = []
+
+    @remembered
+    def total(x, factor):
+        calls.append(factor)
+        return factor * x.sum()
+
+    with execution():
+        answers = [total(np.arange(k), factor) for k, factor in ((4, 1), (4, 1), (4, 2), (3, 2))]
+    assert (answers, calls) == ([6, 6, 12, 6], [1, 2, 2])
+    with execution():
+        total(np.arange(3), 2)
+    total(np.arange(3), 2)
+    assert len(calls) == 5

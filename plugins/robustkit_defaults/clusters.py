@@ -6,7 +6,7 @@ that holds it, so no distance can be trusted to show it. A projection does, in a
 
 import numpy as np
 
-from robustkit import Indices, Mask, Matrix, Vector
+from robustkit import Indices, Mask, Matrix, Vector, remembered
 from robustkit.numerics import by_columns
 
 #: Directions start from this many rows and principal axes, and are turned so many times.
@@ -21,35 +21,47 @@ _DEPTH, _SURE = 2.0, 0.99 * _GROUP_ROWS**0.5
 #: A column with this share of its rows at one value only says whether a row has that value.
 _TIED = 0.45
 _TRIAL_ROWS = 600
+#: Adding this leaves a number under 1 with about seven decimals.
+_ROUNDING = 1.5 * 2**29
 
 
-def far_groups(X: Matrix, most: float) -> Mask:
-    """Mark the groups, unless they hold over the share `most` of the rows and so are the data."""
-    found = np.zeros(len(X), dtype=bool)
-    if len(X) < 4 * _GROUP_ROWS or most * len(X) < _GROUP_ROWS:
-        return found
-    V = _graded_columns(X)
+def far_groups(X: Matrix, h: int) -> Mask:
+    """Mark the groups, unless they leave fewer than `h` rows and so are the data."""
+    if len(X) < 4 * _GROUP_ROWS or len(X) - h < _GROUP_ROWS:
+        return np.zeros(len(X), dtype=bool)
+    return _groups_of(_graded_columns(X), h).copy()
+
+
+@remembered
+def _groups_of(V: Matrix, h: int) -> Mask:
+    found, most = np.zeros(len(V), dtype=bool), 1 - h / len(V)
     if len(V) > 2 * _TRIAL_ROWS:  # Most data has no group, and evenly spaced rows show that.
         some = np.argsort(np.einsum("ij,ij->i", V, V))[:: len(V) // _TRIAL_ROWS]
         if not (V.shape[1] and len(_clearest_group(V[some], int(_GROUP_SHARE * len(some)), most))):
             return found
-    fewest = max(_GROUP_ROWS, int(_GROUP_SHARE * len(X)))
+    fewest = max(_GROUP_ROWS, int(_GROUP_SHARE * len(V)))
     while V.shape[1] and len(group := _clearest_group(V[~found], fewest, most)):
         found[np.flatnonzero(~found)[group]] = True
-        if found.sum() > most * len(X):
-            return np.zeros(len(X), dtype=bool)
+        if found.sum() > most * len(V):
+            return np.zeros(len(V), dtype=bool)
     return found
 
 
 def _graded_columns(X: Matrix) -> Matrix:
-    """The columns that are not mostly one value, with gross errors pulled in."""
+    """The columns that are not mostly one value, with gross errors pulled in.
+
+    They are rounded, so that the same rows in other units are seen to be the same.
+    """
     low, middle, high, graded = by_columns(_quartiles, X)
     if not graded.all():
         X, low, middle, high = (part[..., graded > 0] for part in (X, low, middle, high))
     reach = 10 * (high - low)
     V = X - middle
     V /= np.where(reach, reach, np.inf)
-    return V.clip(-1, 1, out=V)
+    V.clip(-1, 1, out=V)
+    V += _ROUNDING
+    V -= _ROUNDING
+    return V
 
 
 def _quartiles(X: Matrix) -> Matrix:

@@ -100,7 +100,7 @@ def _nearest_nodes(Y: Matrix, nodes: Indices) -> tuple[Indices, Vector]:
 def _components(links: Mask) -> Indices:
     """Label each node by the first of its group. SciPy would need ten times as long to convert a
     graph that is so dense."""
-    labels, free = np.arange(len(links)), links.any(axis=1)
+    labels, free = np.arange(len(links)), np.array(links.any(axis=1))
     while free.any():
         first = free.argmax()
         reached = np.array([first])

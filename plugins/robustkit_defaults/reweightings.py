@@ -40,7 +40,7 @@ class Groups:
         if fit.inputs is None:
             return None
         n = len(fit.inputs)
-        apart = far_groups(fit.inputs, 1 - fit.h / n)
+        apart = far_groups(fit.inputs, fit.h)
         if getattr(fit.kernel, "is_linear", False):
             return _elliptical(fit, apart) if apart.any() else None
         orders = [np.roll(fit.order, shift) for shift in range(3 if n > NODES else 1)]

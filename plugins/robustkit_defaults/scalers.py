@@ -91,7 +91,7 @@ class Ungrouped:
     regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
 
     def __call__(self, X: Matrix) -> Any:
-        apart = far_groups(X, 1 - self.regular)
+        apart = far_groups(X, int(self.regular * len(X) * (1 + 1e-14)))
         return self.scaler(X[~apart] if apart.any() else X)
 
 

@@ -24,10 +24,7 @@ class GroupScreen:
     """As spatial_median, without the groups that a valley parts from the other rows."""
 
     def __call__(self, space: FeatureSpace, h: int) -> Indices:
-        if (
-            space.inputs is None
-            or not (apart := far_groups(space.inputs, 1 - h / len(space))).any()
-        ):
+        if space.inputs is None or not (apart := far_groups(space.inputs, h)).any():
             return SpatialMedianScreen()(space, h)
         rest = np.flatnonzero(~apart)
         return rest[SpatialMedianScreen()(space.take(rest), min(h, len(rest)))]

@@ -12,6 +12,7 @@ from robustkit.cli import model_input
 from robustkit.cli.model_input import FileColumns, ModelInput, Request
 from robustkit.cli.options import Reading
 from robustkit.estimators.base import TableEstimator
+from robustkit.estimators.cell_checks import has_cell_checks
 from robustkit.estimators.in_context import given_columns
 from robustkit.io import models
 from robustkit.io.images import holds_images
@@ -21,13 +22,17 @@ from robustkit.io.table_files.names import listed, match_names, quoted, resolve
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.table_files.texts import FASTA_SUFFIXES
-from robustkit.runtime import track
+from robustkit.runtime import execution, track
 from robustkit.tabular.levels import key
 
 _FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
 
 
 def save_detector(model: Any, schema: FileColumns, path: Path) -> None:
+    """The model of the cells is learned now, or every `score` would have to do so."""
+    if has_cell_checks(model.model_):
+        with execution(model.n_jobs):
+            _ = model.model_.layout.table.judge
     models.save(model, path, metadata={"input": attrs.asdict(schema)})
 
 

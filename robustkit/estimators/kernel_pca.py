@@ -272,7 +272,7 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
-    ) -> SubspaceModel:
+    ) -> tuple[SubspaceModel, SubspaceFit]:
         if plan.kernel.input_kind == "precomputed":
             return super()._fitted(X, plan, dimension, rng)
         layout, source = InputLayout.of(X, plan.kernel, self, images=True, holes=True)
@@ -282,7 +282,7 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         rivals = [build(CheckedKernel, ours("linear"))] if self._is_default("kernel") else []
         scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
         fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)
-        return fit(layout, source, rng)
+        return fit(layout, source, rng), plan
 
     def _described(self, **ran: Any) -> dict[str, str]:
         return super()._described(**getattr(self.model_, "chosen", {}) | ran)

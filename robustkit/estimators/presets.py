@@ -52,6 +52,7 @@ _DEFAULT = attrs.evolve(
     by_content=True,
     cheap_numbers=320_000,
 )
+_SUPPORT = Preset(calibration=None, cutoff="lognormal")
 #: What `novelty` changes in any row. With no outliers to bend it, a fit
 #: can follow the rows much more closely.
 _CLEAN: dict[str, Any] = {
@@ -80,7 +81,8 @@ PRESETS = {
         refinement=_DEFAULT.refinement,
         cutoff="auto(level=0.9999)",
     ),
-    "support": Preset(calibration=None, cutoff="lognormal"),
+    "support": _SUPPORT,
+    "support of many": attrs.evolve(_SUPPORT, refinement=_DEFAULT.refinement),
 }
 _OTHER_DISTANCES = ("bounded", "unbounded")
 _OF_DISTANCES = {"leave_one_out": "default", "in_sample": "bounded"} | {

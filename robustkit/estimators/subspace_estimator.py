@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from robustkit.engine.pca.subspace import Subspace
 from robustkit.engine.sources import Source
 from robustkit.estimators.base import Estimator, FromModel, wants_leave_one_out
 from robustkit.estimators.layout import InputLayout
-from robustkit.estimators.presets import DEFAULT_STARTS, search_settings
+from robustkit.estimators.presets import DEFAULT_STARTS, PRESETS, search_settings
 from robustkit.estimators.subspace_fit import SubspaceFit
 from robustkit.estimators.subspace_model import (
     SubspaceModel,
@@ -90,7 +91,7 @@ class SubspaceEstimator(Estimator):
         """
         plan, dimension = self._plan(), self._dimension()
         with self._fitting() as rng:
-            self.model_ = self._fitted(X, plan, dimension, rng)
+            self.model_, plan = self._fitted(X, plan, dimension, rng)
             self._record(**plan.search_steps)
         return self
 
@@ -107,12 +108,15 @@ class SubspaceEstimator(Estimator):
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
-    ) -> SubspaceModel:
+    ) -> tuple[SubspaceModel, SubspaceFit]:
+        """Also return the plan that was followed."""
         scaler = self._setting("scaler")
         layout, rows = self._prepare(X, plan.kernel, scaler, self.rank, rng, images=True)
+        if plan.search and plan.is_sampled(rows) and not rows.kernel.has_features:
+            plan = attrs.evolve(plan, search=search_settings(self, PRESETS["support of many"]))
         support, distances = plan.support(rows, rng)
         dimension = dimension or Dimension(share=0.95)
-        return plan.model(layout, rows, support, dimension, rng, robust_distances=distances)
+        return plan.model(layout, rows, support, dimension, rng, robust_distances=distances), plan
 
     def denoise(
         self, X: Any, *, n_components: int | None = None, return_converged: bool = False

@@ -38,6 +38,10 @@ class SubspaceFit:
     def has_auto_rank(self) -> bool:
         return isinstance(self.rank, str) and self.rank == "auto"
 
+    def is_sampled(self, rows: TrainingRows) -> bool:
+        """Whether there are so many rows that the search goes by a sample of them."""
+        return self.has_auto_rank and rows.sampling.landmarks is not None
+
     @property
     def search_steps(self) -> dict[str, Any]:
         """The steps that found the support, each None if there was no search."""
@@ -50,7 +54,7 @@ class SubspaceFit:
         """Return the support and the robust distances; if `rough`, quickly at any size."""
         if self.search is None:
             return np.ones(len(rows), dtype=bool), None
-        if self.has_auto_rank and (rough or rows.sampling.landmarks is not None):
+        if self.is_sampled(rows) or (rough and self.has_auto_rank):
             rows = _at_resolved_rank(rows, rough, rng)
         solution = kernel_mrcd(rows, self.search, rng)
         return solution.support, np.sqrt(solution.squared)

@@ -198,3 +198,10 @@ def test_the_report_of_blocks_counts_all_rows(model, tmp_path, monkeypatch):
     assert "Rows scored</dt><dd>60<" in page
     assert re.search(r"The plots show 1\d of the rows", page)
     assert all(f'class="number">{row}</th>' in page for row in SPOILED)
+
+
+def test_a_saved_model_has_learned_its_cells_so_that_scoring_need_not(tmp_path):
+    file, model = tmp_path / "rows.csv", tmp_path / "model.rkm"
+    np.savetxt(file, np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
+    assert run("detect", file, "--top", 0, "--save", model).code == 0
+    assert robustkit.load(model).model_.layout.table.known_judge is not None

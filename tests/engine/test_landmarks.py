@@ -56,6 +56,14 @@ def test_the_resolved_rank_gives_nearly_the_exact_distances(p):
     assert np.mean(model.outliers_ == exact.outliers_) >= 0.99
 
 
+def test_many_wide_rows_are_spared_landmarks_and_keep_their_flags():
+    X = samples.scattered(9000, 40, 450)
+    default, earlier = KMRCD().fit(X), KMRCD(distances="unbounded").fit(X)
+    assert default.n_landmarks_ < earlier.n_landmarks_ == 256
+    assert np.mean(default.outliers_ == earlier.outliers_) >= 0.99
+    assert_allclose(default.distance(X), default.distances_, rtol=1e-8)
+
+
 def test_a_landmark_is_as_far_as_a_new_row(rng):
     """Or else the conformal p-values of new rows would be too small."""
     X, new = rng.lognormal(sigma=0.5, size=(2, 2000, 20))

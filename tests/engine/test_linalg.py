@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from robustkit.engine.linalg import sparing_zeros, whitener
+from robustkit.engine.linalg import sparing_zeros, whitened_lengths, whitener
 
 
 @pytest.mark.parametrize("n", [5, 129, 531])
@@ -20,3 +20,12 @@ def test_the_whitener_inverts_and_gives_the_determinant(rng, n):
 def test_sparing_zeros_gives_the_product_of_any_matrix(rng, shaped, columns):
     A, B = shaped(rng.normal(size=(300, 300))), rng.normal(size=(300, columns))
     assert_allclose(sparing_zeros(A, B), A @ B, atol=1e-12)
+    assert_allclose(sparing_zeros(A, B, "F"), A @ B, atol=1e-12)
+
+
+@pytest.mark.parametrize("shaped", [np.tril, np.asarray])
+@pytest.mark.parametrize(("n", "r"), [(3, 1), (30_000, 10), (1500, 170)])
+def test_whitened_lengths_are_those_of_the_plain_product(rng, shaped, n, r):
+    Z, W, mean = rng.normal(size=(n, r)), shaped(rng.normal(size=(r, r))), rng.normal(size=r)
+    expected = np.square((Z - mean) @ W.T).sum(axis=1)
+    assert_allclose(whitened_lengths(Z, W, mean), expected, rtol=1e-9)

@@ -39,15 +39,15 @@ def test_bushfire(data_file):
 
 @pytest.mark.parametrize(("shape", "p"), [*itertools.product(SHAPES, (1, 3, 200))])
 def test_clean_rows_have_no_group(rng, shape, p):
-    assert not far_groups(clean(shape, 150, p, rng), 0.25).any()
+    assert not far_groups(clean(shape, 150, p, rng), 112).any()
 
 
 def test_several_groups_are_found_unless_they_are_the_data(rng):
     X = rng.normal(size=(500, 6))
     X[:30, 0], X[30:60, 1] = X[:30, 0] + 9, X[30:60, 1] - 9
-    np.testing.assert_array_equal(far_groups(X, 0.25), np.arange(500) < 60)
+    np.testing.assert_array_equal(far_groups(X, 375), np.arange(500) < 60)
     classes = rng.normal(size=(500, 6)) + 12 * np.eye(6)[np.arange(500) % 6]
-    assert not far_groups(classes, 0.25).any()
+    assert not far_groups(classes, 3 * len(classes) // 4).any()
 
 
 def test_starts_that_disagree_about_a_group_are_reported(rng):
