@@ -8,7 +8,6 @@ Memory is the peak of what Python and NumPy allocate during the job, measured in
 
 import argparse
 import tempfile
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -21,7 +20,7 @@ from sklearn.ensemble import IsolationForest, RandomForestClassifier, RandomFore
 
 import robustkit
 from robustkit.numerics.pairwise_scale import use_compiled_loops
-from tests.benchmarks.timing import best_seconds, report
+from tests.benchmarks.timing import best_seconds, in_turns, report
 from tests.cli.running import run
 
 ROWS, COLUMNS, CLASSES = 2000, 12, 3
@@ -120,33 +119,35 @@ def wide_file(path, n, p):
     return frame
 
 
-def wide_seconds(folder, n, p):
-    def seconds(*arguments):
-        began = time.perf_counter()
-        result = run(*arguments)
-        assert result.code in (0, 1), result.err
-        return time.perf_counter() - began
+def command(*arguments):
+    result = run(*arguments)
+    assert result.code in (0, 1), result.err
 
-    file, row, model = (folder / f"{p}{name}" for name in (".csv", "-row.csv", ".rkm"))
+
+def wide_commands(folder, n, p):
+    """The row that is scored has a wrong cell in one column of ten."""
+    file, row, model, out = (folder / name for name in ("in.csv", "row.csv", "m.rkm", "out.csv"))
     frame = wide_file(file, n, p)
     (frame[:1] + 30 * (np.arange(p) % 10 == 0)).round(2).to_csv(row, index=False)
-    bare, reasons = seconds("detect", file, "--top", 0), seconds("detect", file)
-    clean = seconds("clean", file, "-o", folder / f"{p}-clean.csv")
-    seconds("detect", file, "--save", model)
-    scores = [[seconds("score", model, row, *top) for top in ((), ("--top", 0))] for _ in range(2)]
-    return [
-        ("detect with reasons", reasons, bare, 1.5),
-        ("clean", clean, bare, 4),
-        ("score one row", *np.min(scores, axis=0), 1.3),
-    ]
+    detect, score = partial(command, "detect", file), partial(command, "score", model, row)
+    detect("--save", model)
+    fits = detect, partial(detect, "--top", 0), partial(command, "clean", file, "-o", out)
+    return fits, (score, partial(score, "--top", 0))
 
 
 def wide():
     with tempfile.TemporaryDirectory() as folder:
-        wide_seconds(Path(folder), 100, 150)  # To load the code.
-        for case, ours, bare, target in wide_seconds(Path(folder), 1000, 3000):
-            detail = f"{ours:.1f} s against {bare:.1f} s"
-            report(f"{case} / --top 0", ours / bare, at_most=target, detail=detail)
+        in_turns(wide_commands(Path(folder), 100, 150)[0], 1)  # To load the code.
+        fits, scores = wide_commands(Path(folder), 1000, 3000)
+        (reasons, bare, cleaning), scoring = in_turns(fits, 3).T, in_turns(scores, 7).T
+    cases = {
+        "detect with reasons": (reasons, bare, 1.5),
+        "clean": (cleaning, bare, 4),
+        "score one row": (*scoring, 1.3),
+    }
+    for case, (ours, least, target) in cases.items():
+        detail = f"{np.median(ours):.1f} s against {np.median(least):.1f} s"
+        report(f"{case} / --top 0", np.median(ours / least), at_most=target, detail=detail)
 
 
 if __name__ == "__main__":
