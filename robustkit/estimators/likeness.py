@@ -20,7 +20,7 @@ from robustkit.tabular.model import TableModel
 _CORNER_BITS = 16
 #: In a column without regular spread, the median departure counts as this many deviations.
 _APART = 8
-#: A search among numbers makes its own blocks, and is given rows as if it made so many of each.
+#: `nearest_rows` makes its own blocks, so it gets as many rows as if each had this width.
 _SEARCH_WIDTH = 128
 
 

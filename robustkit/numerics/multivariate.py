@@ -52,6 +52,10 @@ def nearest_rows(X: ArrayLike, Y: ArrayLike) -> tuple[NDArray[np.intp], Floats]:
     (array([1, 0]), array([4., 1.]))
     """
     X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
+    if Y.ndim != 2 or not len(Y) or X.shape[1:] != Y.shape[1:]:
+        raise ValueError(
+            f"X has shape {X.shape} and Y {Y.shape}; they need the same columns, and Y a row"
+        )
     nearest, size = np.empty(len(X), dtype=np.intp), max(_BLOCK_NUMBERS // len(Y), 64)
     with np.errstate(all="ignore"):
         origin, margins = _sample_and_middle(Y)[1], np.empty(len(X))

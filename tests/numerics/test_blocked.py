@@ -32,6 +32,12 @@ def test_no_rows_have_no_nearest():
     assert [len(part) for part in nearest_rows(np.empty((0, 2)), np.eye(2))] == [0, 0]
 
 
+@pytest.mark.parametrize("Y", [np.empty((0, 2)), np.eye(3), np.ones(2)])
+def test_rows_that_cannot_be_compared_are_refused(Y):
+    with pytest.raises(ValueError, match="the same columns, and Y a row"):
+        nearest_rows(np.eye(2), Y)
+
+
 @pytest.mark.parametrize("shape", [(10, 3), (30_000, 7), (200_000, 1), (3, 60_000)])
 def test_blocks_of_columns_give_the_answer_of_the_whole(rng, shape):
     X = rng.normal(size=shape)
