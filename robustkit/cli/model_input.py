@@ -222,7 +222,7 @@ class ImageInput(ModelInput):
 
 
 def progress(quiet: bool) -> AbstractContextManager[None]:
-    """For the work that comes before a fit."""
+    """For reading and writing, which run on one thread."""
     return execution(1, wants_progress(quiet))
 
 

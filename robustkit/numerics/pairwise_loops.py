@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from robustkit.numerics.columns import Floats
 from robustkit.numerics.compilation import compiled
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 

@@ -7,11 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from robustkit.numerics.columns import columns_of, sorted_columns
+from robustkit.numerics.columns import Floats, columns_of, sorted_columns
 
 _REWEIGHTING_LEVEL = 0.975
-
-Floats = NDArray[np.float64]
 
 
 def consistency_factor(fraction: float, p: int = 1) -> float:

@@ -11,14 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustkit.cli import model_input
-from robustkit.cli.terminal import wants_progress
 from robustkit.interfaces import Mask
 from robustkit.io import images
 from robustkit.io.contents import source_name
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.table_files import Features, ReadOptions, Table, match_features, select_features
 from robustkit.io.table_files.selection import relabelled_features
-from robustkit.runtime import execution
 
 #: Inputs whose sizes differ by this factor are unlikely to be in one unit.
 _OTHER_UNIT = 30.0
@@ -84,7 +82,7 @@ def read_pair(
     """Read both, so that their `usable` rows have the same columns."""
     if str(train) == str(noisy) == STANDARD_STREAM:
         raise ValueError("only one of TRAIN and NOISY can be standard input; save the other")
-    with execution(1, wants_progress(quiet)):
+    with model_input.progress(quiet):
         examples = _read(train, request, reading, None)
         given = examples if noisy is None else _read(noisy, request, reading, examples)
     if examples.table is given.table is None and (request.columns or request.exclude):

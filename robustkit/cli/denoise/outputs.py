@@ -11,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from robustkit.cli import model_input
 from robustkit.cli.denoise.inputs import Outcome, Samples
-from robustkit.cli.terminal import wants_progress
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
 from robustkit.io.table_files import Table, write_table
 from robustkit.io.table_files.writing import require_writable
-from robustkit.runtime import execution, stage
+from robustkit.runtime import stage
 
 _PREVIEW_FORMATS = (".png", ".pdf", ".svg")
 
@@ -53,7 +53,7 @@ class Destination:
 
     def write(self, noisy: Samples, outcome: Outcome, train: Samples, quiet: bool) -> None:
         cleaned = outcome.cleaned
-        with execution(1, wants_progress(quiet)):
+        with model_input.progress(quiet):
             if self.form == "table":
                 write_table(self.output, _as_table(noisy, cleaned))
             elif self.form == "array":

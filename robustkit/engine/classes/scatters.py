@@ -52,10 +52,7 @@ class ClassScatters:
             members = np.flatnonzero(codes == code)
             sample = np.sort(rng.permutation(members[trusted[members]])[:_CLASS_ROWS])
             scatter, kept = _class_scatter(_subset(rows, sample), rho, steps, rng)
-            squared = rows.source.apply(
-                scatter.squared_distances, np.concatenate, width=len(scatter.basis), which=members
-            )
-            distances[members] = np.sqrt(squared)
+            distances[members] = np.sqrt(scatter.score(rows.source, members))
             scatters.append(scatter)
             radii.append(np.quantile(distances[sample[kept[: len(sample)]]], _WITHIN))
             sizes.append(len(sample))
