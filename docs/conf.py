@@ -20,7 +20,7 @@ extensions = [
     "catalogue",
     "mathml",
 ]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "benchmarks"]
 
 myst_enable_extensions = ["colon_fence", "deflist", "dollarmath"]
 myst_heading_anchors = 3

@@ -1,6 +1,6 @@
 """The harm and the gain of ``clean`` on published tables.
 
-python -m tests.benchmarks.cleaning [--parts harm gain] --data FOLDER
+python -m docs.benchmarks.cleaning [--parts harm gain] --data FOLDER
 
 FOLDER has everyday/*.csv, and everyday-errors.csv with the errors to plant in them: table, row,
 column, kind, true and wrong.
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.timing import report
+from docs.benchmarks.timing import report
 from tests.cli.running import run
 
 

@@ -1,4 +1,4 @@
-"""MCD and MRCD against scikit-learn and R: ``python -m tests.benchmarks.linear_estimators``.
+"""MCD and MRCD against scikit-learn and R: ``python -m docs.benchmarks.linear_estimators``.
 
 Each figure is the other side's time over ours, on the same data. It takes a few minutes.
 """
@@ -7,9 +7,9 @@ import functools
 
 from sklearn.covariance import MinCovDet
 
+from docs.benchmarks.timing import best_seconds, in_r, report
 from robustkit import MCD, MRCD
 from tests import samples
-from tests.benchmarks.timing import best_seconds, in_r, report
 
 
 def compare(case, ours, theirs, target):

@@ -1,6 +1,6 @@
 """How far the flags of real tables depend on the order of rows and columns, and on the seed.
 
-python -m tests.benchmarks.steady_flags FOLDER [--table FILE]
+python -m docs.benchmarks.steady_flags FOLDER [--table FILE]
 
 FOLDER holds CSV files. FILE is one more, whose flags are counted under ten seeds.
 """
@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from docs.benchmarks.timing import report
 from robustkit import KMRCD
-from tests.benchmarks.timing import report
 
 
 def flagged(frame, seed=0):

@@ -1,6 +1,6 @@
 """What holes and categories cost a fit of 20,000 x 20, and what `check_cells` costs.
 
-Run as ``python -m tests.benchmarks.cell_speed``.
+Run as ``python -m docs.benchmarks.cell_speed``.
 """
 
 import tracemalloc
@@ -8,8 +8,8 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD
-from tests.benchmarks.timing import in_turns, report
 from tests.tabular.tables import gaussian
 
 N, P, CATEGORIES = 20_000, 20, 4

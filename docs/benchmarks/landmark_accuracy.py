@@ -1,6 +1,6 @@
 """The default fit against ``rank="exact"``: AUROC, flags, and how many of the flags agree.
 
-python -m tests.benchmarks.landmark_accuracy [FILE.npz ...] [--rows 2000]
+python -m docs.benchmarks.landmark_accuracy [FILE.npz ...] [--rows 2000]
 
 With no files it fits simulated shapes. A file has ``X`` and ``y``; a longer one is cut at random.
 """
@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
+from docs.benchmarks.timing import report
 from robustkit import KMRCD
-from tests.benchmarks.timing import report
 from tests.designs.shapes import SHAPES, planted
 
 

@@ -1,6 +1,6 @@
 """Reading and writing a large table, beside pandas told the file's dialect.
 
-Run as ``python -m tests.benchmarks.tables [DATA.npz]``; the file's ``X`` is the table. Without
+Run as ``python -m docs.benchmarks.tables [DATA.npz]``; the file's ``X`` is the table. Without
 one, the table is 500,000 random rows of 3 columns.
 """
 
@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from docs.benchmarks.timing import best_seconds, report
 from robustkit.io.table_files import read_table, select_features, write_table
-from tests.benchmarks.timing import best_seconds, report
 
 DIALECTS = {
     "plain": {},

@@ -1,6 +1,6 @@
 """Flags on logs and on prose, and the cost of a long log and of a long line.
 
-python -m tests.benchmarks.logs_and_prose [--data FOLDER] [--fortunes FOLDER] [--large]
+python -m docs.benchmarks.logs_and_prose [--data FOLDER] [--fortunes FOLDER] [--large]
 """
 
 import argparse
@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
+from docs.benchmarks.timing import report
 from robustkit import KMRCD
-from tests.benchmarks.timing import report
 from tests.designs.logs import log
 
 #: Files of Debian's fortunes, fortunes-de, fortunes-es and fortunes-it.

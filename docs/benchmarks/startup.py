@@ -1,6 +1,6 @@
 """How soon the command line answers, beside the import of scikit-learn's ensembles.
 
-Run as ``python -m tests.benchmarks.startup``.
+Run as ``python -m docs.benchmarks.startup``.
 """
 
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.timing import best_seconds, in_turns, report
+from docs.benchmarks.timing import best_seconds, in_turns, report
 
 
 def seconds(*arguments):

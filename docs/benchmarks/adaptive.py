@@ -1,4 +1,4 @@
-"""Masking and accuracy of the adaptive fraction: ``python -m tests.benchmarks.adaptive``."""
+"""Masking and accuracy of the adaptive fraction: ``python -m docs.benchmarks.adaptive``."""
 
 import itertools
 

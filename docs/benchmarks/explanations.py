@@ -1,6 +1,6 @@
 """How often `explain` finds a spoiled column, and what it costs.
 
-python -m tests.benchmarks.explanations [FOLDER of .npz files with X and y, y == 1 an outlier]
+python -m docs.benchmarks.explanations [FOLDER of .npz files with X and y, y == 1 an outlier]
 """
 
 import collections
@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from docs.benchmarks.timing import best_seconds, report
 from robustkit import KMRCD
-from tests.benchmarks.timing import best_seconds, report
 from tests.estimators.spoiling import found_share, gaussian, ring
 
 KERNELS = ("linear", "rbf")

@@ -1,4 +1,4 @@
-"""False alarms and recall of the cutoffs: ``python -m tests.benchmarks.cutoffs [DATA_FOLDER]``.
+"""False alarms and recall of the cutoffs: ``python -m docs.benchmarks.cutoffs [DATA_FOLDER]``.
 
 Each data set is fitted once, and every rule is applied to the same distances. The folder holds
 octane.csv, hbk.csv, stars.csv, bushfire.csv, wood.csv, sayings.csv and adbench/*.npz.

@@ -1,6 +1,6 @@
 """Whole jobs beside their peers, at a usual size and at ten times the rows, columns or classes.
 
-python -m tests.benchmarks.jobs [--jobs detect score clean classify regress denoise wide]
+python -m docs.benchmarks.jobs [--jobs detect score clean classify regress denoise wide]
 
 Memory is the peak of what Python and NumPy allocate during the job, measured in a run of its own.
 ``wide`` runs the commands on a file of 1,000 x 3,000, each against its own ``--top 0``.
@@ -19,8 +19,8 @@ from sklearn.decomposition import KernelPCA
 from sklearn.ensemble import IsolationForest, RandomForestClassifier, RandomForestRegressor
 
 import robustkit
+from docs.benchmarks.timing import best_seconds, in_turns, report
 from robustkit.numerics.pairwise_scale import use_compiled_loops
-from tests.benchmarks.timing import best_seconds, in_turns, report
 from tests.cli.running import run
 
 ROWS, COLUMNS, CLASSES = 2000, 12, 3

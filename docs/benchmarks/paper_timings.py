@@ -1,4 +1,4 @@
-"""The paper's two tables of times, in Markdown: ``python -m tests.benchmarks.paper_timings``.
+"""The paper's two tables of times, in Markdown: ``python -m docs.benchmarks.paper_timings``.
 
 Table 2 pools the nine kinds and shares of contamination, on which the times hardly depend, so
 that one replication is enough. One fit runs at a time, on one thread.

@@ -1,6 +1,6 @@
 """False alarms on tables with holes and categories, and how often a planted fault is named.
 
-python -m tests.benchmarks.whole_tables [--parts incomplete real slips faults] [--tables FOLDER]
+python -m docs.benchmarks.whole_tables [--parts incomplete real slips faults] [--tables FOLDER]
 """
 
 import argparse
@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from docs.benchmarks.timing import report
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning, LeftOutWarning
-from tests.benchmarks.timing import report
 from tests.designs.shapes import SHAPES, clean
 from tests.tabular.tables import MEASURES, holed
 

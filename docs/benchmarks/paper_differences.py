@@ -1,6 +1,6 @@
 """Why some of our figures differ from the paper's: the experiments in docs/paper-tables.md.
 
-Run as ``python -m tests.benchmarks.paper_differences [REPLICATIONS]``. These are diagnoses; the
+Run as ``python -m docs.benchmarks.paper_differences [REPLICATIONS]``. These are diagnoses; the
 shipped studies keep the settings that the paper states.
 """
 

@@ -1,6 +1,6 @@
 """The default fit and its scoring against Isolation Forest, from 100 rows to a million.
 
-python -m tests.benchmarks.everyday [--parts fits scoring sizes million]
+python -m docs.benchmarks.everyday [--parts fits scoring sizes million]
 """
 
 import argparse
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import IsolationForest
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD
 from robustkit.numerics.pairwise_scale import use_compiled_loops
 from tests import samples
-from tests.benchmarks.timing import in_turns, report
 from tests.designs import kernels
 
 #: The sizes after which the default fit changes its way, for ten columns and for many.

@@ -1,6 +1,6 @@
 """String kernels: against kernlab's stringdot, and how a fit grows with the number of texts.
 
-python -m tests.benchmarks.strings [--large] [--sayings CSV]
+python -m docs.benchmarks.strings [--large] [--sayings CSV]
 """
 
 import argparse
@@ -13,8 +13,8 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 import robustkit
+from docs.benchmarks.timing import best_seconds, r_seconds, report
 from robustkit.runtime import execution
-from tests.benchmarks.timing import best_seconds, r_seconds, report
 
 
 def random_texts(n, length, letters=string.ascii_lowercase):

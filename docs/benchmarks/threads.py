@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD
 from tests import samples
-from tests.benchmarks.timing import in_turns, report
 
 SHAPES = [(30, 2), (100, 10), (200, 2), (200, 50), (200, 400), (400, 2), (400, 20), (400, 200)]
 SHAPES += [(1000, 2), (1000, 50), (4000, 2), (50_000, 10)]

@@ -1,4 +1,4 @@
-"""False alarms and recall of MCD and MRCD: ``python -m tests.benchmarks.linear_accuracy``.
+"""False alarms and recall of MCD and MRCD: ``python -m docs.benchmarks.linear_accuracy``.
 
 It prints the tables of docs/mcd-mrcd.md, from seeded normal data, in about two minutes.
 """

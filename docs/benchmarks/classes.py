@@ -1,6 +1,6 @@
 """KMRCDClassifier on what its shipped studies leave out: many rows, DNA, and R's mlbench.
 
-python -m tests.benchmarks.classes [--parts speed mlbench] [--promoters PATH/promoters.csv]
+python -m docs.benchmarks.classes [--parts speed mlbench] [--promoters PATH/promoters.csv]
 """
 
 import argparse
@@ -14,10 +14,10 @@ from sklearn.datasets import make_blobs, make_classification
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCDClassifier
 from robustkit.studies import Study
 from robustkit_defaults.scenarios.classes import Classes
-from tests.benchmarks.timing import in_turns, report
 
 ROWS, COLUMNS = 100_000, 20
 MLBENCH = ("Glass", "Ionosphere", "PimaIndiansDiabetes", "Sonar", "Vehicle", "Vowel")

@@ -1,6 +1,6 @@
 """False alarms and recall of the default flags, and the calibration of novelty p-values.
 
-python -m tests.benchmarks.flags [--seeds 5] [--kernel rbf] [--parts shapes novelty]
+python -m docs.benchmarks.flags [--seeds 5] [--kernel rbf] [--parts shapes novelty]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """KMRCDRegressor and KMRCD(given=...): accuracy on real tables, and time beside their peers.
 
-python -m tests.benchmarks.context PATH [--parts regressions intervals panels series speed groups]
+python -m docs.benchmarks.context PATH [--parts regressions intervals panels series speed groups]
 
 PATH holds Auto, Carseats, concrete, gapminder, Produc, ChickWeight and AirPassengers as CSV files.
 """
@@ -20,8 +20,8 @@ from sklearn.ensemble import (
 )
 from sklearn.metrics import average_precision_score
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD, KMRCDClassifier, KMRCDRegressor
-from tests.benchmarks.timing import in_turns, report
 from tests.designs import regressions as designs
 
 

@@ -1,4 +1,4 @@
-"""The denoiser's errors, time and memory: ``python -m tests.benchmarks.denoising [PART ...]``."""
+"""The denoiser's errors, time and memory: ``python -m docs.benchmarks.denoising [PART ...]``."""
 
 import argparse
 import itertools
@@ -8,9 +8,9 @@ import tracemalloc
 import numpy as np
 from sklearn.decomposition import KernelPCA
 
+from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD, KernelPCADenoiser, RobustKernelPCA
 from robustkit_defaults.scenarios import signals
-from tests.benchmarks.timing import in_turns, report
 from tests.designs import denoising
 
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from docs.benchmarks.timing import in_r, in_turns, report
 from robustkit import KMRCD
 from tests import samples
-from tests.benchmarks.timing import in_r, in_turns, report
 
 #: Kernel, rows, columns, the most multiples of eigh, the least speed-up over CovMrcd.
 CASES = [

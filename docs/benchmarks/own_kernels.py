@@ -1,6 +1,6 @@
 """Kernels that declare nothing, beside the built-in RBF.
 
-python -m tests.benchmarks.own_kernels [SHUTTLE.npz]
+python -m docs.benchmarks.own_kernels [SHUTTLE.npz]
 """
 
 import functools
@@ -10,8 +10,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from docs.benchmarks.flags import CASES, N, generator
 from robustkit import KMRCD, ExactFitWarning
-from tests.benchmarks.flags import CASES, N, generator
 from tests.designs import kernels
 from tests.designs.shapes import clean, planted
 

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.benchmarks.timing import report
+from docs.benchmarks.timing import report
 
 #: In a process of its own: a child's peak memory starts at that of its parent.
 WRITE = """
