@@ -76,10 +76,11 @@ def _describe(error: BaseException) -> str:
     notes = list(getattr(error, "__notes__", ()))
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    elif isinstance(error, MemoryError) and (type(error) is not MemoryError or not str(error)):
+        # A library's subclass tells of its own arrays, and names no remedy.
+        text = "out of memory; use fewer rows or columns, or fewer landmarks with --rank"
     elif isinstance(error, _FOR_USERS) and str(error):
         text = str(error)
-    elif isinstance(error, MemoryError):
-        text = "out of memory; use fewer rows or columns, or fewer landmarks with --rank"
     else:
         text = f"{type(error).__name__}: {error}"
         notes.append("set ROBUSTKIT_DEBUG=1 to see where")

@@ -10,8 +10,13 @@ _TRIVIAL_BYTES = 2**27
 
 
 def available_bytes() -> int:
-    """Free memory, within the limit of the container if there is one."""
+    """Free memory, within the limit of the container and that of ``ulimit -v``."""
     available = psutil.virtual_memory().available
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        address_space, _ = process.rlimit(psutil.RLIMIT_AS)
+        if address_space != psutil.RLIM_INFINITY:
+            available = min(available, max(address_space - process.memory_info().vms, 0))
     for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
             available = min(available, int(Path("/sys/fs/cgroup", limit).read_text()))

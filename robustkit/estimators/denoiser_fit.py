@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit.engine.checked import CheckedKernel, CheckedScaler
+from robustkit.engine.memory import require_memory
 from robustkit.engine.pca.fit import Dimension, evenly
 from robustkit.engine.pca.mending import Mender, column_medians
 from robustkit.engine.pca.preimage import CheckedPreimage
@@ -34,6 +35,17 @@ _FEWEST_ROWS, _TUNING_ROWS, _RESIDUAL_ROWS = 8, 750, 200
 _EXACT_ROWS, _LANDMARKS = 1500, 750
 #: Its components come from at most this many rows; more would not change them visibly.
 _COMPONENT_ROWS = 10_000
+#: A fit holds at least this many copies of its sample of rows at once.
+_COPIES = 12
+
+
+def require_room(n: int, width: int) -> None:
+    """Refuse at once a fit to rows or images that would run out of memory later."""
+    require_memory(
+        _COPIES * min(n, SAMPLE_ROWS) * width,
+        f"learning from {n:,} rows or images of {width:,} values each",
+        "use fewer columns, or smaller images",
+    )
 
 
 @attrs.frozen

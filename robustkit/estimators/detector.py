@@ -212,9 +212,12 @@ class Detector(OutlierMixin, BatchChecker):
         """Return -1 for an outlier and 1 for any other row."""
         return np.where(self.decision_function(X, diagonal=diagonal) < 0, -1, 1)
 
-    def fit_predict(self, X: Any, y: Any = None) -> NDArray[np.int_]:
-        """Fit, and return -1 for each training row that is an outlier and 1 for the others."""
-        return np.where(self.fit(X).outliers_, -1, 1)
+    def fit_predict(self, X: Any, y: Any = None, **kwargs: Any) -> NDArray[np.int_]:
+        """Fit, and return -1 for each training row that is an outlier and 1 for the others.
+
+        Keyword arguments, such as ``regular``, are passed to `fit`.
+        """
+        return np.where(self.fit(X, **kwargs).outliers_, -1, 1)
 
     def mahalanobis(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """The squared `distance`, as scikit-learn's covariance estimators give it."""

@@ -15,7 +15,7 @@ from robustkit.engine.pca.fit import Dimension
 from robustkit.engine.pca.preimage import CheckedPreimage
 from robustkit.estimators.base import FromModel
 from robustkit.estimators.components import build, build_scaler, ours
-from robustkit.estimators.denoiser_fit import DenoiserFit
+from robustkit.estimators.denoiser_fit import DenoiserFit, require_room
 from robustkit.estimators.denoiser_model import DenoiserModel
 from robustkit.estimators.layout import InputLayout
 from robustkit.estimators.presets import DEFAULT_STARTS
@@ -153,7 +153,37 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         return rows if shape is None else rows.reshape(len(rows), *shape)
 
 
-class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimator):
+class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimator):
+    """A transformer whose result scikit-learn puts in the frame that ``set_output`` asks for."""
+
+    def transform(self, X: Any) -> Rows:
+        """Return the denoised rows; see `denoise`."""
+        config = getattr(self, "_sklearn_output_config", {})
+        if config.get("transform", get_config()["transform_output"]) != "default":
+            check_is_fitted(self)
+            # scikit-learn will give the columns the names of the fit, whatever their order.
+            X = self.model_.layout.by_name(as_pandas(X))
+        return self.denoise(X)
+
+
+class _ImagesAsArrays:
+    """No frame holds a stack of images. This is no transformer, so ``set_output`` passes it by."""
+
+    def transform(self: Any, X: Any) -> Rows:
+        """Return the denoised rows or images, in the shape of `X`; see `denoise`.
+
+        Images stay an array, whatever ``set_output`` asks for.
+        """
+        check_is_fitted(self)
+        _, image_shape = self.model_.layout.flattened(X, self.model_.kernel)
+        return _RowDenoiser.transform(self, X) if image_shape is None else self.denoise(X)
+
+    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Rows:
+        """Fit to `X`, and return it denoised."""
+        return self.fit(X, y, **fit_params).transform(X)
+
+
+class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     """Robust kernel PCA that tunes itself on noisy rows, and whose `transform` denoises.
 
     Holes and single wild cells are filled from the rest of their row. The parameters and fitted
@@ -226,15 +256,6 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         tuning = getattr(self.model_, "tuning", None)
         return None if tuning is None or tuning.trials.empty else tuning.trials.copy()
 
-    def transform(self, X: Any) -> Rows:
-        """Return the denoised rows or images, in the shape of `X`; see `denoise`."""
-        config = getattr(self, "_sklearn_output_config", {})
-        if config.get("transform", get_config()["transform_output"]) != "default":
-            check_is_fitted(self)
-            # scikit-learn will give the columns the names of the fit, whatever their order.
-            X = self.model_.layout.by_name(as_pandas(X))
-        return self.denoise(X)
-
     def unexplained(self, X: Any) -> Mask:
         """Mark the rows that differ from their projection by more than noise could.
 
@@ -279,6 +300,7 @@ class KernelPCADenoiser(OneToOneFeatureMixin, TransformerMixin, SubspaceEstimato
         if not layout.numeric:
             return super()._fitted(source.raw, plan, dimension, rng)
         self._require_rows(source)
+        require_room(len(source), layout.width or 0)
         rivals = [build(CheckedKernel, ours("linear"))] if self._is_default("kernel") else []
         scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
         fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)

@@ -161,7 +161,10 @@ def test_the_preview_is_drawn(flags):
         ("train noisy out --kernel spectrum", "needs a kernel on numbers"),
         ("train noisy out --components 1.5", "--components is '1.5'"),
         ("train.csv noisy.npy out.npy --exclude a", "has 5 columns to use, but noisy.npy has"),
-        ("train/00.png noisy out", "has one image"),
+        (
+            "train/00.png noisy out",
+            "has one image, and denoise learns from many images of one kind",
+        ),
         ("train . out", "has no .png files"),
         ("train absent.npy out.npy", "No such file"),
         ("train absent out.npy", "No such file"),

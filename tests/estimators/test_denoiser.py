@@ -1,13 +1,16 @@
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 from sklearn.datasets import load_digits
 from sklearn.linear_model import RidgeClassifier
 from sklearn.pipeline import make_pipeline
 
 import robustkit
 from robustkit import KernelPCADenoiser, RobustKernelPCA
+from robustkit.engine import memory
 from tests.designs import mnist
 
 
@@ -152,3 +155,29 @@ def test_mnist(noise):
     errors = {name: digits.errors(model) for name, model in digits.models().items()}
     assert np.less(errors["Robust"], errors["Classical"]).all()
     assert errors["Robust"][-1] <= mnist.TARGETS[noise]
+
+
+@pytest.mark.parametrize("container", ["pandas", "polars"])
+def test_images_stay_an_array_where_frames_are_asked_for(digits, container):
+    library, images = pytest.importorskip(container), digits[0][60:100]
+    expected = KernelPCADenoiser(3, "linear").fit_transform(images)
+    denoiser = KernelPCADenoiser(3, "linear")
+    with config_context(transform_output=container):
+        assert_array_equal(denoiser.fit_transform(images), expected, strict=True)
+    denoiser.set_output(transform=container)
+    assert_array_equal(denoiser.transform(images), expected, strict=True)
+    assert isinstance(denoiser.fit_transform(images.reshape(40, 64)), library.DataFrame)
+
+
+def test_images_too_large_for_memory_are_refused_with_their_size(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1e8)
+    with pytest.raises(MemoryError, match=r"10 rows or images of 250,000 values .* 0\.2 GB"):
+        KernelPCADenoiser().fit(np.zeros((10, 500, 500), dtype="u1"))
+
+
+def test_a_limit_on_the_address_space_counts(monkeypatch):
+    if not hasattr(psutil, "RLIMIT_AS"):
+        pytest.skip("this system has no such limit")
+    limit = psutil.Process().memory_info().vms + 10**8
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (limit, limit))
+    assert memory.available_bytes() < 2e8

@@ -136,3 +136,10 @@ def test_the_grouping_is_a_component_that_no_fit_calls():
         KMRCD("linear", grouping=lambda flagged, regular: [0]).fit(X).groups_  # noqa: B018
     with pytest.raises(ComponentError, match="order of the rows"):
         testing.check_grouping(lambda f, r: np.arange(len(f)) // 3, pickling=False)
+
+
+@pytest.mark.parametrize("detector", [KMRCD, MRCD, MCD])
+def test_fit_predict_passes_keywords_to_fit(detector):
+    X = np.random.default_rng(0).normal(size=(60, 2))
+    X[:2] = [[20, 20], [-20, 20]]
+    assert detector().fit_predict(X, regular=np.arange(60) == 0)[:2].tolist() == [1, -1]

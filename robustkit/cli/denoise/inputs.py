@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustkit.cli import model_input
+from robustkit.estimators.denoiser_fit import require_room
 from robustkit.interfaces import Mask
 from robustkit.io import images
 from robustkit.io.contents import source_name
@@ -88,6 +89,7 @@ def read_pair(
     if examples.table is given.table is None and (request.columns or request.exclude):
         raise ValueError("--columns and --exclude are for tables; leave them out")
     examples, given = _alike(examples, given)
+    require_room(len(examples), math.prod(examples.values.shape[1:]))
     _require_values(examples, 2)
     if given is not examples:
         _require_values(given, 1)
@@ -165,7 +167,10 @@ def _layout(samples: Samples) -> str:
 def _require_values(samples: Samples, minimum: int) -> None:
     n, empty, noun = len(samples), np.flatnonzero(~samples.present), samples.noun
     if n < minimum:
-        raise ValueError(f"{samples.name} has one {noun}, and a fit needs at least {minimum}")
+        raise ValueError(
+            f"{samples.name} has one {noun}, and denoise learns from many {noun}s of one kind; "
+            f"give those as TRAIN, and {samples.name} after them as NOISY"
+        )
     if not len(empty):
         return
     found = f"{samples.name}: every value is missing in {len(empty):,} of {n:,} {noun}s"
