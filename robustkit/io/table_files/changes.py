@@ -55,7 +55,7 @@ def with_texts(table: Table, name: str, rows: Indices, texts: Sequence[str]) -> 
     bare = attrs.evolve(table, changes={})
     known = as_text(shown_column(bare, name)).to_pylist()
     donors = {text: row for row, text in reversed(list(enumerate(known))) if text}
-    if not (table.sheet and is_text(table.columns[table.positions[name]])):
+    if not table.is_in_sheet(name):
         return _changed(table, name, rows, list(texts))
     stored = sheet_cells(bare, name)
     kinds = collections.Counter(type(getattr(cell, "value", "")) for cell in stored if cell)

@@ -160,6 +160,12 @@ class Table:
     def has_header(self) -> bool:
         return self.header is not None
 
+    def is_in_sheet(self, name: str) -> bool:
+        """Whether `sheet` has the cells of a column; not so for one that was added or replaced."""
+        position = self.positions[name]
+        was_read = bool(self.sheet) and position < len(self.places)
+        return was_read and is_text(self.columns[position])
+
     def text(self, name: str) -> Column:
         """A column as text, whatever its type."""
         return as_text(self.columns[self.positions[name]])

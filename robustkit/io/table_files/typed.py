@@ -32,7 +32,7 @@ def sheet_cells(table: Table, name: str) -> list[str]:
     texts = as_text(column).to_pylist()
     if not is_text(plain(column)):
         return list(map(_from_value, texts, _values(plain(column))))
-    if table.sheet:
+    if table.is_in_sheet(name):
         return _as_stored(table, name, texts)
     return _from_text(table, name, texts) if table.dialect.format == "text" else texts
 
@@ -40,7 +40,7 @@ def sheet_cells(table: Table, name: str) -> list[str]:
 def arrow_column(table: Table, name: str) -> Column:
     """A column for Parquet. One from a workbook has a type if all its cells have the same."""
     column = table.columns[table.positions[name]]
-    if not (table.sheet and is_text(column)):
+    if not table.is_in_sheet(name):
         return column
     cells = sheet_cells(table, name)
     values = [getattr(cell, "value", cell or None) for cell in cells]
@@ -56,7 +56,7 @@ def arrow_column(table: Table, name: str) -> Column:
 def shown_column(table: Table, name: str) -> Column:
     """A column for a text file. A workbook's formulas show, and the zeros before its codes."""
     column = table.columns[table.positions[name]]
-    if not (table.sheet and is_text(column)):
+    if not table.is_in_sheet(name):
         return plain(column)
 
     def shown(cell: Any) -> str:
