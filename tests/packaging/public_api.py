@@ -1,10 +1,10 @@
 """The public interface as one fact a line, each of which some program may rely on.
 
-``python -m tests.packaging.public_api`` adds the new facts to public_api.txt, and removes none.
+``python -m tests.packaging.public_api`` writes to public_api.txt what has changed since the last
+release. It never touches the facts of a release.
 """
 
 import inspect
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 import robustkit
 from robustkit.cli import app
 from robustkit_defaults import composition, strings
+from tests.packaging import public_api_history as history
 
 PINNED = Path(__file__).with_suffix(".txt")
 MODULES = [
@@ -27,8 +28,12 @@ MODULES = [
 ]
 
 
+def last_released():
+    return list(history.released().values())[-1]
+
+
 def pinned():
-    return set(PINNED.read_text(encoding="utf-8").splitlines())
+    return history.with_changes(last_released(), PINNED)
 
 
 def current():
@@ -98,5 +103,4 @@ def _command_line():
 
 
 if __name__ == "__main__":
-    facts = current() | (set() if "--replace" in sys.argv else pinned())
-    PINNED.write_text("".join(f"{fact}\n" for fact in sorted(facts)), encoding="utf-8")
+    PINNED.write_text(history.changes(last_released(), current()), encoding="utf-8")
