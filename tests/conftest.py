@@ -12,6 +12,13 @@ TEST_DATA = Path(os.environ.get("ROBUSTKIT_TEST_DATA", Path(__file__).parents[2]
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_configure(config):
+    """Keep each worker's libraries to one thread, as the workers already fill the cores."""
+    if config.getoption("numprocesses", None):
+        for library in "OMP", "OPENBLAS", "MKL":
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
 def pytest_unconfigure(config):
     """End the run with one line that says what was not tested."""
     reporter = config.pluginmanager.get_plugin("terminalreporter")
