@@ -25,9 +25,13 @@ class _Draft(NamedTuple):
     path: Path
 
 
-_pending: contextvars.ContextVar[list[_Draft] | None] = contextvars.ContextVar(
-    "drafts", default=None
-)
+class _Pending(NamedTuple):
+    drafts: list[_Draft]
+    #: Made for the drafts.
+    folders: list[Path]
+
+
+_pending: contextvars.ContextVar[_Pending | None] = contextvars.ContextVar("pending", default=None)
 
 
 @contextlib.contextmanager
@@ -36,16 +40,28 @@ def together() -> Iterator[None]:
     if _pending.get() is not None:
         yield
         return
-    drafts: list[_Draft] = []
-    token = _pending.set(drafts)
+    pending = _Pending([], [])
+    token = _pending.set(pending)
     with _unwinding_on_sigterm():
         try:
             yield
-            _commit(drafts)
+            _commit(pending.drafts)
         finally:
             _pending.reset(token)
-            for draft in drafts:
+            for draft in pending.drafts:
                 _remove(draft.path)
+            for folder in pending.folders:
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
+
+
+def make_folder(path: Path) -> None:
+    """Within `together`, make a folder if there is none. It is removed again if it stays empty."""
+    pending = _pending.get()
+    assert pending is not None
+    if not path.is_dir():
+        path.mkdir()
+        pending.folders.append(path)
 
 
 @contextlib.contextmanager
@@ -59,15 +75,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     draft = _Draft(name, target := Path(path).resolve(), _beside(target, "part"))
     with together(), _naming(name, draft.path):
         mode = target.stat().st_mode & 0o600 if target.exists() else 0o666
-        drafts = _pending.get()
-        assert drafts is not None
+        pending = _pending.get()
+        assert pending is not None
         try:
             with open(draft.path, "xb", opener=functools.partial(os.open, mode=mode)) as file:
                 with _with_cause(file):
                     yield file
                 file.flush()
                 os.fsync(file.fileno())
-            drafts.append(draft)
+            pending.drafts.append(draft)
         except BaseException:
             _remove(draft.path)
             raise

@@ -1,9 +1,5 @@
 """Folders of PNG or JPEG files as stacks of images, and back."""
 
-import errno
-import os
-import shutil
-import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -16,7 +12,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from robustkit.engine.memory import require_memory
-from robustkit.io.atomic import atomic_write, replace
+from robustkit.io.atomic import atomic_write, make_folder, together
 from robustkit.io.contents import naming
 from robustkit.io.table_files.arrays import load_array
 from robustkit.runtime import track
@@ -120,20 +116,10 @@ def write_picture(path: Path, pictures: Pictures, position: int = 0) -> None:
 
 def write_pictures(folder: Path, pictures: Pictures) -> None:
     """Write each image under its own name. No file there is replaced until all are written."""
-    existed, names = folder.is_dir(), [path.name for path in pictures.paths]
-    folder.mkdir(exist_ok=True)
-    drafts = Path(tempfile.mkdtemp(prefix=".denoised.", suffix=".part", dir=folder))
-    try:
-        for position, name in enumerate(track(names, "Writing", len(names))):
-            write_picture(drafts / name, pictures, position)
-        for name in names:
-            replace(folder / name, drafts / name)
-    except OSError as error:
-        raise OSError(error.errno or errno.EIO, error.strerror, os.fspath(folder)) from None
-    finally:
-        shutil.rmtree(drafts, ignore_errors=True)
-        if not existed and not any(folder.iterdir()):
-            folder.rmdir()
+    with together():
+        make_folder(folder)
+        for position, path in enumerate(track(pictures.paths, "Writing", len(pictures.paths))):
+            write_picture(folder / path.name, pictures, position)
 
 
 def holds_images(path: Path) -> bool:

@@ -1,8 +1,8 @@
 """Plots of a study's results."""
 
+import io
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robustkit.io.atomic import atomic_write
 from robustkit.plots import style
 from robustkit.plots.critical_difference import diagram_size, draw_diagram
 from robustkit.study_results import tidy
@@ -82,19 +81,20 @@ def plot_ranks(
     return draw_diagram(style.axes(ax, diagram_size(found)), found, metric)
 
 
-def write_figures(results: Results, folder: Path, sections: Sequence[Section]) -> None:
-    """Plot each metric, and draw a diagram of each comparison."""
-    folder.mkdir(exist_ok=True)
+def figure_files(results: Results, sections: Sequence[Section]) -> dict[str, bytes]:
+    """A plot of each metric and a diagram of each comparison, by the names of their files."""
+    files = {}
     for metric in results.metadata["metrics"]:
         if not _means(results, metric).empty:
             figure = Figure(layout="constrained")  # Not pyplot, which may open windows.
             _resized(plot_metric(results, metric, ax=figure.subplots()))
-            _save(figure, folder / f"{metric}.png", dpi=120)
+            files[f"{metric}.png"] = _saved(figure, "png", dpi=120)
     for name, (subject, found) in _comparisons(results, sections).items():
         figure = Figure(figsize=diagram_size(found), layout="constrained")
         draw_diagram(figure.subplots(), found, subject)
-        _save(figure, folder / f"{name}-ranks.png", dpi=150)
-        _save(figure, folder / f"{name}-ranks.pdf", metadata={"CreationDate": None})
+        files[f"{name}-ranks.png"] = _saved(figure, "png", dpi=150)
+        files[f"{name}-ranks.pdf"] = _saved(figure, "pdf", metadata={"CreationDate": None})
+    return files
 
 
 def _comparisons(
@@ -110,11 +110,13 @@ def _comparisons(
     return found
 
 
-def _save(figure: Figure, path: Path, **settings: Any) -> None:
+def _saved(figure: Figure, form: str, **settings: Any) -> bytes:
+    file = io.BytesIO()
     # Publishers refuse the Type 3 fonts that matplotlib would put in a PDF.
-    with atomic_write(path) as file, warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(file, format=path.suffix[1:], **settings)
+        figure.savefig(file, format=form, **settings)
+    return file.getvalue()
 
 
 def _means(results: Results, metric: str) -> pd.DataFrame:

@@ -11,12 +11,12 @@ from robustkit.study_results.results import Results
 
 
 def write_study_page(
-    path: Path, results: Results, parts: Sequence[sections.Section], plots: Path
+    path: Path, results: Results, parts: Sequence[sections.Section], plots: Mapping[str, bytes]
 ) -> None:
     """The page embeds those of the pictures in `plots` that belong to its tables."""
     frame, about = results.frame, results.metadata
     names = [*about["metrics"], *(f"{g.name}-ranks" for part in parts for g in part.groups)]
-    files = {name: plots / f"{name}.png" for name in names}
+    files = {name: plots.get(f"{name}.png") for name in names}
     render(
         path,
         "study.html.jinja",
@@ -31,9 +31,7 @@ def write_study_page(
         parts=parts,
         troubles=sections.fits_without_values(frame),
         metrics=list(about["metrics"]),
-        pictures={
-            n: base64.b64encode(f.read_bytes()).decode() for n, f in files.items() if f.exists()
-        },
+        pictures={name: base64.b64encode(png).decode() for name, png in files.items() if png},
         facts=_facts(about),
     )
 

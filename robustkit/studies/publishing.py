@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from robustkit.io.atomic import atomic_write
+from robustkit.io.atomic import atomic_write, make_folder, together
 from robustkit.io.table_files import write_table
 from robustkit.studies import store
 from robustkit.study_results import markup, sections
@@ -22,27 +22,44 @@ def write_results(results: Results, folder: str | os.PathLike[str]) -> None:
     folder : path
     """
     path = Path(folder).expanduser()
-    with store.opened(path, results.metadata["name"]) as kept:
-        kept.make_way(())
+    with store.opened(path, results.metadata["name"]) as kept, kept.making_way(()):
         publish(results, path)
 
 
 def publish(results: Results, folder: Path) -> None:
-    """The results go first, so that no fault in a table or a plot can lose them."""
-    from robustkit.plots import studies as plots
+    """Replace all the files or none. But no fault in making a table or a plot loses the results."""
+    try:
+        with together():
+            _write_records(results, folder)
+            _write_views(results, folder)
+    except Exception as error:
+        if not isinstance(error, OSError):
+            with together():
+                _write_records(results, folder)
+        raise
+
+
+def _write_records(results: Results, folder: Path) -> None:
+    write_table(folder / "results.csv", results.frame)
+    _write(folder / "study.json", (json.dumps(results.metadata, indent=2) + "\n").encode())
+
+
+def _write_views(results: Results, folder: Path) -> None:
+    from robustkit.plots.studies import figure_files
     from robustkit.report.study_page import write_study_page
 
-    write_table(folder / "results.csv", results.frame)
-    _write_text(folder / "study.json", json.dumps(results.metadata, indent=2) + "\n")
     parts = sections.of(results.frame, results.metadata, results.metadata["tables"])
     tables = [table for part in parts for table in part.tables]
     troubles = sections.fits_without_values(results.frame)
-    _write_text(folder / "tables.md", "\n".join(map(markup.markdown, tables + troubles)))
-    _write_text(folder / "tables.tex", "\n".join(map(markup.latex, tables)))
-    plots.write_figures(results, folder / "plots", parts)
-    write_study_page(folder / "study.html", results, parts, folder / "plots")
+    _write(folder / "tables.md", "\n".join(map(markup.markdown, tables + troubles)).encode())
+    _write(folder / "tables.tex", "\n".join(map(markup.latex, tables)).encode())
+    plots = figure_files(results, parts)
+    make_folder(folder / "plots")
+    for name, contents in plots.items():
+        _write(folder / "plots" / name, contents)
+    write_study_page(folder / "study.html", results, parts, plots)
 
 
-def _write_text(path: Path, text: str) -> None:
+def _write(path: Path, contents: bytes) -> None:
     with atomic_write(path) as file:
-        file.write(text.encode())
+        file.write(contents)

@@ -45,10 +45,13 @@ class Store:
             self._database.executemany("DELETE FROM cells WHERE key = ?", zip(keys))
             self._database.execute("DELETE FROM published")
 
-    def make_way(self, keys: Collection[str]) -> Path | None:
-        """Move the folder's results to earlier/N, unless the new ones hold all of their rows."""
-        if self._folder is None:
-            return None
+    @contextlib.contextmanager
+    def making_way(self, keys: Collection[str]) -> Iterator[Path | None]:
+        """Move the folder's results to earlier/N, unless the new ones hold all of their rows.
+
+        They move back if the block fails without having written any.
+        """
+        assert self._folder is not None
         published = {key for (key,) in self._database.execute("SELECT key FROM published")}
         present = [self._folder / name for name in OUTPUTS if (self._folder / name).exists()]
         archive = None
@@ -58,10 +61,18 @@ class Store:
             archive.mkdir(parents=True)
             for path in present:
                 path.rename(archive / path.name)
-        with self._database:
+        with self._database:  # Unknown results are always moved, so a failure can lose none.
             self._database.execute("DELETE FROM published")
+        try:
+            yield archive
+        except BaseException:
+            if archive and not (self._folder / "results.csv").exists():
+                for path in present:
+                    (archive / path.name).rename(path)
+                archive.rmdir()
+            raise
+        with self._database:
             self._database.executemany("INSERT INTO published VALUES (?)", zip(keys))
-        return archive
 
 
 @contextlib.contextmanager

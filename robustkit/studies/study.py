@@ -169,9 +169,10 @@ class Study:
                     outcomes[outcome.key] = outcome
             found = self._results(cells, outcomes, workers.describe())
             if folder is not None:
-                if (archive := kept.make_way(keys)) and verbose:
+                with kept.making_way(keys) as archive:
+                    publish(found, folder)
+                if archive and verbose:
                     print(f"the folder's earlier results are now in {archive}", file=sys.stderr)
-                publish(found, folder)
         _warn_of_trouble(found)
         return found
 

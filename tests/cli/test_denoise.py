@@ -1,3 +1,4 @@
+import errno
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from robustkit import KernelPCADenoiser
+from robustkit.io import atomic
 from robustkit.io.images import read_pictures
 from robustkit_defaults.scenarios import signals
 from tests.cli.running import run
@@ -189,3 +191,26 @@ def test_a_refusal_changes_no_file(arguments, message):
 def test_unusable_arrays(array, message):
     np.save("odd.npy", array)
     assert message in denoise("train.npy", "odd.npy", "out.npy").error
+
+
+@pytest.mark.parametrize(
+    ("noisy", "output"), [("noisy.csv", "a.csv"), ("noisy", "a.npy"), ("noisy", "folder")]
+)
+@pytest.mark.parametrize("failing", ["output", "preview"])
+def test_both_outputs_are_replaced_or_neither(monkeypatch, noisy, output, failing):
+    for name in ("a.csv", "a.npy", "b.png"):
+        Path(name).write_text("earlier")
+    before, replace = snapshot(), atomic.replace
+    name = output if failing == "output" else "b.png"
+
+    def refuse(target, draft):
+        if name in target.parts:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(target, draft)
+
+    monkeypatch.setattr(atomic, "replace", refuse)
+    assert (
+        name in denoise(noisy.replace("noisy", "train"), noisy, output, "--preview", "b.png").error
+    )
+    assert snapshot() == before
+    assert not Path("folder").exists()

@@ -8,7 +8,7 @@ from robustkit import registry
 def _without_figures(request, monkeypatch):
     """Drawing takes longer than the small studies here, so only the tests that ask for it draw."""
     if "figures" not in request.fixturenames:
-        monkeypatch.setattr("robustkit.plots.studies.write_figures", lambda *_: None)
+        monkeypatch.setattr("robustkit.plots.studies.figure_files", lambda *_: {})
 
 
 @pytest.fixture

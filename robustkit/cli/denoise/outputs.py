@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from robustkit.cli import model_input
+from robustkit.cli.delivery import all_or_none
 from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
@@ -52,23 +53,27 @@ class Destination:
         return [self.output] if self.preview is None else [self.output, self.preview]
 
     def write(self, noisy: Samples, outcome: Outcome, train: Samples, quiet: bool) -> None:
-        cleaned = outcome.cleaned
-        with model_input.progress(quiet):
-            if self.form == "table":
-                write_table(self.output, _as_table(noisy, cleaned))
-            elif self.form == "array":
-                single = noisy.values.dtype == np.float32
-                with atomic_write(self.output) as file:
-                    np.save(file, cleaned.astype(np.float32) if single else cleaned)
-            else:
-                assert noisy.pictures is not None
-                write = images.write_pictures if self.form == "folder" else images.write_picture
-                write(self.output, noisy.pictures.with_pixels(cleaned))
+        """The output comes last, since what has gone to standard output cannot be taken back."""
+        with all_or_none(*self.paths) as piped, model_input.progress(quiet):
             if self.preview is not None:
                 from robustkit.cli.denoise.preview import write_preview
 
                 with stage("Drawing the preview"):
                     write_preview(self.preview, train, noisy, outcome, self.image_shape)
+            with piped():
+                self._write_output(noisy, outcome.cleaned)
+
+    def _write_output(self, noisy: Samples, cleaned: NDArray[Any]) -> None:
+        if self.form == "table":
+            write_table(self.output, _as_table(noisy, cleaned))
+        elif self.form == "array":
+            single = noisy.values.dtype == np.float32
+            with atomic_write(self.output) as file:
+                np.save(file, cleaned.astype(np.float32) if single else cleaned)
+        else:
+            assert noisy.pictures is not None
+            write = images.write_pictures if self.form == "folder" else images.write_picture
+            write(self.output, noisy.pictures.with_pixels(cleaned))
 
 
 def _form(output: Path, noisy: Samples) -> str:
