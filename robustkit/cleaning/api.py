@@ -1,6 +1,7 @@
 """`clean`, for a table in memory."""
 
 import collections
+import functools
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -17,7 +18,9 @@ from robustkit.cleaning.procedure import Outcome, Policy, cleaned
 from robustkit.estimators.kmrcd import KMRCD
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import listed
+from robustkit.io.table_files.numbers import holds_numbers, read_numbers
 from robustkit.tabular import frames
+from robustkit.tabular.notation import is_censored
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -221,11 +224,16 @@ class _Source:
             (row, known.get(label, label), frame_cells.as_text(old), new)
             for row, label, old, new in lines
         ]
+        numbers = functools.cache(functools.partial(read_numbers, self.table))
         for edit in lists.edits(lines, self.table.positions, len(self.frame), 0, keep):
             found = frame_cells.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
             lists.require_match(edit, found, 0)
-            if frame_cells.as_text(edit.new) != found:
-                yield Entry(edit.row, edit.column, edit.new, lists.LISTED)
+            if frame_cells.as_text(new := edit.new) in (found, edit.old):
+                continue
+            if isinstance(new, str) and holds_numbers(self.table[edit.column]):
+                value = lists.new_number(edit, numbers(edit.column), ".", 0)
+                new = new if is_censored(new) else value
+            yield Entry(edit.row, edit.column, new, lists.LISTED)
 
     def result(
         self, outcome: Outcome, skipped: Mapping[str, str], are_native: bool = False

@@ -1,12 +1,16 @@
 """The lists of changes and of doubts, and reading one back after a person has edited it."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from robustkit.cleaning.fields import Entry
 from robustkit.io.table_files.names import listed, match_names, quoted
-from robustkit.tabular.notation import is_missing, read_number
+from robustkit.io.table_files.numbers import Numbers
+from robustkit.tabular.notation import Number, is_censored, is_missing, read_number
 
 NEEDED = ("row", "column", "old", "new")
 CHANGE_FIELDS = (*NEEDED, "reason", "residual", "slip", "odds")
@@ -52,9 +56,7 @@ def edits(
             raise ValueError(
                 f"the list of changes names a column {quoted(str(column))} that the table lacks"
             )
-        row = (parsed := read_number(str(number))) and (
-            parsed.point if parsed.point is not None else parsed.comma
-        )
+        row = (parsed := read_number(str(number))) and _readings(parsed)[0]
         if row is None or row % 1 or not first <= row < first + rows:
             raise ValueError(
                 f"the list of changes has the row {quoted(str(number))}, but those of the table "
@@ -70,8 +72,8 @@ def edits(
             raise ValueError(f"the list of changes has two new values for {where}; delete one")
 
 
-def require_match(edit: Edit, found: str, first: int) -> None:
-    if not is_same(str(edit.old), found):
+def require_match(edit: Edit, found: str, first: int, mark: str = ".") -> None:
+    if not is_same(str(edit.old), found, mark):
         raise ValueError(
             f"row {edit.row + first}, column {quoted(edit.column)} is {quoted(found)}, but the "
             f"list of changes has {quoted(str(edit.old))} as its old value, so nothing was "
@@ -79,8 +81,11 @@ def require_match(edit: Edit, found: str, first: int) -> None:
         )
 
 
-def is_same(written: str, found: str) -> bool:
-    """A program that saves the list may drop spaces, or spell numbers and blanks in its own way."""
+def is_same(written: str, found: str, mark: str = ".") -> bool:
+    """A program that saves the list may drop spaces, or spell numbers and blanks in its own way.
+
+    The decimal `mark` is that of the table, in which the cell was `found`.
+    """
     written, found = written.strip(), found.strip()
     if found in (written, written.removeprefix("'").strip()) or (
         is_missing(written) and is_missing(found)
@@ -91,5 +96,44 @@ def is_same(written: str, found: str) -> bool:
     a, b = read_number(written), read_number(found)
     if a is None or b is None or a.unit != b.unit:
         return False
-    x, y = (n.point if n.point is not None else n.comma for n in (a, b))
-    return math.isclose(x or 0, y or 0, rel_tol=1e-14)
+    value = b.value(mark) or _readings(b)[0]
+    tolerance = _rounding(written, value) if len(written) < len(found) else 0.0
+    return any(math.isclose(x, value, rel_tol=1e-14, abs_tol=tolerance) for x in _readings(a))
+
+
+def _rounding(written: str, value: float) -> float:
+    """Excel saves 11 characters: ten digits with any leading zeros, or six and an exponent."""
+    if re.search(r"\d[eE]", written):
+        return 1e-5 * abs(value)
+    return min(1e-9 * max(abs(value), 1), 1e-5 * abs(value)) if value % 1 else 0.0
+
+
+def _readings(number: Number) -> list[float]:
+    return [value for value in dict.fromkeys((number.point, number.comma)) if value is not None]
+
+
+def new_number(edit: Edit, column: Numbers, mark: str, first: int) -> float | None:
+    """The value of a text that is to go among numbers; None for a missing or censored one.
+
+    ``1,700`` has two readings. Unless it is written as the column's fractions are, just one of
+    them must be of the size of the column's values.
+    """
+    if is_missing(edit.new) or is_censored(edit.new):
+        return None
+    where = f"row {edit.row + first}, column {quoted(edit.column)}"
+    found = f"the list of changes has {quoted(edit.new)} as the new value of {where}"
+    number = read_number(edit.new)
+    if number is None or number.unit not in ("", column.unit):
+        raise ValueError(f"{found}, which holds numbers; correct it, or take it off the list")
+    readings = _readings(number)
+    if not number.is_ambiguous:
+        return readings[0]
+    if mark in edit.new and (column.present % 1).any():
+        return number.value(mark)
+    sizes = np.abs(column.present[column.present != 0])
+    low, high = np.quantile(sizes, [0.05, 0.95], method="nearest") if len(sizes) else (0, 0)
+    likely = [value for value in readings if low / 10 <= abs(value) <= high * 10]
+    if len(likely) != 1:
+        small, large = sorted(readings, key=abs)
+        raise ValueError(f"{found}, which has two readings; write {large:.0f} or {small:.4f}")
+    return likely[0]

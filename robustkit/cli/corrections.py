@@ -21,7 +21,7 @@ from robustkit.interfaces import Indices
 from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
 from robustkit.io.table_files.names import quoted
-from robustkit.io.table_files.numbers import holds_numbers, read_numbers
+from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.sheet_patch import fixed_cells
 from robustkit.tabular.notation import read_number
 
@@ -55,14 +55,15 @@ class Corrections:
         fixed = fixed_cells(table)
         for name, own in _by_column(edits).items():
             found = cell_texts(table, name, np.array([edit.row for edit in own]))
+            numbers = read_numbers(table, name)
             for edit, old in zip(own, found, strict=True):
-                lists.require_match(edit, old, 1)
+                lists.require_match(edit, old, 1, _mark(table, numbers))
                 if edit.new != edit.old and edit.row in fixed.get(name, ()):
                     raise ValueError(
                         f"row {edit.row + 1}, column {quoted(name)} is merged or has a formula; "
                         "change it in the spreadsheet, and take it off the list"
                     )
-            entries += _as_entries(table, name, [edit for edit in own if edit.new != edit.old])
+            entries += _as_entries(table, name, numbers, [e for e in own if e.new != e.old])
         changed = _with_entries(table, entries)
         return cls(changed, _records(changed, lists.in_table_order(entries, table.names)))
 
@@ -164,23 +165,32 @@ def _list_lines(path: Path) -> Iterator[tuple[str, ...]]:
     return zip(*cells, strict=True)
 
 
-def _as_entries(table: Table, name: str, edits: Sequence[lists.Edit]) -> Iterator[Entry]:
+def _as_entries(
+    table: Table, name: str, numbers: Numbers, edits: Sequence[lists.Edit]
+) -> Iterator[Entry]:
     """A cell is written as typed, unless it is a number that the file must spell otherwise."""
-    if not edits:
-        return
-    is_typed, mark = holds_numbers(table[name]), _mark(table, name)
-    for row, _, _, text in edits:
-        new: Any = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", text)
-        number = read_number(new)
-        if number and not number.unit and not (is_typed and new.strip().lstrip("-").isdigit()):
-            value = number.point if number.point is not None else number.comma
-            if (is_typed and (value or 0) % 1 == 0) or (mark and number.value(mark) is None):
-                new = value
-        yield Entry(row, name, new, lists.LISTED)
+    is_numeric, mark = len(numbers.present) > len(numbers.unread), _mark(table, numbers)
+    words = set(table.text(name).take(numbers.unread).to_pylist())
+    words.update(table.missing_codes.get(name, ()))
+    for edit in edits:
+        new: Any = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", edit.new)
+        if is_numeric and new not in words:
+            value = lists.new_number(edit._replace(new=new), numbers, mark, 1)
+            new = new if value is None else _spelled(table, name, new, value, mark)
+        yield Entry(edit.row, name, new, lists.LISTED)
 
 
-def _mark(table: Table, name: str) -> str | None:
-    """The decimal mark of a column, if it is one of numbers."""
-    numbers = read_numbers(table, name)
-    is_numeric = len(numbers.present) > len(numbers.unread)
-    return (numbers.mark or table.dialect.decimal or ".") if is_numeric else None
+def _spelled(table: Table, name: str, text: str, value: float, mark: str) -> str | float:
+    """The text, if its column would read it rightly; else the value, to be spelled anew."""
+    if holds_numbers(table[name]):  # A text keeps a long integer whole, and is never rounded.
+        if text.strip().lstrip("-").isdigit():
+            return text.strip()
+        return repr(value) if value % 1 else value
+    number = read_number(text)
+    assert number is not None
+    is_plain = re.fullmatch(rf"-?\d+([{mark}]\d+)?", text)
+    return text if (is_plain or number.unit) and number.value(mark) == value else value
+
+
+def _mark(table: Table, numbers: Numbers) -> str:
+    return numbers.mark or table.dialect.decimal or "."
