@@ -56,7 +56,7 @@ class Footer:
             else self._last.followed_by(last).take(slice(-_LONGEST, None))
         )
 
-    def labels(self, blocks: Blocks) -> list[str]:
+    def labels(self, blocks: Blocks, totals: Sequence[int]) -> list[str]:
         """What to call each row of the footer: the longest run of last rows that are not data."""
         assert self._last is not None
         rows = list(zip(*(column.to_pylist() for column in self._last.columns), strict=True))
@@ -64,6 +64,9 @@ class Footer:
         named = [
             _label(row, int(at), blocks) for row, at in zip(rows, self._last.rows, strict=True)
         ]
+        if totals and self._last.lines is not None:
+            for at in np.flatnonzero(np.isin(self._last.lines, totals)):
+                named[at] = "the totals row of an Excel table"
         for end in range(blocks.rows <= _LONGEST, len(rows)):
             moments = self._moments + _moments(self._values[:end])
             found = []

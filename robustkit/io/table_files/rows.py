@@ -43,9 +43,16 @@ Reader = Callable[[int, int, ShortRows], Iterable[Table]]
 
 
 def find_table(
-    records: Iterable[NumberedRow], read: Reader, dialect: Dialect, options: ReadOptions
+    records: Iterable[NumberedRow],
+    read: Reader,
+    dialect: Dialect,
+    options: ReadOptions,
+    totals: Sequence[int] = (),
 ) -> Blocks:
-    """Find the table in a file: where it begins from the `records`, and the rest by `read`."""
+    """Find the table in a file: where it begins from the `records`, and the rest by `read`.
+
+    `totals` are the lines that the file itself declares to be rows of totals.
+    """
     head = list(itertools.islice((r for r in records if any(map(str.strip, r.cells))), HEAD_ROWS))
     layout = _layout(head, options)
     cells = (cell for record in head[layout.first_data :] for cell in record.cells[:100])
@@ -65,7 +72,7 @@ def find_table(
             "the last ones count as empty",
             stacklevel=2,
         )
-    footer = [] if options.skip_footer is not None else survey.footer.labels(blocks)
+    footer = [] if options.skip_footer is not None else survey.footer.labels(blocks, totals)
     end = max(0, blocks.rows - (options.skip_footer or len(footer)))
     notes = [*_layout_notes(layout, head)]
     notes += [f"left out below the data: {label} (or give --skip-footer 0)" for label in footer]

@@ -22,6 +22,8 @@ _FORMULA = re.compile(rb"<%sf%s/?>" % (_NAME, _ATTRIBUTES))
 _MERGED = re.compile(rb"<%smergeCell%s/?>" % (_NAME, _ATTRIBUTES))
 _FROM_1904 = re.compile(rb"""date1904\s*=\s*["'](?:1|true)""")
 _LONGEST_TEXT = 2**15 - 1
+_NOT_IN_XML = "\0-\x08\x0b-\x1f\ufffe\uffff"
+_TO_ESCAPE = re.compile(f"[{_NOT_IN_XML}]|_(?=x[0-9A-Fa-f]{{4}}[_{_NOT_IN_XML}])")
 
 
 def fixed_cells(table: Table) -> dict[str, list[int]]:
@@ -132,16 +134,17 @@ def _content(cell: str, prefix: str, from_1904: bool) -> bytes:
         return f"><{prefix}v>{repr(value).removesuffix('.0')}</{prefix}v></{prefix}c>".encode()
     if not cell:
         return b"/>"
-    text = escape(sheet_text(cell), {"\r": "&#13;"})
+    text = escape(sheet_text(cell))
     inline = f'<{prefix}is><{prefix}t xml:space="preserve">{text}</{prefix}t></{prefix}is>'
     return f' t="inlineStr">{inline}</{prefix}c>'.encode("ascii", "xmlcharrefreplace")
 
 
 def sheet_text(text: str) -> str:
-    """Without the characters that XML cannot hold."""
+    """With ``_xHHHH_`` for what XML cannot hold, and for an underscore that would start one."""
+    text = _TO_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
     if len(text) > _LONGEST_TEXT:
         raise ValueError(f"a cell of {len(text):,} characters is too long for .xlsx; write .csv")
-    return re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", text)
+    return text
 
 
 def _attribute(attributes: bytes, name: bytes) -> bytes:

@@ -33,6 +33,9 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _NUMBER_CELL = re.compile(
     rb'<(?:\w+:)?c(?![^>]* t="[^n])[^>]* r="(\w+)"[^>]*><(?:\w+:)?v>(-?[0-9][-+.0-9eE]*)<'
 )
+#: How a workbook stores a character that XML cannot hold, or an underscore that would start this.
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_STRICT = b"//purl.oclc.org/ooxml/spreadsheetml/main"
 _WORKBOOK = re.compile(r"xl/workbook\d*\.xml")
 
 
@@ -46,7 +49,7 @@ class Formula:
 def read_workbook(data: bytes, options: ReadOptions, source: str) -> Blocks:
     """Read the chosen sheet, or else the first that holds data. Formulas give their last value."""
     _require_workbook(data)
-    with _opened(data, values=True) as book:
+    with _opened(_with_escapes_kept(data), values=True) as book:
         title = _title(book, options.sheet, source)
         with _clear_errors():
             rows = _all_rows(book[title])
@@ -54,6 +57,7 @@ def read_workbook(data: bytes, options: ReadOptions, source: str) -> Blocks:
             unsaved = _put_in_formulas(rows, data, title, markup, is_calculated)
             _put_back_numbers(rows, markup)
             _fill_merged(rows, markup)
+            totals = list(_totals_lines(data, title, rows))
     if unsaved:
         warnings.warn(
             f"{source}: the formulas in {listed(unsaved, 5)} have no stored value, so they count "
@@ -70,7 +74,7 @@ def read_workbook(data: bytes, options: ReadOptions, source: str) -> Blocks:
     def read(line: int, width: int, short: ShortRows) -> Iterable[Table]:
         return [attrs.evolve(gathered(_records(rows, line - 1), width, short), sheet=rows)]
 
-    blocks = find_table(_records(rows, options.skip_rows or 0), read, dialect, options)
+    blocks = find_table(_records(rows, options.skip_rows or 0), read, dialect, options, totals)
     if count := len(_hidden_lines(markup).intersection(blocks.sample.lines)):  # type: ignore[arg-type]
         warnings.warn(
             f"{source}: the sheet has {count:,} hidden {'row' if count == 1 else 'rows'} of data, "
@@ -103,15 +107,58 @@ def _opened(data: bytes, values: bool) -> Iterator[Any]:
         yield book
 
 
+def _with_escapes_kept(data: bytes) -> bytes:
+    """openpyxl deletes each ``x005F_`` from the shared strings, so spell those in another way."""
+
+    def respelled(match: re.Match[bytes]) -> bytes:
+        return match[0].lower() if match[0].startswith(b"_") else b"_x0078_005F_"
+
+    with _clear_errors(), zipfile.ZipFile(io.BytesIO(data)) as old:
+        shared = [name for name in old.namelist() if "sharedstrings" in name.lower()]
+        if not any(b"x005F_" in old.read(name) for name in shared):
+            return data
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+            for name in old.namelist():
+                part = old.read(name)
+                if name in shared:
+                    part = re.sub(_ESCAPE.pattern.encode() + b"|x005F_", respelled, part)
+                new.writestr(name, part)
+    return copy.getvalue()
+
+
 def sheet_part(archive: zipfile.ZipFile, title: str | None) -> tuple[str, str]:
     """The names, in the archive, of the workbook's own part and of a sheet's."""
     name = next(filter(_WORKBOOK.fullmatch, archive.namelist()))
     book = ElementTree.fromstring(archive.read(name))
-    links = ElementTree.fromstring(archive.read(f"xl/_rels/{posixpath.basename(name)}.rels"))
     sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
     link = next(value for key, value in sheet.items() if key.endswith("}id"))
-    target = next(item.get("Target") for item in links if item.get("Id") == link)
-    return name, posixpath.normpath(posixpath.join("/xl", target))[1:]
+    return name, next(part for item, part in _links(archive, name) if item.get("Id") == link)
+
+
+def _links(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[Any, str]]:
+    """The relationships of a part, each with the name of the part that it leads to."""
+    folder, file = posixpath.split(name)
+    if (links := f"{folder}/_rels/{file}.rels") in archive.namelist():
+        for item in ElementTree.fromstring(archive.read(links)):
+            yield item, posixpath.normpath(posixpath.join("/", folder, item.get("Target", "")))[1:]
+
+
+def _totals_lines(data: bytes, title: str, rows: list[Row]) -> Iterator[int]:
+    """The totals rows of the sheet's Excel tables, unless other numbers stand beside them."""
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [
+            archive.read(part)
+            for item, part in _links(archive, sheet_part(archive, title)[1])
+            if item.get("Type", "").endswith("/table") and part in archive.namelist()
+        ]
+    for table in map(ElementTree.fromstring, parts):
+        if table.get("totalsRowCount", "0") != "0":
+            left, _, right, line = range_boundaries(table.get("ref"))
+            row = rows[line - 1] if line <= len(rows) else []
+            if not any(map(is_number, row[: left - 1] + row[right:])):
+                yield line
 
 
 def _markup(data: bytes, title: str) -> tuple[bytes, bool]:
@@ -222,7 +269,13 @@ def _clear_errors() -> Iterator[None]:
 def _require_workbook(data: bytes) -> None:
     with _clear_errors(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names, size = archive.namelist(), sum(item.file_size for item in archive.infolist())
-    if not any(map(_WORKBOOK.fullmatch, names)):
+        book = next(filter(_WORKBOOK.fullmatch, names), None)
+        is_strict = book and size <= MAX_UNPACKED_BYTES and _STRICT in archive.read(book)
+    if is_strict:
+        raise ValueError(
+            'it is a Strict Open XML workbook; save it as "Excel Workbook (.xlsx)" or as CSV'
+        )
+    if book is None:
         raise ValueError(
             f"it is an archive of {listed(names, 3)}, not an .xlsx workbook; "
             "save the table alone, as CSV, .xlsx, Parquet or .npy"
@@ -283,5 +336,12 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _text(cell: Any) -> str:
     text = cell_text(cell.value)
-    is_text = cell.value is None or isinstance(cell.value, str)
-    return text if is_text else StoredCell.of(text, cell.value, cell.number_format)
+    if cell.value is None or isinstance(cell.value, str):
+        return _unescaped(text) if "_x" in text else text
+    return StoredCell.of(text, cell.value, cell.number_format)
+
+
+def _unescaped(text: str) -> str:
+    """An escape is a unit of UTF-16, so that a character may take two."""
+    units = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
