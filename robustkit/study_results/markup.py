@@ -19,6 +19,19 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 )
+_SYMBOLS = {
+    "±": "pm", "†": "dagger", "≤": "le", "≥": "ge", "≈": "approx", "≠": "ne", "≡": "equiv",
+    "∞": "infty", "√": "surd", "∑": "sum", "∏": "prod", "∂": "partial", "∇": "nabla", "∈": "in",
+    "∝": "propto", "≪": "ll", "≫": "gg", "⊗": "otimes", "⊕": "oplus", "⋅": "cdot",
+    "\N{SCRIPT SMALL L}": "ell", "\N{TILDE OPERATOR}": "sim", "\N{INCREMENT}": "Delta",
+    "\N{GREEK SMALL LETTER FINAL SIGMA}": "varsigma", "↔": "leftrightarrow",
+}  # fmt: skip
+#: pdfLaTeX has these only in the font encoding T1, which a document need not load.
+_IN_T1 = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų"
+#: All but what it has in any document: most of Latin-1 and Latin Extended-A, and some punctuation.
+_BEYOND_LATEX = re.compile(
+    f"[{_IN_T1}ĦħĸĿŀŉŦŧ]|[^ -\u017e\u0218-\u021b\u2010-\u2016\u2018\u2019\u201c\u201d‡•…‰€™←↑→↓]"
+)
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -30,11 +43,9 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "[": "{[}",  # At the start of a row, these two would be taken for part of \\.
         "*": "{*}",
-        "±": r"$\pm$",
-        "†": r"$\dagger$",
-        "≤": r"$\le$",
-        "≥": r"$\ge$",
+        "\N{MINUS SIGN}": "$-$",
     }
+    | {symbol: f"$\\{name}$" for symbol, name in _SYMBOLS.items()}
     | {
         unicodedata.lookup(
             f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name}".replace("mb", "m")
@@ -100,7 +111,7 @@ def latex(table: TextTable) -> str:
     top = rf"\caption[{{{title}}}]{{{title}. {_latex(table.caption('Underlined'))}}}"
     top += "\n" + rf"\label{{{label}}}"
     floats = []
-    for panels in _pages(table):
+    for panels in _pages(_with_short_specs(table)):
         body = "\n\n\\medskip\n".join(panels)
         style = r"\footnotesize\setlength{\tabcolsep}{4pt}"
         lines = [r"\begin{table}[htbp]", r"\centering", top, r"\smallskip", style, body]
@@ -108,6 +119,24 @@ def latex(table: TextTable) -> str:
         top = rf"Table~\ref{{{label}}}, continued.\par"
     # LaTeX can hold back only so many floats.
     return "\n".join(floats) + "\\clearpage\n" * (len(floats) > 1)
+
+
+def _with_short_specs(table: TextTable) -> TextTable:
+    """Shorten the specs among the labels, unless two labels would then read the same."""
+    labels = {*table.header, *(cell for row in table.rows for cell in row[: table.stubs])}
+    short = {label: _short_spec(label) for label in labels}
+    if len(set(short.values())) < len(labels):
+        return table
+    rows = [[short.get(cell, cell) for cell in row] for row in table.rows]
+    return attrs.evolve(table, header=[short[cell] for cell in table.header], rows=rows)
+
+
+def _short_spec(label: str) -> str:
+    """``pyod(detector='KNN', standardize=True)`` becomes ``pyod(KNN, standardize)``."""
+    if len(label) <= _STUB or not re.fullmatch(r"[\w:.-]+\(\w+=.*\)", label):
+        return label
+    label = re.sub(r"^([^(]+\()\w+='([A-Z][\w.]*)'", r"\1\2", label)
+    return re.sub(r"=True\b", "", re.sub(r"='([^']+)'", r"=\1", label))
 
 
 def _pages(table: TextTable) -> list[list[str]]:
@@ -218,7 +247,20 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
+    composed = unicodedata.normalize("NFC", _one_line(text))
+    return _BEYOND_LATEX.sub(_for_any_engine, composed.translate(_LATEX))
+
+
+def _for_any_engine(match: re.Match[str]) -> str:
+    """XeLaTeX and LuaLaTeX get the character, and pdfLaTeX an equivalent or else its code point."""
+    character = match[0]
+    if character in _IN_T1:
+        stand_in = rf"\fontencoding{{T1}}\selectfont {character}"
+    else:
+        stand_in = unicodedata.normalize("NFKC", character).translate(_LATEX)
+        if _BEYOND_LATEX.search(stand_in):
+            stand_in = f"[U+{ord(character):04X}]"
+    return rf"{{\ifdefined\Umathchar {character}\else {stand_in}\fi}}"
 
 
 def _one_line(text: str) -> str:

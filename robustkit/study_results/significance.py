@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +13,26 @@ from robustkit.interfaces import Matrix, Vector
 
 #: From this many pairs on, the signed-rank test uses the normal approximation.
 _EXACT_BELOW = 50
+#: Relative to the values, whose means are rounded to 12 digits.
+_ROUND_OFF = 1e-11
 
 
 def differences(first: Vector, second: Vector) -> Vector:
-    """Equal infinities, such as two failures, differ by 0."""
+    """Sizes that are equal within round-off are made equal. Equal infinities differ by 0."""
     with np.errstate(invalid="ignore"):
-        return np.where(first == second, 0.0, first - second)
+        gaps = np.where(first == second, 0.0, first - second)
+    finite = np.flatnonzero(np.isfinite(gaps) & (gaps != 0))
+    order = finite[np.argsort(np.abs(gaps[finite]))]
+    slack = _ROUND_OFF * np.maximum(np.abs(first), np.abs(second))
+    for smaller, larger in itertools.pairwise(order):
+        if abs(gaps[larger]) - abs(gaps[smaller]) <= slack[smaller] + slack[larger]:
+            gaps[larger] = math.copysign(gaps[smaller], gaps[larger])
+    return gaps
+
+
+def is_round_off(deviation: Any, size: Any) -> Any:
+    """Whether a standard deviation or error is no more than round-off in values of this size."""
+    return deviation <= _ROUND_OFF * np.abs(size)
 
 
 def friedman(ranks: Matrix) -> float:
@@ -66,12 +81,19 @@ def mean_interval(gaps: Vector, level: float) -> tuple[float, float, float]:
 
 
 def paired_t(values: Matrix) -> Matrix:
-    """Holm's p-values for all pairs of columns, as a symmetric matrix."""
+    """Holm's p-values for all pairs of columns, as a symmetric matrix.
+
+    A pair whose difference does not vary cannot be tested, and gets NaN.
+    """
     first, second = np.triu_indices(values.shape[1], 1)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A constant gap.
-        found = stats.ttest_rel(values[:, first], values[:, second]).pvalue
+    a, b = values[:, first], values[:, second]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        found = stats.ttest_rel(a, b).pvalue
+        varies = ~is_round_off((a - b).std(axis=0), np.abs([a, b]).max(axis=(0, 1)))
+    adjusted = np.full(len(first), np.nan)
+    adjusted[varies] = holm(np.nan_to_num(found[varies], nan=1.0))
     square = np.ones((values.shape[1],) * 2)
-    square[first, second] = square[second, first] = holm(np.nan_to_num(found, nan=1.0))
+    square[first, second] = square[second, first] = adjusted
     return square
 
 

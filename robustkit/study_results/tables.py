@@ -12,6 +12,7 @@ from attrs.validators import ge, instance_of, le, matches_re, optional
 from robustkit.study_results import tidy
 from robustkit.study_results.comparison import LEVEL, Comparison, rank_marks
 from robustkit.study_results.markup import BEST, NEAR, NEAR_STYLE, TextTable
+from robustkit.study_results.significance import is_round_off
 from robustkit.study_results.standings import Standings
 
 #: The column that names the part of a metric that has several, such as a stage.
@@ -82,6 +83,10 @@ class _Cell:
     inapplicable: bool = False
     mark: str | None = None
 
+    @property
+    def is_constant(self) -> bool:
+        return bool(is_round_off(self.error, self.mean))
+
 
 def build(
     frame: pd.DataFrame,
@@ -112,6 +117,8 @@ def build(
         (i, j): m for i, line in enumerate(grid) for j, (_, m) in enumerate(line, len(down)) if m
     }
     header, note = [*map(tidy.short_name, down), *headings], legend + _note(values, layout)
+    if any(cell.is_constant for cell in cells.values()):
+        note += " A value that does not vary has no standard error."
     key, footer = _key(values, comparisons), len(rows) - values["row"].nunique()
     return TextTable(title, header, rows, len(down), note, label, marks, key, footer)
 
@@ -271,7 +278,7 @@ def _text(cell: _Cell, decimals: int) -> str:
     if math.isnan(cell.mean):
         return "failed" if cell.failed else "n/a" if cell.inapplicable else "nan"
     form = f".{decimals}f" if abs(cell.mean) < 1e9 else ".2e"
-    error = "" if math.isnan(cell.error) else f" ± {cell.error:{form}}"
+    error = "" if math.isnan(cell.error) or cell.is_constant else f" ± {cell.error:{form}}"
     return f"{cell.mean:{form}}{error}{' †' * cell.failed}"
 
 

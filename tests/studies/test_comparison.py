@@ -16,7 +16,7 @@ from tests.studies.helpers import blob, guess, norm
 R_SCRIPT = """
 for (file in commandArgs(trailingOnly = TRUE)) {
   x <- as.matrix(read.table(file))
-  p <- combn(ncol(x), 2, function(j) wilcox.test(x[, j[1]], x[, j[2]], paired = TRUE)$p.value)
+  p <- combn(ncol(x), 2, function(j) wilcox.test(x[, j[1]] - x[, j[2]], digits.rank = 9)$p.value)
   found <- c(rowMeans(apply(-x, 1, rank)), friedman.test(x)$p.value, p.adjust(p, "holm"))
   cat(sprintf("%.17g", found), "\\n")
 }
@@ -177,3 +177,20 @@ def test_a_file_that_counts_twice_is_pointed_out(rng):
 def test_mistakes_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         results_of(np.eye(2, 3)).compare("score", **settings)
+
+
+def test_the_unit_of_the_scores_changes_no_p_value(rng):
+    for _ in range(10):
+        scores = rng.integers(60, 95, (12, 1)) + rng.integers(0, 5, (12, 3))
+        expected = results_of(scores).compare("score").pairs
+        for scaled in (scores / 100, scores / 3, scores * 1e-20):
+            pd.testing.assert_frame_equal(results_of(scaled).compare("score").pairs, expected)
+
+
+def test_replications_that_do_not_vary_are_not_tested():
+    values = np.array([[0.9] * 3, [0.7] * 3, [0.1 + 0.2, 0.3, 0.3], [0.5, 0.8, 0.95]])
+    p_values = significance.paired_t(values.T)[0]
+    assert np.isnan(p_values[1:3]).all()
+    assert 0.05 < p_values[3] < 1
+    text = " ".join(results_of([values[:3]]).to_markdown(decimals=4).split())
+    assert "| **0.9000** | 0.7000 | 0.3000 |" in text

@@ -1,5 +1,6 @@
 """Tables, ranks and plots, on values that are known in advance."""
 
+import re
 import shutil
 import subprocess
 import warnings
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 
 from robustkit.plots import plot_metric, plot_ranks
 from robustkit.studies import Results, Study
+from robustkit.study_results import markup
 from tests.studies.helpers import blob, broken, guess, norm
 
 SAMPLE = Path(__file__).parent / "sample"
@@ -44,11 +46,11 @@ def test_markdown(results):
     assert lines[:8] == [
         "## recall",
         "",
-        "| n         |             a |             b |           c |",
-        "| --------- | ------------: | ------------: | ----------: |",
-        "| 10        |   *2.0 ± 1.0* | **4.0 ± 2.0** | *2.0 ± 0.0* |",
-        "| 20        | **5.0 ± 0.0** |   *1.5 ± 0.5* |       9.0 † |",
-        "| Mean rank |        *1.75* |      **1.50** |      *2.75* |",
+        "| n         |           a |             b |      c |",
+        "| --------- | ----------: | ------------: | -----: |",
+        "| 10        | *2.0 ± 1.0* | **4.0 ± 2.0** |  *2.0* |",
+        "| 20        |     **5.0** |   *1.5 ± 0.5* |  9.0 † |",
+        "| Mean rank |      *1.75* |      **1.50** | *2.75* |",
         "",
     ]
     assert "† Fits that failed are left out" in lines[8]
@@ -58,20 +60,21 @@ def test_markdown(results):
 def test_a_method_that_is_shown_to_be_worse_has_no_mark(results):
     results.frame.loc[8:9, "recall"] = [1, 1.02]
     text = " ".join(results.to_markdown("recall", decimals=2).split())
-    assert "| **5.00 ± 0.00** | 1.01 ± 0.01 |" in text
+    assert "| **5.00** | 1.01 ± 0.01 |" in text
 
 
 def test_without_comparing_a_table_is_plain(results):
     assert results.to_markdown(compare=False).splitlines() == [
         "## recall",
         "",
-        "| n   |         a |         b |         c |",
-        "| --- | --------: | --------: | --------: |",
-        "| 10  | 2.0 ± 1.0 | 4.0 ± 2.0 | 2.0 ± 0.0 |",
-        "| 20  | 5.0 ± 0.0 | 1.5 ± 0.5 |     9.0 † |",
+        "| n   |         a |         b |     c |",
+        "| --- | --------: | --------: | ----: |",
+        "| 10  | 2.0 ± 1.0 | 4.0 ± 2.0 |   2.0 |",
+        "| 20  |       5.0 | 1.5 ± 0.5 | 9.0 † |",
         "",
         "Mean ± standard error of 2 replications. "
-        "† Fits that failed are left out; the results give their errors.",
+        "† Fits that failed are left out; the results give their errors. "
+        "A value that does not vary has no standard error.",
     ]
 
 
@@ -87,7 +90,11 @@ def test_latex_has_marks_ranks_a_caption_and_a_label(results):
     ("scenarios", "methods"), [(2, 3), pytest.param(50, 15, marks=pytest.mark.slow)]
 )
 def test_the_latex_compiles_and_fits_the_page(tmp_path, scenarios, methods):
-    names = [*HOSTILE, "\N{GREEK SMALL LETTER LAMDA} ≥ 1", "kmrcd(kernel='polynomial(degree=2)')"]
+    names = [
+        *HOSTILE,
+        "\N{GREEK SMALL LETTER LAMDA} ≥ ą ≈ 中",
+        "kmrcd(kernel='polynomial(degree=2)')",
+    ]
     names = [*names, *"ABCDEFG"][:methods]
     found = run(
         {"use": blob, "grid": {"n": range(10, 10 + scenarios)}},
@@ -105,12 +112,14 @@ def test_the_latex_compiles_and_fits_the_page(tmp_path, scenarios, methods):
 
 def test_latex(results):
     text = results.to_latex("recall", columns="n", scale=10, decimals=0)
-    assert "method & n=10 & n=20 \\\\\n\\midrule\na & 20 $\\pm$ 10 & 50 $\\pm$ 0 \\\\\n" in text
+    assert "method & n=10 & n=20 \\\\\n\\midrule\na & 20 $\\pm$ 10 & 50 \\\\\n" in text
     assert "Multiplied by 10." in text
 
 
 def test_ratios_pair_the_replications(results):
-    assert "| 10  | 2.00 ± 0.00 | 1.33 ± 0.67 |" in results.to_markdown(relative_to="a", decimals=2)
+    assert "| 10 | 2.00 | 1.33 ± 0.67 |" in " ".join(
+        results.to_markdown(relative_to="a", decimals=2).split()
+    )
 
 
 def test_the_overall_mean(results):
@@ -194,11 +203,18 @@ def test_the_folder_holds_everything_and_labels_stay_text(tmp_path, figures):
     assert all(text in page for text in ("Mean rank", "no luck", np.__version__))
 
 
+def words(tables):
+    """Without padding, and without the standard errors of zero that stored tables show."""
+    return re.sub(r" ± 0\.0+ |--+|A value that does not vary[^.]*\.", " ", tables).split()
+
+
 def test_results_of_format_1_still_open():
     stored = Results.load(SAMPLE)
     assert stored.metadata["format"] == 1
     assert stored.frame["scenario.n"].tolist() == [20] * 4 + [30] * 4
-    assert stored.to_markdown(compare=False) == (SAMPLE / "tables.md").read_text("utf-8")
+    assert words(stored.to_markdown(compare=False)) == words(
+        (SAMPLE / "tables.md").read_text("utf-8")
+    )
     assert stored.ranks("auroc").shape == (2, 2)
 
 
@@ -206,7 +222,9 @@ def test_results_of_format_1_still_open():
 def test_results_of_earlier_releases_open_and_compare(release):
     folder = SAMPLE.with_name("stored") / release
     stored = Results.load(folder)
-    assert stored.to_markdown(compare=False) == (folder / "tables.md").read_text("utf-8")
+    assert words(stored.to_markdown(compare=False)) == words(
+        (folder / "tables.md").read_text("utf-8")
+    )
     found = stored.compare("auroc")
     assert found.ranks.tolist() == [1.75, 1.875, 2.375]
     assert found.failures["broken"] == 8
@@ -218,3 +236,18 @@ def test_a_cut_results_file_is_named(tmp_path):
     (tmp_path / "out/results.csv").write_text("scenario\n")
     with pytest.raises(ValueError, match=r"results\.csv is not as the study wrote it"):
         Results.load(tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        ("\N{SCRIPT SMALL L}1 ≈ 2", r"$\ell$1 $\approx$ 2"),
+        ("\N{GREEK LUNATE EPSILON SYMBOL}", r"\else $\epsilon$\fi"),
+        ("ą", r"\else \fontencoding{T1}\selectfont ą\fi"),
+        ("中", r"{\ifdefined\Umathchar 中\else [U+4E2D]\fi}"),
+        ("e\N{COMBINING ACUTE ACCENT}", "é"),
+        ("pyod(detector='KNN', standardize=True)", r"}pyod(KNN, \\ standardize)\end"),
+    ],
+)
+def test_latex_spells_a_label_as_pdflatex_can_set_it(label, expected):
+    assert expected in markup.latex(markup.TextTable("t", ["data", label], [["a", "1"]], 1, ""))
