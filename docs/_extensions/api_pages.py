@@ -35,7 +35,7 @@ _DATA = {
 
 _INTRODUCTION = """\
 Every name listed here is public, and keeps working in later releases. Any other name, such as
-those in ``robustkit.engine``, may change.
+those in ``robustkit.mrcd``, may change.
 """
 
 

@@ -5,8 +5,8 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import robustkit
-from robustkit.discovery import OURS
-from robustkit.hookspecs import KINDS, label
+from robustkit.components.discovery import OURS
+from robustkit.components.kinds import KINDS, label
 
 
 class Components(SphinxDirective):

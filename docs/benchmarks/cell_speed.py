@@ -10,7 +10,7 @@ import pandas as pd
 
 from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD
-from tests.tabular.tables import gaussian
+from tests.tables.tables import gaussian
 
 N, P, CATEGORIES = 20_000, 20, 4
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from docs.benchmarks.timing import best_seconds, report
 from robustkit import KMRCD
-from tests.estimators.spoiling import found_share, gaussian, ring
+from tests.detection.spoiling import found_share, gaussian, ring
 
 KERNELS = ("linear", "rbf")
 SYNTHETIC = {

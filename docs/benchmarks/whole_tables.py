@@ -14,7 +14,7 @@ import pandas as pd
 from docs.benchmarks.timing import report
 from robustkit import KMRCD, MCD, MRCD, ExactFitWarning, LeftOutWarning
 from tests.designs.shapes import SHAPES, clean
-from tests.tabular.tables import MEASURES, holed
+from tests.tables.tables import MEASURES, holed
 
 PENGUINS = Path(__file__).parents[2] / "tutorials" / "penguins.csv"
 CASES = [*itertools.product(SHAPES, (2, 3, 5, 10, 30)), ("ring", 2), ("arc", 2)]

@@ -15,12 +15,13 @@ from robustkit.cleaning import frame_cells, lists
 from robustkit.cleaning.fields import Entry
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome, Policy, cleaned
-from robustkit.estimators.kmrcd import KMRCD
+from robustkit.detection.kmrcd import KMRCD
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import listed
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers
-from robustkit.tabular import frames
-from robustkit.tabular.notation import is_censored
+from robustkit.tables import frames
+from robustkit.tables.notation import is_censored
+from robustkit.tables import frames
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse, special
 
 from robustkit.cleaning.fields import Field
-from robustkit.interfaces import Indices, Mask
-from robustkit.tabular.roles import IDENTIFIERS
+from robustkit.numerics.arrays import Indices, Mask
+from robustkit.tables.roles import IDENTIFIERS
 
 #: A level explains the blanks in its rows if this share of those are blank.
 _NEARLY_ALL = 0.9

@@ -6,7 +6,7 @@ import functools
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Indices, Mask, Vector
+from robustkit.numerics.arrays import Indices, Mask, Vector
 
 #: A number with more significant digits than this was computed rather than typed.
 _MOST_DIGITS = 10

@@ -11,7 +11,7 @@ from robustkit.cleaning.fields import Entry, Field, Suspicion
 from robustkit.cleaning.filling import suggested
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.sums import Sums
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.runtime import track
 
 OUTSIDE, UNREADABLE = "outside bounds", "unreadable"

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from robustkit.interfaces import Mask, Vector
+from robustkit.numerics.arrays import Mask, Vector
 
 #: The spacings at an end from which the length of a tail is estimated, and its least length.
 _SPACINGS, _SHORTEST_TAIL = 5, 0.04

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from robustkit.cleaning import extremes
-from robustkit.interfaces import Mask, Vector
-from robustkit.tabular.roles import MOSTLY_EMPTY
+from robustkit.numerics.arrays import Mask, Vector
+from robustkit.tables.roles import MOSTLY_EMPTY
 
 
 @attrs.define(eq=False)

@@ -11,7 +11,7 @@ from robustkit.cleaning.digits import Grid
 from robustkit.cleaning.fields import Entry, Field
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.sums import Sum, Sums
-from robustkit.interfaces import Indices, Mask, Vector
+from robustkit.numerics.arrays import Indices, Mask, Vector
 
 
 def open_blanks(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[int, str]]]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 
 #: Columns are compared within blocks of this many, so that the work grows in step with the table.
 _BLOCK = 1500

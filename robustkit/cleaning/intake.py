@@ -18,7 +18,7 @@ from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import read_numbers
 from robustkit.io.table_files.selection import with_levels
 from robustkit.io.table_files.sheet_patch import fixed_cells
-from robustkit.tabular import roles
+from robustkit.tables import roles
 
 _CENSORED = re.compile(
     r"\s*(?:[<>]=?|[\u2264\u2265\uff1c\uff1e])\s*(?:[-+$]?[\d.,]*\d.{0,12}|L?LO[DQ]|[MU]?[DQ]L)\s*"

@@ -24,7 +24,7 @@ from robustkit.cleaning.forecasts import (
 )
 from robustkit.cleaning.slips import CheckedRepair, Slip, Suspects, proposals
 from robustkit.cleaning.sums import Sums
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.runtime import track
 
 _FEWEST_VALUES = 8

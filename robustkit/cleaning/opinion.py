@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 
 from robustkit.cleaning.fields import Field
-from robustkit.interfaces import Mask, Vector
-from robustkit.tabular.codes import MissingCodeWarning
-from robustkit.tabular.reading import LeftOutWarning
+from robustkit.numerics.arrays import Mask, Vector
+from robustkit.tables.codes import MissingCodeWarning
+from robustkit.tables.reading import LeftOutWarning
 
 
 @attrs.frozen(eq=False)

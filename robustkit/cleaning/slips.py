@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.discovery import OURS
-from robustkit.engine.checked import Checked
-from robustkit.estimators.components import build
-from robustkit.interfaces import ComponentError, Vector
-from robustkit.registry import default_registry
+from robustkit.components.checked import Checked
+from robustkit.components.discovery import OURS
+from robustkit.components.interfaces import ComponentError
+from robustkit.components.registry import default_registry
+from robustkit.components.settings import build
+from robustkit.numerics.arrays import Vector
 
 
 @attrs.frozen(eq=False)

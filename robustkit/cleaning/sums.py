@@ -9,7 +9,7 @@ import numpy as np
 from robustkit.cleaning.digits import Grid
 from robustkit.cleaning.fields import Field
 from robustkit.cleaning.forecasts import Associations
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 
 _MOST_TERMS, _FEWEST_ROWS, _EXACT_SHARE = 14, 8, 0.9
 

@@ -8,7 +8,7 @@ import numpy as np
 from robustkit.cleaning.fields import Field, Suspicion
 from robustkit.cleaning.forecasts import chance_alike, normal_scores
 from robustkit.cleaning.slips import CheckedRepair, Suspects, proposals
-from robustkit.interfaces import Matrix
+from robustkit.numerics.arrays import Matrix
 
 #: Rows that are less like those of the level meant than this count against the slip.
 _UNLIKE = 1e-3

@@ -10,9 +10,9 @@ import pandas as pd
 from robustkit.cli.findings import Findings
 from robustkit.cli.labels import Labels
 from robustkit.cli.model_input import ModelInput
-from robustkit.engine.sources import take
-from robustkit.estimators.classifier_model import ClassifierModel
-from robustkit.interfaces import Indices, Vector
+from robustkit.numerics.arrays import Indices, Vector
+from robustkit.numerics.sources import take
+from robustkit.prediction.classes.model import ClassifierModel
 
 
 @attrs.frozen(eq=False, kw_only=True)

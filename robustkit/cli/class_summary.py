@@ -11,8 +11,8 @@ import pandas as pd
 from robustkit.cli import summary
 from robustkit.cli.class_findings import ClassFindings
 from robustkit.cli.terminal import aligned, counted
-from robustkit.estimators.classifier_model import doubtful, refused
 from robustkit.io.table_files.names import listed, shortened
+from robustkit.prediction.classes.model import doubtful, refused
 
 _NAME_WIDTH, _TEXT_WIDTH = 20, 40
 #: With more classes, the confusion table is too wide, and only its largest errors are listed.

@@ -17,13 +17,13 @@ from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome
 from robustkit.cli.findings import Findings
 from robustkit.cli.model_input import FileColumns, ModelInput
-from robustkit.interfaces import Indices
 from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
 from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.sheet_patch import fixed_cells
-from robustkit.tabular.notation import read_number
+from robustkit.numerics.arrays import Indices
+from robustkit.tables.notation import read_number
 
 Record = dict[str, Any]
 

@@ -13,17 +13,17 @@ import pandas as pd
 
 from robustkit.cli.labels import LABELS
 from robustkit.cli.model_input import ModelInput
-from robustkit.engine.sources import take
-from robustkit.estimators.batch_checking import compared
-from robustkit.estimators.batches import BatchFinding, CheckedBatchCheck
-from robustkit.estimators.fitted import DetectorModel
-from robustkit.estimators.in_context import given_columns
-from robustkit.estimators.tallies import Tally
-from robustkit.interfaces import Indices, Matrix, Vector
+from robustkit.detection.batch_checking import compared
+from robustkit.detection.batches.records import BatchFinding, CheckedBatchCheck
+from robustkit.detection.batches.tallies import Tally
+from robustkit.detection.explanations.in_context import given_columns
+from robustkit.detection.model import DetectorModel
 from robustkit.io.table_files.blocks import spread
 from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.selection import EXCLUDED, FINDING_NAMES, RESULT_NAMES, unused_role
 from robustkit.io.table_files.table import as_text
+from robustkit.numerics.arrays import Indices, Matrix, Vector
+from robustkit.numerics.sources import take
 from robustkit.report.groups import RowGroup, leaders, row_groups
 from robustkit.report.reasons import (
     Reason,
@@ -33,7 +33,7 @@ from robustkit.report.reasons import (
     reasons,
     share_text,
 )
-from robustkit.tabular import roles
+from robustkit.tables import roles
 
 _MOST_LABELS = 2
 #: A residual that normal cells hardly ever reach, and the size of a table that is searched for it.

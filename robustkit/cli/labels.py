@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from robustkit.cli import model_input
 from robustkit.cli.model_input import ModelInput, Request
-from robustkit.estimators.labels import spelling_key
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import listed, quoted, resolve
 from robustkit.io.table_files.table import as_text
-from robustkit.tabular.notation import is_missing
+from robustkit.prediction.targets import spelling_key
+from robustkit.tables.notation import is_missing
 
 #: Why the column is not among the measurements.
 LABELS = "the labels"

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from robustkit.cli.terminal import tell, wants_progress
-from robustkit.estimators.components import ours
-from robustkit.hookspecs import KINDS
-from robustkit.registry import default_registry
+from robustkit.components.kinds import KINDS
+from robustkit.components.registry import default_registry
+from robustkit.components.settings import ours
 from robustkit.runtime import execution
-from robustkit.tabular.codes import MissingCodeWarning
+from robustkit.tables.codes import MissingCodeWarning
 
 #: The library's advice names parameters, where a user of the command needs flags.
 _PARAMETER = re.compile(

@@ -17,7 +17,6 @@ from robustkit.cli import methods
 from robustkit.cli.context import context_names
 from robustkit.cli.options import Reading
 from robustkit.cli.terminal import wants_progress
-from robustkit.interfaces import Indices
 from robustkit.io import images
 from robustkit.io.table_files import (
     Features,
@@ -29,9 +28,10 @@ from robustkit.io.table_files import (
 from robustkit.io.table_files import table as tables
 from robustkit.io.table_files.names import listed, quoted, resolve, unique_names
 from robustkit.io.table_files.selection import NOT_CHOSEN, unused_role, with_levels
+from robustkit.numerics.arrays import Indices
 from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
-from robustkit.tabular import roles
+from robustkit.tables import roles
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
 #: The column of texts, in the formats that have just one.

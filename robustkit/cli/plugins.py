@@ -10,7 +10,7 @@ from robustkit.cli import options
 from robustkit.cli.terminal import say, show_json
 
 if TYPE_CHECKING:
-    from robustkit.registry import Registry
+    from robustkit.components.registry import Registry
 
 _FIELDS = ("kind", "name", "qualified_name", "parameters", "summary", "distribution", "version")
 
@@ -19,8 +19,8 @@ def plugins(json: options.Json = False) -> None:
     """List the installed components, and any plugin that failed to load."""
     import attrs
 
-    from robustkit.interfaces import PluginWarning
-    from robustkit.registry import default_registry
+    from robustkit.components.interfaces import PluginWarning
+    from robustkit.components.registry import default_registry
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PluginWarning)  # Failures are part of the listing.
@@ -34,7 +34,7 @@ def plugins(json: options.Json = False) -> None:
 
 
 def _show(registry: Registry) -> None:
-    from robustkit.hookspecs import KINDS, label
+    from robustkit.components.kinds import KINDS, label
 
     for kind, group in itertools.groupby(registry.entries(), lambda entry: entry.kind):
         entries = list(group)

@@ -11,9 +11,9 @@ import attrs
 from robustkit.cli import model_input
 from robustkit.cli.model_input import FileColumns, ModelInput, Request
 from robustkit.cli.options import Reading
-from robustkit.estimators.base import TableEstimator
-from robustkit.estimators.cell_checks import has_cell_checks
-from robustkit.estimators.in_context import given_columns
+from robustkit.detection.estimator import TableEstimator
+from robustkit.detection.explanations.cell_checks import has_cell_checks
+from robustkit.detection.explanations.in_context import given_columns
 from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.table_files import Features, Table, open_table, select_features
@@ -23,7 +23,7 @@ from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.table_files.texts import FASTA_SUFFIXES
 from robustkit.runtime import execution, track
-from robustkit.tabular.levels import key
+from robustkit.tables.levels import key
 
 _FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
 

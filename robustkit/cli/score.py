@@ -44,7 +44,7 @@ def score(
     from robustkit.cli import delivery, failures, methods, model_input, saved
     from robustkit.cli.class_findings import ClassFindings
     from robustkit.cli.findings import Findings
-    from robustkit.estimators.batch_checking import LACKS_BASELINE, built_check
+    from robustkit.detection.batch_checking import LACKS_BASELINE, built_check
 
     delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)

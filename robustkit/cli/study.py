@@ -91,7 +91,7 @@ def _stored(
     folder: Path, methods: list[str] | None, baseline: str | None, output: Path | None
 ) -> "Results":
     from robustkit.studies import Results, write_results
-    from robustkit.study_results import tidy
+    from robustkit.studies.results import tidy
 
     stored = Results.load(folder)
     frame, about = stored.frame, dict(stored.metadata)
@@ -106,7 +106,7 @@ def _stored(
 
 
 def _show(found: "Results") -> None:
-    from robustkit.study_results import tidy
+    from robustkit.studies.results import tidy
 
     if len(found.failures) == len(found.frame):
         raise ValueError("every fit failed")

@@ -14,13 +14,13 @@ import numpy as np
 from robustkit.cli.context import suggestion
 from robustkit.cli.findings import Findings, FlaggedRow, StrayCell, reason_text
 from robustkit.cli.terminal import abridged, aligned, counted, printable
-from robustkit.estimators.batch_checking import LACKS_BASELINE
-from robustkit.interfaces import Indices
+from robustkit.detection.batch_checking import LACKS_BASELINE
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import shortened
-from robustkit.io.table_files.selection import by_reason
 from robustkit.io.table_files.table import SEPARATOR_NAMES
+from robustkit.numerics.arrays import Indices
 from robustkit.report.reasons import Reason, p_text
+from robustkit.tables.roles import by_reason
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _FEWEST_FOR_HINT = 10

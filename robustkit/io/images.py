@@ -13,8 +13,10 @@ from PIL import Image, ImageOps
 
 from robustkit.engine.memory import require_memory
 from robustkit.io.atomic import atomic_write, make_folder, together
+from robustkit.io.atomic import atomic_write, replace
 from robustkit.io.contents import naming
 from robustkit.io.table_files.arrays import load_array
+from robustkit.numerics.memory import require_memory
 from robustkit.runtime import track
 
 #: Where a PNG file states its bits per sample.

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from robustkit.numerics.arrays import Floats
 from robustkit.runtime import blocks, parallel_map
-
-Floats = NDArray[np.float64]
 
 #: A block of columns has about this many numbers, to stay in the cache.
 _BLOCK_NUMBERS = 2**16

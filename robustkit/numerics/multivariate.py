@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
-from robustkit.numerics.columns import Floats
+from robustkit.numerics.arrays import Floats
 from robustkit.runtime import blocks
 
 #: Up to this many entries in Y, or columns, direct differences beat a matrix product.

@@ -1,13 +1,13 @@
 """The distribution of a regular row's distance, from which p-values and cutoffs follow."""
 
 from collections.abc import Callable
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats: TypeAlias = NDArray[np.float64]
+from robustkit.numerics.arrays import Floats
 
 #: The p-values at which a distribution is tabulated. The last is the least that is reported.
 _GRID = np.concatenate([np.linspace(1, 0.1, 90, endpoint=False), np.logspace(-1, -16, 301)])

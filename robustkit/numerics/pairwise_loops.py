@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.numerics.columns import Floats
+from robustkit.numerics.arrays import Floats
 from robustkit.numerics.compilation import compiled
 
 Integers = NDArray[np.int64]

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustkit.numerics.columns import Floats, sorted_columns
+from robustkit.numerics.arrays import Floats
+from robustkit.numerics.columns import sorted_columns
 from robustkit.numerics.pairwise_loops import Integers, kth_differences
 
 _NORMAL_CONSISTENCY = 2.21914

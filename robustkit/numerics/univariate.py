@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from robustkit.numerics.columns import Floats, columns_of, sorted_columns
+from robustkit.numerics.arrays import Floats
+from robustkit.numerics.columns import columns_of, sorted_columns
 
 _REWEIGHTING_LEVEL = 0.975
 

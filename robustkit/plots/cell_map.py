@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.plots import style
 from robustkit.plots.rows import row_labels
-from robustkit.tabular.cell_model import THRESHOLD
-from robustkit.tabular.frames import as_pandas
+from robustkit.tables.cell_model import THRESHOLD
+from robustkit.tables.frames import as_pandas
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 20
 #: Ordinary cells show their values if there is room for so many letters.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from robustkit.interfaces import Mask, Matrix, Vector
+from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.plots import style
 from robustkit.plots.rows import ScoredRows, legend
 

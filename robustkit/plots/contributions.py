@@ -8,9 +8,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from robustkit.interfaces import Indices, Vector
+from robustkit.numerics.arrays import Indices, Vector
 from robustkit.plots import style
-from robustkit.tabular.frames import as_pandas
+from robustkit.tables.frames import as_pandas
 
 _MOST_ROWS = 30
 

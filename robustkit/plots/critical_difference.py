@@ -5,7 +5,7 @@ import math
 from matplotlib.axes import Axes
 
 from robustkit.plots import style
-from robustkit.study_results.comparison import Comparison, extent, friedman_text
+from robustkit.studies.results.comparison import Comparison, extent, friedman_text
 
 _NAME_WIDTH = 36
 #: The height of a line of names in inches, and that of a line of bars in lines of names.

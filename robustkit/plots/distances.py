@@ -10,9 +10,9 @@ from scipy import linalg, stats
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.linalg import squared_norms
-from robustkit.estimators.kmrcd import KMRCD
-from robustkit.interfaces import Matrix, Vector
+from robustkit.detection.kmrcd import KMRCD
+from robustkit.numerics.arrays import Matrix, Vector
+from robustkit.numerics.linalg import squared_norms
 from robustkit.plots import style
 from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.interfaces import Indices, Mask, Vector
+from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.plots import style
 
 #: The share of the vertical axis that is added for the legend.

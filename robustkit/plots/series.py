@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.estimators.in_context import RowsInContext, given_columns
-from robustkit.interfaces import Mask
+from robustkit.detection.explanations.in_context import RowsInContext, given_columns
+from robustkit.numerics.arrays import Mask
 from robustkit.plots import style
-from robustkit.tabular.roles import DATES
+from robustkit.tables.roles import DATES
 
 #: Of a longer series, only so many rows around the chosen one are drawn.
 _LONGEST = 400

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from robustkit.plots import style
 from robustkit.plots.critical_difference import diagram_size, draw_diagram
-from robustkit.study_results import tidy
-from robustkit.study_results.comparison import LEVEL, Comparison
-from robustkit.study_results.results import Results
-from robustkit.study_results.sections import Section
-from robustkit.study_results.tables import mean_and_error
+from robustkit.studies.results import tidy
+from robustkit.studies.results.comparison import LEVEL, Comparison
+from robustkit.studies.results.record import Results
+from robustkit.studies.results.sections import Section
+from robustkit.studies.results.tables import mean_and_error
 
 _WIDTH = 60
 _DOT: dict[str, Any] = {"linestyle": "none", "markersize": 4.5}

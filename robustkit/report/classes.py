@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustkit.estimators.classifier_model import doubtful, refused
-from robustkit.interfaces import Indices
+from robustkit.numerics.arrays import Indices
 from robustkit.plots.classes import plot_class_map
+from robustkit.prediction.classes.model import doubtful, refused
 from robustkit.report.figures import WIDE, Picture, drawing, picture
 from robustkit.report.page import render, sections
 

@@ -14,8 +14,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robustkit.estimators.explanation import explains_columns
-from robustkit.estimators.in_context import RowsInContext, given_columns
+from robustkit.detection.explanations.contributions import explains_columns
+from robustkit.detection.explanations.in_context import RowsInContext, given_columns
 from robustkit.plots.cell_map import map_height, plot_cell_map
 from robustkit.plots.contours import draw_contours, has_contours
 from robustkit.plots.contributions import grid_height, plot_contributions

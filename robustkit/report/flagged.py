@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import _safe_indexing  # Documented as public, despite its name.
 
-from robustkit.interfaces import Indices
+from robustkit.numerics.arrays import Indices
 from robustkit.plots.rows import ScoredRows
 from robustkit.report.groups import RowGroup, row_groups
 from robustkit.report.reasons import cells_of, p_text, reasons

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.engine.sources import take
-from robustkit.estimators.fitted import DetectorModel
-from robustkit.interfaces import Indices, Mask, Matrix, Vector
+from robustkit.detection.model import DetectorModel
 from robustkit.io.table_files.names import quoted, shortened
-from robustkit.tabular.levels import Levels
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.sources import take
+from robustkit.tables.levels import Levels
 
 #: A rule is said of a group if it fits at least the first share of its rows, and at most the
 #: second of the regular ones.

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustkit.engine.sources import row_count
-from robustkit.estimators.groups import row_names
+from robustkit.detection.groups.flagged import row_names
 from robustkit.io.atomic import atomic_write
+from robustkit.numerics.sources import row_count
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
 from robustkit.report.flagged import FlaggedTable, Grouped
 from robustkit.report.reasons import p_text, share_text
-from robustkit.tabular.frames import as_pandas
+from robustkit.tables.frames import as_pandas
 from robustkit.version import __version__
 
 _LONGEST_TEXT = 3000

@@ -10,12 +10,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.engine.sources import as_floats
-from robustkit.estimators import cell_checks
-from robustkit.estimators.explanation import NEGLIGIBLE, Cause, explains_columns, ranked_causes
-from robustkit.estimators.in_context import RowsInContext
-from robustkit.interfaces import Matrix, Vector
-from robustkit.tabular.cell_model import THRESHOLD
+from robustkit.detection.explanations import cell_checks
+from robustkit.detection.explanations.contributions import (
+    NEGLIGIBLE,
+    Cause,
+    explains_columns,
+    ranked_causes,
+)
+from robustkit.detection.explanations.in_context import RowsInContext
+from robustkit.numerics.arrays import Matrix, Vector
+from robustkit.numerics.sources import as_floats
+from robustkit.tables.cell_model import THRESHOLD
 
 _MOST, _MOST_WEIGHED = 3, 100
 #: A number says nothing without its context, so what is expected is named from this residual on.

@@ -5,9 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.hookspecs import KINDS, label
-from robustkit.interfaces import ComponentError, Rows
-from robustkit.registry import default_registry
+from robustkit.components.interfaces import ComponentError
+from robustkit.components.kinds import KINDS, label
+from robustkit.components.registry import default_registry
+from robustkit.numerics.arrays import Rows
 from robustkit.studies.records import Detection, Method, NotApplicable
 
 EVERY = "*"

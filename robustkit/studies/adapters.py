@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Matrix, Rows
+from robustkit.numerics.arrays import Matrix, Rows
 from robustkit.studies.records import Detection, Method, NotApplicable
 
 #: PyOD's detectors that score new rows against one another, whatever they were fitted on.

@@ -9,9 +9,9 @@ from typing import Any
 import joblib
 import psutil
 
-from robustkit.discovery import installed_plugins
-from robustkit.entries import Entry
-from robustkit.registry import default_registry
+from robustkit.components.discovery import installed_plugins
+from robustkit.components.entries import Entry
+from robustkit.components.registry import default_registry
 
 _LIBRARIES = ("robustkit-kmrcd", "numpy", "scipy", "scikit-learn", "numba")
 

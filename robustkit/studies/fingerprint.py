@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.discovery import OURS
-from robustkit.registry import default_registry
+from robustkit.components.discovery import OURS
+from robustkit.components.registry import default_registry
 
 _OURS = ("robustkit", "robustkit_defaults")
 #: Most estimators have a setting of "auto". To count these for it would change all their keys

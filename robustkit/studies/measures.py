@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from robustkit.registry import default_registry
-from robustkit.specs import Spec
+from robustkit.components.registry import default_registry
+from robustkit.components.specs import Spec
 from robustkit.studies.records import Metric
 
 _TAKEN = ("scenario", "method", "replication", "error", "warning")

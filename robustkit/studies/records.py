@@ -8,8 +8,8 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from robustkit.engine.sources import row_count
-from robustkit.interfaces import Mask, Matrix, Rows, Vector
+from robustkit.numerics.arrays import Mask, Matrix, Rows, Vector
+from robustkit.numerics.sources import row_count
 
 
 def _mask(values: ArrayLike) -> Mask:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from robustkit.registry import default_registry
+from robustkit.components.registry import default_registry
 
 
 def load_plugin(path: Path) -> None:

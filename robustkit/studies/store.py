@@ -7,8 +7,8 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from robustkit.studies.results.record import OUTPUTS, read_metadata
 from robustkit.studies.work import Outcome
-from robustkit.study_results.results import OUTPUTS, read_metadata
 
 CELLS = "cells.sqlite"
 EARLIER = "earlier"

@@ -19,12 +19,12 @@ from robustkit.studies.executors import executor, tracked
 from robustkit.studies.fingerprint import fingerprint
 from robustkit.studies.measures import higher_is_better, resolve_metrics
 from robustkit.studies.publishing import publish
+from robustkit.studies.results import record, tidy
+from robustkit.studies.results.comparison import Comparison as Comparison
+from robustkit.studies.results.record import Results
+from robustkit.studies.results.tables import Layout
 from robustkit.studies.variants import Variant
 from robustkit.studies.work import Batch, Outcome
-from robustkit.study_results import results, tidy
-from robustkit.study_results.comparison import Comparison as Comparison
-from robustkit.study_results.results import Results
-from robustkit.study_results.tables import Layout
 
 DEFAULT_METRICS = ("auroc", "average_precision", "false_alarm_rate", "recall", "seconds")
 
@@ -224,7 +224,7 @@ class Study:
         ended = [attrs.asdict(outcomes[c.key]) for c in cells]
         frame, columns = tidy.assemble(keys, ended, list(self._metrics))
         metadata = {
-            "format": results.FORMAT,
+            "format": record.FORMAT,
             "name": self._name,
             "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             "seed": self._seed,

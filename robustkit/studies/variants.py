@@ -14,8 +14,8 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from robustkit.registry import default_registry
-from robustkit.specs import Spec
+from robustkit.components.registry import default_registry
+from robustkit.components.specs import Spec
 from robustkit.studies.ablation import Ablation
 from robustkit.studies.adapters import as_method
 from robustkit.studies.records import Dataset

@@ -15,13 +15,13 @@ import attrs
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from robustkit.entries import Entry
-from robustkit.hookspecs import hook_name, hookimpl
+from robustkit.components.entries import Entry
+from robustkit.components.kinds import hook_name, hookimpl
+from robustkit.components.registry import default_registry
 from robustkit.numerics.pairwise_scale import use_compiled_loops
-from robustkit.registry import default_registry
 from robustkit.runtime import execution
 from robustkit.studies.records import Dataset, Detection, Method, Metric, NotApplicable, Scenario
-from robustkit.study_results.tidy import NOT_APPLICABLE
+from robustkit.studies.results.tidy import NOT_APPLICABLE
 
 
 @attrs.frozen

@@ -10,12 +10,13 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from robustkit.engine.checked import Checked, CheckedKernel
-from robustkit.engine.space import FeatureSpace
-from robustkit.estimators.components import build
-from robustkit.estimators.layout import InputLayout
-from robustkit.hookspecs import KINDS, label
-from robustkit.interfaces import ComponentError, Mask, Matrix, Rows
+from robustkit.components.checked import Checked, CheckedKernel
+from robustkit.components.interfaces import ComponentError
+from robustkit.components.kinds import KINDS, label
+from robustkit.components.settings import build
+from robustkit.mrcd.space import FeatureSpace
+from robustkit.numerics.arrays import Mask, Matrix, Rows
+from robustkit.tables.layout import InputLayout
 
 _WORDS = ("the", "cat", "sat", "on", "a", "mat", "and", "ran", "to", "that", "rat")
 _ODD_TEXTS = ("", "a", "", "caf\u00e9 au lait", "\u4f60\u597d\u4e16\u754c \U0001f600", "aaaaaaaa")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.estimators.components import build
-from robustkit.tabular.cell_model import THRESHOLD
-from robustkit.tabular.context_model import CheckedContext, Given
+from robustkit.components.settings import build
+from robustkit.tables.cell_model import THRESHOLD
+from robustkit.tables.context_model import CheckedContext, Given
 from robustkit.testing.common import case, require, same
 
 

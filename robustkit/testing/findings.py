@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.estimators.batches import Batch, BatchColumn, CheckedBatchCheck
-from robustkit.estimators.components import build
-from robustkit.estimators.groups import CheckedGrouping
-from robustkit.interfaces import Vector
+from robustkit.components.settings import build
+from robustkit.detection.batches.records import Batch, BatchColumn, CheckedBatchCheck
+from robustkit.detection.groups.flagged import CheckedGrouping
+from robustkit.numerics.arrays import Vector
 from robustkit.testing.common import case, dependable, numbers, require
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult
-from robustkit.engine.sources import take
-from robustkit.estimators.components import build
-from robustkit.estimators.kernel_pca import RobustKernelPCA
-from robustkit.interfaces import Matrix, Rows
+from robustkit.components.checked import CheckedKernel
+from robustkit.components.settings import build
+from robustkit.denoising.kernel_pca import RobustKernelPCA
+from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageProblem, PreimageResult
 from robustkit.numerics import squared_distances
+from robustkit.numerics.arrays import Matrix, Rows
+from robustkit.numerics.sources import take
 from robustkit.testing.common import case, dependable, require, rows_for, same
 
 _INPUT_KINDS = (None, "numeric", "text", "table", "precomputed")

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.cleaning.slips import CheckedRepair, Slip, Suspects
-from robustkit.estimators.components import build
+from robustkit.components.settings import build
 from robustkit.testing.common import case, dependable, require
 
 

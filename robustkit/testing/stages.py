@@ -4,24 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.checked import (
+from robustkit.components.checked import (
     CheckedCalibration,
     CheckedCutoff,
-    CheckedInitialEstimator,
     CheckedKernel,
-    CheckedRefinement,
-    CheckedRegularization,
     CheckedReweighting,
     CheckedScaler,
+)
+from robustkit.components.interfaces import Evidence, SupportFit, Weights
+from robustkit.components.settings import build
+from robustkit.mrcd.search.csteps import lowest
+from robustkit.mrcd.space import FeatureSpace
+from robustkit.mrcd.stages import (
+    CheckedInitialEstimator,
+    CheckedRefinement,
+    CheckedRegularization,
     CheckedScreen,
 )
-from robustkit.engine.search.csteps import lowest
-from robustkit.engine.space import FeatureSpace
-from robustkit.engine.standardization import Standardization
-from robustkit.engine.training import support_size
-from robustkit.estimators.components import build
-from robustkit.interfaces import Evidence, SupportFit, Vector, Weights
+from robustkit.mrcd.standardization import Standardization
+from robustkit.mrcd.training import support_size
 from robustkit.numerics import NullDistribution
+from robustkit.numerics.arrays import Vector
 from robustkit.testing.common import case, contaminated, dependable, numbers, require, same, spaces
 
 _FRACTIONS = (0.5, 0.75, 1.0)

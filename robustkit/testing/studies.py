@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.checked import Checked
-from robustkit.engine.sources import row_count
-from robustkit.estimators.components import build
-from robustkit.interfaces import Rows
+from robustkit.components.checked import Checked
+from robustkit.components.settings import build
+from robustkit.numerics.arrays import Rows
+from robustkit.numerics.sources import row_count
 from robustkit.studies.measures import higher_is_better
 from robustkit.studies.records import Dataset, Detection
 from robustkit.testing.common import case, contaminated, dependable, require

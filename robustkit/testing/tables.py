@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.estimators.components import build
-from robustkit.tabular.cell_model import THRESHOLD, Cells, CheckedCellModel
+from robustkit.components.settings import build
+from robustkit.tables.cell_model import THRESHOLD, Cells, CheckedCellModel
 from robustkit.testing.common import case, dependable, numbers, require, same
 
 #: The columns of numbers and of categories.

@@ -1,6 +1,6 @@
 import pytest
 
-import robustkit.registry
+import robustkit.components.registry
 from tests.cli.samples import parts, saved
 
 
@@ -12,5 +12,5 @@ def file(tmp_path):
 @pytest.fixture
 def registry(monkeypatch):
     """A default registry for this test alone."""
-    monkeypatch.setattr(robustkit.registry, "_default", None)
+    monkeypatch.setattr(robustkit.components.registry, "_default", None)
     return robustkit.default_registry()

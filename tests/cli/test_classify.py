@@ -4,9 +4,9 @@ import pytest
 
 import robustkit
 from robustkit.io.table_files import blocks
-from tests.classes.groups import blobs
 from tests.cli.running import run
 from tests.cli.samples import saved
+from tests.prediction.groups import blobs
 
 #: Counting from 1.
 WRONG, FOREIGN = [1, 2, 3], 50

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 import robustkit
-from robustkit.registry import Failure
+from robustkit.components.entries import Failure
 from tests.cli.running import run
 from tests.cli.samples import parts, saved
 

@@ -1,10 +1,14 @@
-"""Outside ``estimators/``, an estimator is used through its public names and its ``model_``."""
+"""Outside the folders that define estimators, an estimator is used by its public names."""
 
 import ast
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-ESTIMATORS = ROOT / "robustkit" / "estimators"
+ESTIMATORS = [ROOT / "robustkit" / name for name in ("detection", "denoising", "prediction")]
+DEFINING = {
+    ROOT / "robustkit/components/settings.py",
+    *(path for folder in ESTIMATORS for path in folder.glob("*.py")),
+}
 
 
 def nodes(source):
@@ -12,9 +16,9 @@ def nodes(source):
 
 
 def private_names():
-    """The private methods of the classes in ``estimators/``, and whatever they keep privately."""
+    """The private methods of the estimators, and whatever they keep privately."""
     found = set()
-    for path in ESTIMATORS.glob("*.py"):
+    for path in DEFINING:
         for node in nodes(path.read_text(encoding="utf-8")):
             if isinstance(node, ast.ClassDef):
                 found |= {item.name for item in node.body if isinstance(item, ast.FunctionDef)}
@@ -46,6 +50,6 @@ def test_no_other_module_uses_a_private_name_of_an_estimator():
     assert not [
         f"{path.relative_to(ROOT)}:{line}"
         for path in paths
-        if ESTIMATORS not in path.parents
+        if path not in DEFINING and path.parent.parent not in ESTIMATORS
         for line in reaches(path.read_text(encoding="utf-8"), names)
     ]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from robustkit import KMRCD, KMRCDClassifier
 from robustkit.plots import plot_class_map
-from tests.classes.groups import blobs
+from tests.prediction.groups import blobs
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 import pytest
 
 import robustkit
-from robustkit import registry
+from robustkit.components import registry
 
 
 @pytest.fixture(autouse=True)

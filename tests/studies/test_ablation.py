@@ -3,7 +3,7 @@
 import pytest
 
 import robustkit
-from robustkit.hookspecs import KINDS
+from robustkit.components.kinds import KINDS
 from robustkit.studies import Results, Study
 from tests.cli.running import run
 from tests.studies.helpers import blob

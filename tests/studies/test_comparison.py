@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from robustkit.studies import Detection, NotApplicable, Results, Study
-from robustkit.study_results import significance
+from robustkit.studies.results import significance
 from tests.studies.helpers import blob, guess, norm
 
 R_SCRIPT = """

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from robustkit.plots import plot_metric, plot_ranks
 from robustkit.studies import Results, Study
-from robustkit.study_results import markup
+from robustkit.studies.results import markup
 from tests.studies.helpers import blob, broken, guess, norm
 
 SAMPLE = Path(__file__).parent / "sample"

@@ -16,7 +16,7 @@ import pytest
 
 from robustkit.studies import Results, Study, environment, store
 from robustkit.studies.fingerprint import fingerprint
-from tests.plugins.distributions import write_distribution
+from tests.components.distributions import write_distribution
 from tests.studies.helpers import assert_same, blob, broken, guess, norm
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from robustkit import Registry, testing
-from robustkit.hookspecs import KINDS
+from robustkit.components.kinds import KINDS
 
 DEFAULTS = [entry for entry in Registry().entries() if entry.distribution == "robustkit-kmrcd"]
 

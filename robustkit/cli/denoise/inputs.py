@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustkit.cli import model_input
-from robustkit.estimators.denoiser_fit import require_room
-from robustkit.interfaces import Mask
+from robustkit.denoising.denoiser_fit import require_room
 from robustkit.io import images
 from robustkit.io.contents import source_name
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.table_files import Features, ReadOptions, Table, match_features, select_features
 from robustkit.io.table_files.selection import relabelled_features
+from robustkit.numerics.arrays import Mask
 
 #: Inputs whose sizes differ by this factor are unlikely to be in one unit.
 _OTHER_UNIT = 30.0

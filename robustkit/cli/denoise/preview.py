@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from robustkit.cli.denoise.inputs import Outcome, Samples
-from robustkit.interfaces import Indices
 from robustkit.io.atomic import atomic_write
+from robustkit.numerics.arrays import Indices
 from robustkit.plots import style
 from robustkit.plots.kernel_pca import plot_image_grid, plot_tuning
 

@@ -11,12 +11,12 @@ from robustkit.cli import methods
 from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.cli.denoise.outputs import Destination
 from robustkit.cli.terminal import counted, say, tell
-from robustkit.engine.pca.fit import Dimension
-from robustkit.estimators.kernel_pca import KernelPCADenoiser
-from robustkit.estimators.subspace_estimator import denoised_by
+from robustkit.denoising.kernel_pca import KernelPCADenoiser
+from robustkit.denoising.pca.fit import Dimension
+from robustkit.denoising.subspace_estimator import denoised_by
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.io.table_files.names import listed
-from robustkit.io.table_files.selection import by_reason
+from robustkit.tables.roles import by_reason
 
 Facts: TypeAlias = Iterator[tuple[str, str]]
 

@@ -12,8 +12,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from robustkit.engine.memory import require_memory
 from robustkit.io.models.errors import Refusal, damaged
+from robustkit.numerics.memory import require_memory
 
 _DOCUMENT = "model.json"
 #: Booleans, numbers, times and fixed-width text: the kinds of array that hold no objects.

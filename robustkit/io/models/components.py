@@ -11,12 +11,12 @@ from typing import Any
 import attrs
 import joblib
 
-from robustkit.discovery import OURS
-from robustkit.entries import Entry, label
-from robustkit.hookspecs import KINDS
+from robustkit.components.discovery import OURS
+from robustkit.components.entries import Entry
+from robustkit.components.kinds import KINDS, label
+from robustkit.components.registry import LOCAL, default_registry
+from robustkit.components.specs import Spec
 from robustkit.io.models.errors import Refusal, damaged, excerpt
-from robustkit.registry import LOCAL, default_registry
-from robustkit.specs import Spec
 
 #: No model holds a detector, or a part of a study, which may read files when it is built.
 MODEL_KINDS = tuple(k for k in KINDS if k not in ("scenario", "method", "metric", "detector"))

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.features.maps import KernelBasis
-from robustkit.engine.sources import take
-from robustkit.estimators.base import Estimator
-from robustkit.estimators.fitted import Model
+from robustkit.detection.estimator import Estimator
+from robustkit.detection.model import Model
 from robustkit.io.atomic import atomic_write
 from robustkit.io.models.archive import Archive, write_archive
 from robustkit.io.models.errors import Refusal, damaged
 from robustkit.io.models.schema import FORMAT_VERSION
 from robustkit.io.models.tree import decode, encode, split_estimator
 from robustkit.io.models.upgrades import UPGRADES
+from robustkit.mrcd.features.maps import KernelBasis
+from robustkit.numerics.sources import take
 from robustkit.version import __version__
 
 _FORMAT = "robustkit-model"

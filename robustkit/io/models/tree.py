@@ -12,8 +12,9 @@ import numpy as np
 from numpy import random
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.engine.checked import CheckedKernel
-from robustkit.estimators.base import Estimator
+from robustkit.components.checked import CheckedKernel
+from robustkit.components.registry import default_registry
+from robustkit.detection.estimator import Estimator
 from robustkit.io.models.archive import PLAIN_KINDS
 from robustkit.io.models.components import build_component, registered, split_component
 from robustkit.io.models.errors import Refusal, damaged
@@ -21,7 +22,6 @@ from robustkit.io.models.parts import Part, Sizes
 from robustkit.io.models.schema import ESTIMATORS, PARTS
 from robustkit.io.models.schema.common import ESTIMATOR_STATE
 from robustkit.io.models.values import CODECS, GAUSSIAN_PROCESS_CODECS
-from robustkit.registry import default_registry
 
 _TYPE = "$type"
 _PART_OF = {part.kind: part for part in PARTS.values()}

@@ -6,8 +6,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.interfaces import Indices
 from robustkit.io.table_files.table import Table
+from robustkit.numerics.arrays import Indices
 from robustkit.runtime import track
 
 #: The size of a block, which holds more if it would have too few rows to be worth the overhead.

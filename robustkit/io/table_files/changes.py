@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.interfaces import Indices, Vector
 from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers, spread_sample
 from robustkit.io.table_files.table import (
@@ -26,7 +25,8 @@ from robustkit.io.table_files.table import (
     taken,
 )
 from robustkit.io.table_files.typed import sheet_cells, shown_column
-from robustkit.tabular.notation import is_missing
+from robustkit.numerics.arrays import Indices, Vector
+from robustkit.tables.notation import is_missing
 
 _PARTS = re.compile(r"([^-+(\d.,]*)[\d.,' \u00a0\u202f]*\d\.?([^\d)]*)")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?([eE][-+]?[0-9]{1,2})?")

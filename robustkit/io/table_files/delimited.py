@@ -20,7 +20,7 @@ from robustkit.io.table_files.blocks import Blocks, block_size
 from robustkit.io.table_files.names import folded
 from robustkit.io.table_files.rows import HEAD_ROWS, NumberedRow, ShortRows, find_table, gathered
 from robustkit.io.table_files.table import Dialect, ReadOptions, Table, require_shape
-from robustkit.tabular.notation import is_number
+from robustkit.tables.notation import is_number
 
 #: A separator that no text holds, for a file of one column.
 NO_SEPARATOR = "\x1f"

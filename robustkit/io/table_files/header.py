@@ -10,7 +10,7 @@ import attrs
 
 from robustkit.io.table_files.names import folded
 from robustkit.io.table_files.table import ReadOptions
-from robustkit.tabular.notation import is_missing, is_number, is_word, read_number
+from robustkit.tables.notation import is_missing, is_number, is_word, read_number
 
 Row = list[str]
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from robustkit.io.table_files.table import Table
-from robustkit.tabular.notation import is_number
+from robustkit.tables.notation import is_number
 
 _LOG_NAME = re.compile(r"(?i)[._-]log(?:[.-][\d-]+)?(?:\.(?:gz|bz2|xz|zip))?$")
 _TABLE_NAME = re.compile(r"(?i)\.(?:csv|tsv|tab|jsonl?|ndjson|xml|html?)(?:\.\w+)?$")

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.interfaces import Indices, Vector
 from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.table import Column, Table, as_text, is_text
-from robustkit.tabular.notation import Number, evident_decimal, is_missing, read_number
+from robustkit.numerics.arrays import Indices, Vector
+from robustkit.tables.notation import Number, evident_decimal, is_missing, read_number
 
 
 @attrs.frozen(eq=False)

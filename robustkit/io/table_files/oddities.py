@@ -8,8 +8,8 @@ import warnings
 from robustkit.io.table_files.names import listed, quoted
 from robustkit.io.table_files.numbers import Numbers, read_numbers
 from robustkit.io.table_files.table import Table
-from robustkit.tabular.codes import censored_notice, code_counts, code_notice, suspected_codes
-from robustkit.tabular.notation import is_censored
+from robustkit.tables.codes import censored_notice, code_counts, code_notice, suspected_codes
+from robustkit.tables.notation import is_censored
 
 _MOST_COLUMNS_NAMED = 3
 

@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.interfaces import Indices
 from robustkit.io.table_files.blocks import Blocks
 from robustkit.io.table_files.footers import Footer
 from robustkit.io.table_files.header import Header, Row, find_layout, is_decoration
 from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.table import Column, Dialect, ReadOptions, Table, require_shape
-from robustkit.tabular.notation import evident_decimal, is_word
+from robustkit.numerics.arrays import Indices
+from robustkit.tables.notation import evident_decimal, is_word
 
 #: The layout is judged from this many rows, which bounds the length of a preamble.
 HEAD_ROWS = 200

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustkit.interfaces import Mask
 from robustkit.io.table_files.names import listed, match_names, quoted, resolve
 from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.table import Table, as_text
 from robustkit.io.table_files.workbook import UNSAVED
+from robustkit.numerics.arrays import Mask
 from robustkit.runtime import track
-from robustkit.tabular import roles
-from robustkit.tabular.notation import is_missing
-from robustkit.tabular.roles import by_reason as by_reason
+from robustkit.tables import roles
+from robustkit.tables.notation import is_missing
+from robustkit.tables.roles import by_reason as by_reason
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")

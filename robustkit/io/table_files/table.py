@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.interfaces import Indices
 from robustkit.io.contents import TooLargeError
 from robustkit.io.table_files.names import unique_names
+from robustkit.numerics.arrays import Indices
 
 MAX_COLUMNS = 100_000
 MAX_CELLS = 100_000_000

@@ -19,7 +19,7 @@ from robustkit.io.table_files.table import (
     text_column,
 )
 from robustkit.io.table_files.workbook import Formula
-from robustkit.tabular.notation import is_missing
+from robustkit.tables.notation import is_missing
 
 #: A spreadsheet keeps so many digits.
 _DIGITS = 15

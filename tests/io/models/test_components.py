@@ -12,7 +12,8 @@ from scipy import sparse
 from sklearn.gaussian_process.kernels import RationalQuadratic
 
 import robustkit
-from robustkit import KMRCD, Registry, load, register, registry, save
+from robustkit import KMRCD, Registry, load, register, save
+from robustkit.components import registry
 from robustkit.numerics import squared_distances
 from tests.io.models.cases import N_TRAINING, numbers
 

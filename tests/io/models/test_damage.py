@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustkit import load, save
-from robustkit.engine import memory
+from robustkit.numerics import memory
 from tests.io.models.cases import fitted, new_rows, results
 
 NAMES = ["rbf-dual", "linear-primal", "precomputed", "spectrum", "columns", "mcd", "pca"]

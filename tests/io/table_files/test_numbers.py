@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from robustkit.io.table_files import read_table, select_features
-from robustkit.tabular.notation import is_missing, read_number
+from robustkit.tables.notation import is_missing, read_number
 from tests.io.table_files.saving import numbers, read
 
 

@@ -3,17 +3,17 @@
 import functools
 from typing import Any
 
-from robustkit.estimators.layout import InputLayout
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
-from robustkit.tabular.cell_model import CheckedCellModel
-from robustkit.tabular.context import ContextTable
-from robustkit.tabular.context_model import CheckedContext
-from robustkit.tabular.given import GivenColumn
-from robustkit.tabular.levels import Levels
-from robustkit.tabular.model import TableModel
-from robustkit.tabular.predictors import PredictorTable
-from robustkit.tabular.schema import Schema
+from robustkit.tables.cell_model import CheckedCellModel
+from robustkit.tables.context import ContextTable
+from robustkit.tables.context_model import CheckedContext
+from robustkit.tables.given import GivenColumn
+from robustkit.tables.layout import InputLayout
+from robustkit.tables.levels import Levels
+from robustkit.tables.model import TableModel
+from robustkit.tables.predictors import PredictorTable
+from robustkit.tables.schema import Schema
 
 _LAYOUT = {
     "numeric": "flag",

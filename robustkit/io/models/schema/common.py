@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.checked import CheckedKernel
-from robustkit.engine.features.maps import Basis, FeatureBasis, KernelBasis
-from robustkit.engine.scatter.leave_one_out import SupportIndex
-from robustkit.engine.standardization import Standardization
-from robustkit.engine.widths import Widened
-from robustkit.estimators.fitted import Model
+from robustkit.components.checked import CheckedKernel
+from robustkit.detection.model import Model
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
+from robustkit.mrcd.features.maps import Basis, FeatureBasis, KernelBasis
+from robustkit.mrcd.kernels.widths import Widened
+from robustkit.mrcd.scatter.leave_one_out import SupportIndex
+from robustkit.mrcd.standardization import Standardization
 from robustkit.numerics import NullDistribution
 
 BASIS = {"origin": "float[b] | none", "landmarks": "rows[b] | rows[b,d] | none"}

@@ -2,19 +2,14 @@
 
 from typing import Any
 
-from robustkit.engine.scatter.anchors import Anchors
-from robustkit.engine.scatter.metrics import AxesMetric, ShrinkageMetric
-from robustkit.engine.scatter.model import Scatter
-from robustkit.engine.scatter.peers import Peers
-from robustkit.engine.search.starts import Start
-from robustkit.estimators.acceptance import Accepted
-from robustkit.estimators.detector import Detector
-from robustkit.estimators.fitted import DetectorModel
-from robustkit.estimators.groups import CheckedGrouping, FlaggedRows, Groups
-from robustkit.estimators.kmrcd import KMRCD
-from robustkit.estimators.mcd import MCD, ReweightedModel
-from robustkit.estimators.mrcd import MRCD
-from robustkit.estimators.tallies import Baseline
+from robustkit.detection.batches.tallies import Baseline
+from robustkit.detection.detector import Detector
+from robustkit.detection.groups.acceptance import Accepted
+from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows, Groups
+from robustkit.detection.kmrcd import KMRCD
+from robustkit.detection.mcd import MCD, ReweightedModel
+from robustkit.detection.model import DetectorModel
+from robustkit.detection.mrcd import MRCD
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (
@@ -26,6 +21,11 @@ from robustkit.io.models.schema.common import (
     fitted_part,
     inside,
 )
+from robustkit.mrcd.scatter.anchors import Anchors
+from robustkit.mrcd.scatter.metrics import AxesMetric, ShrinkageMetric
+from robustkit.mrcd.scatter.model import Scatter
+from robustkit.mrcd.scatter.peers import Peers
+from robustkit.mrcd.search.starts import Start
 
 _SCATTER = BASIS | {
     "factor": "float[b,r]",

@@ -2,13 +2,6 @@
 
 from typing import Any
 
-from robustkit.engine.classes.discriminant import Discriminant
-from robustkit.engine.classes.scatters import ClassScatters
-from robustkit.engine.regression.surface import KernelFunction, Noise, Surface
-from robustkit.estimators.classifier import KMRCDClassifier
-from robustkit.estimators.classifier_model import ClassifierModel
-from robustkit.estimators.regressor import KMRCDRegressor
-from robustkit.estimators.regressor_model import RegressorModel
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (
     BASIS,
@@ -18,6 +11,13 @@ from robustkit.io.models.schema.common import (
     fitted_part,
     inside,
 )
+from robustkit.prediction.classes.discriminant import Discriminant
+from robustkit.prediction.classes.model import ClassifierModel
+from robustkit.prediction.classes.scatters import ClassScatters
+from robustkit.prediction.classifier import KMRCDClassifier
+from robustkit.prediction.regression.model import RegressorModel
+from robustkit.prediction.regression.surface import KernelFunction, Noise, Surface
+from robustkit.prediction.regressor import KMRCDRegressor
 
 _CLASSIFICATION = MODEL | {
     "classes": "rows[c]",

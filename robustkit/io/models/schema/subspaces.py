@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from robustkit.engine.pca.mending import Mender
-from robustkit.engine.pca.principal_axes import PrincipalAxes
-from robustkit.engine.pca.residuals import Residuals
-from robustkit.engine.pca.subspace import LeftOut, Subspace
-from robustkit.estimators.denoiser_model import DenoiserModel, Tuning
-from robustkit.estimators.kernel_pca import KernelPCADenoiser, RobustKernelPCA
-from robustkit.estimators.subspace_model import SubspaceModel
+from robustkit.denoising.denoiser_model import DenoiserModel, Tuning
+from robustkit.denoising.kernel_pca import KernelPCADenoiser, RobustKernelPCA
+from robustkit.denoising.noise.mending import Mender
+from robustkit.denoising.noise.residuals import Residuals
+from robustkit.denoising.pca.principal_axes import PrincipalAxes
+from robustkit.denoising.pca.subspace import LeftOut, Subspace
+from robustkit.denoising.subspace_model import SubspaceModel
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (

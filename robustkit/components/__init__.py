@@ -1,0 +1,1 @@
+"""What a component is, how one is found, and how it is called."""

@@ -1,0 +1,282 @@
+"""What a component is. A kind that is called with a class of the engine is defined beside it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import attrs
+import numpy as np
+
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
+
+if TYPE_CHECKING:
+    from robustkit.numerics import NullDistribution
+
+
+class ComponentError(ValueError):
+    """A component is unknown, cannot be built, or broke the rules of its kind."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin could not be loaded."""
+
+
+class ExactFitWarning(UserWarning):
+    """The support has no spread in some direction, so that any departure from it is flagged."""
+
+
+@attrs.frozen(eq=False)
+class Weights:
+    """An initial estimate, as the weight of each row in the location and in the scatter.
+
+    Parameters
+    ----------
+    location, scatter : ndarray of shape (n,)
+        Non-negative, and not all zero. They need not sum to one.
+    """
+
+    location: Vector
+    scatter: Vector
+
+    @classmethod
+    def of_lowest(cls, outlyingness: Vector, h: int) -> Self:
+        """Give weight one to the `h` least outlying rows and zero to the others."""
+        weights = np.zeros(len(outlyingness))
+        weights[np.argsort(outlyingness, kind="stable")[:h]] = 1.0
+        return cls(weights, weights)
+
+
+class Kernel(Protocol):
+    """A positive semi-definite similarity between rows.
+
+    A kernel may also offer:
+
+    ``fit(X)``
+        A copy of itself with data-dependent parameters resolved.
+    ``diagonal(X)``
+        ``k(x, x)`` for each row, faster than through the call.
+    ``features(X)``
+        A matrix ``F`` with ``F @ F.T == k(X, X)``, which then serves as the coordinates.
+    ``input_kind``
+        ``"numeric"`` (anything else is refused), ``"text"`` or ``"table"`` (rows arrive
+        unchanged and unscaled, numbers too), or ``"precomputed"``. Without it, numbers arrive
+        scaled and anything else unchanged.
+    ``is_linear``
+        True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
+    ``needed_columns``
+        For ``"table"``: names that the command line passes even if they look like identifiers.
+    ``by_position(names)``
+        The same kernel for standardized numbers in those columns, or None if it needs more. It
+        then gets all that a kernel of numbers does.
+    ``least_support``
+        The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
+    ``decay_length``
+        The distance over which a kernel of numbers falls to ``exp(-1/2)``. Without it, that is
+        found by calling the kernel; with it, no estimator tunes the width.
+    ``unscaled``
+        True if numbers must arrive as they are, such as counts. That too is found by calling it.
+    ``widened(factor)``
+        A copy with ``factor`` times the width. Without it, a width is tuned by scaling the rows.
+    ``is_gaussian``
+        True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
+    ``gradient(X, Y, weights)``
+        Row ``i`` is ``sum_j weights[i, j] * dk(X[i], Y[j]) / dX[i]``; for pre-images.
+    ``named_features(X)``
+        A sparse ``F`` with ``F @ F.T == k(X, X)``, and a name for each column; for ``explain``.
+    ``templates(X)``
+        A text for each row, equal only for rows that coincide. It says that rows come in kinds,
+        as the lines of a log do. ``fit`` then gets all rows, and not a sample.
+    """
+
+    def __call__(self, X: Rows, Y: Rows, /) -> Matrix:
+        """Return the ``len(X)`` by ``len(Y)`` matrix of kernel values."""
+        ...
+
+
+class Member(NamedTuple):
+    """An optional member of a kernel. A method needs neither field."""
+
+    #: Its value for a kernel that lacks it.
+    default: Any = None
+    #: Its value for a composite kernel, from those of the parts.
+    of_parts: Callable[[list[Any]], Any] | None = None
+
+
+def _widest_input(kinds: list[str | None]) -> str | None:
+    return next((kind for kind in ("table", "text", "numeric") if kind in kinds), None)
+
+
+def _all_names(wishes: list[Any]) -> tuple[str, ...] | None:
+    return tuple(dict.fromkeys(name for names in wishes for name in names or ())) or None
+
+
+#: Every wrapper takes the optional members of `Kernel` from here.
+KERNEL_MEMBERS = {
+    "input_kind": Member(None, _widest_input),
+    "needed_columns": Member(None, _all_names),
+    "least_support": Member(0.5, max),
+    "unscaled": Member(False, any),
+    "is_linear": Member(False),
+    "is_gaussian": Member(False),
+    "decay_length": Member(None),
+    "fit": Member(),
+    "diagonal": Member(),
+    "features": Member(),
+    "gradient": Member(),
+    "widened": Member(),
+    "by_position": Member(),
+    "named_features": Member(),
+    "templates": Member(),
+}
+
+
+@attrs.frozen
+class KernelTraits:
+    """What a scaler may want to know of the kernel that it scales for.
+
+    Attributes
+    ----------
+    decays : bool
+        It falls with the distance between two rows, wherever they lie.
+    unscaled : bool
+        It needs these rows as they are, as a kernel of counts does.
+    """
+
+    decays: bool = False
+    unscaled: bool = False
+
+
+class Scaler(Protocol):
+    """Brings the numeric columns to a common scale.
+
+    A scaler may also offer ``for_kernel(traits, regular)``, which returns the scaler to use in its
+    place, or None. It gets the `KernelTraits`, and the share of the rows that are surely regular.
+    With ``compresses_tails = True``, long tails are drawn in after it, as under ``"auto"``.
+    """
+
+    def __call__(self, X: Matrix, /) -> Any:
+        """Return ``(center, scale)``, where a scale may be zero if most values are tied.
+
+        Or return a transform: a function of rows, or an object with ``transform`` and perhaps
+        ``inverse_transform``. One that is a fitted copy of the scaler can be saved.
+        """
+        ...
+
+
+@attrs.frozen(eq=False)
+class SupportFit:
+    """Where the C-steps ended, on all rows or on a sample of them.
+
+    Attributes
+    ----------
+    rows
+        As the kernel takes them.
+    kernel : kernel
+    inputs : ndarray of shape (n, p) or None
+        As in `FeatureSpace`.
+    distances : ndarray of shape (n,)
+    support : ndarray of bool, shape (n,)
+    order : ndarray of shape (n,)
+        As in `FeatureSpace`.
+    total : int, optional
+        The number of training rows, of which these may be a sample.
+    """
+
+    rows: Rows
+    kernel: Any
+    inputs: Matrix | None
+    distances: Vector
+    support: Mask
+    order: Indices = attrs.Factory(lambda fit: np.arange(len(fit.support)), takes_self=True)
+    total: int | None = attrs.field(default=None, kw_only=True)
+
+    @property
+    def h(self) -> int:
+        """The number of rows in the support."""
+        return int(np.count_nonzero(self.support))
+
+
+@attrs.frozen(eq=False)
+class Reweighted:
+    """The answer of a reweighting.
+
+    Parameters
+    ----------
+    regular : ndarray of bool, shape (n,)
+    refit : bool, default True
+        Fit the scatter again on those rows. Otherwise they only inform the calibration.
+    step : float, optional
+        Passed on in the `Evidence`.
+    apart : ndarray of bool, shape (n,), optional
+        Rows that are surely outliers, such as a separate group. The calibration never sees them.
+    peers : int, optional
+        The rows have no one center: give each the distance to its `peers`-th nearest training row,
+        both at unit length in feature space. A training row counts itself.
+    limit : callable, optional
+        From the final distances of these rows, or with `peers` of all, to the `Evidence`'s limit.
+    """
+
+    regular: Mask
+    refit: bool = True
+    step: float | None = None
+    apart: Mask | None = None
+    peers: int | None = attrs.field(default=None, kw_only=True)
+    limit: Callable[[Vector], float] | None = attrs.field(default=None, kw_only=True)
+
+
+class Reweighting(Protocol):
+    """Which rows count as regular once the C-steps have ended."""
+
+    def __call__(self, fit: SupportFit, /) -> Reweighted | Mask | None:
+        """A mask alone asks for a refit on its rows. None leaves all as it is."""
+        ...
+
+
+@attrs.frozen
+class Evidence:
+    """What a fit knows of its distances, besides their values.
+
+    Parameters
+    ----------
+    h : int
+        At least so many rows are regular.
+    regular : int, optional
+        How many the reweighting found.
+    step : float, optional
+        The longest ordinary step between neighbouring rows, in median distances between rows.
+        It is short in few dimensions.
+    ceiling : float, optional
+        The largest distance that a row can have.
+    limit : float, optional
+        The distance at which the regular rows end, if the reweighting knows it.
+    """
+
+    h: int
+    regular: int | None = None
+    step: float | None = None
+    ceiling: float = np.inf
+    limit: float | None = attrs.field(default=None, kw_only=True)
+
+
+class Calibration(Protocol):
+    """How distances become p-values."""
+
+    def __call__(self, distances: Vector, evidence: Evidence, /) -> "NullDistribution":
+        """Return the distribution of a regular row's distance, given all training distances."""
+        ...
+
+
+class Cutoff(Protocol):
+    """The distance above which a row is an outlier.
+
+    A cutoff may also offer:
+
+    ``from_null(null, distances)``
+        Called in place of the cutoff itself, with the `~robustkit.numerics.NullDistribution`
+        that the detector has estimated from more than the distances.
+    ``per_batch``
+        If True, ``from_null`` is called again for each batch of new rows, with their distances.
+    """
+
+    def __call__(self, distances: Vector, h: int, /) -> float:
+        """Return the cutoff, given all training distances (not squared)."""
+        ...

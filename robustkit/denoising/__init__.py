@@ -1,0 +1,1 @@
+"""Robust kernel PCA, and the denoiser that is built on it."""

@@ -1,0 +1,104 @@
+"""The fitted model of a denoiser of numbers: a subspace, and what is known of the noise."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustkit.denoising.noise.mending import Mender
+from robustkit.denoising.noise.removal import Denoised, denoised
+from robustkit.denoising.noise.residuals import Residuals
+from robustkit.denoising.pca.preimage import CheckedPreimage, Projection
+from robustkit.denoising.subspace_model import SubspaceModel
+from robustkit.mrcd.standardization import Standardization
+from robustkit.numerics.arrays import Matrix
+from robustkit.numerics.sources import Source, as_floats
+
+
+@attrs.frozen(eq=False)
+class Tuning:
+    """What a denoiser chose beside its kernel and its components, and all that it tried."""
+
+    #: The solver that the user asked for, and the variant of it that won.
+    asked: Any
+    preimage: Any
+    rescale: bool
+    trials: pd.DataFrame
+
+    def solver(self, wanted: CheckedPreimage) -> CheckedPreimage:
+        """A solver that the user has set since the fit is used as it is."""
+        now, then = wanted.component, self.asked
+        same = type(now) is type(then) and (
+            now == then or getattr(now, "__dict__", 0) == getattr(then, "__dict__", 1) != {}
+        )
+        return attrs.evolve(wanted, component=self.preimage) if same else wanted
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class DenoiserModel(SubspaceModel):
+    scaling: Standardization
+    mender: Mender
+    residuals: Residuals
+    #: None if the user gave the number of components.
+    tuning: Tuning | None
+
+    @property
+    def noise(self) -> float:
+        mean, noise = self.mender.mean, self.residuals.noise
+        low, high = self.scaling.invert(mean + np.outer([-0.5, 0.5], np.sqrt(noise)))
+        return float(np.linalg.norm(high - low) / max(int(np.count_nonzero(noise)), 1) ** 0.5)
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """What was estimated or tuned, for `describe`."""
+        found: dict[str, Any] = {"noise": f"{self.noise:.3g}", "n_components": self.n_components}
+        if self.tuning is not None:
+            found |= {"rescale": self.tuning.rescale, "preimage": self.tuning.preimage}
+        return found
+
+    def whole(self, source: Source) -> Source:
+        return mended_source(source, self.scaling, self.mender)
+
+    def projection(self, solver: CheckedPreimage, rescale: Any) -> Projection:
+        if self.tuning is None:
+            return super().projection(solver, rescale)
+        automatic = isinstance(rescale, str) and rescale == "auto"
+        return super().projection(
+            self.tuning.solver(solver), self.tuning.rescale if automatic else rescale
+        )
+
+    def denoised(self, source: Source, projection: Projection) -> Denoised:
+        if not len(source):
+            none = np.empty(0, dtype=bool)
+            return Denoised(np.empty((0, len(self.mender.mean))), none, none, none.astype(int))
+        parts = self.mender, projection, self.residuals, self.tuning is not None
+        solve = functools.partial(_in_own_units, self.scaling, parts)
+        source = source.prepared_by(as_floats)
+        return source.apply(solve, Denoised.joined, width=self.width, description="Denoising")
+
+
+def scaled(scaling: Standardization, X: Any) -> Matrix:
+    """Scale rows that may have holes, which a scaler's own transform need not take."""
+    if scaling.transform is None or not (holes := np.isnan(X := as_floats(X))).any():
+        return scaling(X)
+    stand_in = scaling.invert(np.zeros((1, X.shape[1])))
+    return np.where(holes, np.nan, scaling(np.where(holes, stand_in, X)))
+
+
+def mended_source(source: Source, scaling: Standardization, mender: Mender) -> Source:
+    """The rows as the kernel sees them: scaled, with holes and wild cells filled."""
+    return attrs.evolve(
+        source, prepare=functools.partial(_mended, scaling, mender), has_holes=False
+    )
+
+
+def _mended(scaling: Standardization, mender: Mender, X: Any) -> Matrix:
+    return mender(scaled(scaling, X))[0]
+
+
+def _in_own_units(scaling: Standardization, parts: tuple[Any, ...], X: Matrix) -> Denoised:
+    found = denoised(Z := scaled(scaling, X), *parts)
+    # A cell that was left as it is must not come back with the round-off of the scaler.
+    return attrs.evolve(found, rows=np.where(found.rows == Z, X, scaling.invert(found.rows)))

@@ -1,0 +1,1 @@
+"""The denoiser's estimate of the noise, its tuning, and its work on rows."""

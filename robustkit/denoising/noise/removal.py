@@ -1,0 +1,48 @@
+"""A denoiser's work on a block of rows: mend, project, and give back what was no noise."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from robustkit.denoising.noise.mending import Mender
+from robustkit.denoising.noise.residuals import Residuals
+from robustkit.denoising.pca.preimage import Projection
+from robustkit.numerics.arrays import Mask, Matrix
+
+
+@attrs.frozen(eq=False)
+class Denoised:
+    """Rows, and what there is to say of each."""
+
+    rows: Matrix
+    converged: Mask
+    unexplained: Mask
+    #: How many wild cells were replaced.
+    wild: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        fields = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, fields))
+
+
+def denoised(
+    X: Matrix, mender: Mender, project: Projection, residuals: Residuals, sparing: bool
+) -> Denoised:
+    """If `sparing`, unexplained rows stay as they are, and others keep what is not their noise."""
+    rows, bad = mender(X)
+    found = project(rows)
+    result, converged = np.array(found.rows), found.converged.copy()
+    if (some := bad.any(axis=1)).any():  # The projection knows a cell better than a linear model.
+        rows[some] = np.where(bad[some], np.maximum(result[some], mender.lowest), rows[some])
+        found = project(rows[some])
+        result[some], converged[some] = found.rows, found.converged
+    R, holes = rows - result, np.isnan(X)
+    unexplained, wild = residuals.unexplained(R, ~bad), (bad & ~holes).sum(axis=1)
+    if sparing:
+        result = rows - R * (1 - residuals.kept(rows - mender.mean, R, ~bad) * ~bad)
+        np.copyto(result, X, where=unexplained[:, None] & ~holes)
+        wild[unexplained] = 0
+    return Denoised(result, converged, unexplained, wild)

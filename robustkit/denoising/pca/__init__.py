@@ -1,0 +1,1 @@
+"""The principal subspace of a support, and pre-images."""

@@ -1,0 +1,1 @@
+"""Whether a whole batch of rows is like the training rows."""

@@ -1,0 +1,1 @@
+"""Why a row is flagged, and what its cells should be."""

@@ -1,0 +1,1 @@
+"""Which flagged rows are one finding, and the acceptance of one."""

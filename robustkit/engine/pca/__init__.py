@@ -1,1 +1,0 @@
-"""The principal subspace of a support, and the way back from it to rows."""

@@ -1,1 +1,0 @@
-"""The estimators: thin, scikit-learn style classes over the engine."""

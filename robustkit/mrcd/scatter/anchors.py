@@ -1,0 +1,73 @@
+"""The term that lets a distance go on growing where a kernel has decayed to zero."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from robustkit.mrcd.kernels.probing import Decay
+from robustkit.numerics import squared_distances
+from robustkit.numerics.arrays import Mask, Matrix, Vector
+from robustkit.numerics.linalg import squared_norms
+
+_MOST_ANCHORS = 256
+#: Up to this many rows are measured sooner than screened.
+_FEW_ROWS = 8
+#: One anchor in this many is enough to vouch for most rows.
+_THINNED = 6
+
+
+@attrs.frozen(eq=False)
+class Anchors:
+    """Evenly spaced rows of the support, and the squared distance that is usual between them.
+
+    A row is measured to its second nearest anchor, so that neither the row itself nor one stray
+    in the support can vouch for it.
+    """
+
+    rows: Matrix
+    #: The distance over which the kernel decays.
+    length: float
+    usual: float
+    #: As in `Decay`. The `rows` are weighed already.
+    height: float = 1.0
+    weights: Vector | None = None
+
+    @classmethod
+    def of(cls, support: Matrix, decay: Decay) -> Self:
+        picks = np.linspace(0, len(support) - 1, min(len(support), _MOST_ANCHORS))
+        rows, length = decay.weighed(support[picks.astype(np.intp)]), decay.length
+        to_others = np.sort(squared_distances(rows, rows))[:, min(2, len(rows) - 1)]
+        middle, high = np.quantile(to_others, [0.5, 0.99], method="lower")
+        usual = float(min(high, 4 * middle + 2 * length**2))
+        return cls(rows, length, usual, decay.height, decay.weights)
+
+    def __call__(self, X: Matrix) -> Vector:
+        """``t + exp(-t) - 1``: zero at usual distances, then of second order, and far out ``t``.
+
+        For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
+        """
+        t, X = np.zeros(len(X)), X if self.weights is None else X * self.weights
+        far = np.arange(len(X))
+        for some in self.rows[::_THINNED], self.rows:
+            far = far if len(far) <= _FEW_ROWS else far[~self._surely_usual(X[far], some)]
+        if len(far):
+            squared = squared_distances(X[far], self.rows)
+            squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
+            t[far] = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
+        return self.height * (t + np.expm1(-t))
+
+    def _surely_usual(self, X: Matrix, anchors: Matrix) -> Mask:
+        """Mark most rows whose term is zero, and no other, by a product in single precision.
+
+        Its error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
+        that is added. An overflow marks nothing.
+        """
+        slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)
+        origin = self.rows[len(self.rows) // 2]
+        A, B = ((rows - origin) / self.length for rows in (anchors, X))
+        with np.errstate(all="ignore"):
+            A = np.column_stack([-2 * A, (1 + slack) * squared_norms(A)]).astype(np.float32)
+            room = (1 - slack) * self.usual / self.length**2 - (1 + slack) * squared_norms(B)
+            products = A @ np.vstack([B.T, np.ones(len(B))], dtype=np.float32)
+            return (products < room.astype(np.float32)).sum(axis=0, dtype=np.uint16) >= 2

@@ -1,0 +1,234 @@
+"""The rows of a fit: scaled, and for large data sampled, with the kernel fitted to them."""
+
+import functools
+import math
+from numbers import Integral
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit.components.checked import CheckedKernel, CheckedScaler
+from robustkit.components.interfaces import KernelTraits
+from robustkit.mrcd.features.maps import FactoredRows, FeatureMap, MatrixLookup
+from robustkit.mrcd.kernels.probing import Decay, decay_of, traits_of
+from robustkit.mrcd.standardization import Standardization
+from robustkit.mrcd.timing import step
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
+from robustkit.numerics.draws import Draws
+from robustkit.numerics.sources import Source, take
+
+#: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
+_LARGEST_EXACT = 4000
+_SAMPLE_ROWS = 1500
+#: Beyond the exact path, columns are standardized on this many rows.
+_SCALING_ROWS = 20_000
+_LANDMARKS_PER_COLUMN, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4, 256, 1000
+_LANDMARKS_WITHOUT_COLUMNS = 512
+#: The ``rank`` setting that follows the regularization. It is exact on a sample of at most the
+#: first many rows, and goes on with the second many; more would not change the scatter visibly.
+RESOLVED = "resolved"
+_RESOLVED_SAMPLE, _RESOLVED_ROWS = 1000, 5000
+
+
+def support_size(fraction: float, n: int) -> int:
+    """Return h, at least a majority. The margin keeps 0.57 * 100 from becoming 56."""
+    return max(math.floor(fraction * n * (1 + 1e-14)), n // 2 + 1)
+
+
+@attrs.frozen
+class Outlook:
+    """What a preset says of the rows, before any is seen."""
+
+    #: At least this share of them are no outliers.
+    regular: float = 0.5
+    #: A kernel that decays gets this many times the width that it would take from them.
+    width: float = 1.0
+    #: Whether samples and ties follow their content, and not their position.
+    by_content: bool = False
+    #: Landmarks, and the rows for the scaler, are spared where they would make more numbers.
+    cheap_numbers: float = math.inf
+
+
+@attrs.frozen
+class Sampling:
+    """`landmarks` is None on the exact path, where every sample is all `n` rows."""
+
+    n: int
+    landmarks: int | None = None
+    #: Whether `landmarks` is only a bound on the number that the regularization can resolve.
+    resolved: bool = False
+    #: By default, samples are drawn by position.
+    draws: Draws | None = None
+    #: As in `Outlook`.
+    cheap_numbers: float = math.inf
+
+    @classmethod
+    def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
+        """Read the ``rank`` setting; `explicit` says whether the kernel has features."""
+        if isinstance(rank, Integral) and not isinstance(rank, bool) and int(rank) > 0:
+            return cls(n, int(rank) if int(rank) < n else None)
+        if not (isinstance(rank, str) and rank in ("auto", "exact", RESOLVED)):
+            raise ValueError(f'rank is {rank!r}; give "auto", "exact" or a number of landmarks')
+        landmarks = _LANDMARKS_WITHOUT_COLUMNS
+        if columns is not None:
+            landmarks = min(
+                max(_LANDMARKS_PER_COLUMN * columns, _FEWEST_LANDMARKS), _MOST_LANDMARKS
+            )
+        if rank == RESOLVED and not explicit:
+            # Exact for as long as the sample would be every row, so that no size is a step down.
+            sampling = cls(n, _MOST_LANDMARKS if local else landmarks, resolved=True)
+            return sampling if n > sampling.sample_size else cls(n)
+        exact = rank == "exact" or n <= _LARGEST_EXACT or (explicit and n <= (columns or 0))
+        return cls(n) if exact else cls(n, landmarks)
+
+    @property
+    def sample_size(self) -> int:
+        """The rows of the exact fit. Its support must hold the landmarks, and is at least half."""
+        twice = 2 * (self.landmarks or 0)
+        return min(twice, _RESOLVED_SAMPLE) if self.resolved else max(twice, _SAMPLE_ROWS)
+
+    def landmark_map(self, factored: FactoredRows, candidates: Indices, rho: float) -> FeatureMap:
+        return factored.landmark_map(
+            candidates,
+            self.landmarks or len(candidates),
+            rho * self.resolved,
+            in_order=self.draws is not None,
+            cheap=self.cheap_numbers / min(self.n, _RESOLVED_ROWS),
+        )
+
+    def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
+        return self._sample(_SCALING_ROWS, rng)
+
+    def thinned(self, X: Matrix, source: Source, rng: np.random.Generator) -> Matrix:
+        """The rows `X` for the scaler or, at a resolved rank, fewer if they have many columns."""
+        size = max(self.cheap_numbers / X.shape[1], _RESOLVED_ROWS)
+        return source.take(self._sample(int(size), rng)) if self.resolved and size < len(X) else X
+
+    def starting_rows(self, rng: np.random.Generator) -> Indices | slice:
+        return self._sample(self.sample_size, rng)
+
+    def concentrated_rows(self, rng: np.random.Generator) -> Indices | slice:
+        return self._sample(_RESOLVED_ROWS, rng)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
+        draws = self.draws or Draws(self.n)
+        return slice(None) if self.landmarks is None else draws.sample(size, rng)
+
+
+@attrs.frozen(eq=False, slots=False)
+class TrainingRows:
+    """Rows that are ready for the kernel."""
+
+    source: Source
+    #: The rows that are factored exactly: all of them, or a sample on the landmark path.
+    sample: Rows
+    sampling: Sampling
+    #: Fitted to the sample. A precomputed one holds its matrix, and its rows are row numbers.
+    kernel: CheckedKernel
+    #: For rows of numbers.
+    scaling: Standardization | None
+    #: For a precomputed kernel.
+    diagonal: Vector | None
+    #: The scaler that was used, and how the kernel falls with distance, if it does.
+    scaler: CheckedScaler | None = None
+    decay: Decay | None = None
+    #: Whether distances between the rows, as numbers, say something of the kernel.
+    has_inputs: bool = False
+    #: Where the sample stands among all rows, once it has been widened.
+    places: Indices | slice | None = None
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        numeric: bool,
+        kernel: CheckedKernel,
+        scaler: CheckedScaler | None,
+        rank: Any,
+        rng: np.random.Generator,
+        outlook: Outlook = Outlook(),
+        numbers: int | None = None,
+    ) -> Self:
+        """Scale the first `numbers` columns or all, draw the sample, and fit the kernel to it."""
+        scaling = diagonal = decay = None
+        traits, draws = KernelTraits(), None
+        seed = int(rng.integers(2**63)) if outlook.by_content else None
+        if kernel.input_kind == "precomputed":
+            K = source.take(slice(None))
+            if len(K) != K.shape[1]:
+                raise ValueError(f"a precomputed kernel matrix must be square; it is {K.shape}")
+            draws = None if seed is None else Draws.by_content(source, True, seed)
+            diagonal, source, numeric = K.diagonal().copy(), Source(np.arange(len(K))), False
+            kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
+        elif seed is not None and not (numeric and len(source) <= _SCALING_ROWS):
+            draws = Draws.by_content(source, numeric, seed)
+        columns = source.raw.shape[1] if numeric else None
+        sampling = Sampling.of(
+            rank, len(source), columns, kernel.has_features, outlook.regular == 1
+        )
+        sampling = attrs.evolve(sampling, draws=draws, cheap_numbers=outlook.cheap_numbers)
+        if numeric:
+            X = source.take(pool := sampling.scaling_rows(rng))
+            traits = traits_of(kernel, X)
+            scaler = scaler and scaler.for_kernel(traits, outlook.regular)
+            if seed is not None:
+                sampling = attrs.evolve(sampling, draws=Draws(len(source)).among(pool, X, seed))
+            X = sampling.thinned(X, source, rng)
+            source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
+        sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
+        seen = source.take(slice(None)) if kernel.templates else sample
+        kernel = kernel.fit(seen * outlook.width if traits.decays else seen)
+        if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
+            kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
+        scaler, has_inputs = scaler if numeric else None, numeric and not traits.unscaled
+        return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay, has_inputs)
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def widened(self, rng: np.random.Generator) -> Self:
+        """At a resolved rank, take the larger sample, which is only seen through landmarks."""
+        places = self.sampling.concentrated_rows(rng)
+        return attrs.evolve(self, sample=self.source.take(places), places=places)
+
+    def resolved_map(self, support: Mask, rho: float) -> FeatureMap:
+        """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""
+        rows = self.in_order(support)
+        count = min(len(rows), self.sampling.sample_size)
+        some = rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
+        factored = FactoredRows.of(self.kernel, take(self.sample, some))
+        return self.sampling.landmark_map(factored, np.arange(count), rho)
+
+    def in_order(self, marked: Mask) -> Indices:
+        return self.order[marked[self.order]]
+
+    @functools.cached_property
+    def order(self) -> Indices:
+        """See `FeatureSpace`."""
+        return (self.sampling.draws or Draws(len(self))).order_within(len(self.sample))
+
+    @property
+    def inputs(self) -> Matrix | None:
+        """See `FeatureSpace`."""
+        if not self.has_inputs:
+            return None
+        return self.decay.weighed(self.sample) if self.decay else self.sample
+
+    @functools.cached_property
+    def factored(self) -> FactoredRows:
+        """The sample in feature space."""
+        with step("feature_space"):
+            return FactoredRows.of(self.kernel, self.sample, self.inputs, self.order)
+
+
+def _with_spread(sample: Rows, source: Source, numeric: bool) -> Rows:
+    """A sample of equal numbers gets a row that differs, if there is one."""
+    if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
+        differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
+        sample[-1:] = source.take(np.array([differs.argmax()]))
+    return sample
+
+
+def _differs(row: Vector, X: Matrix) -> Mask:
+    return np.asarray((row != X).any(axis=1))

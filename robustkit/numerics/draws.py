@@ -1,0 +1,93 @@
+"""Samples of the training rows, drawn by their content or by their position."""
+
+import functools
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit.numerics import by_columns
+from robustkit.numerics.arrays import Indices, Matrix
+from robustkit.numerics.ordering import cell_keys, content_order, order_of_keys, row_keys
+from robustkit.numerics.sources import Source
+
+
+@attrs.frozen(eq=False)
+class Draws:
+    """Samples of `n` rows. With an `order` of all or many of them, each is its beginning."""
+
+    n: int
+    order: Indices | None = None
+
+    @classmethod
+    def by_content(cls, source: Source, numeric: bool, seed: int) -> Self:
+        """Objects other than numbers and texts have no content to go by."""
+        if not numeric:
+            return cls(len(source), _order_of_objects(source.raw, seed))
+        salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
+        varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
+        keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
+        return cls(len(source), order_of_keys(keys, seed))
+
+    def among(self, pool: Indices | slice, X: Matrix, seed: int) -> Self:
+        """Order the rows `X` of the `pool` by their ranks, so that no unit or origin has a say."""
+        order = content_order(by_columns(_ranks, X), seed)
+        return attrs.evolve(self, order=order if isinstance(pool, slice) else pool[order])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
+        """Ascending indices."""
+        if self.n <= size:
+            return slice(None)
+        if self.order is None or size > len(self.order):
+            return np.sort(rng.choice(self.n, size, replace=False))
+        return np.sort(self.order[:size])
+
+    def order_within(self, size: int) -> Indices:
+        """The order of the sample of that size."""
+        if self.order is None or size > len(self.order):
+            return np.arange(size)
+        return self.order[:size].argsort().argsort()
+
+
+def _ranks(X: Matrix) -> Matrix:
+    """Counted from the end at which a column's values lie closer, which a change of sign keeps."""
+    columns, n = np.ascontiguousarray(X.T), len(X)
+    order, ranks, dense = columns.argsort(), np.empty(columns.shape), np.zeros(columns.shape)
+    order += n * np.arange(len(order))[:, None]
+    ordered = columns.take(order)
+    np.cumsum(ordered[:, 1:] > ordered[:, :-1], axis=1, out=dense[:, 1:])
+    # Ties lean the ranks to one side; without any, the values themselves must.
+    lean = 2 * dense.sum(axis=1) - n * dense[:, -1]
+    low, left, right, high = ordered[:, [n // 4, (n - 1) // 2, n // 2, n - 1 - n // 4]].T / 4
+    turned = np.where(lean, lean > 0, left - low > 1.000001 * (high - right))
+    dense[turned] = dense[turned, -1:] - dense[turned]
+    ranks.ravel()[order] = dense
+    return ranks.T
+
+
+def _salts(X: Matrix) -> Any:
+    return cell_keys(X).sum(axis=0)
+
+
+def _keys(salts: Any, varying: Any, X: Matrix) -> Any:
+    """A constant column has no say."""
+    return row_keys(salts[varying], X if varying.all() else X[:, varying])
+
+
+def _order_of_objects(rows: Any, seed: int) -> Indices | None:
+    """Where measurements tell most rows apart, their ranks decide, so that neither units nor the
+    names of categories have a say. The whole row then only breaks ties."""
+    import pandas as pd
+
+    table = pd.DataFrame(rows if rows.ndim < 3 else None).infer_objects()
+    columns = [column for _, column in table.items()]
+    plain = (c.dtype != object or pd.api.types.infer_dtype(c) == "string" for c in columns)
+    if not columns or not all(plain):
+        return None
+    keys = [pd.util.hash_pandas_object(column, index=False).to_numpy() for column in columns]
+    order = order_of_keys(np.sum([key * (key.sum() | np.uint64(1)) for key in keys], axis=0), seed)
+    measured = [c for c in columns if c.dtype.kind in "iuf" and 2 * c.nunique() > len(c)]
+    if not measured:
+        return order
+    X = np.column_stack([column.to_numpy(np.float64, na_value=np.nan) for column in measured])
+    return order[content_order(_ranks(X[order]), seed)]

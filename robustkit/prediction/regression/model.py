@@ -1,0 +1,75 @@
+"""All that a regressor has learned."""
+
+import functools
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from robustkit.components.checked import CheckedKernel
+from robustkit.detection.model import FlaggingModel
+from robustkit.mrcd.features.maps import Basis
+from robustkit.mrcd.kernels.widths import widened
+from robustkit.numerics import NullDistribution, median_and_mad
+from robustkit.numerics.arrays import Mask, Matrix, Vector
+from robustkit.numerics.sources import row_count
+from robustkit.prediction.regression.surface import Surface
+
+#: Intervals are made to cover the rows down to this p-value; the others are wrong targets.
+_REGULAR = 1e-3
+#: The residuals that chose the fit flatter it, by about this many rows' worth.
+_CHOICES = 12
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
+class RegressorModel(FlaggingModel):
+    """A surface, and what it says of each training row when that row is left out.
+
+    Its `distances` are the sizes of the residuals, in spreads.
+    """
+
+    surface: Surface
+    #: The width of the mean's kernel, in those of the kernel, which the noise keeps.
+    width: float
+    ridge: float
+    targets: Vector
+    expected: Vector
+    spreads: Vector
+    #: How far the inputs of each row lie from those of the others, and how far is unusual.
+    input_distances: Vector
+    input_cutoff: float
+
+    @property
+    def basis(self) -> Basis:
+        return self.surface.mean.basis
+
+    @property
+    def residuals(self) -> Vector:
+        return self.targets - self.expected
+
+    @property
+    def unusual_inputs(self) -> Mask:
+        return self.input_distances > self.input_cutoff
+
+    def with_kernel(self, kernel: CheckedKernel) -> Self:
+        surface = self.surface.with_kernels(widened(kernel, self.width), kernel)
+        return attrs.evolve(self, surface=surface)
+
+    def predicted(self, X: Any, estimator: BaseEstimator | None, spread: bool) -> Matrix:
+        """A column of expected targets and, if asked for, one of spreads."""
+        unused = None if self.training_diagonal is None else np.zeros(row_count(X))
+        model, source, blank = self.read_whole(X, estimator, unused)
+        found = model.surface.score(source, spread)
+        if blank is None or not blank.any():
+            return found
+        return np.where(blank, median_and_mad(self.targets)[: 1 + spread], found)
+
+    def reach(self, level: float) -> float:
+        """The number of spreads within which a share `level` of the regular targets lie."""
+        return float(self._errors.isf(1 - level)) * (1 + _CHOICES / len(self.targets))
+
+    @functools.cached_property
+    def _errors(self) -> NullDistribution:
+        regular = self.distances <= max(self.cutoff_at(1 - _REGULAR), np.median(self.distances))
+        return NullDistribution.of_clean(self.distances[regular])

@@ -1,0 +1,123 @@
+"""A numeric target as a task for the trimmed ridge: its losses, its noise, and whom to trust."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from robustkit.numerics import median_and_mad
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.prediction.regression.surface import KernelFunction, Noise
+from robustkit.prediction.ridge.least_squares import Coordinates, Ridge
+from robustkit.prediction.ridge.trimming import Round, best_round
+
+#: A row is trusted within this many of its spreads.
+REACH = 3.5
+#: Noise under this share of the target's scale is the error of the approximation.
+_FINEST = 1e-4
+#: The noise is nowhere under the first or over the second multiple of its usual size.
+_NOISE_RANGE = (0.15, 20.0)
+_NORMAL_MEDIAN = 0.6745
+
+
+@attrs.frozen(eq=False)
+class TargetVerdict:
+    """A round, and what it says of each row when that row is left out."""
+
+    last: Round
+    noise: Noise
+    residuals: Vector
+    spreads: Vector
+    #: The rows that a further round would trust.
+    trusted: Mask
+
+
+@attrs.frozen(eq=False)
+class Numbers:
+    """The task of predicting a standardized target `y`, of which only `tame` rows may teach."""
+
+    ridges: ClassVar[Vector] = np.logspace(-6, 3, 19)
+    as_good: ClassVar[float] = 0.2
+    y: Vector
+    tame: Mask
+    #: The rows as the model of the noise sees them, and those from which it is learned.
+    plain: Coordinates
+    judges: Indices
+    reach: float = REACH
+
+    @property
+    def targets(self) -> Matrix:
+        return self.y[:, None]
+
+    def losses(self, predicted: Sequence[Matrix], rows: Indices) -> Matrix:
+        """Near the square for usual residuals, and near the logarithm for wrong targets."""
+        errors = np.abs(np.array(predicted)[..., 0] - self.y[rows])
+        usual = max(np.median(errors, axis=1).min() / _NORMAL_MEDIAN, _FINEST)
+        return np.log1p((errors / (2.5 * usual)) ** 2)
+
+    def verdict(self, first: Round, last: Round) -> tuple[TargetVerdict, Mask]:
+        residuals = self.y - last.predicted[:, 0]
+        noise, sizes = self._noise(np.abs(residuals) / np.sqrt(last.inflation), last.fit.trusted)
+        spreads = sizes * np.sqrt(last.inflation)
+        trusted = within(residuals / spreads, self.reach, self.tame)
+        return TargetVerdict(last, noise, residuals, spreads, trusted), trusted
+
+    def _noise(self, errors: Vector, trusted: Mask) -> tuple[Noise, Vector]:
+        """Where the noise is large its errors look wrong at first, so it is learned in steps."""
+        usual = max(_usual_size(errors[self.judges]), _FINEST)
+        task, sizes = _Roots(np.sqrt(errors / usual)), np.full(len(errors), usual)
+        for _ in range(2):
+            near = errors[self.judges] <= REACH * sizes[self.judges]
+            judges = self.judges[near] if near.any() else self.judges
+            taught = np.bincount(judges, minlength=len(errors)) > 0
+            found = best_round([Ridge.of(self.plain, task.targets, taught)], task, judges)[1]
+            roots = found.predicted[:, 0]
+            limits = np.sqrt(_NOISE_RANGE) * max(np.median(roots[judges]), 0.1)
+            noise = Noise(KernelFunction.of(found), limits, 1.0)
+            unit = _usual_size((errors / noise.of_root(roots))[self.judges])
+            noise = attrs.evolve(noise, unit=max(unit, _FINEST))
+            sizes = noise.of_root(roots)
+        return noise, sizes
+
+
+@attrs.frozen(eq=False)
+class _Roots:
+    """The task of predicting the square roots of errors, which are close to normal."""
+
+    ridges: ClassVar[Vector] = np.logspace(-1, 6, 15)
+    as_good: ClassVar[float] = 0.75
+    roots: Vector
+
+    @property
+    def targets(self) -> Matrix:
+        return self.roots[:, None]
+
+    def losses(self, predicted: Sequence[Matrix], rows: Indices) -> Matrix:
+        return (np.array(predicted)[..., 0] - self.roots[rows]) ** 2
+
+    def verdict(self, first: Round, last: Round) -> tuple[Round, Mask]:
+        return last, last.fit.trusted
+
+
+def within(scores: Vector, reach: float, tame: Mask) -> Mask:
+    """The tame rows whose scores are within `reach`, and in any case the better half of them."""
+    sizes = np.abs(scores)
+    return tame & (sizes <= max(reach, np.quantile(sizes[tame], 0.5, method="higher")))
+
+
+def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, tame: Mask) -> Mask:
+    """The rows whose target is near the median of the `others` that are most `alike` them."""
+    count = min(max(len(others) // 2, 1), 11)
+    nearest = np.argpartition(-alike, count - 1, axis=1)[:, :count]
+    gaps = y - np.median(others[nearest], axis=1)
+    center, scale = median_and_mad(gaps[tame])
+    return within((gaps - center) / max(scale, _FINEST), 2.5, tame)
+
+
+def _usual_size(errors: Vector) -> float:
+    """The standard deviation behind absolute errors, from their median without the wrong ones."""
+    size = float(np.median(errors)) / _NORMAL_MEDIAN
+    for _ in range(3):
+        size = float(np.median(errors[errors <= REACH * size])) / _NORMAL_MEDIAN
+    return size

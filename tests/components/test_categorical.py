@@ -1,0 +1,102 @@
+"""The categorical plugin, as a user meets it: a separate distribution, found by its entry point."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.components.distributions import write_distribution
+
+ROOT = Path(__file__).parents[2]
+PLUGIN = ROOT / "plugins/robustkit-categorical"
+PROJECT = tomllib.loads((PLUGIN / "pyproject.toml").read_text())["project"]
+
+FROM_PYTHON = """
+import pandas, robustkit, robustkit_categorical
+table = pandas.read_csv("orders.csv").drop(columns="id")
+model = robustkit.KMRCD(kernel="mixed", initial_estimators=["knn"]).fit(table)
+print(robustkit.__file__, robustkit_categorical.__file__, model.distances_.argmax(), sep="\\n")
+"""
+
+
+def run(*command, cwd, **variables):
+    inherited = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(
+        command, cwd=cwd, env=inherited | variables, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def write_orders(folder):
+    """The first order is ordinary but for its region."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(50, 5, (120, 2)).round(2), columns=["price", "weight"])
+    table["region"] = rng.choice(["north", "south"], 120)
+    table.loc[0] = [50.0, 50.0, "moon"]
+    table.insert(0, "id", [f"A{number:03}" for number in range(120)])
+    table.to_csv(folder / "orders.csv", index=False)
+
+
+def clean_environment(folder):
+    """A new environment with links to the third-party packages here, and no trace of robustkit."""
+    venv.create(environment := folder / "environment")
+    (libraries := folder / "libraries").mkdir()
+    for path in Path(sysconfig.get_path("purelib")).iterdir():
+        if "robustkit" not in path.name and path.suffix != ".pth":
+            (libraries / path.name).symlink_to(path)
+    site = Path(sysconfig.get_path("purelib", "venv", {"base": environment}))
+    (site / "libraries.pth").write_text(str(libraries))
+    return environment
+
+
+def test_it_does_not_depend_on_the_unrelated_project():
+    names = [item.split(">=")[0] for item in PROJECT["dependencies"]]
+    assert [name for name in names if "robustkit" in name] == ["robustkit-kmrcd"]
+
+
+@pytest.mark.slow
+def test_its_own_tests_pass(tmp_path):
+    write_distribution(tmp_path, PROJECT["name"], PROJECT["entry-points"]["robustkit"])
+    path = os.pathsep.join([str(tmp_path), str(PLUGIN / "src")])
+    run(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", cwd=PLUGIN, PYTHONPATH=path)
+
+
+@pytest.mark.slow
+def test_one_install_makes_it_work_by_name(tmp_path):
+    environment = clean_environment(tmp_path)
+    python, command = environment / "bin/python", environment / "bin/robustkit"
+    pip = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+    install = [*pip, "--python", python, "install", "--no-index", "--no-compile"]
+    plugin = shutil.copytree(PLUGIN, tmp_path / "copy")
+    run(*pip, "wheel", "--no-deps", "--wheel-dir", "wheels", ROOT, plugin, cwd=tmp_path)
+    write_orders(tmp_path)
+
+    def robustkit(*arguments):
+        return json.loads(run(command, *arguments, "--json", cwd=tmp_path))
+
+    run(*install, *tmp_path.glob("wheels/robustkit_kmrcd-*"), cwd=tmp_path)
+    assert "mixed" not in run(command, "plugins", cwd=tmp_path)
+
+    run(*install, *tmp_path.glob("wheels/robustkit_categorical-*"), cwd=tmp_path)
+    listing = run(command, "plugins", cwd=tmp_path)
+    assert all(word in listing for word in ("overlap", "mixed", "knn", "robustkit-categorical"))
+
+    *sources, farthest = run(python, "-c", FROM_PYTHON, cwd=tmp_path).splitlines()
+    assert all(Path(source).is_relative_to(environment) for source in sources)
+    assert farthest == "0"
+
+    found = robustkit("detect", "orders.csv", "--kernel", "mixed", "--save", "model.rkm")
+    assert found["columns"] == ["price", "weight", "region"]
+    assert 1 in found["outliers"]
+    assert robustkit("score", "model.rkm", "orders.csv")["outliers"] == found["outliers"]
+    assert 1 not in robustkit("detect", "orders.csv", "--categories", "none")["outliers"]
