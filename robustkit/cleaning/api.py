@@ -21,7 +21,6 @@ from robustkit.io.table_files.names import listed
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers
 from robustkit.tables import frames
 from robustkit.tables.notation import is_censored
-from robustkit.tables import frames
 
 
 @attrs.frozen(eq=False, repr=False)

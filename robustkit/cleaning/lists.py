@@ -11,7 +11,6 @@ from robustkit.cleaning.fields import Entry
 from robustkit.io.table_files.names import listed, match_names, quoted
 from robustkit.io.table_files.numbers import Numbers
 from robustkit.tables.notation import Number, is_censored, is_missing, read_number
-from robustkit.tables.notation import is_missing, read_number
 
 NEEDED = ("row", "column", "old", "new")
 CHANGE_FIELDS = (*NEEDED, "reason", "residual", "slip", "odds")

@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-from robustkit.engine.memory import require_memory
 from robustkit.io.atomic import atomic_write, make_folder, together
-from robustkit.io.atomic import atomic_write, replace
 from robustkit.io.contents import naming
 from robustkit.io.table_files.arrays import load_array
 from robustkit.numerics.memory import require_memory

@@ -27,7 +27,6 @@ def write_results(results: Results, folder: str | os.PathLike[str]) -> None:
 
 
 def publish(results: Results, folder: Path) -> None:
-<<<<<<< HEAD
     """Replace all the files or none. But no fault in making a table or a plot loses the results."""
     try:
         with together():
@@ -47,12 +46,7 @@ def _write_records(results: Results, folder: Path) -> None:
 
 def _write_views(results: Results, folder: Path) -> None:
     from robustkit.plots.studies import figure_files
-    from robustkit.report.study_page import write_study_page
-=======
-    """The results go first, so that no fault in a table or a plot can lose them."""
-    from robustkit.plots import studies as plots
     from robustkit.studies.page import write_study_page
->>>>>>> 8620dd8 (Arrange the source and the tests in folders by feature)
 
     parts = sections.of(results.frame, results.metadata, results.metadata["tables"])
     tables = [table for part in parts for table in part.tables]

@@ -14,10 +14,6 @@ from robustkit.studies.results.comparison import LEVEL, Comparison, rank_marks
 from robustkit.studies.results.markup import BEST, NEAR, NEAR_STYLE, TextTable
 from robustkit.studies.results.significance import is_round_off
 from robustkit.studies.results.standings import Standings
-from robustkit.studies.results import tidy
-from robustkit.studies.results.comparison import LEVEL, Comparison, rank_marks
-from robustkit.studies.results.markup import BEST, NEAR, NEAR_STYLE, TextTable
-from robustkit.studies.results.standings import Standings
 
 #: The column that names the part of a metric that has several, such as a stage.
 _PART = "part"
