@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -77,10 +77,15 @@ def picture_files(path: Path) -> list[Path]:
     return lossless or found
 
 
-def read_pictures(path: Path) -> Pictures:
-    """Read a folder of images, or one of them, each turned as its EXIF data say."""
+def read_pictures(path: Path, check: Callable[[int, int], None] | None = None) -> Pictures:
+    """Read a folder of images, or one of them, each turned as its EXIF data say.
+
+    Before a second image is read, `check` may refuse their count and the number of values in each.
+    """
     paths = picture_files(path)
     first = _read(paths[0])
+    if check and len(paths) > 1:
+        check(len(paths), first[0].size)
     require_memory(len(paths) * first[0].size, f"reading {path}", "use fewer or smaller images")
     images, extras = zip(first, *map(_read, track(paths[1:], "Reading", len(paths))), strict=True)
     _require_alike(paths, [f"{image.shape[1]} x {image.shape[0]} pixels" for image in images])

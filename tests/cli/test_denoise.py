@@ -214,3 +214,11 @@ def test_both_outputs_are_replaced_or_neither(monkeypatch, noisy, output, failin
     )
     assert snapshot() == before
     assert not Path("folder").exists()
+
+
+def test_images_too_large_to_learn_from_are_refused_before_all_are_read(monkeypatch):
+    monkeypatch.setattr("robustkit.numerics.memory.available_bytes", lambda: 1e8)
+    Image.new("L", (1500, 1000)).save("train/00.png")
+    Path("train/01.png").write_text("never read")
+    assert "30 rows or images of 1,500,000 values" in run("denoise", "train", "-o", "out").error
+    assert "many images of one kind" in run("denoise", "train/00.png", "-o", "out.png").error

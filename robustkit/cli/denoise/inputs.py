@@ -89,7 +89,6 @@ def read_pair(
     if examples.table is given.table is None and (request.columns or request.exclude):
         raise ValueError("--columns and --exclude are for tables; leave them out")
     examples, given = _alike(examples, given)
-    require_room(len(examples), math.prod(examples.values.shape[1:]))
     _require_values(examples, 2)
     if given is not examples:
         _require_values(given, 1)
@@ -101,7 +100,7 @@ def _read(
     path: Path, request: model_input.Request, reading: ReadOptions, like: Samples | None
 ) -> Samples:
     if path.is_dir() or images.is_picture_name(path):
-        pictures = images.read_pictures(path)
+        pictures = images.read_pictures(path, require_room if like is None else None)
         return Samples(path, pictures.pixels, pictures=pictures)
     if path.suffix.lower() == ".npy":
         array = images.read_array(path)
