@@ -1,6 +1,8 @@
 """Masking and accuracy of the adaptive fraction: ``python -m docs.benchmarks.adaptive``."""
 
 import itertools
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +14,11 @@ from tests.designs.groups import DESIGNS, SPREADS, spoiled
 FRACTIONS = (0.5, 0.75, "adaptive")
 
 
-def fits(kernel, X):
+def fits(kernel: str, X: np.ndarray) -> dict[str, KMRCD]:
     return {str(f): KMRCD(kernel, support_fraction=f, n_jobs=1).fit(X) for f in FRACTIONS}
 
 
-def masking(rng):
+def masking(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     """A fit masks if it takes in over 10% of the outliers, where the fit at 0.5 took in none."""
     plans = itertools.product(DESIGNS, (1.5, 2, 3), (0.1, 0.2, 0.3, 0.4), SPREADS, range(3))
     for (kernel, shape), radii, share, kind, _ in plans:
@@ -34,7 +36,7 @@ def masking(rng):
             }
 
 
-def accuracy(rng):
+def accuracy(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     """On clean rows: how well new rows are ranked, and the center's variance against the mean's."""
     for (kernel, shape), _ in itertools.product(DESIGNS, range(30)):
         X, fresh = rng.normal(size=shape), rng.normal(size=(300, shape[1]))
@@ -51,7 +53,7 @@ def accuracy(rng):
             }
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(2024)
     groups = pd.DataFrame(masking(rng)).groupby(["case", "setting"])
     counts = groups[["kept out at 0.5", "masked"]].sum()

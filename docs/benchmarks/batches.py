@@ -13,7 +13,7 @@ from tests.designs.batches import FAULTS, stones
 SPLITS = 2
 
 
-def broken(rng):
+def broken(rng: np.random.Generator) -> None:
     model = KMRCD(n_jobs=1).fit(stones(rng, 2000))
     for n in (2000, 50_000):
         batch = stones(rng, n)
@@ -25,7 +25,7 @@ def broken(rng):
             print(f"  {name}: {is_right};", "; ".join(map(str, found)), flush=True)
 
 
-def sound(rng, folder):
+def sound(rng: np.random.Generator, folder: str) -> None:
     alarms = []
     for path in sorted(Path(folder).glob("*.csv")):
         table = pd.read_csv(path)

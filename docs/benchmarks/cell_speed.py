@@ -15,12 +15,12 @@ from tests.tables.tables import gaussian
 N, P, CATEGORIES = 20_000, 20, 4
 
 
-def curved(rng, n, p):
+def curved(rng: np.random.Generator, n: int, p: int) -> np.ndarray:
     t = rng.uniform(-1, 1, (n, 2))
     return np.sin(t @ rng.normal(0, 1.5, (2, p)) + rng.normal(size=p)) + rng.normal(0, 0.1, (n, p))
 
 
-def untidy(rng, X):
+def untidy(rng: np.random.Generator, X: np.ndarray) -> pd.DataFrame:
     """Four columns become categories of five levels, two of which shift numbers; 10% go missing."""
     frame = pd.DataFrame(X[:, :-CATEGORIES]).add_prefix("x")
     for j in range(CATEGORIES):
@@ -30,8 +30,8 @@ def untidy(rng, X):
     return frame.mask(rng.random(frame.shape) < 0.1)
 
 
-def compare(name, X, frame):
-    def check():
+def compare(name: str, X: np.ndarray, frame: pd.DataFrame) -> None:
+    def check() -> None:
         model.model_.layout.table.__dict__.pop("judge", None)
         model.check_cells(frame)
 
@@ -44,7 +44,7 @@ def compare(name, X, frame):
     report(f"{name}: first check_cells, over its fit", checked / whole, at_most=10, detail=detail)
 
 
-def peak_megabytes(frame):
+def peak_megabytes(frame: pd.DataFrame) -> float:
     tracemalloc.start()
     KMRCD().fit(frame).check_cells(frame)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -52,7 +52,7 @@ def peak_megabytes(frame):
     return peak
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(0)
     for name, draw in (("Gaussian", gaussian), ("curved", curved)):
         compare(name, X := draw(rng, N, P), untidy(rng, X))

@@ -9,6 +9,7 @@ import io
 import subprocess
 
 import attrs
+import numpy as np
 import pandas as pd
 from sklearn.datasets import make_blobs, make_classification
 from sklearn.ensemble import RandomForestClassifier
@@ -23,7 +24,7 @@ ROWS, COLUMNS = 100_000, 20
 MLBENCH = ("Glass", "Ionosphere", "PimaIndiansDiabetes", "Sonar", "Vehicle", "Vowel")
 
 
-def speed():
+def speed() -> None:
     """A forest is quickest where the classes lie apart, since its trees stay shallow."""
     n = ROWS + 10_000
     cases = {
@@ -40,7 +41,7 @@ def speed():
         report(f"fit, three classes {name} / forest", ours / theirs, at_most=1, detail=detail)
 
 
-def promoters(path):
+def promoters(path: str) -> None:
     table, folds = pd.read_csv(path), RepeatedStratifiedKFold(n_repeats=5, random_state=0)
     X, y = table["sequence"].tolist(), table["promoter"]
     for kernel in "spectrum", "spectrum(k=5)", "mismatch":
@@ -49,7 +50,7 @@ def promoters(path):
 
 
 @functools.cache
-def from_r(name):
+def from_r(name: str) -> tuple[np.ndarray, np.ndarray]:
     """Factors become their codes, and the last column is the label."""
     script = f"data({name}, package='mlbench'); write.csv(data.matrix({name}), row.names=FALSE)"
     done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True)
@@ -63,11 +64,11 @@ def from_r(name):
 class Mlbench(Classes):
     data: str = "Glass"
 
-    def _rows(self, seed):
+    def _rows(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
         return from_r(self.data)
 
 
-def mlbench():
+def mlbench() -> None:
     methods = ["kmrcd_classifier", "svc(standardize=True)", "random_forest"]
     metrics = ["accuracy", "auroc", "recall", "false_alarm_rate"]
     for wrong, wild in (0, 0), (0.15, 0.05):

@@ -10,6 +10,7 @@ import argparse
 import collections
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,11 @@ from docs.benchmarks.timing import report
 from tests.cli.running import run
 
 
-def cleaned(file, folder, *flags):
+def cleaned(file: Path, folder: Path, *flags: object) -> dict[str, Any]:
     return run("clean", file, "-o", folder / "out.csv", "--json", "--jobs", 1, *flags).json
 
 
-def harm(data, folder):
+def harm(data: Path, folder: Path) -> None:
     counts, again, doubts = [], 0, []
     for file in sorted(data.glob("everyday/*.csv")):
         found = cleaned(file, folder)
@@ -38,30 +39,35 @@ def harm(data, folder):
     report("doubts in the median table", np.median(doubts), detail=f"at most {max(doubts)}")
 
 
-def gain(data, folder):
+def gain(data: Path, folder: Path) -> None:
     errors = pd.read_csv(data / "everyday-errors.csv", dtype=str).astype({"row": int})
-    fates = {kind: collections.Counter() for kind in ("slip", "typo")}
+    fates: dict[str, collections.Counter[str]] = {
+        kind: collections.Counter() for kind in ("slip", "typo")
+    }
     for name, planted in errors.groupby("table"):
         frame = pd.read_csv(data / f"everyday/{name}.csv", dtype=str, keep_default_na=False)
-        for error in planted.itertuples():
+        spoiled_cells: list[Any] = list(planted.itertuples())
+        for error in spoiled_cells:
             frame.loc[error.row - 1, error.column] = error.wrong
         frame.to_csv(folder / "in.csv", index=False)
         found = cleaned(folder / "in.csv", folder)
-        for error in planted.itertuples():
+        for error in spoiled_cells:
             fates[error.kind][fate(error, found)] += 1
     slips, typos = fates.values()
-    report("slips restored", slips["restored"] / slips.total(), at_least=0.8, detail=dict(slips))
+    report(
+        "slips restored", slips["restored"] / slips.total(), at_least=0.8, detail=str(dict(slips))
+    )
     seen = (slips["restored"] + slips["doubted"]) / slips.total()
     report("slips restored, or among the first ten doubts", seen, at_least=0.95)
     report(
         "misspellings restored",
         typos["restored"] / typos.total(),
         at_least=0.98,
-        detail=dict(typos),
+        detail=str(dict(typos)),
     )
 
 
-def fate(error, found):
+def fate(error: Any, found: dict[str, Any]) -> str:
     cell = error.row, error.column
     for change in found["changes"]:
         if (change["row"], change["column"]) == cell:

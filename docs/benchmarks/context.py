@@ -8,7 +8,9 @@ PATH holds Auto, Carseats, concrete, gapminder, Produc, ChickWeight and AirPasse
 import argparse
 import functools
 import tracemalloc
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,12 +27,12 @@ from robustkit import KMRCD, KMRCDClassifier, KMRCDRegressor
 from tests.designs import regressions as designs
 
 
-def covered(model, X, y):
+def covered(model: KMRCDRegressor, X: np.ndarray, y: np.ndarray) -> float:
     low, high = model.predict_interval(X, 0.9).T
     return np.mean((low <= y) & (y <= high))
 
 
-def regressions(folder):
+def regressions(folder: Path) -> None:
     for dirty, target in (False, 0.77), (True, 0.755):
         found = []
         for X, y in designs.regressions(folder).values():
@@ -47,15 +49,15 @@ def regressions(folder):
         report(f"R2, {'dirty' if dirty else 'clean'} rows", ours, at_least=target, detail=detail)
 
 
-def intervals(_):
+def intervals(_: Path) -> None:
     for growing in False, True:
         models = [KMRCDRegressor().fit(*designs.wave(400, seed, growing)[:2]) for seed in range(4)]
         test = designs.wave(5000, 9, growing)[:2]
-        cover = np.mean([covered(model, *test) for model in models])
+        cover = float(np.mean([covered(model, *test) for model in models]))
         report(f"90% intervals cover, {'growing' if growing else 'even'} spread", cover)
 
 
-def panels(folder):
+def panels(folder: Path) -> None:
     for name in "gapminder", "Produc", "ChickWeight":
         table, found = pd.read_csv(folder / f"{name}.csv"), []
         for seed in range(10, 15):
@@ -68,7 +70,7 @@ def panels(folder):
         report(f"average precision, {name}", precision, at_least=0.9, detail=detail)
 
 
-def series(folder):
+def series(folder: Path) -> None:
     table, found = pd.read_csv(folder / "AirPassengers.csv"), []
     report("true months flagged", KMRCD(given="month").fit(table).outliers_.sum(), at_most=2)
     for turn, month in enumerate(range(0, len(table), 5)):
@@ -80,7 +82,12 @@ def series(folder):
     report("a month 25% off is flagged", recall, at_least=0.9, detail=f"and {others:.1f} others")
 
 
-def compare(case, ours, theirs, at_most=None):
+def compare(
+    case: str,
+    ours: Callable[[], object],
+    theirs: Callable[[], object],
+    at_most: float | None = None,
+) -> None:
     times = in_turns([ours, theirs], 2).min(axis=0)
     tracemalloc.start()
     ours()
@@ -89,12 +96,12 @@ def compare(case, ours, theirs, at_most=None):
     report(case, times[0] / times[1], at_most=at_most, detail=detail)
 
 
-def speed(_):
-    def classes(n, k):
+def speed(_: Path) -> None:
+    def classes(n: int, k: int) -> functools.partial[Any]:
         X, y = make_classification(n, 12, n_informative=8, n_classes=k, random_state=0)
         return functools.partial(KMRCDClassifier().fit, X, y)
 
-    def numbers(n):
+    def numbers(n: int) -> functools.partial[Any]:
         return functools.partial(
             KMRCDRegressor().fit, *make_friedman1(n, 12, noise=1, random_state=0)
         )
@@ -108,7 +115,7 @@ def speed(_):
     compare("classifier, ten times the classes", classes(4000, 30), classes(4000, 3), 12)
 
 
-def groups(_):
+def groups(_: Path) -> None:
     """The plain fit has the groups as categories and skips the years."""
     for columns in 1, 3:
         table = designs.panel(5000, 20, columns)

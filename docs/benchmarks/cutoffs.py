@@ -7,7 +7,9 @@ octane.csv, hbk.csv, stars.csv, bushfire.csv, wood.csv, sayings.csv and adbench/
 import itertools
 import sys
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ RULES = ("auto", "lognormal", "gap")
 TEXT_RULES = (*RULES, "auto(level=0.95)", "auto(level=0.9)", "contamination(0.1)")
 
 
-def group(case):
+def group(case: cutoff_cases.Case) -> str:
     if case.kind in ("adbench", "classic"):
         return f"{case.kernel}, {'ADBench' if case.kind == 'adbench' else case.family}"
     if case.family in ("markov", "sayings"):
@@ -30,7 +32,7 @@ def group(case):
         return "ring and arc"
     if case.kernel not in ("rbf", "linear"):
         return case.kernel
-    n, p = case.X.shape
+    n, p = np.asarray(case.X).shape
     if case.kernel == "rbf" and p <= 2:
         columns = str(p)
     else:
@@ -39,7 +41,7 @@ def group(case):
     return f"{case.kernel}, {shape}, p={columns}" + (", n=40" if n == 40 and p <= 5 else "")
 
 
-def measure(case, rules):
+def measure(case: cutoff_cases.Case, rules: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """One record for each rule. Simulated false alarms come from the clean data sets."""
     model = KMRCD(case.kernel, n_jobs=1).fit(case.X)
     regular, outlying = model.distances_[~case.outlying], model.distances_[case.outlying]
@@ -64,7 +66,7 @@ def measure(case, rules):
         yield record
 
 
-def compare(cases, names):
+def compare(cases: Iterable[cutoff_cases.Case], names: Sequence[str]) -> None:
     registry = Registry()
     rules = {name: registry.resolve("cutoff", name) for name in names}
     frame = pd.DataFrame(record for case in cases for record in measure(case, rules))
@@ -73,7 +75,7 @@ def compare(cases, names):
     print(table.round(1).to_string(na_rep=""), end="\n\n", flush=True)
 
 
-def main(folder=None):
+def main(folder: str | None = None) -> None:
     warnings.simplefilter("ignore", ExactFitWarning)
     if folder is not None:
         compare(cutoff_cases.sayings_cases(Path(folder)), TEXT_RULES)

@@ -4,6 +4,8 @@ import argparse
 import itertools
 import time
 import tracemalloc
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from sklearn.decomposition import KernelPCA
@@ -14,8 +16,9 @@ from robustkit_defaults.scenarios import signals
 from tests.designs import denoising
 
 
-def errors():
-    for name, (task, target) in denoising.TASKS.items():
+def errors() -> None:
+    tasks: dict[str, tuple[Any, float]] = dict(denoising.TASKS)
+    for name, (task, target) in tasks.items():
         data = task(rng := np.random.default_rng(0))
         plain, own = denoising.error(data), denoising.error(data, kernel=denoising.cauchy)
         holes = denoising.error(denoising.with_holes(data, rng))
@@ -26,10 +29,10 @@ def errors():
         report(f"{name}: 1% spikes / none", spikes / plain, at_most=1.25)
 
 
-def speed():
+def speed() -> None:
     X = signals.peaks(np.random.default_rng(0), 1000)[0]
 
-    def grid():
+    def grid() -> None:
         for q, gamma, alpha in itertools.product((5, 10, 20, 40), (0.01, 0.1), (0.01, 1)):
             peer = KernelPCA(q, kernel="rbf", gamma=gamma, alpha=alpha, fit_inverse_transform=True)
             peer.inverse_transform(peer.fit_transform(X))
@@ -40,7 +43,7 @@ def speed():
     _compare("RobustKernelPCA(5) / KMRCD, 5,000 x 10", *pair, 2)
 
 
-def growth():
+def growth() -> None:
     _cost(100, 50)
     usual = _cost(1000, 200)
     for name, shape, limit in (("rows", (10_000, 200), 12), ("columns", (1000, 2000), 15)):
@@ -49,17 +52,19 @@ def growth():
         report(f"10 times the {name}: memory", ratios[1], at_most=limit)
 
 
-def large():
+def large() -> None:
     seconds, peak = _cost(100_000, 200)
     report("100,000 x 200: GB, input included", peak / 1e9, at_most=2, detail=f"{seconds:.0f} s")
 
 
-def _compare(case, ours, theirs, limit):
+def _compare(
+    case: str, ours: Callable[[], object], theirs: Callable[[], object], limit: float
+) -> None:
     first, second = in_turns([ours, theirs], 3).min(axis=0)
     report(case, first / second, at_most=limit, detail=f"{first:.2f} s against {second:.2f} s")
 
 
-def _cost(n, p):
+def _cost(n: int, p: int) -> np.ndarray:
     X = signals.peaks(np.random.default_rng(0), n, p)[0]
     tracemalloc.start()
     began = time.perf_counter()
@@ -69,7 +74,7 @@ def _cost(n, p):
     return np.array([seconds, peak + X.nbytes])
 
 
-def main():
+def main() -> None:
     parts = {part.__name__: part for part in (errors, speed, growth, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

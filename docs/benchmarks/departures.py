@@ -12,7 +12,7 @@ from robustkit import KMRCD
 REPLICATIONS = 10
 
 
-def leave_one_out(rng):
+def leave_one_out(rng: np.random.Generator) -> None:
     for kernel, shape in itertools.product(("rbf", "linear"), [(400, 50), (400, 200), (200, 400)]):
         data = rng.normal(size=(REPLICATIONS, 2, *shape))
         for distances in ("in_sample", "leave_one_out"):
@@ -24,7 +24,7 @@ def leave_one_out(rng):
             print(f"clean {shape}, {kernel}, {distances}: {training:.1%} flagged, {new:.1%} of new")
 
 
-def screen(rng):
+def screen(rng: np.random.Generator) -> None:
     for p, on in itertools.product((5, 30, 200), (False, True)):
         X = rng.normal(size=(200, p))
         X[:40] = 20
@@ -37,7 +37,9 @@ def screen(rng):
         print(f"far cluster, {p=}, screen={on}: {found} of 40 flagged")
 
 
-def contaminated(rng, p, kind, share, far, n=200):
+def contaminated(
+    rng: np.random.Generator, p: int, kind: str, share: float, far: float, n: int = 200
+) -> tuple[np.ndarray, int]:
     X = rng.normal(size=(n, p)) * np.geomspace(1, 0.1, p)
     m, spread = int(share * n), {"point": 0.0, "cluster": 0.05, "shift": 1.0}[kind]
     X[:m] *= spread
@@ -45,7 +47,7 @@ def contaminated(rng, p, kind, share, far, n=200):
     return X @ np.linalg.qr(rng.normal(size=(p, p)))[0], m
 
 
-def sscm_power(rng):
+def sscm_power(rng: np.random.Generator) -> None:
     grid = (2, 10, 50), ("point", "cluster", "shift"), (0.1, 0.2), (5, 30), range(3)
     cases = [contaminated(rng, *case[:4]) for case in itertools.product(*grid)]
     for kernel, power in itertools.product(("linear", "rbf"), (1, 2)):
@@ -55,7 +57,7 @@ def sscm_power(rng):
         print(f"{kernel}, {power=}: outliers in the support in {broken} of {len(cases)} fits")
 
 
-def tie_guard(files):
+def tie_guard(files: list[Path]) -> None:
     for guard in (False, True):
         model = KMRCD(scaler=f"mcd(guard_ties={guard})", distances="bounded")
         aurocs = [roc_auc_score(d["y"], model.fit(d["X"]).distances_) for d in map(np.load, files)]
@@ -63,7 +65,7 @@ def tie_guard(files):
         print(f"guard_ties={guard}: mean AUROC {np.mean(aurocs):.3f} ({each})")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help=".npz files with X and 0/1 labels y")
     files = parser.parse_args().files

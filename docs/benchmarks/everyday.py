@@ -7,6 +7,7 @@ import argparse
 import itertools
 import resource
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -24,11 +25,11 @@ SEAMS = (512, 1000, 4000, 5000, 20_000)
 TURNS = 11
 
 
-def rows(n, p=10):
+def rows(n: int, p: int = 10) -> np.ndarray:
     return samples.scattered(n, p, n // 20)
 
 
-def untidy(n, p):
+def untidy(n: int, p: int) -> pd.DataFrame:
     """A tenth of the numbers are missing, and the last column is a category that shifts one."""
     rng = np.random.default_rng(0)
     frame, codes = pd.DataFrame(rows(n, p - 1)).add_prefix("x"), rng.integers(5, size=n)
@@ -36,11 +37,18 @@ def untidy(n, p):
     return frame.mask(rng.random(frame.shape) < 0.1).assign(kind=np.array(list("abcde"))[codes])
 
 
-def forest_fit_and_score(X):
+def forest_fit_and_score(X: np.ndarray) -> np.ndarray:
     return IsolationForest(random_state=0).fit(X).score_samples(X)
 
 
-def compare(case, ours, theirs, turns, target, alone=None):
+def compare(
+    case: str,
+    ours: Callable[[], object],
+    theirs: Callable[[], object],
+    turns: int,
+    target: float | None,
+    alone: Callable[[], object] | None = None,
+) -> None:
     times = in_turns([ours, theirs, *filter(None, [alone])], 1 + turns)[1:]
     detail = "{:.3g} s against {:.3g} s".format(*np.median(times, axis=0))
     if alone:
@@ -48,7 +56,7 @@ def compare(case, ours, theirs, turns, target, alone=None):
     report(f"{case} / forest", np.median(times[:, 0] / times[:, 1]), at_most=target, detail=detail)
 
 
-def fits():
+def fits() -> None:
     for n, p, target in (500, 10, 1), (2000, 10, 1), (20_000, 10, 0.8), (20_000, 50, 1.5):
         sides = partial(KMRCD().fit, X := rows(n, p)), partial(forest_fit_and_score, X)
         compare(f"fit {n:,} x {p}", *sides, TURNS, target, partial(KMRCD(n_jobs=1).fit, X))
@@ -62,7 +70,7 @@ def fits():
     report("a plain function / the built-in RBF", np.median(times[:, 0] / times[:, 1]), at_most=2)
 
 
-def scoring():
+def scoring() -> None:
     new = rows(102_000)
     new, X = new[2000:], np.concatenate([new[:100], new[-1900:]])
     models = KMRCD().fit(X), IsolationForest(random_state=0).fit(X)
@@ -70,11 +78,11 @@ def scoring():
         ("100,000 rows", new, 5, 2),
         ("one row", new[-2000:][:1], 101, 0.1),
     ):
-        sides = (partial(model.score_samples, Y) for model in models)
-        compare(f"score {case}", *sides, turns, target)
+        ours, theirs = (partial(model.score_samples, Y) for model in models)
+        compare(f"score {case}", ours, theirs, turns, target)
 
 
-def sizes():
+def sizes() -> None:
     """One row more must not make a fit quicker. Other rows take other steps, hence the margin."""
     for p, novelty in (2, False), (10, False), (150, False), (10, True):
         X, fit = rows(SEAMS[-1] + 1, p), KMRCD(novelty=novelty).fit
@@ -88,7 +96,7 @@ def sizes():
         report(case, drop, at_most=1.25, detail=detail)
 
 
-def million():
+def million() -> None:
     X = rows(1_000_000)
     KMRCD().fit(X)
     unit = 1 if sys.platform == "darwin" else 1024

@@ -23,12 +23,12 @@ CASES = [
 BLAS = ThreadpoolController()
 
 
-def single_threaded_eigh(K):
+def single_threaded_eigh(K: np.ndarray) -> None:
     with BLAS.limit(limits=1):
         np.linalg.eigh(K)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--without-r", action="store_true")
     without_r = parser.parse_args().without_r

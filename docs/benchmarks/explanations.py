@@ -23,13 +23,15 @@ SYNTHETIC = {
 }
 
 
-def held_out(kernel, X, rng):
+def held_out(
+    kernel: str, X: np.ndarray, rng: np.random.Generator
+) -> tuple[KMRCD, np.ndarray, np.ndarray]:
     """Fit on three quarters of the rows; return the model, the other rows and the deviations."""
     train, test = np.split(rng.permutation(X), [3 * len(X) // 4])
     return KMRCD(kernel).fit(train), test, train.std(axis=0)
 
 
-def synthetic(kernel):
+def synthetic(kernel: str) -> None:
     for name, draw in SYNTHETIC.items():
         rng = np.random.default_rng(0)
         fits = [held_out(kernel, draw(rng), rng) for _ in range(10)]
@@ -39,9 +41,9 @@ def synthetic(kernel):
             report(case, share, at_least=0.95 if size > 4 else None)
 
 
-def real(kernel, folder):
+def real(kernel: str, folder: str) -> None:
     """Real rows may be odd before they are spoiled, so those that pass are counted apart too."""
-    shares = collections.defaultdict(dict)
+    shares: dict[str, dict[str, float]] = collections.defaultdict(dict)
     for path in sorted(Path(folder).glob("*.npz")):
         data, rng = np.load(path), np.random.default_rng(0)
         model, test, deviations = held_out(kernel, data["X"][data["y"] == 0].astype(float), rng)
@@ -50,12 +52,12 @@ def real(kernel, folder):
                 share = found_share(model, rows, deviations, rng, size=size)
                 shares[f"{which} rows, 1 by {size} sd"][path.stem] = share
     for case, by_set in shares.items():
-        worst, mean = min(by_set, key=by_set.get), np.mean(list(by_set.values()))
+        worst, mean = min(by_set, key=by_set.__getitem__), float(np.mean(list(by_set.values())))
         detail = f"lowest: {worst}, {by_set[worst]}"
         report(f"{len(by_set)} real sets, {kernel}, {case}", mean, at_least=0.95, detail=detail)
 
 
-def cost(p):
+def cost(p: int) -> None:
     X = np.random.default_rng(0).normal(size=(400, p))
     model = KMRCD().fit(X)
     ratio = best_seconds(lambda: model.explain(X), 1) / best_seconds(lambda: model.distance(X))

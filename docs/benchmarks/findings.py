@@ -9,14 +9,14 @@ from robustkit import KMRCD
 from tests.designs.findings import is_recovered, planted
 
 
-def recovery():
+def recovery() -> None:
     for p, sd in (2, 0.3), (5, 0.3), (5, 1), (10, 0.5), (30, 1):
         cases = [planted(np.random.default_rng(seed), 400, p, sd) for seed in range(100, 110)]
         count = sum(is_recovered(KMRCD(n_jobs=1).fit(X).groups_, truth) for X, truth in cases)
         print(f"{p} columns, sd {sd}: {count} of {len(cases)}", flush=True)
 
 
-def cost(n=200_000):
+def cost(n: int = 200000) -> None:
     X = np.random.default_rng(0).normal(size=(n, 10))
     X[: n // 10, 0] += 12
     start = time.process_time()

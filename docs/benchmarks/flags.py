@@ -6,6 +6,7 @@ python -m docs.benchmarks.flags [--seeds 5] [--kernel rbf] [--parts shapes novel
 import argparse
 import itertools
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,11 @@ N = 300
 CASES = [*itertools.product(SHAPES, WIDTHS), ("ring", 2)]
 
 
-def generator(shape, p, seed):
+def generator(shape: str, p: int, seed: int) -> np.random.Generator:
     return np.random.default_rng([1000 + seed, p, *shape.encode()])
 
 
-def shapes(kernel, seeds):
+def shapes(kernel: str, seeds: int) -> None:
     records = []
     for (shape, p), seed in itertools.product(CASES, range(seeds)):
         rng = generator(shape, p, seed)
@@ -42,13 +43,16 @@ def shapes(kernel, seeds):
         print(f"{kind} the {shape}: recall, false alarms", np.mean(results, axis=0).round(3))
 
 
-def novelty(kernel, seeds):
+def novelty(kernel: str, seeds: int) -> None:
     records = []
     for (shape, p), seed in itertools.product(CASES, range(seeds)):
         rng = generator(shape, p, seed)
         model = KMRCD(kernel, novelty=True, cutoff="fdr(0.1)").fit(clean(shape, N, p, rng))
         p_values = model.p_values(clean(shape, 1000, p, rng))
-        record = {"p <= 0.01": np.mean(p_values <= 0.01), "p <= 0.05": np.mean(p_values <= 0.05)}
+        record: dict[str, Any] = {
+            "p <= 0.01": np.mean(p_values <= 0.01),
+            "p <= 0.05": np.mean(p_values <= 0.05),
+        }
         for kind in ("scattered", "cluster"):
             X, count = planted(shape, kind, 1000, p, rng)
             flags = model.predict(X) < 0

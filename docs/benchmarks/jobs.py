@@ -10,6 +10,7 @@ import argparse
 import tempfile
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from tests.cli.running import run
 ROWS, COLUMNS, CLASSES = 2000, 12, 3
 
 
-def table(n, p, classes):
+def table(n: int, p: int, classes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Related columns around each class's center, and a wrong cell in one row of a hundred."""
     rng = np.random.default_rng(0)
     labels = rng.integers(classes, size=n)
@@ -36,12 +37,14 @@ def table(n, p, classes):
     return X, labels, np.sin(factors[:, 0]) + factors[:, 1] + 0.2 * rng.normal(size=n)
 
 
-def forest(X):
+def forest(X: np.ndarray) -> np.ndarray:
     return IsolationForest(random_state=0).fit(X).score_samples(X)
 
 
-def detect(X, labels, target):
-    def with_reasons():
+def detect(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], Callable[[], object]]:
+    def with_reasons() -> object:
         model = robustkit.KMRCD().fit(X)
         worst = X[np.argsort(-model.distances_)[:20]]
         return model.explain(worst), model.check_cells(worst), model.groups_
@@ -49,36 +52,46 @@ def detect(X, labels, target):
     return with_reasons, partial(forest, X)
 
 
-def score(X, labels, target):
+def score(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], ...]:
     models = robustkit.KMRCD().fit(X[:ROWS]), IsolationForest(random_state=0).fit(X[:ROWS])
     return tuple(partial(model.score_samples, X) for model in models)
 
 
-def clean(X, labels, target):
+def clean(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], Callable[[], object]]:
     return partial(robustkit.clean, pd.DataFrame(X.round(2)).add_prefix("x")), partial(forest, X)
 
 
-def classify(X, labels, target):
+def classify(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], ...]:
     models = robustkit.KMRCDClassifier(), RandomForestClassifier(random_state=0)
     return tuple(partial(model.fit, X, labels) for model in models)
 
 
-def regress(X, labels, target):
+def regress(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], ...]:
     models = robustkit.KMRCDRegressor(), RandomForestRegressor(random_state=0)
     return tuple(partial(model.fit, X, target) for model in models)
 
 
-def denoise(X, labels, target):
+def denoise(
+    X: np.ndarray, labels: np.ndarray, target: np.ndarray
+) -> tuple[Callable[[], object], Callable[[], object]]:
     """The peer is one untuned fit, on no more than the usual rows, as its cost is cubic."""
 
-    def peer():
+    def peer() -> np.ndarray:
         model = KernelPCA(5, kernel="rbf", fit_inverse_transform=True).fit(X[:ROWS])
         return model.inverse_transform(model.transform(X))
 
     return partial(robustkit.KernelPCADenoiser().fit_transform, X), peer
 
 
-def megabytes(job):
+def megabytes(job: Callable[[], object]) -> float:
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1]
@@ -86,7 +99,7 @@ def megabytes(job):
     return peak / 1e6
 
 
-def measure(job, peers):
+def measure(job: Callable[..., tuple[Callable[[], object], ...]], peers: bool) -> None:
     sizes = {"usual": (ROWS, COLUMNS, CLASSES), "rows": (10 * ROWS, COLUMNS, CLASSES)}
     sizes["columns"] = ROWS, 10 * COLUMNS, CLASSES
     if job is classify:
@@ -108,7 +121,7 @@ def measure(job, peers):
         )
 
 
-def wide_file(path, n, p):
+def wide_file(path: Path, n: int, p: int) -> pd.DataFrame:
     """Five factors and long-tailed noise, with a slip in one column of a hundred."""
     rng = np.random.default_rng(0)
     X = 50 + rng.normal(size=(n, 5)) @ rng.normal(size=(5, p)) + rng.standard_t(5, (n, p))
@@ -119,12 +132,12 @@ def wide_file(path, n, p):
     return frame
 
 
-def command(*arguments):
+def command(*arguments: object) -> None:
     result = run(*arguments)
     assert result.code in (0, 1), result.err
 
 
-def wide_commands(folder, n, p):
+def wide_commands(folder: Path, n: int, p: int) -> tuple[tuple[Callable[[], object], ...], ...]:
     """The row that is scored has a wrong cell in one column of ten."""
     file, row, model, out = (folder / name for name in ("in.csv", "row.csv", "m.rkm", "out.csv"))
     frame = wide_file(file, n, p)
@@ -135,7 +148,7 @@ def wide_commands(folder, n, p):
     return fits, (score, partial(score, "--top", 0))
 
 
-def wide():
+def wide() -> None:
     with tempfile.TemporaryDirectory() as folder:
         in_turns(wide_commands(Path(folder), 100, 150)[0], 1)  # To load the code.
         fits, scores = wide_commands(Path(folder), 1000, 3000)

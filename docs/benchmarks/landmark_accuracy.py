@@ -8,6 +8,7 @@ With no files it fits simulated shapes. A file has ``X`` and ``y``; a longer one
 import argparse
 import itertools
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from robustkit import KMRCD
 from tests.designs.shapes import SHAPES, planted
 
 
-def simulated(n):
+def simulated(n: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     kinds = itertools.cycle(["scattered", "cluster", "cluster", "scattered"])
     cases = [(*case, next(kinds)) for case in itertools.product(SHAPES, (3, 10))]
     cases += [("ring", 2, "inside"), ("arc", 2, "beyond")]
@@ -29,7 +30,7 @@ def simulated(n):
         yield f"{shape}, {p}, {kind}", X, np.arange(n) < count
 
 
-def stored(paths, n):
+def stored(paths: list[Path], n: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     for path in paths:
         with np.load(path) as data:
             X, y = data["X"], data["y"] == 1
@@ -37,10 +38,10 @@ def stored(paths, n):
         yield path.stem, X[rows], y[rows]
 
 
-def compare(X, y):
+def compare(X: np.ndarray, y: np.ndarray) -> dict[str, float | None]:
     default = KMRCD().fit(X)
     exact = KMRCD(rank="exact").fit(X) if default.n_landmarks_ else default
-    record = {"landmarks": default.n_landmarks_}
+    record: dict[str, float | None] = {"landmarks": default.n_landmarks_}
     for name, model in ("exact", exact), ("default", default):
         record[f"AUROC {name}"] = roc_auc_score(y, model.distances_)
         record[f"alarms {name}"] = model.outliers_[~y].mean()
@@ -48,7 +49,7 @@ def compare(X, y):
     return record | {"agree": np.mean(default.outliers_ == exact.outliers_)}
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--rows", type=int, default=2000)

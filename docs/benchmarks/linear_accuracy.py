@@ -5,17 +5,18 @@ It prints the tables of docs/mcd-mrcd.md, from seeded normal data, in about two 
 
 import numpy as np
 from scipy import stats
+from sklearn.base import BaseEstimator
 from sklearn.covariance import MinCovDet
 
 from robustkit import KMRCD, MCD, MRCD, default_registry
 
 
 class ChiSquaredMinCovDet(MinCovDet):
-    def predict(self, X):
+    def predict(self, X: np.ndarray) -> np.ndarray:
         return np.where(self.mahalanobis(X) > stats.chi2.ppf(0.975, X.shape[1]), -1, 1)
 
 
-def on_clean_data(model, n, p, replications):
+def on_clean_data(model: BaseEstimator, n: int, p: int, replications: int) -> str:
     """The share flagged of training rows and of new rows, and the mean estimated variance."""
     results = []
     for rng in map(np.random.default_rng, range(replications)):
@@ -25,7 +26,7 @@ def on_clean_data(model, n, p, replications):
     return "{:.1%} / {:.1%} | {:.2f}".format(*np.mean(results, axis=0))
 
 
-def recall(model, n, p, share, replications):
+def recall(model: BaseEstimator, n: int, p: int, share: float, replications: int) -> str:
     """Of rows that are shifted by twice the 97.5% radius."""
     results, outliers = [], int(share * n)
     for rng in map(np.random.default_rng, range(replications)):
@@ -35,7 +36,7 @@ def recall(model, n, p, share, replications):
     return f"{np.mean(results):.0%}"
 
 
-def divergence(model, n, p, replications):
+def divergence(model: BaseEstimator, n: int, p: int, replications: int) -> str:
     """Kullback-Leibler, on the linear simulation of Schreurs et al. (2021) without outliers."""
     scenario = default_registry().resolve("scenario", f"alyz(n={n}, p={p}, eps=0)")
     results = []
@@ -45,11 +46,11 @@ def divergence(model, n, p, replications):
     return f"{np.mean(results):.1f}"
 
 
-def row(*cells):
+def row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def main():
+def main() -> None:
     models = [MCD(), MCD(algorithm="deterministic"), ChiSquaredMinCovDet(random_state=0)]
     print("FastMCD, DetMCD and MinCovDet on clean data")
     for n, p in [(250, 2), (100, 25), (60, 30), (20, 5)]:

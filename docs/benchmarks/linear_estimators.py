@@ -5,6 +5,7 @@ Each figure is the other side's time over ours, on the same data. It takes a few
 
 import functools
 
+import numpy as np
 from sklearn.covariance import MinCovDet
 
 from docs.benchmarks.timing import best_seconds, in_r, report
@@ -12,12 +13,12 @@ from robustkit import MCD, MRCD
 from tests import samples
 
 
-def compare(case, ours, theirs, target):
+def compare(case: str, ours: float, theirs: float | None, target: float | None) -> None:
     if theirs is not None:
         report(case, theirs / ours, at_least=target, detail=f"{ours:.3f} s against {theirs:.3f} s")
 
 
-def main():
+def main() -> None:
     for n, p in [(400, 200), (200, 400)]:
         X = samples.shifted(n, p, n // 10)
         ours = best_seconds(functools.partial(MRCD().fit, X), repeats=3)
@@ -32,12 +33,12 @@ def main():
     against_cov_mcd(samples.shifted(1000, 300, 100), 1, 2)
 
 
-def against_cov_mcd(X, turns, target):
+def against_cov_mcd(X: np.ndarray, turns: int, target: float | None) -> None:
     """In turns, so that a slow spell hits both sides."""
     ours = functools.partial(best_seconds, functools.partial(MCD().fit, X), 1, warm_up=False)
     times = [(ours(), in_r("robustbase", X, "covMcd(x)")) for _ in range(turns)]
-    if times[0][1] is not None:
-        middle = sorted(times, key=lambda pair: pair[1] / pair[0])[turns // 2]
+    if timed := [(mine, theirs) for mine, theirs in times if theirs is not None]:
+        middle = sorted(timed, key=lambda pair: pair[1] / pair[0])[turns // 2]
         compare("MCD {}x{}, speed-up over covMcd".format(*X.shape), *middle, target)
 
 

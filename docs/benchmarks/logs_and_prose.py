@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 import tempfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ MIXTURES = [
 ]
 
 
-def figures(model, odd, regular):
+def figures(model: KMRCD, odd: np.ndarray, regular: np.ndarray) -> tuple[float, float, float]:
     """The share of the odd and of the regular rows that are flagged, and the AUROC."""
     both = odd | regular
     if not odd.any():
@@ -41,14 +42,19 @@ def figures(model, odd, regular):
     return model.outliers_[odd].mean(), model.outliers_[regular].mean(), auroc
 
 
-def show(case, results, recall=None, alarms=None):
+def show(
+    case: str,
+    results: Sequence[tuple[float, float, float]],
+    recall: float | None = None,
+    alarms: float | None = None,
+) -> None:
     found, false, auroc = np.mean(results, axis=0)
     if not np.isnan(found):
         report(f"{case}: recall", found, at_least=recall, detail=f"AUROC {auroc:.3f}")
     report(f"{case}: false alarms", false, at_most=alarms)
 
 
-def loghub(folder):
+def loghub(folder: Path) -> None:
     for kernel, targets in {"log_lines": (0.9, 0.01), "spectrum": ()}.items():
         results = []
         for path in sorted(folder.glob("*.log")):
@@ -58,14 +64,14 @@ def loghub(folder):
         show(f"{len(results)} logs, {kernel}", results, *targets)
 
 
-def sayings(path):
+def sayings(path: Path) -> None:
     table = pd.read_csv(path)
     german = table["german"].to_numpy() == 1
     show("sayings", [figures(KMRCD("spectrum").fit(table["text"]), german, ~german)], 0.8, 0.03)
 
 
-def fortunes(folder, n=300):
-    def read(names):
+def fortunes(folder: Path, n: int = 300) -> None:
+    def read(names: Iterable[str]) -> list[str]:
         texts = ((folder / name).read_text("utf-8", "replace") for name in names)
         found = {" ".join(one.split()) for text in texts for one in text.split("\n%\n")}
         return sorted(one for one in found if 40 <= len(one) <= 300)
@@ -79,7 +85,7 @@ def fortunes(folder, n=300):
         show(f"{count} foreign sayings in {n}", results)
 
 
-def detect(text, name):
+def detect(text: str, name: str) -> tuple[float, float]:
     """The processor seconds and the gigabytes that the command takes, on Linux."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, name)).write_text(text, encoding="utf-8")
@@ -88,7 +94,7 @@ def detect(text, name):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
 
-def large():
+def large() -> None:
     short, long = (detect("abc def " * (size // 8), "line.txt")[0] for size in (10**7, 5 * 10**7))
     report("a line of 50 MB / of 10 MB", long / short, at_most=5, detail=f"{long:.1f} s")
     seconds, memory = detect("\n".join(log(10**6, style="syslog")[0]), "app.log")

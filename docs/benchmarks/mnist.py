@@ -22,11 +22,11 @@ from tests.designs.mnist import COMPONENTS, TARGETS, Digits, load_images
 GAMMAS, RIDGES = (1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1), (1e-3, 1e-2, 1e-1, 1, 1e12)
 
 
-def tuned_scikit_learn(digits, q, bandwidth):
+def tuned_scikit_learn(digits: Digits, q: int, bandwidth: float) -> tuple[float, tuple[float, ...]]:
     """The best of a grid, chosen on the test error itself, which flatters it."""
     train, noisy = digits.train.reshape(1000, -1), digits.noisy.reshape(1000, -1)
 
-    def error(gamma, ridge):
+    def error(gamma: float, ridge: float) -> float:
         settings = {"gamma": gamma / (2 * bandwidth**2), "alpha": ridge * gamma**2}
         model = KernelPCA(q, kernel="rbf", fit_inverse_transform=True, **settings)
         model.set_params(eigen_solver="arpack", random_state=0).fit(train)
@@ -35,7 +35,7 @@ def tuned_scikit_learn(digits, q, bandwidth):
     return min((error(*setting), setting) for setting in itertools.product(GAMMAS, RIDGES))
 
 
-def compare(digits, models, noise):
+def compare(digits: Digits, models: dict[str, RobustKernelPCA], noise: str) -> None:
     table = {}
     for rescale, (name, model) in itertools.product((False, True), models.items()):
         label = name if rescale else f"{name}, rescale=False"
@@ -57,7 +57,7 @@ def compare(digits, models, noise):
     report(f"{noise}: error of KernelPCADenoiser()", automatic, at_most=min(table["Robust"]))
 
 
-def draw(digits, models, path):
+def draw(digits: Digits, models: dict[str, RobustKernelPCA], path: Path) -> None:
     figure = Figure(figsize=(13, 6), layout="compressed")
     grid, curves = figure.subplots(1, 2, width_ratios=(3, 2))
     rows = {"Original": digits.clean, "Noisy": digits.noisy}
@@ -70,7 +70,7 @@ def draw(digits, models, path):
     print(f"Drew {path}")
 
 
-def time_denoising(digits, noise):
+def time_denoising(digits: Digits, noise: str) -> None:
     model = RobustKernelPCA(max(COMPONENTS))
     fit = best_seconds(lambda: model.fit(digits.train), repeats=3)
     denoise = best_seconds(lambda: model.denoise(digits.noisy), repeats=3)
@@ -78,7 +78,7 @@ def time_denoising(digits, noise):
     report(f"{noise}: denoising 1,000 images / the fit", denoise / fit, at_most=1, detail=detail)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("build"), help="folder for the figures")
     parser.add_argument("--seed", type=int, default=0)

@@ -6,6 +6,7 @@ python -m docs.benchmarks.own_kernels [SHUTTLE.npz]
 import functools
 import sys
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,14 @@ from tests.designs import kernels
 from tests.designs.shapes import clean, planted
 
 
-def agreement(X):
+def agreement(X: np.ndarray) -> dict[str, float]:
     width = round(KMRCD().fit(X).kernel_.bandwidth, 3)
     flags = KMRCD(f"rbf({width})").fit(X).outliers_
     spellings = kernels.spellings_of_rbf(width).items()
     return {name: np.mean(KMRCD(kernel).fit(X).outliers_ == flags) for name, kernel in spellings}
 
 
-def flags(function, shape, p):
+def flags(function: Callable[..., np.ndarray], shape: str, p: int) -> dict[str, float]:
     """The width is the distance between two standard normal rows, with no look at the data."""
     rng, model = generator(shape, p, 0), KMRCD(functools.partial(function, width=np.sqrt(2 * p)))
     record = {"clean": model.fit(X := clean(shape, N, p, rng)).outliers_.mean()}

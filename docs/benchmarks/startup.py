@@ -15,12 +15,12 @@ import numpy as np
 from docs.benchmarks.timing import best_seconds, in_turns, report
 
 
-def seconds(*arguments):
+def seconds(*arguments: str) -> float:
     command = [sys.executable, *arguments]
     return best_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
 
-def first_and_second_detect():
+def first_and_second_detect() -> np.ndarray:
     wine = Path(__file__).parents[2] / "tutorials/wine.csv"
     command = [sys.executable, "-m", "robustkit", "detect", wine]
     with tempfile.TemporaryDirectory() as cache:
@@ -29,7 +29,7 @@ def first_and_second_detect():
         return in_turns([run, run], 1)[0]
 
 
-def main():
+def main() -> None:
     yardstick = seconds("-c", "import sklearn.ensemble")
     for arguments in (["--help"], ["detect", "--help"]):
         ours = seconds("-m", "robustkit", *arguments)

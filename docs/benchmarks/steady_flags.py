@@ -16,16 +16,16 @@ from docs.benchmarks.timing import report
 from robustkit import KMRCD
 
 
-def flagged(frame, seed=0):
+def flagged(frame: pd.DataFrame, seed: int = 0) -> set[int]:
     return set(frame.index[KMRCD(random_state=seed).fit(frame).outliers_])
 
 
-def shared(first, second):
+def shared(first: set[int], second: set[int]) -> float:
     """The flags that both have, over the mean of their counts."""
     return 2 * len(first & second) / (len(first) + len(second)) if first or second else 1.0
 
 
-def compare(path):
+def compare(path: Path) -> tuple[bool, float]:
     frame = pd.read_csv(path)
     shuffled = frame.sample(frac=1, random_state=1).sample(frac=1, axis=1, random_state=1)
     first, reordered, reseeded = flagged(frame), flagged(shuffled), flagged(frame, 1)
@@ -35,7 +35,7 @@ def compare(path):
     return first == reordered, shared(first, reseeded)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--table", type=Path)
@@ -48,7 +48,9 @@ def main():
         frame = pd.read_csv(given.table)
         counts = sorted(len(flagged(frame, seed)) for seed in range(10))
         spread = np.ptp(counts) / np.mean(counts)
-        report(f"{given.table.stem}: range of counts / mean", spread, at_most=0.2, detail=counts)
+        report(
+            f"{given.table.stem}: range of counts / mean", spread, at_most=0.2, detail=str(counts)
+        )
 
 
 if __name__ == "__main__":

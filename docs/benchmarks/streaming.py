@@ -27,7 +27,7 @@ with (csv.CSVWriter if path.endswith("csv") else parquet.ParquetWriter)(path, sc
 """
 
 
-def run(*arguments):
+def run(*arguments: object) -> tuple[float, float]:
     """The peak memory of a Python process in MB, and its seconds."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
@@ -37,7 +37,7 @@ def run(*arguments):
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), time.perf_counter() - began
 
 
-def main(rows=1_000_000):
+def main(rows: int = 1000000) -> None:
     with tempfile.TemporaryDirectory() as folder:
         training, model = Path(folder, "training.csv"), Path(folder, "model.rkm")
         run("-c", WRITE, training, 2000)

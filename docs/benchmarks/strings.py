@@ -17,17 +17,17 @@ from docs.benchmarks.timing import best_seconds, r_seconds, report
 from robustkit.runtime import execution
 
 
-def random_texts(n, length, letters=string.ascii_lowercase):
+def random_texts(n: int, length: int, letters: str = string.ascii_lowercase) -> list[str]:
     return list(map("".join, np.random.default_rng(0).choice(list(letters), (n, length))))
 
 
-def matrix_seconds(spec, texts, n_jobs=-1):
+def matrix_seconds(spec: str, texts: list[str], n_jobs: int = -1) -> float:
     kernel = robustkit.default_registry().resolve("kernel", spec)
     with execution(n_jobs):
         return best_seconds(lambda: kernel(texts, texts), repeats=3)
 
 
-def against_kernlab(name, texts, k=3):
+def against_kernlab(name: str, texts: list[str], k: int = 3) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "texts.txt")).write_text("\n".join(texts) + "\n")
         setup = (
@@ -41,15 +41,15 @@ def against_kernlab(name, texts, k=3):
         report(case, theirs / ours, at_least=50, detail=f"{theirs:.2f} s, {ours * 1e3:.1f} ms")
 
 
-def other_kernels(texts):
+def other_kernels(texts: list[str]) -> None:
     for spec in "mismatch", "subsequence":
         one, every = matrix_seconds(spec, texts, 1), matrix_seconds(spec, texts)
         case = f"{spec}, 300 x 200 letters: 1 thread / all"
         report(case, one / every, detail=f"{one:.2f} s, {every:.2f} s")
 
 
-def growth(small, large):
-    def seconds(n):
+def growth(small: int, large: int) -> None:
+    def seconds(n: int) -> float:
         model, texts = robustkit.KMRCD(kernel="spectrum"), random_texts(n, 80, "etaoinshr ")
         return best_seconds(lambda: model.fit(texts), repeats=1, warm_up=False)
 
@@ -59,7 +59,7 @@ def growth(small, large):
     report(case, many / few, at_most=1.5 * large / small, detail=f"{few:.1f} s, {many:.1f} s")
 
 
-def sayings(path):
+def sayings(path: str) -> None:
     table = pd.read_csv(path)
     german = table["german"] == 1
     for spec in "spectrum(k=1)", "spectrum(k=2)", "spectrum(k=3)", "mismatch", "subsequence":

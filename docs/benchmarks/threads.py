@@ -14,7 +14,7 @@ SHAPES += [(1000, 2), (1000, 50), (4000, 2), (50_000, 10)]
 NOISE = 1.03
 
 
-def main():
+def main() -> None:
     for kernel in ("rbf", "linear"):
         for n, p in SHAPES:
             X = samples.scattered(n, p, n // 10)

@@ -20,7 +20,7 @@ PENGUINS = Path(__file__).parents[2] / "tutorials" / "penguins.csv"
 CASES = [*itertools.product(SHAPES, (2, 3, 5, 10, 30)), ("ring", 2), ("arc", 2)]
 
 
-def incomplete(arguments):
+def incomplete(arguments: argparse.Namespace) -> None:
     """Clean tables of 300 rows that lack 10% of their cells."""
     records = []
     for (shape, p), seed in itertools.product(CASES, range(arguments.seeds)):
@@ -37,7 +37,7 @@ def incomplete(arguments):
         report(f"% of clean {name} flagged", means[name].mean(), at_most=most, detail=worst)
 
 
-def real(arguments):
+def real(arguments: argparse.Namespace) -> None:
     for path in sorted(arguments.tables.glob("*.csv")):
         frame = pd.read_csv(path)
         model = KMRCD().fit(frame)
@@ -48,11 +48,11 @@ def real(arguments):
         report(f"{path.name}: % of rows flagged", share, at_most=6, detail=detail)
 
 
-def slips(arguments):
+def slips(arguments: argparse.Namespace) -> None:
     """Each number that is not zero, in the columns with over 20 values, as a new row's slip."""
     for path in sorted(arguments.tables.glob("*.csv")):
         model, found = KMRCD().fit(frame := pd.read_csv(path)), []
-        varied = [name for name in frame.select_dtypes("number") if frame[name].nunique() > 20]
+        varied = [str(name) for name in frame.select_dtypes("number") if frame[name].nunique() > 20]
         for column, factor in itertools.product(varied, (0.1, 10)):
             new = frame[frame[column].abs() > 0].assign(**{column: frame[column] * factor})
             cells = model.check_cells(new).flagged[column]
@@ -62,13 +62,13 @@ def slips(arguments):
         report(f"{path.name}: % of slipped cells flagged", cell, at_least=90, detail=detail)
 
 
-def slipped(rng, frame):
+def slipped(rng: np.random.Generator, frame: pd.DataFrame) -> tuple[int, str, float]:
     column = rng.choice(MEASURES)
     row = rng.choice(frame[column].dropna().index)
     return row, column, frame.loc[row, column] * rng.choice([0.1, 10])
 
 
-def misspelt(rng, frame):
+def misspelt(rng: np.random.Generator, frame: pd.DataFrame) -> tuple[int, str, str]:
     column = rng.choice(["species", "island", "sex"])
     word = frame.loc[row := rng.choice(frame[column].dropna().index), column]
     at = rng.choice([i for i in range(len(word) - 1) if word[i] != word[i + 1]])
@@ -76,12 +76,12 @@ def misspelt(rng, frame):
     return row, column, word[:at] + rng.choice([b, b + a, a + a + b, "x" + b]) + word[at + 2 :]
 
 
-def relabelled(rng, frame):
+def relabelled(rng: np.random.Generator, frame: pd.DataFrame) -> tuple[int, str, str]:
     measured = frame.dropna(subset=MEASURES)
     return rng.choice(measured.index[measured["species"] == "Gentoo"]), "species", "Adelie"
 
 
-def faults(arguments):
+def faults(arguments: argparse.Namespace) -> None:
     """One fault in the penguins, before the fit. Its row and only its cell must be flagged."""
     for fault in (slipped, misspelt, relabelled):
         named = []
