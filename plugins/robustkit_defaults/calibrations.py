@@ -9,7 +9,6 @@ from scipy import special
 
 from robustkit import Evidence, Vector
 from robustkit.numerics import NullDistribution, univariate_mcd
-from robustkit_defaults.limits import table_to_limit
 
 #: Larger p-values are read off the regular rows, and smaller ones off a model of their tail.
 _BODY = 0.1 + 1e-9
@@ -25,6 +24,8 @@ _SPANS_AHEAD = 4
 _DOUBTFUL = 0.08
 #: In a valley, this share of the rows spreads so many times wider than as many rows beyond it.
 _VALLEY_SHARE, _VALLEY_DEPTH = 0.02, 3.0
+#: The p-value at the limit of the inliers, if the reweighting has found one.
+_AT_LIMIT = 0.01
 
 
 @attrs.frozen
@@ -49,7 +50,7 @@ class RobustCalibration:
 
     def _table(self, x: Vector, evidence: Evidence, grid: Vector) -> Vector:
         if evidence.limit is not None:
-            return table_to_limit(x, evidence.limit, grid)
+            return _table_to_limit(x, evidence.limit, grid)
         h, known, tail = evidence.h, evidence.regular, self.tail
         if tail is None and evidence.step is not None:
             tails = _TAIL_ON_A_LINE, _HEAVY_TAIL, _LIGHT_TAIL
@@ -159,3 +160,18 @@ def _count_regular(x: Vector, count: int) -> int:
 def _usual(table: Vector, grid: Vector) -> float:
     """The distance that has a p-value of 0.01."""
     return float(table[np.abs(grid - 0.01).argmin()])
+
+
+def _table_to_limit(distances: Vector, limit: float, grid: Vector) -> Vector:
+    """The distance at each p-value of the grid.
+
+    The rows within the limit give those down to 0.1. From there the distance grows by equal steps
+    in ``log p`` to the limit, and beyond it by at most a quarter of the limit in a decade.
+    """
+    regular = distances[distances <= max(limit, distances.min())]
+    high = min(float(np.quantile(regular, 0.9)), limit)
+    decades = np.log10(_AT_LIMIT / grid)
+    within = np.where(
+        decades < -1, np.quantile(regular, 1 - grid), limit + decades * (limit - high)
+    )
+    return np.where(decades <= 0, within, limit + decades * min(limit - high, limit / 4))

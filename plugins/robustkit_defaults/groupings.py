@@ -5,13 +5,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from attrs.validators import gt, lt
-from scipy import sparse
 from scipy.cluster import hierarchy
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
 from robustkit import Indices, Matrix, Vector
-from robustkit.numerics import squared_distances
+from robustkit.numerics import linked_groups, nearest_rows, squared_distances
 
 #: A row departs from the mean of so many regular rows, its nearest.
 _COUNTERPARTS = 10
@@ -73,8 +71,7 @@ def _distances(X: Matrix) -> Matrix:
 
 
 def _departures(flagged: Matrix, regular: Matrix) -> Matrix:
-    ranked = squared_distances(flagged, regular).argsort(axis=1, kind="stable")
-    nearest = ranked[:, : min(_COUNTERPARTS, 1 + len(regular) // 10)]
+    nearest = nearest_rows(flagged, regular, min(_COUNTERPARTS, 1 + len(regular) // 10))[0]
     return flagged - sum(regular[rows] for rows in nearest.T) / nearest.shape[1]
 
 
@@ -89,8 +86,7 @@ def _unbroken(steps: Matrix, lengths: Vector) -> Iterator[Indices]:
     longest = max(size, size**2) * np.clip(1, _FAR_STEP * lengths, lengths)
     short = np.maximum(_SHORT_STEP, _FAR_STEP * lengths)
     reach = np.maximum(_SPACINGS * spacings, short).clip(max=longest)
-    links = sparse.csr_array(steps <= np.minimum.outer(reach, reach))
-    for part in _members(connected_components(links, directed=False)[1]):
+    for part in _members(linked_groups(steps, reach)):
         if len(part) == len(steps):
             yield part
         else:

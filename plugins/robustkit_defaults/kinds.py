@@ -66,6 +66,7 @@ def _enough(n: int) -> int:
 
 
 def _cosines(fit: SupportFit, nodes: Indices) -> Matrix:
+    """Objects have kernel values alone, and no coordinates for `nearest_rows`."""
     own = fit.kernel.diagonal(fit.rows)
     lengths = np.sqrt(np.where(own > 0, own, 1.0))
     rows: Any = getattr(fit.rows, "iloc", fit.rows)

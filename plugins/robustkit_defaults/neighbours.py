@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from robustkit import Indices, Mask, Matrix, Vector, parallel_map
-from robustkit.numerics import nearest_rows, squared_distances
+from robustkit.numerics import evenly_spaced, linked_groups, nearest_rows, squared_distances
 
 #: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
 NODES = 500
@@ -45,7 +45,7 @@ class Neighbourhood:
 
     @classmethod
     def _through(cls, X: Matrix, closed: Matrix, bulk: Mask, h: int, order: Indices) -> Self:
-        nodes = order[np.linspace(0, len(X) - 1, min(len(X), NODES)).astype(np.intp)]
+        nodes = evenly_spaced(order, NODES)
         nodes = nodes[_distinct(X[nodes])]
         if len(nodes) < 3:
             return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)
@@ -62,8 +62,7 @@ class Neighbourhood:
 
         def groups(reach: Vector) -> Indices:
             """Number the connected groups; a row that no node reaches is a group of its own."""
-            links = (reach >= D) & (reach[:, None] >= D)
-            labels = _components(links | links.T)
+            labels = linked_groups(D, reach)
             alone = len(nodes) + np.arange(len(X))
             return np.where(offsets <= reach[nearest], labels[nearest], alone)
 
@@ -95,19 +94,6 @@ def _nearest_nodes(Y: Matrix, nodes: Indices) -> tuple[Indices, Vector]:
     others[nodes] = False
     nearest[others], offsets[others] = nearest_rows(Y[others], Y[nodes])
     return nearest, np.sqrt(offsets)
-
-
-def _components(links: Mask) -> Indices:
-    """Label each node by the first of its group. SciPy would need ten times as long to convert a
-    graph that is so dense."""
-    labels, free = np.arange(len(links)), np.array(links.any(axis=1))
-    while free.any():
-        first = free.argmax()
-        reached = np.array([first])
-        while len(reached):
-            labels[reached], free[reached] = first, False
-            reached = np.flatnonzero(links[reached].any(axis=0) & free)
-    return labels
 
 
 def _without_level_steps(X: Matrix) -> Matrix:

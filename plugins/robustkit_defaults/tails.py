@@ -1,4 +1,4 @@
-"""The scaler that draws in long tails."""
+"""The scaler that compresses long tails."""
 
 import copy
 from typing import Any, Self
@@ -8,7 +8,7 @@ import numpy as np
 from attrs.validators import ge, le
 
 from robustkit import CompositeKernel, Matrix, Vector, default_registry
-from robustkit.numerics import by_columns
+from robustkit.numerics import Compression, by_columns
 
 #: After compression, a gap this wide parts a column's own values from errors.
 _GAP = 3.0
@@ -25,7 +25,7 @@ def as_scaler(setting: Any) -> Any:
 
 @attrs.define(eq=False)
 class Tails:
-    """Standardize, then draw in the tails, so that a skewed column does not rule the distances.
+    """Standardize, then compress the tails, so that a skewed column does not rule the distances.
 
     The map is ``2 asinh(z / 2)`` up to the knee, where a column's own values end. It goes on along
     its tangent from there, so that a gross error stays gross.
@@ -51,32 +51,22 @@ class Tails:
     def transform(self, X: Matrix) -> Matrix:
         center, scale, knee, spread = self._learned
         Z = CompositeKernel.scaled(X, center, scale)
-        inner = np.clip(Z, -knee, knee)
-        return (_drawn_in(inner) + (Z - inner) / np.hypot(1, knee / 2)) / spread
+        return 2 * Compression(2.0, knee)(Z) / spread
 
     def inverse_transform(self, U: Matrix) -> Matrix:
         center, scale, knee, spread = self._learned
-        U, end = U * spread, 2 * np.arcsinh(knee / 2)
-        inner = np.clip(U, -end, end)
-        return (2 * np.sinh(inner / 2) + (U - inner) * np.hypot(1, knee / 2)) * scale + center
+        return Compression(2.0, knee).inverse(U * spread / 2) * scale + center
 
     def _knee_and_spread(self, Z: Matrix) -> tuple[Vector, Vector]:
         """The spread is a standard deviation; at least 1, unless all rows are regular."""
-        U = _drawn_in(np.sort(np.ascontiguousarray(Z.T)))
+        U = 2 * Compression(2.0)(np.sort(np.ascontiguousarray(Z.T)))
         if self.regular == 1:
             knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
             return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)
         ends, spread = _end_and_spread(U)
         for j in np.flatnonzero((np.diff(U) > _GAP).any(axis=1)):
             ends[j], spread[j] = _end_and_spread(_own_values(U[j], self.regular))
-        return np.maximum(2 * np.sinh(ends / 2), _LEAST_KNEE), np.maximum(spread, 1.0)
-
-
-def _drawn_in(Z: Matrix) -> Matrix:
-    """``2 asinh(z / 2)``, by a logarithm, which on most processors takes a third of the time."""
-    half = np.abs(Z) / 2
-    half += np.sqrt(half * half + 1)
-    return np.copysign(2 * np.log(half, out=half), Z, out=half)
+        return np.maximum(Compression(2.0).inverse(ends / 2), _LEAST_KNEE), np.maximum(spread, 1.0)
 
 
 def _own_values(u: Vector, regular: float) -> Vector:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from robustkit.numerics import Compression
 from robustkit.numerics.arrays import Mask, Vector
 
 #: The spacings at an end from which the length of a tail is estimated, and its least length.
@@ -19,7 +20,10 @@ _WIDE_GAP, _NARROW_GAP, _FENCE = 0.35, 0.1, 6
 
 @attrs.frozen
 class Axis:
-    """The log of a column's values, if they have one sign; else something that is so far out."""
+    """The log of a column's values if they have one sign, and else their `Compression`.
+
+    Only under a true logarithm is a slipped decimal point the same step for small values too.
+    """
 
     #: 1 or -1; or 0 for a column with both signs.
     sign: int
@@ -48,7 +52,7 @@ class Axis:
         with np.errstate(all="ignore"):
             if self.sign:
                 return np.log(self.sign * values) - np.log(self.scale)
-            return np.arcsinh((values / self.scale).clip(-1e300, 1e300))
+            return Compression(self.scale)(values)
 
     def slope(self, values: Vector) -> Vector:
         with np.errstate(all="ignore"):

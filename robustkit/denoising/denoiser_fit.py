@@ -13,10 +13,10 @@ from robustkit.components.checked import CheckedKernel, CheckedScaler
 from robustkit.components.description import described
 from robustkit.denoising.denoiser_model import DenoiserModel, Tuning, mended_source, scaled
 from robustkit.denoising.noise.inliers import SAMPLE_ROWS, RegularRows, with_regular_rows
-from robustkit.denoising.noise.mending import Mender, column_medians
+from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.residuals import Residuals
 from robustkit.denoising.noise.tuning import Family, Fold, Setting, Trials
-from robustkit.denoising.pca.fit import Dimension, evenly
+from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.pca.preimage import CheckedPreimage
 from robustkit.denoising.subspace_fit import SubspaceFit
 from robustkit.denoising.subspace_model import SubspaceModel, wants_rescaling
@@ -25,6 +25,7 @@ from robustkit.mrcd.kernels.widths import tunable_base, widened
 from robustkit.mrcd.standardization import Standardization
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
+from robustkit.numerics import evenly_spaced, median_and_mad
 from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.memory import require_memory
 from robustkit.numerics.sources import Source
@@ -68,7 +69,7 @@ class DenoiserFit:
         support, distances = self.subspace.support(rows, rng, rough=self.dimension is None)
         with step("noise"):
             every = with_regular_rows(rows.source, support)
-            some = evenly(np.flatnonzero(every), SAMPLE_ROWS)
+            some = evenly_spaced(np.flatnonzero(every), SAMPLE_ROWS)
             regular = RegularRows.of(scaled(rows.scaling, raw.take(some)), rows.source.take(some))
             rows = _remended(rows, mended_source(raw, rows.scaling, regular.mender))
         decompose = functools.partial(self.subspace.model, layout, robust_distances=distances)
@@ -98,7 +99,7 @@ class DenoiserFit:
         return self.dimension is None and self.subspace.has_auto_rank and n > _EXACT_ROWS
 
     def _as_given(self, model: SubspaceModel, regular: RegularRows) -> DenoiserModel:
-        some = evenly(np.arange(len(regular.rows)), _RESIDUAL_ROWS)
+        some = evenly_spaced(np.arange(len(regular.rows)), _RESIDUAL_ROWS)
         with step("residuals"):
             X = regular.rows[some]
             R = X - model.projection(self.solver, self.rescale)(X).rows
@@ -152,11 +153,11 @@ class DenoiserFit:
 
 def _first_mended(layout: InputLayout, raw: Source, scaler: CheckedScaler | None) -> Source:
     """Fill holes and wild cells by a model of all rows, corrupted ones too, in their own units."""
-    X = raw.take(evenly(np.arange(len(raw)), SAMPLE_ROWS))
+    X = raw.take(evenly_spaced(np.arange(len(raw)), SAMPLE_ROWS))
     if (empty := np.flatnonzero(np.isnan(X).all(axis=0))).size:
         name = (layout.labels or range(X.shape[1]))[empty[0]]
         raise ValueError(f"column {name!r} has too few values to learn from; leave it out")
-    scaling = Standardization.fit(np.where(np.isnan(X), column_medians(X), X), scaler)
+    scaling = Standardization.fit(np.where(np.isnan(X), median_and_mad(X)[0], X), scaler)
     mender, _, _, bad = Mender.fit(scaled(scaling, X))
     if not (raw.has_holes or bad.mean() > 1e-3 * (len(raw) > SAMPLE_ROWS)):
         return raw
@@ -199,10 +200,10 @@ def _trials(
     rows: TrainingRows, support: Mask, regular: RegularRows, rng: np.random.Generator
 ) -> Trials:
     assert regular.noise is not None
-    others = evenly(np.flatnonzero(~support), _RESIDUAL_ROWS)
+    others = evenly_spaced(np.flatnonzero(~support), _RESIDUAL_ROWS)
     X = rows.source.take(others) if len(others) else regular.rows[:0]
     added = regular.noise_to_expect(X, 1 - float(support.mean()))
-    some = evenly(np.arange(len(regular.rows)), _TUNING_ROWS)
+    some = evenly_spaced(np.arange(len(regular.rows)), _TUNING_ROWS)
     X = regular.rows[some]
     try:
         rows.kernel(X[:2] - 1 - np.abs(X[:2]).max(), X[:2])

@@ -8,7 +8,6 @@ import numpy as np
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
 from robustkit.denoising.pca.fit import (
     Dimension,
-    evenly,
     exact_subspace,
     landmark_subspace,
     orthogonal_cutoff,
@@ -18,6 +17,7 @@ from robustkit.mrcd.algorithm import Steps, kernel_mrcd
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import RESOLVED, Sampling, TrainingRows
+from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.tables.layout import InputLayout
 
@@ -72,7 +72,11 @@ class SubspaceFit:
         """Take the components of the rows in `mask`, and measure all rows against them."""
         support = np.flatnonzero(mask)
         with step("components"):
-            wanted = evenly(support, most_rows or len(support)), dimension, self.leave_one_out
+            wanted = (
+                evenly_spaced(support, most_rows or len(support)),
+                dimension,
+                self.leave_one_out,
+            )
             if rows.sampling.landmarks is None:
                 subspace, distances = exact_subspace(rows.factored, *wanted)
             else:

@@ -14,8 +14,9 @@ from robustkit.mrcd.features.maps import FactoredRows, FeatureMap, MatrixLookup
 from robustkit.mrcd.kernels.probing import Decay, decay_of, traits_of
 from robustkit.mrcd.standardization import Standardization
 from robustkit.mrcd.timing import step
+from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
-from robustkit.numerics.draws import Draws
+from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source, take
 
 #: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
@@ -173,7 +174,9 @@ class TrainingRows:
             traits = traits_of(kernel, X)
             scaler = scaler and scaler.for_kernel(traits, outlook.regular)
             if seed is not None:
-                sampling = attrs.evolve(sampling, draws=Draws(len(source)).among(pool, X, seed))
+                sampling = attrs.evolve(
+                    sampling, draws=Draws.by_ranks(X, seed).within(len(source), pool)
+                )
             X = sampling.thinned(X, source, rng)
             source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
         sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
@@ -194,11 +197,9 @@ class TrainingRows:
 
     def resolved_map(self, support: Mask, rho: float) -> FeatureMap:
         """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""
-        rows = self.in_order(support)
-        count = min(len(rows), self.sampling.sample_size)
-        some = rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
+        some = evenly_spaced(self.in_order(support), self.sampling.sample_size)
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
-        return self.sampling.landmark_map(factored, np.arange(count), rho)
+        return self.sampling.landmark_map(factored, np.arange(len(some)), rho)
 
     def in_order(self, marked: Mask) -> Indices:
         return self.order[marked[self.order]]

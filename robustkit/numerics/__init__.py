@@ -2,9 +2,15 @@
 
 from robustkit.numerics.columns import by_columns
 from robustkit.numerics.compilation import compiled
-from robustkit.numerics.multivariate import nearest_rows, spatial_median, squared_distances
+from robustkit.numerics.compression import Compression
+from robustkit.numerics.distances import (
+    linked_groups,
+    nearest_rows,
+    spatial_median,
+    squared_distances,
+)
 from robustkit.numerics.null import NullDistribution
-from robustkit.numerics.ordering import content_order
+from robustkit.numerics.ordering import content_order, evenly_spaced
 from robustkit.numerics.pairwise_scale import qn
 from robustkit.numerics.univariate import (
     consistency_factor,
@@ -15,11 +21,14 @@ from robustkit.numerics.univariate import (
 )
 
 __all__ = [
+    "Compression",
     "NullDistribution",
     "by_columns",
     "compiled",
     "consistency_factor",
     "content_order",
+    "evenly_spaced",
+    "linked_groups",
     "lognormal_cutoff",
     "median_and_mad",
     "nearest_rows",

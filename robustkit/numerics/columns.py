@@ -13,13 +13,15 @@ from robustkit.runtime import blocks, parallel_map
 _BLOCK_NUMBERS = 2**16
 
 
-def columns_of(X: ArrayLike) -> Floats:
-    """Return a copy with each column of `X` as a contiguous row."""
+def columns_of(X: ArrayLike, *, missing: bool = False) -> Floats:
+    """Return a copy with each column of `X` as a contiguous row; NaN only if `missing`."""
     X = np.asarray(X, dtype=np.float64)
     if X.ndim not in (1, 2) or not len(X):
         raise ValueError(f"expected a vector or a matrix with rows, got shape {X.shape}")
     columns = np.array(X.T, order="C", ndmin=2)
-    if not np.isfinite(columns).all():
+    if missing and np.isinf(columns).any():
+        raise ValueError("the values contain infinity")
+    if not (missing or np.isfinite(columns).all()):
         raise ValueError("the values contain NaN or infinity")
     return columns
 

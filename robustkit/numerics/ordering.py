@@ -1,4 +1,4 @@
-"""A random order of rows that follows their content, and not their place in the table."""
+"""Keys and a random order of rows that follow their content, and not their place in the table."""
 
 from typing import Any
 
@@ -39,6 +39,23 @@ def content_order(X: Any, seed: int = 0) -> NDArray[np.intp]:
     return order_of_keys(_row_keys(cells, salts), seed)
 
 
+def evenly_spaced(rows: Any, most: int) -> Any:
+    """Thin out an array to at most `most` of its rows, at equal steps from the first to the last.
+
+    Applied to a `content_order`, or to rows in that order, it gives a fair sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from robustkit.numerics import evenly_spaced
+    >>> evenly_spaced(np.arange(10), 4)
+    array([0, 3, 6, 9])
+    """
+    if len(rows) <= most:
+        return rows
+    return rows[np.linspace(0, len(rows) - 1, most).astype(np.intp)]
+
+
 def cell_keys(X: Any) -> NDArray[np.uint64]:
     values = np.asarray(X, dtype=np.float64) + 0.0  # -0.0 is 0.0
     values[np.isnan(values)] = np.nan
@@ -48,6 +65,17 @@ def cell_keys(X: Any) -> NDArray[np.uint64]:
 def row_keys(salts: NDArray[np.uint64], X: Any) -> NDArray[np.uint64]:
     """For a block of rows. A column is known by its salt, the sum of all its `cell_keys`."""
     return _row_keys(cell_keys(X), salts)
+
+
+def keys_of(rows: Any) -> NDArray[np.uint64]:
+    """A 64-bit key for each row of any kind, which its copies share."""
+    if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind in "biuf":
+        return row_keys(np.arange(1, rows.shape[1] + 1, dtype=np.uint64), rows)
+    import pandas as pd
+
+    cells = np.asarray(rows, dtype=object)
+    texts = np.array([ascii(row) for row in cells.tolist()], dtype=object)
+    return np.asarray(pd.util.hash_array(texts, categorize=False))
 
 
 def order_of_keys(keys: NDArray[np.uint64], seed: int) -> NDArray[np.intp]:

@@ -49,12 +49,17 @@ def univariate_mcd(X: ArrayLike, h: int | None = None) -> tuple[Any, Any]:
     return (location, scale) if np.ndim(X) == 2 else (float(location[0]), float(scale[0]))
 
 
-def median_and_mad(X: ArrayLike) -> tuple[Any, Any]:
-    """Median and median absolute deviation of each column, consistent at the normal."""
-    columns = columns_of(X)
-    median = _middle(columns)
+def median_and_mad(X: ArrayLike, *, center: float | None = None) -> tuple[Any, Any]:
+    """Median and median absolute deviation of each column, consistent at the normal.
+
+    Missing values (NaN) are skipped, and a column of nothing else gets NaN. A given `center`
+    takes the place of the median, as zero does for residuals.
+    """
+    columns = columns_of(X, missing=True)
+    medians = _medians_of_present if np.isnan(columns).any() else _medians
+    median = medians(columns) if center is None else np.full(len(columns), float(center))
     deviations = np.abs(np.subtract(columns, median[:, None], out=columns), out=columns)
-    mad = _middle(deviations) / special.ndtri(0.75)
+    mad = medians(deviations) / special.ndtri(0.75)
     return (median, mad) if np.ndim(X) == 2 else (float(median[0]), float(mad[0]))
 
 
@@ -77,11 +82,18 @@ def lognormal_cutoff(distances: ArrayLike, h: int, level: float = 0.995) -> floa
     return max(float(np.exp(location + special.ndtri(level) * scale) - 0.1), 0.0)
 
 
-def _middle(rows: Floats) -> Floats:
+def _medians(rows: Floats) -> Floats:
     """The median of each row, which is reordered."""
     n = rows.shape[1]
     rows.partition(n // 2, axis=1)
     return rows[:, : (n + 1) // 2].max(axis=1) / 2 + rows[:, n // 2] / 2
+
+
+def _medians_of_present(rows: Floats) -> Floats:
+    """As `_medians`, past NaN. `np.nanmedian` loops over the rows, and warns of empty ones."""
+    rows.sort(axis=1)
+    present, each = np.count_nonzero(~np.isnan(rows), axis=1), np.arange(len(rows))
+    return rows[each, (present - 1) // 2] / 2 + rows[each, present // 2] / 2
 
 
 def _reweighted_mcd(x: Floats, h: int, reach: float) -> tuple[Floats, Floats]:

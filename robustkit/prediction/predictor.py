@@ -16,8 +16,8 @@ from robustkit.mrcd.algorithm import Steps
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics.arrays import Indices, Mask, Vector
+from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
-from robustkit.prediction.ridge.sampling import canonical_order
 from robustkit.prediction.ridge.trimming import TRIAL_ROWS
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.predictors import PredictorTable
@@ -123,7 +123,8 @@ class Predictor(TableEstimator):
             self._require_rows(coded)
             y, order = targets(len(coded)), np.arange(len(coded))
             if layout.table and type(coded.raw) is np.ndarray and coded.raw.size <= _MOST_SORTED:
-                order = canonical_order(coded.take(slice(None))[:, layout.table.schema.used], y)
+                cells = coded.take(slice(None))[:, layout.table.schema.used]
+                order = Draws.by_ranks(np.column_stack([cells, y])).order_within(len(y))
                 coded = attrs.evolve(coded, raw=coded.raw[order])
             source, blank, numbers = coded, np.zeros(len(coded), dtype=bool), None
             if layout.table is not None:

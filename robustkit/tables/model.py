@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
-from robustkit.numerics.draws import Draws
+from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.tables.cell_model import THRESHOLD, CheckedCellModel
 from robustkit.tables.schema import Schema

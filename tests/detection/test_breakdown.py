@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from robustkit import KMRCD
 from robustkit.numerics import content_order
-from robustkit.numerics.draws import Draws
+from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.scenarios.shapes import Cluster

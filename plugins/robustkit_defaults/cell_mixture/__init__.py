@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustkit import Cells, Mask, Matrix
-from robustkit.numerics import squared_distances
+from robustkit.numerics import linked_groups, nearest_rows, squared_distances
 from robustkit_defaults.cell_mixture.arrangement import Arrangement
 from robustkit_defaults.cell_mixture.joint import JointModel
 from robustkit_defaults.cell_mixture.margins import Margins
@@ -103,12 +103,10 @@ def _with_neighbours(X: Matrix, regular: Mask) -> Mask:
         return np.ones(len(X), dtype=bool)
     Z = Margins.fit(X)(X).clip(-1e3, 1e3)
     keys = (Z[regular] * np.sqrt(2 + np.arange(Z.shape[1]))).sum(axis=1)
-    some = Z[regular][np.unique(keys, return_index=True)[1]]
-    squared = squared_distances(some[:: 1 + len(some) // 300], some)
-    step = np.quantile(np.partition(squared, last := min(2, len(some) - 1))[:, last], 0.99)
-    reached, latest = regular.copy(), regular
-    while latest.any() and not reached.all():
-        latest, others = np.zeros(len(X), dtype=bool), Z[latest]
-        latest[~reached] = squared_distances(Z[~reached], others).min(axis=1) <= step
-        reached |= latest
+    distinct = Z[regular][np.unique(keys, return_index=True)[1]]
+    to_second = nearest_rows(distinct[:: 1 + len(distinct) // 300], distinct, k=3)[1][:, -1]
+    step, others = np.quantile(to_second, 0.99), Z[~regular]
+    groups = linked_groups(squared_distances(others, others), step)
+    reached = regular.copy()
+    reached[~regular] = np.isin(groups, groups[nearest_rows(others, distinct)[1] <= step])
     return reached

@@ -5,8 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from robustkit import Indices, Matrix, Vector
-from robustkit.numerics import squared_distances
-from robustkit_defaults.cell_mixture.margins import quantiles
+from robustkit.numerics import median_and_mad, squared_distances
 from robustkit_defaults.cell_mixture.pairs import Codes, summed
 
 #: For some columns of categories, the rows of each level.
@@ -18,8 +17,8 @@ _MOST_EFFECTS = 6
 #: Effects are learned from about this many rows, and from each row of a level with under so many.
 _ENOUGH, _SMALL = 8000, 400
 _SORTED_BY = 16
-#: In median deviations; about 3.4 standard ones.
-_NEAR = 5
+#: In standard deviations: the cells that count toward a center, and the half that are nearest.
+_NEAR, _MEDIAN_DEVIATION = 3.37, 0.6745
 #: A level is wide from this many times the usual spread.
 _WIDE = 1.5
 #: How much levels mingle is measured among about this many rows, by this many neighbours of each.
@@ -99,13 +98,13 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
     """Only a level that is clearly wider than the column gets one."""
     spreads, left = np.zeros((starts[-1], left.shape[1])), left.copy()
     for j, levels in members.items():
-        usual = _deviation(left)
-        beyond = np.abs(left - quantiles(left, [0.5])) > usual
+        median, usual = median_and_mad(left)
+        beyond = np.abs(left - median) > _MEDIAN_DEVIATION * usual
         share = beyond.sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(left), axis=0), 1)
         for level, rows in enumerate(levels):
             if not len(rows):
                 continue
-            ratio = _deviation(left[rows]) / np.where(usual > 1e-6, usual, np.inf)
+            ratio = median_and_mad(left[rows])[1] / np.where(usual > 1e-6, usual, np.inf)
             # The log of a median deviation has a standard error of 1.17 / sqrt(n).
             counts = np.count_nonzero(~np.isnan(left[rows]), axis=0)
             wide = ratio > np.maximum(_WIDE, np.exp(3.5 / np.sqrt(counts + 1e-2)))
@@ -114,10 +113,6 @@ def _spreads(left: Matrix, starts: Indices, members: _Members) -> Matrix:
             spreads[starts[j] + level, wide] = np.log(ratio[wide])
             left[np.ix_(rows, wide)] /= ratio[wide]
     return spreads
-
-
-def _deviation(Z: Matrix) -> Vector:
-    return quantiles(np.abs(Z - quantiles(Z, [0.5])), [0.5])[0]
 
 
 def _shifts(Z: Matrix, codes: Codes, starts: Indices, members: _Members) -> Matrix:
@@ -160,7 +155,7 @@ def _offer(Z: Matrix, members: list[Indices]) -> tuple[Matrix, Vector]:
 def _center(Z: Matrix) -> Vector:
     """The mean of the cells near each median. The errors of medians would not go together as the
     columns do, and so would push a whole level off the line that the rows follow."""
-    median = quantiles(Z, [0.5])[0]
+    median, scale = median_and_mad(Z)
     gaps = Z - median
-    near = np.abs(gaps) <= _NEAR * quantiles(np.abs(gaps), [0.5])[0]
+    near = np.abs(gaps) <= _NEAR * scale
     return median + np.where(near, gaps, 0).sum(axis=0) / np.maximum(near.sum(axis=0), 1)

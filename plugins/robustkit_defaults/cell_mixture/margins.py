@@ -6,12 +6,10 @@ import attrs
 import numpy as np
 
 from robustkit import Matrix, Vector
-from robustkit.numerics import tied_scale
+from robustkit.numerics import Compression, tied_scale
 
 #: Values further out than this many scales are pulled in to it.
 _REACH = 1e8
-#: Keeps ``sinh`` finite.
-_LARGEST_LOG = 300.0
 #: A column with at most this many values is taken to have no others between them.
 _GRID = 24
 #: The quantiles by which skew is judged, and how much better than none a logarithm must do.
@@ -48,6 +46,7 @@ class Margins:
         unit = _log_units(X := np.sort(X, axis=0))
         Y = _logged(X, unit)
         low, center, high = _of_ordered(Y, [0.25, 0.5, 0.75])
+        # The quartiles of sorted columns cost nothing, where a MAD would sort them again.
         center, scale = np.nan_to_num(center), np.nan_to_num(high - low) / 1.349
         floor, grid = np.full(len(unit), 1e-8), np.full((_GRID, len(unit)), np.nan)
         for j in np.flatnonzero(np.isnan(Y[1:2]).all(axis=0) | (Y[1:] == Y[:-1]).any(axis=0)):
@@ -76,7 +75,7 @@ class Margins:
 
     def invert(self, Z: Matrix) -> Matrix:
         X, logged = Z * self.scale + self.center, self.unit > 0
-        X[:, logged] = np.sinh(X[:, logged].clip(-_LARGEST_LOG, _LARGEST_LOG)) * self.unit[logged]
+        X[:, logged] = Compression(self.unit[logged]).inverse(X[:, logged])
         return X
 
     def mean(self, center: Matrix, variance: Matrix) -> Matrix:
@@ -98,8 +97,7 @@ class Margins:
 
 def _logged(X: Matrix, unit: Vector) -> Matrix:
     Y, logged = X.copy(), unit > 0
-    with np.errstate(over="ignore"):
-        Y[:, logged] = np.arcsinh(X[:, logged] / unit[logged]).clip(-_LARGEST_LOG, _LARGEST_LOG)
+    Y[:, logged] = Compression(unit[logged])(X[:, logged])
     return Y
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from robustkit import Given, Indices, Vector
-from robustkit.numerics import content_order
+from robustkit.numerics import Compression, content_order
 from robustkit_defaults.context.lookup import Lookup, keys_of, medians, restored, size_of
 from robustkit_defaults.context.parts import Parts
 from robustkit_defaults.context.spreads import errors_of, scores_of, tail_law
@@ -95,12 +95,12 @@ class _Scale:
 
     def __call__(self, y: Vector, limit: float = 1e100) -> Vector:
         with np.errstate(over="ignore"):
-            z = y if self.bend is None else np.arcsinh(y / self.bend)
+            z = y if self.bend is None else Compression(self.bend)(y)
             return ((z - self.center) / self.unit).clip(-limit, limit)
 
     def inverse(self, z: Vector) -> Vector:
         z = z * self.unit + self.center
-        return z if self.bend is None else self.bend * np.sinh(z.clip(-500, 500))
+        return z if self.bend is None else Compression(self.bend).inverse(z)
 
 
 @attrs.frozen(eq=False)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustkit import Indices, Mask, Matrix, Vector
+from robustkit import Indices, Matrix, Vector
+from robustkit.numerics import median_and_mad
 
 Keys: TypeAlias = NDArray[np.int64]
-_NORMAL_MEDIAN = 0.6745
 
 
 def keys_of(*columns: Vector) -> Keys:
@@ -62,12 +62,4 @@ def size_of(errors: Vector) -> float:
     sizes = np.abs(errors[errors != 0])
     if not len(sizes):
         return 0.0
-    return float(np.median(sizes) / _NORMAL_MEDIAN * np.sqrt(len(sizes) / len(errors)))
-
-
-def evenly(rows: Mask, most: int) -> Indices:
-    """Up to `most` of the marked rows, with no period that a panel could share."""
-    found = np.flatnonzero(rows)
-    if len(found) <= most:
-        return found
-    return np.sort(np.random.default_rng(0).choice(found, most, replace=False))
+    return float(median_and_mad(sizes, center=0)[1] * np.sqrt(len(sizes) / len(errors)))

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from robustkit import Indices, Mask, Matrix, Vector
-from robustkit_defaults.context.lookup import Lookup, evenly, keys_of, size_of
+from robustkit.numerics import content_order
+from robustkit_defaults.context.lookup import Lookup, keys_of, size_of
 from robustkit_defaults.context.timeline import Timeline, group_keys
 
 _NEIGHBOURS, _BLOCK, _TRIAL_ROWS = 8, 8192, 600
@@ -83,7 +84,7 @@ class Nearby:
             model = cls(line.axis, line.group, series, line.times[kept], y[kept], line.step, kernel)
             around = model._around(line.times, at, edges[line.codes], edges[line.codes + 1], kept)
             if turn < 2:
-                some = evenly(np.ones(len(y), dtype=bool), _TRIAL_ROWS)
+                some = content_order(y[:, None])[:_TRIAL_ROWS]  # Steps could follow a season.
                 kernel = _likeliest(*(part[some] for part in (*around, y)))
             expected, deviations = kernel.predict(*around)
             taught, kept = kept, _regular((y - expected) / deviations, kept, line.joined)

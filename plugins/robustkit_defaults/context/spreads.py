@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from robustkit import Matrix, Vector
-from robustkit_defaults.context.lookup import Keys, Lookup, evenly, size_of
+from robustkit.numerics import Compression, evenly_spaced
+from robustkit_defaults.context.lookup import Keys, Lookup, size_of
 
 #: A group's own spread counts against so many rows of the common one; the last is none at all.
 _PRIORS = (3.0, 8.0, 25.0, 1e12)
@@ -41,7 +42,8 @@ def tail_law(errors: Vector) -> tuple[float, float]:
     """The scale and the knee under which the errors are likeliest, if some of them are wrong."""
     if not (size := size_of(errors)):
         return 1.0, _KNEES[0]
-    z = (errors[evenly(np.isfinite(errors), _TRIAL_ROWS)] / size).clip(-1e3, 1e3)
+    z = evenly_spaced(np.sort(errors[np.isfinite(errors)]), _TRIAL_ROWS) / size
+    z = z.clip(-1e3, 1e3)
     far = max(float(np.median(np.append(np.abs(z[np.abs(z) > 4]), 8.0))), 6.0)
     wrong = np.sqrt(2 / np.pi) / far / (1 + (z / far) ** 2)
     shares: Matrix = np.array(_WRONG_SHARES)[:, None]
@@ -57,8 +59,8 @@ def tail_law(errors: Vector) -> tuple[float, float]:
 
 
 def scores_of(z: Vector, knee: float) -> Vector:
-    return knee * np.arcsinh(z / knee)
+    return knee * Compression(knee)(z)
 
 
 def errors_of(scores: Vector, knee: float) -> Vector:
-    return knee * np.sinh((scores / knee).clip(-500, 500))
+    return Compression(knee).inverse(scores / knee)

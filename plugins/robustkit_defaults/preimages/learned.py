@@ -10,6 +10,7 @@ from attrs.validators import gt, lt, optional
 from scipy import linalg
 
 from robustkit import Matrix, PreimageProblem, PreimageResult
+from robustkit.numerics import evenly_spaced
 from robustkit_defaults.kernels import RBF
 from robustkit_defaults.preimages.search import are_numbers
 
@@ -51,8 +52,8 @@ class LearnedPreimage:
         return [attrs.evolve(self, width=width, ridge=ridge) for width, ridge in pairs]
 
     def _regression(self, problem: PreimageProblem) -> Callable[[Matrix], Matrix]:
-        some = np.linspace(0, len(problem.candidates) - 1, _MOST_ROWS).astype(np.intp)
-        scores, rows = problem.candidate_scores[some := np.unique(some)], problem.candidates[some]
+        some = evenly_spaced(np.arange(len(problem.candidates)), _MOST_ROWS)
+        scores, rows = problem.candidate_scores[some], problem.candidates[some]
         length = float(np.linalg.norm(scores)) / math.sqrt(len(scores)) or 1.0
         kernel, mean = RBF((self.width or 1.0) * length), rows.mean(axis=0)
         weights = _ridge_weights(kernel(scores, scores), rows - mean, self.ridge)

@@ -5,14 +5,11 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from robustkit.denoising.noise.level import FEW_COLUMNS, MANY_COLUMNS, Spectrum, noise_variances
 from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.residuals import split
-from robustkit.denoising.pca.fit import evenly
-from robustkit.numerics import squared_distances
+from robustkit.numerics import evenly_spaced, linked_groups, median_and_mad, squared_distances
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 from robustkit.numerics.sources import Source
@@ -35,7 +32,7 @@ def with_regular_rows(source: Source, support: Mask) -> Mask:
 
     A support leaves out regular rows too, often a whole stretch, which would be denoised badly.
     """
-    some = evenly(np.arange(len(source)), _LINKED_ROWS)
+    some = evenly_spaced(np.arange(len(source)), _LINKED_ROWS)
     regular, groups = support.copy(), _linked_groups(source.take(some), support[some])
     for _ in range(_ROUNDS):
         before = np.count_nonzero(regular)
@@ -51,18 +48,17 @@ def _linked_groups(X: Matrix, support: Mask) -> Indices:
     distances = squared_distances(X, X)
     among = np.sort(distances[np.ix_(support, support)])[:, 1:]
     nearest, usual = (np.median(among[:, 0]), np.median(among)) if among.size else (0.0, 0.0)
-    reach = nearest + _LINKED * (usual - nearest)
-    return np.asarray(connected_components(sparse.csr_array(distances <= reach))[1])
+    return linked_groups(distances, nearest + _LINKED * (usual - nearest))
 
 
 def _explained(source: Source, regular: Mask, support: Mask) -> Mask:
-    some = evenly(np.flatnonzero(regular), SAMPLE_ROWS)
+    some = evenly_spaced(np.flatnonzero(regular), SAMPLE_ROWS)
     rank = (spectrum := Spectrum.of(source.take(some))).rank
     measure = functools.partial(_levels, spectrum.mean, spectrum.axes[:, :rank])
     levels = source.apply(measure, np.concatenate, width=rank)
     slight = _SLIGHT * spectrum.variances.sum() or 1.0
-    middle = np.median(logs := np.log(np.maximum(levels[support], 1e-9 * slight)))
-    limit = np.exp(middle + _DEVIATIONS * 1.483 * np.median(np.abs(logs - middle)))
+    middle, scale = median_and_mad(np.log(np.maximum(levels[support], 1e-9 * slight)))
+    limit = np.exp(middle + _DEVIATIONS * scale)
     # A row that was not fitted has the larger residual.
     return np.asarray(levels <= max(limit * (len(some) + rank) / (len(some) - rank), slight))
 

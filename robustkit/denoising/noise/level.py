@@ -10,7 +10,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from robustkit.numerics import squared_distances
+from robustkit.numerics import nearest_rows
 from robustkit.numerics.arrays import Matrix, Vector
 
 #: With fewer columns a curved signal leaves no direction empty, and no cell can be called wild.
@@ -106,7 +106,7 @@ def _local_floor(X: Matrix) -> float:
     """The typical floor among the neighbours of a row, where a curved signal is nearly flat."""
     size = max(len(X) // 10, 10 * X.shape[1])
     centers = X[:: 1 + len(X) // 50]
-    neighbours = np.argsort(squared_distances(centers, X), axis=1)[:, :size]
+    neighbours = nearest_rows(centers, X, size)[0]
     return float(np.median([Spectrum.of(X[rows]).floor for rows in neighbours]))
 
 

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from robustkit.denoising.noise.level import FEW_COLUMNS, Spectrum
+from robustkit.numerics import median_and_mad
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 
@@ -143,14 +144,9 @@ def _isolated(residuals: Matrix, far: Mask) -> Mask:
     return far
 
 
-def column_medians(X: Matrix) -> Vector:
-    """Of the cells that are present; each column must have one."""
-    return np.asarray(np.nanmedian(X, axis=0) if np.isnan(X).any() else np.median(X, axis=0))
-
-
 def _roughly_mended(X: Matrix) -> Matrix:
     """Put the median in place of holes, and of cells so far out that they could make an axis."""
-    holes, medians = np.isnan(X), column_medians(X)
+    holes, medians = np.isnan(X), median_and_mad(X)[0]
     D = np.where(holes, 0.0, X - medians)
     usual = np.maximum(np.quantile(np.abs(D), 0.95, axis=0), np.quantile(np.abs(D), 0.95))
     bad = holes | _isolated(D, np.abs(D) > 2 * np.where(usual > 0, usual, np.inf))

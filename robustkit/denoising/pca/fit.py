@@ -15,6 +15,7 @@ from robustkit.mrcd.features.maps import FactoredRows
 from robustkit.mrcd.scatter.blockwise import LARGEST_INDEXED_SUPPORT, pooled_moments
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.training import Sampling, TrainingRows
+from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
 from robustkit.numerics.sources import take
 
@@ -41,13 +42,6 @@ class Dimension:
             f"n_components is {setting!r}; give {others}a whole number from 1, "
             "a share of the variance between 0 and 1, or None for all"
         )
-
-
-def evenly(rows: Indices, count: int) -> Indices:
-    """At most `count` of the `rows`, evenly spaced."""
-    if len(rows) <= count:
-        return rows
-    return rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]
 
 
 def exact_subspace(
@@ -77,7 +71,7 @@ def landmark_subspace(
     assert count is not None
     sample = source.take(support[Sampling(h, count).starting_rows(rng)])
     # A large support fixes the axes well enough, so it need not have the very best landmarks.
-    some = evenly(np.arange(len(sample)), 2 * count if h > 2 * len(sample) else len(sample))
+    some = evenly_spaced(np.arange(len(sample)), 2 * count if h > 2 * len(sample) else len(sample))
     factored = FactoredRows.of(rows.kernel, take(sample, some))
     feature_map = factored.landmark_map(np.arange(len(some)), count)
     full = axes_of(feature_map, pooled_moments(source, feature_map, support))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from robustkit.detection.batches.records import Batch, BatchColumn
-from robustkit.detection.groups.likeness import keys_of
 from robustkit.numerics.arrays import Indices, Matrix, Vector
-from robustkit.numerics.ordering import cell_keys
+from robustkit.numerics.ordering import cell_keys, keys_of
+from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.tables.layout import InputLayout
 
@@ -33,10 +33,7 @@ class Baseline:
 
     @classmethod
     def of(cls, layout: InputLayout, coded: Source) -> Self:
-        n, most = len(coded), _room(_COUNTED, layout)
-        some = (
-            slice(None) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, False))
-        )
+        some = Draws(len(coded)).sample(_room(_COUNTED, layout), np.random.default_rng(0))
         rows = coded.take(some)
         copies = _copies(*np.unique(_keys(layout, rows), return_counts=True))
         return cls(len(rows), np.isnan(rows).sum(axis=0) if _has_columns(layout) else None, copies)

@@ -183,7 +183,7 @@ def _nearest_first(gaps: Matrix) -> Indices:
 
 
 def _remoteness(gaps: Matrix) -> Vector:
-    """The logarithm keeps a wild cell from choosing the neighbours all by itself."""
+    """Not the Euclidean distance of `nearest_rows`, by which one cellwise outlier would choose."""
     return np.log1p(np.square(gaps)).sum(axis=-1)
 
 

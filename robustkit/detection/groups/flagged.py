@@ -8,9 +8,10 @@ import pandas as pd
 
 from robustkit.components.checked import Checked
 from robustkit.components.settings import build, ours
-from robustkit.detection.groups.likeness import Likeness, keys_of
-from robustkit.numerics import squared_distances
+from robustkit.detection.groups.likeness import Likeness
+from robustkit.numerics import nearest_rows, squared_distances
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
+from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source, take
 
 DEFAULT_GROUPING = "departures"
@@ -87,8 +88,8 @@ class FlaggedRows:
     ) -> Self:
         width = source.raw.shape[1] if source.raw.ndim > 1 else 1
         flagged, others = (_ranked(source, distances, m, width) for m in (outliers, ~outliers))
-        picks = _evenly(len(flagged), _room(_EXAMPLES, width))
-        wanted = np.r_[flagged[picks], others[_evenly(len(others), _room(_REGULAR, width))]]
+        picks = _example_places(len(flagged), _room(_EXAMPLES, width))
+        wanted = np.r_[flagged[picks], others[_example_places(len(others), _room(_REGULAR, width))]]
         kept = take(source.take(np.sort(wanted)), np.argsort(np.argsort(wanted)))
         examples, regular = take(kept, slice(len(picks))), take(kept, slice(len(picks), None))
         nearest, offsets = np.arange(len(flagged)), np.zeros(len(flagged))
@@ -104,7 +105,7 @@ class FlaggedRows:
     @property
     def picks(self) -> Indices:
         """Where the examples stand among the flagged rows."""
-        return _evenly(len(self.positions), len(self.examples))
+        return _example_places(len(self.positions), len(self.examples))
 
     def grouped(self, likeness: Likeness) -> Groups:
         """Label the examples. Any other row goes with the nearest, if it is within its reach."""
@@ -154,7 +155,8 @@ def _room(most: tuple[int, int], width: int) -> int:
     return min(most[0], max(most[1] // width, _FEWEST))
 
 
-def _evenly(n: int, count: int) -> Indices:
+def _example_places(n: int, count: int) -> Indices:
+    """Unlike `evenly_spaced` it rounds, as saved models find their examples by this rule."""
     return np.linspace(0, n - 1, min(n, count)).round().astype(np.intp)
 
 
@@ -176,7 +178,7 @@ def _reach(flagged: Matrix, regular: Matrix, labels: Indices) -> tuple[Vector, f
     usual = np.sqrt(squared_distances(regular, regular))
     tolerance = _COPY * float(usual.mean() or 1.0)
     step = np.median(np.sort(usual)[:, min(1, len(usual) - 1)])
-    gaps = np.sqrt(squared_distances(flagged, regular).min(axis=1))
+    gaps = np.sqrt(nearest_rows(flagged, regular)[1])
     within = np.where(labels[:, None] == labels, squared_distances(flagged, flagged), np.inf)
     ranks = np.minimum(np.bincount(labels)[labels] - 1, _COMPANION)
     spacings = np.sqrt(np.sort(within)[np.arange(len(labels)), ranks])

@@ -1,18 +1,17 @@
 """How alike two rows are, whether or not either is regular."""
 
 import functools
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from robustkit.components.checked import CheckedKernel
 from robustkit.mrcd.features.maps import FactoredRows
 from robustkit.mrcd.standardization import Standardization
 from robustkit.numerics import nearest_rows, squared_distances
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
-from robustkit.numerics.ordering import cell_keys, row_keys
+from robustkit.numerics.ordering import cell_keys
 from robustkit.numerics.sources import Source, as_floats, stack
 from robustkit.tables.model import TableModel
 
@@ -108,12 +107,3 @@ def _corners(table: TableModel, rows: Matrix, wrong: Indices) -> Matrix:
         bits = keys >> np.arange(_CORNER_BITS, dtype=np.uint64) & np.uint64(1)
         corners[wrong] = is_wrong * (2.0 * bits - 1) * np.sqrt(8 * len(table.seen) / _CORNER_BITS)
     return corners.reshape(len(rows), -1)
-
-
-def keys_of(rows: Rows) -> Any:
-    """A 64-bit key for each row of any kind, which its copies share."""
-    if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind in "biuf":
-        return row_keys(np.arange(1, rows.shape[1] + 1, dtype=np.uint64), rows)
-    cells = np.asarray(rows, dtype=object)
-    texts = np.array([ascii(row) for row in cells.tolist()], dtype=object)
-    return pd.util.hash_array(texts, categorize=False)

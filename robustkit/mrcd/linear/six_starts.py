@@ -15,6 +15,7 @@ from robustkit.mrcd.search.csteps import Descent, best_of, concentrate, lowest, 
 from robustkit.mrcd.search.solvers import Solver, SubsetFit
 from robustkit.mrcd.search.starts import InitialSubset, Start, summarize
 from robustkit.mrcd.standardization import Standardization
+from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 from robustkit.runtime import parallel_map
@@ -45,8 +46,7 @@ def spaced_rows(Z: Matrix, count: int) -> Indices:
     """At most `count` rows, evenly spaced by length: a sample that needs no seed and no order."""
     if len(Z) <= count:
         return np.arange(len(Z))
-    ranks = np.linspace(0, len(Z) - 1, count).astype(np.intp)
-    return np.argsort(squared_norms(Z), kind="stable")[ranks]
+    return evenly_spaced(np.argsort(squared_norms(Z), kind="stable"), count)
 
 
 def _nearest(Z: Matrix, axes: Matrix, size: int) -> Indices:

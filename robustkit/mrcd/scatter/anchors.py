@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.mrcd.kernels.probing import Decay
-from robustkit.numerics import squared_distances
+from robustkit.numerics import evenly_spaced, nearest_rows
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 
@@ -35,9 +35,8 @@ class Anchors:
 
     @classmethod
     def of(cls, support: Matrix, decay: Decay) -> Self:
-        picks = np.linspace(0, len(support) - 1, min(len(support), _MOST_ANCHORS))
-        rows, length = decay.weighed(support[picks.astype(np.intp)]), decay.length
-        to_others = np.sort(squared_distances(rows, rows))[:, min(2, len(rows) - 1)]
+        rows, length = decay.weighed(evenly_spaced(support, _MOST_ANCHORS)), decay.length
+        to_others = nearest_rows(rows, rows, k=3)[1][:, -1]  # The first is the row itself.
         middle, high = np.quantile(to_others, [0.5, 0.99], method="lower")
         usual = float(min(high, 4 * middle + 2 * length**2))
         return cls(rows, length, usual, decay.height, decay.weights)
@@ -52,15 +51,15 @@ class Anchors:
         for some in self.rows[::_THINNED], self.rows:
             far = far if len(far) <= _FEW_ROWS else far[~self._surely_usual(X[far], some)]
         if len(far):
-            squared = squared_distances(X[far], self.rows)
-            squared[np.arange(len(far)), squared.argmin(axis=1)] = np.inf
-            t[far] = np.maximum(squared.min(axis=1) - self.usual, 0.0) / (2 * self.length**2)
+            squared = nearest_rows(X[far], self.rows, k=2)[1][:, -1]
+            t[far] = np.maximum(squared - self.usual, 0.0) / (2 * self.length**2)
         return self.height * (t + np.expm1(-t))
 
     def _surely_usual(self, X: Matrix, anchors: Matrix) -> Mask:
         """Mark most rows whose term is zero, and no other, by a product in single precision.
 
-        Its error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
+        Counting anchors within a radius is much quicker than finding the nearest ones.
+        The error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
         that is added. An overflow marks nothing.
         """
         slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)

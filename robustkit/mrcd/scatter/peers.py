@@ -51,6 +51,7 @@ class Peers:
         return np.maximum(2 - 2 * cosines, 0.0).round(12), which
 
     def _by_block(self, kernel: CheckedKernel, rows: Rows) -> Iterator[tuple[Vector, Indices]]:
+        """There are only kernel values here, and no coordinates for `nearest_rows`."""
         few = min(self.size, len(self.counts))
         for block in blocks(len(rows), 1 + _BLOCK_NUMBERS // len(self.counts)):
             part = take(rows, block)
@@ -88,7 +89,7 @@ def _priority_sample(
     """Keep the frequent keys, and others by their checksums, in an order that is their own.
 
     A rare one that is kept also stands for those that are not, but for at most `cap` rows, so
-    that no row passes only because it was drawn.
+    that no row passes only because it was drawn. `Draws` has no such weights.
     """
     sums = np.array([zlib.crc32(key.encode("utf-8", "replace")) for key in keys], dtype=np.uint32)
     chances = (sums * np.uint32(0x9E3779B1) + 1.0) / 2**32  # Like keys have like checksums.

@@ -18,7 +18,6 @@ REACH = 3.5
 _FINEST = 1e-4
 #: The noise is nowhere under the first or over the second multiple of its usual size.
 _NOISE_RANGE = (0.15, 20.0)
-_NORMAL_MEDIAN = 0.6745
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +52,7 @@ class Numbers:
     def losses(self, predicted: Sequence[Matrix], rows: Indices) -> Matrix:
         """Near the square for usual residuals, and near the logarithm for wrong targets."""
         errors = np.abs(np.array(predicted)[..., 0] - self.y[rows])
-        usual = max(np.median(errors, axis=1).min() / _NORMAL_MEDIAN, _FINEST)
+        usual = max(median_and_mad(errors.T, center=0)[1].min(), _FINEST)
         return np.log1p((errors / (2.5 * usual)) ** 2)
 
     def verdict(self, first: Round, last: Round) -> tuple[TargetVerdict, Mask]:
@@ -107,7 +106,10 @@ def within(scores: Vector, reach: float, tame: Mask) -> Mask:
 
 
 def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, tame: Mask) -> Mask:
-    """The rows whose target is near the median of the `others` that are most `alike` them."""
+    """The rows whose target is near the median of the `others` that are most `alike` them.
+
+    Likeness is by the kernel, so there are no coordinates for `nearest_rows`.
+    """
     count = min(max(len(others) // 2, 1), 11)
     nearest = np.argpartition(-alike, count - 1, axis=1)[:, :count]
     gaps = y - np.median(others[nearest], axis=1)
@@ -117,7 +119,7 @@ def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, tame: Mask) 
 
 def _usual_size(errors: Vector) -> float:
     """The standard deviation behind absolute errors, from their median without the wrong ones."""
-    size = float(np.median(errors)) / _NORMAL_MEDIAN
+    size = median_and_mad(errors, center=0)[1]
     for _ in range(3):
-        size = float(np.median(errors[errors <= REACH * size])) / _NORMAL_MEDIAN
-    return size
+        size = median_and_mad(errors[errors <= REACH * size], center=0)[1]
+    return float(size)

@@ -1,10 +1,8 @@
-"""Samples that leave no class out, and do not depend on the order of the rows."""
+"""Samples that leave no class out, which `Draws` could."""
 
 import numpy as np
-from scipy import stats
 
-from robustkit.numerics import content_order
-from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Mask
 
 _FEWEST = 20
 
@@ -21,9 +19,3 @@ def stratified(codes: Indices, eligible: Mask, size: int, rng: np.random.Generat
         for code, quota in enumerate(quotas)
     ]
     return np.sort(np.concatenate(chosen))
-
-
-def canonical_order(X: Matrix, y: Vector | Indices) -> Indices:
-    """An order of the rows that depends neither on the one they came in nor on their units."""
-    ranks = stats.rankdata(np.nan_to_num(np.column_stack([X, y]), nan=-np.inf), axis=0)
-    return content_order(ranks)

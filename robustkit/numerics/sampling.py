@@ -29,10 +29,15 @@ class Draws:
         keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
         return cls(len(source), order_of_keys(keys, seed))
 
-    def among(self, pool: Indices | slice, X: Matrix, seed: int) -> Self:
-        """Order the rows `X` of the `pool` by their ranks, so that no unit or origin has a say."""
-        order = content_order(by_columns(_ranks, X), seed)
-        return attrs.evolve(self, order=order if isinstance(pool, slice) else pool[order])
+    @classmethod
+    def by_ranks(cls, X: Matrix, seed: int = 0) -> Self:
+        """Order the rows by their ranks in each column, so that no unit or origin has a say."""
+        return cls(len(X), content_order(by_columns(_ranks, X), seed))
+
+    def within(self, n: int, pool: Indices | slice) -> Self:
+        """These draws for `n` rows, of which the ordered ones are the `pool`."""
+        is_whole = isinstance(pool, slice) or self.order is None
+        return type(self)(n, self.order if is_whole else np.asarray(pool)[self.order])
 
     def sample(self, size: int, rng: np.random.Generator) -> Indices | slice:
         """Ascending indices."""

@@ -1,10 +1,10 @@
-"""Euclidean distances between rows, and the spatial median."""
+"""Euclidean distances between rows: nearest neighbours, linked groups and the spatial median."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
-from robustkit.numerics.arrays import Floats
+from robustkit.numerics.arrays import Floats, Indices
 from robustkit.runtime import blocks
 
 #: Up to this many entries in Y, or columns, direct differences beat a matrix product.
@@ -40,35 +40,89 @@ def squared_distances(X: ArrayLike, Y: ArrayLike) -> Floats:
     return np.maximum(result, 0.0, out=result)
 
 
-def nearest_rows(X: ArrayLike, Y: ArrayLike) -> tuple[NDArray[np.intp], Floats]:
+def nearest_rows(X: ArrayLike, Y: ArrayLike, k: int | None = None) -> tuple[Indices, Floats]:
     """For each row of `X`, the position of the nearest row of `Y`, and the squared distance to it.
 
-    The search is in single precision, and is repeated in double where that leaves a doubt.
+    Parameters
+    ----------
+    X, Y : array-like of shape (m, p) and (n, p)
+    k : int, optional
+        Find so many, or all `n` if that is less. The results then have a column for each, the
+        nearest first.
 
     Examples
     --------
     >>> from robustkit.numerics import nearest_rows
     >>> nearest_rows([[0, 1], [5, 5]], [[4, 5], [0, 3]])
     (array([1, 0]), array([4., 1.]))
+    >>> nearest_rows([[0, 1]], [[4, 5], [0, 3]], k=2)
+    (array([[1, 0]]), array([[ 4., 32.]]))
     """
     X, Y = np.asarray(X, dtype=np.float64), np.asarray(Y, dtype=np.float64)
     if Y.ndim != 2 or not len(Y) or X.shape[1:] != Y.shape[1:]:
         raise ValueError(
             f"X has shape {X.shape} and Y {Y.shape}; they need the same columns, and Y a row"
         )
-    nearest, size = np.empty(len(X), dtype=np.intp), max(_BLOCK_NUMBERS // len(Y), 64)
+    if k is None:
+        return _nearest_row(X, Y)
+    if k < 1:
+        raise ValueError(f"k is {k}; give 1 or more")
+    k = min(k, len(Y))
+    nearest, squared = np.empty((len(X), k), dtype=np.intp), np.empty((len(X), k))
+    for block in blocks(len(X), max(_BLOCK_NUMBERS // len(Y), 64)):
+        between = squared_distances(X[block], Y)
+        some = np.sort(np.argpartition(between, k - 1, axis=1)[:, :k], axis=1)
+        ranks = np.take_along_axis(between, some, axis=1).argsort(axis=1, kind="stable")
+        nearest[block] = np.take_along_axis(some, ranks, axis=1)
+        squared[block] = np.take_along_axis(between, nearest[block], axis=1)
+    return nearest, squared
+
+
+def linked_groups(distances: ArrayLike, reach: ArrayLike) -> Indices:
+    """Label the groups of rows that chains of short steps hold together, each by its first row.
+
+    Parameters
+    ----------
+    distances : array-like of shape (n, n)
+    reach : float or array-like of shape (n,)
+        A step is short if it is within the reach of both its rows.
+
+    Examples
+    --------
+    >>> from robustkit.numerics import linked_groups, squared_distances
+    >>> X = [[0], [1], [2], [9], [10]]
+    >>> linked_groups(squared_distances(X, X), reach=1)
+    array([0, 0, 0, 3, 3])
+    """
+    distances = np.asarray(distances)
+    reach = np.broadcast_to(reach, len(distances))
+    links = (distances <= reach) & (distances <= reach[:, None])
+    links |= links.T
+    # SciPy would need ten times as long just to convert a graph that is so dense.
+    labels, unseen = np.arange(len(links)), np.array(links.any(axis=1))
+    while unseen.any():
+        first = unseen.argmax()
+        reached = np.array([first])
+        while len(reached):
+            labels[reached], unseen[reached] = first, False
+            reached = np.flatnonzero(links[reached].any(axis=0) & unseen)
+    return labels
+
+
+def _nearest_row(X: Floats, Y: Floats) -> tuple[Indices, Floats]:
+    """Search in single precision, and again in double where that leaves a doubt."""
+    nearest, margins = np.empty(len(X), dtype=np.intp), np.empty(len(X))
     with np.errstate(all="ignore"):
-        origin, margins = _sample_and_middle(Y)[1], np.empty(len(X))
+        origin = _sample_and_middle(Y)[1]
         (A, a), (B, b) = _augmented(X, origin), _augmented(Y, origin)
         rows, known = A[:, :-1].astype(np.float32), np.vstack([-2 * B.T[:-2], b], dtype=np.float32)
-        for block in blocks(len(X), size):
+        for block in blocks(len(X), max(_BLOCK_NUMBERS // len(Y), 64)):
             nearest[block], margins[block] = _least_and_margin(rows[block] @ known)
         squared = _squared_gaps(X, Y[nearest])
         # Any rival y has |y|^2 < 2 (a + squared), and an error under (p + 4) eps (a + |y|^2).
         errors = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps) * (3 * a + 2 * squared)
         doubts = np.flatnonzero(~((margins > errors + 1e-30) & np.isfinite(margins)))
-    for block in blocks(len(doubts), size):
-        nearest[doubts[block]] = squared_distances(X[doubts[block]], Y).argmin(axis=1)
+    nearest[doubts] = nearest_rows(X[doubts], Y, k=1)[0][:, 0]
     squared[doubts] = _squared_gaps(X[doubts], Y[nearest[doubts]])
     return nearest, squared
 
