@@ -73,6 +73,7 @@ def test_arguments_by_position():
         pytest.param(KMRCD("log_lines"), inputs.texts(), marks=since(THIRD)),
     ],
 )
+@pytest.mark.slow
 def test_ways_to_set_up_a_detector(model, rows):
     assert model.fit(rows).distances_.argmax() == WRONG
 
@@ -202,6 +203,7 @@ def test_novelty():
 
 
 @since(SECOND)
+@pytest.mark.slow
 def test_polars_is_answered_in_kind():
     polars = pytest.importorskip("polars")
     frame = polars.from_pandas(TABLE)
@@ -243,6 +245,7 @@ def test_clean():
 
 
 @since(THIRD)
+@pytest.mark.slow
 def test_groups_and_batches():
     grouped = pd.read_csv("in/grouped.csv")
     model = KMRCD().fit(grouped)
@@ -253,6 +256,7 @@ def test_groups_and_batches():
 
 
 @since(THIRD)
+@pytest.mark.slow
 def test_tuned_denoiser():
     model = KernelPCADenoiser().fit(X)
     assert 0.3 < np.mean(model.noise_) < 3

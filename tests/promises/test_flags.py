@@ -112,7 +112,9 @@ ON_A_CLUSTER = "study in/study.toml --quick -o out --scheduler"
 def cases():
     for release, lines in LINES.items():
         for line, facts in lines.items():
-            is_slow = any(word in line for word in ("--report", "--preview", "study.toml", CLEAN))
+            is_slow = any(
+                word in line for word in ("--report", "--preview", "study.toml", CLEAN, CLASSIFY)
+            )
             marks = [since(release), *([pytest.mark.slow] if is_slow else [])]
             yield pytest.param(shlex.split(line), facts, marks=marks, id=line)
 

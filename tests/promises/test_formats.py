@@ -105,6 +105,7 @@ def test_the_copy_of_an_array_has_no_header(line, target):
 
 
 @pytest.mark.parametrize("source", [*SOURCES[:-1], "in/t.npy"])
+@pytest.mark.slow
 def test_denoise_to_array(source):
     succeed(f"denoise {source} {source} --components 1 --output out.npy")
     check_results("denoise", outputs.read("out.npy"), range(3))
@@ -118,6 +119,7 @@ def test_clean_to_text():
 
 @since(SECOND)
 @pytest.mark.parametrize("target", TARGETS[:-1])
+@pytest.mark.slow
 def test_list_of_changes(target):
     succeed(f"clean in/t.xlsx --output copy.xlsx --changes {target}")
     changes = outputs.read(target)
@@ -140,6 +142,7 @@ def test_json(job, pipe):
 @pytest.mark.parametrize(
     "name", ["t.csv.gz", "t.csv.bz2", "t.csv.xz", "t.zip", "aligned.txt", "t.xlsx", "t.parquet"]
 )
+@pytest.mark.slow
 def test_the_content_decides_the_format(name, pipe):
     pipe(f"in/{name}")
     succeed("score in/t.rkm - --output out.csv")
@@ -173,9 +176,10 @@ def test_texts_and_images(line, carried, pipe):
     ("line", "carried"),
     [
         ("score in/lines.rkm in/lines.txt --lines", "text"),
-        pytest.param("score in/png.rkm in/png", "file", marks=[since(SECOND), pytest.mark.slow]),
+        pytest.param("score in/png.rkm in/png", "file", marks=since(SECOND)),
     ],
 )
+@pytest.mark.slow
 def test_texts_and_images_to_other_formats(line, carried, target):
     done = succeed(f"{line} --output {target}")
     check_results("score", outputs.read(target, done.out), [carried])
@@ -190,6 +194,7 @@ def test_denoise_images_to_array(source):
 
 
 @pytest.mark.parametrize("source", ["png", pytest.param("jpg", marks=since(SECOND))])
+@pytest.mark.slow
 def test_denoise_images_to_folder(source):
     succeed(f"denoise in/stack.npy in/{source} --components 1 --output out")
     assert sorted(file.stem for file in Path("out").iterdir()) == [f"{i:02}" for i in range(ROWS)]
