@@ -18,7 +18,6 @@ class Fault:
         if item.originalname != self.test:
             return False
         case = item.callspec.params if self.choices else {}
-        case = case | case.get("choice", {})
         return all(
             case[name] in (values if isinstance(values, list) else [values])
             for name, values in self.choices.items()
@@ -44,11 +43,6 @@ FAULTS = [
         "a column of durations is skipped as dates",
         "any_type_of_a_column_of_numbers",
         held_as="durations",
-    ),
-    fault(
-        "a list of changes with decimal commas is refused",
-        "a_list_of_changes_in_any_format",
-        source="de.csv",
     ),
     fault(
         "clean counts positions without the columns that it skips",
@@ -138,6 +132,11 @@ FAULTS = [
     fault(ZERO_TARGETS, "clean_targets_and_their_intervals", shape="mostly_zero"),
     fault(REPEATED_TARGETS, "clean_targets_and_their_intervals", shape="repeated_rows"),
     # Law 4
+    fault(
+        "judged by its neighbours under a linear kernel, a far row is like those in its direction",
+        "under_a_bounded_distance",
+        kernel="linear",
+    ),
     fault(
         "the distances of kernel PCA are bounded under RBF, and the cutoff can lie beyond them",
         "in_a_table",

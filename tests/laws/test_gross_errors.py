@@ -50,10 +50,12 @@ def test_under_a_tuned_denoiser():
         assert model.outliers_[ROW] or model.unexplained(X)[ROW], shape
 
 
-#: These are for rows as they are, and go with no scaler but the default.
-COUNT_KERNELS = ["tanimoto"]
+#: Under these a distance stays bounded, so that a strict cutoff can lie beyond any row.
+BOUNDED_KERNELS = ["tanimoto", "repaired"]
+BOUNDED_REWEIGHTINGS = ["kinds"]
 OPTIONS = {kind: components(kind) for kind in kinds_of("KMRCD")} | {
-    "kernel": [kernel for kernel in NUMBER_KERNELS if kernel not in COUNT_KERNELS],
+    "kernel": [kernel for kernel in NUMBER_KERNELS if kernel not in BOUNDED_KERNELS],
+    "reweighting": [r for r in components("reweighting") if r not in BOUNDED_REWEIGHTINGS],
     "support_fraction": ["auto", 0.5, "adaptive"],
     "rank": ["auto", 20],
 }
@@ -77,9 +79,17 @@ def test_under_any_two_options(shape, choice):
         assert model.outliers_[ROW]
 
 
-@cases(pairs(kernel=COUNT_KERNELS, shape=data.TABLES), quick=2)
-def test_under_a_kernel_of_counts(kernel, shape):
-    assert fit("KMRCD", spoiled(shape).X, kernel=kernel).outliers_[ROW]
+@cases(
+    [
+        *pairs(kernel=BOUNDED_KERNELS, reweighting=["auto"]),
+        *pairs(kernel=["rbf", "linear"], reweighting=BOUNDED_REWEIGHTINGS),
+    ],
+    quick=2,
+)
+def test_under_a_bounded_distance(kernel, reweighting):
+    settings = setting("kernel", kernel) | {"reweighting": reweighting}
+    for shape in data.TABLES:
+        assert fit("KMRCD", spoiled(shape).X, **settings).outliers_[ROW], shape
 
 
 @cases(pairs(shape=data.TABLES), quick=2)
