@@ -1,10 +1,13 @@
 import collections
+import gc
 import os
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from tests.environments import ROOT, run
 
 #: Real data sets and the outputs of other implementations, which are not ours to ship.
 TEST_DATA = Path(os.environ.get("ROBUSTKIT_TEST_DATA", Path(__file__).parents[2] / "shared"))
@@ -17,6 +20,11 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None):
         for library in "OMP", "OPENBLAS", "MKL":
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking all modules and tests again and again."""
+    gc.freeze()
 
 
 def pytest_unconfigure(config):
@@ -42,6 +50,14 @@ def data_file():
         return TEST_DATA / name
 
     return locate
+
+
+@pytest.fixture(scope="session")
+def dist(tmp_path_factory):
+    """A folder with the sdist, and the wheel that is built from it."""
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--outdir", folder, cwd=ROOT)
+    return folder
 
 
 @pytest.fixture

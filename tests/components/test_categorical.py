@@ -3,11 +3,9 @@
 import json
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 import tomllib
-import venv
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +13,8 @@ import pandas as pd
 import pytest
 
 from tests.components.distributions import write_distribution
+from tests.environments import PIP, ROOT, linked_environment, pip_install, run
 
-ROOT = Path(__file__).parents[2]
 PLUGIN = ROOT / "plugins/robustkit-categorical"
 PROJECT = tomllib.loads((PLUGIN / "pyproject.toml").read_text())["project"]
 
@@ -28,15 +26,6 @@ print(robustkit.__file__, robustkit_categorical.__file__, model.distances_.argma
 """
 
 
-def run(*command, cwd, **variables):
-    inherited = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-    done = subprocess.run(
-        command, cwd=cwd, env=inherited | variables, capture_output=True, encoding="utf-8"
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 def write_orders(folder):
     """The first order is ordinary but for its region."""
     rng = np.random.default_rng(0)
@@ -45,18 +34,6 @@ def write_orders(folder):
     table.loc[0] = [50.0, 50.0, "moon"]
     table.insert(0, "id", [f"A{number:03}" for number in range(120)])
     table.to_csv(folder / "orders.csv", index=False)
-
-
-def clean_environment(folder):
-    """A new environment with links to the third-party packages here, and no trace of robustkit."""
-    venv.create(environment := folder / "environment")
-    (libraries := folder / "libraries").mkdir()
-    for path in Path(sysconfig.get_path("purelib")).iterdir():
-        if "robustkit" not in path.name and path.suffix != ".pth":
-            (libraries / path.name).symlink_to(path)
-    site = Path(sysconfig.get_path("purelib", "venv", {"base": environment}))
-    (site / "libraries.pth").write_text(str(libraries))
-    return environment
 
 
 def test_it_does_not_depend_on_the_unrelated_project():
@@ -72,22 +49,20 @@ def test_its_own_tests_pass(tmp_path):
 
 
 @pytest.mark.slow
-def test_one_install_makes_it_work_by_name(tmp_path):
-    environment = clean_environment(tmp_path)
+def test_one_install_makes_it_work_by_name(dist, tmp_path):
+    environment = linked_environment(tmp_path, sysconfig.get_path("purelib"))
     python, command = environment / "bin/python", environment / "bin/robustkit"
-    pip = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
-    install = [*pip, "--python", python, "install", "--no-index", "--no-compile"]
     plugin = shutil.copytree(PLUGIN, tmp_path / "copy")
-    run(*pip, "wheel", "--no-deps", "--wheel-dir", "wheels", ROOT, plugin, cwd=tmp_path)
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", "wheels", plugin, cwd=tmp_path)
     write_orders(tmp_path)
 
     def robustkit(*arguments):
         return json.loads(run(command, *arguments, "--json", cwd=tmp_path))
 
-    run(*install, *tmp_path.glob("wheels/robustkit_kmrcd-*"), cwd=tmp_path)
+    pip_install(next(dist.glob("*.whl")), environment, "--no-index", "--no-compile")
     assert "mixed" not in run(command, "plugins", cwd=tmp_path)
 
-    run(*install, *tmp_path.glob("wheels/robustkit_categorical-*"), cwd=tmp_path)
+    pip_install(next(tmp_path.glob("wheels/*.whl")), environment, "--no-index", "--no-compile")
     listing = run(command, "plugins", cwd=tmp_path)
     assert all(word in listing for word in ("overlap", "mixed", "knn", "robustkit-categorical"))
 

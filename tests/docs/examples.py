@@ -8,12 +8,14 @@ calls ``robustkit``. A block right after ``<!-- file: NAME -->`` is written to N
 import contextlib
 import io
 import re
+import shlex
 import subprocess
 import sys
 import textwrap
 import types
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 _BLOCK = re.compile(
     r"^(?:[ ]*<!-- file: (?P<file>\S+) -->\n+)?"
@@ -21,6 +23,8 @@ _BLOCK = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _CALLS_ROBUSTKIT = re.compile(r"(^|\| *)robustkit ")
+_QUOTED = re.compile(r"'[^']*'|\"[^\"$`]*\"")
+_NEEDS_NO_SHELL = re.compile(r"robustkit [\w ./,=:%-]*(?: #.*)?")
 #: Other names for the two languages, under which an example would silently not run.
 _ALIASES = {"py", "python3", "pycon", "ipython", "sh", "shell", "console", "zsh"}
 
@@ -79,6 +83,28 @@ def run_page(page):
 def _run_command(command, where):
     if "--scheduler" in command:
         sys.exit(f"{where}: a test must not call a cluster; show this command in a text block")
+    is_plain = _NEEDS_NO_SHELL.fullmatch(_QUOTED.sub("", command))
+    status, output = _run_in_process(command) if is_plain else _run_in_shell(command)
+    if status not in ((0, 1) if "--fail-on-outliers" in command else (0,)):
+        sys.exit(f"{where}: `{command}` exited with {status}:\n{output}")
+    return output
+
+
+def _run_in_process(command):
+    """Spares a new process its imports. The command sees no component that the page registered."""
+    from robustkit.cli import main
+
+    printed = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    with (
+        mock.patch("robustkit.registry._default", None),
+        contextlib.redirect_stdout(printed),
+        contextlib.redirect_stderr(printed),
+    ):
+        status = main(shlex.split(command, comments=True)[1:])
+    return status, printed.buffer.getvalue().decode()
+
+
+def _run_in_shell(command):
     done = subprocess.run(
         ["bash", "-c", command],
         stdin=subprocess.DEVNULL,
@@ -86,9 +112,7 @@ def _run_command(command, where):
         stderr=subprocess.STDOUT,
         encoding="utf-8",
     )
-    if done.returncode not in ((0, 1) if "--fail-on-outliers" in command else (0,)):
-        sys.exit(f"{where}: `{command}` exited with {done.returncode}:\n{done.stdout}")
-    return done.stdout
+    return done.returncode, done.stdout
 
 
 def _compare(shown, output, where):

@@ -33,13 +33,9 @@ def run(page, folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name != "README.md"))
-        for page in sorted(PAGES)
-        if examples.has_examples(page)
-    ],
+    "page", [page for page in sorted(PAGES) if examples.has_examples(page)], ids=lambda p: p.name
 )
 def test_page(page, tmp_path):
     done = run(page, tmp_path)
@@ -70,6 +66,7 @@ def test_docstrings(name, tmp_path, monkeypatch):
         ("1. Step\n\n   ```python\n   1 / 0\n   ```\n", "ZeroDivisionError"),
         ("```python\nprint(1)\n```\n\n```text\n2\n```\n", "the example prints"),
         ("```bash\nrobustkit \\\n  no-such-command\n```\n", "exited with 2"),
+        ("```bash\necho | robustkit no-such-command\n```\n", "exited with 2"),
         ("```sh\nrobustkit plugins\n```\n", "python or bash"),
     ],
 )

@@ -1,39 +1,29 @@
 """Each way of installing gives a working program, in a clean environment outside the checkout."""
 
 import json
-import os
 import shutil
-import subprocess
 import sys
 import venv
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 
+from tests.environments import ROOT, linked_environment, pip_install, run, site_packages
+
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).parents[2]
 PACKAGES = {"robustkit": ROOT, "robustkit_defaults": ROOT / "plugins"}
 
 
-def run(*command, cwd, **variables):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
-    done = subprocess.run(
-        command, cwd=cwd, env=inherited | variables, capture_output=True, encoding="utf-8"
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def install(source, folder):
-    venv.create(folder, with_pip=True)
-    run(folder / "bin/python", "-m", "pip", "install", "--no-compile", source, cwd=folder)
-    shutil.copy(ROOT / "tutorials/wine.csv", folder)
-    return folder
+def requirements(folder):
+    (found,) = metadata.distributions(name="robustkit-kmrcd", path=[str(site_packages(folder))])
+    return found.requires
 
 
 def detect(folder, *options):
+    shutil.copy(ROOT / "tutorials/wine.csv", folder)
     return run(folder / "bin/robustkit", "detect", "wine.csv", *options, cwd=folder)
 
 
@@ -44,17 +34,11 @@ def expected():
 
 
 @pytest.fixture(scope="module")
-def dist(tmp_path_factory):
-    """The sdist, and the wheel that is built from it."""
-    folder = tmp_path_factory.mktemp("dist")
-    run(sys.executable, "-m", "build", "--outdir", folder, cwd=ROOT)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def installed(dist, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    yield install(next(dist.glob("*.whl")), folder)
+    """An environment with the wheel, what that requires, and nothing else."""
+    venv.create(folder := tmp_path_factory.mktemp("wheel"), symlinks=True)
+    run(folder / "bin/python", ROOT / ".ci/install.py", next(dist.glob("*.whl")), cwd=folder)
+    yield folder
     shutil.rmtree(folder)
 
 
@@ -107,10 +91,11 @@ def test_compiled_code_is_cached_on_a_read_only_install(installed, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["sdist", "git"])
-def test_a_source_install_works(form, dist, expected, tmp_path):
+def test_a_source_install_works(form, dist, installed, expected, tmp_path):
     if form == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
         pytest.skip("this is not a git checkout")
     source = f"git+{ROOT.as_uri()}" if form == "git" else next(dist.glob("*.tar.gz"))
-    folder = install(source, tmp_path / "environment")
+    folder = linked_environment(tmp_path, site_packages(installed))
+    pip_install(source, folder, "--no-compile")
+    assert requirements(folder) == requirements(installed)
     assert json.loads(detect(folder, "--json"))["outliers"] == expected
-    shutil.rmtree(folder)
