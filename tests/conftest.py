@@ -1,4 +1,5 @@
 import collections
+import functools
 import gc
 import os
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer.main
 
 from tests.environments import ROOT, run
 
@@ -58,6 +60,14 @@ def dist(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     run(sys.executable, "-m", "build", "--outdir", folder, cwd=ROOT)
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_parser():
+    """Typer would build the parser of every command anew for each command line."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", functools.cache(typer.main.get_command))
+        yield
 
 
 @pytest.fixture

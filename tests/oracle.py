@@ -83,7 +83,8 @@ def outlyingness(K, pairs):
     result = np.zeros(len(K))
     for i, j in pairs:
         a = (K[:, i] - K[:, j]) / np.sqrt(K[i, i] + K[j, j] - 2 * K[i, j])
-        result = np.maximum(result, np.abs(a - np.median(a)) / stats.median_abs_deviation(a))
+        deviations = np.abs(a - np.median(a))
+        result = np.maximum(result, deviations / np.median(deviations))
     return result
 
 

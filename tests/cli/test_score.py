@@ -25,6 +25,12 @@ def model(tmp_path_factory):
     return fitted(folder, saved(parts(), folder / "parts.csv"))
 
 
+@pytest.fixture(scope="module")
+def linear_model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("linear")
+    return fitted(folder, saved(parts(), folder / "parts.csv"), "--kernel", "linear")
+
+
 def distances(model, file, *flags):
     output = file.with_name("scored.parquet")
     result = run("score", model, file, "--output", output, *flags)
@@ -129,20 +135,19 @@ def test_the_stored_description_of_the_input_stays_readable(model, tmp_path):
 
 @pytest.mark.parametrize("source", ["csv", "parquet"])
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
-def test_blocks_give_what_the_whole_file_gives(tmp_path, monkeypatch, source, suffix):
-    model = fitted(tmp_path, saved(parts(), tmp_path / "old.csv"), "--kernel", "linear")
+def test_blocks_give_what_the_whole_file_gives(linear_model, tmp_path, monkeypatch, source, suffix):
     frame, file, output = NEW.astype(str), tmp_path / f"new.{source}", tmp_path / f"out.{suffix}"
     frame.loc[:12, "length"] = frame.loc[:12, "width"] = frame.loc[:12, "mass"] = ""
     frame.loc[[20, 50], "mass"], frame.loc[[25, 26, 55], "length"] = "1.2.3", "-999"
     saved(frame, file) if source == "csv" else frame.to_parquet(file)
 
     def results():
-        found = run("score", model, file, "--json", "--top", 3, "-o", output).json
+        found = run("score", linear_model, file, "--json", "--top", 3, "-o", output).json
         numbers = [(row.pop("distance"), row.pop("p_value")) for row in found["worst"]]
         written = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}[suffix]
         for row in found["worst"]:
             row["reasons"] = [reason["name"] for reason in row["reasons"]]
-        return (found, run("score", model, file).out), numbers, written(output)
+        return (found, run("score", linear_model, file).out), numbers, written(output)
 
     whole = results()
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 7)

@@ -15,6 +15,13 @@ def file(tmp_path):
     return saved(birds(), tmp_path / "birds.csv")
 
 
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("model")
+    assert run("detect", saved(birds(), folder / "birds.csv"), "--save", folder / "m").code == 0
+    return folder / "m"
+
+
 def test_the_command_gives_what_the_library_gives(file, tmp_path):
     found = run("detect", file, "--json", "-o", tmp_path / "out.csv").json
     assert (found["categories"], found["unscored"]) == (["kind"], [])
@@ -43,8 +50,7 @@ def test_wrong_cells_are_named_though_their_rows_pass(file, tmp_path):
     assert passed in report.read_text("utf-8")
 
 
-def test_a_file_in_other_units_gets_a_hint(file, tmp_path):
-    run("detect", file, "--save", model := tmp_path / "birds.rkm")
+def test_a_file_in_other_units_gets_a_hint(file, model, tmp_path):
     assert "Hint" not in run("score", model, file).out
     other = saved(birds().eval("wing = wing / 25.4"), tmp_path / "inches.csv")
     assert "Hint     Most rows are flagged" in run("score", model, other, "--top", 0).out
@@ -64,13 +70,11 @@ def test_the_guesses_can_be_overridden(tmp_path):
 
 
 @pytest.mark.parametrize("from_python", [False, True])
-def test_new_rows_are_judged_in_blocks_too(file, tmp_path, monkeypatch, from_python):
-    model, new = tmp_path / "model", birds(seed=1)
+def test_new_rows_are_judged_in_blocks_too(model, tmp_path, monkeypatch, from_python):
+    new = birds(seed=1)
     if from_python:
         with pytest.warns(UserWarning, match="left out"):
-            robustkit.save(robustkit.KMRCD().fit(birds()), model)
-    else:
-        run("detect", file, "--save", model)
+            robustkit.save(robustkit.KMRCD().fit(birds()), model := tmp_path / "model")
     new.loc[49, "kind"], new.loc[50, "kind"] = "emu", "NA"
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 30)
     found = run(

@@ -95,6 +95,7 @@ def test_gap_does_not_take_the_steps_of_rounded_data_for_a_gap(rng):
     assert KMRCD("linear", cutoff="gap").fit(X).outliers_.mean() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [1, 2])
 def test_gap_spares_clean_rows_under_rbf_in_few_columns(rng, p):
     shares = {"lognormal": [], "gap": []}

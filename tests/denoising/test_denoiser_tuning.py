@@ -54,6 +54,7 @@ def test_a_flat_signal_gets_pca_of_all_rows_unless_a_kernel_is_named():
     assert not hasattr(named, "loadings_")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_a_plain_function_of_any_width_does_as_well(model, unit):
     found = error([unit * part for part in PULSES], kernel=cauchy) / unit
@@ -97,6 +98,7 @@ def test_a_solver_of_the_users_is_tuned_through_its_variants():
         error(LOW_RANK, kernel="linear", preimage=Shrunk(shares=()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [with_holes, with_spikes])
 def test_holes_and_spikes_cost_little(model, rng, harm):
     assert error(harm(PULSES, rng)) < 1.25 * rms(model.transform(NOISY) - TRUTH)

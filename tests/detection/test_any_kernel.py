@@ -20,14 +20,17 @@ from tests.designs.shapes import clean, planted
 SPELLINGS = kernels.spellings_of_rbf(2.5)
 
 
-@pytest.mark.parametrize("spelling", SPELLINGS)
-@pytest.mark.parametrize(("n", "novelty"), [(200, False), (200, True), (700, False)])
-def test_rbf_in_any_spelling_gives_the_same_distances(rng, spelling, n, novelty):
+@pytest.mark.parametrize(
+    ("n", "novelty"), [(200, False), (200, True), pytest.param(700, False, marks=pytest.mark.slow)]
+)
+def test_rbf_in_any_spelling_gives_the_same_distances(rng, n, novelty):
     X = rng.lognormal(size=(n, 4))
     X[0, 0] = 1e4
-    ours, theirs = (KMRCD(k, novelty=novelty).fit(X) for k in ("rbf(2.5)", SPELLINGS[spelling]))
-    np.testing.assert_allclose(theirs.distances_, ours.distances_, rtol=1e-4)
-    np.testing.assert_array_equal(theirs.outliers_, ours.outliers_)
+    ours = KMRCD("rbf(2.5)", novelty=novelty).fit(X)
+    for spelling, kernel in SPELLINGS.items():
+        theirs = KMRCD(kernel, novelty=novelty).fit(X)
+        np.testing.assert_allclose(theirs.distances_, ours.distances_, rtol=1e-4, err_msg=spelling)
+        np.testing.assert_array_equal(theirs.outliers_, ours.outliers_, spelling)
 
 
 @pytest.mark.parametrize("kernel", [kernels.cauchy, kernels.matern, kernels.rational_quadratic])

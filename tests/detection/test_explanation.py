@@ -92,6 +92,7 @@ def test_wide_rows_need_no_square_matrix(kernel, rng):
     assert peak < 8 * 5000**2 / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["linear", "rbf"])
 @pytest.mark.parametrize(("p", "correlation"), [(2, 0), (10, 0), (10, 0.9), (100, 0), (100, 0.9)])
 def test_a_spoiled_column_is_ranked_first(kernel, p, correlation):

@@ -43,6 +43,7 @@ def test_support_overlaps_that_of_the_authors_code(data_file, name, screen):
     assert model.support_[reference["support"]].mean() >= 0.95
 
 
+@pytest.mark.slow
 @kernels
 @pytest.mark.parametrize(("n", "p"), [(400, 50), (400, 200), (200, 400)])
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ MCDS = {
     "deterministic": functools.partial(MCD, algorithm="deterministic"),
 }
 MRCDS = {"mrcd": MRCD, "equicorrelation": functools.partial(MRCD, target="equicorrelation")}
+REFERENCES = {}
 
 pytestmark = pytest.mark.filterwarnings("error::robustkit.ExactFitWarning")
 
@@ -35,6 +36,13 @@ def X(rng):
     X = rng.normal(size=(120, 4)) @ (np.eye(4) + 0.3)
     X[:8] += [12, -12, 12, -12]
     return X
+
+
+def reference(make, X):
+    """A fit that several tests compare with, made once."""
+    if (key := (make, X.tobytes())) not in REFERENCES:
+        REFERENCES[key] = make().fit(X)
+    return REFERENCES[key]
 
 
 def quietly(model, X):
@@ -72,7 +80,7 @@ def test_mcd_names_the_column_of_an_exact_fit(make_mcd):
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e9])
 def test_a_constant_column_changes_nothing_in_training(make, X, value):
     wider = np.insert(X, 1, value, axis=1)
-    model, plain = quietly(make(), wider), make().fit(X)
+    model, plain = quietly(make(), wider), reference(make, X)
     assert_same_fit(model, plain)
     assert (model.rho_, model.objective_) == pytest.approx((plain.rho_, plain.objective_))
     assert model.predict(wider[[50]] + [0, 1 + value, 0, 0, 0]) == -1
@@ -88,10 +96,20 @@ def test_a_rare_indicator(make, X):
 
 @pytest.mark.parametrize("unit", [1e-100, 1e-9, 1e9, 1e100])
 def test_units_change_nothing(make, X, unit):
-    assert_same_fit(make().fit(X * [1, unit, 1, 1]), make().fit(X))
+    assert_same_fit(make().fit(X * [1, unit, 1, 1]), reference(make, X))
 
 
-@pytest.mark.parametrize("shape", [(200, 1), (200, 2), (200, 5), (200, 10), (200, 30), (5000, 10)])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (200, 1),
+        (200, 2),
+        (200, 5),
+        (200, 10),
+        (200, 30),
+        pytest.param((5000, 10), marks=pytest.mark.slow),
+    ],
+)
 def test_copies_of_a_far_point_are_flagged(make, rng, shape):
     X, copies = rng.normal(size=shape), int(0.3 * shape[0])
     X[:copies] = 20
@@ -164,13 +182,13 @@ def test_determinants_do_not_overflow(make, rng):
 
 @pytest.mark.parametrize(("scale", "offset"), [(0.02, 500.5), (1, 1e9)])
 def test_an_offset_changes_nothing(make, X, scale, offset):
-    assert_same_fit(make().fit(scale * X + offset), make().fit(X), rtol=1e-4)
+    assert_same_fit(make().fit(scale * X + offset), reference(make, X), rtol=1e-4)
 
 
 @pytest.mark.parametrize("value", [1e12, 1e300, -1.7e308])
 def test_a_wild_cell_does_not_affect_the_other_rows(make, X, value):
     X[0] = [100, 0, 0, 0]
-    plain = make().fit(X)
+    plain = reference(make, X)
     X[0, 0] = np.copysign(value, 1)
     model = quietly(make(), X * np.sign(value))
     assert_array_equal(model.outliers_, plain.outliers_)
@@ -197,7 +215,7 @@ def _read_only(X):
 def test_containers_and_types(make, X, convert):
     X = np.round(1000 * X)
     given = convert(X.copy())
-    assert_same_fit(make().fit(given), make().fit(X), rtol=1e-12)
+    assert_same_fit(make().fit(given), reference(make, X), rtol=1e-12)
     assert_array_equal(given.toarray() if sparse.issparse(given) else given, X)
 
 
@@ -213,6 +231,7 @@ def test_a_row_scores_the_same_alone(make, X):
     assert_allclose([model.distance(X[[i]])[0] for i in range(30)], model.distances_[:30])
 
 
+@pytest.mark.slow
 def test_a_fit_repeats_on_any_number_of_threads(make, rng):
     X = rng.normal(size=(700, 40))
     model = make(n_jobs=2)

@@ -10,6 +10,7 @@ from robustkit.mrcd.search.csteps import lowest
 from robustkit.mrcd.training import support_size
 from tests.designs.cutoff_cases import CLASSICS
 from tests.designs.groups import DESIGNS, SPREADS, spoiled
+from tests.pairs import every_pair
 
 REGULAR = stats.chi(10).ppf((np.arange(200) + 0.5) / 200)
 
@@ -45,6 +46,7 @@ def test_a_fit_that_masks_is_passed_over(masked):
     assert adaptive_fraction(solve, lambda distances, h: 8.0) == 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SPREADS)
 @pytest.mark.parametrize(("kernel", "shape"), DESIGNS)
 def test_a_fifth_of_outliers_is_not_masked(rng, kernel, shape, kind):
@@ -55,10 +57,9 @@ def test_a_fifth_of_outliers_is_not_masked(rng, kernel, shape, kind):
     assert model.outliers_[outlying].all()
 
 
-@pytest.mark.parametrize("share", [0.3, 0.4])
-@pytest.mark.parametrize("kind", SPREADS)
-@pytest.mark.parametrize(("kernel", "shape"), DESIGNS)
-def test_more_outliers_than_the_default_allows_stay_out(rng, kernel, shape, kind, share):
+@every_pair(design=DESIGNS, kind=SPREADS, share=[0.3, 0.4])
+def test_more_outliers_than_the_default_allows_stay_out(rng, design, kind, share):
+    kernel, shape = design
     X, outlying = spoiled(rng, *shape, share, kind, radii=10)
     assert not adaptive(kernel).fit(X).support_[outlying].any()
 
@@ -77,12 +78,14 @@ def test_a_cutoff_that_flags_too_few_does_not_mislead(rng):
     assert not adaptive(cutoff="contamination(0.02)").fit(X).support_[outlying].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "shape"), DESIGNS)
 def test_clean_rows_raise_the_fraction(rng, kernel, shape):
     fractions = [adaptive(kernel).fit(rng.normal(size=shape)).support_fraction_ for _ in range(5)]
     assert np.median(fractions) >= 0.85
 
 
+@pytest.mark.slow
 def test_the_center_of_clean_rows_is_more_accurate(rng):
     models = [adaptive("linear"), KMRCD("linear")]
     samples = rng.normal(size=(20, 100, 3))

@@ -68,9 +68,10 @@ def test_the_whole_algorithm(kernel, n, p):
 def test_starts_and_their_refinement(name, p, rng):
     X, h = samples.scattered(40, p, 5), 30
     K, space = X @ X.T, FeatureSpace(X)
-    all_pairs = zip(*np.triu_indices(len(X), 1), strict=True)
     expected = oracle.deterministic_starts(K, h)
-    expected["sdo"] = oracle.hard_weights(oracle.outlyingness(K, all_pairs), h)
+    if name == "sdo":
+        all_pairs = zip(*np.triu_indices(len(X), 1), strict=True)
+        expected["sdo"] = oracle.hard_weights(oracle.outlyingness(K, all_pairs), h)
     w, u = expected[name]
     u = u**2 if p > h else u  # The default power of SSCM; the other weights are 0 or 1.
     weights = component("initial_estimator", name)(space, h, rng)

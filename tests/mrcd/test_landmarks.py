@@ -56,6 +56,7 @@ def test_the_resolved_rank_gives_nearly_the_exact_distances(p):
     assert np.mean(model.outliers_ == exact.outliers_) >= 0.99
 
 
+@pytest.mark.slow
 def test_many_wide_rows_are_spared_landmarks_and_keep_their_flags():
     X = samples.scattered(9000, 40, 450)
     default, earlier = KMRCD().fit(X), KMRCD(distances="unbounded").fit(X)
@@ -64,6 +65,7 @@ def test_many_wide_rows_are_spared_landmarks_and_keep_their_flags():
     assert_allclose(default.distance(X), default.distances_, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_landmark_is_as_far_as_a_new_row(rng):
     """Or else the conformal p-values of new rows would be too small."""
     X, new = rng.lognormal(sigma=0.5, size=(2, 2000, 20))
@@ -73,6 +75,7 @@ def test_a_landmark_is_as_far_as_a_new_row(rng):
     assert_allclose(model.distance(X[:100]), model.distances_[:100], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
 @pytest.mark.parametrize("novelty", [False, True])
 def test_the_one_row_that_differs_need_not_be_drawn(novelty):
@@ -123,6 +126,7 @@ def test_large_real_data(data_file, name):
     assert roc_auc_score(data["y"], KMRCD().fit(data["X"]).distances_) >= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
 @pytest.mark.filterwarnings("ignore::robustkit.ExactFitWarning")
 @pytest.mark.parametrize("fault", ["wild cell", "copies", "rare value", "sorted"])
@@ -144,6 +148,7 @@ def test_awkward_rows_outside_the_sample(kernel, fault):
     assert_array_equal(model.predict(X) < 0, model.outliers_)
 
 
+@pytest.mark.slow
 def test_a_memory_map_is_scored_without_being_loaded(tmp_path):
     X = samples.scattered(100_000, 60, 0).astype(np.float32)
     np.save(tmp_path / "rows.npy", X)

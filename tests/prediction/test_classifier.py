@@ -26,6 +26,7 @@ PATHS = {
 every_path = pytest.mark.parametrize("model", PATHS.values(), ids=PATHS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:fewer than 5 rows")
 @parametrize_with_checks([KMRCDClassifier()])
 def test_scikit_learn_checks(estimator, check):

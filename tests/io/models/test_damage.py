@@ -9,18 +9,19 @@ import struct
 import sys
 import tracemalloc
 import zipfile
+from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from robustkit import load, save
 from robustkit.numerics import memory
 from tests.io.models.cases import fitted, new_rows, results
 
 NAMES = ["rbf-dual", "linear-primal", "precomputed", "spectrum", "columns", "mcd", "pca"]
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=250)
+seeds = pytest.mark.parametrize(
+    "seeds", [range(40), pytest.param(range(40, 250), marks=pytest.mark.slow)], ids=["some", "more"]
+)
 
 
 @pytest.fixture(scope="module")
@@ -228,9 +229,13 @@ def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
                 assert_refused(zipped(members | {member: npy(wrong)}), path, "damaged")
 
 
-@SEEDED
-@given(name=st.sampled_from(NAMES), random=st.randoms(use_true_random=True))
-def test_damaged_bytes_give_the_same_model_or_an_error(name, random, original, path):
+@seeds
+def test_damaged_bytes_give_the_same_model_or_an_error(seeds, original, path):
+    for seed in seeds:
+        check_damaged_bytes(NAMES[seed % len(NAMES)], Random(seed), original, path)
+
+
+def check_damaged_bytes(name, random, original, path):
     data = bytearray(original(name))
     # Half of the damage falls on the table of contents, which has no checksum.
     at = random.randrange(random.choice([0, data.index(b"PK\x01\x02")]), len(data))
@@ -249,9 +254,13 @@ def places(node):
 
 
 @pytest.mark.filterwarnings("ignore:X has feature names")
-@SEEDED
-@given(name=st.sampled_from(NAMES), random=st.randoms(use_true_random=True))
-def test_an_edited_document_gives_finite_results_or_an_error(name, random, original, path):
+@seeds
+def test_an_edited_document_gives_finite_results_or_an_error(seeds, original, path):
+    for seed in seeds:
+        check_edited_document(NAMES[seed % len(NAMES)], Random(seed), original, path)
+
+
+def check_edited_document(name, random, original, path):
     members = unzipped(original(name))
     (parent, key), (other, its_key) = random.sample(list(places(members["model.json"])), 2)
     junk = [None, True, -1, 0, 0.5, 7, float("nan"), "", "\x1b[2J" * 999, [], {}]

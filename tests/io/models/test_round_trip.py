@@ -57,6 +57,7 @@ def test_a_model_comes_back_whole(name, path):
     assert again.read_bytes() == path.read_bytes()
 
 
+@pytest.mark.slow
 def test_results_are_identical_in_a_new_process(tmp_path):
     for name in CASES:
         save(fitted(name), tmp_path / f"{name}.rkm")
