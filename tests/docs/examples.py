@@ -96,7 +96,7 @@ def _run_in_process(command):
 
     printed = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
     with (
-        mock.patch("robustkit.registry._default", None),
+        mock.patch("robustkit.components.registry._default", None),
         contextlib.redirect_stdout(printed),
         contextlib.redirect_stderr(printed),
     ):

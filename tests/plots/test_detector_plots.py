@@ -182,6 +182,7 @@ def test_no_contributions_are_said_to_be_none(model, X, ax):
     assert drawn_texts(ax) == ["No rows to explain"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRICKY)
 def test_names_stay_text(name, X):
     frame = pd.DataFrame(X, columns=[name, "b"]).rename(index={6: name})

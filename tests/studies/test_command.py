@@ -188,6 +188,7 @@ def test_quick_cells():
     assert errors["KMRCD"] < min(errors["KNNImputer"], errors["IterativeImputer"])
 
 
+@pytest.mark.slow
 def test_quick_missing_cells(tmp_path):
     X, y = np.random.default_rng(0).normal(size=(100, 6)), np.arange(100) < 5
     np.savez(tmp_path / "shift.npz", X=X + 5 * y[:, None], y=y)

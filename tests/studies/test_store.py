@@ -25,11 +25,12 @@ def study(scenarios=blob, methods=(norm, guess), metrics="auroc", **settings):
 
 
 @pytest.fixture
-def folder(tmp_path, calls):
-    """The output of the default study."""
-    study().run(tmp_path / "out", n_jobs=1)
-    assert calls() == 6
-    return tmp_path / "out"
+def folder(tmp_path, tmp_path_factory, calls):
+    """The output of the default study, which runs for the first test that asks."""
+    if not (original := tmp_path_factory.getbasetemp() / "default-study").exists():
+        study().run(original, n_jobs=1)
+        assert calls() == 6
+    return shutil.copytree(original, tmp_path / "out")
 
 
 def test_an_interrupted_study_resumes(tmp_path, calls, monkeypatch):

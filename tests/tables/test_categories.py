@@ -37,6 +37,7 @@ def test_each_kind_of_wrong_category_is_named(kind, rng):
     np.testing.assert_allclose(parts.sum(axis=1), model.distances_[:3] ** 2, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 8])
 @pytest.mark.parametrize("names", [("female", "male"), ("Type A", "Type B"), (False, True)])
 def test_a_small_ordinary_group_is_left_alone(shift, names, rng):
@@ -175,6 +176,7 @@ def test_a_gross_number_flags_its_row(rng, tmp_path):
     np.testing.assert_allclose(parts.sum(axis=1), model.distance(new) ** 2)
 
 
+@pytest.mark.slow
 def test_long_tails_are_not_all_gross(rng):
     frame = pd.DataFrame(rng.standard_t(2, (1400, 12))).add_prefix("x")
     frame["day"] = rng.choice(["Friday", "Sunday"], 1400)

@@ -35,6 +35,7 @@ def test_conditionals_equal_the_textbook_formulas(rng):
     np.testing.assert_allclose(steps.T @ steps, left, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [
@@ -94,6 +95,7 @@ def test_a_cluster_of_outliers_is_not_learned(rng):
     assert KMRCD().fit(X).check_cells(X).flagged[:50, 2].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [gaussian, curve])
 def test_outliers_do_not_steer_the_filled_in_values(draw, rng):
     clean = draw(rng)

@@ -98,6 +98,12 @@ def test_infinity_is_refused_and_holes_can_be(kind, rng):
         kind(missing="drop").fit(X)
 
 
+@pytest.fixture(scope="module")
+def with_nan():
+    X = holed(rng := np.random.default_rng(0), (100 * gaussian(rng, 80)).round())
+    return X, KMRCD().fit(X).distances_
+
+
 @pytest.mark.parametrize(
     "spell",
     [
@@ -111,9 +117,9 @@ def test_infinity_is_refused_and_holes_can_be(kind, rng):
         sparse.csr_array,
     ],
 )
-def test_every_spelling_of_missing_is_the_same(spell, rng):
-    X = holed(rng, (100 * gaussian(rng, 80)).round())
-    np.testing.assert_allclose(KMRCD().fit(spell(X)).distances_, KMRCD().fit(X).distances_)
+def test_every_spelling_of_missing_is_the_same(spell, with_nan):
+    X, expected = with_nan
+    np.testing.assert_allclose(KMRCD().fit(spell(X.copy())).distances_, expected)
 
 
 def test_landmarks_and_dask_take_holes_and_categories(rng):

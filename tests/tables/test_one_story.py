@@ -16,7 +16,7 @@ def cauchy(X, Y):
 
 
 @pytest.mark.parametrize("kind", [KMRCD, MCD])
-@pytest.mark.parametrize("missing", [0, 0.05])
+@pytest.mark.parametrize("missing", [0, pytest.param(0.05, marks=pytest.mark.slow)])
 def test_a_category_that_explains_nothing_changes_nothing(kind, missing):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 1)) + rng.normal(0, [0.05, 0.05, 1], (300, 3))
@@ -32,6 +32,7 @@ def test_a_category_that_explains_nothing_changes_nothing(kind, missing):
     assert asked.distances_[0] > max(plain.distances_[0], asked.cutoff_)
 
 
+@pytest.mark.slow
 def test_random_labels_change_few_flags_among_columns_of_few_values():
     changed = []
     for rng in map(np.random.default_rng, range(8)):
