@@ -25,6 +25,8 @@ ARGUMENTS = {
     ("scenario", "alyz"): "(n=60, p=5)",
     ("scenario", "files"): "('{folder}')",
     ("method", "pyod"): "('KNN')",
+    ("method", "random_forest"): "(n_estimators=10)",
+    ("method", "isolation_forest"): "(n_estimators=20)",
 }
 OPTIONS = {("preimage", "linear"): {"kernel": "linear"}}
 
