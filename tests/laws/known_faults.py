@@ -25,7 +25,7 @@ class Fault:
 
 
 def fault(reason, test, raises=AssertionError, **choices):
-    return Fault(reason, f"test_{test}", choices, raises)
+    return Fault(reason, test, choices, raises)
 
 
 SUBSPACES = ["RobustKernelPCA", "KernelPCADenoiser"]
@@ -41,162 +41,175 @@ FAULTS = [
     # Law 1
     fault(
         "a column of durations is skipped as dates",
-        "any_type_of_a_column_of_numbers",
+        "test_any_type_of_a_column_of_numbers",
         held_as="durations",
     ),
     fault(
         "clean counts positions without the columns that it skips",
-        "a_column_by_name_or_by_position",
+        "test_a_column_by_name_or_by_position",
         (AssertionError, ValueError),
         parameter=["categories", "given"],
         through="clean",
     ),
     fault(
         "impute fills a censored value that clean keeps",
-        "impute_and_clean_agree_on_what_is_missing",
+        "test_impute_and_clean_agree_on_what_is_missing",
         among="numbers",
         mark="n.d.",
     ),
     fault(
         "a mark among categories is a level to impute and missing to clean",
-        "impute_and_clean_agree_on_what_is_missing",
+        "test_impute_and_clean_agree_on_what_is_missing",
         among="categories",
         mark=["?", "n.d."],
     ),
     fault(
         "with known inliers, the fit and predict draw different false discovery cutoffs",
-        "predict_repeats_the_flags_of_the_fit",
+        "test_predict_repeats_the_flags_of_the_fit",
         cutoff="fdr",
         known_inliers=True,
     ),
     fault(
         "one image stored as RGB makes all grey ones RGB",
-        "grey_images_in_any_mode",
+        "test_grey_images_in_any_mode",
         mode="RGB",
         share="one",
     ),
-    fault(AS_LOG_LINES, "a_kernel_on_objects_or_precomputed", form=OTHER_OBJECTS),
-    fault(NO_MATRICES, "a_kernel_on_objects_or_precomputed", ValueError, form="matrices"),
-    fault(NO_MATRICES, "objects_score_alike_in_a_batch_of_any_size", ValueError, form="matrices"),
+    fault(AS_LOG_LINES, "test_a_kernel_on_objects_or_precomputed", form=OTHER_OBJECTS),
+    fault(NO_MATRICES, "test_a_kernel_on_objects_or_precomputed", ValueError, form="matrices"),
+    fault(
+        NO_MATRICES, "test_objects_score_alike_in_a_batch_of_any_size", ValueError, form="matrices"
+    ),
     fault(
         "given dates with a year of two digits are taken as categories",
-        "dates_however_they_are_written",
+        "test_dates_however_they_are_written",
         written="short_year",
     ),
     fault(
         "the daily season is lost when the clocks change",
-        "local_times_with_or_without_their_zone",
+        "test_local_times_with_or_without_their_zone",
         zone="Europe/London",
     ),
     fault(
         "numbered groups are modelled as a number, and miss what named ones find",
-        "groups_by_name_or_by_number",
+        "test_groups_by_name_or_by_number",
     ),
     # Law 2
     fault(
         "kernel PCA depends on the order of rows with tied values",
-        "the_order_of_a_table",
+        "test_the_order_of_a_table",
         estimator=SUBSPACES,
     ),
     fault(
         "the denoiser's tuning depends on the order of the rows",
-        "the_order_of_the_rows_that_tune_a_denoiser",
+        "test_the_order_of_the_rows_that_tune_a_denoiser",
     ),
     fault(
         "copies of rows narrow the cutoff of all but KMRCD",
-        "copies_do_not_narrow_a_cutoff",
+        "test_copies_do_not_narrow_a_cutoff",
         estimator=["KMRCDClassifier", "MCD", "MRCD", *SUBSPACES],
     ),
-    fault(REPEATED_TARGETS, "copies_do_not_harm_a_regression"),
+    fault(REPEATED_TARGETS, "test_copies_do_not_harm_a_regression"),
     fault(
-        "the classifier is less accurate if each row comes twice", "copies_do_not_harm_a_classifier"
+        "the classifier is less accurate if each row comes twice",
+        "test_copies_do_not_harm_a_classifier",
     ),
-    fault("repeated rows more than double the denoiser's error", "copies_do_not_harm_denoising"),
+    fault(
+        "repeated rows more than double the denoiser's error", "test_copies_do_not_harm_denoising"
+    ),
     # Law 3
     fault(
         "MCD flags every other value of a column that is mostly zero",
-        "a_clean_table",
+        "test_a_clean_table",
         estimator="MCD",
         shape="mostly_zero",
     ),
     fault(
-        "small tables of one or two columns often get many flags", "few_small_tables_get_many_flags"
+        "small tables of one or two columns often get many flags",
+        "test_few_small_tables_get_many_flags",
     ),
-    fault(CALENDAR, "a_clean_series", shape="monthly"),
-    fault(DETERMINED, "a_clean_series", shape="related_columns"),
+    fault(CALENDAR, "test_a_clean_series", shape="monthly"),
+    fault(DETERMINED, "test_a_clean_series", shape="related_columns"),
     fault(
         "a batch is not compared with what its covariates predict",
-        "the_next_rows_of_a_series_are_a_sound_batch",
+        "test_the_next_rows_of_a_series_are_a_sound_batch",
         shape="yearly",
     ),
-    fault(ZERO_TARGETS, "clean_targets_and_their_intervals", shape="mostly_zero"),
-    fault(REPEATED_TARGETS, "clean_targets_and_their_intervals", shape="repeated_rows"),
+    fault(ZERO_TARGETS, "test_clean_targets_and_their_intervals", shape="mostly_zero"),
+    fault(REPEATED_TARGETS, "test_clean_targets_and_their_intervals", shape="repeated_rows"),
     # Law 4
     fault(
         "judged by its neighbours under a linear kernel, a far row is like those in its direction",
-        "under_a_bounded_distance",
+        "test_under_a_bounded_distance",
         kernel="linear",
     ),
     fault(
         "the distances of kernel PCA are bounded under RBF, and the cutoff can lie beyond them",
-        "in_a_table",
+        "test_in_a_table",
         estimator=SUBSPACES,
         shape=["mostly_zero", "thirty_rows"],
     ),
     fault(
-        "a spike among counts that are mostly zero is missed", "in_a_series", shape="mostly_zero"
+        "a spike among counts that are mostly zero is missed",
+        "test_in_a_series",
+        shape="mostly_zero",
     ),
-    fault("an event of several rows explains itself", "in_consecutive_rows_of_a_series"),
+    fault("an event of several rows explains itself", "test_in_consecutive_rows_of_a_series"),
     fault(
         "a given date beyond the range of nanoseconds stops the run",
-        "a_wrong_date_hides_no_other_error",
+        "test_a_wrong_date_hides_no_other_error",
         year=1021,
         given=True,
     ),
     fault(
         "the covariates of a batch are not checked",
-        "a_broken_column_of_a_batch",
+        "test_a_broken_column_of_a_batch",
         broken=["levels_empty", "levels_new"],
         given=True,
     ),
     # Law 5
     fault(
         "a row that breaks a relation between columns is not far",
-        "outliers_in_a_table",
+        "test_outliers_in_a_table",
         error="mirrored",
     ),
-    fault(AS_LOG_LINES, "outliers_among_objects", form=OTHER_OBJECTS),
-    fault(NO_MATRICES, "outliers_among_objects", ValueError, form="matrices"),
-    fault(CALENDAR, "a_series", shape="monthly"),
-    fault(DETERMINED, "a_series", shape="related_columns"),
-    fault(ZERO_TARGETS, "regression", shape="mostly_zero"),
-    fault(REPEATED_TARGETS, "regression", shape="repeated_rows"),
-    fault("a linear regression follows bad leverage points", "linear_regression", error="leverage"),
+    fault(AS_LOG_LINES, "test_outliers_among_objects", form=OTHER_OBJECTS),
+    fault(NO_MATRICES, "test_outliers_among_objects", ValueError, form="matrices"),
+    fault(CALENDAR, "test_a_series", shape="monthly"),
+    fault(DETERMINED, "test_a_series", shape="related_columns"),
+    fault(ZERO_TARGETS, "test_regression", shape="mostly_zero"),
+    fault(REPEATED_TARGETS, "test_regression", shape="repeated_rows"),
+    fault(
+        "a linear regression follows bad leverage points",
+        "test_linear_regression",
+        error="leverage",
+    ),
     fault(
         "noise that neighbouring columns share is taken for signal",
-        "denoising",
+        "test_denoising",
         noise=["autocorrelated", "smoothed"],
     ),
-    fault("a burst of several columns stays", "denoising", noise="bursts"),
+    fault("a burst of several columns stays", "test_denoising", noise="bursts"),
     fault(
         "a column that is mostly zero is filled with values that it never takes",
-        "filling_numbers",
+        "test_filling_numbers",
         shape="mostly_zero",
     ),
     # Law 6
     fault(
         "describe() leaves out the grouping",
-        "describe_names_every_kind_of_component_that_ran",
+        "test_describe_names_every_kind_of_component_that_ran",
         estimator=["KMRCD", "MCD", "MRCD"],
     ),
     fault(
         "a batch too small to judge is said to show no change",
-        "a_batch_of_gross_errors_is_never_called_sound",
+        "test_a_batch_of_gross_errors_is_never_called_sound",
         rows=[1, 3],
     ),
     fault(
         "too few components add error, with no warning",
-        "a_denoiser_adds_no_error_without_a_warning",
+        "test_a_denoiser_adds_no_error_without_a_warning",
         n_components=1,
+        noise=["white", "autocorrelated", "smoothed", "counts"],
     ),
 ]

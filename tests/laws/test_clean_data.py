@@ -60,7 +60,7 @@ def test_clean_texts(kernel):
     assert_few([fit("KMRCD", data.log_lines(n=45), kernel=kernel).outliers_])
 
 
-@cases(pairs(shape=data.SERIES))
+@cases(pairs(shape=data.SERIES), quick=3)
 def test_a_clean_series(shape):
     frame = data.series(shape)
     model = fit("KMRCD", frame, given=data.covariates(frame))
@@ -70,7 +70,7 @@ def test_a_clean_series(shape):
         assert shares.max() < 0.5, f"{season} {shares.idxmax()} is flagged as a rule"
 
 
-@cases(pairs(shape=["level", "weekly", "yearly", "named_groups"]))
+@cases(pairs(shape=["level", "weekly", "yearly", "named_groups"]), quick=2)
 def test_the_next_rows_of_a_series_are_a_sound_batch(shape):
     frame = data.series(shape)
     model = fit("KMRCD", frame[:-21], given=data.covariates(frame))

@@ -33,10 +33,7 @@ def spoiled(shape, n=50):
     return table
 
 
-@cases(
-    (c for c in pairs(estimator=ESTIMATORS, shape=data.TABLES) if takes(**c)),
-    quick=2,
-)
+@cases((c for c in pairs(estimator=ESTIMATORS, shape=data.TABLES) if takes(**c)), quick=4)
 def test_in_a_table(estimator, shape):
     table = spoiled(shape)
     assert flags(fit(estimator, table.X, table.y, **untuned(estimator)))[ROW]
@@ -65,7 +62,7 @@ OPTIONS = {name: values for name, values in OPTIONS.items() if len(values) > 1}
 
 @cases(
     ({"shape": row.pop("shape"), "choice": row} for row in pairs(shape=data.TABLES, **OPTIONS)),
-    quick=2,
+    quick=4,
 )
 def test_under_any_two_options(shape, choice):
     settings = {}
@@ -113,7 +110,7 @@ def test_in_a_target(shape):
     assert fit("KMRCDRegressor", table.X, table.y).outliers_[ROW]
 
 
-@cases(pairs(shape=data.SERIES))
+@cases(pairs(shape=data.SERIES), quick=3)
 def test_in_a_series(shape):
     frame = data.series(shape)
     frame.loc[99, "value"] += 40
@@ -127,7 +124,7 @@ def test_in_consecutive_rows_of_a_series(shape):
     assert fit("KMRCD", frame, given=data.covariates(frame)).outliers_[99:111].all()
 
 
-@cases(pairs(year=[1021, 2201], given=[False, True]))
+@cases(pairs(year=[1021, 2201], given=[False, True]), quick=3)
 def test_a_wrong_date_hides_no_other_error(year, given, tmp_path):
     frame = data.series("level")[:60].astype({"date": str})
     frame.loc[30, "date"] = f"{year}-04-14"
@@ -145,7 +142,7 @@ BREAKAGES = {
 }
 
 
-@cases(pairs(broken=BREAKAGES, given=[False, True]))
+@cases(pairs(broken=BREAKAGES, given=[False, True]), quick=3)
 def test_a_broken_column_of_a_batch(broken, given):
     frame, batch = (data.series("named_groups", seed)[["site", "value"]] for seed in range(2))
     model = fit("KMRCD", frame, given=["site"] if given else None)

@@ -40,10 +40,13 @@ def test_a_senseless_parameter_is_refused(estimator, parameter):
 
 
 @cases(
-    {"command": command, "option": name}
-    for command in TABLE_COMMANDS
-    for name, option in options(command).items()
-    if not option.is_flag and name != "--na-values"
+    (
+        {"command": command, "option": name}
+        for command in TABLE_COMMANDS
+        for name, option in options(command).items()
+        if not option.is_flag and name != "--na-values"
+    ),
+    quick=3,
 )
 def test_a_senseless_option_is_refused(command, option, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -114,7 +117,7 @@ EXTRA_COLUMNS = {
 }
 
 
-@cases(pairs(estimator=ESTIMATORS, column=EXTRA_COLUMNS))
+@cases(pairs(estimator=ESTIMATORS, column=EXTRA_COLUMNS), quick=2)
 def test_a_column_is_used_or_named(estimator, column):
     table = data.table("thirty_rows")
 

@@ -34,7 +34,7 @@ def depends_on_order(table, model):
     return not (alike and np.array_equal(flags(refit), flags(model)[order]))
 
 
-@cases(pairs(estimator=ESTIMATORS), quick=2)
+@cases(pairs(estimator=ESTIMATORS), quick=3)
 def test_the_order_of_a_table(estimator):
     shapes = [shape for shape in data.TABLES if takes(estimator, shape)]
     assert [shape for shape in shapes if depends_on_order(*default_fit(estimator, shape))] == []
@@ -46,7 +46,7 @@ def test_the_order_of_the_rows_that_tune_a_denoiser():
         assert not depends_on_order(table, fit("KernelPCADenoiser", table.X))
 
 
-@cases(pairs(shape=["mostly_zero", "weekly", "named_groups"]))
+@cases(pairs(shape=["mostly_zero", "weekly", "named_groups"]), quick=2)
 def test_the_order_of_a_series(shape):
     frame = data.series(shape)
     order, given = shuffled(len(frame)), data.covariates(frame)
@@ -62,7 +62,7 @@ def test_the_order_of_texts(kernel):
     assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
 
 
-@cases(pairs(shape=["missing_values", "categories"]))
+@cases(pairs(shape=["missing_values", "categories"]), quick=2)
 def test_the_order_of_a_table_to_clean(shape):
     X = data.table(shape, n=50).X
     X.loc[3, "b"] *= 100
@@ -78,7 +78,7 @@ def refused(model, X):
     return beyond | (model.score_distance(X) > model.score_cutoff_)
 
 
-@cases(pairs(estimator=[name for name in ESTIMATORS if name != "KMRCDRegressor"]))
+@cases(pairs(estimator=[name for name in ESTIMATORS if name != "KMRCDRegressor"]), quick=3)
 def test_copies_do_not_narrow_a_cutoff(estimator):
     new = data.table("normal", seed=9, n=500).X
 

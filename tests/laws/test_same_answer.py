@@ -72,7 +72,7 @@ KEEPING = {"saved": saved, "pickled": lambda model, _: pickle.loads(pickle.dumps
         )
         if takes(case["estimator"], case["shape"])
     ),
-    quick=2,
+    quick=4,
 )
 def test_any_container_and_a_stored_model(estimator, shape, container, kept, tmp_path):
     table, expected = default_fit(estimator, shape)
@@ -102,7 +102,7 @@ COLUMN_TYPES = {
 }
 
 
-@cases(pairs(estimator=DETECTORS, held_as=COLUMN_TYPES))
+@cases(pairs(estimator=DETECTORS, held_as=COLUMN_TYPES), quick=2)
 def test_any_type_of_a_column_of_numbers(estimator, held_as):
     X = (data.table("normal", n=50).X * 10).round()
     held = X.assign(a=COLUMN_TYPES[held_as](X["a"]))
@@ -176,7 +176,7 @@ NOT_THE_PARAMETER = ("level", "missing", "verbose")
         if f"--{parameter.replace('_', '-')}" in options("detect")
         and parameter not in NOT_THE_PARAMETER
     ),
-    quick=2,
+    quick=4,
 )
 def test_an_option_and_its_parameter(estimator, parameter, tmp_path):
     X, value = data.table("numbered_groups", n=45).X, OTHER_VALUES[parameter]
@@ -215,7 +215,7 @@ def test_a_column_by_name_or_by_position(parameter, through):
     assert_same(result(1), result("site"))
 
 
-@cases(pairs(among=["numbers", "categories"], mark=["NA", "?", "<0.5", "n.d."]), quick=2)
+@cases(pairs(among=["numbers", "categories"], mark=["NA", "?", "<0.5", "n.d."]), quick=3)
 def test_impute_and_clean_agree_on_what_is_missing(among, mark):
     X = data.table("categories", n=45).X
     X["site"] = X["site"].str[:2].str.upper()
@@ -226,7 +226,7 @@ def test_impute_and_clean_agree_on_what_is_missing(among, mark):
     assert (imputed[column][5] == mark) == (cleaned[column][5] == mark)
 
 
-@cases(pairs(cutoff=components("cutoff"), known_inliers=[False, True]))
+@cases(pairs(cutoff=components("cutoff"), known_inliers=[False, True]), quick=3)
 def test_predict_repeats_the_flags_of_the_fit(cutoff, known_inliers):
     X = data.table("normal").X
     X.loc[:15, "a"] += np.linspace(3, 8, 16)
@@ -258,7 +258,7 @@ def test_any_output_container(estimator, rows, output):
     assert_same(np.asarray(model.set_output(transform=output).transform(X)), expected)
 
 
-@cases(pairs(mode=["RGB", "LA"], share=["one", "all"]))
+@cases(pairs(mode=["RGB", "LA"], share=["one", "all"]), quick=3)
 def test_grey_images_in_any_mode(mode, share, tmp_path):
     pixels = (60 + 80 * data.curves("white", n=30)[1]).astype("uint8").reshape(-1, 5, 8)
 

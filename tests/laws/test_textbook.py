@@ -30,7 +30,7 @@ def with_outliers(shape, error, seed):
         *pairs(shape=data.TABLES, error=["shifted"]),
         *pairs(shape=["related_columns"], error=["mirrored"]),
     ],
-    quick=2,
+    quick=3,
 )
 def test_outliers_in_a_table(shape, error):
     precisions = []
@@ -54,7 +54,7 @@ def test_outliers_among_objects(form):
     assert ours > average_precision_score(wrong, twentieth_neighbour) - CLEARLY
 
 
-@cases(pairs(shape=data.SERIES), quick=2)
+@cases(pairs(shape=data.SERIES), quick=3)
 def test_a_series(shape):
     frame = data.series(shape, seed=1)
     wrong = np.random.default_rng(0).permutation(len(frame)) < 8
@@ -67,7 +67,7 @@ def test_a_series(shape):
     assert average_precision_score(wrong, ours) > theirs - CLEARLY
 
 
-@cases(pairs(shape=data.TARGETS))
+@cases(pairs(shape=data.TARGETS), quick=2)
 def test_regression(shape):
     table, new = data.regression(shape)
     boosting = GradientBoostingRegressor(n_estimators=50, random_state=0).fit(table.X, table.y)
@@ -114,7 +114,7 @@ def test_denoising(noise):
     assert (fit("KernelPCADenoiser", noisy).transform(noisy) - truth).std() < 1.2 * theirs
 
 
-@cases(pairs(shape=[shape for shape in data.TABLES if shape != "missing_values"]))
+@cases(pairs(shape=[shape for shape in data.TABLES if shape != "missing_values"]), quick=3)
 def test_filling_numbers(shape):
     X, new = data.table(shape).X, data.table(shape, seed=1, n=200).X
     filled = fit("KMRCD", X).impute(new.assign(a=np.nan))["a"]
