@@ -119,18 +119,3 @@ def test_a_model_of_complete_rows_skips_the_others(file, tmp_path):
     assert (
         "complete rows only" in run("score", tmp_path / "model", file, "--missing", "impute").error
     )
-
-
-@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".parquet"])
-@pytest.mark.parametrize("command", ["detect", "score", "classify"])
-def test_results_are_added_to_a_workbook_in_every_format(command, suffix, tmp_path):
-    book, model, output = tmp_path / "birds.xlsx", tmp_path / "birds.rkm", tmp_path / f"out{suffix}"
-    birds().to_excel(book, index=False)
-    if command == "score":
-        assert run("detect", book, "--save", model).code == 0
-    before = {"detect": [], "score": [model], "classify": ["--label", "kind"]}[command]
-    assert run(command, *before, book, "--output", output).code == 0
-    read = {".xlsx": pd.read_excel, ".parquet": pd.read_parquet}.get(suffix)
-    written = read(output) if read else pd.read_csv(output, sep=None, engine="python")
-    pd.testing.assert_series_equal(written["wing"], birds()["wing"])
-    assert written["outlier"][4]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from robustkit import KMRCD, ExactFitWarning
 from tests import samples
-from tests.pairs import every_pair
+from tests.laws.choices import cases, pairs
 
 kernels = pytest.mark.parametrize("kernel", ["rbf", "linear"])
 KERNELS = ["rbf", "linear", "polynomial", "laplacian"]
@@ -32,13 +32,13 @@ def test_one_mostly_tied_column(kernel, scaler):
     assert not model.outliers_[:7].any()
 
 
-@every_pair(kernel=KERNELS, p=[3, 10], value=[0, 0.1, 1e9])
+@cases(pairs(kernel=KERNELS, p=[3, 10], value=[0, 0.1, 1e9]))
 def test_a_constant_column_changes_nothing(kernel, p, value):
     X = samples.scattered(80, p, 8)
     assert_same(KMRCD(kernel).fit(np.insert(X, 1, value, axis=1)), KMRCD(kernel).fit(X))
 
 
-@every_pair(kernel=["rbf", "linear"], zeros=[0.3, 0.48, 0.95], unit=[1e-9, 1e6, -2.0])
+@cases(pairs(kernel=["rbf", "linear"], zeros=[0.3, 0.48, 0.95], unit=[1e-9, 1e6, -2.0]))
 def test_the_unit_of_a_tied_column_does_not_matter(kernel, zeros, unit, rng):
     X = samples.scattered(100, 4, 8)
     X[:, 0] = (rng.permutation(100) >= 100 * zeros) * (1 if zeros > 0.5 else rng.random(100))
@@ -103,7 +103,7 @@ def test_too_few_rows(n):
         KMRCD().fit(np.ones((n, 3)))
 
 
-@every_pair(kernel=["rbf", "linear"], scaler=["mcd", None], offset=[500, 1e9], p=[2, 40])
+@cases(pairs(kernel=["rbf", "linear"], scaler=["mcd", None], offset=[500, 1e9], p=[2, 40]))
 def test_an_offset_changes_nothing(kernel, scaler, offset, p, rng):
     X = rng.integers(2**20, size=(100, p)) / 2**20  # These survive the addition exactly.
     assert_same(
@@ -111,7 +111,7 @@ def test_an_offset_changes_nothing(kernel, scaler, offset, p, rng):
     )
 
 
-@every_pair(kernel=KERNELS, wild=[1e12, -1e300, 1.7e308], shape=[(100, 3), (60, 80), (500, 2)])
+@cases(pairs(kernel=KERNELS, wild=[1e12, -1e300, 1.7e308], shape=[(100, 3), (60, 80), (500, 2)]))
 def test_a_wild_cell_is_like_any_far_one(kernel, wild, shape):
     X = samples.scattered(*shape, 5)
     X[0, 1] = np.sign(wild) * 1e3

@@ -10,7 +10,7 @@ from robustkit.mrcd.search.csteps import lowest
 from robustkit.mrcd.training import support_size
 from tests.designs.cutoff_cases import CLASSICS
 from tests.designs.groups import DESIGNS, SPREADS, spoiled
-from tests.pairs import every_pair
+from tests.laws.choices import cases, pairs
 
 REGULAR = stats.chi(10).ppf((np.arange(200) + 0.5) / 200)
 
@@ -57,7 +57,7 @@ def test_a_fifth_of_outliers_is_not_masked(rng, kernel, shape, kind):
     assert model.outliers_[outlying].all()
 
 
-@every_pair(design=DESIGNS, kind=SPREADS, share=[0.3, 0.4])
+@cases(pairs(design=DESIGNS, kind=SPREADS, share=[0.3, 0.4]))
 def test_more_outliers_than_the_default_allows_stay_out(rng, design, kind, share):
     kernel, shape = design
     X, outlying = spoiled(rng, *shape, share, kind, radii=10)

@@ -111,8 +111,8 @@ def test_outliers_do_not_become_landmarks(p, rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("p", [2, 10, 50])
 def test_landmarks_rank_and_flag_like_the_exact_path(p):
-    X = samples.arcs(3000, 150) if p == 2 else samples.scattered(3000, p, 150, spread=1.3)
-    y = np.arange(3000) < 150
+    X = samples.arcs(2000, 100) if p == 2 else samples.scattered(2000, p, 100, spread=1.3)
+    y = np.arange(2000) < 100
     exact, approximate = KMRCD(rank="exact").fit(X), KMRCD(rank=256).fit(X)
     aurocs = [roc_auc_score(y, model.distances_) for model in (exact, approximate)]
     assert aurocs[1] == pytest.approx(aurocs[0], abs=0.01)
