@@ -13,6 +13,7 @@ from tests.environments import ROOT, run
 
 #: Real data sets and the outputs of other implementations, which are not ours to ship.
 TEST_DATA = Path(os.environ.get("ROBUSTKIT_TEST_DATA", Path(__file__).parents[2] / "shared"))
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -22,6 +23,18 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None):
         for library in "OMP", "OPENBLAS", "MKL":
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow about two in three cases of a `mostly_slow` test, and never its first."""
+    seen = collections.Counter()
+    for item in items:
+        if item.get_closest_marker("mostly_slow"):
+            # Unlike every third case, these do not fall in step with a parameter's values.
+            if seen[item.function] * GOLDEN_RATIO % 1 > 1 / 3:
+                item.add_marker(pytest.mark.slow)
+            seen[item.function] += 1
 
 
 def pytest_collection_finish():

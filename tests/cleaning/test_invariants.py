@@ -48,6 +48,7 @@ def test_unlisted_cells_stay_and_a_second_clean_changes_nothing(tmp_path, seed, 
     assert run("clean", second, "-o", third, "--json").json["changes"] == []
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(2))
 def test_order_and_a_constant_column_do_not_matter(seed):
     frame = spoilt(seed, 130)
@@ -60,6 +61,7 @@ def test_order_and_a_constant_column_do_not_matter(seed):
     pd.testing.assert_frame_equal(second.loc[frame.index, frame.columns], first, check_exact=True)
 
 
+@pytest.mark.slow
 def test_any_detector_gives_the_expected_values():
     def cauchy(X, Y):
         return 1 / (1 + robustkit.numerics.squared_distances(X, Y) / 9)

@@ -59,6 +59,7 @@ def test_a_code_becomes_a_blank_or_is_filled():
     assert filled.table.loc[8, "height"] == pytest.approx(people().loc[8, "height"], abs=15)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["height", "x"])
 def test_a_site_that_reports_in_another_unit(name):
     true = people(300).assign(site=np.repeat(["north", "south", "west"], [120, 130, 50]))

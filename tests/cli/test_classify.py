@@ -108,6 +108,7 @@ def test_labels_are_read_whatever_their_case_and_a_row_without_one_is_predicted(
     assert "3 rows (such as those with '?', 'NA')" in classify(frame, tmp_path).out
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("names", "classes"),
     [

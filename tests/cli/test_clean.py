@@ -45,6 +45,7 @@ def test_the_list_has_every_change_and_all_else_is_as_typed(tmp_path):
             assert float(new.replace(",", ".")) == pytest.approx(right, rel=0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("source", ["csv", "parquet"])
 def test_a_new_workbook_shows_the_changes(tmp_path, source):
     getattr(birds(), f"to_{source}")(file := tmp_path / f"in.{source}", index=False)

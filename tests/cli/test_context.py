@@ -15,6 +15,7 @@ def file(tmp_path):
     return saved(table.round(1), tmp_path / "sites.csv")
 
 
+@pytest.mark.slow
 def test_reasons_name_the_context_and_a_saved_model_keeps_it(file, tmp_path):
     model, page = tmp_path / "m.rkm", tmp_path / "r.html"
     first = run("detect", file, "--given", "group,year", "--save", model, "--report", page).out

@@ -45,6 +45,7 @@ def _files(tmp_path, monkeypatch):
             Image.fromarray(image).save(f"{name}/{number:02}.png")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("train", ["train.npy", "train.csv", "train-bare.csv", "train"])
 @pytest.mark.parametrize("noisy", ["noisy.npy", "noisy.csv", "noisy-bare.csv", "noisy"])
 def test_all_formats_give_what_the_library_gives(train, noisy):
@@ -115,6 +116,7 @@ def test_missing_cells_are_filled_and_empty_rows_stay_empty():
     assert_allclose(written.iloc[[0, 1, 3]], filled)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("flags", [(), ("--image-shape", "6x10")])
 def test_one_file_needs_no_settings_and_its_findings_are_kept(flags):
     noisy = signals.peaks(np.random.default_rng(0), 60, 60, 0.05)[0]
@@ -136,6 +138,7 @@ def test_other_units_and_a_search_cut_short_are_reported():
     assert "did not converge for 4 images (00.png, 01.png" in result.err
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("flags", [(), ("--image-shape", "3x2")])
 def test_the_preview_is_drawn(flags):
     assert denoise("train.csv", "noisy.csv", "out.csv", "--preview", "p.png", *flags).code == 0

@@ -41,6 +41,7 @@ def test_the_summary(file):
     assert lines[-1].startswith("... and 1 more")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("flags", "model"),
     [

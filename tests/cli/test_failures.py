@@ -72,6 +72,7 @@ def test_a_plugin_that_raises_is_named_in_one_line(file, registry, monkeypatch):
         run("detect", file, "--kernel", "faulty")
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_only(file, tmp_path, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):

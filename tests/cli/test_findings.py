@@ -42,6 +42,7 @@ def test_a_group_is_one_finding_everywhere(file, tmp_path):
     assert (found["worst"][0]["row"], found["worst"][0]["group"]) == (41, written["group"][40])
 
 
+@pytest.mark.slow
 def test_an_accepted_group_passes_in_new_files(file, tmp_path):
     new, model = saved(hours(1), tmp_path / "new.csv"), tmp_path / "model"
     before = run("detect", file, "--json", "--save", model).json
@@ -79,6 +80,7 @@ def test_only_the_rows_that_are_shown_are_explained_and_once(file, tmp_path, mon
     assert counts == [1, len(flagged)]
 
 
+@pytest.mark.slow
 def test_long_text_is_shortened_wherever_it_is_shown(tmp_path):
     frame = birds().rename(columns={"wing": "w" * 30_000})
     frame.loc[4, "ring"], frame.loc[30, "kind"] = "long " * 20_000, "k" * 30_000

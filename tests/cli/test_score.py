@@ -38,6 +38,7 @@ def distances(model, file, *flags):
     return pd.read_parquet(output)["distance"].to_numpy()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["kmrcd", "mrcd", "mcd"])
 def test_the_training_file_scores_as_it_was_fitted(tmp_path, method):
     file = saved(parts(), tmp_path / "parts.csv")
@@ -75,6 +76,7 @@ def test_a_model_without_names_takes_only_files_of_the_same_form(tmp_path):
     assert "no names to match" in run("score", model, saved(NEW, tmp_path / "named.csv")).error
 
 
+@pytest.mark.slow
 def test_one_row_and_a_gap(model, tmp_path):
     assert run("score", model, saved(NEW[3:4], tmp_path / "one.csv"), "--json").json[
         "outliers"
@@ -133,6 +135,7 @@ def test_the_stored_description_of_the_input_stays_readable(model, tmp_path):
     assert found["outliers"] == SPOILED
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("source", ["csv", "parquet"])
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
 def test_blocks_give_what_the_whole_file_gives(linear_model, tmp_path, monkeypatch, source, suffix):
@@ -158,6 +161,7 @@ def test_blocks_give_what_the_whole_file_gives(linear_model, tmp_path, monkeypat
     pd.testing.assert_frame_equal(in_blocks[2], whole[2])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["kmrcd", "mrcd", "mcd"])
 def test_a_level_flags_by_the_p_values(tmp_path, method):
     file = saved(parts(), tmp_path / "old.csv")

@@ -41,6 +41,7 @@ def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
     assert all(text in page for text in ('<figure id="cells">', "expected wren"))
 
 
+@pytest.mark.slow
 def test_wrong_cells_are_named_though_their_rows_pass(file, tmp_path):
     assert "Cells" not in run("detect", file).out
     report = tmp_path / "report.html"
@@ -69,6 +70,7 @@ def test_the_guesses_can_be_overridden(tmp_path):
     assert "no column 'sight'" in run("detect", file, "--categories", "sight").error
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("from_python", [False, True])
 def test_new_rows_are_judged_in_blocks_too(model, tmp_path, monkeypatch, from_python):
     new = birds(seed=1)

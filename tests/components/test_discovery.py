@@ -33,6 +33,7 @@ def install(tmp_path, monkeypatch):
         sys.modules.pop(module, None)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("source", "reason"),
     [
@@ -62,6 +63,7 @@ def test_a_failing_plugin_is_named_and_the_others_load(install, source, reason):
         registry.resolve("kernel", "fine")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_name_claimed_twice_needs_its_distribution(install, kind):
     install("rk-one", offering("{'twin': lambda: min}", kind))

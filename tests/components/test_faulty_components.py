@@ -56,6 +56,7 @@ def use(kind, spec):
     return KMRCD(**setting).fit(X)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("kind", "function", "rule"), FAULTS)
 def test_the_component_and_the_rule_are_named(scratch_registry, kind, function, rule):
     robustkit.register(kind, "faulty", function)

@@ -33,6 +33,7 @@ def results(model, rows=X):
     return np.concatenate([model.distances_, model.p_values_, [model.cutoff_, model.rho_]])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("entry", BARE, ids=lambda entry: f"{entry.kind}-{entry.name}")
 def test_a_name_means_the_same_with_empty_brackets(entry):

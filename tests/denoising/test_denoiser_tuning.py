@@ -71,6 +71,7 @@ def test_what_is_given_is_used_as_given():
     assert KernelPCADenoiser(3).fit(NOISY).tuning_ is None
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("solver", "kernel"), [("linear", "linear"), ("fixed_point", "rbf")])
 def test_a_named_solver_leaves_the_kernels_that_suit_it(solver, kernel):
     assert set(KernelPCADenoiser(preimage=solver).fit(LOW_RANK[0]).tuning_["kernel"]) == {kernel}

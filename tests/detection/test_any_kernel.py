@@ -71,6 +71,7 @@ def test_a_function_takes_a_table_with_categories_and_holes(rng):
     assert list(theirs.categories_) == ["kind"]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kernel", [SPELLINGS["function"], gp.RBF(50), "sum([rbf])"])
 def test_the_classifier_tunes_any_width(kernel):
     X, y = make_circles(400, noise=0.05, factor=0.75, random_state=0)

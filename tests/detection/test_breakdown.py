@@ -22,6 +22,7 @@ def wide_rbf(X, Y):
     return kernels.rbf(X, Y, np.sqrt(2 * X.shape[1]))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kernel", ["rbf", "linear", wide_rbf])
 @pytest.mark.parametrize(("p", "eps", "sd"), [(5, 0.2, 0.3), (10, 0.1, 0.3), (30, 0.2, 0.05)])
 def test_a_cluster_just_outside_is_flagged_in_any_units(rng, kernel, p, eps, sd):
@@ -59,6 +60,7 @@ def test_starts_that_disagree_about_a_group_are_reported(rng):
         KMRCD().fit(X)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("shape", "n"), [("lognormal", 150), ("ratings", 450), ("t5", 700)])
 @pytest.mark.parametrize("settings", [{}, {"novelty": True}, {"kernel": "linear"}])
 def test_the_order_of_rows_and_columns_changes_nothing(rng, shape, n, settings):
@@ -84,6 +86,7 @@ def test_an_order_by_content_spreads_copies_and_follows_the_seed():
     assert not np.array_equal(content_order(X, 1), content_order(X, 2))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("settings", [{}, {"novelty": True}, {"kernel": wide_rbf}])
 @pytest.mark.parametrize(("distinct", "jitter"), [(100, 0), (100, 0.02), (250, 0)])
 def test_repeated_rows_do_not_shrink_the_cutoff(rng, settings, distinct, jitter):

@@ -32,12 +32,14 @@ def test_one_mostly_tied_column(kernel, scaler):
     assert not model.outliers_[:7].any()
 
 
+@pytest.mark.mostly_slow
 @cases(pairs(kernel=KERNELS, p=[3, 10], value=[0, 0.1, 1e9]))
 def test_a_constant_column_changes_nothing(kernel, p, value):
     X = samples.scattered(80, p, 8)
     assert_same(KMRCD(kernel).fit(np.insert(X, 1, value, axis=1)), KMRCD(kernel).fit(X))
 
 
+@pytest.mark.mostly_slow
 @cases(pairs(kernel=["rbf", "linear"], zeros=[0.3, 0.48, 0.95], unit=[1e-9, 1e6, -2.0]))
 def test_the_unit_of_a_tied_column_does_not_matter(kernel, zeros, unit, rng):
     X = samples.scattered(100, 4, 8)
@@ -111,6 +113,7 @@ def test_an_offset_changes_nothing(kernel, scaler, offset, p, rng):
     )
 
 
+@pytest.mark.mostly_slow
 @cases(pairs(kernel=KERNELS, wild=[1e12, -1e300, 1.7e308], shape=[(100, 3), (60, 80), (500, 2)]))
 def test_a_wild_cell_is_like_any_far_one(kernel, wild, shape):
     X = samples.scattered(*shape, 5)
@@ -137,6 +140,7 @@ def read_only(X):
     return X
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("kernel", "scaler"), [("rbf", "mcd"), ("linear", None)])
 @pytest.mark.parametrize(
     "container",
@@ -187,6 +191,7 @@ def test_faults_of_a_precomputed_matrix_are_named(rng):
             KMRCD("precomputed").fit(matrix)
 
 
+@pytest.mark.mostly_slow
 @kernels
 @pytest.mark.parametrize("p", [2, 20])
 def test_round_off_in_a_precomputed_matrix_is_accepted(kernel, p):
@@ -199,6 +204,7 @@ def test_round_off_in_a_precomputed_matrix_is_accepted(kernel, p):
         assert_allclose(model.distance(rounded), model.distances_, rtol=1e-4)
 
 
+@pytest.mark.mostly_slow
 @all_kernels
 @pytest.mark.parametrize("p", [2, 70])
 def test_a_row_scores_the_same_alone(kernel, p):
@@ -207,6 +213,7 @@ def test_a_row_scores_the_same_alone(kernel, p):
     assert_allclose([model.distance([row])[0] for row in X], model.distance(X), rtol=1e-8)
 
 
+@pytest.mark.mostly_slow
 @kernels
 @pytest.mark.parametrize(("n", "p"), [(600, 2), (300, 100)])
 def test_threads_change_neither_the_result_nor_the_parameters(kernel, n, p):

@@ -200,6 +200,7 @@ def _read_only(X):
     return X
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "convert",
     [

@@ -70,6 +70,7 @@ def test_there_are_no_fitted_attributes_before_a_fit():
         KMRCD().cutoff_  # noqa: B018
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
 def test_a_subclass_flags_explains_and_plots(kernel, tmp_path):
     model = Central(kernel=kernel).fit(X)

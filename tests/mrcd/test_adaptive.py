@@ -57,6 +57,7 @@ def test_a_fifth_of_outliers_is_not_masked(rng, kernel, shape, kind):
     assert model.outliers_[outlying].all()
 
 
+@pytest.mark.mostly_slow
 @cases(pairs(design=DESIGNS, kind=SPREADS, share=[0.3, 0.4]))
 def test_more_outliers_than_the_default_allows_stay_out(rng, design, kind, share):
     kernel, shape = design
@@ -64,6 +65,7 @@ def test_more_outliers_than_the_default_allows_stay_out(rng, design, kind, share
     assert not adaptive(kernel).fit(X).support_[outlying].any()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", SPREADS)
 @pytest.mark.parametrize("shape", [(150, 2), (150, 10)])
 def test_what_the_half_fit_flags_stays_out_of_the_support(rng, shape, kind):

@@ -39,6 +39,7 @@ def kernel_matrix(kernel, X, training):
     return X @ X.T if kernel == "linear" else (X @ X.T + 1) ** 3
 
 
+@pytest.mark.mostly_slow
 @cases
 @pytest.mark.parametrize("distances", ["in_sample", "bounded"])
 def test_distances_and_objective(kernel, n, p, distances):

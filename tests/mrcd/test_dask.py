@@ -12,6 +12,7 @@ da = pytest.importorskip("dask.array", reason="needs the extra dask")
 distributed = pytest.importorskip("distributed", reason="needs the extra dask")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
 @pytest.mark.parametrize("n", [300, 6000])
 def test_a_dask_array_gives_the_fit_of_its_rows(kernel, n):

@@ -46,6 +46,7 @@ def test_auto_switches_to_landmarks_and_says_so():
     assert_array_equal(model.predict(X) < 0, model.outliers_)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("p", [2, 10])
 def test_the_resolved_rank_gives_nearly_the_exact_distances(p):
     X = samples.scattered(700, p, 35, spread=4)

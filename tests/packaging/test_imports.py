@@ -9,6 +9,7 @@ SMALL_FITS = (
 )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("program", "unwanted"),
     [

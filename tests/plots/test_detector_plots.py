@@ -68,6 +68,7 @@ def test_without_axes_a_figure_is_made(model):
     pyplot.close(figure)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("count", [0, 1, 54])
 def test_new_rows_have_no_support_and_may_have_no_flag(model, X, count, ax):
     plots.plot_distances(model, X[6 : 6 + count], ax=ax)

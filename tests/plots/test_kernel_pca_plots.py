@@ -61,6 +61,7 @@ def test_the_scree_plot_adds_up(X, ax):
     assert line(ax, "Cumulative").get_ydata()[-1] == pytest.approx(1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("q", [3, 6])
 @pytest.mark.parametrize("given", [False, True])
 def test_the_outlier_map_marks_the_flagged_rows(X, ax, q, given):

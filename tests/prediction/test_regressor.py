@@ -76,6 +76,7 @@ def test_a_line_ignores_a_cluster_of_leverage_points(rng):
     assert (model.outliers_ & model.unusual_inputs_)[80:].all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("growing", [False, True])
 def test_intervals_cover_as_they_say_everywhere(growing):
     model = KMRCDRegressor(rank=100).fit(*wave(1000, 0, growing)[:2])

@@ -83,6 +83,7 @@ def test_the_report_has_summary_plots_reasons_and_settings(report, model, frame)
     assert dict(table(page, "settings")).keys() == model.get_params(deep=False).keys()
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_not_flagged_is_shown_with_its_usual_range(report, rng):
     frame = pd.DataFrame(rng.uniform(size=(100, 2)).round(3), columns=["length", "width"])
     model = KMRCD("linear", cutoff="contamination(0.05)").fit(frame)
@@ -101,6 +102,7 @@ def test_new_rows_keep_their_numbers_labels_and_column_names(report, model, fram
     assert "classical" not in pictures(page)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("rows", [slice(10, 50), slice(0)])
 def test_no_flags_are_said_to_be_none(report, model, frame, rows):
     assert "No row is flagged." in report(model, frame[rows])
@@ -136,6 +138,7 @@ def test_texts_are_shown_with_their_k_grams(report, rng):
     assert "'<b'" in reasons
 
 
+@pytest.mark.slow
 def test_a_kernel_without_reasons_still_gets_a_report(report, frame):
     K = frame.to_numpy() @ frame.to_numpy().T
     page = report(KMRCD("precomputed").fit(K), K)

@@ -38,6 +38,7 @@ def ablated(parameter, values="*"):
     return results.frame.set_index(f"method.{parameter}")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("kind", "parameter"), PARAMETERS.items())
 def test_every_component_of_a_kind_has_a_value_or_a_reason(kind, parameter):
     frame = ablated(parameter)
@@ -54,6 +55,7 @@ def test_cell_models_are_compared_on_cells():
     assert precision.max() > 0.5
 
 
+@pytest.mark.slow
 def test_kernels_that_need_arguments_or_other_data_say_so(register):
     register("kernel", "linear", lambda X, Y: X @ Y.T)
     frame = ablated("kernel", ["*", "sum([rbf, polynomial])"])

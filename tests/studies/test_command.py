@@ -41,6 +41,7 @@ def test_a_file_in_and_tables_out(file, tmp_path):
     assert len(Results.load(tmp_path / "new/out").frame) == 6
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("options", "sizes"), [(["--quick"], [15, 15]), (["--replications", 1], [20, 30])]
 )
@@ -49,6 +50,7 @@ def test_smaller_runs(file, tmp_path, options, sizes):
     assert Results.load(tmp_path / "out").frame["scenario.n"].tolist() == sizes
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
 def test_files_as_other_editors_save_them(file, encoding, newline):
     plain = study(file).out
@@ -67,6 +69,7 @@ def test_paths_start_from_the_file_and_data_replaces_them(tmp_path):
         assert frame["scenario.dataset"].tolist() == [name]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -95,6 +98,7 @@ def test_other_mistakes(file, tmp_path):
     assert "none.npz: No such file" in study("real-data", "--data", tmp_path / "none.npz").error
 
 
+@pytest.mark.slow
 def test_a_finished_folder_is_compared_again_without_fitting(tmp_path):
     folder = Path(__file__).parent / "stored" / "10b23e1"
     chosen = ["--method", "one_class_svm", "--method", "lof(n_neighbors=5)"]

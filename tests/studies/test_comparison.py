@@ -70,6 +70,7 @@ def test_replications_are_not_data_sets(rng):
     assert found.notes == ["To tell 2 methods apart takes at least 6 data sets."]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("methods", [2, 3, 15])
 def test_the_fewest_data_sets_are_just_enough(methods, rng):
     n = significance.fewest_datasets(methods, 0.05)
@@ -135,6 +136,7 @@ def two_settings():
         return study.run(n_jobs=1)
 
 
+@pytest.mark.slow
 def test_a_method_that_does_not_apply_is_neither_ranked_nor_failed(two_settings):
     assert two_settings.failures.empty
     large = two_settings.compare("auroc", where={"scenario": "large"})

@@ -26,6 +26,7 @@ def detect(spec, X=X, seed=0):
     return default_registry().resolve("method", spec)(X, np.random.default_rng(seed))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -138,6 +139,7 @@ def test_a_detection_checks_itself(arguments, message):
         Detection(**arguments)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "spec", ["kmrcd", "mcd", "lof(standardize=True)", "isolation_forest", "min_cov_det"]
 )

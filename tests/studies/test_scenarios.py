@@ -64,6 +64,7 @@ def test_other_outliers_scatter_around_that_point(contamination):
     assert np.allclose(np.cov(outliers.T), spread, atol=0.04 * spread.max())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", COPULAS[1:])
 @pytest.mark.parametrize("tau", [0.001, 0.2, 0.6, 0.95])
 def test_archimedean_copulas_have_their_tau_and_uniform_margins(name, tau):

@@ -50,6 +50,7 @@ def test_an_interrupted_study_resumes(tmp_path, calls, monkeypatch):
     assert_same(resumed, plan.run(n_jobs=1))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("change", "fits", "archived"),
     [
@@ -73,6 +74,7 @@ def test_only_changed_cells_run_again_and_no_result_is_lost(folder, calls, chang
         assert_same(Results.load(folder / "earlier" / "1"), before)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["numpy", "robustkit-kmrcd", "a-plugin"])
 def test_another_version_runs_everything_again(folder, calls, monkeypatch, name):
     versions = environment.versions() | {name: "99"}

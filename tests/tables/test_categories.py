@@ -18,6 +18,7 @@ def named(model, frame, row):
     return cells.expected.iloc[row][cells.flagged.iloc[row]].to_dict()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", [KMRCD, MRCD, MCD])
 def test_each_kind_of_wrong_category_is_named(kind, rng):
     frame = shop(rng)

@@ -65,6 +65,7 @@ def test_a_value_that_is_ordinary_for_its_column_but_off_the_curve(rng):
     assert (np.sign(cells.residuals) == np.sign(X - cells.expected)).all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", [KMRCD, MRCD, MCD])
 def test_most_rows_may_have_a_wrong_cell(kind, rng):
     clean, wrong = gaussian(rng, 400, 15), rng.random((400, 15)) < 0.1

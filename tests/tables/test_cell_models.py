@@ -41,6 +41,7 @@ def registered(monkeypatch):
     robustkit.register("cell_model", "medians", Medians)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.usefixtures("registered")
 @pytest.mark.parametrize("kind", [KMRCD, MRCD, MCD])
 def test_another_cell_model_is_used_and_saved(kind, frame, tmp_path):
@@ -101,6 +102,7 @@ def arrays_in(node):
     return [name for part in parts for name in arrays_in(part)]
 
 
+@pytest.mark.slow
 def test_a_damaged_mixture_is_refused(frame, tmp_path):
     save(KMRCD().fit(frame), path := tmp_path / "model.rkm")
     with zipfile.ZipFile(path) as archive:

@@ -30,6 +30,7 @@ def model(frame):
     return KMRCD().fit(frame)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("convert", "answer"), KINDS.values(), ids=KINDS)
 def test_any_frame_is_matched_by_name_and_answered_in_kind(frame, model, convert, answer):
     np.testing.assert_allclose(KMRCD().fit(convert(frame)).distances_, model.distances_)
@@ -115,6 +116,7 @@ def test_a_stack_of_images_is_taken():
         model.distance(images.transpose(0, 2, 1))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("held", ["masked", "nullable"])
 def test_missing_cells_in_a_dask_array_are_as_in_memory(held):
     array, frames = map(pytest.importorskip, ["dask.array", "dask.dataframe"])

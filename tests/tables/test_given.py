@@ -83,6 +83,7 @@ def test_an_array_with_numbered_groups_and_a_kernel_that_is_a_function(sites):
     assert model.fit(table.to_numpy()).outliers_[WRONG].all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("pattern", [None, "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d"])
 def test_a_season_within_groups_however_dates_are_written(pattern, rng):
     table = shops(rng)

@@ -15,6 +15,7 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.mark.mostly_slow
 @every_detector
 def test_an_incomplete_row_is_neither_more_nor_less_suspect(kind, rng):
     model, new = kind().fit(holed(rng, gaussian(rng, 600), 0.15)), gaussian(rng, 4000)
@@ -34,6 +35,7 @@ def test_a_hole_in_a_ring_is_not_filled_with_its_middle(rng):
     np.testing.assert_allclose(np.hypot(*completed.T), 1, atol=0.25)
 
 
+@pytest.mark.mostly_slow
 @every_detector
 def test_a_row_is_flagged_for_the_cells_that_it_has(kind, rng):
     X = holed(rng, gaussian(rng))
@@ -61,6 +63,7 @@ def test_neither_the_batch_nor_the_units_matter(rng):
     np.testing.assert_allclose(KMRCD().fit(X * units).distances_, model.distances_, rtol=1e-4)
 
 
+@pytest.mark.mostly_slow
 @every_detector
 def test_empty_rows_and_columns_are_left_out_with_a_notice(kind, rng):
     X = gaussian(rng, 200)
@@ -104,6 +107,7 @@ def with_nan():
     return X, KMRCD().fit(X).distances_
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "spell",
     [
@@ -122,6 +126,7 @@ def test_every_spelling_of_missing_is_the_same(spell, with_nan):
     np.testing.assert_allclose(KMRCD().fit(spell(X.copy())).distances_, expected)
 
 
+@pytest.mark.slow
 def test_landmarks_and_dask_take_holes_and_categories(rng):
     array = pytest.importorskip("dask.array")
     group = rng.integers(3, size=600)

@@ -42,6 +42,7 @@ def test_random_labels_change_few_flags_among_columns_of_few_values():
     assert np.mean(changed) < 0.01
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("kernel", "draw"), [("rbf", curve), (cauchy, curve), ("linear", gaussian)]
 )

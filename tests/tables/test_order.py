@@ -24,6 +24,7 @@ def seen(model, frame):
     return found.sort_index().sort_index(axis=1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("seed", "n"), [(0, 150), (1, 300), (2, 1200)])
 def test_rows_and_columns_may_come_in_any_order(seed, n):
     frame = untidy(rng := np.random.default_rng(seed), n)

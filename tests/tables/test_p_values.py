@@ -20,6 +20,7 @@ def untidy(seed, n=400):
     return frame
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", [KMRCD, MRCD, MCD])
 def test_contamination_counts_the_rows_with_wrong_categories(kind):
     model = kind(cutoff="contamination(0.1)").fit(untidy(0))
@@ -27,6 +28,7 @@ def test_contamination_counts_the_rows_with_wrong_categories(kind):
     assert model.outliers_[:8].all()
 
 
+@pytest.mark.slow
 def test_p_values_do_not_depend_on_the_level_and_decide_the_flags():
     frame = untidy(0)
     p = KMRCD().fit(frame).p_values_

@@ -34,6 +34,7 @@ def table(columns):
     return frame.assign(**{name: cells for name, (cells, _) in columns.items()})
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("columns", [COLUMNS, COLUMNS | WORDS])
 def test_python_and_the_command_line_use_the_same_columns(columns, tmp_path):
     table(columns).to_csv(file := tmp_path / "table.csv", index=False)

@@ -102,6 +102,7 @@ def test_nat_is_a_missing_cell(frame):
     assert durations[1:].min() < model.impute(durations)[0, 1] < durations[1:].max()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", [MCD, MRCD])
 def test_holes_do_not_shrink_the_covariance(kind):
     X = gaussian(rng := np.random.default_rng(0), 6000, 3)

@@ -50,6 +50,7 @@ def test_every_kind_has_defaults_and_a_check():
     assert sorted(testing.__all__) == sorted(f"check_{kind}" for kind in [*kinds, "component"])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("entry", DEFAULTS, ids=lambda entry: f"{entry.kind}-{entry.name}")
 def test_default_component_conforms(entry, folder):
     key = entry.kind, entry.name

@@ -98,6 +98,7 @@ def assert_survives(model, path):
     np.testing.assert_array_equal(load(path).distance(NEW), model.distance(NEW))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("form", ["spec", "object", "part"])
 @pytest.mark.parametrize(
     "maker", [cauchy, closure, Plain, Slotted, Data, Learning, lambda width=1.0: Data(width)]

@@ -205,6 +205,7 @@ def test_a_file_reaches_only_what_the_format_lists(node, reason, members, path):
     assert "this" not in sys.modules
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "columns"])
 def test_an_array_of_the_wrong_size_or_with_nan(name, original, path):
     members = unzipped(original(name))

@@ -79,6 +79,7 @@ def test_the_cases_use_every_default_kernel():
         assert entry.distribution != "robustkit-kmrcd" or entry.name.replace("_", "") + "(" in used
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["rbf-dual", "linear-dual", "spectrum", "columns", "mcd"])
 def test_a_loaded_model_explains_and_refits(name, path):
     save(model := fitted(name), path)
@@ -100,6 +101,7 @@ def awkward_rows():
     yield pd.DataFrame(X, columns=pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)]))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["rbf-dual", "linear-primal", "mrcd", "mcd", "pca", "pca-linear"])
 def test_a_model_of_awkward_rows_is_saved(name, path):

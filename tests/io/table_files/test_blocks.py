@@ -47,6 +47,7 @@ def test_every_way_of_saving(tmp_path, way):
     assert len(check(tmp_path, WAYS[way](FRAME))) > 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "late",
     [

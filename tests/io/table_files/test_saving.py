@@ -15,6 +15,7 @@ def check(tmp_path, frame, way):
     np.testing.assert_allclose(found.to_numpy(), frame.to_numpy(), rtol=1e-14)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("way", WAYS)
 def test_generated_table(tmp_path, rng, way):
     frame = pd.DataFrame(rng.normal(5, 4, size=(30, 4)).round(2), columns=list("abxy"))
