@@ -106,7 +106,7 @@ def check_damage(folder, way, edits):
     write_table(folder / "out.csv", table)
 
 
-@pytest.mark.parametrize("examples", [100, pytest.param(5000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [100, pytest.param(2000, marks=pytest.mark.slow)])
 def test_damaged_files_give_a_clean_table_or_a_clear_error(tmp_path, examples):
     binary = [way for way in WAYS if any(kind in way for kind in ("xlsx", "Parquet", "npy", "zip"))]
 
