@@ -90,10 +90,6 @@ FAULTS = [
         "test_local_times_with_or_without_their_zone",
         zone="Europe/London",
     ),
-    fault(
-        "numbered groups are modelled as a number, and miss what named ones find",
-        "test_groups_by_name_or_by_number",
-    ),
     # Law 2
     fault(
         "kernel PCA depends on the order of rows with tied values",

@@ -96,6 +96,30 @@ def test_a_season_within_groups_however_dates_are_written(pattern, rng):
     assert model.outliers_.mean() < 0.025
 
 
+def test_a_few_numbered_series_are_judged_as_named_ones(rng):
+    named = shops(rng, days=70)
+    named.loc[35, "sales"] -= 15
+    numbered = named.assign(shop=named["shop"].factorize()[0] + 1)
+    models = [KMRCD(given=["shop", "date"]).fit(table) for table in (named, numbered)]
+    assert models[1].distances_.argmax() == 35
+    assert_array_equal(models[1].outliers_, models[0].outliers_)
+
+
+def test_numbered_groups_without_a_time_have_their_own_effects_and_scales(rng):
+    group, scales = np.arange(400) % 20, rng.permutation(np.geomspace(0.3, 4, 20))
+    y = rng.normal(200, 30, 20)[group] + scales[group] * rng.normal(size=400)
+    y[:6] += 10 * scales[:6]
+    flags = KMRCD(given="group").fit(pd.DataFrame({"group": group, "y": y})).outliers_
+    assert flags[:6].all()
+    assert flags[6:].mean() < 0.02
+
+
+def test_a_whole_number_with_a_smooth_effect_stays_a_number(rng):
+    dose = np.arange(200) % 10 * 2
+    model = KMRCD(given=0).fit(np.column_stack([dose, 50 + 5 * dose + rng.normal(size=200)]))
+    assert model.predict([[7, 85], [7, 105]]).tolist() == [1, -1]
+
+
 def test_a_period_that_no_calendar_has(rng):
     t = np.arange(400)
     y = 0.05 * t + 10 * (t % 11 == 0) + rng.normal(size=400)

@@ -9,7 +9,7 @@ import numpy as np
 import robustkit
 from robustkit import Given, Matrix, Vector
 from robustkit_defaults.context.effects import Effect
-from robustkit_defaults.context.lookup import Lookup, size_of
+from robustkit_defaults.context.lookup import Lookup, medians, size_of
 from robustkit_defaults.context.nearby import Nearby
 from robustkit_defaults.context.seasons import passing_effects
 from robustkit_defaults.context.spreads import group_spreads
@@ -19,6 +19,8 @@ from robustkit_defaults.context.timeline import Timeline, group_keys, may_name_g
 _REGRESSION_ROWS, _MOST_LEVELS = 6000, 32
 #: Effects that leave at most this share of the spread are worth a second regression without them.
 _NOTABLE = 0.8
+#: The regression can follow any effects of a number that has at most so many values.
+_FEW_VALUES = 4
 
 
 @attrs.frozen(eq=False)
@@ -84,6 +86,7 @@ class Parts:
         """Also return what `__call__` would for each row, had it been left out."""
         parts, line = cls(), Timeline.found(given, y)
         if line is None:
+            given = _with_numbered_groups(given, y)
             expected, shape, doubt = parts._fit_levels(given, y, kernel)
         else:
             (expected, shape), doubt = parts._fit_series(given, y, line, kernel), np.zeros(len(y))
@@ -162,6 +165,29 @@ class Parts:
             return np.zeros(len(y))
         self.curve = curve
         return fitted
+
+
+def _with_numbered_groups(given: Given, y: Vector) -> Given:
+    """Take as categories the numbers whose order says nothing of `y`."""
+    kinds = [
+        "categories" if kind == "numbers" and may_name_groups(x) and _jumps(x, y) else kind
+        for x, kind in zip(given.values.T, given.kinds, strict=True)
+    ]
+    return Given(given.values, tuple(kinds))
+
+
+def _jumps(x: Vector, y: Vector) -> bool:
+    """Whether the medians of `y` at successive values of `x` differ about as much as any two do,
+    and by over twice the standard error of a difference."""
+    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
+    if len(counts) <= _FEW_VALUES:
+        return False
+    centers = medians(y, codes)
+    variances = np.pi / 2 * size_of(y - centers[codes]) ** 2 / counts
+    step = size_of(np.diff(centers))
+    # The ratio is 1.4 in random order, and under 0.7 along a line.
+    is_unordered = step > 0.7 * size_of(centers - np.median(centers))
+    return bool(is_unordered and step > 2 * np.sqrt(2 * variances.mean()))
 
 
 def _levels(values: Matrix, column: int) -> int:

@@ -11,8 +11,8 @@ from scipy import ndimage
 from robustkit import Given, Indices, Mask, Matrix, Vector
 from robustkit_defaults.context.lookup import Keys, keys_of, medians, size_of
 
-#: Whole numbers may be the names of groups if they have so many values, each in so many rows.
-_FEWEST_NAMES, _ROWS_PER_NAME = 5, 2.5
+#: Whole numbers may be the names of groups if each is in so many rows, on average.
+_ROWS_PER_NAME = 2.5
 #: A number is a time only if this share of the rows has a time of its own in its series, and if
 #: following it leaves at most this share of the spread.
 _DISTINCT, _SMOOTHER = 0.9, 0.8
@@ -23,7 +23,7 @@ _FEWEST_SERIES = 10
 
 def may_name_groups(x: Vector) -> bool:
     levels = np.unique(x[~np.isnan(x)])
-    return _FEWEST_NAMES <= len(levels) <= len(x) / _ROWS_PER_NAME and not (levels % 1).any()
+    return 1 < len(levels) <= len(x) / _ROWS_PER_NAME and not (levels % 1).any()
 
 
 def group_keys(values: Matrix, columns: list[int]) -> Keys:
