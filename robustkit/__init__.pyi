@@ -21,6 +21,9 @@ from .components.interfaces import Scaler as Scaler
 from .components.interfaces import SupportFit as SupportFit
 from .components.interfaces import Weights as Weights
 from .components.kinds import hookimpl as hookimpl
+from .components.members import CutoffMembers as CutoffMembers
+from .components.members import KernelMembers as KernelMembers
+from .components.members import ScalerMembers as ScalerMembers
 from .components.registry import Registry as Registry
 from .components.registry import default_registry as default_registry
 from .components.registry import register as register
@@ -29,6 +32,7 @@ from .denoising.kernel_pca import RobustKernelPCA as RobustKernelPCA
 from .denoising.pca.preimage import PreimageProblem as PreimageProblem
 from .denoising.pca.preimage import PreimageResult as PreimageResult
 from .denoising.pca.preimage import PreimageSolver as PreimageSolver
+from .denoising.pca.preimage import PreimageSolverMembers as PreimageSolverMembers
 from .detection.batches.records import Batch as Batch
 from .detection.batches.records import BatchCheck as BatchCheck
 from .detection.batches.records import BatchColumn as BatchColumn
@@ -60,9 +64,11 @@ from .report.page import write_report as write_report
 from .runtime import parallel_map as parallel_map
 from .runtime import remembered as remembered
 from .tables.cell_model import CellModel as CellModel
+from .tables.cell_model import CellModelMembers as CellModelMembers
 from .tables.cell_model import Cells as Cells
 from .tables.codes import MissingCodeWarning as MissingCodeWarning
 from .tables.context_model import ContextModel as ContextModel
+from .tables.context_model import ContextModelMembers as ContextModelMembers
 from .tables.context_model import Given as Given
 from .tables.reading import LeftOutWarning as LeftOutWarning
 from .version import __version__ as __version__

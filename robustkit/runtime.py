@@ -18,6 +18,8 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from robustkit.wording import option
+
 T = TypeVar("T")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -202,7 +204,8 @@ def _thread_count(n_jobs: int | None) -> int:
     if n_jobs is None:
         return 1
     if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs is {n_jobs!r}; give a number of threads, or -1 for all cores")
+        name = option("n_jobs")
+        raise ValueError(f"{name} is {n_jobs!r}; give a number of threads, or -1 for all cores")
     return int(n_jobs) if n_jobs > 0 else max(1, _cpu_count() + 1 + int(n_jobs))
 
 

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import robustkit
-from robustkit import KMRCD, Matrix
+from robustkit import KMRCD, Kernel, Matrix
 from robustkit.testing import check_kernel
 
 # %%
@@ -58,7 +58,8 @@ def circular(X: Matrix, Y: Matrix, concentration: float = 1.0) -> Matrix:
 check_kernel(circular, degrees, pickling=False)
 
 _, axes = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-for ax, kernel, title in zip(axes, ["rbf", circular], ["rbf", "circular"], strict=True):
+kernels: dict[str, Kernel | str] = {"rbf": "rbf", "circular": circular}
+for ax, (title, kernel) in zip(axes, kernels.items(), strict=True):
     model = KMRCD(kernel=kernel, scaler=None).fit(degrees)
     ax.plot(degrees[4:], model.distances_[4:], ".", label="usual wind")
     ax.plot(degrees[:4], model.distances_[:4], "x", label="odd reading")

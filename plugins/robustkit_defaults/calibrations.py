@@ -26,6 +26,8 @@ _DOUBTFUL = 0.08
 _VALLEY_SHARE, _VALLEY_DEPTH = 0.02, 3.0
 #: The p-value at the limit of the inliers, if the reweighting has found one.
 _AT_LIMIT = 0.01
+#: In the tail, an estimated normal score may be this many times too large.
+_SCORE_MARGIN = 1.1
 
 
 @attrs.frozen
@@ -46,7 +48,8 @@ class RobustCalibration:
     tail: float | None = None
 
     def __call__(self, distances: Vector, evidence: Evidence) -> NullDistribution:
-        return NullDistribution.of_law(functools.partial(self._table, np.sort(distances), evidence))
+        null = NullDistribution.of_law(functools.partial(self._table, np.sort(distances), evidence))
+        return _at_least_normal(null, evidence)
 
     def _table(self, x: Vector, evidence: Evidence, grid: Vector) -> Vector:
         if evidence.limit is not None:
@@ -68,7 +71,7 @@ class Conformal:
     """For training rows that are all regular: a p-value is the share that lie at least as far."""
 
     def __call__(self, distances: Vector, evidence: Evidence) -> NullDistribution:
-        return NullDistribution.of_clean(distances)
+        return _at_least_normal(NullDistribution.of_clean(distances), evidence)
 
 
 def bulk_limit(distances: Vector, h: int) -> float:
@@ -175,3 +178,17 @@ def _table_to_limit(distances: Vector, limit: float, grid: Vector) -> Vector:
         decades < -1, np.quantile(regular, 1 - grid), limit + decades * (limit - high)
     )
     return np.where(decades <= 0, within, limit + decades * min(limit - high, limit / 4))
+
+
+def _at_least_normal(null: NullDistribution, evidence: Evidence) -> NullDistribution:
+    """In one dimension a tail is hard to tell from the bulk, so no row gets a smaller p-value than
+    its normal score has."""
+    if (of_scores := evidence.of_scores) is None:
+        return null
+
+    def distances(p: Vector) -> Vector:
+        scores = _SCORE_MARGIN * special.ndtri(p / 2)
+        normal = np.maximum(of_scores(scores), of_scores(-scores))
+        return np.where(p < 0.1, np.maximum(null.isf(p), normal), null.isf(p))
+
+    return NullDistribution.of_law(distances)

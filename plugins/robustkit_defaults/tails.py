@@ -59,7 +59,7 @@ class Tails:
 
     def _knee_and_spread(self, Z: Matrix) -> tuple[Vector, Vector]:
         """The spread is a standard deviation; at least 1, unless all rows are regular."""
-        U = 2 * Compression(2.0)(np.sort(np.ascontiguousarray(Z.T)))
+        U = 2 * Compression(2.0, knee=np.inf)(np.sort(np.ascontiguousarray(Z.T)))
         if self.regular == 1:
             knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
             return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)

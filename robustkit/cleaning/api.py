@@ -9,18 +9,22 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from robustkit.cleaning import bounds as ranges
 from robustkit.cleaning import frame_cells, lists
 from robustkit.cleaning.fields import Entry
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome, Policy, cleaned
+from robustkit.cleaning.slips import Repair
+from robustkit.detection.detector import Detector
 from robustkit.detection.kmrcd import KMRCD
 from robustkit.io.table_files import Table
-from robustkit.io.table_files.names import listed
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers
+from robustkit.io.table_files.oddities import FileCodeWarning
 from robustkit.tables import frames
 from robustkit.tables.notation import is_censored
+from robustkit.tables.reading import positions_of
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -65,8 +69,8 @@ def clean(
     only: str | None = None,
     threshold: float | None = None,
     odds: float = 30,
-    repairs: Any = "default",
-    detector: Any = None,
+    repairs: Sequence[Repair | str] | Repair | str = "default",
+    detector: Detector | None = None,
     columns: Any = None,
     exclude: Any = (),
     categories: Any = (),
@@ -136,21 +140,23 @@ def clean(
                 "apply makes just the listed changes; leave out only, threshold and bounds"
             )
         return source.result(Outcome(list(source.edits(apply, kept))), {}, are_native=True)
-    chosen = [
-        source.names(names, option)
-        for names, option in ((columns, "columns"), (exclude, "exclude"))
-    ]
-    declared = [*source.names(categories, "categories"), *source.declared]
-    with warnings.catch_warnings():  # Such a code is in one of the lists.
-        warnings.filterwarnings("ignore", '(?s).*if that means "not measured"')
+    detector = KMRCD() if detector is None else detector
+    roles, detector = source.roles_of(detector)
+    declared = [*source.names(categories, "categories"), *source.declared, *roles["categories"]]
+    # Such a code is in one of the lists.
+    with warnings.catch_warnings(action="ignore", category=FileCodeWarning):
         intake = Intake.of(
-            source.table, chosen[0], chosen[1], declared, kept, source.bounds(bounds)
+            source.table,
+            source.names(columns, "columns"),
+            source.names(exclude, "exclude"),
+            declared,
+            kept,
+            source.bounds(bounds),
+            roles["numbers"],
         )
-    context = source.names(given, "given") or source.names(
-        getattr(detector, "given", None), "given"
-    )
+    context = source.names(given, "given") or roles["given"]
     intake = intake.in_context(source.table, context, declared)
-    outcome = cleaned(intake, KMRCD() if detector is None else detector, policy)
+    outcome = cleaned(intake, detector, policy)
     return source.result(outcome, intake.skipped)
 
 
@@ -192,17 +198,27 @@ class _Source:
         ]
 
     def names(self, labels: Any, option: str) -> list[str]:
-        """The table's names for one label of the frame, or several."""
-        known = {label: name for name, label in self.labels.items()}
+        """The table's names for one label or position of the frame, or several."""
         is_one = isinstance(labels, str) or not isinstance(labels, Iterable | None)
-        is_one |= isinstance(labels, tuple) and labels in known
+        is_one |= isinstance(labels, tuple) and labels in self.labels.values()
         labels = [labels] if is_one else list(() if labels is None else labels)
-        if unknown := [label for label in labels if label not in known]:
-            raise ValueError(
-                f"{option} has {unknown[0]!r:.60}, but the table has the columns "
-                + listed(self.table.names)
-            )
-        return [known[label] for label in labels]
+        names = self.table.names
+        return [names[j] for j in positions_of(option, labels, self.frame)]
+
+    def roles_of(self, detector: Any) -> tuple[dict[str, list[str]], Any]:
+        """The columns to which a detector gives a role, and the detector without those settings.
+
+        Their positions are those of this frame, of which the detector will see only a part.
+        """
+        settings = {
+            role: getattr(detector, role, None) for role in ("categories", "numbers", "given")
+        }
+        if isinstance(settings["numbers"], str) and settings["numbers"] == "all":
+            settings["numbers"] = None
+        roles = {role: self.names(setting, role) for role, setting in settings.items()}
+        if named := [role for role in roles if roles[role]]:
+            detector = clone(detector).set_params(**dict.fromkeys(named))
+        return roles, detector
 
     def bounds(self, given: Any) -> Mapping[str, ranges.Range]:
         if isinstance(given, str):

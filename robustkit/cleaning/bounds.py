@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from robustkit.io.table_files.names import quoted, resolve
+from robustkit.io.table_files.names import resolve
+from robustkit.wording import quoted
 
 Range = tuple[float, float]
 _PART = re.compile(r"[\s,;]*([^=]+)=\s*([^=,;]*?)\s*\.\.\s*([^=,;]*?)\s*(?:[,;]|$)")

@@ -1,6 +1,7 @@
 """What the rest of its row says of a number, by a regression of ranks on a few other columns.
 
-It is quick, takes no sample and no random choice, and so can be redone after each repair.
+It is quick, takes no sample and no random choice, and so can be redone after each repair. The
+detector's cell model is none of these, and so judges only once the repairs are made.
 """
 
 import functools

@@ -14,20 +14,16 @@ import pyarrow as pa
 from robustkit.cleaning.bounds import Range
 from robustkit.cleaning.fields import Field
 from robustkit.io.table_files import Features, Table, select_features
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import read_numbers
 from robustkit.io.table_files.selection import with_levels
 from robustkit.io.table_files.sheet_patch import fixed_cells
 from robustkit.tables import roles
+from robustkit.tables.codes import UnreadCellWarning
+from robustkit.tables.notation import are_levels, is_censored
+from robustkit.wording import quoted
 
-_CENSORED = re.compile(
-    r"\s*(?:[<>]=?|[\u2264\u2265\uff1c\uff1e])\s*(?:[-+$]?[\d.,]*\d.{0,12}|L?LO[DQ]|[MU]?[DQ]L)\s*"
-    r"|\s*(?:n\.?d\.?|b\.?d\.?l\.?|blq|bql|trace|\d+\+)\s*",
-    re.IGNORECASE,
-)
 #: The detector does not get such columns, but their numbers are looked at.
 _WATCHED = (roles.MOSTLY_EMPTY, roles.MIXED, roles.DATES, roles.IDENTIFIERS)
-_REGION_CODE = re.compile("[A-Z]{2}")
 
 
 @attrs.frozen(eq=False)
@@ -63,46 +59,29 @@ class Intake:
         categories: Collection[str] | None = (),
         keep: Collection[str] = (),
         bounds: Mapping[str, Range] | None = None,
+        numbers: Collection[str] = (),
     ) -> "Intake":
         """With `categories` None, no column is taken as one."""
-        with warnings.catch_warnings():  # Here such cells are neither missing nor passed over.
-            warnings.filterwarnings("ignore", "(?s).*(counts as missing|likewise in columns)")
+        # Here such cells are neither missing nor passed over.
+        with warnings.catch_warnings(action="ignore", category=UnreadCellWarning):
             features = select_features(
                 table,
                 columns,
                 exclude,
                 categories=categories is not None,
+                needed=numbers,
                 declared=categories or (),
             )
-        disguised = {n: role for n in features.sources if (role := _hidden_role(features, n))}
-        skipped = features.skipped | ({} if columns else disguised)
-        fields = {}
+        skipped, fields = features.skipped, {}
         for name in table.names:
             field = _field(table, features, name, skipped.get(name), (bounds or {}).get(name))
             if field and (field.is_numeric or categories is not None):
-                field.locked |= name in keep or name in disguised or field.is_background
+                field.locked |= name in keep or field.is_background
                 fields[name] = field
         for name, rows in fixed_cells(table).items():
             if name in fields:
                 fields[name].locked[rows] = True
-        if not (used := [name for name in features.sources if name not in skipped]):
-            raise ValueError(
-                f"{table.source} has only identifiers and dates, which are not cleaned"
-            )
-        return cls(dict(sorted(fields.items())), used, skipped)
-
-
-def _hidden_role(features: Features, name: str) -> str | None:
-    """Identifiers or dates may pass for measurements because of a few wrong cells."""
-    if (column := features.frame[name]).dtype.kind != "f" or not column.count():
-        return None
-    values = column.dropna().to_numpy()
-    low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-    role = roles.role_of_numbers(name, values.clip(low, high), False)
-    is_key = low >= 1e4 and high < 10 * low and len(set(values[values % 1 == 0])) == len(values)
-    if is_key and name.lower().endswith("id"):  # Such as PID; acid is no long, distinct integer.
-        return roles.IDENTIFIERS
-    return None if role == roles.NUMBERS else role
+        return cls(dict(sorted(fields.items())), features.sources, skipped)
 
 
 def _field(
@@ -130,39 +109,35 @@ def _field(
 
 def _numbers(table: Table, name: str) -> Field:
     column = table[name]
-    if pa.types.is_temporal(column.type):
-        return Field(name, np.full(len(table), np.nan), np.ones(len(table), bool))
+    if pa.types.is_temporal(column.type):  # Durations inform the other cells, and stay as they are.
+        is_duration = pa.types.is_duration(column.type)
+        seconds = read_numbers(table, name).values if is_duration else np.full(len(table), np.nan)
+        return Field(name, seconds.copy(), np.ones(len(table), bool))
     numbers = read_numbers(table, name)
     values = numbers.values.copy()
     if column.type == pa.float32():  # Widening adds digits that were never there.
         values = values.astype(np.float32).astype(str).astype(float)
-    field, codes = (
-        Field(name, values, np.zeros(len(table), bool)),
-        table.missing_codes.get(name, ()),
-    )
+    field = Field(name, values, np.zeros(len(table), bool))
+    codes = table.missing_codes.get(name, ())
     if len(rows := np.flatnonzero(np.isnan(values))):
         unread = set(numbers.unread.tolist())
         for row, text in zip(rows.tolist(), table.text(name).take(rows).to_pylist(), strict=True):
             # Infinity and "not detected" say something, though they are no numbers.
             if row in unread or (text.strip() not in codes and _says_something(text)):
                 field.unread[row] = text
-    field.censored = {row for row, text in field.unread.items() if _CENSORED.fullmatch(text)}
+    field.censored = {row for row, text in field.unread.items() if is_censored(text)}
     field.locked[list(field.censored)] = True
     return field
 
 
 def _says_something(text: str) -> bool:
-    return bool(_CENSORED.fullmatch(text) or re.search("inf|\u221e", text, re.IGNORECASE))
+    return bool(is_censored(text) or re.search("inf|\u221e", text, re.IGNORECASE))
 
 
 def _words(table: Table, name: str) -> Field:
     """Categories as they are spelt, stray spaces and all."""
     codes, cells = pd.factorize(np.array(table.text(name).to_pylist(), dtype=object))
-    bare = pd.Series([cell.strip() for cell in cells], dtype=object)
-    levels = with_levels(Features(pd.DataFrame({name: bare}), {}, [name])).frame[name]
-    is_level = levels.notna().to_numpy(copy=True)
-    if is_level.any() and bare[is_level].str.fullmatch(_REGION_CODE).mean() > 0.6:
-        is_level |= (bare == "NA").to_numpy() | (bare == "ND").to_numpy()
-    is_level &= ~bare.isin(table.missing_codes.get(name, ())).to_numpy()
+    declared = table.missing_codes.get(name, ())
+    is_level = are_levels("" if cell.strip() in declared else cell for cell in cells)
     values: Any = np.where(is_level, cells, None)  # type: ignore[call-overload]
     return Field(name, values[codes], np.zeros(len(table), bool))

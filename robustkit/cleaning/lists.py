@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustkit.cleaning.fields import Entry
-from robustkit.io.table_files.names import listed, match_names, quoted
+from robustkit.io.table_files.names import match_names
 from robustkit.io.table_files.numbers import Numbers
 from robustkit.tables.notation import Number, is_censored, is_missing, read_number
+from robustkit.wording import listed, quoted
 
 NEEDED = ("row", "column", "old", "new")
 CHANGE_FIELDS = (*NEEDED, "reason", "residual", "slip", "odds")

@@ -1,6 +1,5 @@
 """What a detector expects in each cell. It sees the rows and columns in an order of their own."""
 
-import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 
 from robustkit.cleaning.fields import Field
+from robustkit.components.settings import given_parameters
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.tables.codes import MissingCodeWarning
 from robustkit.tables.reading import LeftOutWarning
@@ -84,17 +84,8 @@ def _counts_positions(detector: Any) -> bool:
             return "[" in value or value.count("(") > 1
         return not isinstance(value, bool | float | None)
 
-    settings = detector.get_params(deep=False)
-    return any(
-        could(settings[name])
-        for name in settings.keys() - {"random_state", "n_jobs", "rank"}
-        if not _is_default(detector, name)
-    )
-
-
-def _is_default(detector: Any, name: str) -> bool:
-    default = inspect.signature(type(detector)).parameters[name].default
-    return repr(default) == repr(getattr(detector, name))
+    names = detector.get_params(deep=False).keys() - {"random_state", "n_jobs", "rank"}
+    return any(map(could, given_parameters(detector, names).values()))
 
 
 def _frame(columns: Mapping[str, NDArray[Any]]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.slips import CheckedRepair, build_repairs
 from robustkit.cleaning.sums import Sums
-from robustkit.io.table_files.names import quoted
+from robustkit.wording import quoted
 
 _MOST_ROUNDS = 20
 

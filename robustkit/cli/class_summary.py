@@ -1,4 +1,7 @@
-"""The findings of a classifier in words, as JSON and as a report."""
+"""The findings of a classifier in words, as JSON and as a report.
+
+They are a frame of predictions and label qualities, with no reasons or groups as `Flags` has.
+"""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -11,8 +14,8 @@ import pandas as pd
 from robustkit.cli import summary
 from robustkit.cli.class_findings import ClassFindings
 from robustkit.cli.terminal import aligned, counted
-from robustkit.io.table_files.names import listed, shortened
 from robustkit.prediction.classes.model import doubtful, refused
+from robustkit.wording import listed, shortened
 
 _NAME_WIDTH, _TEXT_WIDTH = 20, 40
 #: With more classes, the confusion table is too wide, and only its largest errors are listed.

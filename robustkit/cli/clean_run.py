@@ -56,9 +56,7 @@ def corrected(
         raise ValueError("clean needs a table, and a kernel on numbers such as the default")
     if wanted.apply:
         return Corrections.from_list(table, wanted.apply, keep)
-    asked = list(request.categories or ())
-    is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
-    categories = None if is_off else resolve(asked, table.names, "--categories")
+    categories = request.declared_categories(table)
     ranges = bounds.by_column(bounds.parse_bounds(wanted.bounds or ()), table.names, "--bounds")
     given = context_names(table, request.given, request.target, request.columns, request.exclude)
     methods.configured(estimator, {"given": given or None})

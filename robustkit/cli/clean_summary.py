@@ -8,7 +8,7 @@ from typing import Any
 from robustkit.cli import failures, summary
 from robustkit.cli.corrections import Corrections, Record
 from robustkit.cli.terminal import aligned, counted
-from robustkit.io.table_files.names import shortened
+from robustkit.wording import shortened
 
 _MOST_KINDS, _MOST_FILLS, _MOST_DOUBTS, _MOST_NOTES = 30, 20, 10, 8
 _CELL_WIDTH, _SLIP_WIDTH = 24, 36

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from robustkit.io.table_files import Features, Table, select_features
-from robustkit.io.table_files.names import listed, resolve
+from robustkit.io.table_files.names import resolve
 from robustkit.tables import roles
 from robustkit.tables.given import GivenColumn
+from robustkit.wording import listed
 
 #: A table runs along its dates if a step is at most this share of the gap between any two rows.
 _SMOOTH = 0.5

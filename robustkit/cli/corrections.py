@@ -17,13 +17,14 @@ from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome
 from robustkit.cli.findings import Findings
 from robustkit.cli.model_input import FileColumns, ModelInput
+from robustkit.io.contents import NoRowsError
 from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.sheet_patch import fixed_cells
 from robustkit.numerics.arrays import Indices
 from robustkit.tables.notation import read_number
+from robustkit.wording import quoted
 
 Record = dict[str, Any]
 
@@ -84,7 +85,7 @@ def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
     """Each column is changed on its own, so that the work does not grow with the table's width."""
     columns, changes = list(table.columns), dict(table.changes)
     for name, own in _by_column(entries).items():
-        alone = _alone(table, name)
+        alone = table.only(name)
         if numbers := [entry for entry in own if isinstance(entry.new, float)]:
             rows, values = np.array([e.row for e in numbers]), np.array([e.new for e in numbers])
             alone = with_numbers(alone, name, rows, values)
@@ -94,13 +95,6 @@ def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
         columns[table.positions[name]] = alone.columns[0]
         changes.update(alone.changes)
     return attrs.evolve(table, columns=columns, changes=changes)
-
-
-def _alone(table: Table, name: str) -> Table:
-    at = table.positions[name]
-    return attrs.evolve(
-        table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1]
-    )
 
 
 def _records(changed: Table, entries: Iterable[Entry]) -> list[Record]:
@@ -120,7 +114,7 @@ def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
         entry[:2]: text
         for name, own in _by_column(doubts).items()
         for entry, text in zip(
-            own, cell_texts(_alone(table, name), name, np.array([e.row for e in own])), strict=True
+            own, cell_texts(table.only(name), name, np.array([e.row for e in own])), strict=True
         )
     }
     suggested = _with_entries(table, [entry for entry in doubts if entry.new is not None]).changes
@@ -157,9 +151,7 @@ class _CleanedInput(ModelInput):
 def _list_lines(path: Path) -> Iterator[tuple[str, ...]]:
     try:
         table = read_table(path, ReadOptions(header=True, skip_footer=0, expected=lists.NEEDED))
-    except ValueError as error:
-        if "no data rows" not in str(error):
-            raise
+    except NoRowsError:
         return iter(())
     cells = (table.text(name).to_pylist() for name in lists.needed_columns(table.names))
     return zip(*cells, strict=True)

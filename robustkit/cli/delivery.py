@@ -110,21 +110,14 @@ def _annotated(block: Findings, path: Path) -> Table:
 
 
 def _write_report(path: Path, findings: Findings) -> None:
-    from robustkit.plots.rows import ScoredRows
-    from robustkit.report.flagged import Grouped
     from robustkit.report.page import write_page
 
-    rows, model = findings.rows, findings.model
-    numbers = (rows.table.rows[rows.scored] + 1).tolist()
     write_page(
         path,
-        model,
-        rows.X,
-        ScoredRows.of(model, rows.X, numbers, findings.distances),
+        findings.flags,
         findings.labels(),
-        (findings.total - len(findings.unscored), len(findings.outliers)),
-        f"Outliers in {Path(rows.table.source).name}",
+        findings.total - len(findings.unscored),
+        f"Outliers in {Path(findings.rows.table.source).name}",
         summary.facts(findings) | summary.accepted_facts(findings) | summary.stray_facts(findings),
         list(failures.shown_warnings),
-        Grouped(findings.outliers, findings.findings, findings.groups),
     )

@@ -23,6 +23,9 @@ MethodFlag = Annotated[MethodName, fitting("kmrcd, mrcd or mcd.", metavar="NAME"
 class DetectorFlags:
     """Parameters of the estimator, as typed. None leaves its default."""
 
+    preset: Annotated[
+        str | None, fitting("default, or paper for the published algorithm.", metavar="NAME")
+    ] = None
     kernel: options.Kernel = None
     novelty: Annotated[
         bool | None, fitting("All rows are known to be good; --save the model.", "--novelty")

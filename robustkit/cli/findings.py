@@ -1,4 +1,4 @@
-"""What a run of ``detect`` or ``score`` found."""
+"""What a run of ``detect`` or ``score`` found in a file, which may come in blocks."""
 
 import functools
 import itertools
@@ -17,21 +17,16 @@ from robustkit.detection.batch_checking import compared
 from robustkit.detection.batches.records import BatchFinding, CheckedBatchCheck
 from robustkit.detection.batches.tallies import Tally
 from robustkit.detection.explanations.in_context import given_columns
-from robustkit.detection.model import DetectorModel
 from robustkit.io.table_files.blocks import spread
-from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.selection import EXCLUDED, FINDING_NAMES, RESULT_NAMES, unused_role
 from robustkit.io.table_files.table import as_text
 from robustkit.numerics.arrays import Indices, Matrix, Vector
-from robustkit.numerics.sources import take
-from robustkit.report.groups import RowGroup, leaders, row_groups
+from robustkit.report.flags import Flags, findings_of
 from robustkit.report.reasons import (
-    Reason,
     cells_of,
     checked_cells,
     has_cell_checks,
-    reasons,
-    share_text,
+    reason_text,
 )
 from robustkit.tables import roles
 
@@ -42,17 +37,6 @@ _FAR_OFF, _MOST_COLUMNS, _MOST_CELLS = 5, 50, 100_000
 _TELLING = (roles.IDENTIFIERS, roles.TEXT, roles.DATES, EXCLUDED)
 
 
-class FlaggedRow(NamedTuple):
-    #: Among the data rows, from 1.
-    row: int
-    #: In the table of the findings.
-    position: int
-    distance: float
-    reasons: list[Reason]
-    #: The number of its finding, from 1; None for a new row that is like none of the model's.
-    group: int | None
-
-
 class StrayCell(NamedTuple):
     """A cell that is far off, in a row that is not flagged."""
 
@@ -61,17 +45,6 @@ class StrayCell(NamedTuple):
     found: Any
     expected: Any
     residual: float
-
-
-def reason_text(reason: Reason) -> str:
-    text = f"{shortened(reason.name, 30)} {share_text(reason.share)}"
-    if (found := reason.found) is None:
-        return text
-    found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
-    if reason.context is not None:
-        return f"{shortened(reason.name, 30)} {found}; {shortened(reason.expectation, 70)}"
-    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
-    return f"{text} (found {found}{expectation})"
 
 
 @attrs.frozen(eq=False)
@@ -98,9 +71,7 @@ class Findings:
     @classmethod
     def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
         numbers, flagged = rows.table.rows + 1, np.flatnonzero(distances > model.cutoff_)
-        labels = np.full(len(flagged), -1)
-        if len(flagged) and isinstance(fitted := model.model_, DetectorModel):
-            labels = fitted.groups_like(take(rows.X, flagged)) if file else fitted.groups[flagged]
+        labels = findings_of(model, rows.X, flagged, are_training_rows=file is None)
         outliers, unscored = numbers[rows.scored[flagged]], numbers[rows.unscored]
         return cls(
             rows, model, distances, outliers, unscored, len(numbers), rows.gaps, file, labels
@@ -203,25 +174,26 @@ class Findings:
         flags = self.distances > self.model.cutoff_
         p_values = self.model.model_.p_values_of(self.distances)
         texts, groups = np.full((2, len(flags)), None)
-        for at, row in zip(flagged := np.flatnonzero(flags), self._rows_at(flagged), strict=True):
-            texts[at], groups[at] = "; ".join(map(reason_text, row.reasons)) or None, row.group
+        for row in self.flags.at(np.flatnonzero(flags)):
+            texts[row.position] = "; ".join(map(reason_text, row.reasons)) or None
+            groups[row.position] = row.group
         why = pd.array(texts, dtype="string[python]"), pd.array(groups, dtype="Int64")
         columns = self.distances, flags, p_values, *why
         return dict(zip(RESULT_NAMES + FINDING_NAMES, columns, strict=True))
 
-    def worst(self, count: int, *, grouped: bool = False) -> list[FlaggedRow]:
-        """The flagged rows with the largest distances. If they are `grouped` and there is no room
-        for all, the farthest of a group stands for it."""
-        flagged = np.flatnonzero(self.distances > self.model.cutoff_)
-        flagged = flagged[np.argsort(-self.distances[flagged], kind="stable")]
-        if grouped and len(self.outliers) > count:
-            flagged = flagged[leaders(self._labels_at(flagged))]
-        return self._rows_at(flagged[:count])
-
     @functools.cached_property
-    def groups(self) -> list[RowGroup]:
-        names = [self._spelt(str(name)) for name in self.model.model_.layout.names]
-        return row_groups(self.model.model_, self.outliers, self.findings, names)
+    def flags(self) -> Flags:
+        return Flags(
+            self.model,
+            self.rows.X,
+            self.distances,
+            self._numbers,
+            self.model.cutoff_,
+            self.outliers,
+            self.findings,
+            self._spellings,
+            self._checked,
+        )
 
     @property
     def accepted(self) -> Indices:
@@ -235,28 +207,6 @@ class Findings:
     def _numbers(self) -> Indices:
         """Of the scored rows."""
         return self.rows.table.rows[self.rows.scored] + 1
-
-    def _labels_at(self, flagged: Indices) -> Indices:
-        return self.findings[self.outliers.searchsorted(self._numbers[flagged])]
-
-    def _rows_at(self, flagged: Indices) -> list[FlaggedRow]:
-        """Reasons are dear, so they are found only for the rows that are asked for, and once."""
-        known = self._explained
-        if len(new := np.array([at for at in flagged.tolist() if at not in known], dtype=np.intp)):
-            checked = self._checked and [part[new] for part in self._checked]
-            because = reasons(self.model, take(self.rows.X, new), checked)
-            for at, why, label in zip(new, because, self._labels_at(new).tolist(), strict=True):
-                why = [
-                    r if r.column is None else attrs.evolve(r, name=self._spelt(r.name))
-                    for r in why
-                ]
-                place = int(self._numbers[at]), int(self.rows.scored[at])
-                known[at] = FlaggedRow(*place, float(self.distances[at]), why, label + 1 or None)
-        return [known[at] for at in flagged]
-
-    @functools.cached_property
-    def _explained(self) -> dict[int, FlaggedRow]:
-        return {}
 
     @property
     def has_cell_search(self) -> bool:

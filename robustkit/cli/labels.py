@@ -1,6 +1,7 @@
 """The column of labels in a file."""
 
 import collections
+import itertools
 import re
 import warnings
 from typing import Any, Self
@@ -12,15 +13,14 @@ from numpy.typing import NDArray
 from robustkit.cli import model_input
 from robustkit.cli.model_input import ModelInput, Request
 from robustkit.io.table_files import Table
-from robustkit.io.table_files.names import listed, quoted, resolve
+from robustkit.io.table_files.names import resolve
 from robustkit.io.table_files.table import as_text
-from robustkit.prediction.targets import spelling_key
-from robustkit.tables.notation import is_missing
+from robustkit.tables.notation import are_levels
+from robustkit.tables.spellings import bare
+from robustkit.wording import listed, quoted
 
 #: Why the column is not among the measurements.
 LABELS = "the labels"
-#: Words that stand for a missing number, but are ordinary names of a class.
-_CLASS_NAMES = ("none", "unknown", "nil")
 #: A column with more distinct values than this, most of them on one row, holds no labels.
 _FEW_CLASSES = 10
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
@@ -39,10 +39,9 @@ class Labels:
             raise ValueError(f"--label takes one column, not {listed(found) or 'none'}")
         cells = [cell.strip() for cell in as_text(table[found[0]]).to_pylist()]
         groups = collections.defaultdict[Any, list[str]](list)
-        names = (*_CLASS_NAMES, "-") if "+" in cells else _CLASS_NAMES
-        for cell, _ in collections.Counter(cells).most_common():
-            if cell.casefold() in names or not is_missing(cell):
-                groups[_key(cell)].append(cell)
+        distinct = [cell for cell, _ in collections.Counter(cells).most_common()]
+        for cell in itertools.compress(distinct, are_levels(distinct)):
+            groups[_key(cell)].append(cell)
         if merged := [group for group in groups.values() if len(group) > 1]:
             how = "; ".join(f"{listed(group[1:])} as {quoted(group[0])}" for group in merged[:5])
             more = f"; and {len(merged) - 5:,} more" * (len(merged) > 5)
@@ -84,4 +83,4 @@ def _key(cell: str) -> Any:
     """A spreadsheet writes the class 1 as 1.0 too."""
     whole, point, zeros = cell.replace(",", ".").partition(".")
     is_whole = whole.removeprefix("-").isdigit() and point and zeros in ("0", "00")
-    return spelling_key(whole if is_whole else cell)
+    return bare(whole if is_whole else cell)

@@ -1,23 +1,18 @@
 """From the flags of a command to an estimator."""
 
 import contextlib
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from robustkit.cli.terminal import tell, wants_progress
 from robustkit.components.kinds import KINDS
+from robustkit.components.presets import DEFAULT, LOG_KERNEL, TEXT_KERNEL
 from robustkit.components.registry import default_registry
 from robustkit.components.settings import ours
 from robustkit.runtime import execution
 from robustkit.tables.codes import MissingCodeWarning
-
-#: The library's advice names parameters, where a user of the command needs flags.
-_PARAMETER = re.compile(
-    r"(?<![\w'-])(?:(n_jobs|n_components|support_fraction|initial_estimators)\b(=?)"
-    r"|(rank|kernel|scaler|cutoff|distances|target|algorithm|regularization|preimage)(=|(?= is ')))"
-)
+from robustkit.wording import naming_flags
 
 
 def configured(estimator: Any, flags: dict[str, Any]) -> Any:
@@ -46,7 +41,7 @@ def set_level(estimator: Any, level: float) -> None:
     if "level" in settings:
         estimator.set_params(level=level)
     else:
-        estimator.set_params(cutoff=f"{ours('auto')}(level={level})")
+        estimator.set_params(cutoff=f"{ours(DEFAULT.cutoff)}(level={level})")
 
 
 def list_steps(estimator: Any) -> None:
@@ -59,7 +54,7 @@ def prepare_for_text(estimator: Any, *, kernel_is_given: bool, is_log: bool = Fa
     if not hasattr(estimator, "kernel"):
         raise ValueError(f"{type(estimator).__name__} needs numbers; for texts leave out --method")
     if not kernel_is_given:
-        estimator.set_params(kernel=ours("log_lines" if is_log else "spectrum"))
+        estimator.set_params(kernel=ours(LOG_KERNEL if is_log else TEXT_KERNEL))
     elif getattr(kernel_of(estimator), "input_kind", None) in ("numeric", "precomputed"):
         raise ValueError(
             f"the kernel {estimator.kernel!r} needs numbers; for texts leave out --kernel, "
@@ -77,35 +72,13 @@ def kernel_of(estimator: Any) -> Any:
 
 @contextlib.contextmanager
 def at_work(estimator: Any, quiet: bool) -> Iterator[None]:
-    """Show progress on a terminal, and reword the estimator's messages for the command line.
-
-    The reader of the file has already warned of codes for missing values.
-    """
-    try:
-        with (
-            execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)),
-            warnings.catch_warnings(action="ignore", category=MissingCodeWarning),
-        ):
-            show = warnings.showwarning
-            warnings.showwarning = lambda text, *rest, **more: show(
-                _in_flags(str(text)), *rest, **more
-            )
-            yield
-    except (ValueError, MemoryError) as error:
-        if len(error.args) == 1 and isinstance(error.args[0], str):
-            error.args = (_in_flags(error.args[0]),)
-        raise
-
-
-def _in_flags(message: str) -> str:
-    def flag(match: re.Match[str]) -> str:
-        name = (match[1] or match[3]).removeprefix("n_").replace("_", "-")
-        return f"--{name}" + " " * bool(match[2] or match[4])
-
-    message = re.sub(
-        r"\buse (MRCD|MCD)\b", lambda match: f"use --method {match[1].lower()}", message
-    )
-    return _PARAMETER.sub(flag, message)
+    with (
+        naming_flags(),
+        execution(estimator.get_params().get("n_jobs", -1), wants_progress(quiet)),
+        # The reader of the file has named them already, with their flag.
+        warnings.catch_warnings(action="ignore", category=MissingCodeWarning),
+    ):
+        yield
 
 
 def _number_or_name(kind: type) -> Callable[[str], Any]:

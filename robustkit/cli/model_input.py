@@ -26,12 +26,13 @@ from robustkit.io.table_files import (
     select_features,
 )
 from robustkit.io.table_files import table as tables
-from robustkit.io.table_files.names import listed, quoted, resolve, unique_names
+from robustkit.io.table_files.names import resolve, unique_names
 from robustkit.io.table_files.selection import NOT_CHOSEN, unused_role, with_levels
 from robustkit.numerics.arrays import Indices
 from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
 from robustkit.tables import roles
+from robustkit.wording import listed, quoted
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
 #: The column of texts, in the formats that have just one.
@@ -68,6 +69,12 @@ class Request:
 
     def wants_text(self, table: Table) -> bool:
         return self.text_column is not None or table.dialect.format in _TEXT_COLUMNS
+
+    def declared_categories(self, table: Table) -> list[str] | None:
+        """None if the word ``none`` asks that no column be taken as categories."""
+        asked = list(self.categories or ())
+        is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
+        return None if is_off else resolve(asked, table.names, "--categories")
 
 
 @attrs.frozen(kw_only=True)
@@ -272,7 +279,7 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     if request.missing == "skip" and "missing" in estimator.get_params():
         estimator.set_params(missing="error")
     if kind == "numeric" and (request.columns or not table.has_header):
-        estimator.set_params(numbers="all")  # Or it would guess at their roles once more.
+        estimator.set_params(numbers="all")  # The rules of `roles` might have skipped these.
     if kind == "numeric" and (request.columns or request.categories):
         present = features.frame.count().to_numpy()
         sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]
@@ -284,17 +291,15 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
 
 def _features(table: Table, request: Request, kernel: Any, given: list[str]) -> Features:
     """A kernel that does not say what it takes gets only the categories that the user names."""
-    kind, asked = getattr(kernel, "input_kind", None), list(request.categories or ())
-    is_off = [name.lower() for name in asked] == ["none"] and asked[0] not in table.names
-    declared = [] if is_off else resolve(asked, table.names, "--categories")
+    kind, declared = getattr(kernel, "input_kind", None), request.declared_categories(table)
     targets = resolve([request.target], table.names, "--target") if request.target else []
     features = select_features(
         table,
         request.columns and [*request.columns, *targets],
         request.exclude,
-        categories=not is_off and (kernel is None or kind in ("numeric", "table")),
+        categories=declared is not None and (kernel is None or kind in ("numeric", "table")),
         needed=[*(getattr(kernel, "needed_columns", None) or ()), *targets],
-        declared=declared,
+        declared=declared or (),
         given=given,
     )
     return features if kind == "table" else with_levels(features)

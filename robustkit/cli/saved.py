@@ -1,6 +1,7 @@
 """A saved model, and the rows of a new file as that model takes them."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -18,12 +19,13 @@ from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.table_files import Features, Table, open_table, select_features
 from robustkit.io.table_files.blocks import Blocks
-from robustkit.io.table_files.names import listed, match_names, quoted, resolve
+from robustkit.io.table_files.names import match_names, resolve
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.table_files.texts import FASTA_SUFFIXES
 from robustkit.runtime import execution, track
 from robustkit.tables.levels import key
+from robustkit.wording import listed, quoted
 
 _FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
 
@@ -90,9 +92,11 @@ def _inputs(
     blocks: Blocks, request: Request, schema: FileColumns, model: Any, with_gaps: bool
 ) -> Iterator[ModelInput]:
     oddities, gaps, scored = Oddities(), None, 0
-    features = _reader(blocks.sample, request, schema, oddities)
-    if schema.kind == "numeric" and (levels := getattr(model, "categories_", None)):
-        _warn_of_unseen(blocks.sample, _reader(blocks.sample, request, schema, Oddities()), levels)
+    levels = model.categories_ if schema.kind == "numeric" else {}
+    reader = functools.partial(_reader, blocks.sample, request, schema, levels)
+    features = reader(oddities)
+    if levels:
+        _warn_of_unseen(blocks.sample, reader(Oddities()), levels)
     for block in track(blocks, "Scoring", blocks.count):
         rows = ModelInput(block, features(block), schema, takes_gaps=with_gaps)
         scored, gaps = scored + len(rows.scored), gaps or (None if scored else rows)
@@ -120,7 +124,11 @@ def _warn_of_unseen(
 
 
 def _reader(
-    sample: Table, request: Request, schema: FileColumns, oddities: Oddities
+    sample: Table,
+    request: Request,
+    schema: FileColumns,
+    levels: dict[Any, list[Any]],
+    oddities: Oddities,
 ) -> Callable[[Table], Features]:
     """Settle which columns the model gets, and return what takes them from a block."""
     if schema.kind == "text":
@@ -144,7 +152,7 @@ def _reader(
         found = relabelled_features(
             attrs.evolve(block, missing_codes=codes), labels, categorical, oddities
         )
-        return found if schema.kind == "table" else with_levels(found)
+        return found if schema.kind == "table" else with_levels(found, levels)
 
     return features
 

@@ -12,15 +12,16 @@ import attrs
 import numpy as np
 
 from robustkit.cli.context import suggestion
-from robustkit.cli.findings import Findings, FlaggedRow, StrayCell, reason_text
+from robustkit.cli.findings import Findings, StrayCell
 from robustkit.cli.terminal import abridged, aligned, counted, printable
 from robustkit.detection.batch_checking import LACKS_BASELINE
 from robustkit.io.table_files import Table
-from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.table import SEPARATOR_NAMES
 from robustkit.numerics.arrays import Indices
-from robustkit.report.reasons import Reason, p_text
+from robustkit.report.flags import FlaggedRow
+from robustkit.report.reasons import Reason, p_text, reason_text
 from robustkit.tables.roles import by_reason
+from robustkit.wording import shortened
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _FEWEST_FOR_HINT = 10
@@ -108,10 +109,10 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
-    if top and findings.groups:
+    if top and findings.flags.groups:
         yield ""
         yield from _groups(findings, top)
-    if worst := findings.worst(top, grouped=True):
+    if worst := findings.flags.worst(top, per_group=1):
         yield ""
         yield from _table(findings, worst)
         if more := len(findings.outliers) - len(worst):
@@ -154,17 +155,17 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
     return json_basics(findings, warnings) | {
         "worst": [
             {
-                "row": row.row,
+                "row": row.number,
                 "distance": min(row.distance, sys.float_info.max),  # JSON has no infinity.
-                "p_value": findings.p_value(row.distance),
+                "p_value": row.p_value,
                 "reasons": list(map(_reason_record, row.reasons)),
                 "group": row.group,
             }
-            for row in findings.worst(top)
+            for row in findings.flags.worst(top)
         ],
         "groups": [
             {"group": g.number, "description": g.description, "rows": g.rows.tolist()}
-            for g in findings.groups
+            for g in findings.flags.groups
         ],
         "accepted": findings.accepted.tolist(),
         "cells": list(map(_cell_record, findings.stray_cells))
@@ -268,21 +269,22 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
         widths = dict(itertools.islice(widths.items(), 1)) | {rows.used[0]: _TEXT_WIDTH}
     cells = {name: rows.table.text(name) for name in widths}
     explained = any(row.reasons for row in worst)
-    numeric = ["row", "distance", "p-value", "group"][: 4 if findings.groups else 3]
+    numeric = ["row", "distance", "p-value", "group"][: 4 if findings.flags.groups else 3]
     lines = [[*numeric, *map(_short, widths), "stands out in" * explained]]
-    for row, position, distance, reasons, group in worst:
-        labels = [shortened(cells[name][position].as_py().strip(), widths[name]) for name in widths]
+    for row, position, distance, p_value, reasons, group in worst:
+        at = int(rows.scored[position])
+        labels = [shortened(cells[name][at].as_py().strip(), widths[name]) for name in widths]
         texts = list(map(reason_text, reasons))
         # Cells take a line each; k-grams are short.
         first, *others = texts if reasons and reasons[0].column is not None else [", ".join(texts)]
-        values = [str(row), f"{distance:#.4g}".rstrip("."), p_text(findings.p_value(distance))]
+        values = [str(row), f"{distance:#.4g}".rstrip("."), p_text(p_value)]
         lines.append([*[*values, str(group or "")][: len(numeric)], *labels, first])
         lines += [[""] * (len(lines[0]) - 1) + [text] for text in others]
     return aligned(lines, right=range(len(numeric)))
 
 
 def _groups(findings: Findings, top: int) -> list[str]:
-    groups, lines = findings.groups, [["group", "finding", "rows"]]
+    groups, lines = findings.flags.groups, [["group", "finding", "rows"]]
     for group in groups[:top]:
         finding = f"{counted(len(group.rows), 'row')}: {group.description}"
         lines.append([str(group.number), finding, ranges(group.rows, _GROUP_RANGES)])

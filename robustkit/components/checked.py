@@ -19,7 +19,7 @@ from robustkit.components.interfaces import (
 from robustkit.components.kinds import label
 from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
-from robustkit.numerics.sources import take
+from robustkit.numerics.sources import Source, take
 from robustkit.runtime import blocks
 
 
@@ -131,6 +131,10 @@ class CheckedKernel(Checked):
         if not callable(fitted):
             raise self.broke(f"returned {fitted!r} from fit; it must return a kernel")
         return attrs.evolve(self, component=fitted)
+
+    def fit_to(self, sample: Rows, source: Source) -> Self:
+        """Fit to the `sample`, or to all rows if the kernel counts their ``templates``."""
+        return self.fit(source.take(slice(None)) if self.templates else sample)
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
         return self._numbers(self._run(self.component, X, Y), (len(X), len(Y)), "a matrix")

@@ -1,4 +1,4 @@
-"""What a component is. A kind that is called with a class of the engine is defined beside it."""
+"""What a component is. A kind that is called with a class of a later layer is defined beside it."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
@@ -46,46 +46,7 @@ class Weights:
 
 
 class Kernel(Protocol):
-    """A positive semi-definite similarity between rows.
-
-    A kernel may also offer:
-
-    ``fit(X)``
-        A copy of itself with data-dependent parameters resolved.
-    ``diagonal(X)``
-        ``k(x, x)`` for each row, faster than through the call.
-    ``features(X)``
-        A matrix ``F`` with ``F @ F.T == k(X, X)``, which then serves as the coordinates.
-    ``input_kind``
-        ``"numeric"`` (anything else is refused), ``"text"`` or ``"table"`` (rows arrive
-        unchanged and unscaled, numbers too), or ``"precomputed"``. Without it, numbers arrive
-        scaled and anything else unchanged.
-    ``is_linear``
-        True when ``features(X)`` is ``X``, which enables ``location_`` and ``covariance_``.
-    ``needed_columns``
-        For ``"table"``: names that the command line passes even if they look like identifiers.
-    ``by_position(names)``
-        The same kernel for standardized numbers in those columns, or None if it needs more. It
-        then gets all that a kernel of numbers does.
-    ``least_support``
-        The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
-    ``decay_length``
-        The distance over which a kernel of numbers falls to ``exp(-1/2)``. Without it, that is
-        found by calling the kernel; with it, no estimator tunes the width.
-    ``unscaled``
-        True if numbers must arrive as they are, such as counts. That too is found by calling it.
-    ``widened(factor)``
-        A copy with ``factor`` times the width. Without it, a width is tuned by scaling the rows.
-    ``is_gaussian``
-        True for ``exp(-|x - y|^2 / c)``, which enables the fixed-point pre-image and rescaling.
-    ``gradient(X, Y, weights)``
-        Row ``i`` is ``sum_j weights[i, j] * dk(X[i], Y[j]) / dX[i]``; for pre-images.
-    ``named_features(X)``
-        A sparse ``F`` with ``F @ F.T == k(X, X)``, and a name for each column; for ``explain``.
-    ``templates(X)``
-        A text for each row, equal only for rows that coincide. It says that rows come in kinds,
-        as the lines of a log do. ``fit`` then gets all rows, and not a sample.
-    """
+    """A positive semi-definite similarity between rows. It may offer any of `KernelMembers`."""
 
     def __call__(self, X: Rows, Y: Rows, /) -> Matrix:
         """Return the ``len(X)`` by ``len(Y)`` matrix of kernel values."""
@@ -109,7 +70,7 @@ def _all_names(wishes: list[Any]) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(name for names in wishes for name in names or ())) or None
 
 
-#: Every wrapper takes the optional members of `Kernel` from here.
+#: Every wrapper takes the `KernelMembers` from here.
 KERNEL_MEMBERS = {
     "input_kind": Member(None, _widest_input),
     "needed_columns": Member(None, _all_names),
@@ -146,12 +107,7 @@ class KernelTraits:
 
 
 class Scaler(Protocol):
-    """Brings the numeric columns to a common scale.
-
-    A scaler may also offer ``for_kernel(traits, regular)``, which returns the scaler to use in its
-    place, or None. It gets the `KernelTraits`, and the share of the rows that are surely regular.
-    With ``compresses_tails = True``, long tails are drawn in after it, as under ``"auto"``.
-    """
+    """Brings the numeric columns to a common scale. It may offer any of `ScalerMembers`."""
 
     def __call__(self, X: Matrix, /) -> Any:
         """Return ``(center, scale)``, where a scale may be zero if most values are tied.
@@ -248,6 +204,8 @@ class Evidence:
         The largest distance that a row can have.
     limit : float, optional
         The distance at which the regular rows end, if the reweighting knows it.
+    of_scores : callable, optional
+        Where each row is a single normal score: from such scores to their distances.
     """
 
     h: int
@@ -255,6 +213,7 @@ class Evidence:
     step: float | None = None
     ceiling: float = np.inf
     limit: float | None = attrs.field(default=None, kw_only=True)
+    of_scores: Callable[[Vector], Vector] | None = attrs.field(default=None, kw_only=True)
 
 
 class Calibration(Protocol):
@@ -266,16 +225,7 @@ class Calibration(Protocol):
 
 
 class Cutoff(Protocol):
-    """The distance above which a row is an outlier.
-
-    A cutoff may also offer:
-
-    ``from_null(null, distances)``
-        Called in place of the cutoff itself, with the `~robustkit.numerics.NullDistribution`
-        that the detector has estimated from more than the distances.
-    ``per_batch``
-        If True, ``from_null`` is called again for each batch of new rows, with their distances.
-    """
+    """The distance above which a row is an outlier. It may offer any of `CutoffMembers`."""
 
     def __call__(self, distances: Vector, h: int, /) -> float:
         """Return the cutoff, given all training distances (not squared)."""

@@ -11,18 +11,11 @@ from robustkit.components.discovery import OURS, installed_plugins, offered_by
 from robustkit.components.entries import Entry, Failure, Ready
 from robustkit.components.interfaces import ComponentError, PluginWarning
 from robustkit.components.kinds import KINDS, label
+from robustkit.components.presets import LATECOMERS
 from robustkit.components.specs import Spec
 
 #: The distribution of whatever a script registers.
 LOCAL = "local"
-#: Programs used these names for their own components before we did, and keep them.
-_LATECOMERS = {
-    "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired", "log_lines"),
-    "scaler": ("tails", "ungrouped"),
-    "preimage": ("learned",),
-    "scenario": ("cluster", "signals"),
-    "method": ("kernel_pca_denoiser", "pca", "kernel_pca"),
-}
 
 
 class Registry:
@@ -94,7 +87,7 @@ class Registry:
         """Look up a name, or a qualified name."""
         entries = self.entries(kind)
         found = [entry for entry in entries if entry.answers_to(name)]
-        if len(found) > 1 and name in _LATECOMERS.get(kind, ()):
+        if len(found) > 1 and name in LATECOMERS.get(kind, ()):
             found = [entry for entry in found if entry.distribution != OURS]
         if len(found) == 1:
             return found[0]

@@ -6,19 +6,23 @@ import dataclasses
 import functools
 import inspect
 import re
+from collections.abc import Iterable
 from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from robustkit.components.checked import Checked, CheckedScaler
 from robustkit.components.discovery import OURS
 from robustkit.components.entries import Ready
-from robustkit.components.interfaces import ComponentError
+from robustkit.components.interfaces import ComponentError, Evidence
 from robustkit.components.kinds import KINDS
+from robustkit.components.presets import COMPRESSING_SCALER, DEFAULT
 from robustkit.components.registry import default_registry
 from robustkit.components.specs import Spec
+from robustkit.numerics import NullDistribution
 
 C = TypeVar("C", bound=Checked)
 _signature: Any = functools.lru_cache(inspect.signature)
@@ -35,8 +39,8 @@ def build(checked: type[C], setting: Any) -> C:
 def build_scaler(setting: Any) -> CheckedScaler | None:
     scaler = None if setting is None else build(CheckedScaler, setting)
     if scaler and getattr(scaler.component, "compresses_tails", False):
-        auto = default_registry().find("scaler", f"{OURS}:auto").factory
-        return attrs.evolve(scaler, component=auto(scaler=scaler.component, groups=False))
+        outer = _changed("scaler", ours(COMPRESSING_SCALER), {"scaler": scaler.component})
+        return attrs.evolve(scaler, component=outer)
     return scaler
 
 
@@ -47,6 +51,18 @@ def ours(setting: Any) -> Any:
     claimed = [entry.name for entry in default_registry().entries() if entry.distribution != OURS]
     is_claimed = isinstance(setting, str) and setting.partition("(")[0] in claimed
     return f"{OURS}:{setting}" if is_claimed else setting
+
+
+def default_null(
+    distances: ArrayLike,
+    h: int,
+    known: int | None = None,
+    tail: float | None = None,
+    ceiling: float = np.inf,
+) -> NullDistribution:
+    """See `NullDistribution.of_mixed`."""
+    calibration = default_registry().find("calibration", ours(DEFAULT.calibration)).build(tail)
+    return calibration(np.asarray(distances, dtype=np.float64), Evidence(h, known, ceiling=ceiling))
 
 
 def _plainly(setting: Any) -> Any:
@@ -95,6 +111,12 @@ class ComponentEstimator(BaseEstimator):
         for kind, changes in nested.items():
             params[kind] = _changed(kind, params.get(kind, own[kind]), changes)
         return super().set_params(**params)
+
+
+def given_parameters(estimator: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the named parameters that an estimator has, and not at their defaults."""
+    present = (name for name in names if hasattr(estimator, name))
+    return {name: getattr(estimator, name) for name in present if not estimator._is_default(name)}
 
 
 def _parameters(kind: str, setting: Any) -> dict[str, Any]:

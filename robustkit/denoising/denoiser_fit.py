@@ -24,12 +24,13 @@ from robustkit.mrcd.kernels.probing import decay_of
 from robustkit.mrcd.kernels.widths import tunable_base, widened
 from robustkit.mrcd.standardization import Standardization
 from robustkit.mrcd.timing import step
-from robustkit.mrcd.training import TrainingRows
+from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics import evenly_spaced, median_and_mad
 from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.memory import require_memory
 from robustkit.numerics.sources import Source
 from robustkit.tables.layout import InputLayout
+from robustkit.wording import option
 
 _FEWEST_ROWS, _TUNING_ROWS, _RESIDUAL_ROWS = 8, 750, 200
 #: A tuned model is exact up to the first many rows, and has the second many landmarks beyond.
@@ -88,7 +89,8 @@ class DenoiserFit:
         """The rows, mended well enough for the search, and whether the kernel's width is open."""
         kernel, source = self.subspace.kernel, _first_mended(layout, raw, self.scaler)
         rank = _LANDMARKS if self._sets_rank(len(raw)) else self.subspace.rank
-        rows = TrainingRows.of(source, True, kernel, self.scaler, rank, rng)
+        preparation = Preparation(scaler=self.scaler, kernel=kernel, rank=rank)
+        rows = TrainingRows.of(source, True, preparation, rng)
         if self.dimension is not None or not (
             base := tunable_base(kernel, rows.kernel, rows.sample)
         ):
@@ -181,11 +183,11 @@ def _remended(rows: TrainingRows, source: Source) -> TrainingRows:
 
 def _can_tune(regular: RegularRows) -> bool:
     if len(regular.rows) < _FEWEST_ROWS:
-        why, advice = "there are too few rows", "give n_components"
+        why, advice = "there are too few rows", f"give {option('n_components')}"
     elif regular.noise is None:
-        why, advice = "no column says anything of another", "give n_components"
+        why, advice = "no column says anything of another", f"give {option('n_components')}"
     elif regular.has_mixed_units:
-        why, advice = "the columns seem to be in different units", 'give scaler="mcd"'
+        why, advice = "the columns seem to be in different units", f"give {option('scaler', 'mcd')}"
     else:
         return True
     warnings.warn(

@@ -1,5 +1,6 @@
 """Robust kernel PCA, for scores and for denoising."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from robustkit.components.checked import CheckedKernel
+from robustkit.components.interfaces import Cutoff, Kernel, Scaler
+from robustkit.components.presets import DEFAULT_STARTS, KERNEL_PCA, LINEAR_KERNEL
 from robustkit.components.settings import build, build_scaler, ours
 from robustkit.denoising.denoiser_fit import DenoiserFit, require_room
 from robustkit.denoising.denoiser_model import DenoiserModel
 from robustkit.denoising.pca.fit import Dimension
-from robustkit.denoising.pca.preimage import CheckedPreimage
+from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageSolver
 from robustkit.denoising.subspace_estimator import SubspaceEstimator, denoised_by
 from robustkit.denoising.subspace_fit import SubspaceFit
 from robustkit.denoising.subspace_model import SubspaceModel, warn_unless_converged
-from robustkit.detection.estimator import FromModel
-from robustkit.detection.presets import DEFAULT_STARTS
+from robustkit.detection.estimator import FromModel, Seed, require_rows
+from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.numerics.arrays import Mask, Matrix, Rows
 from robustkit.tables.frames import as_pandas
 from robustkit.tables.layout import InputLayout
@@ -224,20 +227,22 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     def __init__(
         self,
         n_components: int | float | str | None = "auto",
-        kernel: Any = "auto",
+        kernel: Kernel | str = "auto",
         support_fraction: float | str = 0.75,
-        scaler: Any = None,
-        preimage: Any = "auto",
+        scaler: Scaler | str | None = None,
+        preimage: PreimageSolver | str = "auto",
         *,
         rescale: bool | str = "auto",
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        cutoff: Any = "lognormal",
+        initial_estimators: Sequence[InitialEstimator | str]
+        | InitialEstimator
+        | str = DEFAULT_STARTS,
+        refinement: Refinement | str = "qn",
+        regularization: Regularization | str = "condition_number",
+        cutoff: Cutoff | str = "lognormal",
         distances: str = "leave_one_out",
-        screen: Any = True,
+        screen: Screen | str | bool | None = True,
         rank: int | str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
     ) -> None:
@@ -275,7 +280,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``kernel__bandwidth=2.0`` names the RBF kernel, if none is named."""
         if _is_auto(params.get("kernel", self.kernel)) and any("kernel__" in k for k in params):
-            params["kernel"] = ours("rbf")
+            params["kernel"] = ours(KERNEL_PCA.kernel)
         return super().set_params(**params)
 
     def __sklearn_tags__(self) -> Tags:
@@ -285,7 +290,9 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
 
     def _setting(self, name: str) -> Any:
         return (
-            ours("rbf") if name == "kernel" and self._is_default(name) else super()._setting(name)
+            ours(KERNEL_PCA.kernel)
+            if name == "kernel" and self._is_default(name)
+            else super()._setting(name)
         )
 
     def _dimension(self) -> Dimension | None:
@@ -299,9 +306,9 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         layout, source = InputLayout.of(X, plan.kernel, self, images=True, holes=True)
         if not layout.numeric:
             return super()._fitted(source.raw, plan, dimension, rng)
-        self._require_rows(source)
+        require_rows(len(source), type(self).__name__)
         require_room(len(source), layout.width or 0)
-        rivals = [build(CheckedKernel, ours("linear"))] if self._is_default("kernel") else []
+        rivals = [build(CheckedKernel, ours(LINEAR_KERNEL))] if self._is_default("kernel") else []
         scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
         fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)
         return fit(layout, source, rng), plan

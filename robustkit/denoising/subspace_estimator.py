@@ -1,5 +1,6 @@
 """What robust kernel PCA and the denoiser share: their settings, the fit, and the distances."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
@@ -9,8 +10,11 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
+from robustkit.components.interfaces import Cutoff, Kernel, Scaler
+from robustkit.components.presets import DEFAULT_STARTS, KERNEL_PCA, KERNEL_PCA_OF_MANY
+from robustkit.components.settings import build_scaler
 from robustkit.denoising.pca.fit import Dimension
-from robustkit.denoising.pca.preimage import CheckedPreimage
+from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageSolver
 from robustkit.denoising.pca.subspace import Subspace
 from robustkit.denoising.subspace_fit import SubspaceFit
 from robustkit.denoising.subspace_model import (
@@ -18,8 +22,17 @@ from robustkit.denoising.subspace_model import (
     wants_rescaling,
     warn_unless_converged,
 )
-from robustkit.detection.estimator import Estimator, FromModel, wants_leave_one_out
-from robustkit.detection.presets import DEFAULT_STARTS, PRESETS, search_settings
+from robustkit.detection.estimator import (
+    Estimator,
+    FromModel,
+    Seed,
+    require_rows,
+    wants_leave_one_out,
+)
+from robustkit.detection.plan import Settings
+from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
+from robustkit.mrcd.timing import step
+from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics.arrays import Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 from robustkit.tables import frames
@@ -46,20 +59,22 @@ class SubspaceEstimator(Estimator):
     def __init__(
         self,
         n_components: int | float | str | None = 0.95,
-        kernel: Any = "rbf",
+        kernel: Kernel | str = "rbf",
         support_fraction: float | str = 0.75,
-        scaler: Any = None,
-        preimage: Any = "auto",
+        scaler: Scaler | str | None = None,
+        preimage: PreimageSolver | str = "auto",
         *,
         rescale: bool | str = "auto",
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        cutoff: Any = "lognormal",
+        initial_estimators: Sequence[InitialEstimator | str]
+        | InitialEstimator
+        | str = DEFAULT_STARTS,
+        refinement: Refinement | str = "qn",
+        regularization: Regularization | str = "condition_number",
+        cutoff: Cutoff | str = "lognormal",
         distances: str = "leave_one_out",
-        screen: Any = True,
+        screen: Screen | str | bool | None = True,
         rank: int | str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
     ) -> None:
@@ -101,19 +116,26 @@ class SubspaceEstimator(Estimator):
     def _plan(self) -> SubspaceFit:
         kernel, cutoff = self._build(CheckedKernel), self._build(CheckedCutoff)
         classical = self.support_fraction == 1 and not isinstance(self.support_fraction, bool)
-        search = None if classical else search_settings(self)
+        leave_one_out = wants_leave_one_out(self.distances)
+        search = None if classical else Settings.of(self, KERNEL_PCA).steps(kernel)
         self._build(CheckedPreimage)  # A mistake in these should not cost a fit.
         wants_rescaling(self.rescale, kernel)
-        return SubspaceFit(kernel, search, cutoff, wants_leave_one_out(self.distances), self.rank)
+        return SubspaceFit(kernel, search, cutoff, leave_one_out, self.rank)
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
     ) -> tuple[SubspaceModel, SubspaceFit]:
         """Also return the plan that was followed."""
-        scaler = self._setting("scaler")
-        layout, rows = self._prepare(X, plan.kernel, scaler, self.rank, rng, images=True)
+        scaler = build_scaler(self._setting("scaler"))
+        with step("preparation"):
+            layout, source = InputLayout.of(X, plan.kernel, self, images=True)
+            require_rows(len(source), type(self).__name__)
+            preparation = Preparation(scaler=scaler, kernel=plan.kernel, rank=self.rank)
+            rows = TrainingRows.of(source, layout.numeric, preparation, rng)
         if plan.search and plan.is_sampled(rows) and not rows.kernel.has_features:
-            plan = attrs.evolve(plan, search=search_settings(self, PRESETS["support of many"]))
+            plan = attrs.evolve(
+                plan, search=Settings.of(self, KERNEL_PCA_OF_MANY).steps(plan.kernel)
+            )
         support, distances = plan.support(rows, rng)
         dimension = dimension or Dimension(share=0.95)
         return plan.model(layout, rows, support, dimension, rng, robust_distances=distances), plan

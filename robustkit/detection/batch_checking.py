@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustkit.components.presets import DEFAULT
 from robustkit.components.settings import build, ours
 from robustkit.detection.batches.records import BatchFinding, CheckedBatchCheck
 from robustkit.detection.batches.tallies import Tally
-from robustkit.detection.estimator import TableEstimator
 from robustkit.detection.model import FlaggingModel
 from robustkit.numerics.sources import Source, as_floats
 
@@ -20,7 +20,7 @@ LACKS_BASELINE = (
 
 
 def built_check(check: Any = None) -> CheckedBatchCheck:
-    return build(CheckedBatchCheck, ours("changes") if check is None else check)
+    return build(CheckedBatchCheck, ours(DEFAULT.batch_check) if check is None else check)
 
 
 def compared(
@@ -35,55 +35,18 @@ def compared(
     return check(training, tally.summary(flagged))
 
 
-class BatchChecker(TableEstimator):
-    """An estimator whose model flags rows, and has a baseline."""
-
-    def check_batch(
-        self, X: Any, *, check: Any = None, diagonal: ArrayLike | None = None
-    ) -> list[BatchFinding]:
-        """Say how a whole batch of rows differs from the training rows.
-
-        Every row of a broken batch can look regular by itself. This finds columns that have
-        shifted, changed unit or spread, gone constant or empty, or gained categories; duplicated
-        rows; and too many flags.
-
-        Parameters
-        ----------
-        X : array-like of shape (m, p), or other rows like those of the fit
-        check : component, optional
-            By default ``"changes"``, whose parameters say how large and clear a change must be.
-        diagonal : array-like of shape (m,), optional
-            For a precomputed kernel, ``k(x, x)`` of each row.
-
-        Returns
-        -------
-        list of BatchFinding
-            Empty for a sound batch, and for one that is too small to tell.
-
-        Raises
-        ------
-        ValueError
-            If the model was saved by a release without this method.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from robustkit import KMRCD
-        >>> old, new = np.random.default_rng(0).normal(10, 2, size=(2, 300, 3))
-        >>> new[:, 1] = 10
-        >>> [(found.column, found.kind) for found in KMRCD().fit(old).check_batch(new)]
-        [('x1', 'constant')]
-        """
-        with self._running():
-            model: FlaggingModel = self.model_
-            if model.baseline is None:
-                raise ValueError(LACKS_BASELINE)
-            built, layout = built_check(check), model.layout
-            coded = attrs.evolve(layout, holes=bool(layout.table)).read(X, model.kernel, self)
-            distances = model.distance_of(_measurable(model, coded), diagonal)
-            cutoff = model.cutoff_of(distances)
-            tally = Tally.of(layout, X, coded, np.arange(len(coded)))
-            return compared(model, tally, int(np.count_nonzero(distances > cutoff)), cutoff, built)
+def check_batch(
+    estimator: Any, X: Any, check: Any, diagonal: ArrayLike | None
+) -> list[BatchFinding]:
+    model: FlaggingModel = estimator.model_
+    if model.baseline is None:
+        raise ValueError(LACKS_BASELINE)
+    built, layout = built_check(check), model.layout
+    coded = attrs.evolve(layout, holes=bool(layout.table)).read(X, model.kernel, estimator)
+    distances = model.distance_of(_measurable(model, coded), diagonal)
+    cutoff = model.cutoff_of(distances)
+    tally = Tally.of(layout, X, coded, np.arange(len(coded)))
+    return compared(model, tally, int(np.count_nonzero(distances > cutoff)), cutoff, built)
 
 
 def _measurable(model: FlaggingModel, coded: Source) -> Source:

@@ -8,41 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
 
-from robustkit.components.checked import CheckedCalibration, CheckedCutoff, CheckedKernel
+from robustkit.components import presets
+from robustkit.components.checked import CheckedKernel
 from robustkit.components.description import described
-from robustkit.components.settings import build, build_scaler, ours
-from robustkit.detection.batch_checking import BatchChecker
-from robustkit.detection.batches.tallies import Baseline
+from robustkit.components.interfaces import Calibration, Cutoff, Kernel, Scaler
+from robustkit.components.settings import given_parameters
+from robustkit.detection import batch_checking
+from robustkit.detection.batches.records import BatchCheck, BatchFinding
 from robustkit.detection.chunks import by_chunks
-from robustkit.detection.estimator import FromModel, checked_switch
+from robustkit.detection.detector_model import DetectorModel
+from robustkit.detection.estimator import FromModel, TableEstimator, checked_switch
 from robustkit.detection.explanations import cell_checks
 from robustkit.detection.explanations.cell_checks import CellCheck
 from robustkit.detection.explanations.contributions import contributions
 from robustkit.detection.explanations.splits import summing_to
-from robustkit.detection.groups.acceptance import checked_mask
-from robustkit.detection.groups.flagged import (
-    DEFAULT_GROUPING,
-    CheckedGrouping,
-    FlaggedRows,
-    row_names,
-)
-from robustkit.detection.model import DetectorModel
-from robustkit.detection.table_fit import TrainingTable
+from robustkit.detection.plan import Settings
+from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.algorithm import calibrated
 from robustkit.mrcd.extension import on_support
 from robustkit.mrcd.search.csteps import mask_of
 from robustkit.mrcd.search.starts import Start
 from robustkit.mrcd.space import FeatureSpace
-from robustkit.mrcd.stages import CheckedRegularization
+from robustkit.mrcd.stages import Regularization
 from robustkit.mrcd.timing import step
-from robustkit.mrcd.training import Outlook, TrainingRows
 from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.tables import frames
 from robustkit.tables.context_model import CheckedContext
-from robustkit.tables.layout import InputLayout
 
 
-class Detector(OutlierMixin, BatchChecker):
+class Detector(OutlierMixin, TableEstimator):
     """The base class of `KMRCD`, `MRCD` and `MCD`, and of detectors of your own.
 
     A detector chooses the regular rows, and measures every row against their mean and covariance
@@ -54,32 +48,32 @@ class Detector(OutlierMixin, BatchChecker):
     """
 
     model_: DetectorModel
-    grouping: Any = DEFAULT_GROUPING
+    grouping: Any = presets.DEFAULT.grouping
 
     distances_ = FromModel[Vector]()
     p_values_ = FromModel[Vector]()
-    groups_ = FromModel[Indices]()
+    groups_ = FromModel[Indices]("groups.labels")
     cutoff_ = FromModel[float]()
     rho_ = FromModel[float]()
     objective_ = FromModel[float]()
     support_fraction_ = FromModel[float]()
     starts_ = FromModel[tuple[Start, ...]]()
     n_start_rows_ = FromModel[int]()
-    location_ = FromModel[Vector]()
-    covariance_ = FromModel[Matrix]()
-    precision_ = FromModel[Matrix]()
-    correlation_ = FromModel[Matrix]()
+    location_ = FromModel[Vector]("estimates.location")
+    covariance_ = FromModel[Matrix]("estimates.covariance")
+    precision_ = FromModel[Matrix]("estimates.precision")
+    correlation_ = FromModel[Matrix]("estimates.correlation")
 
     def fit_support(
         self,
         X: Any,
         choose: Callable[[FeatureSpace, np.random.Generator], ArrayLike],
         *,
-        kernel: Any = "rbf",
-        scaler: Any = "mcd",
-        regularization: Any = "condition_number",
-        cutoff: Any = "lognormal",
-        calibration: Any = "robust",
+        kernel: Kernel | str = "rbf",
+        scaler: Scaler | str | None = "mcd",
+        regularization: Regularization | str = "condition_number",
+        cutoff: Cutoff | str = "lognormal",
+        calibration: Calibration | str = "robust",
         regular: ArrayLike | None = None,
     ) -> Self:
         """Fit on the rows that `choose` finds regular; for the ``fit`` of a subclass.
@@ -95,71 +89,36 @@ class Detector(OutlierMixin, BatchChecker):
         regular : array-like of bool, shape (n,), optional
             As in `KMRCD.fit`.
         """
-        *defaults, _ = (Detector.fit_support.__kwdefaults__ or {}).values()
-        given = zip((kernel, scaler, regularization, cutoff, calibration), defaults, strict=True)
-        kernel, scaler, *rest = (ours(a) if a == b else a for a, b in given)
-        kinds = CheckedRegularization, CheckedCutoff, CheckedCalibration
-        regularization, cutoff, calibration = map(build, kinds, rest)
-        kernel = self._table_kernel(X, build(CheckedKernel, kernel))
+        named = {
+            "kernel": kernel,
+            "scaler": scaler,
+            "regularization": regularization,
+            "calibration": calibration,
+            "cutoff": cutoff,
+        }
+        changed = {k: v for k, v in named.items() if v != getattr(presets.GIVEN_SUPPORT, k)}
+        own = given_parameters(self, ["context", "grouping"])
+        settings = Settings(presets.GIVEN_SUPPORT, {"context": None} | own | changed)
         with self._fitting() as rng:
-            table, rows = self._prepare_table(X, kernel, scaler, "exact", rng)
+            given = self._input(X, settings.built(CheckedKernel))
+            steps = settings.steps(given.kernel)
+            with step("preparation"):
+                table = TrainingTable.of(given, settings.built(CheckedContext))
+                rows = table.prepared(settings.preparation(given.kernel), rng)
             space = rows.factored.space
             support = mask_of(np.asarray(choose(space, rng)), len(space))
             if 2 * (h := int(support.sum())) <= len(space):
                 raise ValueError(
                     f"{type(self).__name__} chose {h} of {len(space)} rows; it must be a majority"
                 )
-            solution = on_support(rows, support, regularization(space, [np.flatnonzero(support)]))
-            solution = calibrated(rows, solution, calibration)
-            ran = {"scaler": rows.scaler, "kernel": rows.kernel, "regularization": regularization}
-            steps = described(ran | {"calibration": calibration, "cutoff": cutoff})
-            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff, steps=steps)
-            self.model_ = table.finished(model, cutoff)
-            self._note_rows(X, table, rows, regular)
+            rho = steps.regularization(space, [np.flatnonzero(support)])
+            solution = calibrated(rows, on_support(rows, support, rho), steps.calibration)
+            model = table.flagging(given, rows, solution, steps.cutoff)
+            self.model_ = with_parts(model, given, rows, settings.grouping(), regular)
+            ran = {"scaler": rows.scaler, "kernel": rows.kernel}
+            ran |= {k: getattr(steps, k) for k in ("regularization", "calibration", "cutoff")}
+            self.model_ = attrs.evolve(self.model_, steps=described(ran))
         return self
-
-    def _note_rows(self, X: Any, table: TrainingTable, rows: TrainingRows, regular: Any) -> None:
-        """End a fit: keep what groups and batches are judged by, and accept the `regular` rows."""
-        model, grouping = self.model_, self._grouping()
-        coded = table.coded if rows.diagonal is None else rows.source
-        likeness = attrs.evolve(model.likeness, kernel=rows.kernel)
-        with step("cutoff"):
-            flagged = FlaggedRows.of(
-                likeness, coded, model.distances, model.outliers, row_names(X), grouping
-            )
-            model = attrs.evolve(
-                model, flagged=flagged, baseline=Baseline.of(model.layout, table.coded)
-            )
-            if regular is not None:
-                model = model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
-        self.model_ = model
-
-    def _grouping(self) -> CheckedGrouping | None:
-        """The default is not built until it is needed."""
-        if isinstance(self.grouping, str) and self.grouping == DEFAULT_GROUPING:
-            return None
-        return build(CheckedGrouping, ours("none") if self.grouping is None else self.grouping)
-
-    def _prepare_table(
-        self,
-        X: Any,
-        kernel: CheckedKernel,
-        scaler: Any,
-        rank: Any,
-        rng: np.random.Generator,
-        outlook: Outlook = Outlook(),  # noqa: B008
-    ) -> tuple[TrainingTable, TrainingRows]:
-        """As `_prepare`, for rows that may have holes and categories."""
-        scaler = build_scaler(scaler)
-        settings = self._table_settings()
-        context = None if getattr(self, "context", None) is None else self._build(CheckedContext)
-        with step("preparation"):
-            layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
-            self._require_rows(coded)
-            table = TrainingTable.of(layout, coded, context, kernel.is_linear)
-            self._require_rows(source := table.source)
-            rows = TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng, outlook)
-            return table, rows
 
     def distance(
         self, X: Any, *, diagonal: ArrayLike | None = None, compute: bool = True
@@ -319,3 +278,42 @@ class Detector(OutlierMixin, BatchChecker):
         """
         with self._running():
             return cell_checks.impute(self.model_, X, bool(outliers), self)
+
+    def check_batch(
+        self, X: Any, *, check: BatchCheck | str | None = None, diagonal: ArrayLike | None = None
+    ) -> list[BatchFinding]:
+        """Say how a whole batch of rows differs from the training rows.
+
+        Every row of a broken batch can look regular by itself. This finds columns that have
+        shifted, changed unit or spread, gone constant or empty, or gained categories; duplicated
+        rows; and too many flags.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p), or other rows like those of the fit
+        check : component, optional
+            By default ``"changes"``, whose parameters say how large and clear a change must be.
+        diagonal : array-like of shape (m,), optional
+            For a precomputed kernel, ``k(x, x)`` of each row.
+
+        Returns
+        -------
+        list of BatchFinding
+            Empty for a sound batch, and for one that is too small to tell.
+
+        Raises
+        ------
+        ValueError
+            If the model was saved by a release without this method.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from robustkit import KMRCD
+        >>> old, new = np.random.default_rng(0).normal(10, 2, size=(2, 300, 3))
+        >>> new[:, 1] = 10
+        >>> [(found.column, found.kind) for found in KMRCD().fit(old).check_batch(new)]
+        [('x1', 'constant')]
+        """
+        with self._running():
+            return batch_checking.check_batch(self, X, check, diagonal)

@@ -4,8 +4,8 @@ import contextlib
 import functools
 import numbers
 import operator
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, Generic, Self, TypeVar, overload
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 
 import attrs
 import numpy as np
@@ -16,32 +16,53 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit.components.checked import CheckedKernel
 from robustkit.components.description import described
 from robustkit.components.kinds import KINDS
+from robustkit.components.presets import DEFAULT
 from robustkit.components.registry import default_registry
-from robustkit.components.settings import ComponentEstimator, build_scaler
+from robustkit.components.settings import ComponentEstimator
 from robustkit.mrcd.timing import step, timed
-from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics.arrays import Mask
 from robustkit.numerics.sources import Source
 from robustkit.runtime import execution
 from robustkit.tables.cell_model import CheckedCellModel
-from robustkit.tables.frames import as_pandas
+from robustkit.tables.frames import as_pandas, row_names
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.reading import TableSettings
 from robustkit.tables.schema import Schema
+from robustkit.wording import option
 
 T = TypeVar("T")
+
+#: What ``random_state`` takes, and what names columns: labels, or positions from 0.
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+ColumnNames: TypeAlias = Iterable[Hashable] | Hashable | None
+
+#: In the order in which they run.
 _STEPS = (
-    *(
-        "context",
-        "scaler",
-        "kernel",
-        "screen",
-        "initial_estimators",
-        "refinement",
-        "regularization",
-    ),
-    *("reweighting", "distances", "calibration", "cutoff", "cell_model", "preimage"),
+    "context",
+    "scaler",
+    "kernel",
+    "screen",
+    "initial_estimators",
+    "refinement",
+    "regularization",
+    "reweighting",
+    "distances",
+    "calibration",
+    "cutoff",
+    "cell_model",
+    "grouping",
+    "preimage",
 )
+
+
+@attrs.frozen(eq=False)
+class Input:
+    """Training rows as their layout reads them, and the kernel that they are read for."""
+
+    layout: InputLayout
+    coded: Source
+    kernel: CheckedKernel
+    names: pd.Index | None
 
 
 class FromModel(Generic[T]):
@@ -69,7 +90,7 @@ class FromModel(Generic[T]):
     def __set__(self, estimator: Any, value: T) -> None:
         model = vars(estimator).get("model_")
         if model is not None and self.field in attrs.fields_dict(type(model)):
-            estimator.model_ = attrs.evolve(model, **{self.field: value})
+            estimator.model_ = model.replacing(self.field, value)
         else:
             vars(estimator)[self.name] = value
 
@@ -92,9 +113,8 @@ class Estimator(ComponentEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        with contextlib.suppress(
-            ValueError, AttributeError
-        ):  # No kernel, or one for fit to refuse.
+        # There may be no kernel, or one for fit to refuse.
+        with contextlib.suppress(ValueError, AttributeError):
             tags.input_tags.pairwise = self._build(CheckedKernel).input_kind == "precomputed"
         tags.input_tags.sparse = True
         return tags
@@ -141,8 +161,8 @@ class Estimator(ComponentEstimator):
     def _fitting(self) -> Iterator[np.random.Generator]:
         """Run a fit, which sets ``model_``. One that fails leaves the estimator as it was."""
         before = self.__dict__
-        hiding = [name for name in before if isinstance(getattr(type(self), name, 0), FromModel)]
-        self.__dict__ = {name: value for name, value in before.items() if name not in hiding}
+        assigned = [name for name in before if isinstance(getattr(type(self), name, 0), FromModel)]
+        self.__dict__ = {name: value for name, value in before.items() if name not in assigned}
         try:
             with execution(self.n_jobs, self.verbose), timed() as seconds:
                 yield _generator(self.random_state)
@@ -158,30 +178,6 @@ class Estimator(ComponentEstimator):
         check_is_fitted(self)
         return execution(self.n_jobs, self.verbose)
 
-    def _prepare(
-        self,
-        X: Any,
-        kernel: CheckedKernel,
-        scaler: Any,
-        rank: Any,
-        rng: np.random.Generator,
-        *,
-        images: bool = False,
-    ) -> tuple[InputLayout, TrainingRows]:
-        """Check the training rows, note their layout, and ready them for the engine."""
-        scaler = build_scaler(scaler)
-        with step("preparation"):
-            layout, source = InputLayout.of(X, kernel, self, images=images)
-            self._require_rows(source)
-            return layout, TrainingRows.of(source, layout.numeric, kernel, scaler, rank, rng)
-
-    def _require_rows(self, source: Source) -> None:
-        if len(source) < 2:
-            raise ValueError(
-                f"{type(self).__name__} needs at least 2 rows, "
-                f"and X has {len(source)} (n_samples={len(source)})"
-            )
-
 
 class TableEstimator(Estimator):
     """An estimator whose rows may have missing cells and categories."""
@@ -189,13 +185,27 @@ class TableEstimator(Estimator):
     missing: str = "impute"
     categories: Any = None
     numbers: Any = None
-    cell_model: Any = "mixture"
+    cell_model: Any = DEFAULT.cell_model
     given: Any = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
         return tags
+
+    def _input(self, X: Any, kernel: CheckedKernel) -> Input:
+        """Check the training rows, and settle the role of each column."""
+        kernel, settings = self._table_kernel(X, kernel), self._table_settings()
+        with step("preparation"):
+            layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
+        require_rows(len(coded), type(self).__name__)
+        return Input(layout, coded, kernel, row_names(X))
+
+    def _described(self, **ran: Any) -> dict[str, str]:
+        """Complete rows of numbers need no cell model until their cells are checked."""
+        table = self.model_.layout.table
+        idle = {"cell_model": None} if table is None or table.cells is None else {}
+        return super()._described(**idle | ran)
 
     def _table_kernel(self, X: Any, kernel: CheckedKernel) -> CheckedKernel:
         """A kernel of numbers that names its columns is given just those, as any numbers are."""
@@ -233,6 +243,11 @@ class TableEstimator(Estimator):
         return layout.labels or range(layout.width or 0), layout.schema
 
 
+def require_rows(count: int, who: str) -> None:
+    if count < 2:
+        raise ValueError(f"{who} needs at least 2 rows, and X has {count} (n_samples={count})")
+
+
 def _generator(random_state: Any) -> np.random.Generator:
     """Read a ``random_state`` setting."""
     if isinstance(random_state, np.random.RandomState):
@@ -249,7 +264,8 @@ def checked_fraction(fraction: Any, *names: str) -> float:
         isinstance(fraction, numbers.Real) and 0.5 <= float(fraction) <= 1
     ):
         others = "".join(f", or {name}" for name in names)
-        raise ValueError(f"support_fraction is {fraction!r}; give a number from 0.5 to 1{others}")
+        name = option("support_fraction")
+        raise ValueError(f"{name} is {fraction!r}; give a number from 0.5 to 1{others}")
     return float(fraction)
 
 
@@ -257,7 +273,8 @@ def wants_leave_one_out(distances: Any, *others: str) -> bool:
     """Read a ``distances`` setting; `others` are further names for leave-one-out distances."""
     if distances not in ("leave_one_out", "in_sample", *others):
         more = "".join(f', or "{name}"' for name in others)
-        raise ValueError(f'distances is {distances!r}; give "leave_one_out" or "in_sample"{more}')
+        name = option("distances")
+        raise ValueError(f'{name} is {distances!r}; give "leave_one_out" or "in_sample"{more}')
     return distances != "in_sample"
 
 

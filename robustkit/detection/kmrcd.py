@@ -1,26 +1,27 @@
 """Kernel MRCD."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robustkit.components.checked import CheckedKernel
+from robustkit.components.interfaces import Calibration, Cutoff, Kernel, Reweighting, Scaler
+from robustkit.components.presets import DEFAULT_STARTS
 from robustkit.detection.detector import Detector
-from robustkit.detection.estimator import FromModel
-from robustkit.detection.model import DetectorModel
-from robustkit.detection.presets import (
-    DEFAULT_STARTS,
-    chosen,
-    outlook_of,
-    preset_for,
-    preset_of,
-    search_settings,
-    steps_that_ran,
-)
+from robustkit.detection.estimator import ColumnNames, FromModel, Seed
+from robustkit.detection.groups.flagged import Grouping
+from robustkit.detection.plan import Plan
+from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.algorithm import kernel_mrcd
 from robustkit.mrcd.notices import warn_of_dispute, warn_of_width
+from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
+from robustkit.mrcd.timing import step
 from robustkit.numerics import consistency_factor
 from robustkit.numerics.arrays import Matrix
+from robustkit.tables.cell_model import CellModel
+from robustkit.tables.context_model import ContextModel
 
 
 class KMRCD(Detector):
@@ -30,8 +31,8 @@ class KMRCD(Detector):
     lowest determinant, and flags the rows that lie far from them (Schreurs et al. 2021).
 
     Each component is a registered name (``"rbf"``), a spec (``"polynomial(degree=2)"``) or an
-    object with the right call. One that is left at its default follows the preset that `distances`
-    and `novelty` choose, and `describe` lists those that ran.
+    object with the right call. One that is left at its default follows the `preset`, and
+    `describe` lists those that ran.
 
     Parameters
     ----------
@@ -52,10 +53,9 @@ class KMRCD(Detector):
         ``"auto"`` flags the rows with a p-value of 0.01 or less; ``"auto(level=0.999)"`` sets
         another level, and ``"fdr(0.1)"`` a share of false discoveries.
     distances : {"leave_one_out", "unbounded", "bounded", "in_sample"}, default "leave_one_out"
-        It chooses the preset. All but the last measure each support row against the others, and
-        the first two keep growing where a kernel has decayed. Only the first sets groups
-        apart, leaves out a row's copies with it, and does not depend on the order of the rows.
-        ``"in_sample"`` with ``screen=False`` is the paper's algorithm.
+        All but the last measure each support row against the others, and the first two keep
+        growing where a kernel has decayed. Only the first leaves out a row's copies with it. Under
+        the default preset, the other three also choose the defaults of an earlier release.
     screen : component or bool, default True
         The rows that the starts may use. True keeps out far rows and separate groups. Without
         a screen, as in the paper, a bounded kernel can take a tight, far cluster into the support.
@@ -69,6 +69,9 @@ class KMRCD(Detector):
         The number of threads; -1 is all cores. It does not change the result.
     verbose : bool, default False
         Show progress on standard error.
+    preset : {"default", "paper"}, default "default"
+        ``"paper"`` is the published algorithm: no screen, no reweighting, no approximation,
+        in-sample distances and the lognormal cutoff.
     novelty : bool, default False
         The training rows are all known to be regular. The fit then uses all of them, follows them
         more closely, and gives conformal p-values.
@@ -134,34 +137,40 @@ class KMRCD(Detector):
     array([0, 1, 2])
     """
 
+    #: For a subclass that was written before the parameter was.
+    preset = "default"
+
     kernel_ = FromModel[Any]("kernel.component")
 
     def __init__(
         self,
-        kernel: Any = "rbf",
+        kernel: Kernel | str = "rbf",
         support_fraction: float | str = "auto",
-        scaler: Any = "auto",
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        cutoff: Any = "auto",
+        scaler: Scaler | str | None = "auto",
+        initial_estimators: Sequence[InitialEstimator | str]
+        | InitialEstimator
+        | str = DEFAULT_STARTS,
+        refinement: Refinement | str = "qn",
+        regularization: Regularization | str = "condition_number",
+        cutoff: Cutoff | str = "auto",
         distances: str = "leave_one_out",
-        screen: Any = True,
+        screen: Screen | str | bool | None = True,
         rank: int | str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
         *,
+        preset: str = "default",
         novelty: bool = False,
-        reweighting: Any = "auto",
-        calibration: Any = "auto",
+        reweighting: Reweighting | str | None = "auto",
+        calibration: Calibration | str = "auto",
         missing: str = "impute",
-        categories: Any = None,
-        numbers: Any = None,
-        cell_model: Any = "mixture",
-        grouping: Any = "departures",
-        given: Any = None,
-        context: Any = "additive",
+        categories: ColumnNames = None,
+        numbers: ColumnNames = None,
+        cell_model: CellModel | str | None = "mixture",
+        grouping: Grouping | str | None = "departures",
+        given: ColumnNames = None,
+        context: ContextModel | str | None = "additive",
     ) -> None:
         self.kernel = kernel
         self.support_fraction = support_fraction
@@ -176,6 +185,7 @@ class KMRCD(Detector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.preset = preset
         self.novelty = novelty
         self.reweighting = reweighting
         self.calibration = calibration
@@ -187,7 +197,7 @@ class KMRCD(Detector):
         self.given = given
         self.context = context
 
-    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: ArrayLike | None = None) -> Self:
         """Find the support and flag the outliers.
 
         Parameters
@@ -198,25 +208,20 @@ class KMRCD(Detector):
         y : ignored
         regular : array-like of bool, shape (n,), optional
             Rows to accept, such as ``groups_ == 0`` of an earlier fit. They pass, and so do new
-            rows like them. All other flags stay as they are.
+            rows like them. All other flags stay, unless the cutoff is a false discovery rate.
         """
-        kernel, preset = self._table_kernel(X, self._build(CheckedKernel)), preset_of(self)
-        steps = search_settings(self, preset)
-        scaler, rank = chosen(self, preset, "scaler"), chosen(self, preset, "rank")
         with self._fitting() as rng:
-            outlook = outlook_of(preset, steps)
-            table, rows = self._prepare_table(X, kernel, scaler, rank, rng, outlook)
+            given = self._input(X, self._build(CheckedKernel))
+            plan = Plan.of(self, given.layout, given.kernel)
+            with step("preparation"):
+                table = TrainingTable.of(given, plan.context)
+                rows = table.prepared(plan.preparation, rng)
             warn_of_width(rows)
-            if (suited := preset_for(rows, preset)) is not preset:
-                steps = search_settings(self, suited)
-            solution = kernel_mrcd(rows, table.informed(steps), rng)
+            solution = kernel_mrcd(rows, plan.steps, rng)
             warn_of_dispute(solution)
-            model = DetectorModel.of(table.layout, rows, kernel, solution, steps.cutoff)
-            self.model_ = table.finished(
-                model, steps.cutoff, steps.calibration if preset.clean else None
-            )
-            self._note_rows(X, table, rows, regular)
-            self._record(context=table.context, **steps_that_ran(rows, steps))
+            model = table.flagging(given, rows, solution, plan.steps.cutoff, plan.clean_calibration)
+            self.model_ = with_parts(model, given, rows, plan.grouping, regular)
+            self._record(context=table.context, **plan.steps.that_ran(rows, solution))
         return self
 
     @property

@@ -8,21 +8,27 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
+from robustkit.components import presets
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
-from robustkit.components.interfaces import ExactFitWarning
-from robustkit.components.settings import build, ours
+from robustkit.components.interfaces import Cutoff, ExactFitWarning
+from robustkit.components.settings import given_parameters
 from robustkit.detection.detector import Detector
-from robustkit.detection.drawn_fit import judged_anew
+from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.estimator import (
+    ColumnNames,
     FromModel,
+    Seed,
     checked_fraction,
     checked_level,
     checked_switch,
     wants_leave_one_out,
 )
-from robustkit.detection.model import DetectorModel
+from robustkit.detection.groups.flagged import Grouping
+from robustkit.detection.plan import Settings
+from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.linear import mcd_search
 from robustkit.mrcd.linear.cutoffs import FCutoff
 from robustkit.mrcd.linear.mcd_fit import Ellipsoid, Estimate
@@ -34,7 +40,9 @@ from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import support_size
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.memory import require_memory
-from robustkit.tables.reading import TableSettings, listed
+from robustkit.tables.cell_model import CellModel
+from robustkit.tables.reading import TableSettings
+from robustkit.wording import estimator_name, listed, option
 
 #: Spread under this share of a column's scale is taken for round-off.
 _RESOLUTION = 1e-10
@@ -134,8 +142,8 @@ class MCD(Detector):
 
     model_: ReweightedModel
 
-    raw_location_ = FromModel[Vector]("raw.location")
-    raw_covariance_ = FromModel[Matrix]("raw.covariance")
+    raw_location_ = FromModel[Vector]("raw.estimates.location")
+    raw_covariance_ = FromModel[Matrix]("raw.estimates.covariance")
     raw_distances_ = FromModel[Vector]()
     reweighted_support_ = FromModel[Mask]()
     hyperplanes_ = FromModel[Matrix]()
@@ -146,18 +154,18 @@ class MCD(Detector):
         algorithm: str = "fast",
         *,
         n_starts: int = 500,
-        cutoff: Any = "auto",
+        cutoff: Cutoff | str = "auto",
         level: float = 0.975,
         distances: str = "in_sample",
         screen: bool = True,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
         missing: str = "impute",
-        categories: Any = None,
-        numbers: Any = None,
-        cell_model: Any = "mixture",
-        grouping: Any = "departures",
+        categories: ColumnNames = None,
+        numbers: ColumnNames = None,
+        cell_model: CellModel | str | None = "mixture",
+        grouping: Grouping | str | None = "departures",
     ) -> None:
         self.support_fraction = support_fraction
         self.algorithm = algorithm
@@ -175,7 +183,7 @@ class MCD(Detector):
         self.cell_model = cell_model
         self.grouping = grouping
 
-    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: ArrayLike | None = None) -> Self:
         """Find the support, reweight, and flag the outliers.
 
         Parameters
@@ -186,21 +194,23 @@ class MCD(Detector):
             Rows to accept, as in `KMRCD.fit`.
         """
         if self.algorithm not in ("fast", "deterministic"):
-            raise ValueError(f'algorithm is {self.algorithm!r}; give "fast" or "deterministic"')
+            name = option("algorithm")
+            raise ValueError(f'{name} is {self.algorithm!r}; give "fast" or "deterministic"')
         if not isinstance(self.n_starts, numbers.Integral) or self.n_starts < 1:
             raise ValueError(f"n_starts is {self.n_starts!r}; give a whole number, 1 or more")
         checked_level(self.level)
         checked_switch("screen", self.screen)
-        kernel = build(CheckedKernel, ours("linear"))
-        cutoff = None if self._is_default("cutoff") else self._build(CheckedCutoff)
+        settings = Settings(presets.MCD, given_parameters(self, ["cutoff", "grouping"]))
+        cutoff = settings.built(CheckedCutoff) if "cutoff" in settings.given else None
         leave_one_out = wants_leave_one_out(self.distances)
         with self._fitting() as rng:
-            # Scaling only keeps the numbers in range. A fixed sample for it keeps DetMCD seedless.
-            table, rows = self._prepare_table(
-                X, kernel, ours("mad"), "auto", np.random.default_rng(0)
-            )
+            given = self._input(X, kernel := settings.built(CheckedKernel))
+            with step("preparation"):
+                table = TrainingTable.of(given, None)
+                # Scaling only keeps the numbers in range. A fixed sample keeps DetMCD seedless.
+                rows = table.prepared(settings.preparation(kernel), np.random.default_rng(0))
             size = math.prod(rows.source.raw.shape)
-            require_memory(5 * size, "MCD", "use MRCD, which reads the rows in blocks")
+            require_memory(5 * size, "MCD", f"use {estimator_name('MRCD')}, which reads in blocks")
             Z, scaling = rows.source.take(slice(None)), rows.scaling
             assert scaling is not None
             resolution = _RESOLUTION + 4e-16 * np.abs(scaling.center / scaling.scale)
@@ -212,30 +222,29 @@ class MCD(Detector):
             objective = raw.ellipsoid.log_determinant(scaling.scale)
             starts = _ending_at(objective, starts)
             rule = FCutoff(max(final.ellipsoid.rank, 1), int(final.rows.sum()), self.level)
-            cutoff = cutoff or CheckedCutoff("auto", rule)
-            model = ReweightedModel.of(
-                table.layout,
+            solution = Solution(
+                scatter,
+                raw.rows,
+                squared,
+                objective,
+                support_fraction=fraction,
+                starts=starts,
+                n_start_rows=n_start_rows,
+                null=rule.null(),
+            )
+            model = table.flagging(
+                given,
                 rows,
-                kernel,
-                Solution(
-                    scatter,
-                    raw.rows,
-                    squared,
-                    objective,
-                    0.0,
-                    fraction,
-                    starts,
-                    n_start_rows,
-                    null=rule.null(),
-                ),
-                cutoff,
+                solution,
+                cutoff or CheckedCutoff.of(rule),
+                kind=ReweightedModel,
                 raw_scatter=raw_scatter,
                 raw_distances=np.sqrt(raw_squared),
                 reweighted_support=final.rows,
                 hyperplanes=_report_exact_fit(final, scaling.scale, table.labels),
             )
-            self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
-            self._note_rows(X, table, rows, regular)
+            model = table.without_draws(model, cutoff)
+            self.model_ = with_parts(model, given, rows, settings.grouping(), regular)
             if not len(self.hyperplanes_):
                 _warn_of_repeats(raw_squared, raw.rows)
         return self
@@ -276,7 +285,8 @@ class MCD(Detector):
         if p >= h:
             raise ValueError(
                 f"MCD needs more rows in its support than columns, and has h = {h} of {n} rows for "
-                f"{p} varying columns; use MRCD" + (", or raise support_fraction" if p < n else "")
+                f"{p} varying columns; use {estimator_name('MRCD')}"
+                + (f", or raise {option('support_fraction')}" if p < n else "")
             )
         return h, fraction
 
@@ -318,7 +328,7 @@ def _report_exact_fit(estimate: Estimate, units: Vector, labels: list[Any] | Non
     findings = _findings(normals != 0, labels or list(range(len(units))))
     warnings.warn(
         f"exact fit: in {on} of {n} rows, {findings}. Any row that departs from this is flagged; "
-        "to avoid that, leave out such a column or use MRCD",
+        f"to avoid that, leave out such a column or use {estimator_name('MRCD')}",
         ExactFitWarning,
         stacklevel=3,
     )

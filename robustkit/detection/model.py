@@ -1,7 +1,6 @@
-"""Fitted models: all that an estimator has learned, as one frozen record."""
+"""The bases of fitted models: all that an estimator has learned, as one frozen record."""
 
 import functools
-import warnings
 from typing import Any, Self
 
 import attrs
@@ -10,23 +9,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
+from robustkit.components.settings import default_null
 from robustkit.detection.batches.tallies import Baseline
-from robustkit.detection.groups.acceptance import Accepted
-from robustkit.detection.groups.flagged import FlaggedRows, Groups
-from robustkit.detection.groups.likeness import Likeness
-from robustkit.mrcd.features.maps import Basis, FeatureBasis, KernelBasis, MatrixLookup
-from robustkit.mrcd.scatter.model import Scatter, Solution, threshold
-from robustkit.mrcd.search.starts import Start
+from robustkit.mrcd.features.maps import Basis, MatrixLookup
+from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.standardization import Standardization
-from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import NullDistribution
-from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
+from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.sources import Source
 from robustkit.tables.layout import InputLayout
-
-#: A model keeps at most this many regular rows to compare others with.
-_REFERENCE_ROWS = 500
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
@@ -63,6 +55,10 @@ class Model:
     def with_kernel(self, kernel: CheckedKernel) -> Self:
         """Return the model with `kernel` in its basis."""
         raise NotImplementedError
+
+    def replacing(self, name: str, value: Any) -> Self:
+        """Return the model with a field that the user has assigned."""
+        return attrs.evolve(self, **{name: value})
 
     def read(
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
@@ -126,191 +122,17 @@ class FlaggingModel(Model):
         """The distance that a share `level` of the regular rows stay under."""
         return float(self._null.isf(1 - level))
 
-    @functools.cached_property
-    def _null(self) -> NullDistribution:
-        return self.null or NullDistribution.of_mixed(self.distances, int(self.support.sum()))
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
-class DetectorModel(FlaggingModel):
-    """A scatter in feature space that gives any row its distance, and the cutoff for it."""
-
-    scatter: Scatter
-    rho: float
-    objective: float
-    support_fraction: float
-    starts: tuple[Start, ...]
-    n_start_rows: int
-    #: Evenly spaced regular rows, scaled, where an explanation needs them.
-    references: Rows = None
-    #: None in a model that a release without groups has saved.
-    flagged: FlaggedRows | None = None
-    accepted: Accepted | None = None
-
-    @classmethod
-    def of(
-        cls,
-        layout: InputLayout,
-        rows: TrainingRows,
-        kernel: CheckedKernel,
-        solution: Solution,
-        cutoff: CheckedCutoff,
-        **fields: Any,
-    ) -> Self:
-        """Draw the line through the distances of a solution, and flag the training rows."""
-        with step("cutoff"):
-            found = attrs.asdict(solution, recurse=False)
-            distances, _ = np.sqrt(found.pop("squared")), found.pop("reweighted")
-            del found["limit"]
-            h, ceiling = int(np.count_nonzero(solution.support)), solution.ceiling(rows.sample)
-            line = threshold(cutoff, distances, h, solution.null)
-            if line >= ceiling:
-                warnings.warn(
-                    f"no row can be flagged: the cutoff is {line:.4g}, and under the kernel "
-                    f"{rows.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
-                    'choose another, such as cutoff="contamination(0.05)"',
-                    stacklevel=3,
-                )
-            fields["batch_cutoff"] = cutoff.for_batches
-            fields |= {"distances": distances, "cutoff": line, "outliers": distances > line}
-            model = cls.trained_on(layout, rows, kernel, **found, **fields)
-            return attrs.evolve(model, references=model._references_among(rows.source))
-
-    @property
-    def basis(self) -> Basis:
-        return self.scatter.basis
-
-    def with_kernel(self, kernel: CheckedKernel) -> Self:
-        return attrs.evolve(self, scatter=self.scatter.with_kernel(kernel))
-
-    def distance(
-        self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
-    ) -> Vector:
-        return self.distance_of(self.layout.read(X, self.kernel, estimator), diagonal)
-
-    def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
-        model, source, wrong = self.prepared(coded, diagonal)
-        squared = model.scatter.score(source) if len(source) else np.empty(0)
-        if self.layout.table is not None and wrong is not None:
-            squared = self.layout.table.squared(squared, wrong)
-        if self.accepted is None:
-            return np.sqrt(squared)
-        rows = coded if self.training_diagonal is None else source
-        likeness = attrs.evolve(self.likeness, kernel=model.basis.kernel)
-        return self.accepted.capped(likeness, rows, np.sqrt(squared))
-
-    @functools.cached_property
-    def likeness(self) -> Likeness:
-        plain = Likeness(self.layout.table, self.scaling, self.kernel, self.training_diagonal)
-        return plain.among(self.flagged.examples, self.flagged.regular) if self.flagged else plain
-
-    @functools.cached_property
-    def grouped(self) -> Groups:
-        if self.flagged is None:
-            raise AttributeError("this model was saved by a release without groups; fit it again")
-        return self.flagged.grouped(self.likeness)
-
-    @functools.cached_property
-    def groups(self) -> Indices:
-        """A row that only a later cutoff has flagged is a finding of its own."""
-        known, labels = self.grouped.labels, np.full(len(self.outliers), -1)
-        assert self.flagged is not None
-        labels[self.flagged.positions] = known
-        later = self.outliers & (labels < 0)
-        labels[later] = known.max(initial=-1) + 1 + np.arange(np.count_nonzero(later))
-        return np.where(self.outliers, labels, -1)
-
-    def groups_like(self, X: Any) -> Indices:
-        """For each new row, the finding among the training rows that it is like, or -1."""
-        coded = self.layout.read(X, self.kernel)
-        if self.flagged is None or self.training_diagonal is not None:
-            return np.full(len(coded), -1)
-        return self.flagged.labels_for(self.grouped, self.likeness, coded, np.arange(len(coded)))
-
-    def accepting(self, regular: Mask, coded: Source, kernel: CheckedKernel | None = None) -> Self:
-        """Let the `regular` among the training rows pass, at the median distance, and their like.
-
-        A precomputed `kernel` must be given, with its matrix.
-        """
-        if not (regular := regular & self.outliers).any():
-            return self
-        assert self.flagged is not None
-        likeness = attrs.evolve(self.likeness, kernel=kernel or self.kernel)
-        middle = min(self.cutoff_at(0.5), self.cutoff / 1.01)
-        accepted = Accepted.of(
-            likeness, coded, self.flagged, self.grouped, regular, self.cutoff, middle
-        )
-        distances = accepted.capped(likeness, coded, self.distances)
-        outliers = distances > self.cutoff
-        return attrs.evolve(self, accepted=accepted, distances=distances, outliers=outliers)
-
-    def without_rows(self) -> Self:
-        """All that scoring needs, in a size that does not grow with the training rows."""
-        fields = {"support", "outliers", "distances", "raw_distances", "reweighted_support"}
-        empty = {name: getattr(self, name)[:0].copy() for name in fields if hasattr(self, name)}
-        flagged = self.flagged if self.accepted else None
-        return attrs.evolve(self, null=self._null, flagged=flagged, **empty)
-
     def with_cutoff(self, cutoff: float) -> Self:
-        """Return the model with one cutoff for every batch."""
+        """Return the model with one cutoff for the training rows and for every batch."""
         outliers = self.distances > cutoff
         return attrs.evolve(self, cutoff=cutoff, outliers=outliers, batch_cutoff=None)
 
-    @functools.cached_property
-    def p_values(self) -> Vector:
-        return self.p_values_of(self.distances)
-
-    @property
-    def has_named_features(self) -> bool:
-        """Whether a distance splits over the kernel's own features, such as k-grams."""
-        return (
-            self.scaling is None
-            and hasattr(self.kernel.component, "named_features")
-            and isinstance(self.basis, KernelBasis)
-        )
-
-    # Under a linear kernel, in the units of the input. Each is built when it is first asked for.
+    def replacing(self, name: str, value: Any) -> Self:
+        return self.with_cutoff(value) if name == "cutoff" else super().replacing(name, value)
 
     @functools.cached_property
-    def location(self) -> Vector:
-        scaling = self._linear_scaling("location_")
-        assert isinstance(self.basis, FeatureBasis)
-        return scaling.invert(self.scatter.metric.location() + self.basis.origin)
-
-    @functools.cached_property
-    def covariance(self) -> Matrix:
-        scale = self._linear_scaling("covariance_").scale
-        return self.scatter.metric.covariance() * (self.scatter.inflation * np.outer(scale, scale))
-
-    @functools.cached_property
-    def precision(self) -> Matrix:
-        scale = self._linear_scaling("precision_").scale
-        return self.scatter.metric.precision() / (self.scatter.inflation * np.outer(scale, scale))
-
-    @functools.cached_property
-    def correlation(self) -> Matrix:
-        self._linear_scaling("correlation_")
-        covariance = self.scatter.metric.covariance()
-        deviations = np.sqrt(covariance.diagonal())
-        return covariance / np.outer(deviations, deviations)
-
-    def _linear_scaling(self, attribute: str) -> Standardization:
-        if not self.kernel.is_linear or self.scaling is None:
-            raise AttributeError(f'{attribute} exists only with kernel="linear"')
-        if self.scaling.transform is not None:
-            raise AttributeError(
-                f"{attribute} exists only if the scaler gives a center and a scale"
-            )
-        return self.scaling
-
-    def _references_among(self, source: Source) -> Rows:
-        if self.kernel.is_linear or self.has_named_features:
-            return None
-        if source.raw.ndim != 2 or self.kernel.input_kind == "text":
-            return None
-        regular = np.flatnonzero(self.support & ~self.outliers)
-        stride = -(-len(regular) // _REFERENCE_ROWS)
-        return source.take(regular[::stride]).copy() if stride else None
+    def _null(self) -> NullDistribution:
+        return self.null or default_null(self.distances, int(self.support.sum()))
 
 
 def _own_values(K: Matrix, diagonal: ArrayLike | None, trained: Vector) -> Vector:

@@ -4,19 +4,25 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robustkit import numerics
+from robustkit.components import presets
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
-from robustkit.components.settings import build, ours
+from robustkit.components.interfaces import Cutoff, Scaler
+from robustkit.components.settings import given_parameters
 from robustkit.detection.detector import Detector
-from robustkit.detection.drawn_fit import judged_anew
 from robustkit.detection.estimator import (
+    ColumnNames,
+    Seed,
     checked_fraction,
     checked_level,
     checked_switch,
     wants_leave_one_out,
 )
-from robustkit.detection.model import DetectorModel
+from robustkit.detection.groups.flagged import Grouping
+from robustkit.detection.plan import Settings
+from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.extension import over_all_rows
 from robustkit.mrcd.linear.cutoffs import FittedCutoff
 from robustkit.mrcd.linear.six_starts import best_subset, six_subsets, varying_columns
@@ -25,12 +31,14 @@ from robustkit.mrcd.notices import warn_of_copies
 from robustkit.mrcd.scatter.model import Solution, exact_solution
 from robustkit.mrcd.search.solvers import solver_for
 from robustkit.mrcd.space import FeatureSpace
-from robustkit.mrcd.stages import CheckedRegularization
+from robustkit.mrcd.stages import CheckedRegularization, Regularization
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows, support_size
 from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.memory import require_memory
+from robustkit.tables.cell_model import CellModel
 from robustkit.tables.reading import TableSettings
+from robustkit.wording import option
 
 
 class MRCD(Detector):
@@ -106,22 +114,22 @@ class MRCD(Detector):
     def __init__(
         self,
         support_fraction: float = 0.75,
-        target: Any = "identity",
+        target: ArrayLike | str = "identity",
         *,
-        scaler: Any = "qn",
-        regularization: Any = "covariance_condition",
-        cutoff: Any = "auto",
+        scaler: Scaler | str | None = "qn",
+        regularization: Regularization | str = "covariance_condition",
+        cutoff: Cutoff | str = "auto",
         level: float = 0.995,
         distances: str = "leave_one_out",
         screen: bool = True,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
         missing: str = "impute",
-        categories: Any = None,
-        numbers: Any = None,
-        cell_model: Any = "mixture",
-        grouping: Any = "departures",
+        categories: ColumnNames = None,
+        numbers: ColumnNames = None,
+        cell_model: CellModel | str | None = "mixture",
+        grouping: Grouping | str | None = "departures",
     ) -> None:
         self.support_fraction = support_fraction
         self.target = target
@@ -140,7 +148,7 @@ class MRCD(Detector):
         self.cell_model = cell_model
         self.grouping = grouping
 
-    def fit(self, X: Any, y: Any = None, *, regular: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, regular: ArrayLike | None = None) -> Self:
         """Find the support and flag the outliers.
 
         Parameters
@@ -153,11 +161,14 @@ class MRCD(Detector):
         """
         checked_level(self.level)
         checked_switch("screen", self.screen)
-        kernel = build(CheckedKernel, ours("linear"))
-        cutoff = None if self._is_default("cutoff") else self._build(CheckedCutoff)
+        settings = Settings(presets.MRCD, given_parameters(self, ["scaler", "cutoff", "grouping"]))
+        cutoff = settings.built(CheckedCutoff) if "cutoff" in settings.given else None
         fraction = checked_fraction(self.support_fraction)
         with self._fitting() as rng:
-            table, rows = self._prepare_table(X, kernel, self._setting("scaler"), "auto", rng)
+            given = self._input(X, settings.built(CheckedKernel))
+            with step("preparation"):
+                table = TrainingTable.of(given, None)
+                rows = table.prepared(settings.preparation(given.kernel), rng)
             varying = varying_columns(rows.sample)
             target = self._target(rows.sample, varying, table.labels)
             warn_of_copies(FeatureSpace(rows.sample))
@@ -169,10 +180,9 @@ class MRCD(Detector):
             rule = FittedCutoff(int(varying.sum()), self.level)
             null = rule.null(np.sqrt(solution.squared), int(solution.support.sum()))
             solution = attrs.evolve(solution, null=null)
-            cutoff = cutoff or CheckedCutoff("auto", rule)
-            model = DetectorModel.of(table.layout, rows, kernel, solution, cutoff)
-            self.model_ = judged_anew(table.finished(model, cutoff), X, cutoff)
-            self._note_rows(X, table, rows, regular)
+            model = table.flagging(given, rows, solution, cutoff or CheckedCutoff.of(rule))
+            model = table.without_draws(model, cutoff)
+            self.model_ = with_parts(model, given, rows, settings.grouping(), regular)
         return self
 
     def _table_settings(self) -> TableSettings:
@@ -208,8 +218,11 @@ class MRCD(Detector):
         if name == "identity":
             return None
         if name not in (None, "equicorrelation"):
-            raise ValueError(f'target is {name!r}; give "identity", "equicorrelation" or a matrix')
-        require_memory(8 * p * p, f"a target for {p:,} columns", 'use target="identity"')
+            choices = '"identity", "equicorrelation" or a matrix'
+            raise ValueError(f"{option('target')} is {name!r}; give {choices}")
+        require_memory(
+            8 * p * p, f"a target for {p:,} columns", f"use {option('target', 'identity')}"
+        )
         # A constant column is correlated with no other, which keeps it out of the fit.
         target, block = np.eye(p), np.ix_(varying, varying)
         if name:

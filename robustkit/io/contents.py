@@ -38,6 +38,10 @@ class TooLargeError(ValueError):
         super().__init__(f"{found}; {remedy}")
 
 
+class NoRowsError(ValueError):
+    """A table has no data rows."""
+
+
 def require_size(size: int) -> None:
     if size > MAX_BYTES:
         raise TooLargeError(f"it holds more than the limit of {MAX_BYTES / 1e9:g} GB")
@@ -54,7 +58,8 @@ def naming(path: str | os.PathLike[str]) -> Iterator[str]:
     try:
         yield source_name(path)
     except ValueError as error:
-        raise ValueError(f"{source_name(path)}: {error}") from error
+        kind = NoRowsError if isinstance(error, NoRowsError) else ValueError
+        raise kind(f"{source_name(path)}: {error}") from error
 
 
 @contextlib.contextmanager

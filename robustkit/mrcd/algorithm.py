@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -33,8 +34,12 @@ from robustkit.mrcd.stages import (
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows, support_size
 from robustkit.numerics.arrays import Mask, Vector
+from robustkit.numerics.sources import as_floats
 
-USUAL_FRACTION = 0.75
+#: The paper's choice of h / n, unless a linear kernel sees at most so many columns.
+USUAL_FRACTION, _FEW_COLUMNS = 0.75, 10
+#: A normal score within this is no outlier.
+_PLAINLY_INSIDE = 2.5
 
 
 @attrs.frozen(kw_only=True)
@@ -49,13 +54,45 @@ class Steps:
     refinement: CheckedRefinement
     regularization: CheckedRegularization
     reweighting: CheckedReweighting | None
-    leave_one_out: bool
-    #: Let distances go on growing where the kernel has decayed.
-    unbounded: bool
-    #: Leave out a row's copies with it, for the reweighting and the calibration.
-    copies: bool
+    #: As in `KMRCD`.
+    distances: str
     calibration: CheckedCalibration | None
     cutoff: CheckedCutoff
+    #: Whether most rows may coincide without anything being amiss, as the lines of a log may.
+    expects_copies: bool = False
+
+    @property
+    def leave_one_out(self) -> bool:
+        return self.distances != "in_sample"
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether distances go on growing where the kernel has decayed."""
+        return self.distances in ("leave_one_out", "unbounded")
+
+    @property
+    def leaves_out_copies(self) -> bool:
+        """Whether a row's copies are left out with it, for the reweighting and the calibration."""
+        return self.distances == "leave_one_out"
+
+    def that_ran(self, rows: TrainingRows, solution: Solution | None = None) -> dict[str, Any]:
+        """For `describe`."""
+        distances = self.distances
+        if solution and solution.scatter.peers:
+            distances = f"nearest_neighbours(k={solution.scatter.peers.size})"
+        elif self.leave_one_out and not rows.decay:  # Nothing could have made them unbounded.
+            distances = "leave_one_out"
+        return {
+            "scaler": rows.scaler,
+            "screen": self.screen,
+            "initial_estimators": self.initial_estimators,
+            "refinement": self.refinement if self.initial_estimators else None,
+            "regularization": self.regularization,
+            "reweighting": self.reweighting,
+            "distances": distances,
+            "calibration": self.calibration,
+            "cutoff": self.cutoff,
+        }
 
 
 def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> Solution:
@@ -63,7 +100,7 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
     seeds = rng.integers(2**63, size=len(steps.initial_estimators)).tolist()
     solve = functools.cache(functools.partial(algorithm_1, rows, steps, seeds))
     search = solve(_support_fraction(rows, steps, solve))
-    if steps.initial_estimators and not rows.kernel.templates:
+    if steps.initial_estimators and not steps.expects_copies:
         warn_of_copies(rows.factored.space)
     rows, solution = over_wider_sample(rows, search, steps.leave_one_out, rng)
     solution, as_new = _reweighted(rows, solution, steps)
@@ -73,7 +110,7 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
 
 def algorithm_1(rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction: float) -> Search:
     """Search the sample, which on the exact path is every row."""
-    space = rows.factored.space if rows.kernel.templates else _require_spread(rows)
+    space = rows.factored.space if steps.expects_copies else _require_spread(rows)
     h, everyone = support_size(fraction, len(space)), np.arange(len(space))
     with step("starts"):
         candidates = steps.screen(space, h) if steps.screen else everyone
@@ -94,7 +131,7 @@ def algorithm_1(rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction
 def _reweighted(
     rows: TrainingRows, solution: Solution, steps: Steps
 ) -> tuple[Solution, Vector | None]:
-    """Ask which rows of the sample are regular, and refit on them if that is called for.
+    """Ask which rows of the sample are inliers, and refit on them if that is called for.
 
     Also return the squared distances to calibrate on, unless they are just those of all rows.
     """
@@ -105,26 +142,37 @@ def _reweighted(
     def refit(support: Mask) -> Solution:
         return measured(on_support(rows, support, solution.rho, steps.leave_one_out))
 
-    def as_new() -> Vector:
-        return as_new_rows(rows, solution, refit) if steps.copies else solution.squared
+    def as_new(found: Solution) -> Vector:
+        return as_new_rows(rows, found, refit) if steps.leaves_out_copies else found.squared
 
     with step("reweighting"):
         solution = measured(solution)
-        squared, support = as_new(), solution.support
-        fit = SupportFit(rows.sample, rows.kernel, rows.inputs, squared**0.5, support, rows.order)
-        fit = attrs.evolve(fit, total=len(rows))
-        if (verdict := steps.reweighting(fit) if steps.reweighting else None) and verdict.refit:
-            solution = refit(verdict.regular).after(solution, objective=solution.objective)
-            squared = as_new()
-        if verdict and verdict.limit and not verdict.peers:
-            solution = attrs.evolve(solution, limit=verdict.limit(squared**0.5))
-        if verdict and verdict.peers:
-            solution = among_peers(rows, solution, verdict.peers)
-            limit = verdict.limit(solution.squared**0.5) if verdict.limit else None
-            return attrs.evolve(solution, reweighted=verdict, limit=limit), None
-    squared = squared if verdict is None else squared[~np.asarray(verdict.apart)]
-    changed = not np.array_equal(squared, solution.squared)
-    return attrs.evolve(solution, reweighted=verdict), squared if changed else None
+        squared = as_new(solution)
+        verdict = steps.reweighting and steps.reweighting(_support_fit(rows, solution, squared))
+        if verdict:
+            if verdict.refit:
+                solution = refit(verdict.regular).after(solution, objective=solution.objective)
+                squared = as_new(solution)
+            if verdict.peers:
+                solution = among_peers(rows, solution, verdict.peers)
+                squared = solution.squared
+            limit = verdict.limit(np.sqrt(squared)) if verdict.limit else None
+            solution = attrs.evolve(solution, reweighted=verdict, limit=limit)
+            if not verdict.peers:
+                squared = squared[~np.asarray(verdict.apart)]
+    return solution, None if np.array_equal(squared, solution.squared) else squared
+
+
+def _support_fit(rows: TrainingRows, solution: Solution, squared: Vector) -> SupportFit:
+    return SupportFit(
+        rows.sample,
+        rows.kernel,
+        rows.inputs,
+        np.sqrt(squared),
+        solution.support,
+        rows.order,
+        total=len(rows),
+    )
 
 
 def calibrated(
@@ -133,20 +181,32 @@ def calibrated(
     calibration: CheckedCalibration | None,
     as_new: Vector | None = None,
 ) -> Solution:
-    """Estimate the regular rows' distances. After a refit, the support is the h nearest again."""
-    h, verdict = support_size(solution.support_fraction, len(solution.squared)), solution.reweighted
+    """Estimate how far inliers lie. After a refit, the support is the h nearest rows again."""
+    h = support_size(solution.support_fraction, len(solution.squared))
     if np.count_nonzero(solution.support) != h:
         solution = attrs.evolve(solution, support=lowest(solution.squared, h))
     if calibration is None:
         return solution
     with step("cutoff"):
-        n = len(distances := np.sqrt(solution.squared if as_new is None else as_new))
-        h = support_size(solution.support_fraction, n)
-        evidence = Evidence(h, ceiling=solution.ceiling(rows.sample), limit=solution.limit)
-        if verdict is not None:
-            known = max(round(verdict.regular[~np.asarray(verdict.apart)].mean() * n), h)
-            evidence = attrs.evolve(evidence, regular=known, step=verdict.step)
-        return attrs.evolve(solution, null=calibration(distances, evidence))
+        distances = np.sqrt(solution.squared if as_new is None else as_new)
+        null = calibration(distances, _evidence(rows, solution, len(distances)))
+        return attrs.evolve(solution, null=null)
+
+
+def _evidence(rows: TrainingRows, solution: Solution, n: int) -> Evidence:
+    """For `n` distances."""
+    h, verdict = support_size(solution.support_fraction, n), solution.reweighted
+    evidence = Evidence(h, ceiling=solution.ceiling(rows.sample), limit=solution.limit)
+    if verdict is not None:
+        share = verdict.regular[~np.asarray(verdict.apart)].mean()
+        evidence = attrs.evolve(evidence, regular=max(round(share * n), h), step=verdict.step)
+    if rows.are_scores:
+        evidence = attrs.evolve(evidence, of_scores=functools.partial(_of_scores, rows, solution))
+    return evidence
+
+
+def _of_scores(rows: TrainingRows, solution: Solution, scores: Vector) -> Vector:
+    return np.sqrt(solution.scatter.squared_distances(rows.source.prepare(scores[:, None])))
 
 
 def _support_fraction(rows: TrainingRows, steps: Steps, solve: Callable[[float], Search]) -> float:
@@ -160,10 +220,13 @@ def _support_fraction(rows: TrainingRows, steps: Steps, solve: Callable[[float],
         # Suspects are wanted, and of the rules that need no null this one flags most.
         rule = numerics.lognormal_cutoff if steps.cutoff.uses_null else steps.cutoff
         return adaptive_fraction(finished, rule)
-    if steps.support_fraction == "auto":
-        few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= 10
-        return max(0.5 if few else USUAL_FRACTION, rows.kernel.least_support)
-    return float(steps.support_fraction)
+    if steps.support_fraction != "auto":
+        return float(steps.support_fraction)
+    if rows.are_scores:  # They say by themselves how many rows are inliers.
+        scores = rows.source.prepared_by(as_floats).take(slice(None))
+        return float(np.clip(np.mean(np.abs(scores) <= _PLAINLY_INSIDE), 0.5, 0.98))
+    few = rows.kernel.is_linear and np.count_nonzero(np.ptp(rows.sample, axis=0)) <= _FEW_COLUMNS
+    return max(0.5 if few else USUAL_FRACTION, rows.kernel.least_support)
 
 
 def _require_spread(rows: TrainingRows) -> FeatureSpace:

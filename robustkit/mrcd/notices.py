@@ -1,4 +1,4 @@
-"""The warnings of a fit: starts that disagree, a kernel of the wrong width, and copies."""
+"""The warnings of a fit: about its starts, its kernel's width, copies and its cutoff."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from robustkit.mrcd.search.starts import Start
 from robustkit.mrcd.space import FeatureSpace
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics.arrays import Mask
+from robustkit.wording import option
 
 #: A row is far at this many times the distance that holds nine tenths of a support.
 _FAR = 2.0
@@ -50,7 +51,7 @@ def warn_of_dispute(solution: Solution) -> None:
         warnings.warn(
             f"the starts disagree about {start.disputed:.0%} of the rows: they are in the best "
             f"subset, and far out by that of {start.name!r}. They may be a group of outliers; to "
-            f"see them flagged, fit with initial_estimators=[{start.name!r}]",
+            f"see them flagged, fit with {option('initial_estimators', start.name)}",
             stacklevel=3,
         )
 
@@ -73,7 +74,7 @@ def warn_of_width(rows: TrainingRows) -> None:
             f"the kernel {rows.kernel.name!r} is far too {'narrow' if factor > 1 else 'wide'} for "
             f"these rows: it decays over a length of {decay.length:.3g}, and {factor:.3g} times "
             f"that width, {decay.length * factor:.3g}, would do. Change its width, or have that "
-            'chosen, by kernel="widened(NAME)" or robustkit.Widened(kernel)',
+            f"chosen, by {option('kernel', 'widened(NAME)')} or robustkit.Widened(kernel)",
             stacklevel=3,
         )
 
@@ -86,5 +87,15 @@ def warn_of_copies(space: FeatureSpace) -> None:
             f"{copies} of {len(space)} rows coincide, so the support has little or no spread and "
             "any other row may be flagged; drop the duplicates if they are not meant",
             ExactFitWarning,
+            stacklevel=4,
+        )
+
+
+def warn_if_out_of_reach(cutoff: float, rows: TrainingRows, solution: Solution) -> None:
+    if cutoff >= (ceiling := solution.ceiling(rows.sample)):
+        warnings.warn(
+            f"no row can be flagged: the cutoff is {cutoff:.4g}, and under the kernel "
+            f"{rows.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
+            f"choose another, such as {option('cutoff', 'contamination(0.05)')}",
             stacklevel=4,
         )

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from robustkit.components.checked import CheckedKernel, CheckedScaler
-from robustkit.components.interfaces import KernelTraits
 from robustkit.mrcd.features.maps import FactoredRows, FeatureMap, MatrixLookup
 from robustkit.mrcd.kernels.probing import Decay, decay_of, traits_of
 from robustkit.mrcd.standardization import Standardization
@@ -18,6 +17,7 @@ from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source, take
+from robustkit.wording import option
 
 #: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
 _LARGEST_EXACT = 4000
@@ -37,18 +37,22 @@ def support_size(fraction: float, n: int) -> int:
     return max(math.floor(fraction * n * (1 + 1e-14)), n // 2 + 1)
 
 
-@attrs.frozen
-class Outlook:
-    """What a preset says of the rows, before any is seen."""
+@attrs.frozen(kw_only=True)
+class Preparation:
+    """How rows are readied for the kernel."""
 
-    #: At least this share of them are no outliers.
-    regular: float = 0.5
-    #: A kernel that decays gets this many times the width that it would take from them.
+    scaler: CheckedScaler | None
+    kernel: CheckedKernel
+    #: A number of landmarks, "auto", "exact" or `RESOLVED`.
+    rank: Any
+    #: At least this share of the rows are no outliers.
+    inliers: float = 0.5
+    #: A kernel that decays gets this many times the width that it would take from the rows.
     width: float = 1.0
-    #: Whether samples and ties follow their content, and not their position.
+    #: Whether samples and ties follow the content of the rows, and not their position.
     by_content: bool = False
-    #: Landmarks, and the rows for the scaler, are spared where they would make more numbers.
-    cheap_numbers: float = math.inf
+    #: Landmarks, and rows for the scaler, are spared where they would make more numbers than this.
+    budget: float = math.inf
 
 
 @attrs.frozen
@@ -61,16 +65,20 @@ class Sampling:
     resolved: bool = False
     #: By default, samples are drawn by position.
     draws: Draws | None = None
-    #: As in `Outlook`.
-    cheap_numbers: float = math.inf
+    #: As in `Preparation`.
+    budget: float = math.inf
 
     @classmethod
     def of(cls, rank: Any, n: int, columns: int | None, explicit: bool, local: bool) -> Self:
-        """Read the ``rank`` setting; `explicit` says whether the kernel has features."""
+        """Read the ``rank`` setting, for a kernel with `explicit` features or without.
+
+        A `local` fit follows the rows closely, and so needs the most landmarks.
+        """
         if isinstance(rank, Integral) and not isinstance(rank, bool) and int(rank) > 0:
             return cls(n, int(rank) if int(rank) < n else None)
         if not (isinstance(rank, str) and rank in ("auto", "exact", RESOLVED)):
-            raise ValueError(f'rank is {rank!r}; give "auto", "exact" or a number of landmarks')
+            name = option("rank")
+            raise ValueError(f'{name} is {rank!r}; give "auto", "exact" or a number of landmarks')
         landmarks = _LANDMARKS_WITHOUT_COLUMNS
         if columns is not None:
             landmarks = min(
@@ -95,7 +103,7 @@ class Sampling:
             self.landmarks or len(candidates),
             rho * self.resolved,
             in_order=self.draws is not None,
-            cheap=self.cheap_numbers / min(self.n, _RESOLVED_ROWS),
+            cheap=self.budget / min(self.n, _RESOLVED_ROWS),
         )
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
@@ -103,7 +111,7 @@ class Sampling:
 
     def thinned(self, X: Matrix, source: Source, rng: np.random.Generator) -> Matrix:
         """The rows `X` for the scaler or, at a resolved rank, fewer if they have many columns."""
-        size = max(self.cheap_numbers / X.shape[1], _RESOLVED_ROWS)
+        size = max(self.budget / X.shape[1], _RESOLVED_ROWS)
         return source.take(self._sample(int(size), rng)) if self.resolved and size < len(X) else X
 
     def starting_rows(self, rng: np.random.Generator) -> Indices | slice:
@@ -138,54 +146,64 @@ class TrainingRows:
     has_inputs: bool = False
     #: Where the sample stands among all rows, once it has been widened.
     places: Indices | slice | None = None
+    #: Whether each row is one normal score, as of a lone column that is judged by its covariates.
+    are_scores: bool = False
 
     @classmethod
     def of(
         cls,
         source: Source,
         numeric: bool,
-        kernel: CheckedKernel,
-        scaler: CheckedScaler | None,
-        rank: Any,
+        plan: Preparation,
         rng: np.random.Generator,
-        outlook: Outlook = Outlook(),
         numbers: int | None = None,
     ) -> Self:
         """Scale the first `numbers` columns or all, draw the sample, and fit the kernel to it."""
-        scaling = diagonal = decay = None
-        traits, draws = KernelTraits(), None
-        seed = int(rng.integers(2**63)) if outlook.by_content else None
+        seed = int(rng.integers(2**63)) if plan.by_content else None
+        if numeric and plan.kernel.input_kind != "precomputed":
+            return cls._of_numbers(source, plan, rng, seed, numbers)
+        kernel, diagonal = plan.kernel, None
+        draws = None if seed is None else Draws.by_content(source, numeric, seed)
         if kernel.input_kind == "precomputed":
             K = source.take(slice(None))
             if len(K) != K.shape[1]:
                 raise ValueError(f"a precomputed kernel matrix must be square; it is {K.shape}")
-            draws = None if seed is None else Draws.by_content(source, True, seed)
-            diagonal, source, numeric = K.diagonal().copy(), Source(np.arange(len(K))), False
+            diagonal, source = K.diagonal().copy(), Source(np.arange(len(K)))
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
-        elif seed is not None and not (numeric and len(source) <= _SCALING_ROWS):
-            draws = Draws.by_content(source, numeric, seed)
-        columns = source.raw.shape[1] if numeric else None
-        sampling = Sampling.of(
-            rank, len(source), columns, kernel.has_features, outlook.regular == 1
-        )
-        sampling = attrs.evolve(sampling, draws=draws, cheap_numbers=outlook.cheap_numbers)
-        if numeric:
-            X = source.take(pool := sampling.scaling_rows(rng))
-            traits = traits_of(kernel, X)
-            scaler = scaler and scaler.for_kernel(traits, outlook.regular)
-            if seed is not None:
-                sampling = attrs.evolve(
-                    sampling, draws=Draws.by_ranks(X, seed).within(len(source), pool)
-                )
-            X = sampling.thinned(X, source, rng)
-            source = source.prepared_by(scaling := Standardization.fit(X, scaler, numbers))
-        sample = _with_spread(source.take(sampling.starting_rows(rng)), source, numeric)
-        seen = source.take(slice(None)) if kernel.templates else sample
-        kernel = kernel.fit(seen * outlook.width if traits.decays else seen)
-        if numeric and (decay := decay_of(kernel, sample)) and kernel.decay_length is None:
+        sampling = _sampling(plan, len(source), None, draws)
+        sample = source.take(sampling.starting_rows(rng))
+        return cls(source, sample, sampling, kernel.fit_to(sample, source), None, diagonal)
+
+    @classmethod
+    def _of_numbers(
+        cls,
+        source: Source,
+        plan: Preparation,
+        rng: np.random.Generator,
+        seed: int | None,
+        numbers: int | None,
+    ) -> Self:
+        n, draws = len(source), None
+        if seed is not None and n > _SCALING_ROWS:
+            draws = Draws.by_content(source, True, seed)
+        sampling = _sampling(plan, n, source.raw.shape[1], draws)
+        pool = sampling.scaling_rows(rng)
+        X = source.take(pool)
+        if seed is not None:
+            sampling = attrs.evolve(sampling, draws=Draws.by_ranks(X, seed).within(n, pool))
+
+        traits = traits_of(plan.kernel, X)
+        scaler = plan.scaler and plan.scaler.for_kernel(traits, plan.inliers)
+        scaling = Standardization.fit(sampling.thinned(X, source, rng), scaler, numbers)
+        source = source.prepared_by(scaling)
+
+        sample = _with_spread(source.take(sampling.starting_rows(rng)), source)
+        kernel = plan.kernel.fit_to(sample * plan.width if traits.decays else sample, source)
+        decay = decay_of(kernel, sample)
+        if decay and kernel.decay_length is None:
             kernel = attrs.evolve(kernel, own_value=float(kernel.diagonal(0 * sample[:1])[0]))
-        scaler, has_inputs = scaler if numeric else None, numeric and not traits.unscaled
-        return cls(source, sample, sampling, kernel, scaling, diagonal, scaler, decay, has_inputs)
+        has_inputs = not traits.unscaled
+        return cls(source, sample, sampling, kernel, scaling, None, scaler, decay, has_inputs)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -223,9 +241,14 @@ class TrainingRows:
             return FactoredRows.of(self.kernel, self.sample, self.inputs, self.order)
 
 
-def _with_spread(sample: Rows, source: Source, numeric: bool) -> Rows:
+def _sampling(plan: Preparation, n: int, columns: int | None, draws: Draws | None) -> Sampling:
+    sampling = Sampling.of(plan.rank, n, columns, plan.kernel.has_features, plan.inliers == 1)
+    return attrs.evolve(sampling, draws=draws, budget=plan.budget)
+
+
+def _with_spread(sample: Matrix, source: Source) -> Matrix:
     """A sample of equal numbers gets a row that differs, if there is one."""
-    if numeric and len(sample) < len(source) and not np.ptp(sample, axis=0).any():
+    if len(sample) < len(source) and not np.ptp(sample, axis=0).any():
         differs = source.apply(functools.partial(_differs, sample[0]), np.concatenate, width=1)
         sample[-1:] = source.take(np.array([differs.argmax()]))
     return sample

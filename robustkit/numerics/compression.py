@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-#: The square of the first is still finite; the second is what it is compressed to.
-_FARTHEST, _LARGEST = 1e130, 300.0
+#: ``sinh`` of this is 1e130, whose square is still finite.
+_LARGEST = 300.0
 
 
 @attrs.frozen(eq=False)
@@ -35,7 +35,7 @@ class Compression:
         x = np.asarray(x, dtype=np.float64)
         if self.knee is None:
             with np.errstate(over="ignore"):
-                return _asinh((x / self.unit).clip(-_FARTHEST, _FARTHEST))
+                return np.arcsinh(x / self.unit).clip(-_LARGEST, _LARGEST)
         inner = x.clip(-self.knee, self.knee)
         return _asinh(inner / self.unit) + (x - inner) / np.hypot(self.unit, self.knee)
 
@@ -50,7 +50,7 @@ class Compression:
 
 
 def _asinh(x: Any) -> Any:
-    """By a logarithm, which on most processors is much quicker than `np.arcsinh`."""
+    """Quicker than `np.arcsinh`, for whole tables, but not as exact near zero."""
     size = np.abs(x)
     size += np.sqrt(size * size + 1)
     return np.copysign(np.log(size), x)

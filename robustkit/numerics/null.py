@@ -1,7 +1,7 @@
 """The distribution of a regular row's distance, from which p-values and cutoffs follow."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -73,15 +73,14 @@ class NullDistribution:
         tail: float | None = None,
         ceiling: float = np.inf,
     ) -> Self:
-        """What the calibration ``"robust"`` gives, for rows of which at least `h` are regular.
+        """What the default calibration gives, for rows of which at least `h` are regular.
 
         `known` and `ceiling` are its `~robustkit.Evidence`, and `tail` is its parameter.
         """
-        import robustkit
+        # This was released before calibrations were components, and so reaches up to them.
+        from robustkit.components.settings import default_null
 
-        robust = robustkit.default_registry().find("calibration", "robustkit-kmrcd:robust").factory
-        evidence = robustkit.Evidence(h, known, ceiling=ceiling)
-        return robust(tail)(np.asarray(distances, dtype=np.float64), evidence)
+        return cast(Self, default_null(distances, h, known, tail, ceiling))
 
     @classmethod
     def _of_table(cls, distances: Floats, p_values: Floats) -> Self:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 
-from robustkit.detection.batch_checking import BatchChecker
+from robustkit.detection import batch_checking
+from robustkit.detection.batches.records import BatchCheck, BatchFinding
 from robustkit.detection.batches.tallies import Baseline
 from robustkit.detection.estimator import FromModel
-from robustkit.detection.presets import steps_that_ran
 from robustkit.mrcd.timing import step
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.prediction.classes.discriminant import CLASS_WIDTHS, robust_discriminant
@@ -21,7 +21,7 @@ from robustkit.prediction.ridge.trimming import landmark_count, width_choices
 from robustkit.prediction.targets import encode_labels
 
 
-class KMRCDClassifier(ClassifierMixin, Predictor, BatchChecker):
+class KMRCDClassifier(ClassifierMixin, Predictor):
     """A kernel classifier that finds wrong labels, and refuses rows that fit no class.
 
     One kernel discriminant tells the classes apart. It chooses its bandwidth and regularization by
@@ -151,7 +151,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor, BatchChecker):
                 **seen.restored(probabilities=verdict.probabilities, distances=distances),
                 **seen.restored(label_quality=verdict.quality),
             )
-            self._record(**steps_that_ran(rows, steps) | {"kernel": basis.kernel, "cutoff": cutoff})
+            self._record(**steps.that_ran(rows) | {"kernel": basis.kernel, "cutoff": cutoff})
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -200,3 +200,10 @@ class KMRCDClassifier(ClassifierMixin, Predictor, BatchChecker):
         of `X` does from the nearest one."""
         nearest = self.distance(X, diagonal=diagonal).min(axis=1)
         return self.model_.p_values_of(nearest)
+
+    def check_batch(
+        self, X: Any, *, check: BatchCheck | str | None = None, diagonal: ArrayLike | None = None
+    ) -> list[BatchFinding]:
+        """Say how a whole batch of rows differs from the training rows, as `Detector` does."""
+        with self._running():
+            return batch_checking.check_batch(self, X, check, diagonal)

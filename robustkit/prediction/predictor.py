@@ -1,6 +1,6 @@
 """What the classifier and the regressor share: their parameters, and how they read their rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -9,20 +9,23 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
-from robustkit.components.settings import build, build_scaler, ours
-from robustkit.detection.estimator import FromModel, TableEstimator
-from robustkit.detection.presets import DEFAULT_STARTS, PRESETS, chosen, search_settings
+from robustkit.components.interfaces import Calibration, Cutoff, Kernel, Reweighting, Scaler
+from robustkit.components.presets import CLASS, DEFAULT_STARTS
+from robustkit.components.settings import build, ours
+from robustkit.detection.estimator import ColumnNames, FromModel, Seed, TableEstimator, require_rows
+from robustkit.detection.plan import Settings
 from robustkit.mrcd.algorithm import Steps
+from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.prediction.ridge.trimming import TRIAL_ROWS
+from robustkit.tables.cell_model import CellModel
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.predictors import PredictorTable
 
-_PRESET = PRESETS["class"]
 #: Up to this many cells, the rows are copied in an order of their own.
 _MOST_SORTED = 2**22
 
@@ -58,25 +61,27 @@ class Predictor(TableEstimator):
 
     def __init__(
         self,
-        kernel: Any = "rbf",
+        kernel: Kernel | str = "rbf",
         *,
-        scaler: Any = "auto",
-        cutoff: Any = "auto",
+        scaler: Scaler | str | None = "auto",
+        cutoff: Cutoff | str = "auto",
         support_fraction: float | str = "auto",
-        screen: Any = True,
-        initial_estimators: Any = DEFAULT_STARTS,
-        refinement: Any = "qn",
-        regularization: Any = "condition_number",
-        reweighting: Any = "auto",
-        calibration: Any = "auto",
+        screen: Screen | str | bool | None = True,
+        initial_estimators: Sequence[InitialEstimator | str]
+        | InitialEstimator
+        | str = DEFAULT_STARTS,
+        refinement: Refinement | str = "qn",
+        regularization: Regularization | str = "condition_number",
+        reweighting: Reweighting | str | None = "auto",
+        calibration: Calibration | str = "auto",
         rank: int | str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
         missing: str = "impute",
-        categories: Any = None,
-        numbers: Any = None,
-        cell_model: Any = "mixture",
+        categories: ColumnNames = None,
+        numbers: ColumnNames = None,
+        cell_model: CellModel | str | None = "mixture",
     ) -> None:
         self.kernel = kernel
         self.scaler = scaler
@@ -105,8 +110,8 @@ class Predictor(TableEstimator):
     def _components(self, X: Any) -> tuple[CheckedKernel, Steps, CheckedCutoff]:
         """The kernel, the steps of the search among the rows, and the user's cutoff."""
         kernel = self._table_kernel(X, self._build(CheckedKernel))
-        gross = build(CheckedCutoff, ours(_PRESET.cutoff))
-        steps = attrs.evolve(search_settings(self, _PRESET), cutoff=gross)
+        gross = build(CheckedCutoff, ours(CLASS.cutoff))
+        steps = attrs.evolve(Settings.of(self, CLASS).steps(kernel), cutoff=gross)
         return kernel, steps, self._build(CheckedCutoff)
 
     def _examples(
@@ -120,7 +125,7 @@ class Predictor(TableEstimator):
         with step("preparation"):
             settings = self._table_settings()
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
-            self._require_rows(coded)
+            require_rows(len(coded), type(self).__name__)
             y, order = targets(len(coded)), np.arange(len(coded))
             if layout.table and type(coded.raw) is np.ndarray and coded.raw.size <= _MOST_SORTED:
                 cells = coded.take(slice(None))[:, layout.table.schema.used]
@@ -132,11 +137,9 @@ class Predictor(TableEstimator):
                 source, guessed = table.completed(coded)
                 layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
                 numbers = len(table.schema.numbers)
-            scaler = build_scaler(chosen(self, _PRESET, "scaler"))
             # With this rank the kernel is fitted to a sample; the ridge has landmarks of its own.
             rank = TRIAL_ROWS // 2 if self.rank == "auto" else self.rank
             # Two levels of a category, left unscaled, differ as two numbers do on average.
-            rows = TrainingRows.of(
-                source, layout.numeric, kernel, scaler, rank, rng, numbers=numbers
-            )
+            plan = attrs.evolve(Settings.of(self, CLASS).preparation(kernel), rank=rank)
+            rows = TrainingRows.of(source, layout.numeric, plan, rng, numbers)
             return Examples(layout, coded, rows, y[order], blank, order.argsort())

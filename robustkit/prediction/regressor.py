@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from robustkit.detection.estimator import FromModel, checked_level
-from robustkit.detection.presets import steps_that_ran
 from robustkit.mrcd.timing import step
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.prediction.classes.scatters import ClassScatters, null_and_cutoff
@@ -125,7 +124,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
                 **seen.restored(support=fit.trusted, outliers=distances > line),
                 **seen.restored(distances=distances, input_distances=far),
             )
-            self._record(**steps_that_ran(rows, steps) | {"kernel": basis.kernel, "cutoff": cutoff})
+            self._record(**steps.that_ran(rows) | {"kernel": basis.kernel, "cutoff": cutoff})
         return self
 
     def predict(self, X: Any, *, return_std: bool = False) -> Any:

@@ -1,7 +1,6 @@
 """The labels or the targets of the training rows: checked, and coded as numbers."""
 
 import collections
-import unicodedata
 import warnings
 from typing import Any
 
@@ -12,7 +11,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from robustkit.numerics.arrays import Indices, Vector
-from robustkit.tables.reading import listed
+from robustkit.tables.spellings import bare
+from robustkit.wording import listed
 
 #: The labels of a smaller class cannot be checked against one another.
 _FEW_ROWS = 5
@@ -68,15 +68,10 @@ def read_targets(y: Any, n: int) -> Vector:
     return targets
 
 
-def spelling_key(label: str) -> str:
-    """What is left of a label without its case and spaces."""
-    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
-
-
 def _spelt_alike(classes: list[Any]) -> list[str]:
     groups = collections.defaultdict(list)
     for label in classes:
-        groups[spelling_key(label) if isinstance(label, str) else label].append(label)
+        groups[bare(label) if isinstance(label, str) else label].append(label)
     return max(groups.values(), key=len) if len(groups) < len(classes) else []
 
 

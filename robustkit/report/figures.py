@@ -28,7 +28,7 @@ from robustkit.plots.distances import (
 from robustkit.plots.kernel_pca import plot_image_grid
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.series import draw_series, worst_series
-from robustkit.report.flagged import subset
+from robustkit.report.flags import subset
 from robustkit.report.reasons import cells_of, has_cell_checks
 
 #: Widths in inches: the page, and half of it.

@@ -1,4 +1,4 @@
-"""The table of flagged rows, each with its reasons."""
+"""The report's table of flagged rows, each with its reasons."""
 
 import math
 from typing import Any, Self
@@ -6,13 +6,10 @@ from typing import Any, Self
 import attrs
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from sklearn.utils import _safe_indexing  # Documented as public, despite its name.
 
-from robustkit.numerics.arrays import Indices
-from robustkit.plots.rows import ScoredRows
-from robustkit.report.groups import RowGroup, row_groups
-from robustkit.report.reasons import cells_of, p_text, reasons
+from robustkit.numerics import evenly_spaced
+from robustkit.report.flags import FlaggedRow, Flags, subset
+from robustkit.report.reasons import cells_of
 
 _MOST_ROWS, _MOST_LABELS = 500, 4
 #: If the table cannot hold all flagged rows, it has at most so many of each group.
@@ -34,33 +31,9 @@ class ShownReason:
 
 @attrs.frozen
 class RowCard:
-    number: int
+    row: FlaggedRow
     labels: list[str]
-    distance: float
-    p_value: str
     reasons: list[ShownReason]
-    group: int | None
-
-
-@attrs.frozen(eq=False)
-class Grouped:
-    """The numbers of all flagged rows, the finding of each as in ``groups_``, and the groups."""
-
-    rows: Indices
-    labels: Indices
-    groups: list[RowGroup]
-
-    @classmethod
-    def of(cls, model: Any, X: Any, scored: ScoredRows) -> Self:
-        flagged, fitted = np.flatnonzero(scored.flagged), model.model_
-        labels = np.full(len(flagged), -1)
-        if len(flagged) and fitted.flagged is not None:
-            if scored.support is not None:
-                labels = fitted.groups[flagged]
-            elif fitted.training_diagonal is None:
-                labels = fitted.groups_like(subset(X, flagged))
-        rows = np.asarray(scored.labels, dtype=np.intp)[flagged]
-        return cls(rows, labels, row_groups(fitted, rows, labels))
 
 
 @attrs.frozen
@@ -71,37 +44,18 @@ class FlaggedTable:
     rows: list[RowCard]
 
     @classmethod
-    def of(
-        cls, model: Any, X: Any, scored: ScoredRows, labels: pd.DataFrame, grouped: Grouped
-    ) -> Self:
-        label_of = dict(zip(grouped.rows.tolist(), grouped.labels.tolist(), strict=True))
-        listed = scored.farthest(len(scored.distances))
-        if len(grouped.rows) > _MOST_ROWS:
-            found = pd.Series([label_of[scored.labels[i]] for i in listed], dtype=np.intp)
-            has_room = (found < 0) | (found.groupby(found).cumcount() < _MOST_OF_GROUP)
-            listed = listed[has_room.to_numpy()][:_MOST_ROWS]
-        if not len(listed):
+    def of(cls, flags: Flags, labels: pd.DataFrame) -> Self:
+        if not (rows := flags.worst(_MOST_ROWS, _MOST_OF_GROUP)):
             return cls([], [])
-        chosen, labels = subset(X, listed), labels.iloc[listed, :_MOST_LABELS]
+        listed = np.array([row.position for row in rows])
+        labels = labels.iloc[listed, :_MOST_LABELS]
         headings = [str(name) for name in labels.columns]
         cells = [[_cell(cell) for cell in row] for row in labels.to_numpy(dtype=object)]
-        if model.model_.kernel.input_kind == "text":
+        if flags.model.model_.kernel.input_kind == "text":
             headings.append("Text")
-            for row, text in zip(cells, np.asarray(chosen, dtype=object).ravel(), strict=False):
-                row.append(_cell(text))
-        because = _reasons(model, chosen, X, np.flatnonzero(~scored.flagged))
-        distances = scored.distances[listed]
-        p_values = model.model_.p_values_of(distances)
-        numbers = [scored.labels[i] for i in listed]
-        return cls(
-            headings,
-            [
-                RowCard(number, row, float(distance), p_text(p), why, label_of[number] + 1 or None)
-                for number, row, distance, p, why in zip(
-                    numbers, cells, distances, p_values, because, strict=True
-                )
-            ],
-        )
+            texts = np.asarray(subset(flags.X, listed), dtype=object).ravel()
+            cells = [[*row, _cell(text)] for row, text in zip(cells, texts, strict=False)]
+        return cls(headings, list(map(RowCard, rows, cells, _shown_reasons(flags, rows))))
 
     @property
     def has_reasons(self) -> bool:
@@ -114,27 +68,19 @@ class FlaggedTable:
         )
 
 
-def subset(X: Any, rows: Indices) -> Any:
-    """Select rows by position, from whatever a model takes."""
-    return _safe_indexing(X.tocsr() if sparse.issparse(X) else X, rows)
-
-
-def _reasons(model: Any, chosen: Any, X: Any, regular: Indices) -> list[list[ShownReason]]:
-    ranked = reasons(model, chosen)
-    columns = {reason.column for row in ranked for reason in row if reason.column is not None}
-    if not columns:
-        return [[ShownReason(reason.name, reason.share) for reason in row] for row in ranked]
+def _shown_reasons(flags: Flags, rows: list[FlaggedRow]) -> list[list[ShownReason]]:
+    columns = {reason.column for row in rows for reason in row.reasons}
     usual = dict.fromkeys(columns, "")
-    if len(regular) >= _FEWEST_REGULAR:
-        sample = cells_of(model, subset(X, regular[:: math.ceil(len(regular) / _MOST_REGULAR)]))
-        usual = {column: _usual(sample.iloc[:, column]) for column in columns}
+    inliers = evenly_spaced(np.flatnonzero(flags.distances <= flags.cutoff), _MOST_REGULAR)
+    if columns - {None} and len(inliers) >= _FEWEST_REGULAR:
+        sample = cells_of(flags.model, subset(flags.X, inliers))
+        usual |= {j: _usual(sample.iloc[:, j]) for j in columns if j is not None}
     return [
         [
-            ShownReason(r.name, r.share, _cell(r.found), usual[j], r.expectation)
-            for r in row
-            if (j := r.column) is not None
+            ShownReason(r.name, r.share, _cell(r.found), usual[r.column], r.expectation)
+            for r in row.reasons
         ]
-        for row in ranked
+        for row in rows
     ]
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.detection.model import DetectorModel
-from robustkit.io.table_files.names import quoted, shortened
+from robustkit.detection.detector_model import DetectorModel
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.sources import take
 from robustkit.tables.levels import Levels
+from robustkit.wording import quoted, shortened
 
 #: A rule is said of a group if it fits at least the first share of its rows, and at most the
 #: second of the regular ones.
@@ -38,21 +38,16 @@ def row_groups(
     return [RowGroup(k + 1, rows[labels == k], _described(model, k, shown)) for k in shared]
 
 
-def leaders(labels: Indices) -> Mask:
-    """Mark the first row of each finding."""
-    marked = labels < 0
-    marked[np.unique(labels, return_index=True)[1]] = True
-    return marked
-
-
 def _described(model: DetectorModel, label: int, names: list[str]) -> str:
     """From the examples that the model keeps, so a group reads the same in every file."""
     flagged, layout = model.flagged, model.layout
     assert flagged is not None
-    members = take(flagged.examples, np.flatnonzero(model.grouped.labels[flagged.picks] == label))
+    members = take(
+        flagged.examples, np.flatnonzero(model.groups.found.labels[flagged.picks] == label)
+    )
     if model.kernel.input_kind == "text":
         some = take(members, slice(None, None, 1 + len(members) // _MOST_COMPARED))
-        central = model.likeness.between(some, some).sum(axis=1).round(6).argmin()
+        central = model.groups.likeness.between(some, some).sum(axis=1).round(6).argmin()
         return f"like {_excerpt(str(np.asarray(some, dtype=object).flat[central]))!r}"
     if layout.schema is None or layout.image_shape is not None or not len(flagged.regular):
         return "alike"
@@ -113,7 +108,7 @@ def _level(levels: Levels, code: int) -> str:
 
 def _mix(model: DetectorModel, members: Matrix, regular: Matrix, names: list[str]) -> str:
     """The columns in which the members differ most from the regular rows that are nearest."""
-    table, likeness = model.layout.table, model.likeness
+    table, likeness = model.layout.table, model.groups.likeness
     assert table is not None
     points, known = likeness.placed(members), likeness.placed(regular)
     gaps = points - known[likeness.between(points, known).argmin(axis=1)]

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustkit.detection.groups.flagged import row_names
 from robustkit.io.atomic import atomic_write
 from robustkit.numerics.sources import row_count
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.style import visible
 from robustkit.report.figures import figures
-from robustkit.report.flagged import FlaggedTable, Grouped
+from robustkit.report.flagged import FlaggedTable
+from robustkit.report.flags import Flags, findings_of
 from robustkit.report.reasons import p_text, share_text
-from robustkit.tables.frames import as_pandas
+from robustkit.tables.frames import as_pandas, row_names
 from robustkit.version import __version__
 
 _LONGEST_TEXT = 3000
@@ -70,42 +70,39 @@ def write_report(
     known = None if distances is None else _per_row("distances", distances, m)
     rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
     notes = [notes] if isinstance(notes, str) else list(notes)
-    counts = m, int(rows.flagged.sum())
-    table, grouped = _label_table(labels, X, m), Grouped.of(model, X, rows)
+    numbers, flagged = numbers.astype(np.intp), np.flatnonzero(rows.flagged)
+    findings = findings_of(model, X, flagged, are_training_rows=rows.support is not None)
+    flags = Flags(model, X, rows.distances, numbers, rows.cutoff, numbers[flagged], findings)
     index = row_names(X)  # Numbers in it would be mistaken for those of the rows.
     names = None if index is None or index.dtype.kind in "iu" else index
-    write_page(path, model, X, rows, table, counts, title, facts or {}, notes, grouped, names)
+    write_page(path, flags, _label_table(labels, X, m), m, title, facts or {}, notes, names)
 
 
 def write_page(
     path: str | os.PathLike[str],
-    model: Any,
-    X: Any,
-    rows: ScoredRows,
+    flags: Flags,
     labels: pd.DataFrame,
-    counts: tuple[int, int],
+    total: int,
     title: str,
     facts: Mapping[str, str],
     notes: Sequence[str],
-    grouped: Grouped,
     names: Any = None,
 ) -> None:
-    """`counts` are those of the scored and the flagged rows, of which `X` may be an excerpt.
-
-    In the plots, `names` take the place of the rows' numbers.
-    """
+    """`total` counts the scored rows. In the plots, `names` take the place of their numbers."""
+    model, X = flags.model, flags.X
+    rows = ScoredRows.of(model, X, flags.numbers.tolist(), flags.distances)
     drawn = rows if names is None else attrs.evolve(rows, labels=names, numbers=rows.labels)
     render(
         path,
         "report.html.jinja",
         title=title,
         rows=rows,
-        total=counts[0],
-        count=counts[1],
+        total=total,
+        count=len(flags.outliers),
         chance=float(model.model_.p_values_of(rows.cutoff)),
         notes=notes,
-        table=FlaggedTable.of(model, X, rows, labels, grouped),
-        groups=grouped.groups,
+        table=FlaggedTable.of(flags, labels),
+        groups=flags.groups,
         figures=figures(model, X, drawn),
         sections=sections(model, facts),
     )

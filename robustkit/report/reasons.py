@@ -21,6 +21,7 @@ from robustkit.detection.explanations.in_context import RowsInContext
 from robustkit.numerics.arrays import Matrix, Vector
 from robustkit.numerics.sources import as_floats
 from robustkit.tables.cell_model import THRESHOLD
+from robustkit.wording import shortened
 
 _MOST, _MOST_WEIGHED = 3, 100
 #: A number says nothing without its context, so what is expected is named from this residual on.
@@ -133,3 +134,14 @@ def _rounded(expected: float, found: float) -> str:
     extra = math.log10(abs(expected) / gap) if expected and 0 < gap < abs(expected) else 0
     digits = min(max(3, math.ceil(extra) + 1), 12)
     return f"{float(f'{expected:.{digits}g}'):.12g}"
+
+
+def reason_text(reason: Reason) -> str:
+    text = f"{shortened(reason.name, 30)} {share_text(reason.share)}"
+    if (found := reason.found) is None:
+        return text
+    found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
+    if reason.context is not None:
+        return f"{shortened(reason.name, 30)} {found}; {shortened(reason.expectation, 70)}"
+    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
+    return f"{text} (found {found}{expectation})"

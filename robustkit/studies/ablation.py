@@ -1,5 +1,6 @@
 """The value "*" in a method's grid, which stands for every registered component of a kind."""
 
+import inspect
 from typing import Any
 
 import attrs
@@ -100,6 +101,9 @@ def _names(kind: str) -> list[str]:
 
 
 def _why(kind: str, name: str, error: ComponentError) -> str:
-    if "required" in str(error.__cause__) and isinstance(error.__cause__, TypeError):
-        return f"it needs arguments: {default_registry().find(kind, name).form()}"
+    entry = default_registry().find(kind, name)
+    try:
+        inspect.signature(entry.factory).bind()
+    except TypeError:
+        return f"it needs arguments: {entry.form()}"
     return str(error)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from robustkit.io.table_files import ReadOptions, Table, read_table, select_features
-from robustkit.io.table_files.names import folded, listed, match_names, quoted
+from robustkit.io.table_files.names import folded, match_names
 from robustkit.io.table_files.selection import EXCLUDED
 from robustkit.numerics.arrays import Mask, Rows
 from robustkit.studies.records import Dataset
 from robustkit.tables.notation import is_missing, read_number
+from robustkit.wording import listed, quoted
 
 _LABEL_NAMES = ("outlier", "is_outlier", "anomaly", "is_anomaly", "label", "y", "class", "target")
 _READING: tuple[str, ...] = ("columns", "exclude", "encoding", "separator", "decimal", "header")

@@ -35,20 +35,7 @@ class CellModel(Protocol):
 
     Its matrices have the u columns of numbers and then the q of categories, which a model of
     numbers alone may leave out. A saved model holds its attributes, which must therefore be
-    arrays, plain values, or lists and dicts of them. It may also offer:
-
-    ``refit(cells, regular)``
-        In place of a ``fit`` to the rows that the detector has found `regular`, before cells are
-        first checked. It is called on what ``fit`` returned, or on a new model if the training
-        rows were complete numbers and so needed none.
-    ``completed(cells)``
-        The (n, u) numbers that the kernel is to see, and residuals, of which those from 3 up flag
-        their rows in a table with categories. Without it, holes get their expected values, and
-        only the residuals of categories count.
-    ``drawn(cells)``
-        As ``completed``, with random draws in the holes. `MCD` and `MRCD` fit on these.
-    ``width``
-        About how many numbers it makes of one row, which sets the size of a block of rows.
+    arrays, plain values, or lists and dicts of them. It may offer any of `CellModelMembers`.
     """
 
     def fit(self, cells: Cells, /) -> "CellModel":
@@ -61,6 +48,30 @@ class CellModel(Protocol):
     def __call__(self, cells: Cells, /) -> tuple[Matrix, Matrix]:
         """Return each cell's expected number or level, and its residual as a normal score."""
         ...
+
+
+class CellModelMembers(Protocol):
+    """What a `CellModel` may offer."""
+
+    #: About how many numbers it makes of one row, which sets the size of a block of rows.
+    width: int
+
+    def refit(self, cells: Cells, regular: Mask, /) -> CellModel:
+        """In place of a ``fit`` to the inliers, before cells are first checked.
+
+        It is called on what ``fit`` returned, or on a new model if the training rows were complete
+        numbers and so needed none.
+        """
+
+    def completed(self, cells: Cells, /) -> tuple[Matrix, Matrix]:
+        """The (n, u) numbers that the kernel is to see, and residuals.
+
+        In a table with categories, a residual of 3 or more flags its row. Without this method,
+        missing cells get their expected values, and only the residuals of categories count.
+        """
+
+    def drawn(self, cells: Cells, /) -> tuple[Matrix, Matrix]:
+        """As `completed`, with random draws for missing cells. `MCD` and `MRCD` fit on these."""
 
 
 class CheckedCellModel(Checked):

@@ -22,6 +22,10 @@ class MissingCodeWarning(UserWarning):
     """A column seems to have a code for its missing values."""
 
 
+class UnreadCellWarning(UserWarning):
+    """A cell among numbers is none, and counts as missing."""
+
+
 def announce_codes(source: Source, columns: Indices, labels: Sequence[Any]) -> None:
     """Warn of the codes that a sample of the rows shows in these columns."""
     stride = 1 + len(source) // max(1000, _SAMPLE_CELLS // max(1, len(columns)))

@@ -29,8 +29,7 @@ class ContextModel(Protocol):
     """What one column of numbers should be, given the context. Each such column gets its own.
 
     A saved model holds its attributes, which must therefore be arrays, plain values, estimators
-    of robustkit, or lists and dicts of them. If it has found series it may offer ``series``: the
-    position of their time among the given columns, and a list of those that part them.
+    of robustkit, or lists and dicts of them. It may offer `ContextModelMembers`.
     """
 
     def fit(self, given: Given, y: Vector, /) -> "ContextModel":
@@ -43,8 +42,16 @@ class ContextModel(Protocol):
         ...
 
 
+class ContextModelMembers(Protocol):
+    """What a `ContextModel` may offer."""
+
+    #: If it has found series: the position of their time among the given columns, and of the
+    #: columns that part them.
+    series: tuple[int, list[int]] | None
+
+
 class CheckedContext(Checked):
-    kind = "context"
+    kind, optional = "context", True
 
     def fit(self, given: Given, y: Vector) -> Self:
         if not hasattr(self.component, "fit"):

@@ -9,6 +9,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from robustkit.numerics.arrays import Vector
+
 
 def as_pandas(X: Any) -> Any:
     """Return any frame as one of pandas, masked cells as NaN, and anything else as it is."""
@@ -118,3 +120,15 @@ def _foreign(X: Any) -> Any:
 
 def _is_of_dask(X: Any) -> bool:
     return isinstance(X, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ()))
+
+
+def row_names(X: Any) -> pd.Index | None:
+    """The index of a frame or a series, if it does more than count."""
+    is_named = isinstance(X, pd.DataFrame | pd.Series) and not X.index.equals(pd.RangeIndex(len(X)))
+    return X.index if is_named else None
+
+
+def seconds_of(durations: pd.Series) -> Vector:
+    """A column of durations as numbers."""
+    seconds = pd.to_timedelta(durations).dt.total_seconds()
+    return np.asarray(seconds.to_numpy(dtype=float, na_value=np.nan), dtype=np.float64)

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from robustkit.components.checked import CheckedKernel
+from robustkit.components.presets import TEXT_KERNEL
 from robustkit.mrcd.kernels.column_use import treats_columns_alike
 from robustkit.mrcd.kernels.probing import trial_values
 from robustkit.numerics.arrays import Rows
@@ -22,7 +23,6 @@ from robustkit.tables.reading import (
     TableSettings,
     announce_skipped,
     announce_spellings,
-    listed,
     schema_of,
     surveyed,
     with_context,
@@ -30,6 +30,7 @@ from robustkit.tables.reading import (
 )
 from robustkit.tables.roles import NUMBERS, UNREAD
 from robustkit.tables.schema import Schema, holds_numbers
+from robustkit.wording import listed, option
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -290,7 +291,7 @@ def _as_numbers(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> An
 def _not_numbers(found: str, kernel_name: str) -> ValueError:
     return ValueError(
         f"{found}, but the kernel {kernel_name!r} needs numbers; leave it out, "
-        'or for texts use KMRCD with a string kernel, such as kernel="spectrum"'
+        f"or for texts use KMRCD with a string kernel, such as {option('kernel', TEXT_KERNEL)}"
     )
 
 

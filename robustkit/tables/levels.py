@@ -12,6 +12,7 @@ import pandas as pd
 
 from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.tables.cell_model import THRESHOLD
+from robustkit.tables.notation import are_levels
 from robustkit.tables.spellings import Speller, bare
 
 #: A level is a group of its own from this many rows, or this share of them, whichever is more.
@@ -85,7 +86,7 @@ class Levels:
         return np.where((meant >= 0) & ~np.isnan(coded), meant, known)
 
     def _code(self, name: str) -> float:
-        if name in self._index or name.strip() in ("", "NA"):
+        if name in self._index or not are_levels([name])[0]:
             return self._index.get(name, np.nan)
         return -2 - self._speller.meant(name, 1)
 
@@ -142,8 +143,11 @@ class _Tally:
     def of(cls, column: pd.Series) -> Self:
         codes, found = pd.factorize(column)
         tally, counts, forms = cls(codes), np.bincount(codes + 1)[1:].tolist(), found.tolist()
+        names = [key(form) for form in forms]
+        is_level = are_levels(names)
         for code in sorted(range(len(forms)), key=lambda at: (-counts[at], repr(forms[at]))):
-            if (name := key(forms[code])).strip():
+            if is_level[code]:
+                name = names[code]
                 tally.values.setdefault(name, _plain(forms[code]))
                 tally.counts[name] = tally.counts.get(name, 0) + counts[code]
                 tally.members.setdefault(name, []).append(code)

@@ -1,7 +1,10 @@
-"""What one cell holds: a number as people write it, a missing value, or words."""
+"""What one cell holds: a number as people write it, a missing or censored value, or words.
+
+These are the only rules, for frames, files, labels and `clean` alike.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 _MISSING = re.compile(
@@ -42,7 +45,17 @@ _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
 )
 _PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _LONGEST_NUMBER = 400
-_CENSORED = re.compile(r"(?:[<>]=?|[\u2264\u2265]) ?(?:(?P<name>[A-Z]?LO[DQ]|M?DL)|(?P<limit>.+))")
+_CENSORED = re.compile(
+    r"""
+    (?: [<>]=? | [\u2264\u2265] ) \s* (?: [a-z]?lo[dq] | [mu]?[dq]l | (?P<limit>.+) )
+    | n\.?d\.? | b\.?d\.?l\.? | blq | bql | trace | \d+\+
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+#: Among numbers these mean that there is none, but among categories they are answers.
+_ANSWERS = ("none", "nil", "unknown")
+#: If over this share of the levels are such codes, NA is North America and ND is North Dakota.
+_CODE, _MOSTLY = re.compile("[A-Z]{2}"), 0.6
 
 
 class Number(NamedTuple):
@@ -97,9 +110,25 @@ def is_number(cell: str) -> bool:
 
 
 def is_censored(cell: str) -> bool:
-    """Whether a cell gives only a limit, as ``<0.5``, ``>= 100`` and ``<LOD`` do."""
-    match = _CENSORED.fullmatch(cell.strip())
-    return match is not None and bool(match["name"] or read_number(match["limit"]))
+    """Whether a cell among numbers gives only a limit, as ``<0.5``, ``BDL`` and ``n.d.`` do."""
+    match = _CENSORED.fullmatch(cell.translate(_TO_ASCII).strip())
+    return match is not None and (not match["limit"] or read_number(match["limit"]) is not None)
+
+
+def are_levels(cells: Iterable[str], known: Collection[str] = ()) -> list[bool]:
+    """Which of the distinct cells of a column of categories are levels, and not missing values.
+
+    Those that a fit has `known` as levels always are.
+    """
+    texts = [cell.strip() for cell in cells]
+    levels = {text for text in texts if text.lower() in _ANSWERS or not is_missing(text)}
+    if sum(map(bool, map(_CODE.fullmatch, levels))) > _MOSTLY * len(levels):
+        levels |= {"NA", "ND"}
+    if "+" in levels:  # Beside a plus, a dash is a minus.
+        levels.add("-")
+    if len(stars := {text for text in texts if set(text) == {"*"}}) > 1:  # They are grades.
+        levels |= stars
+    return [text in levels or text in known for text in texts]
 
 
 def is_word(cell: str) -> bool:

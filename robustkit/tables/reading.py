@@ -10,11 +10,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustkit.components.presets import TEXT_KERNEL
 from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.sources import Source, as_floats, is_dask_array
 from robustkit.tables import roles
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.schema import Schema, given_column
+from robustkit.wording import listed, option
 
 
 class LeftOutWarning(UserWarning):
@@ -53,10 +55,10 @@ class TableSettings:
             kinds = "f" * table.shape[1] if dtypes is None else [dtype.kind for dtype in dtypes]
             numbers = [j for j, kind in enumerate(kinds) if kind in "iuf"]
         else:
-            numbers = _positions("numbers", _names(self.numbers), table)
-        categories = _positions("categories", self.categories, table)
+            numbers = positions_of("numbers", _names(self.numbers), table)
+        categories = positions_of("categories", self.categories, table)
         found = dict.fromkeys(numbers, roles.NUMBERS) | dict.fromkeys(categories, roles.CATEGORIES)
-        return found | dict.fromkeys(_positions("given", self.given, table), "context")
+        return found | dict.fromkeys(positions_of("given", self.given, table), "context")
 
 
 def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema:
@@ -70,7 +72,7 @@ def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema
 
 def with_context(schema: Schema, table: Any, settings: TableSettings) -> Schema:
     """Make the `given` columns context."""
-    if not (positions := sorted(set(_positions("given", settings.given, table)))):
+    if not (positions := sorted(set(positions_of("given", settings.given, table)))):
         return schema
     declared, given = attrs.evolve(settings, numbers=None, given=()).declared(table), []
     for j in positions:
@@ -92,7 +94,8 @@ def _column(array: Any, j: int) -> pd.Series:
     )
 
 
-def _positions(setting: str, names: Iterable[Any], table: Any) -> list[int]:
+def positions_of(setting: str, names: Iterable[Any], table: Any) -> list[int]:
+    """Of the columns that a `setting` gives, by label or by position."""
     found, width, labels = [], table.shape[1], list(getattr(table, "columns", ()))
     for name in names:
         if isinstance(name, Hashable) and not isinstance(name, bool) and name in labels:
@@ -102,15 +105,9 @@ def _positions(setting: str, names: Iterable[Any], table: Any) -> list[int]:
         else:
             has = f"the columns {listed(labels)}" if labels else f"{width} unnamed columns"
             raise ValueError(
-                f"{setting} has {name!r}, but X has {has}; give names, or positions from 0"
+                f"{setting} has {name!r}, but the table has {has}; give names, or positions from 0"
             )
     return found
-
-
-def listed(labels: Sequence[Any]) -> str:
-    return ", ".join(map(repr, labels[:10])) + (
-        f" and {len(labels) - 10} more" * (len(labels) > 10)
-    )
 
 
 def surveyed(source: Source, schema: Schema | None, labels: Sequence[Any], holes: bool) -> Source:
@@ -171,7 +168,7 @@ def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
     if not len(schema.used):
         raise ValueError(
             f"X has no column of numbers or categories: {found}. Name some with categories=[...], "
-            'or for texts use KMRCD with a string kernel, such as kernel="spectrum"'
+            f"or for texts use KMRCD with a string kernel, such as {option('kernel', TEXT_KERNEL)}"
         )
     if found:
         advice = "; to use one, name it in numbers=[...] or categories=[...]"

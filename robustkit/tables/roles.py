@@ -75,7 +75,12 @@ def role_of_numbers(
     if not len(values):
         return EMPTY
     words = None if name is None else _words(name)
-    return _date_role(words, values) or _identifier_role(words, values, integers, texts) or NUMBERS
+    # A few wrong cells must not make dates or identifiers pass for measurements.
+    ends = [round(share * (len(values) - 1)) for share in (0.05, 0.95)]
+    usual = values.clip(*np.partition(values, ends)[ends])
+    if role := _date_role(words, usual) or _identifier_role(words, values, integers, texts):
+        return role
+    return IDENTIFIERS if words is not None and _is_key(words, values, usual) else NUMBERS
 
 
 def may_be_numbers(cells: pd.Series | list[str]) -> bool:
@@ -144,3 +149,12 @@ def _identifier_role(
         return None
     # 007 is a code, unless it is a lone slip among counts.
     return IDENTIFIERS if padded > 1 or distinct or texts.str.len().nunique() == 1 else None
+
+
+def _is_key(words: str, values: Vector, usual: Vector) -> bool:
+    """Whether the name is that of an identifier, and the `usual` values bear it out."""
+    if _IDENTIFIER.fullmatch(words):
+        return bool(usual.min() >= 0 and not (usual % 1).any())
+    # Such as PID; acid is no long, distinct integer.
+    is_long = words.endswith("id") and usual.min() >= 1e4 and usual.max() < 10 * usual.min()
+    return bool(is_long and len(set(values[values % 1 == 0])) == len(values))

@@ -15,14 +15,16 @@ from pandas.api.types import infer_dtype
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.tables import roles
 from robustkit.tables.cell_model import Cells
-from robustkit.tables.codes import censored_notice
+from robustkit.tables.codes import UnreadCellWarning, censored_notice
+from robustkit.tables.frames import seconds_of
 from robustkit.tables.given import GivenColumn
 from robustkit.tables.levels import Levels
 from robustkit.tables.notation import is_censored, is_missing, is_number, read_number
 from robustkit.tables.roles import CATEGORIES, NUMBERS
 
-_NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
-_TEMPORAL = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
+_DURATIONS = ("timedelta64", "timedelta")
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty", *_DURATIONS)
+_TEMPORAL = ("datetime64", "datetime", "date", "time", "period")
 #: The p-value under which two spellings of a level have different numbers.
 _CHANCE = 1e-3
 
@@ -126,6 +128,8 @@ def given_column(position: int, column: pd.Series, declared: str | None) -> Give
     if kind == "categorical":
         kind = _kind(column := column.astype(object))
         kind = "categorical" if kind in _NUMERIC else kind
+    if kind in _DURATIONS:  # They are a time, along which a series may run.
+        return GivenColumn.of_dates(position, column)
     role = declared or _role(column, kind, True)
     if role == roles.DATES and kind in _NUMERIC and not column.between(19000101, 21001231).any():
         role = NUMBERS
@@ -183,6 +187,8 @@ def _role(column: pd.Series, kind: str, booleans: bool) -> str:
         return CATEGORIES if booleans else NUMBERS
     if kind in _TEMPORAL:
         return roles.DATES
+    if kind in _DURATIONS:
+        return NUMBERS
     if kind in _NUMERIC:
         values = _read_numbers(column)
         values = values[np.isfinite(values)]
@@ -203,19 +209,22 @@ def _role(column: pd.Series, kind: str, booleans: bool) -> str:
 def _read_numbers(column: pd.Series) -> Vector:
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if _kind(column) in _DURATIONS:
+        return seconds_of(column)
     if holds_numbers(column):
         return column.astype(object).where(column.notna(), np.nan).to_numpy(dtype=np.float64)
     values, unread = _parsed(column)
-    if unread.any() and (censored := censored_cells(column)).any():
+    if np.isnan(values).any() and (censored := censored_cells(column)).any():
         example, unread = repr(column.iloc[censored.argmax()]), unread & ~censored
-        warnings.warn(censored_notice(repr(column.name), example, censored.sum()), stacklevel=2)
+        notice = censored_notice(repr(column.name), example, censored.sum())
+        warnings.warn(notice, stacklevel=2)
     if count := int(unread.sum()):
         row = int(unread.argmax())
         found = f"row {row}, column {column.name!r} is {str(column.iloc[row])[:40]!r}, not a number"
         if count > 2 and np.isnan(values).all():
             raise ValueError(f"{found}, but that column held numbers in the fit; check the columns")
         more = f" (nor are {count - 1:,} more)" * (count > 1)
-        warnings.warn(f"{found}{more}, so it counts as missing", stacklevel=2)
+        warnings.warn(f"{found}{more}, so it counts as missing", UnreadCellWarning, stacklevel=2)
     return values
 
 

@@ -1,4 +1,8 @@
-"""Names of levels that are one name: by their capitals and spaces, or but for a slip."""
+"""Names of levels that are one name: by their capitals and spaces, or but for a slip.
+
+The repair of misspellings cannot serve here. It weighs odds for `clean`, and is a plugin, whereas a
+saved model must code new levels as it always has, whatever is installed.
+"""
 
 import difflib
 import re

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import robustkit
-from robustkit.cli import findings
+from robustkit.report import flags
 from tests.cli.running import run
 from tests.cli.samples import birds, parts, saved
 
@@ -70,10 +70,8 @@ def test_json_has_the_far_off_cells_of_rows_that_pass(tmp_path):
 
 
 def test_only_the_rows_that_are_shown_are_explained_and_once(file, tmp_path, monkeypatch):
-    counts, reasons = [], findings.reasons
-    monkeypatch.setattr(
-        findings, "reasons", lambda m, X, c: counts.append(len(X)) or reasons(m, X, c)
-    )
+    counts, reasons = [], flags.reasons
+    monkeypatch.setattr(flags, "reasons", lambda m, X, c: counts.append(len(X)) or reasons(m, X, c))
     run("detect", file, "--top", 0)
     run("detect", file, "--top", 1)
     flagged = run("detect", file, "--json", "-o", tmp_path / "out.csv").json["outliers"]

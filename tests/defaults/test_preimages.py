@@ -177,7 +177,7 @@ def test_data_far_from_the_origin_keep_their_digits(rng, solver):
 
 @pytest.mark.parametrize(("kernel", "solver"), [("rbf", "linear"), ("linear", "fixed_point")])
 def test_a_solver_names_the_kernel_that_it_needs(kernel, solver):
-    with pytest.raises(ValueError, match=f'preimage="{solver}" needs the'):
+    with pytest.raises(ValueError, match=f'the solver "{solver}" needs the'):
         fitted(kernel, 2, preimage=solver).denoise(np.zeros((1, 3)))
 
 

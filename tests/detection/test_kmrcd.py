@@ -32,14 +32,14 @@ def test_flags_exactly_the_known_outliers(data_file, kernel, seed, name, known):
     assert list(np.flatnonzero(model.outliers_) + 1) == known
 
 
-@pytest.mark.parametrize("screen", [True, False])
+@pytest.mark.parametrize("settings", [{"preset": "paper"}, {"distances": "bounded"}])
 @pytest.mark.parametrize(
     "name", ["linear_tall", "linear_wide", "rbf_arcs", "rbf_20d", "polynomial_ring"]
 )
-def test_support_overlaps_that_of_the_authors_code(data_file, name, screen):
+def test_support_overlaps_that_of_the_authors_code(data_file, name, settings):
     reference = json.loads(data_file("reference/authors.json").read_text())[name]
     X = np.loadtxt(data_file(f"reference/{name}.csv"), delimiter=",")
-    model = KMRCD(reference["kernel"], 0.75, None, distances="bounded", screen=screen).fit(X)
+    model = KMRCD(reference["kernel"], 0.75, None, **settings).fit(X)
     assert model.support_[reference["support"]].mean() >= 0.95
 
 

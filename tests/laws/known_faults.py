@@ -40,36 +40,6 @@ OTHER_OBJECTS = ["dicts", "sequences", "texts"]
 FAULTS = [
     # Law 1
     fault(
-        "a column of durations is skipped as dates",
-        "test_any_type_of_a_column_of_numbers",
-        held_as="durations",
-    ),
-    fault(
-        "clean counts positions without the columns that it skips",
-        "test_a_column_by_name_or_by_position",
-        (AssertionError, ValueError),
-        parameter=["categories", "given"],
-        through="clean",
-    ),
-    fault(
-        "impute fills a censored value that clean keeps",
-        "test_impute_and_clean_agree_on_what_is_missing",
-        among="numbers",
-        mark="n.d.",
-    ),
-    fault(
-        "a mark among categories is a level to impute and missing to clean",
-        "test_impute_and_clean_agree_on_what_is_missing",
-        among="categories",
-        mark=["?", "n.d."],
-    ),
-    fault(
-        "with known inliers, the fit and predict draw different false discovery cutoffs",
-        "test_predict_repeats_the_flags_of_the_fit",
-        cutoff="fdr",
-        known_inliers=True,
-    ),
-    fault(
         "one image stored as RGB makes all grey ones RGB",
         "test_grey_images_in_any_mode",
         mode="RGB",
@@ -192,11 +162,6 @@ FAULTS = [
         shape="mostly_zero",
     ),
     # Law 6
-    fault(
-        "describe() leaves out the grouping",
-        "test_describe_names_every_kind_of_component_that_ran",
-        estimator=["KMRCD", "MCD", "MRCD"],
-    ),
     fault(
         "a batch too small to judge is said to show no change",
         "test_a_batch_of_gross_errors_is_never_called_sound",

@@ -144,6 +144,7 @@ def test_a_command_and_python(command, tmp_path_factory):
 
 #: A value other than the default, for each parameter that is also an option of `detect`.
 OTHER_VALUES = {
+    "preset": "paper",
     "kernel": "cauchy",
     "support_fraction": 0.9,
     "cutoff": "contamination(0.2)",

@@ -40,7 +40,7 @@ def reaches(source, names):
 
 
 def test_the_search_finds_what_it_is_for():
-    source = 'model._fitting()\nself._fitting()\ngetattr(model, "_prepare")\nmodel.model_'
+    source = 'model._fitting()\nself._fitting()\ngetattr(model, "_input")\nmodel.model_'
     assert sorted(reaches(source, private_names())) == [1, 3]
 
 

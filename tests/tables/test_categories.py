@@ -128,7 +128,9 @@ def test_categories_can_be_declared(rng):
     for kind in (float, str):
         found = model.distance(frame.astype({"size": kind}))
         np.testing.assert_allclose(found, model.distances_, rtol=1e-5)
-    with pytest.raises(ValueError, match="categories has 'colour', but X has the columns 'a'"):
+    with pytest.raises(
+        ValueError, match="categories has 'colour', but the table has the columns 'a'"
+    ):
         KMRCD(categories=["colour"]).fit(frame)
 
 

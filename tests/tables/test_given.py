@@ -179,7 +179,7 @@ def test_the_context_is_a_component(sites):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"given": "town"}, "given has 'town', but X has the columns"),
+        ({"given": "town"}, "given has 'town', but the table has the columns"),
         ({"given": ["a", "b", "group", "year"]}, "no column of numbers is left"),
         ({"given": ["group", "year"], "context": None}, "given needs a model"),
     ],

@@ -57,7 +57,7 @@ def test_a_column_can_be_kept(tmp_path):
         "ticket",
         "id",
     ]
-    with pytest.raises(ValueError, match="numbers has 'yaer', but X has the columns 'a'"):
+    with pytest.raises(ValueError, match="numbers has 'yaer', but the table has the columns 'a'"):
         KMRCD(numbers=["yaer"]).fit(frame)
 
 

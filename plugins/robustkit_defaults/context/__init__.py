@@ -19,6 +19,8 @@ _RANGE = 1.5
 _FEW_ROWS = 1000
 #: No spread is taken for less than this share of the step to which the values are rounded.
 _ROUNDING = 0.3
+#: On the standard scale, a smaller error is that of arithmetic, and the fit is exact.
+_ROUND_OFF = 1e-12
 
 
 @attrs.frozen
@@ -135,7 +137,9 @@ class _Fit:
         def values(scores: Vector) -> Vector:
             return self.scale.inverse(expected + spreads * errors_of(scores, self.knee))
 
-        return scores_of((self.scale(y) - expected) / spreads, self.knee), values
+        errors = self.scale(y) - expected
+        errors[np.abs(errors) < _ROUND_OFF] = 0.0
+        return scores_of(errors / spreads, self.knee), values
 
     def growth(self, given: Given, y: Vector) -> float:
         """The power of the expected value with which the errors grow: 0 if they add, 1 if not."""

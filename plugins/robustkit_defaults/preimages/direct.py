@@ -12,7 +12,7 @@ class LinearPreimage:
 
     def __call__(self, problem: PreimageProblem) -> PreimageResult:
         if not getattr(problem.kernel, "is_linear", False) or problem.features is None:
-            raise ValueError('preimage="linear" needs the linear kernel; use preimage="auto"')
+            raise ValueError('the solver "linear" needs the linear kernel; use "auto"')
         return PreimageResult(problem.features, np.ones(len(problem), dtype=bool))
 
 

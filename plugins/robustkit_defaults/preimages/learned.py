@@ -42,7 +42,7 @@ class LearnedPreimage:
 
     def __call__(self, problem: PreimageProblem) -> PreimageResult:
         if not are_numbers(problem.candidates):
-            raise ValueError('preimage="learned" needs rows of numbers; use preimage="nearest"')
+            raise ValueError('the solver "learned" needs rows of numbers; use "nearest"')
         regression = problem.shared(self, lambda: self._regression(problem))
         return PreimageResult(regression(problem.scores), np.ones(len(problem), dtype=bool))
 

@@ -98,7 +98,7 @@ class FixedPointPreimage(LocalSearch):
 
     def _require(self, problem: PreimageProblem) -> None:
         if not getattr(problem.kernel, "is_gaussian", False):
-            raise ValueError('preimage="fixed_point" needs the rbf kernel; use preimage="auto"')
+            raise ValueError('the solver "fixed_point" needs the rbf kernel; use "auto"')
 
     def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:
         """The denominator is the very thing to maximize, and the update follows its gradient.
@@ -146,7 +146,7 @@ class GradientPreimage(LocalSearch):
 
     def _require(self, problem: PreimageProblem) -> None:
         if not are_numbers(problem.candidates):
-            raise ValueError('preimage="gradient" needs rows of numbers; use preimage="nearest"')
+            raise ValueError('the solver "gradient" needs rows of numbers; use "nearest"')
 
     def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:
         slopes_at = functools.partial(_slopes, problem, _DIFFERENCE * spread)

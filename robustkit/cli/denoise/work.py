@@ -15,8 +15,8 @@ from robustkit.denoising.kernel_pca import KernelPCADenoiser
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.subspace_estimator import denoised_by
 from robustkit.io.outputs import STANDARD_STREAM
-from robustkit.io.table_files.names import listed
 from robustkit.tables.roles import by_reason
+from robustkit.wording import listed
 
 Facts: TypeAlias = Iterator[tuple[str, str]]
 

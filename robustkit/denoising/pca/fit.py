@@ -18,6 +18,7 @@ from robustkit.mrcd.training import Sampling, TrainingRows
 from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
 from robustkit.numerics.sources import take
+from robustkit.wording import option
 
 
 @attrs.frozen
@@ -39,7 +40,7 @@ class Dimension:
         elif isinstance(setting, numbers.Real) and 0 < float(setting) < 1:
             return cls(share=float(setting))
         raise ValueError(
-            f"n_components is {setting!r}; give {others}a whole number from 1, "
+            f"{option('n_components')} is {setting!r}; give {others}a whole number from 1, "
             "a share of the variance between 0 and 1, or None for all"
         )
 
@@ -99,7 +100,8 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
     if not len(principal):
         raise ValueError(
             f"all rows of the support are equal under the kernel {principal.basis.kernel.name!r}, "
-            "so there are no components; drop duplicate rows, or raise support_fraction"
+            "so there are no components; drop duplicate rows, or raise "
+            + option("support_fraction")
         )
     count = dimension.count or len(principal)
     if dimension.share is not None:
@@ -108,8 +110,8 @@ def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> Prin
     if count > len(principal) and not dimension.is_bound:
         explained = principal.variances.sum() / principal.total_variance
         warnings.warn(
-            f"n_components is {dimension.count or dimension.share}, but {holder} has rank "
-            f"{len(principal)} in feature space; keeping that many components, "
+            f"{option('n_components')} is {dimension.count or dimension.share}, but {holder} has "
+            f"rank {len(principal)} in feature space; keeping that many components, "
             f"which explain {explained:.1%} of the variance",
             stacklevel=4,
         )

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from robustkit.components.checked import Checked, CheckedKernel
+from robustkit.components.interfaces import Kernel
 from robustkit.denoising.pca.subspace import Subspace
 from robustkit.mrcd.features.maps import FeatureBasis
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
@@ -142,13 +143,19 @@ class PreimageResult:
 class PreimageSolver(Protocol):
     """A search for the rows that lie nearest to given points in feature space.
 
-    It may also offer ``variants(kernel)``, a list of solvers, the likeliest first. A denoiser that
-    tunes itself uses the best of them.
+    It may offer `PreimageSolverMembers`.
     """
 
     def __call__(self, problem: PreimageProblem, /) -> PreimageResult:
         """Answer for every point, or raise ValueError if the kernel is not one that it can use."""
         ...
+
+
+class PreimageSolverMembers(Protocol):
+    """What a `PreimageSolver` may offer."""
+
+    def variants(self, kernel: Kernel, /) -> list[PreimageSolver]:
+        """Solvers, the likeliest first. A denoiser that tunes itself uses the best of them."""
 
 
 @attrs.frozen

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from robustkit.detection.model import DetectorModel
+from robustkit.detection.detector_model import DetectorModel
 from robustkit.mrcd.kernels.column_use import ignored_columns
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.sources import is_dask_array
@@ -183,6 +183,8 @@ def _replaced(column: pd.Series, rows: Mask, values: Any) -> Any:
     if isinstance(dtype, pd.CategoricalDtype):
         new = [value for value in pd.unique(values) if value not in dtype.categories]
         dtype = pd.CategoricalDtype([*dtype.categories, *new], dtype.ordered) if new else dtype
+    elif dtype.kind == "m":
+        values = pd.to_timedelta(values, unit="s").to_numpy(dtype=object)
     elif values.dtype.kind == "f" and dtype.kind in "iub":
         values = values.round().clip(*_limits(dtype))
         values = values.astype(bool) if dtype.kind == "b" else values

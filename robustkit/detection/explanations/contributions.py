@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.explanations.cell_checks import checked, has_cell_checks
 from robustkit.detection.explanations.splits import (
     Exchanges,
@@ -17,7 +18,6 @@ from robustkit.detection.explanations.splits import (
     named_contributions,
     summing_to,
 )
-from robustkit.detection.model import DetectorModel
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.sources import Source, as_floats, row_count
 from robustkit.runtime import blocks, execution

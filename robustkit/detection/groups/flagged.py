@@ -1,12 +1,14 @@
 """Which flagged rows are one finding. A fit keeps examples, which are grouped on demand."""
 
-from typing import Any, Protocol, Self
+import functools
+from typing import Protocol, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustkit.components.checked import Checked
+from robustkit.components.presets import DEFAULT
 from robustkit.components.settings import build, ours
 from robustkit.detection.groups.likeness import Likeness
 from robustkit.numerics import nearest_rows, squared_distances
@@ -14,7 +16,6 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source, take
 
-DEFAULT_GROUPING = "departures"
 #: The most rows, and cells, that are kept of the flagged rows and of the regular ones.
 _EXAMPLES, _REGULAR, _FEWEST = (1000, 2**20), (500, 2**16), 30
 #: Up to this many cells, rows at equal distances are put in order by their content.
@@ -114,26 +115,42 @@ class FlaggedRows:
         if not (len(self.examples) and len(self.regular)):
             return Groups(np.arange(len(self.positions)), np.full(len(self.examples), _COPY), _COPY)
         points = likeness.coordinates(*map(likeness.placed, (self.examples, self.regular)))
-        grouping = self.grouping or build(CheckedGrouping, ours(DEFAULT_GROUPING))
+        grouping = self.grouping or build(CheckedGrouping, ours(DEFAULT.grouping))
         labels = grouping(*(matrix.copy() for matrix in points))
         groups = Groups(labels, *_reach(*points, labels))
         joined = self.offsets <= _joining(groups, labels)[self.nearest]
         return attrs.evolve(groups, labels=_by_size(np.where(joined, labels[self.nearest], -1)))
 
-    def labels_for(
-        self, groups: Groups, likeness: Likeness, source: Source, which: Indices
-    ) -> Indices:
-        """The finding that each of some new rows is like, or -1."""
-        if not (len(which) and len(self.examples)):
-            return np.full(len(which), -1)
-        nearest, offsets = likeness.nearest(source, which, self.examples)
-        labels = groups.labels[self.picks]
-        return np.where(offsets <= _joining(groups, labels)[nearest], labels[nearest], -1)
 
+@attrs.frozen(eq=False, slots=False)
+class OutlierGroups:
+    """The part of a detector that says which of its `outliers` are one finding."""
 
-def row_names(X: Any) -> pd.Index | None:
-    is_named = isinstance(X, pd.DataFrame | pd.Series) and not X.index.equals(pd.RangeIndex(len(X)))
-    return X.index if is_named else None
+    flagged: FlaggedRows
+    likeness: Likeness
+    outliers: Mask
+
+    @functools.cached_property
+    def found(self) -> Groups:
+        return self.flagged.grouped(self.likeness)
+
+    @functools.cached_property
+    def labels(self) -> Indices:
+        """Of all training rows. One that only a later cutoff flags is a finding of its own."""
+        known, labels = self.found.labels, np.full(len(self.outliers), -1)
+        labels[self.flagged.positions] = known
+        later = self.outliers & (labels < 0)
+        labels[later] = known.max(initial=-1) + 1 + np.arange(np.count_nonzero(later))
+        return np.where(self.outliers, labels, -1)
+
+    def labels_of(self, source: Source) -> Indices:
+        """The finding that each new row is like, or -1."""
+        examples = self.flagged.examples
+        if not (len(source) and len(examples)):
+            return np.full(len(source), -1)
+        nearest, offsets = self.likeness.nearest(source, np.arange(len(source)), examples)
+        labels = self.found.labels[self.flagged.picks]
+        return np.where(offsets <= _joining(self.found, labels)[nearest], labels[nearest], -1)
 
 
 def _ranked(source: Source, distances: Vector, marked: Mask, width: int) -> Indices:

@@ -6,6 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from robustkit.io.contents import NoRowsError
 from robustkit.io.table_files.table import Table
 from robustkit.numerics.arrays import Indices
 from robustkit.runtime import track
@@ -43,7 +44,7 @@ class Blocks:
                 sample = sample.followed_by(block.take(spread(block.rows, size)))
                 sample = sample.take(spread(sample.rows, size))
         if sample is None:
-            raise ValueError("it has no data rows")
+            raise NoRowsError("it has no data rows")
         return cls(lambda: _numbered(read()), sample, rows, count)
 
     def __iter__(self) -> Iterator[Table]:

@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers, spread_sample
 from robustkit.io.table_files.table import (
     Change,
@@ -27,6 +26,7 @@ from robustkit.io.table_files.table import (
 from robustkit.io.table_files.typed import sheet_cells, shown_column
 from robustkit.numerics.arrays import Indices, Vector
 from robustkit.tables.notation import is_missing
+from robustkit.wording import quoted
 
 _PARTS = re.compile(r"([^-+(\d.,]*)[\d.,' \u00a0\u202f]*\d\.?([^\d)]*)")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?([eE][-+]?[0-9]{1,2})?")
@@ -71,10 +71,7 @@ def cell_texts(table: Table, name: str, rows: Indices) -> list[str]:
 
 def _changed(table: Table, name: str, rows: Indices, cells: Sequence[str]) -> Table:
     at = table.positions[name]
-    alone = attrs.evolve(
-        table, columns=[table.columns[at]], header=[name], places=table.places[at : at + 1]
-    )
-    pairs = zip(rows.tolist(), cell_texts(alone, name, rows), cells, strict=True)
+    pairs = zip(rows.tolist(), cell_texts(table.only(name), name, rows), cells, strict=True)
     changes = {(row, name): Change(old, new) for row, old, new in pairs if old != new}
     order, columns = np.arange(len(table)), list(table.columns)
     order[rows] = len(table) + np.arange(len(rows))

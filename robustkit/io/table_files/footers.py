@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from robustkit.io.table_files.blocks import Blocks
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.numbers import read_numbers
 from robustkit.io.table_files.table import Table
 from robustkit.numerics.arrays import Matrix, Vector
 from robustkit.tables.notation import is_missing, is_number, is_word
+from robustkit.wording import quoted
 
 _LONGEST, _MOST_COLUMNS, _FEWEST_ADDED = 10, 30, 4
 _TOTAL = re.compile(

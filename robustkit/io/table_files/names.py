@@ -7,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from robustkit.wording import listed
+
 
 def unique_names(header: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     """Trim the names. An empty one becomes ``column 3``, and a repeated one ``mass_2``."""
@@ -56,19 +58,6 @@ def resolve(requests: Iterable[str], names: Sequence[str], option: str) -> list[
                 raise ValueError(f"{option}: the table has no column {part!r}; {advice}")
             found += matches
     return list(dict.fromkeys(found))
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    shown = ", ".join(map(quoted, names[:most]))
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def quoted(text: str, most: int = 40) -> str:
-    return repr(shortened(text, most))
-
-
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 3]}..."
 
 
 def _matches(request: str, names: Sequence[str]) -> Sequence[str]:

@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.table import Column, Table, as_text, is_text
 from robustkit.numerics.arrays import Indices, Vector
+from robustkit.tables.frames import seconds_of
 from robustkit.tables.notation import Number, evident_decimal, is_missing, read_number
+from robustkit.wording import quoted
 
 
 @attrs.frozen(eq=False)
@@ -58,6 +59,8 @@ def _read(table: Table, name: str) -> Numbers:
     column = table[name]
     if holds_numbers(column):
         return Numbers(_finite(column.cast(pa.float64(), safe=False)))
+    if pa.types.is_duration(column.type):
+        return Numbers(seconds_of(column.to_pandas()))
     # A block of a file follows the notation of the whole.
     usual = None if table.sample is None else _read(table.sample, name)
     if _has_decimal_points(table) and is_text(column) and (usual is None or usual.mark != ","):

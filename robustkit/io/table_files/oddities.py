@@ -5,13 +5,23 @@ import re
 import shlex
 import warnings
 
-from robustkit.io.table_files.names import listed, quoted
 from robustkit.io.table_files.numbers import Numbers, read_numbers
 from robustkit.io.table_files.table import Table
-from robustkit.tables.codes import censored_notice, code_counts, code_notice, suspected_codes
+from robustkit.tables.codes import (
+    UnreadCellWarning,
+    censored_notice,
+    code_counts,
+    code_notice,
+    suspected_codes,
+)
 from robustkit.tables.notation import is_censored
+from robustkit.wording import listed, quoted
 
 _MOST_COLUMNS_NAMED = 3
+
+
+class FileCodeWarning(UserWarning):
+    """As `MissingCodeWarning`, in the words of the command line, which shows it in its place."""
 
 
 class Oddities:
@@ -48,7 +58,10 @@ class Oddities:
         self._codes.update({(name, code): count for code, count in counts.items()})
         self._suspects |= {(name, code): _remedy(table, name, code) for code in suspects}
 
-    def warn(self, source: str, consequence: str = "so it counts as missing") -> None:
+    def warn(self, source: str, consequence: str | None = None) -> None:
+        """Unless a cell that cannot be read has another `consequence`, it counts as missing."""
+        of_unread = UserWarning if consequence else UnreadCellWarning
+        consequence = consequence or "so it counts as missing"
         unread = [
             (name, f"{self._first[name]}, {_unlike(count - 1)}, {consequence}")
             for name, count in self._unread.items()
@@ -62,12 +75,12 @@ class Oddities:
             (name, censored_notice(quoted(name), quoted(self._limits[name]), count))
             for name, count in self._censored.items()
         ]
-        for notices in (unread, censored, codes):
+        for notices, kind in (unread, of_unread), (censored, UserWarning), (codes, FileCodeWarning):
             texts = [text for _, text in notices[:_MOST_COLUMNS_NAMED]]
             if others := [name for name, _ in notices[_MOST_COLUMNS_NAMED:]]:
                 texts.append(f"likewise in columns {listed(others)}")
             for text in texts:
-                warnings.warn(f"{source}: {text}", stacklevel=4)
+                warnings.warn(f"{source}: {text}", kind, stacklevel=4)
 
 
 def _remedy(table: Table, name: str, code: float) -> str:

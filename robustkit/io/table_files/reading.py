@@ -9,7 +9,15 @@ from typing import IO
 
 import attrs
 
-from robustkit.io.contents import all_of, naming, open_contents, require_size, size_of, start_of
+from robustkit.io.contents import (
+    NoRowsError,
+    all_of,
+    naming,
+    open_contents,
+    require_size,
+    size_of,
+    start_of,
+)
 from robustkit.io.decoding import Text
 from robustkit.io.table_files import arrays, logs, texts
 from robustkit.io.table_files.blocks import Blocks
@@ -56,7 +64,7 @@ def open_table(
             found = _parse(file, options, source, whole)
             blocks = found if isinstance(found, Blocks) else Blocks.of(lambda: [found])
             if not blocks.rows:
-                raise ValueError("it has no data rows")
+                raise NoRowsError("it has no data rows")
             codes = _missing_codes(options.na_values or (), blocks.sample.names)
         yield blocks.map(
             lambda table: attrs.evolve(table, source=source, file=file, missing_codes=codes)

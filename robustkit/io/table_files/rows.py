@@ -11,13 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from robustkit.io.contents import NoRowsError
 from robustkit.io.table_files.blocks import Blocks
 from robustkit.io.table_files.footers import Footer
 from robustkit.io.table_files.header import Header, Row, find_layout, is_decoration
-from robustkit.io.table_files.names import quoted
 from robustkit.io.table_files.table import Column, Dialect, ReadOptions, Table, require_shape
 from robustkit.numerics.arrays import Indices
 from robustkit.tables.notation import evident_decimal, is_word
+from robustkit.wording import quoted
 
 #: The layout is judged from this many rows, which bounds the length of a preamble.
 HEAD_ROWS = 200
@@ -99,7 +100,7 @@ def _layout(head: Sequence[NumberedRow], options: ReadOptions) -> Header:
     gaps = [at for at in range(1, len(head)) if head[at].line > head[at - 1].line + 1]
     layout = find_layout([record.cells for record in head], gaps, options)
     if layout.first_data == len(head):
-        raise ValueError("it has a header but no data rows")
+        raise NoRowsError("it has a header but no data rows")
     return layout
 
 

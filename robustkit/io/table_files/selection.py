@@ -1,10 +1,9 @@
 """The columns that a model sees, and the reason for each that it does not."""
 
 import functools
-import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustkit.io.table_files.names import listed, match_names, quoted, resolve
+from robustkit.io.table_files.names import match_names, resolve
 from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.table import Table, as_text
@@ -20,8 +19,9 @@ from robustkit.io.table_files.workbook import UNSAVED
 from robustkit.numerics.arrays import Mask
 from robustkit.runtime import track
 from robustkit.tables import roles
-from robustkit.tables.notation import is_missing
+from robustkit.tables.notation import are_levels
 from robustkit.tables.roles import by_reason as by_reason
+from robustkit.wording import listed, quoted
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")
@@ -31,10 +31,6 @@ FINDING_NAMES = ("reason", "group")
 _CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
 EARLIER_RESULT, UNSAVED_FORMULAS = "an earlier result", "formulas without a value"
-#: Among numbers these mean that there is none, but among categories they are answers.
-_ANSWERS = {"none", "nil", "unknown"}
-#: Among codes of this shape, NA is one: North America, or Namibia.
-_CODE = re.compile("[A-Z]{2}")
 
 
 @attrs.frozen(eq=False)
@@ -159,6 +155,8 @@ def _role(table: Table, name: str, read: Callable[[], Numbers], titled: bool = T
         if table.dialect.format == "npy" and not table.has_header:  # As any array.
             return roles.NUMBERS
         return roles.role_of_numbers(title, read().present, pa.types.is_integer(column.type))
+    if pa.types.is_duration(column.type):
+        return roles.NUMBERS
     if pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
         return roles.DATES if pa.types.is_temporal(column.type) else roles.TEXT
     texts = _texts(table, name)
@@ -189,7 +187,8 @@ def _present(found: Numbers | pd.Series | str) -> int:
 
 
 def _requested(table: Table, name: str, categories: bool) -> Any:
-    if holds_numbers(table[name]) or roles.may_be_numbers(_texts(table, name)):
+    is_typed = holds_numbers(table[name]) or pa.types.is_duration(table[name].type)
+    if is_typed or roles.may_be_numbers(_texts(table, name)):
         numbers = read_numbers(table, name)
         if len(numbers.present) >= max(1, len(numbers.unread)):
             return numbers
@@ -210,24 +209,19 @@ def _categories(table: Table, name: str) -> pd.Series:
     return pd.Series(np.array(labels, dtype=object)[coded.indices.to_numpy()], dtype=object)
 
 
-def with_levels(features: Features) -> Features:
-    """Turn columns of words into categoricals, in which ``NA`` and the like are missing."""
+def with_levels(features: Features, known: Mapping[Any, Collection[Any]] | None = None) -> Features:
+    """Turn columns of words into categoricals. A fit may have `known` the levels of each."""
     frame = features.frame.copy(deep=False)
     for name in frame.select_dtypes(exclude="number"):
-        frame[name] = _levels(frame[name])
+        frame[name] = _levels(frame[name], (known or {}).get(name, ()))
     return attrs.evolve(features, frame=frame)
 
 
-def _levels(words: pd.Series) -> Any:
+def _levels(words: pd.Series, known: Collection[Any] = ()) -> Any:
     codes, cells = pd.factorize(words)
-    # Beside a plus, a dash is a minus.
-    answers = _ANSWERS | ({"-"} if "+" in cells else set())
-    present = np.array([cell.lower() in answers or not is_missing(cell) for cell in cells], bool)
-    if all(map(_CODE.fullmatch, cells[present])):
-        present |= cells == "NA"
-    return pd.Categorical.from_codes(
-        np.where(present, present.cumsum() - 1, -1)[codes], cells[present]
-    )
+    present = np.array(are_levels(cells, set(known)), dtype=bool)
+    renumbered = np.where(present, present.cumsum() - 1, -1)
+    return pd.Categorical.from_codes(renumbered[codes], cells[present])
 
 
 def _features(

@@ -177,6 +177,12 @@ class Table:
         columns = [taken(column, rows) for column in self.columns]
         return attrs.evolve(self, columns=columns, rows=self.rows[rows], lines=lines)
 
+    def only(self, name: str) -> Self:
+        """One column, with which work does not grow with the table's width."""
+        at = self.positions[name]
+        places = self.places[at : at + 1]
+        return attrs.evolve(self, columns=[self.columns[at]], header=[name], places=places)
+
     def followed_by(self, other: "Table") -> Self:
         columns = [
             pa.chunked_array([*first.chunks, *second.chunks], first.type)

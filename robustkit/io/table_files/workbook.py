@@ -16,10 +16,11 @@ from defusedxml import ElementTree
 from robustkit.io.contents import TooLargeError
 from robustkit.io.table_files.blocks import Blocks
 from robustkit.io.table_files.header import Row
-from robustkit.io.table_files.names import listed, resolve
+from robustkit.io.table_files.names import resolve
 from robustkit.io.table_files.rows import HEAD_ROWS, NumberedRow, ShortRows, find_table, gathered
 from robustkit.io.table_files.table import Dialect, ReadOptions, StoredCell, Table, cell_text
 from robustkit.tables.notation import evident_decimal, is_number
+from robustkit.wording import listed
 
 #: Of the XML inside, which takes far longer to read than a CSV file of the same size.
 MAX_UNPACKED_BYTES = 200_000_000

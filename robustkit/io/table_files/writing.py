@@ -16,13 +16,13 @@ import pyarrow.compute as pc
 
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM
-from robustkit.io.table_files.names import shortened
 from robustkit.io.table_files.numbers import holds_numbers
 from robustkit.io.table_files.sheet_patch import sheet_text
 from robustkit.io.table_files.table import Column, StoredCell, Table, as_text, text_column
 from robustkit.io.table_files.typed import arrow_column, sheet_cells, shown_column, stays_text
 from robustkit.io.table_files.workbook import MAX_SHEET_ROWS, Formula
 from robustkit.tables.notation import is_missing, read_number
+from robustkit.wording import shortened
 
 _MAX_SHEET_COLUMNS = 2**14
 #: A name that ends otherwise promises a format that is not written.

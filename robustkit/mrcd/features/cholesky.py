@@ -10,6 +10,7 @@ from robustkit.numerics.linalg import squared_norms
 from robustkit.numerics.memory import require_memory
 from robustkit.numerics.sources import take
 from robustkit.runtime import blocks, parallel_map, stage
+from robustkit.wording import option
 
 #: A row is represented once this share of its diagonal entry, or of the median one, is left.
 _TOLERANCE = 1e-12
@@ -18,7 +19,6 @@ _ROUND_OFF = 1e-3
 #: At its peak an exact fit holds about this many copies of the coordinates.
 _COPIES = 16
 _BLOCK = 256
-_REMEDY = 'set rank="auto", or rank to a number of landmarks'
 
 
 @attrs.frozen(eq=False)
@@ -49,7 +49,7 @@ def factorize(kernel: CheckedKernel, rows: Rows) -> Factor:
 
 
 def require_exact_memory(n: int, rank: int) -> None:
-    require_memory(_COPIES * n * rank, f"an exact fit of {n:,} rows", _REMEDY)
+    require_memory(_COPIES * n * rank, f"an exact fit of {n:,} rows", _remedy())
 
 
 def pivoted_cholesky(K: Matrix, tolerance: float) -> Factor:
@@ -79,7 +79,7 @@ def _factor_matrix(kernel: CheckedKernel, K: Matrix) -> Factor:
         raise kernel.broke(
             "gave a matrix that is clearly indefinite; it must be positive semi-definite. "
             "If it holds distances, turn them into similarities first; if it is an indefinite "
-            'similarity, wrap it, as in kernel="repaired(NAME)"'
+            f"similarity, wrap it, as in {option('kernel', 'repaired(NAME)')}"
         )
     return Factor(Z if plain else Z * units[:, None], pivots, K)
 
@@ -123,3 +123,7 @@ def _factor_by_columns(kernel: CheckedKernel, rows: Matrix, capacity: int) -> Fa
     if (residuals * weights).min() < -100 * _TOLERANCE:
         return None
     return Factor(columns[: len(pivots)].T, np.array(pivots, dtype=np.intp))
+
+
+def _remedy() -> str:
+    return f"set {option('rank', 'auto')}, or {option('rank')} to a number of landmarks"

@@ -97,7 +97,9 @@ def check_damage(folder, way, edits):
     except ValueError as error:
         # An error from deep within a library is a ValueError too, but gives no advice.
         reason = error.__cause__ or error
-        assert type(reason) in (ValueError, contents.TooLargeError), repr(reason)
+        assert type(reason) in (ValueError, contents.NoRowsError, contents.TooLargeError), repr(
+            reason
+        )
         assert "table.csv" in str(error)  # noqa: PT017
         return
     assert sorted([*features.names, *features.skipped]) == sorted(table.names)

@@ -6,32 +6,31 @@ from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
-from scipy import special
 
 from robustkit.components.checked import CheckedCalibration, CheckedCutoff
 from robustkit.components.interfaces import Evidence
-from robustkit.detection.model import DetectorModel
-from robustkit.mrcd.algorithm import Steps
-from robustkit.mrcd.scatter.model import threshold
+from robustkit.detection.batches.tallies import Baseline
+from robustkit.detection.detector_model import DetectorModel
+from robustkit.detection.estimator import Input, require_rows
+from robustkit.detection.groups.acceptance import checked_mask
+from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows
+from robustkit.mrcd.scatter.model import Solution, threshold
 from robustkit.mrcd.timing import step
-from robustkit.numerics import NullDistribution
-from robustkit.numerics.arrays import Mask, Matrix, Vector
+from robustkit.mrcd.training import Preparation, TrainingRows
+from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.sources import Source
 from robustkit.tables.codes import announce_codes
 from robustkit.tables.context import MOST_LEVELS, ContextTable, wide_categories
 from robustkit.tables.context_model import CheckedContext
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.model import TableModel
-from robustkit.tables.reading import listed, rows_to_fit
+from robustkit.tables.reading import rows_to_fit
+from robustkit.wording import listed
 
 M = TypeVar("M", bound=DetectorModel)
 
 #: A wrong category alone gives its row this p-value at most.
 _WRONG_CATEGORY = 0.01
-#: A normal score within this is no outlier.
-_PLAINLY_REGULAR = 2.5
-#: Smaller p-values are in the tail, where an estimated score may be this many times too large.
-_TAIL, _MARGIN = 0.1, 1.1
 
 
 @attrs.frozen(eq=False)
@@ -47,9 +46,9 @@ class TrainingTable:
     wrong: Matrix | None = None
 
     @classmethod
-    def of(
-        cls, layout: InputLayout, coded: Source, context: CheckedContext | None, is_linear: bool
-    ) -> Self:
+    def of(cls, given: Input, context: CheckedContext | None) -> Self:
+        """Learn the effects of the covariates, and what fills in missing values."""
+        layout, coded = given.layout, given.coded
         if layout.table is None:
             return cls(layout, coded, coded, np.ones(len(coded), dtype=bool))
         if layout.image_shape is None:
@@ -57,7 +56,8 @@ class TrainingTable:
                 coded, layout.table.schema.numbers, layout.labels or range(layout.width or 0)
             )
         kept = rows_to_fit(coded, layout.table.seen)
-        table = _learned(layout, coded.only(kept), context, is_linear)
+        require_rows(int(kept.sum()), "a fit")
+        table = _learned(layout, coded.only(kept), context, given.kernel.is_linear)
         completed, wrong = table.completed(coded)
         return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)
 
@@ -67,20 +67,10 @@ class TrainingTable:
         table = self.layout.table
         return table.models[0] if isinstance(table, ContextTable) else None
 
-    @property
-    def _has_lone_score(self) -> bool:
-        return self.context is not None and self.completed.raw.shape[1] == 1
-
-    def informed(self, steps: Steps) -> Steps:
-        """The scores of a lone column say by themselves how many rows are regular."""
-        if not self._has_lone_score or steps.support_fraction != "auto":
-            return steps
-        regular = np.mean(np.abs(self.source.take(slice(None))) <= _PLAINLY_REGULAR)
-        return attrs.evolve(steps, support_fraction=float(np.clip(regular, 0.5, 0.98)))
-
-    @property
-    def source(self) -> Source:
-        return self.completed.only(self.kept)
+    def prepared(self, plan: Preparation, rng: np.random.Generator) -> TrainingRows:
+        rows = TrainingRows.of(self.completed.only(self.kept), self.layout.numeric, plan, rng)
+        are_scores = self.context is not None and self.completed.raw.shape[1] == 1
+        return attrs.evolve(rows, are_scores=are_scores)
 
     @property
     def labels(self) -> list[Hashable] | None:
@@ -88,25 +78,51 @@ class TrainingTable:
         table, labels = self.layout.table, self.layout.labels
         return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
 
-    def finished(
-        self, model: M, cutoff: CheckedCutoff, clean: CheckedCalibration | None = None
-    ) -> M:
-        """Make the engine's model into one of the table, with all of its rows and categories."""
-        if (table := self.layout.table) is None or self.wrong is None:
-            return model
+    def flagging(
+        self,
+        given: Input,
+        rows: TrainingRows,
+        solution: Solution,
+        cutoff: CheckedCutoff,
+        clean: CheckedCalibration | None = None,
+        kind: type[Any] = DetectorModel,
+        **fields: Any,
+    ) -> Any:
+        """Make a `kind` of model that flags rows of the table, by their categories too."""
         with step("cutoff"):
+            model = kind.of(self.layout, rows, given.kernel, solution, cutoff, **fields)
+            if (table := self.layout.table) is None or self.wrong is None:
+                return model
             if not self.kept.all():
                 model = attrs.evolve(model, **self._for_all_rows(model))
-            if self._has_lone_score:
-                model = attrs.evolve(model, null=_null_of_scores(model))
             if table.schema.categories:
                 table = attrs.evolve(table, weight=_category_weight(model, cutoff))
                 distances = np.sqrt(table.squared(model.distances**2, self.wrong))
                 model = attrs.evolve(model, distances=distances)
-            if table.schema.categories or self._has_lone_score or not self.kept.all():
+            if table.schema.categories or not self.kept.all():
                 model = self._cut_anew(model, cutoff, clean)
             table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
             return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
+
+    def without_draws(self, model: M, cutoff: CheckedCutoff | None) -> M:
+        """Score the training rows as any others will be; with a `cutoff`, also draw the line anew.
+
+        Rows with typical values in place of missing ones do not fill an ellipsoid evenly, so that
+        a trimmed covariance comes out too small. `MCD` and `MRCD` therefore fit on random draws,
+        and only judge by the typical values, which flag no row by chance.
+        """
+        if (table := model.layout.table) is None or not table.draws:
+            return model
+        layout = attrs.evolve(model.layout, table=attrs.evolve(table, draws=False))
+        model, fields = attrs.evolve(model, layout=layout), {}
+        distances, line = model.distance_of(self.coded), model.cutoff
+        if raw := getattr(model, "raw_scatter", None):
+            fields["raw_distances"] = np.sqrt(raw.score(model.prepared(self.coded)[1]))
+        if cutoff is not None:
+            line = threshold(cutoff, distances, int(model.support.sum()), model.null)
+        return attrs.evolve(
+            model, distances=distances, cutoff=line, outliers=distances > line, **fields
+        )
 
     def _cut_anew(self, model: M, cutoff: CheckedCutoff, clean: CheckedCalibration | None) -> M:
         """With a calibration for `clean` rows their odd categories are regular too, and so may
@@ -141,7 +157,7 @@ def _learned(
     given = np.array([column.column for column in table.schema.given], dtype=np.intp)
     wide, judged = wide_categories(table.schema, rows)
     if len(given) and context is None:
-        raise ValueError('given needs a model of the context; leave context at "additive"')
+        raise ValueError("given needs a model of the covariates; leave context at its default")
     if context is not None and (len(given) or (len(wide) and not is_linear)):
         judged = table.schema.numbers if len(given) else judged
         with step("context"):
@@ -155,24 +171,26 @@ def _learned(
     return TableModel.fit(table, rows)
 
 
-def _null_of_scores(model: DetectorModel) -> NullDistribution:
-    """In one dimension a tail is hard to tell from the bulk, so no row gets a smaller p-value than
-    its normal score has."""
-    null, scaling = model.null, model.scaling
-    assert null is not None
-    assert scaling is not None
-
-    def distances(p: Vector) -> Vector:
-        sides = [side * special.ndtri(p / 2)[:, None] for side in (-_MARGIN, _MARGIN)]
-        squared = np.max([model.scatter.squared_distances(scaling(z)) for z in sides], axis=0)
-        return np.where(p < _TAIL, np.maximum(null.isf(p), np.sqrt(squared)), null.isf(p))
-
-    return NullDistribution.of_law(distances)
-
-
 def _category_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:
     """The same for all rules that read p-values, so that those do not depend on the rule. Any other
     rule must still flag a wrong category."""
     assert model.null is not None
     reach = max(model.null.isf(_WRONG_CATEGORY), 0 if cutoff.uses_null else model.cutoff)
     return float(reach**2) or 1.0
+
+
+def with_parts(
+    model: M, given: Input, rows: TrainingRows, grouping: CheckedGrouping | None, regular: Any
+) -> M:
+    """End a fit: keep what groups and batches are judged by, and accept the `regular` rows."""
+    coded = given.coded if rows.diagonal is None else rows.source
+    likeness = attrs.evolve(model.likeness, kernel=rows.kernel)
+    with step("cutoff"):
+        flagged = FlaggedRows.of(
+            likeness, coded, model.distances, model.outliers, given.names, grouping
+        )
+        baseline = Baseline.of(model.layout, given.coded)
+        model = attrs.evolve(model, flagged=flagged, baseline=baseline)
+        if regular is None:
+            return model
+        return model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
