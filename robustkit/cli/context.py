@@ -9,7 +9,7 @@ import pandas as pd
 from robustkit.io.table_files import Features, Table, select_features
 from robustkit.io.table_files.names import resolve
 from robustkit.tables import roles
-from robustkit.tables.given import GivenColumn
+from robustkit.tables.dates import ISO, date_pattern, days_of
 from robustkit.wording import listed
 
 #: A table runs along its dates if a step is at most this share of the gap between any two rows.
@@ -69,7 +69,7 @@ def _times(table: Table, name: str) -> np.ndarray:
     cells = _cells(table, name)
     if (numbers := pd.to_numeric(cells, errors="coerce")).notna().mean() > 0.5:
         return numbers.to_numpy(float)
-    return GivenColumn.of_dates(0, cells).encode(cells, quiet=True)
+    return days_of(cells, date_pattern(cells) or ISO)
 
 
 def _is_series(numbers: pd.DataFrame, times: np.ndarray, groups: np.ndarray) -> bool:

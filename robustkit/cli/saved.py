@@ -93,7 +93,8 @@ def _inputs(
 ) -> Iterator[ModelInput]:
     oddities, gaps, scored = Oddities(), None, 0
     levels = model.categories_ if schema.kind == "numeric" else {}
-    reader = functools.partial(_reader, blocks.sample, request, schema, levels)
+    given = {name: column.levels for name, column in given_columns(model.model_).items()}
+    reader = functools.partial(_reader, blocks.sample, request, schema, levels | given)
     features = reader(oddities)
     if levels:
         _warn_of_unseen(blocks.sample, reader(Oddities()), levels)

@@ -2,19 +2,19 @@
 
 import functools
 import warnings
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from robustkit.numerics.arrays import Vector
-from robustkit.tables.levels import key
+from robustkit.tables.dates import YEARS, days_of
+from robustkit.tables.levels import Levels, key
+from robustkit.tables.notation import are_levels
 from robustkit.tables.roles import CATEGORIES, DATES, NUMBERS
-
-_EPOCH, _DAY = pd.Timestamp(0, tz="UTC"), pd.Timedelta(days=1)
-_TRIED = 2000
+from robustkit.tables.spellings import bare
+from robustkit.wording import listed, quoted
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -29,78 +29,60 @@ class GivenColumn:
     pattern: str | None = None
 
     @classmethod
-    def of_categories(cls, position: int, column: pd.Series) -> Self:
-        counts = column.value_counts()
-        counts = counts.groupby([key(level) for level in counts.index]).sum()
-        counts = counts[(counts > 0) & (counts.index.astype(str).str.strip() != "")]
-        return cls(
-            position, CATEGORIES, counts.sort_values(ascending=False, kind="stable").index.tolist()
-        )
+    def of_levels(cls, levels: Levels) -> Self:
+        """A covariate is never blamed, so a slip in capitals or spaces is read as what was meant.
+        A name that is off by a letter stays, as Iraq is not Iran."""
+        names = [key(value) for value in levels.values]
+        kept = [
+            name
+            for name, meant in zip(names, levels.meant, strict=True)
+            if meant < 0 or bare(name) != bare(names[meant])
+        ]
+        return cls(levels.column, CATEGORIES, kept)
 
-    @classmethod
-    def of_dates(cls, position: int, column: pd.Series) -> Self:
-        """Take the pattern that reads most cells; of equals, that with the most even steps."""
-        if _days_of_type(column) is not None:
-            return cls(position, DATES, pattern="ISO8601")
-        cells = pd.Series(sorted(set(map(key, column.dropna().unique().tolist()))), dtype=object)
-        cells = cells.iloc[:: 1 + len(cells) // _TRIED]
-        with warnings.catch_warnings(action="ignore"):
-            some = cells.iloc[:: 1 + len(cells) // 5].str.strip()
-            guessed = [
-                guess_datetime_format(cell, first) for first in (False, True) for cell in some
-            ]
-
-        def merit(pattern: str) -> tuple[int, float]:
-            days = _days_of_texts(cells, pattern)
-            steps = np.diff(np.unique(days[~np.isnan(days)]))
-            return int(np.sum(~np.isnan(days))), np.median(steps) / steps.max() if len(steps) else 0
-
-        patterns = dict.fromkeys(["ISO8601", *filter(None, guessed), "%H:%M", "%H:%M:%S"])
-        best = max(patterns, key=lambda p: (merit(p)[0], p == "ISO8601", merit(p)[1]))
-        if 2 * merit(best)[0] <= len(cells):
-            return cls.of_categories(position, column)
-        return cls(position, DATES, pattern=best)
-
-    def encode(self, column: pd.Series, quiet: bool = False) -> Vector:
+    def encode(self, column: pd.Series) -> Vector:
         """For categories or dates."""
-        if self.kind == DATES and (days := _days_of_type(column)) is not None:
+        if self.kind == DATES:
+            days = days_of(column, self.pattern)
+            _announce_unread(column[np.isnan(days)])
             return days
-        codes, found = pd.factorize(column)
-        names = [key(cell) for cell in found.tolist()]
-        if self.kind == CATEGORIES:
-            values = np.array([self._index.get(n, -1) if n.strip() else np.nan for n in names])
-        else:
-            values = _days_of_texts(pd.Series(names, dtype=object), self.pattern)
-            _announce_unread(column, [names[at] for at in np.flatnonzero(np.isnan(values) > quiet)])
-        return np.append(values, np.nan)[codes]
+        codes, cells = pd.factorize(column)
+        names = [key(cell) for cell in cells.tolist()]
+        respelt = {name: level for name in names if (level := self._level(name)) != name}
+        _announce_respelt(column, respelt)
+        return np.array([*(self._code(respelt.get(name, name)) for name in names), np.nan])[codes]
+
+    def _level(self, name: str) -> str:
+        return name if name in self._index else self._usual.get(bare(name), name)
+
+    def _code(self, name: str) -> float:
+        if name in self._index:
+            return self._index[name]
+        return -1 if are_levels([name])[0] else np.nan
 
     @functools.cached_property
     def _index(self) -> dict[str, int]:
         return {level: at for at, level in enumerate(self.levels)}
 
-
-def _announce_unread(column: pd.Series, cells: list[str]) -> None:
-    if cells := [cell for cell in cells if cell.strip()]:
-        more = f" (nor are {len(cells) - 1:,} other values)" * (len(cells) > 1)
-        warnings.warn(
-            f"{cells[0][:40]!r} in column {column.name!r} is not a date like those of the fit"
-            f"{more}, so it counts as missing",
-            stacklevel=2,
-        )
+    @functools.cached_property
+    def _usual(self) -> dict[str, str]:
+        """The commonest spelling of each name."""
+        return {bare(level): level for level in reversed(self.levels)}
 
 
-def _days_of_type(column: pd.Series) -> Vector | None:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    if column.dtype.kind == "M":
-        column = pd.to_datetime(column, utc=True) - _EPOCH
-    return _in_days(column) if column.dtype.kind == "m" else None
+def _announce_respelt(column: pd.Series, respelt: dict[str, str]) -> None:
+    if respelt:
+        names, levels = listed(list(respelt), 5), listed(list(respelt.values()), 5)
+        warnings.warn(f"read {names} as {levels} in column {column.name!r}", stacklevel=2)
 
 
-def _days_of_texts(cells: pd.Series, pattern: str | None) -> Vector:
-    dates = pd.to_datetime(cells.str.strip(), format=pattern, errors="coerce", utc=True)
-    return _in_days(dates - _EPOCH)
-
-
-def _in_days(durations: Any) -> Vector:
-    return (durations / _DAY).to_numpy(float, na_value=np.nan)
+def _announce_unread(unread: pd.Series) -> None:
+    cells = [str(cell) for cell in unread.dropna().unique() if str(cell).strip()]
+    if not cells:
+        return
+    more = f" (nor are {len(cells) - 1:,} other values)" if len(cells) > 1 else ""
+    warnings.warn(
+        f"{quoted(cells[0])} in column {unread.name!r} is not a date like those of the fit, in the "
+        f"years {YEARS[0]} to {YEARS[1]}{more}, so it counts as missing",
+        stacklevel=2,
+    )

@@ -75,10 +75,11 @@ def with_context(schema: Schema, table: Any, settings: TableSettings) -> Schema:
     if not (positions := sorted(set(positions_of("given", settings.given, table)))):
         return schema
     declared, given = attrs.evolve(settings, numbers=None, given=()).declared(table), []
+    rest, is_frame = schema.skipping(dict.fromkeys(positions, "")), isinstance(table, pd.DataFrame)
+    measured = [table.iloc[:, j] for j in rest.numbers] if is_frame else []
     for j in positions:
-        cells = table.iloc[:, j] if isinstance(table, pd.DataFrame) else _column(table, j)
-        given.append(given_column(j, cells, declared.get(j)))
-    rest = schema.skipping(dict.fromkeys(positions, ""))
+        cells = table.iloc[:, j] if is_frame else _column(table, j)
+        given.append(given_column(j, cells, declared.get(j), measured))
     if not len(rest.numbers):
         raise ValueError(
             "no column of numbers is left to judge in the given context; leave one out of it, "

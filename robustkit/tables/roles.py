@@ -19,9 +19,20 @@ TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
 ROW_NUMBERS, MOSTLY_EMPTY, MIXED = "row numbers", "mostly empty", "numbers mixed with text"
 UNREAD = "not read by the kernel"
 
+_MONTH = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
 _DATE = re.compile(
-    r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|\d{1,2}[- ][^\W\d]{3,9}\.?[- ]\d{2,4}"
-    r"|[^\W\d]{3,9}\.? \d{1,2}, \d{4})(?:[T ,].*)?|\d{1,2}:\d\d(?::\d\d.*| ?[AaPp][Mm])?"
+    rf"""
+    (?: \d{{1,4}} [-/.] \d\d? [-/.] \d{{1,4}} | \d{{4}} - \d\d
+      | \d\d? [-/ ] [^\W\d]{{3,9}} \.? [-/ ] \d{{2,4}} | [^\W\d]{{3,9}} \.? \ \d\d?,\ \d{{4}}
+    ) (?: [T ,] .* )?
+    | (?:{_MONTH}) (?: [-/ ] \d{{4}} | -\d\d ) | \d{{4}} [-/ ] (?:{_MONTH})
+    | \d\d? / (?:19|20)\d\d | (?:19|20)\d\d (?: M\d\d | [-/ ]? Q[1-4] ) | Q[1-4] [-/ ] \d{{4}}
+    | \d\d? : \d\d (?: :\d\d.* | \ ?[AP]M )?
+    """,
+    re.VERBOSE | re.IGNORECASE,
 )
 #: These patterns match a name in lower-case words. The first is enough for any whole numbers.
 _IDENTIFIER = re.compile(

@@ -16,11 +16,13 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.tables import roles
 from robustkit.tables.cell_model import Cells
 from robustkit.tables.codes import UnreadCellWarning, censored_notice
+from robustkit.tables.dates import date_pattern
 from robustkit.tables.frames import seconds_of
 from robustkit.tables.given import GivenColumn
 from robustkit.tables.levels import Levels
 from robustkit.tables.notation import is_censored, is_missing, is_number, read_number
 from robustkit.tables.roles import CATEGORIES, NUMBERS
+from robustkit.wording import quoted
 
 _DURATIONS = ("timedelta64", "timedelta")
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty", *_DURATIONS)
@@ -122,22 +124,41 @@ class Schema:
         return residuals
 
 
-def given_column(position: int, column: pd.Series, declared: str | None) -> GivenColumn:
-    """As context every column has a use: a name is a category, and a year is a number."""
-    kind = _kind(column)
-    if kind == "categorical":
-        kind = _kind(column := column.astype(object))
-        kind = "categorical" if kind in _NUMERIC else kind
-    if kind in _DURATIONS:  # They are a time, along which a series may run.
-        return GivenColumn.of_dates(position, column)
-    role = declared or _role(column, kind, True)
-    if role == roles.DATES and kind in _NUMERIC and not column.between(19000101, 21001231).any():
-        role = NUMBERS
-    if role == roles.DATES:
-        return GivenColumn.of_dates(position, column)
+def given_column(
+    position: int, column: pd.Series, declared: str | None, measured: Collection[pd.Series]
+) -> GivenColumn:
+    """As context every column has a use: a name is a category, and a year is a number.
+
+    The `measured` columns may tell two spellings of a level apart.
+    """
+    role = declared or _given_role(column)
     if role in (NUMBERS, roles.ROW_NUMBERS, roles.EMPTY):
         return GivenColumn(position, NUMBERS)
-    return GivenColumn.of_categories(position, column)
+    if role == roles.DATES and (pattern := date_pattern(column)):
+        return GivenColumn(position, roles.DATES, pattern=pattern)
+    levels = Levels.fit(position, column, functools.partial(_differ, measured))
+    if role == roles.DATES or (not declared and levels.counts.max(initial=0) == 1):
+        warnings.warn(
+            f"column {column.name!r} is taken as categories, with no order in time; if it holds "
+            f"dates, write {quoted(str(column.dropna().iloc[0]))} and the others as in 2024-12-31",
+            stacklevel=2,
+        )
+    return GivenColumn.of_levels(levels)
+
+
+def _given_role(column: pd.Series) -> str:
+    kind = _kind(column)
+    if kind == "categorical":  # It is meant as such, unless it holds dates that are no numbers.
+        cells = column.astype(object)
+        is_numbered = all(is_number(str(level)) for level in column.cat.categories)
+        is_dated = not is_numbered and _role(cells, _kind(cells), True) == roles.DATES
+        return roles.DATES if is_dated else CATEGORIES
+    if kind in _DURATIONS:  # They are a time, along which a series may run.
+        return roles.DATES
+    role = _role(column, kind, True)
+    if role == roles.DATES and kind in _NUMERIC and not column.between(19000101, 21001231).any():
+        return NUMBERS
+    return role
 
 
 def holds_numbers(column: pd.Series) -> bool:

@@ -51,11 +51,6 @@ FAULTS = [
         NO_MATRICES, "test_objects_score_alike_in_a_batch_of_any_size", ValueError, form="matrices"
     ),
     fault(
-        "given dates with a year of two digits are taken as categories",
-        "test_dates_however_they_are_written",
-        written="short_year",
-    ),
-    fault(
         "the daily season is lost when the clocks change",
         "test_local_times_with_or_without_their_zone",
         zone="Europe/London",
@@ -121,18 +116,6 @@ FAULTS = [
         shape="mostly_zero",
     ),
     fault("an event of several rows explains itself", "test_in_consecutive_rows_of_a_series"),
-    fault(
-        "a given date beyond the range of nanoseconds stops the run",
-        "test_a_wrong_date_hides_no_other_error",
-        year=1021,
-        given=True,
-    ),
-    fault(
-        "the covariates of a batch are not checked",
-        "test_a_broken_column_of_a_batch",
-        broken=["levels_empty", "levels_new"],
-        given=True,
-    ),
     # Law 5
     fault(
         "a row that breaks a relation between columns is not far",

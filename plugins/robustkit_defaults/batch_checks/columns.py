@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from robustkit import BatchColumn, BatchFinding, Vector
-from robustkit_defaults.batch_checks.shares import against, percent, rise
+from robustkit_defaults.batch_checks.shares import against, doubled, percent, rise
 
 _QUANTILES = np.linspace(0.025, 0.975, 39)
 #: A factor beyond the first is taken for another unit; in a column around zero, beyond the second.
@@ -36,6 +36,8 @@ def _changes(
         return
     if old.levels is not None:
         yield from _new_levels(old, new, size)
+    if old.given:  # Other dates, or other shares of the groups, are no fault.
+        return
     if (new.values == (value := new.values[0])).all() and (old.levels is None or value >= 0):
         before = float(np.mean(old.values == value))
         shown = f"{value:.6g}" if old.levels is None else _quoted(old.levels[int(value)])
@@ -57,7 +59,8 @@ def _new_levels(
 ) -> Iterator[tuple[str, float, float, str]]:
     """As many rows are expected in new levels as were alone in theirs (Good and Turing)."""
     before = np.count_nonzero(np.unique(old.values, return_counts=True)[1] == 1) / len(old.values)
-    if (after := float(np.mean(new.values < 0))) >= 2 * before + _NEW_LEVELS * size:
+    after = float(np.mean(new.values < 0))
+    if after >= doubled(before) + _NEW_LEVELS * size:
         words = f"{percent(after)} in new categories"
         if new.unseen:
             words += (

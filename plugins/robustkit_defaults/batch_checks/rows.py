@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustkit import Batch, BatchFinding, Vector
-from robustkit_defaults.batch_checks.shares import against, rise
+from robustkit_defaults.batch_checks.shares import against, doubled, rise
 
 #: A count that happened to be low could have been so much higher.
 _SLACK = 5
@@ -12,7 +12,7 @@ _SLACK = 5
 def too_many_flags(training: Batch, batch: Batch, size: float) -> BatchFinding | None:
     """New rows are flagged more often than those of the fit, so the share must also double."""
     before, after = training.flagged / training.rows, batch.flagged / batch.rows
-    if after < max(before + size, min(2 * before, (1 + before) / 2)):
+    if after < max(before + size, doubled(before)):
         return None
     words = against(after, before, "of the rows are flagged")
     return BatchFinding(None, "flags", after, rise(before, training.rows, after, batch.rows), words)

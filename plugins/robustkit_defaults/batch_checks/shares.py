@@ -9,6 +9,11 @@ def rise(before: float, n: int, after: float, m: int) -> float:
     return float(stats.hypergeom.sf(new - 1, n + m, old + new, m))
 
 
+def doubled(share: float) -> float:
+    """Twice a small share; a large one goes half of the way to 1."""
+    return min(2 * share, (1 + share) / 2)
+
+
 def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.095 or not share else f"{share:.1%}"
 

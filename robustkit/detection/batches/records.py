@@ -53,6 +53,8 @@ class BatchColumn:
         The categories of the training rows; None for numbers.
     unseen : list
         Some of the new categories, the commonest first.
+    given : bool
+        Whether it is a covariate, whose values may well differ. Dates are in days since 1970.
     """
 
     name: Hashable
@@ -60,6 +62,7 @@ class BatchColumn:
     values: Vector
     levels: list[Any] | None = None
     unseen: list[Any] = attrs.field(factory=list)
+    given: bool = False
 
 
 @attrs.frozen(eq=False)

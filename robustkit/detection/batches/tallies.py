@@ -14,6 +14,8 @@ from robustkit.numerics.ordering import cell_keys, keys_of
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.tables.layout import InputLayout
+from robustkit.tables.roles import CATEGORIES
+from robustkit.tables.schema import Schema
 
 #: The most rows, and cells, that are counted in a fit, and that are kept of a batch.
 _COUNTED, _SAMPLED, _FEWEST = (20_000, 2**18), (20_000, 2**21), 100
@@ -132,20 +134,29 @@ def _new_categories(layout: InputLayout, X: Any, coded: Source) -> dict[int, pd.
     """For each column, its cells that the fit has not seen, as texts by position."""
     assert layout.schema is not None
     X, found = layout.by_name(X), {}
-    if layout.schema.categories and isinstance(X, pd.DataFrame | np.ndarray):
-        for j in (levels.column for levels in layout.schema.categories):
+    if isinstance(X, pd.DataFrame | np.ndarray):
+        for j in _levels(layout.schema):
             if len(rows := np.flatnonzero(coded.raw[:, j] < 0)):
                 found[j] = pd.DataFrame(X, copy=False).iloc[rows, j].astype(str).set_axis(rows)
     return found
 
 
+def _levels(schema: Schema) -> dict[int, list[Any]]:
+    """Of each column of categories, whether it is judged or given."""
+    given = {c.column: c.levels for c in schema.given if c.kind == CATEGORIES}
+    return {c.column: c.values for c in schema.categories} | given
+
+
 def _columns(layout: InputLayout, sample: Matrix, empty: Vector, unseen: Any) -> list[BatchColumn]:
     assert layout.schema is not None
-    names, levels = layout.names, {c.column: c.values for c in layout.schema.categories}
+    names, levels = layout.names, _levels(layout.schema)
+    given = [column.column for column in layout.schema.given]
     columns = []
-    for j in sorted(layout.schema.used.tolist()):
+    for j in sorted([*layout.schema.used.tolist(), *given]):
         values, new = sample[:, j], unseen.get(j, {})
         ranked = sorted(new, key=lambda name: (-new[name], name))
         values = values[~np.isnan(values)]
-        columns.append(BatchColumn(names[j], float(empty[j]), values, levels.get(j), ranked))
+        columns.append(
+            BatchColumn(names[j], float(empty[j]), values, levels.get(j), ranked, j in given)
+        )
     return columns
