@@ -105,7 +105,7 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     scored = findings.total - len(findings.unscored)
     is_numeric = findings.rows.schema.kind != "text"
     if is_numeric and not is_fit and len(findings.outliers) > max(scored / 2, _FEWEST_FOR_HINT):
-        lines["Hint"] = "Most rows are flagged; are the units those of the training file?"
+        lines["Hint"] = _hint_for_many_flags(findings)
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
@@ -117,6 +117,16 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
         yield from _table(findings, worst)
         if more := len(findings.outliers) - len(worst):
             yield f"... and {more:,} more; raise --top, or write them all with --output"
+
+
+def _hint_for_many_flags(findings: Findings) -> str:
+    change = next(iter(findings.drift or ()), None)
+    if change is None or change.column is None or change.kind == "unit":
+        return "Most rows are flagged; are the units those of the training file?"
+    return (
+        f"Most rows are flagged, and {_short(str(change.column))} has changed; "
+        "if that is no fault, fit again with it in --exclude"
+    )
 
 
 def labelled(lines: dict[str, str]) -> Iterator[str]:

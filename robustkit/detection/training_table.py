@@ -24,7 +24,7 @@ from robustkit.tables.context import MOST_LEVELS, ContextTable, wide_categories
 from robustkit.tables.context_model import CheckedContext
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.model import TableModel
-from robustkit.tables.reading import rows_to_fit
+from robustkit.tables.reading import announce_constants, rows_to_fit
 from robustkit.wording import listed
 
 M = TypeVar("M", bound=DetectorModel)
@@ -57,6 +57,8 @@ class TrainingTable:
             )
         kept = rows_to_fit(coded, layout.table.seen)
         require_rows(int(kept.sum()), "a fit")
+        if layout.labels:
+            announce_constants(coded, layout.table.schema.numbers, layout.labels)
         table = _learned(layout, coded.only(kept), context, given.kernel.is_linear)
         completed, wrong = table.completed(coded)
         return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)

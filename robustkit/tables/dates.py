@@ -77,7 +77,7 @@ def _days_of_type(column: pd.Series) -> Vector | None:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if column.dtype.kind == "m":
-        return (column / _DAY).to_numpy(float, na_value=np.nan)
+        return column.div(_DAY).to_numpy(float, na_value=np.nan)
     if column.dtype.kind != "M":
         return None
     dates = pd.to_datetime(column, utc=True, errors="coerce")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustkit.components.presets import TEXT_KERNEL
-from robustkit.numerics.arrays import Mask, Matrix
+from robustkit.numerics.arrays import Indices, Mask, Matrix
 from robustkit.numerics.sources import Source, as_floats, is_dask_array
 from robustkit.tables import roles
 from robustkit.tables.cell_model import CheckedCellModel
@@ -186,6 +186,22 @@ def announce_spellings(schema: Schema, labels: Sequence[Any]) -> None:
     if found:
         how = "; ".join(found[:5]) + f"; and {len(found) - 5:,} more" * (len(found) > 5)
         warnings.warn(f"categories that are spelt in several ways: read {how}", stacklevel=6)
+
+
+def announce_constants(source: Source, columns: Indices, labels: Sequence[Any]) -> None:
+    """Such a column, like the month of an export, may flag every row of the next file."""
+    low, high = _extremes(source.apply(_extremes, np.vstack, width=1))
+    if names := [labels[j] for j in columns if low[j] == high[j]]:
+        warnings.warn(
+            f"constant columns: {listed(names)}; the fit learns nothing from them, and a new row "
+            "with another value is flagged, so leave out any that may change",
+            LeftOutWarning,
+            stacklevel=6,
+        )
+
+
+def _extremes(X: Matrix) -> Matrix:
+    return np.array([np.fmin.reduce(X), np.fmax.reduce(X)])
 
 
 def rows_to_fit(source: Source, columns: Any) -> Mask:

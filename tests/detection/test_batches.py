@@ -78,6 +78,19 @@ def test_a_model_that_refuses_holes_reports_an_empty_column(rng):
     assert named(MCD(missing="error").fit(old).check_batch(new)) == [("x2", "empty")]
 
 
+@pytest.mark.parametrize(("months", "kind"), [([4], "constant"), ([4, 5], "shift")])
+def test_a_column_that_was_constant_is_named_once(months, kind, rng, tmp_path):
+    old, new = (pd.DataFrame(x, columns=["a", "b"]) for x in rng.normal(size=(2, 80, 2)))
+    with pytest.warns(UserWarning, match="constant columns: 'month';"):
+        save(fitted := KMRCD().fit(old.assign(month=3)), tmp_path / "model")
+    new["month"] = np.resize(months, 80)
+    assert named(fitted.check_batch(new)) == [("month", kind)]
+    new.to_csv(tmp_path / "new.csv", index=False)
+    out = run("score", tmp_path / "model", tmp_path / "new.csv", "--top", 0).out
+    assert "month has changed" in out
+    assert "units" not in out
+
+
 def test_texts_are_checked_for_duplicates_and_flags(rng):
     old, new = (["".join(row) for row in rng.choice(list("ACGT"), (80, 60))] for _ in range(2))
     fitted = KMRCD("spectrum", cutoff="contamination(0.05)").fit(old)

@@ -4,7 +4,7 @@ import attrs
 from attrs.validators import gt, lt
 
 from robustkit import Batch, BatchFinding
-from robustkit_defaults.batch_checks.columns import column_change
+from robustkit_defaults.batch_checks.columns import column_change, is_constant
 from robustkit_defaults.batch_checks.rows import duplicates, too_many_flags
 
 _FEWEST_ROWS = 5
@@ -32,7 +32,11 @@ class Changes:
             return []
         tests, counts = _TESTS * len(batch.columns) + 2, (training.counted, batch.counted)
         level, pairs = self.level / tests, zip(training.columns, batch.columns, strict=True)
-        columns = [column_change(old, new, counts, self.size, level) for old, new in pairs]
-        of_rows = [test(training, batch, self.size) for test in (duplicates, too_many_flags)]
-        found = [*sorted(filter(None, columns), key=lambda f: f.p_value), *filter(None, of_rows)]
+        changes = {old: column_change(old, new, counts, self.size, level) for old, new in pairs}
+        found = sorted(filter(None, changes.values()), key=lambda f: f.p_value)
+        of_rows = [duplicates(training, batch, self.size)]
+        # Each row that departs from a constant is flagged, which is no second finding.
+        if not any(f and f.kind != "empty" and is_constant(old) for old, f in changes.items()):
+            of_rows.append(too_many_flags(training, batch, self.size))
+        found += filter(None, of_rows)
         return [attrs.evolve(f, p_value=f.p_value * tests) for f in found if f.p_value <= level]

@@ -26,6 +26,10 @@ def column_change(
     return next((change for change in changes if change.p_value <= level), None)
 
 
+def is_constant(column: BatchColumn) -> bool:
+    return column.levels is None and len(np.unique(column.values)) == 1
+
+
 def _changes(
     old: BatchColumn, new: BatchColumn, rows: tuple[int, int], size: float, level: float
 ) -> Iterator[tuple[str, float, float, str]]:
@@ -43,6 +47,8 @@ def _changes(
         shown = f"{value:.6g}" if old.levels is None else _quoted(old.levels[int(value)])
         p_value = rise(before, len(old.values), 1.0, len(new.values))
         words = f"always {shown}, against {percent(before)} of the rows in training"
+        if is_constant(old):
+            words = f"always {shown}, but always {old.values[0]:.6g} in training"
         yield "constant", 1 - before, p_value, words
     if old.levels is None:
         yield from _moved(np.sort(old.values), np.sort(new.values), size, level)
