@@ -77,7 +77,7 @@ def _days_of_type(column: pd.Series) -> Vector | None:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if column.dtype.kind == "m":
-        return column.div(_DAY).to_numpy(float, na_value=np.nan)
+        return np.array(pd.TimedeltaIndex(column) / _DAY, dtype=np.float64)
     if column.dtype.kind != "M":
         return None
     dates = pd.to_datetime(column, utc=True, errors="coerce")
@@ -88,7 +88,7 @@ def _days_of_texts(texts: list[str], pattern: str | None) -> Vector:
     cells = pd.Series([_quarter_as_month(text) for text in texts], dtype=object)
     days = _days_of_type(pd.to_datetime(cells, format=pattern, errors="coerce", utc=True))
     assert days is not None
-    return days.copy()
+    return days
 
 
 def _quarter_as_month(text: str) -> str:

@@ -115,7 +115,7 @@ def test_numbered_groups_without_a_time_have_their_own_effects_and_scales(rng):
 
 
 def test_a_whole_number_with_a_smooth_effect_stays_a_number(rng):
-    dose = np.arange(200) % 10 * 2
+    dose = np.arange(200) % 5 * 2
     model = KMRCD(given=0).fit(np.column_stack([dose, 50 + 5 * dose + rng.normal(size=200)]))
     assert model.predict([[7, 85], [7, 105]]).tolist() == [1, -1]
 

@@ -21,6 +21,8 @@ _REGRESSION_ROWS, _MOST_LEVELS = 6000, 32
 _NOTABLE = 0.8
 #: The regression can follow any effects of a number that has at most so many values.
 _FEW_VALUES = 4
+#: Effects in random order jump by 1.2 times their scale, and those along a curve by far less.
+_JUMP = 0.7
 
 
 @attrs.frozen(eq=False)
@@ -177,17 +179,17 @@ def _with_numbered_groups(given: Given, y: Vector) -> Given:
 
 
 def _jumps(x: Vector, y: Vector) -> bool:
-    """Whether the medians of `y` at successive values of `x` differ about as much as any two do,
-    and by over twice the standard error of a difference."""
-    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
-    if len(counts) <= _FEW_VALUES:
+    """Whether the median of `y` at each value of `x` lies far from the line between its neighbours:
+    relative to the scale of all these medians, and by over three standard errors."""
+    known = ~np.isnan(x)
+    levels, codes, counts = np.unique(x[known], return_inverse=True, return_counts=True)
+    if len(levels) <= _FEW_VALUES:
         return False
-    centers = medians(y, codes)
-    variances = np.pi / 2 * size_of(y - centers[codes]) ** 2 / counts
-    step = size_of(np.diff(centers))
-    # The ratio is 1.4 in random order, and under 0.7 along a line.
-    is_unordered = step > 0.7 * size_of(centers - np.median(centers))
-    return bool(is_unordered and step > 2 * np.sqrt(2 * variances.mean()))
+    centers = medians(y[known], codes)
+    weights = np.diff(levels)[:-1] / (levels[2:] - levels[:-2])
+    jump = size_of(centers[1:-1] - (1 - weights) * centers[:-2] - weights * centers[2:])
+    error = size_of(y[known] - centers[codes]) * np.sqrt(np.pi / 2 * np.mean(1 / counts))
+    return bool(jump > max(_JUMP * size_of(centers - np.median(centers)), 3 * error))
 
 
 def _levels(values: Matrix, column: int) -> int:
