@@ -13,14 +13,17 @@ import numpy as np
 from robustkit import Indices, Mask, Matrix, Vector, parallel_map
 from robustkit.numerics import evenly_spaced, linked_groups, nearest_rows, squared_distances
 
-#: The graph has at most this many evenly spaced rows; any other row goes with its nearest.
+#: The graph's cost is quadratic, so it has at most this many rows. Others go with their nearest.
 NODES = 500
-#: A step of the first length always links two rows. Over one longer than the second, no row joins
-#: the regular ones: in many columns every step is long, and says less than the distance does.
-_SHORT_STEP, _LONG_STEP = 0.15, 0.35
-#: A row's spacing is the distance to this neighbour; a link is at most so many spacings long.
+#: A step of this length always links two rows, or chance gaps would cut a dense curve to pieces.
+_SHORT_STEP = 0.15
+#: No row joins the inliers over a longer step than this: in many columns every step is long, and
+#: says less than the distance does.
+_LONG_STEP = 0.35
+#: A row's spacing is the distance to this neighbour, and a link is at most so many spacings long.
+#: A tight group is then parted by a gap that would be an ordinary step among sparser rows.
 _NEIGHBOUR, _SPACINGS = 5, 3.0
-#: A group has at least this many rows, and this share of all.
+#: A group has at least this many rows, and this share of all. Fewer hardly bend a fit.
 _GROUP_ROWS, _GROUP_SHARE = 5, 0.02
 
 
@@ -49,9 +52,10 @@ class Neighbourhood:
         nodes = nodes[_distinct(X[nodes])]
         if len(nodes) < 3:
             return cls(bulk, np.zeros(len(X), dtype=bool), np.ones(len(X)), _SHORT_STEP)
-        some = X[nodes[:: 1 + len(nodes) // 150]]
-        unit = np.median(squared_distances(some, some)[np.triu_indices(len(some), 1)])
-        Y = closed / np.sqrt(unit or 1.0)
+        sample = X[nodes[:: 1 + len(nodes) // 150]]
+        pairs = np.triu_indices(len(sample), 1)
+        squared_unit = np.median(squared_distances(sample, sample)[pairs])
+        Y = closed / np.sqrt(squared_unit or 1.0)
         nearest, offsets = _nearest_nodes(Y, nodes)
         D = np.sqrt(squared_distances(Y[nodes], Y[nodes]))
         np.fill_diagonal(D, np.inf)
@@ -75,15 +79,18 @@ class Neighbourhood:
 
     def is_cut_by(self, support: Mask, regular: Mask) -> bool:
         """Whether the support ends at no border: the rows beyond lie as densely as its own."""
-        beyond, spacing = regular & ~support, np.median(self.spacings[support])
+        beyond = regular & ~support
+        spacing = np.median(self.spacings[support])
         if beyond.mean() < _GROUP_SHARE or spacing > _SHORT_STEP:
             return False
         return bool(np.median(self.spacings[beyond]) < 1.6 * spacing)
 
 
 def _distinct(X: Matrix) -> Indices:
+    """The position of the first copy of each row."""
     rows = np.ascontiguousarray(X) + 0.0  # -0.0 is 0.0
-    return np.sort(np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True)[1])
+    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+    return np.sort(np.unique(as_bytes, return_index=True)[1])
 
 
 def _nearest_nodes(Y: Matrix, nodes: Indices) -> tuple[Indices, Vector]:
@@ -104,19 +111,22 @@ def _without_level_steps(X: Matrix) -> Matrix:
     """
     Y, ordered = X.copy(), np.sort(np.ascontiguousarray(X.T))
     common = max(4, int(_GROUP_SHARE * len(X)))
-    for j in np.flatnonzero((ordered[:, common - 1 :] == ordered[:, : 1 - common]).any(axis=1)):
+    has_common_value = (ordered[:, common - 1 :] == ordered[:, : 1 - common]).any(axis=1)
+    for j in np.flatnonzero(has_common_value):
         values, counts = np.unique(ordered[j], return_counts=True)
         steps = np.diff(values)
         fewer, more = np.minimum(counts[1:], counts[:-1]), np.maximum(counts[1:], counts[:-1])
-        closed = ((fewer >= common) & (steps < 3.2)) | ((4 * more >= len(X)) & (steps < 1))
+        between_levels = (fewer >= common) & (steps < 3.2)
+        beside_a_tie = (4 * more >= len(X)) & (steps < 1)
+        closed = between_levels | beside_a_tie
         Y[:, j] -= np.append(0.0, np.cumsum(steps * closed))[values.searchsorted(X[:, j])]
     return Y
 
 
 def _ordinary_step(nearest: Vector) -> float:
     """About three standard deviations up, were the distances to neighbours lognormal."""
-    middle, high = np.quantile(nearest, [0.5, 0.9])
-    growth = high / middle if 2 * middle > high else 2.0
+    median, high = np.quantile(nearest, [0.5, 0.9])
+    growth = high / median if 2 * median > high else 2.0
     return max(float(1.02 * high * growth**1.5), _SHORT_STEP)
 
 

@@ -20,7 +20,8 @@ class QnRefinement:
 
     def __call__(self, space: FeatureSpace, weights: Weights, h: int) -> Indices:
         if self.axes is None or 2 * self.axes >= min(space.rank, h):
-            (scores, variances), beyond = space.principal_scores(weights), np.zeros(len(space))
+            scores, variances = space.principal_scores(weights)
+            beyond = np.zeros(len(space))
         else:
             scores, variances, beyond = space.leading_scores(weights, self.axes)
         if not len(variances):
@@ -29,7 +30,8 @@ class QnRefinement:
         # Where half of the scores are tied, Qn is zero or round-off.
         scores /= np.where(scales > 1e-7 * deviations, scales, deviations)
         _, distances = spatial_median(scores)
-        return np.argsort(np.hypot(distances, np.sqrt(beyond) / deviations[0]), kind="stable")[:h]
+        distances = np.hypot(distances, np.sqrt(beyond) / deviations[0])
+        return np.argsort(distances, kind="stable")[:h]
 
 
 @attrs.frozen

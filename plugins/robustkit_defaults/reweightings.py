@@ -1,6 +1,4 @@
-"""Which rows count as regular once the C-steps have ended."""
-
-import statistics
+"""Which rows count as inliers once the C-steps have ended."""
 
 import attrs
 import numpy as np
@@ -10,15 +8,16 @@ from robustkit_defaults.calibrations import bulk_limit
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.neighbours import NODES, Neighbourhood
 
-#: A separate group is hidden if over this share of all rows are in it and have ordinary distances.
-_HIDDEN = 0.015
+#: A separate group is masked if over this share of all rows are in it and have ordinary distances.
+#: Fewer are not worth a refit, which ranks the other outliers less well.
+_MASKED_SHARE = 0.015
 
 
 @attrs.frozen
 class Neighbours:
     """Rows that short steps link to the bulk, unless a gap parts their group from all others.
 
-    It refits on them if the support cuts through them or hides a separate group. Otherwise the fit
+    It refits on them if the support cuts through them or masks a separate group. Otherwise the fit
     stays, since a smaller support ranks the outliers better.
     """
 
@@ -39,17 +38,17 @@ class Groups:
     def __call__(self, fit: SupportFit) -> Reweighted | None:
         if fit.inputs is None:
             return None
-        n = len(fit.inputs)
         apart = far_groups(fit.inputs, fit.h)
         if getattr(fit.kernel, "is_linear", False):
             return _elliptical(fit, apart) if apart.any() else None
-        orders = [np.roll(fit.order, shift) for shift in range(3 if n > NODES else 1)]
+        n_graphs = 3 if len(fit.inputs) > NODES else 1
+        orders = [np.roll(fit.order, shift) for shift in range(n_graphs)]
         votes = _linked(fit, apart, orders)
         regular = np.mean([vote.regular for vote in votes], axis=0) > 0.5
         refit = np.mean([vote.refit for vote in votes]) > 0.5 and regular.mean() > 0.5
         # The links have a least length, which the steps within one column are far below.
         is_wide = np.count_nonzero(np.ptp(fit.inputs, axis=0)) > 1
-        step = statistics.median(v.step or 0 for v in votes) if is_wide else 0.0
+        step = float(np.median([vote.step or 0.0 for vote in votes])) if is_wide else 0.0
         return Reweighted(regular, bool(refit), step, apart)
 
 
@@ -62,6 +61,7 @@ class NoReweighting:
 
 
 def _bulk(fit: SupportFit, apart: Mask) -> Mask:
+    """The rows whose distances are plainly those of inliers, once the groups are set apart."""
     rest = fit.distances[~apart]
     h = max(fit.h * len(rest) // len(apart), len(rest) // 2 + 1)
     return ~apart & (fit.distances <= bulk_limit(rest, h))
@@ -69,7 +69,7 @@ def _bulk(fit: SupportFit, apart: Mask) -> Mask:
 
 def _elliptical(fit: SupportFit, apart: Mask) -> Reweighted:
     bulk = _bulk(fit, apart)
-    refit = (apart & fit.support).mean() > _HIDDEN and bulk.mean() > 0.5
+    refit = (apart & fit.support).mean() > _MASKED_SHARE and bulk.mean() > 0.5
     return Reweighted(bulk, bool(refit), None, apart)
 
 
@@ -81,9 +81,8 @@ def _linked(fit: SupportFit, apart: Mask, orders: list[Indices]) -> list[Reweigh
 
 def _vote(fit: SupportFit, apart: Mask, links: Neighbourhood) -> Reweighted:
     regular = links.regular & ~apart
-    hidden = (links.separate | apart) & (
-        fit.distances <= np.quantile(fit.distances[regular], 0.995)
-    )
-    wanted = hidden.mean() > _HIDDEN or links.is_cut_by(fit.support, regular)
+    ordinary = fit.distances <= np.quantile(fit.distances[regular], 0.995)
+    masked = (links.separate | apart) & ordinary
+    wanted = masked.mean() > _MASKED_SHARE or links.is_cut_by(fit.support, regular)
     enough = regular.sum() >= max(fit.h - apart.sum(), len(apart) // 2 + 1)
     return Reweighted(regular, bool(wanted and enough), links.step, apart)

@@ -22,7 +22,7 @@ class MCDScaler:
     As a tie nears half of a column, the MCD scale falls to zero, and that column drowns all others.
     So where one value at the center holds a quarter of the rows, `tied_scale` is the least scale.
     With `sparse`, the scale of a mostly constant column is at least its usual entry. Such entries
-    may be what marks a class, and by the column's spread each would be a gross error.
+    may be what marks a class, and by the column's scale each would be a gross error.
     """
 
     guard_ties: bool = True
@@ -39,20 +39,22 @@ class MCDScaler:
         if self.guard_ties:
             span = max(len(X) // 4, 2)
             lowest, highest = ordered[:, :-span], ordered[:, span:]
-            central = (lowest == highest) & (np.abs(lowest - center[:, None]) <= scale[:, None])
-            for j in np.flatnonzero(central.any(axis=1)):
-                ties = np.unique(lowest[j, central[j]])
+            central = np.abs(lowest - center[:, None]) <= scale[:, None]
+            tied = central & (lowest == highest)
+            for j in np.flatnonzero(tied.any(axis=1)):
+                ties = np.unique(lowest[j, tied[j]])
                 scale[j] = max(scale[j], min(tied_scale(ordered[j], value) for value in ties))
         if self.sparse:
             for k, column in enumerate(np.abs(X - np.median(X, axis=0)).T):
-                if _FEWEST_ENTRIES <= len(entries := column[column > 0]) < len(X) / 2:
+                entries = column[column > 0]
+                if _FEWEST_ENTRIES <= len(entries) < len(X) / 2:
                     scale[k] = max(scale[k], np.quantile(entries, 0.5, method="lower"))
         return center, scale
 
 
 @attrs.frozen
 class AutoScaler:
-    """mcd; with tails drawn in for a kernel that decays, and none for a kernel of counts.
+    """mcd; with compressed tails for a kernel that decays, and none for a kernel of counts.
 
     Parameters
     ----------
@@ -73,10 +75,11 @@ class AutoScaler:
         return self.for_kernel(KernelTraits(), 0.75)(X)
 
     def for_kernel(self, traits: KernelTraits, regular: float) -> Any:
-        scaler = self.scaler or MCDScaler(self.guard_ties, sparse=self.sparse)
         if traits.unscaled:
             return None
-        scaler = Tails(scaler, regular) if traits.decays else scaler
+        scaler = self.scaler or MCDScaler(self.guard_ties, sparse=self.sparse)
+        if traits.decays:
+            scaler = Tails(scaler, regular)
         return Ungrouped(scaler, regular) if self.groups and regular < 1 else scaler
 
 
@@ -91,7 +94,8 @@ class Ungrouped:
     regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
 
     def __call__(self, X: Matrix) -> Any:
-        apart = far_groups(X, int(self.regular * len(X) * (1 + 1e-14)))
+        h = int(self.regular * len(X) * (1 + 1e-14))  # The product may fall just short of h.
+        apart = far_groups(X, h)
         return self.scaler(X[~apart] if apart.any() else X)
 
 

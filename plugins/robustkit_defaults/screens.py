@@ -15,7 +15,8 @@ class SpatialMedianScreen:
     def __call__(self, space: FeatureSpace, h: int) -> Indices:
         inputs = space.inputs
         _, distances = space.spatial_median if inputs is None else spatial_median(inputs)
-        ordinary = np.count_nonzero(distances <= lognormal_cutoff(distances, h) * (1 + 1e-9))
+        cutoff = lognormal_cutoff(distances, h) * (1 + 1e-9)  # Rows that tie with it stay.
+        ordinary = np.count_nonzero(distances <= cutoff)
         return np.argsort(distances, kind="stable")[: max(int(ordinary), h)]
 
 

@@ -10,11 +10,14 @@ from attrs.validators import ge, le
 from robustkit import CompositeKernel, Matrix, Vector, default_registry
 from robustkit.numerics import Compression, by_columns
 
-#: After compression, a gap this wide parts a column's own values from errors.
+#: After compression, a gap this wide parts a column's own values from errors, which would otherwise
+#: set its knee and its scale. Far out, it is a factor of 4.5 between neighbouring values.
 _GAP = 3.0
+#: Compression reaches at least as far as normal values do, however short a column's own tail is.
 _LEAST_KNEE = 3.0
-#: In rows that are all regular, compression goes on to this many times the largest value.
-_BEYOND_REGULAR = 100.0
+#: Without outliers, compression goes on to this many times the largest value, as new inliers of a
+#: skewed column may well pass that value.
+_BEYOND_INLIERS = 100.0
 
 
 def as_scaler(setting: Any) -> Any:
@@ -39,43 +42,47 @@ class Tails:
 
     scaler: Any = attrs.field(default="mcd", converter=as_scaler)
     regular: float = attrs.field(default=0.75, validator=[ge(0.5), le(1)])
-    #: By column: the center, the scale, the knee, and the spread once it is compressed.
+    #: By column: the center, the scale, the knee, and the standard deviation after compression.
     _learned: Any = attrs.field(default=None, init=False, repr=False)
 
     def __call__(self, X: Matrix) -> Self:
         center, scale = CompositeKernel.scaling(X, self.scaler)
-        fitted, Z = copy.copy(self), CompositeKernel.scaled(X, center, scale)
-        fitted._learned = np.array([center, scale, *by_columns(self._knee_and_spread, Z)])
+        Z = CompositeKernel.scaled(X, center, scale)
+        fitted = copy.copy(self)
+        fitted._learned = np.array([center, scale, *by_columns(self._knee_and_sd, Z)])
         return fitted
 
     def transform(self, X: Matrix) -> Matrix:
-        center, scale, knee, spread = self._learned
+        center, scale, knee, sd = self._learned
         Z = CompositeKernel.scaled(X, center, scale)
-        return 2 * Compression(2.0, knee)(Z) / spread
+        return 2 * Compression(2.0, knee)(Z) / sd
 
     def inverse_transform(self, U: Matrix) -> Matrix:
-        center, scale, knee, spread = self._learned
-        return Compression(2.0, knee).inverse(U * spread / 2) * scale + center
+        center, scale, knee, sd = self._learned
+        return Compression(2.0, knee).inverse(U * sd / 2) * scale + center
 
-    def _knee_and_spread(self, Z: Matrix) -> tuple[Vector, Vector]:
-        """The spread is a standard deviation; at least 1, unless all rows are regular."""
+    def _knee_and_sd(self, Z: Matrix) -> tuple[Vector, Vector]:
+        """The standard deviation is at least 1, unless all rows are inliers."""
         U = 2 * Compression(2.0, knee=np.inf)(np.sort(np.ascontiguousarray(Z.T)))
         if self.regular == 1:
-            knee = _BEYOND_REGULAR * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
+            knee = _BEYOND_INLIERS * np.maximum(np.abs(Z).max(axis=0), _LEAST_KNEE)
             return knee, np.where(U[:, 0] < U[:, -1], U.std(axis=1), 1.0)
-        ends, spread = _end_and_spread(U)
+        ends, sd = _end_and_sd(U)
         for j in np.flatnonzero((np.diff(U) > _GAP).any(axis=1)):
-            ends[j], spread[j] = _end_and_spread(_own_values(U[j], self.regular))
-        return np.maximum(Compression(2.0).inverse(ends / 2), _LEAST_KNEE), np.maximum(spread, 1.0)
+            ends[j], sd[j] = _end_and_sd(_own_values(U[j], self.regular))
+        knee = Compression(2.0).inverse(ends / 2)
+        return np.maximum(knee, _LEAST_KNEE), np.maximum(sd, 1.0)
 
 
 def _own_values(u: Vector, regular: float) -> Vector:
     """Of sorted values, those that no gap parts from the median, and the share `regular`."""
-    pieces, sizes = np.append(0, np.cumsum(np.diff(u) > _GAP)), np.abs(u)
-    least = np.quantile(sizes, regular, method="lower")
-    return u[(pieces == pieces[len(u) // 2]) | (sizes <= least)]
+    pieces = np.append(0, np.cumsum(np.diff(u) > _GAP))
+    with_median = pieces == pieces[len(u) // 2]
+    smallest = np.abs(u) <= np.quantile(np.abs(u), regular, method="lower")
+    return u[with_median | smallest]
 
 
-def _end_and_spread(U: Matrix) -> tuple[Any, Any]:
+def _end_and_sd(U: Matrix) -> tuple[Any, Any]:
+    """The 99% quantile of the absolute values, and the standard deviation, along the last axis."""
     end = round(0.99 * (U.shape[-1] - 1))
     return np.partition(np.abs(U), end)[..., end], U.std(axis=-1)

@@ -88,7 +88,7 @@ def test_an_order_by_content_spreads_copies_and_follows_the_seed():
 
 @pytest.mark.mostly_slow
 @pytest.mark.parametrize("settings", [{}, {"novelty": True}, {"kernel": wide_rbf}])
-@pytest.mark.parametrize(("distinct", "jitter"), [(100, 0), (100, 0.02), (250, 0)])
+@pytest.mark.parametrize(("distinct", "jitter"), [(100, 0), (100, 0.02), (100, 0.15), (250, 0)])
 def test_repeated_rows_do_not_shrink_the_cutoff(rng, settings, distinct, jitter):
     X = np.repeat(rng.normal(size=(distinct, 5)), 3, axis=0)
     model = KMRCD(**settings).fit(X + jitter * rng.normal(size=X.shape))

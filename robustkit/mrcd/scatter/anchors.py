@@ -10,11 +10,8 @@ from robustkit.numerics import evenly_spaced, nearest_rows
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 
+#: Every row that is scored is compared with each anchor, so this bounds the cost.
 _MOST_ANCHORS = 256
-#: Up to this many rows are measured sooner than screened.
-_FEW_ROWS = 8
-#: One anchor in this many is enough to vouch for most rows.
-_THINNED = 6
 
 
 @attrs.frozen(eq=False)
@@ -29,33 +26,34 @@ class Anchors:
     #: The distance over which the kernel decays.
     length: float
     usual: float
-    #: As in `Decay`. The `rows` are weighed already.
+    #: As in `Decay`. The `rows` are weighted already.
     height: float = 1.0
     weights: Vector | None = None
 
     @classmethod
     def of(cls, support: Matrix, decay: Decay) -> Self:
-        rows, length = decay.weighed(evenly_spaced(support, _MOST_ANCHORS)), decay.length
+        rows = decay.weighed(evenly_spaced(support, _MOST_ANCHORS))
         to_others = nearest_rows(rows, rows, k=3)[1][:, -1]  # The first is the row itself.
-        middle, high = np.quantile(to_others, [0.5, 0.99], method="lower")
-        usual = float(min(high, 4 * middle + 2 * length**2))
-        return cls(rows, length, usual, decay.height, decay.weights)
+        median, high = np.quantile(to_others, [0.5, 0.99], method="lower")
+        # Outliers in the support can raise the high quantile, but not the median.
+        usual = float(min(high, 4 * median + 2 * decay.length**2))
+        return cls(rows, decay.length, usual, decay.height, decay.weights)
 
     def __call__(self, X: Matrix) -> Vector:
         """``t + exp(-t) - 1``: zero at usual distances, then of second order, and far out ``t``.
 
         For a Gaussian kernel and no usual distance, ``t`` is ``-log k``.
         """
-        t, X = np.zeros(len(X)), X if self.weights is None else X * self.weights
-        far = np.arange(len(X))
-        for some in self.rows[::_THINNED], self.rows:
-            far = far if len(far) <= _FEW_ROWS else far[~self._surely_usual(X[far], some)]
-        if len(far):
+        if self.weights is not None:
+            X = X * self.weights
+        t = np.zeros(len(X))
+        far = ~self._surely_usual(X)
+        if far.any():
             squared = nearest_rows(X[far], self.rows, k=2)[1][:, -1]
             t[far] = np.maximum(squared - self.usual, 0.0) / (2 * self.length**2)
         return self.height * (t + np.expm1(-t))
 
-    def _surely_usual(self, X: Matrix, anchors: Matrix) -> Mask:
+    def _surely_usual(self, X: Matrix) -> Mask:
         """Mark most rows whose term is zero, and no other, by a product in single precision.
 
         Counting anchors within a radius is much quicker than finding the nearest ones.
@@ -64,7 +62,7 @@ class Anchors:
         """
         slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)
         origin = self.rows[len(self.rows) // 2]
-        A, B = ((rows - origin) / self.length for rows in (anchors, X))
+        A, B = ((rows - origin) / self.length for rows in (self.rows, X))
         with np.errstate(all="ignore"):
             A = np.column_stack([-2 * A, (1 + slack) * squared_norms(A)]).astype(np.float32)
             room = (1 - slack) * self.usual / self.length**2 - (1 + slack) * squared_norms(B)
