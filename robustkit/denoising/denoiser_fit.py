@@ -1,4 +1,4 @@
-"""The fit of a denoiser of numbers: mend the rows, find the regular ones, tune, and decompose."""
+"""The fit of a denoiser of numbers: mend the rows, find the inliers, tune, and decompose."""
 
 import functools
 import warnings
@@ -12,14 +12,14 @@ import pandas as pd
 from robustkit.components.checked import CheckedKernel, CheckedScaler
 from robustkit.components.description import described
 from robustkit.denoising.denoiser_model import DenoiserModel, Tuning, mended_source, scaled
-from robustkit.denoising.noise.inliers import SAMPLE_ROWS, RegularRows, with_regular_rows
+from robustkit.denoising.noise.inliers import SAMPLE_ROWS, Inliers, inliers_around
 from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.residuals import Residuals
 from robustkit.denoising.noise.tuning import Family, Fold, Setting, Trials
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.pca.preimage import CheckedPreimage
 from robustkit.denoising.subspace_fit import SubspaceFit
-from robustkit.denoising.subspace_model import SubspaceModel, wants_rescaling
+from robustkit.denoising.subspace_model import SubspaceModel, is_auto, wants_rescaling
 from robustkit.mrcd.kernels.probing import decay_of
 from robustkit.mrcd.kernels.widths import tunable_base, widened
 from robustkit.mrcd.standardization import Standardization
@@ -69,19 +69,19 @@ class DenoiserFit:
         assert rows.scaling is not None
         support, distances = self.subspace.support(rows, rng, rough=self.dimension is None)
         with step("noise"):
-            every = with_regular_rows(rows.source, support)
-            some = evenly_spaced(np.flatnonzero(every), SAMPLE_ROWS)
-            regular = RegularRows.of(scaled(rows.scaling, raw.take(some)), rows.source.take(some))
-            rows = _remended(rows, mended_source(raw, rows.scaling, regular.mender))
+            is_inlier = inliers_around(rows.source, support)
+            some = evenly_spaced(np.flatnonzero(is_inlier), SAMPLE_ROWS)
+            inliers = Inliers.of(scaled(rows.scaling, raw.take(some)), rows.source.take(some))
+            rows = _remended(rows, mended_source(raw, rows.scaling, inliers.mender))
         decompose = functools.partial(self.subspace.model, layout, robust_distances=distances)
         if self.dimension is not None:
-            return self._as_given(decompose(rows, support, self.dimension, rng), regular)
-        families = self._families(rows.kernel, has_width, regular.rows[:_FEWEST_ROWS])
-        if _can_tune(regular):
-            return self._tuned(decompose, rows, every, regular, families, rng)
-        # With all components of a linear model, the projection changes nothing but holes.
+            return self._as_given(decompose(rows, support, self.dimension, rng), inliers)
+        families = self._families(rows.kernel, has_width, inliers.rows[:_FEWEST_ROWS])
+        if _can_tune(inliers):
+            return self._tuned(decompose, rows, is_inlier, inliers, families, rng)
+        # With all components of a linear model, the projection changes nothing but missing values.
         rows = attrs.evolve(rows, kernel=families[0].kernel)
-        return self._passive(decompose(rows, every, Dimension(), rng), regular)
+        return self._pass_through(decompose(rows, is_inlier, Dimension(), rng), inliers)
 
     def _prepared(
         self, layout: InputLayout, raw: Source, rng: np.random.Generator
@@ -91,49 +91,48 @@ class DenoiserFit:
         rank = _LANDMARKS if self._sets_rank(len(raw)) else self.subspace.rank
         preparation = Preparation(scaler=self.scaler, kernel=kernel, rank=rank)
         rows = TrainingRows.of(source, True, preparation, rng)
-        if self.dimension is not None or not (
-            base := tunable_base(kernel, rows.kernel, rows.sample)
-        ):
+        base = tunable_base(kernel, rows.kernel, rows.sample) if self.dimension is None else None
+        if not base:
             return rows, False
         return attrs.evolve(rows, kernel=widened(rows.kernel, base)), True
 
     def _sets_rank(self, n: int) -> bool:
         return self.dimension is None and self.subspace.has_auto_rank and n > _EXACT_ROWS
 
-    def _as_given(self, model: SubspaceModel, regular: RegularRows) -> DenoiserModel:
-        some = evenly_spaced(np.arange(len(regular.rows)), _RESIDUAL_ROWS)
+    def _as_given(self, model: SubspaceModel, inliers: Inliers) -> DenoiserModel:
+        some = evenly_spaced(np.arange(len(inliers.rows)), _RESIDUAL_ROWS)
         with step("residuals"):
-            X = regular.rows[some]
+            X = inliers.rows[some]
             R = X - model.projection(self.solver, self.rescale)(X).rows
-            noise = np.zeros(X.shape[1]) if regular.noise is None else regular.noise
-            residuals = Residuals.of(R, R, regular.observed[some], noise, regular.spectrum)
-        return _extended(model, regular, residuals, None)
+            noise = np.zeros(X.shape[1]) if inliers.noise is None else inliers.noise
+            residuals = Residuals.of(R, R, inliers.observed[some], noise, inliers.spectrum)
+        return _extended(model, inliers, residuals, None)
 
-    def _passive(self, model: SubspaceModel, regular: RegularRows) -> DenoiserModel:
+    def _pass_through(self, model: SubspaceModel, inliers: Inliers) -> DenoiserModel:
         """A model that takes every residual for signal."""
-        none, asked = np.zeros(regular.rows.shape[1]), self.solver.component
-        tuning = Tuning(asked, asked, False, _table({}, None))
-        return _extended(model, regular, Residuals(none, none + np.inf, 0.0, np.inf), tuning)
+        p, asked = inliers.rows.shape[1], self.solver.component
+        residuals = Residuals(noise=np.zeros(p), detail=np.full(p, np.inf), usual=0.0, limit=np.inf)
+        return _extended(model, inliers, residuals, Tuning(asked, asked, False, _table({}, None)))
 
     def _tuned(
         self,
         decompose: Any,
         rows: TrainingRows,
         support: Mask,
-        regular: RegularRows,
+        inliers: Inliers,
         families: list[Family],
         rng: np.random.Generator,
     ) -> DenoiserModel:
         with step("tuning"):
-            trials = _trials(rows, support, regular, rng)
-            best = trials.best(families, regular.spectrum.rank)
-            residuals = trials.residuals(best, regular.spectrum)
+            trials = _trials(rows, support, inliers, rng)
+            best = trials.best(families, inliers.spectrum.rank)
+            residuals = trials.residuals(best, inliers.spectrum)
         rows = attrs.evolve(rows, kernel=best.kernel)
         dimension = Dimension(best.count, is_bound=True)
         table = _table(trials.errors, best)
         tuning = Tuning(self.solver.component, best.preimage.component, best.rescale, table)
         model = decompose(rows, support, dimension, rng, _COMPONENT_ROWS)
-        return _extended(model, regular, residuals, tuning)
+        return _extended(model, inliers, residuals, tuning)
 
     def _families(self, kernel: CheckedKernel, has_width: bool, X: Matrix) -> list[Family]:
         """Those kernels that suit the solver and the rescaling, as the few rows `X` show."""
@@ -141,7 +140,7 @@ class DenoiserFit:
         for each in (*self.rivals, kernel):
             try:
                 rescalings = [wants_rescaling(self.rescale, each)]
-                if isinstance(self.rescale, str) and decay_of(each, X):
+                if is_auto(self.rescale) and decay_of(each, X):
                     rescalings = [True, False]
                 solvers = self.solver.variants(each)
                 family = Family(each, has_width and each is kernel, solvers, rescalings)
@@ -154,14 +153,15 @@ class DenoiserFit:
 
 
 def _first_mended(layout: InputLayout, raw: Source, scaler: CheckedScaler | None) -> Source:
-    """Fill holes and wild cells by a model of all rows, corrupted ones too, in their own units."""
+    """Mend the cells by a model of all rows, corrupted ones too, in their own units."""
     X = raw.take(evenly_spaced(np.arange(len(raw)), SAMPLE_ROWS))
     if (empty := np.flatnonzero(np.isnan(X).all(axis=0))).size:
         name = (layout.labels or range(X.shape[1]))[empty[0]]
         raise ValueError(f"column {name!r} has too few values to learn from; leave it out")
     scaling = Standardization.fit(np.where(np.isnan(X), median_and_mad(X)[0], X), scaler)
     mender, _, _, bad = Mender.fit(scaled(scaling, X))
-    if not (raw.has_holes or bad.mean() > 1e-3 * (len(raw) > SAMPLE_ROWS)):
+    tolerated = 1e-3 if len(raw) > SAMPLE_ROWS else 0.0
+    if not raw.has_holes and bad.mean() <= tolerated:
         return raw
     return raw.mapped(functools.partial(_in_place_of_bad, scaling, mender), X.shape[1], 1)
 
@@ -181,12 +181,12 @@ def _remended(rows: TrainingRows, source: Source) -> TrainingRows:
     return attrs.evolve(rows, source=Source(sample), sample=sample)
 
 
-def _can_tune(regular: RegularRows) -> bool:
-    if len(regular.rows) < _FEWEST_ROWS:
+def _can_tune(inliers: Inliers) -> bool:
+    if len(inliers.rows) < _FEWEST_ROWS:
         why, advice = "there are too few rows", f"give {option('n_components')}"
-    elif regular.noise is None:
+    elif inliers.noise is None:
         why, advice = "no column says anything of another", f"give {option('n_components')}"
-    elif regular.has_mixed_units:
+    elif inliers.has_mixed_units:
         why, advice = "the columns seem to be in different units", f"give {option('scaler', 'mcd')}"
     else:
         return True
@@ -199,27 +199,27 @@ def _can_tune(regular: RegularRows) -> bool:
 
 
 def _trials(
-    rows: TrainingRows, support: Mask, regular: RegularRows, rng: np.random.Generator
+    rows: TrainingRows, support: Mask, inliers: Inliers, rng: np.random.Generator
 ) -> Trials:
-    assert regular.noise is not None
+    assert inliers.noise is not None
     others = evenly_spaced(np.flatnonzero(~support), _RESIDUAL_ROWS)
-    X = rows.source.take(others) if len(others) else regular.rows[:0]
-    added = regular.noise_to_expect(X, 1 - float(support.mean()))
-    some = evenly_spaced(np.arange(len(regular.rows)), _TUNING_ROWS)
-    X = regular.rows[some]
+    X = rows.source.take(others) if len(others) else inliers.rows[:0]
+    added = inliers.noise_to_expect(X, 1 - float(support.mean()))
+    some = evenly_spaced(np.arange(len(inliers.rows)), _TUNING_ROWS)
+    X = inliers.rows[some]
     try:
         rows.kernel(X[:2] - 1 - np.abs(X[:2]).max(), X[:2])
         lowest = -np.inf
     except Exception:  # A kernel of counts may object in any way to negative values.
-        lowest = regular.mender.lowest
-    return Trials.of(X, regular.observed[some], regular.noise, added, lowest, rng)
+        lowest = inliers.mender.lowest
+    return Trials.of(X, inliers.observed[some], inliers.noise, added, lowest, rng)
 
 
 def _extended(
-    model: SubspaceModel, regular: RegularRows, residuals: Residuals, tuning: Tuning | None
+    model: SubspaceModel, inliers: Inliers, residuals: Residuals, tuning: Tuning | None
 ) -> DenoiserModel:
     fields = attrs.asdict(model, recurse=False)
-    return DenoiserModel(**fields, mender=regular.mender, residuals=residuals, tuning=tuning)
+    return DenoiserModel(**fields, mender=inliers.mender, residuals=residuals, tuning=tuning)
 
 
 def _table(errors: dict[Setting, float], best: Setting | None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.removal import Denoised, denoised
 from robustkit.denoising.noise.residuals import Residuals
 from robustkit.denoising.pca.preimage import CheckedPreimage, Projection
-from robustkit.denoising.subspace_model import SubspaceModel
+from robustkit.denoising.subspace_model import SubspaceModel, is_auto
 from robustkit.mrcd.standardization import Standardization
 from robustkit.numerics.arrays import Matrix
 from robustkit.numerics.sources import Source, as_floats
@@ -30,9 +30,10 @@ class Tuning:
     def solver(self, wanted: CheckedPreimage) -> CheckedPreimage:
         """A solver that the user has set since the fit is used as it is."""
         now, then = wanted.component, self.asked
-        same = type(now) is type(then) and (
-            now == then or getattr(now, "__dict__", 0) == getattr(then, "__dict__", 1) != {}
-        )
+        if type(now) is not type(then):
+            return wanted
+        # A class need not define equality, so its attributes are compared too.
+        same = now == then or (getattr(now, "__dict__", None) and vars(now) == vars(then))
         return attrs.evolve(wanted, component=self.preimage) if same else wanted
 
 
@@ -64,10 +65,8 @@ class DenoiserModel(SubspaceModel):
     def projection(self, solver: CheckedPreimage, rescale: Any) -> Projection:
         if self.tuning is None:
             return super().projection(solver, rescale)
-        automatic = isinstance(rescale, str) and rescale == "auto"
-        return super().projection(
-            self.tuning.solver(solver), self.tuning.rescale if automatic else rescale
-        )
+        rescale = self.tuning.rescale if is_auto(rescale) else rescale
+        return super().projection(self.tuning.solver(solver), rescale)
 
     def denoised(self, source: Source, projection: Projection) -> Denoised:
         if not len(source):
@@ -80,15 +79,16 @@ class DenoiserModel(SubspaceModel):
 
 
 def scaled(scaling: Standardization, X: Any) -> Matrix:
-    """Scale rows that may have holes, which a scaler's own transform need not take."""
-    if scaling.transform is None or not (holes := np.isnan(X := as_floats(X))).any():
+    """Scale rows that may have missing values, which a scaler's own transform need not take."""
+    X = as_floats(X)
+    if scaling.transform is None or not (missing := np.isnan(X)).any():
         return scaling(X)
     stand_in = scaling.invert(np.zeros((1, X.shape[1])))
-    return np.where(holes, np.nan, scaling(np.where(holes, stand_in, X)))
+    return np.where(missing, np.nan, scaling(np.where(missing, stand_in, X)))
 
 
 def mended_source(source: Source, scaling: Standardization, mender: Mender) -> Source:
-    """The rows as the kernel sees them: scaled, with holes and wild cells filled."""
+    """The rows as the kernel sees them: scaled, with missing and outlying cells filled."""
     return attrs.evolve(
         source, prepare=functools.partial(_mended, scaling, mender), has_holes=False
     )
@@ -99,6 +99,7 @@ def _mended(scaling: Standardization, mender: Mender, X: Any) -> Matrix:
 
 
 def _in_own_units(scaling: Standardization, parts: tuple[Any, ...], X: Matrix) -> Denoised:
-    found = denoised(Z := scaled(scaling, X), *parts)
+    Z = scaled(scaling, X)
+    found = denoised(Z, *parts)
     # A cell that was left as it is must not come back with the round-off of the scaler.
     return attrs.evolve(found, rows=np.where(found.rows == Z, X, scaling.invert(found.rows)))

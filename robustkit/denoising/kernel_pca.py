@@ -21,7 +21,7 @@ from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageSolver
 from robustkit.denoising.subspace_estimator import SubspaceEstimator, denoised_by
 from robustkit.denoising.subspace_fit import SubspaceFit
-from robustkit.denoising.subspace_model import SubspaceModel, warn_unless_converged
+from robustkit.denoising.subspace_model import SubspaceModel, is_auto, warn_unless_converged
 from robustkit.detection.estimator import FromModel, Seed, require_rows
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.numerics.arrays import Mask, Matrix, Rows
@@ -29,11 +29,11 @@ from robustkit.tables.frames import as_pandas
 from robustkit.tables.layout import InputLayout
 
 #: Scores of this many standard deviations would overflow when squared.
-_REACH = 1e100
+_LARGEST_SCORE = 1e100
 
 
 class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
-    """Kernel PCA on the rows that kernel MRCD finds regular.
+    """Kernel PCA on the inliers that kernel MRCD finds.
 
     Corrupted training rows stay out of the support, and so do not bend the components. New rows
     can then be reduced to scores, measured against the subspace, or denoised.
@@ -50,7 +50,7 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         Standardizes numeric columns. Use ``"mcd"`` for columns in different units. Leave pixels
         alone: scaling inflates those that are nearly always blank.
     preimage : component, default "auto"
-        The way back from feature space: ``"fixed_point"``, ``"gradient"``, ``"learned"``,
+        The map from feature space to rows: ``"fixed_point"``, ``"gradient"``, ``"learned"``,
         ``"linear"`` or ``"nearest"``. ``"auto"`` chooses by the kernel.
     rescale : "auto" or bool, default "auto"
         In `denoise`, scale each row's kernel values to the mean that is typical of the support.
@@ -147,7 +147,7 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
                 f"X has {scores.shape[1]} columns, but the model has {self.n_components_} "
                 "components; pass scores as transform gives them, or rows to denoise"
             )
-        if (np.abs(scores) > _REACH * np.sqrt(self.explained_variance_[0])).any():
+        if (np.abs(scores) > _LARGEST_SCORE * np.sqrt(self.explained_variance_[0])).any():
             raise ValueError("X has scores far beyond those of any row; check their scale")
         with self._running():
             result = model.preimages(scores, solver)
@@ -189,15 +189,15 @@ class _ImagesAsArrays:
 class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     """Robust kernel PCA that tunes itself on noisy rows, and whose `transform` denoises.
 
-    Holes and single wild cells are filled from the rest of their row. The parameters and fitted
-    attributes that are not listed here are those of :class:`RobustKernelPCA`.
+    Missing values and cellwise outliers are filled from the rest of their row. The parameters and
+    fitted attributes that are not listed here are those of :class:`RobustKernelPCA`.
 
     Parameters
     ----------
     n_components : "auto", int, float or None, default "auto"
         ``"auto"`` chooses it together with the kernel's width, the rescaling and the settings of
-        the pre-image, except for those that are given. The components then come from all regular
-        rows, not only the support; rows without noise, and `unexplained` ones, come back as they
+        the pre-image, except for those that are given. The components then come from all
+        inliers, not only the support; rows without noise, and `unexplained` ones, come back as they
         are. With any other value nothing is tuned, and every row is projected. For rows that are
         not numbers, ``"auto"`` is 0.95.
     kernel : component, default "auto"
@@ -206,7 +206,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     Attributes
     ----------
     noise_ : float
-        The estimated standard deviation of the noise in the regular training rows.
+        The estimated standard deviation of the noise in the training inliers.
     tuning_ : DataFrame or None
         A row for each setting that was tried: ``kernel``, ``width`` (a multiple of the median
         width), ``n_components``, ``preimage``, ``rescale``, the estimated root mean squared
@@ -251,7 +251,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
 
     @property
     def noise_(self) -> float:
-        """The estimated standard deviation of the noise in the regular training rows."""
+        """The estimated standard deviation of the noise in the training inliers."""
         return self._noise_model(AttributeError).noise
 
     @property
@@ -279,7 +279,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``kernel__bandwidth=2.0`` names the RBF kernel, if none is named."""
-        if _is_auto(params.get("kernel", self.kernel)) and any("kernel__" in k for k in params):
+        if is_auto(params.get("kernel", self.kernel)) and any("kernel__" in k for k in params):
             params["kernel"] = ours(KERNEL_PCA.kernel)
         return super().set_params(**params)
 
@@ -289,14 +289,12 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         return tags
 
     def _setting(self, name: str) -> Any:
-        return (
-            ours(KERNEL_PCA.kernel)
-            if name == "kernel" and self._is_default(name)
-            else super()._setting(name)
-        )
+        if name == "kernel" and self._is_default(name):
+            return ours(KERNEL_PCA.kernel)
+        return super()._setting(name)
 
     def _dimension(self) -> Dimension | None:
-        return None if _is_auto(self.n_components) else Dimension.of(self.n_components, '"auto", ')
+        return None if is_auto(self.n_components) else Dimension.of(self.n_components, '"auto", ')
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
@@ -323,7 +321,3 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         old = self.model_.scaling is not None
         why = "an earlier release saved it; fit it again" if old else "its rows are not numbers"
         raise error(f"this model has no estimate of the noise, since {why}")
-
-
-def _is_auto(setting: Any) -> bool:
-    return isinstance(setting, str) and setting == "auto"

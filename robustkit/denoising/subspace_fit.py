@@ -12,7 +12,7 @@ from robustkit.denoising.pca.fit import (
     landmark_subspace,
     orthogonal_cutoff,
 )
-from robustkit.denoising.subspace_model import SubspaceModel
+from robustkit.denoising.subspace_model import SubspaceModel, is_auto
 from robustkit.mrcd.algorithm import Steps, kernel_mrcd
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
@@ -36,7 +36,7 @@ class SubspaceFit:
 
     @property
     def has_auto_rank(self) -> bool:
-        return isinstance(self.rank, str) and self.rank == "auto"
+        return is_auto(self.rank)
 
     def is_sampled(self, rows: TrainingRows) -> bool:
         """Whether there are so many rows that the search goes by a sample of them."""
@@ -72,11 +72,8 @@ class SubspaceFit:
         """Take the components of the rows in `mask`, and measure all rows against them."""
         support = np.flatnonzero(mask)
         with step("components"):
-            wanted = (
-                evenly_spaced(support, most_rows or len(support)),
-                dimension,
-                self.leave_one_out,
-            )
+            used = evenly_spaced(support, most_rows or len(support))
+            wanted = used, dimension, self.leave_one_out
             if rows.sampling.landmarks is None:
                 subspace, distances = exact_subspace(rows.factored, *wanted)
             else:

@@ -1,4 +1,4 @@
-"""The fitted model of kernel PCA: a subspace, its cutoffs, and the way back from it to rows."""
+"""The fitted model of kernel PCA: a subspace, its cutoffs, and the pre-images of its points."""
 
 import numbers
 import warnings
@@ -23,6 +23,7 @@ from robustkit.mrcd.features.maps import Basis
 from robustkit.numerics.arrays import Mask, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source, take
 
+#: A warning names at most this many rows.
 _NAMED = 10
 
 
@@ -68,7 +69,7 @@ class SubspaceModel(Model):
 
     @property
     def width(self) -> int:
-        """How many numbers the way back makes of a row."""
+        """How many numbers the search for a pre-image makes of a row."""
         return max(self.subspace.width, len(self.subspace.candidates))
 
     def leading(self, count: Any) -> Self:
@@ -119,7 +120,7 @@ class SubspaceModel(Model):
 
 def warn_unless_converged(converged: Mask, solver: CheckedPreimage) -> None:
     if len(failed := np.flatnonzero(~converged)):
-        named = ", ".join(map(str, failed[:_NAMED])) + ", ..." * (len(failed) > _NAMED)
+        named = ", ".join(map(str, failed[:_NAMED])) + (", ..." if len(failed) > _NAMED else "")
         warnings.warn(
             f"the pre-image solver {solver.name!r} did not converge for {len(failed)} of "
             f"{len(converged)} rows ({named}; counting from 0), which get the best row that it "
@@ -129,9 +130,13 @@ def warn_unless_converged(converged: Mask, solver: CheckedPreimage) -> None:
         )
 
 
+def is_auto(setting: Any) -> bool:
+    return isinstance(setting, str) and setting == "auto"
+
+
 def wants_rescaling(rescale: Any, kernel: CheckedKernel) -> bool:
     """Read a ``rescale`` setting."""
-    if isinstance(rescale, str) and rescale == "auto":
+    if is_auto(rescale):
         return getattr(kernel.component, "is_gaussian", False) and not kernel.has_features
     if not isinstance(rescale, bool | np.bool_):
         raise ValueError(f'rescale is {rescale!r}; give "auto", True or False')

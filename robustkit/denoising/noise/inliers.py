@@ -14,33 +14,34 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 from robustkit.numerics.sources import Source
 
+#: The linear models of the rows and their noise are fitted to at most this many.
 SAMPLE_ROWS = 2000
 _ROUNDS, _LINKED_ROWS = 8, 1000
 #: A link may span this share of the way from the nearest row to a usual one, in squared distance.
 _LINKED = 0.1
-#: A row is regular within this many robust deviations of the support's logarithmic residual,
+#: A row is an inlier within this many robust deviations of the support's logarithmic residual,
 #: or with a residual under this share of the variance.
 _DEVIATIONS, _SLIGHT = 3.5, 0.0025
 #: Noise under this share of the variance is none, and this share of the rows is more than a few.
 _NEGLIGIBLE, _MORE_THAN_A_FEW = 1e-6, 0.02
-#: A column is dwarfed by one that has a spread of 10 times its own.
+#: A column is dwarfed by one that has a scale of 10 times its own.
 _DWARFED = 0.01
 
 
-def with_regular_rows(source: Source, support: Mask) -> Mask:
+def inliers_around(source: Source, support: Mask) -> Mask:
     """Add the rows that near neighbours link to the support, or that its axes explain as well.
 
-    A support leaves out regular rows too, often a whole stretch, which would be denoised badly.
+    A support leaves out inliers too, often a whole stretch, which would be denoised badly.
     """
     some = evenly_spaced(np.arange(len(source)), _LINKED_ROWS)
-    regular, groups = support.copy(), _linked_groups(source.take(some), support[some])
+    inliers, groups = support.copy(), _linked_groups(source.take(some), support[some])
     for _ in range(_ROUNDS):
-        before = np.count_nonzero(regular)
-        regular[some] = np.isin(groups, groups[regular[some]])
-        regular |= _explained(source, regular, support)
-        if regular.all() or np.count_nonzero(regular) - before <= len(regular) // 500:
+        before = np.count_nonzero(inliers)
+        inliers[some] = np.isin(groups, groups[inliers[some]])
+        inliers |= _explained(source, inliers, support)
+        if inliers.all() or np.count_nonzero(inliers) - before <= len(inliers) // 500:
             break
-    return regular
+    return inliers
 
 
 def _linked_groups(X: Matrix, support: Mask) -> Indices:
@@ -51,10 +52,11 @@ def _linked_groups(X: Matrix, support: Mask) -> Indices:
     return linked_groups(distances, nearest + _LINKED * (usual - nearest))
 
 
-def _explained(source: Source, regular: Mask, support: Mask) -> Mask:
-    some = evenly_spaced(np.flatnonzero(regular), SAMPLE_ROWS)
-    rank = (spectrum := Spectrum.of(source.take(some))).rank
-    measure = functools.partial(_levels, spectrum.mean, spectrum.axes[:, :rank])
+def _explained(source: Source, inliers: Mask, support: Mask) -> Mask:
+    some = evenly_spaced(np.flatnonzero(inliers), SAMPLE_ROWS)
+    spectrum = Spectrum.of(source.take(some))
+    rank = spectrum.rank
+    measure = functools.partial(_squared_residuals, spectrum.mean, spectrum.axes[:, :rank])
     levels = source.apply(measure, np.concatenate, width=rank)
     slight = _SLIGHT * spectrum.variances.sum() or 1.0
     middle, scale = median_and_mad(np.log(np.maximum(levels[support], 1e-9 * slight)))
@@ -63,13 +65,14 @@ def _explained(source: Source, regular: Mask, support: Mask) -> Mask:
     return np.asarray(levels <= max(limit * (len(some) + rank) / (len(some) - rank), slight))
 
 
-def _levels(mean: Vector, axes: Matrix, X: Matrix) -> Vector:
-    return squared_norms((D := X - mean) - D @ axes @ axes.T)
+def _squared_residuals(mean: Vector, axes: Matrix, X: Matrix) -> Vector:
+    D = X - mean
+    return squared_norms(D - D @ axes @ axes.T)
 
 
 @attrs.frozen(eq=False)
-class RegularRows:
-    """A sample of the regular rows, mended, and what a linear model finds in them."""
+class Inliers:
+    """A sample of the inliers, mended, and what a linear model finds in them."""
 
     rows: Matrix
     observed: Mask
@@ -80,7 +83,7 @@ class RegularRows:
 
     @classmethod
     def of(cls, X: Matrix, start: Matrix) -> Self:
-        """`X` may have holes and wild cells, which are roughly mended in `start`."""
+        """`X` may have missing values and cellwise outliers, roughly mended in `start`."""
         mender, spectrum, rows, bad = Mender.fit(X, start)
         noise = noise_variances(rows, spectrum)
         # A filled cell has no noise.
@@ -105,7 +108,8 @@ class RegularRows:
         """
         p = self.rows.shape[1]
         own = 0.0 if self.noise is None else float(self.noise.mean())
-        excess = self._white(others) - (usual := np.median(self._white(self.rows)))
+        usual = np.median(self._row_noise(self.rows))
+        excess = self._row_noise(others) - usual
         noisy = excess[excess > usual]
         if share * len(noisy) > _MORE_THAN_A_FEW * len(others) and p >= FEW_COLUMNS:
             typical = float(np.median(noisy))
@@ -114,7 +118,8 @@ class RegularRows:
         signal = float(self.spectrum.variances.sum()) / p
         return 0.0 if own > _NEGLIGIBLE * signal else signal / (16 if p < FEW_COLUMNS else 1)
 
-    def _white(self, X: Matrix) -> Vector:
-        R, (p, rank) = self.mender.residuals(X - self.mender.mean), self.mender.axes.shape
+    def _row_noise(self, X: Matrix) -> Vector:
+        p, rank = self.mender.axes.shape
+        R = self.mender.residuals(X - self.mender.mean)
         levels, structure = split(R, np.ones(R.shape, dtype=bool))
         return (levels - structure) * p / (p - rank)

@@ -1,8 +1,8 @@
 """How much noise rows hold, read off the spectrum of their covariance.
 
 Noise that is independent from cell to cell adds variance in every direction, where a signal leaves
-many directions empty. So the smallest eigenvalues are the noise's. Marchenko and Pastur's law says
-how far they scatter around its variance.
+many directions empty. So the smallest eigenvalues are the noise's. The Marchenko-Pastur
+distribution says how far they scatter around its variance.
 """
 
 from typing import Self
@@ -13,7 +13,7 @@ import numpy as np
 from robustkit.numerics import nearest_rows
 from robustkit.numerics.arrays import Matrix, Vector
 
-#: With fewer columns a curved signal leaves no direction empty, and no cell can be called wild.
+#: With fewer columns a curved signal leaves no direction empty, and no cell counts as outlying.
 FEW_COLUMNS = 10
 #: With fewer columns, one that is unlike the others is not taken for a noisy one.
 MANY_COLUMNS = 30
@@ -39,7 +39,8 @@ class Spectrum:
     @classmethod
     def of(cls, X: Matrix) -> Self:
         mean, varying = X.mean(axis=0), np.ptp(X, axis=0) > 0
-        D, n, p = np.where(varying, X - mean, 0.0), len(X) - 1, int(varying.sum())
+        D = np.where(varying, X - mean, 0.0)
+        n, p = len(X) - 1, int(varying.sum())
         wide, count = X.shape[1] > len(X), max(min(n, p), 1)
         values, vectors = np.linalg.eigh(D @ D.T if wide else D.T @ D)
         values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
@@ -94,7 +95,8 @@ def _evened(X: Matrix) -> tuple[Vector, Spectrum]:
     scales = D.std(axis=0)
     for _ in range(2):
         scales = np.maximum(scales, 1e-3 * scales.max())
-        spectrum = Spectrum.of(Z := D / scales)
+        Z = D / scales
+        spectrum = Spectrum.of(Z)
         axes = spectrum.axes[:, : spectrum.rank]
         left = (Z - Z @ axes @ axes.T).var(axis=0) / np.maximum(1 - (axes**2).sum(axis=1), 0.05)
         scales = scales * np.sqrt(left)
@@ -111,7 +113,7 @@ def _local_floor(X: Matrix) -> float:
 
 
 def _white_spectrum(n: int, p: int) -> Vector:
-    """The quantiles of Marchenko and Pastur's law, descending, for `n` degrees of freedom."""
+    """The Marchenko-Pastur quantiles, descending, for `n` degrees of freedom."""
     count, root = min(n, p), np.sqrt(min(n, p) / max(n, p))
     edges = np.linspace(0, np.pi, 2001)
     angles = (edges[1:] + edges[:-1]) / 2

@@ -19,7 +19,7 @@ class Denoised:
     rows: Matrix
     converged: Mask
     unexplained: Mask
-    #: How many wild cells were replaced.
+    #: How many cellwise outliers were replaced.
     wild: np.ndarray
 
     @classmethod
@@ -29,9 +29,9 @@ class Denoised:
 
 
 def denoised(
-    X: Matrix, mender: Mender, project: Projection, residuals: Residuals, sparing: bool
+    X: Matrix, mender: Mender, project: Projection, residuals: Residuals, is_tuned: bool
 ) -> Denoised:
-    """If `sparing`, unexplained rows stay as they are, and others keep what is not their noise."""
+    """If `is_tuned`, unexplained rows stay as they are, and others keep what is not noise."""
     rows, bad = mender(X)
     found = project(rows)
     result, converged = np.array(found.rows), found.converged.copy()
@@ -39,10 +39,12 @@ def denoised(
         rows[some] = np.where(bad[some], np.maximum(result[some], mender.lowest), rows[some])
         found = project(rows[some])
         result[some], converged[some] = found.rows, found.converged
-    R, holes = rows - result, np.isnan(X)
-    unexplained, wild = residuals.unexplained(R, ~bad), (bad & ~holes).sum(axis=1)
-    if sparing:
-        result = rows - R * (1 - residuals.kept(rows - mender.mean, R, ~bad) * ~bad)
-        np.copyto(result, X, where=unexplained[:, None] & ~holes)
-        wild[unexplained] = 0
-    return Denoised(result, converged, unexplained, wild)
+    R, missing = rows - result, np.isnan(X)
+    unexplained = residuals.unexplained(R, ~bad)
+    replaced = (bad & ~missing).sum(axis=1)
+    if is_tuned:
+        kept = np.where(bad, 0.0, residuals.kept(rows - mender.mean, R, ~bad))
+        result = rows - R * (1 - kept)
+        np.copyto(result, X, where=unexplained[:, None] & ~missing)
+        replaced[unexplained] = 0
+    return Denoised(result, converged, unexplained, replaced)

@@ -13,7 +13,7 @@ from robustkit.denoising.noise.level import FEW_COLUMNS, MANY_COLUMNS, Spectrum
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 
-#: The limit of what is explained, as a multiple of what a twentieth of regular rows exceed.
+#: The limit of what is explained, as a multiple of the 95th percentile among the inliers.
 _BEYOND, _BEYOND_IN_FEW_COLUMNS = 2.5, 4.0
 #: A row whose noise is under this share of the usual residual is cleaner than what the model saw.
 _CLEANER = 0.25
@@ -24,7 +24,7 @@ _MOST_QUIET = 64
 
 @attrs.frozen(eq=False)
 class Residuals:
-    """What is usual in the residuals of regular rows, as variances of a cell."""
+    """What is usual in the residuals of inliers, as variances of a cell."""
 
     #: Of the training rows' noise, in each column.
     noise: Vector
@@ -41,7 +41,7 @@ class Residuals:
     def of(
         cls, R: Matrix, noisier: Matrix, observed: Mask, noise: Vector, spectrum: Spectrum
     ) -> Self:
-        """From the residuals `R` of regular rows, and of the `noisier` ones that are expected."""
+        """From the residuals `R` of inliers, and of the `noisier` ones that are expected."""
         levels, structure = split(R, observed)
         if R.shape[1] < MANY_COLUMNS:
             limit = _BEYOND_IN_FEW_COLUMNS * np.quantile(split(noisier, observed)[0], 0.95)
@@ -80,12 +80,14 @@ def split(R: Matrix, observed: Mask) -> tuple[Vector, Vector]:
     """Each row's mean squared residual, and the part of it that near columns share."""
     R = R * observed
     levels = squared_norms(R) / np.maximum(observed.sum(axis=1), 1)
+    if R.shape[1] < FEW_COLUMNS:
+        return levels, np.zeros(len(R))
     shared = [
         np.abs(np.einsum("ij,ij->i", R[:, lag:], R[:, :-lag]))
         / np.maximum((observed[:, lag:] & observed[:, :-lag]).sum(axis=1), 1)
         for lag in (1, 2)
     ]
-    return levels, np.minimum(np.maximum(*shared), levels) * (R.shape[1] >= FEW_COLUMNS)
+    return levels, np.minimum(np.maximum(*shared), levels)
 
 
 def _quiet_directions(spectrum: Spectrum) -> Matrix:

@@ -86,15 +86,15 @@ class Fold:
     def denoised(self, setting: Setting, rows: Matrix | None = None) -> Matrix:
         """The `rows`, or else the inputs."""
         subspace = self.subspace(setting)
+        start = self.inputs if rows is None else rows
         if not len(subspace.principal):
-            return np.zeros_like(self.inputs if rows is None else rows) + self.train[0]
+            return np.zeros_like(start) + self.train[0]
         if rows is not None:
             scores = subspace.scores(rows, setting.rescale)
         else:
             if (key := (subspace, setting.rescale)) not in self._scores:
                 self._scores[key] = subspace.scores(self.inputs, setting.rescale)
             scores = self._scores[key]
-        start = self.inputs if rows is None else rows
         problem = PreimageProblem(
             subspace.leading(setting.count), scores[:, : setting.count], start
         )
@@ -216,7 +216,8 @@ class Trials:
             misses, start = 0, best
             for value in way:
                 better = min(best, step(best, value), key=self)
-                best, misses = better, misses + 1 if better is best else 0
+                misses = misses + 1 if better is best else 0
+                best = better
                 if misses == _PATIENCE:
                     break
             if best is not start:
@@ -227,7 +228,8 @@ class Trials:
         if best.family.has_width:
             tried = [self._rewidened(best, best.factor * step) for step in (0.5**0.5, 2**0.5)]
             best = min([best, *tried], key=self)
-        rank, stride = self._counts(best)[-1], 1 << (best.count // 8).bit_length()
+        rank = self._counts(best)[-1]
+        stride = 2 ** (best.count // 8).bit_length()  # The least power of 2 above an eighth of it.
         while stride := stride // 2:
             near = (best.count - stride, best.count + stride)
             best = self._least(best, "count", [count for count in near if 1 <= count <= rank])
@@ -238,5 +240,6 @@ def _subspace(kernel: CheckedKernel, X: Matrix) -> Subspace:
     if kernel.has_features:
         principal = exact_axes(FactoredRows.of(kernel, X), np.arange(len(X)), None)
         return Subspace.of(principal, X, *principal.basis(X))
-    K, diagonal = (basis := KernelBasis(kernel, X))(X)
+    basis = KernelBasis(kernel, X)
+    K, diagonal = basis(X)
     return Subspace.of(gram_axes(basis, K.copy(), min(_COUNTS[-1], len(X))), X, K, diagonal)

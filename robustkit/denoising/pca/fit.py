@@ -10,7 +10,7 @@ import numpy as np
 
 from robustkit.components.checked import CheckedCutoff
 from robustkit.denoising.pca.principal_axes import PrincipalAxes, axes_of, exact_axes, exact_values
-from robustkit.denoising.pca.subspace import LeftOut, Subspace, described
+from robustkit.denoising.pca.subspace import LeftOut, Subspace, left_out_table
 from robustkit.mrcd.features.maps import FactoredRows
 from robustkit.mrcd.scatter.blockwise import LARGEST_INDEXED_SUPPORT, pooled_moments
 from robustkit.mrcd.scatter.model import threshold
@@ -55,7 +55,7 @@ def exact_subspace(
     own = None if diagonal is None else diagonal[support]
     subspace = Subspace.of(principal, take(factored.rows, support), values[support], own)
     if leave_one_out:
-        table = described(full, len(principal), len(support), values[support])
+        table = left_out_table(full, len(principal), len(support), values[support])
         subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
     return subspace, subspace.distances_of(values, diagonal)
 
@@ -80,20 +80,20 @@ def landmark_subspace(
     principal = _chosen(full, dimension, "the landmarks' span" if limited else "the support")
     subspace = Subspace.of(principal, sample, *principal.basis(sample))
     if leave_one_out and h <= LARGEST_INDEXED_SUPPORT:
-        describe = functools.partial(_described_rows, full, len(principal), h)
-        table = source.apply(describe, np.concatenate, width=subspace.width + 200, which=support)
+        tabulate = functools.partial(_table_of_rows, full, len(principal), h)
+        table = source.apply(tabulate, np.concatenate, width=subspace.width + 200, which=support)
         subspace = attrs.evolve(subspace, left_out=LeftOut.of(table, subspace.width))
     return subspace, subspace.measure(source)
 
 
-def _described_rows(full: PrincipalAxes, count: int, h: int, rows: Rows) -> Matrix:
-    return described(full, count, h, full.basis(rows)[0])
+def _table_of_rows(full: PrincipalAxes, count: int, h: int, rows: Rows) -> Matrix:
+    return left_out_table(full, count, h, full.basis(rows)[0])
 
 
 def orthogonal_cutoff(cutoff: CheckedCutoff, distances: Vector, support: Indices) -> float:
     """Apply a cutoff rule in units of the support's root mean square; rules expect no other."""
     unit = float(np.sqrt(np.mean(distances[support] ** 2)))
-    return unit and unit * threshold(cutoff, distances / unit, len(support))
+    return unit * threshold(cutoff, distances / unit, len(support)) if unit else 0.0
 
 
 def _chosen(principal: PrincipalAxes, dimension: Dimension, holder: str) -> PrincipalAxes:

@@ -1,4 +1,4 @@
-"""Pre-images: the way back from points in feature space to rows."""
+"""Pre-images: the inverse map, from points in feature space to rows."""
 
 import functools
 import threading
@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from robustkit.components.checked import Checked, CheckedKernel
 from robustkit.components.interfaces import Kernel
@@ -208,10 +209,5 @@ def joined(results: Sequence[PreimageResult]) -> PreimageResult:
     if len(results) == 1:
         return results[0]
     parts = [result.rows for result in results]
-    if isinstance(parts[0], np.ndarray):
-        rows = np.concatenate(parts)
-    else:
-        import pandas
-
-        rows = pandas.concat(parts)
+    rows = np.concatenate(parts) if isinstance(parts[0], np.ndarray) else pd.concat(parts)
     return PreimageResult(rows, np.concatenate([result.converged for result in results]))

@@ -121,7 +121,8 @@ def axes_of(feature_map: FeatureMap, moments: Moments) -> PrincipalAxes:
 
 def gram_axes(basis: Basis, K: Matrix, count: int) -> PrincipalAxes:
     """The first `count` axes of the landmarks, from their kernel matrix, which is overwritten."""
-    h, means, floor = len(K), K.mean(axis=0), _NULL_VARIANCE * K.trace()
+    h, means = len(K), K.mean(axis=0)
+    floor = _NULL_VARIANCE * K.trace()
     K -= means
     K -= (means - means.mean())[:, None]
     values, vectors = _largest_eigenpairs(K, count)

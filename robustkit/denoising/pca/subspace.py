@@ -53,7 +53,7 @@ def left_out_shifts(full: PrincipalAxes, count: int, h: int, values: Matrix) -> 
     return np.column_stack([within, np.where(beyond > _ACCURACY * radius * leverages, beyond, 0.0)])
 
 
-def described(full: PrincipalAxes, count: int, h: int, values: Matrix) -> Matrix:
+def left_out_table(full: PrincipalAxes, count: int, h: int, values: Matrix) -> Matrix:
     """Four columns for support rows: their two shifts, and the two keys that identify them."""
     return np.hstack([left_out_shifts(full, count, h, values), values @ _probes(values.shape[1])])
 
@@ -69,7 +69,7 @@ class LeftOut:
 
     @classmethod
     def of(cls, table: Matrix, width: int) -> Self:
-        """From all the rows that `described` gave, for a basis of `width` values."""
+        """From all the rows that `left_out_table` gave, for a basis of `width` values."""
         index = SupportIndex.of(_probes(width), table[:, 2:], np.arange(len(table), dtype=float))
         return cls(index, np.vstack([table[:, :2], np.zeros(2)]))
 
