@@ -25,7 +25,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
     """A kernel classifier that finds wrong labels, and refuses rows that fit no class.
 
     One kernel discriminant tells the classes apart. It chooses its bandwidth and regularization by
-    leave-one-out, and is refitted without the rows whose labels it doubts. Kernel MRCD then gives
+    leave-one-out, and is refitted without the rows whose labels it suspects. Kernel MRCD then gives
     each class a robust scatter, by which any row has a distance to that class.
 
     Parameters
@@ -122,12 +122,10 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
         with self._fitting() as rng:
             seen = self._examples(X, lambda n: labels(n)[1], kernel, rng)
             rows, codes = seen.rows, seen.y
-            widths, most = (
-                width_choices(kernel, rows, CLASS_WIDTHS),
-                landmark_count(self.rank, rows),
-            )
+            widths = width_choices(kernel, rows, CLASS_WIDTHS)
+            most = landmark_count(self.rank, rows)
             counts = None if most is None else (most // 2 if self.rank == "auto" else most, most)
-            verdict = robust_discriminant(rows, codes, seen.blank, [*widths.values()], counts, rng)
+            verdict = robust_discriminant(rows, codes, seen.empty, [*widths.values()], counts, rng)
             with step("class_scatters"):
                 scatters, distances = ClassScatters.of(rows, codes, verdict.trusted, steps, rng)
                 null, line = null_and_cutoff(distances[verdict.trusted], steps.calibration, cutoff)
@@ -185,7 +183,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
         Returns
         -------
         ndarray of shape (m, k)
-            In units of the class's radius: about nine in ten regular rows lie within 1.
+            In units of the class's radius: about nine in ten inliers lie within 1.
         """
         with self._running():
             return self.model_.distance(X, self, diagonal)
@@ -196,7 +194,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
         return nearest > self.model_.cutoff_of(nearest)
 
     def p_values(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
-        """The estimated chance that a regular row lies at least as far from its class as each row
+        """The estimated chance that an inlier lies at least as far from its class as each row
         of `X` does from the nearest one."""
         nearest = self.distance(X, diagonal=diagonal).min(axis=1)
         return self.model_.p_values_of(nearest)

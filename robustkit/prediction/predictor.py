@@ -39,7 +39,7 @@ class Examples:
     rows: TrainingRows
     y: NDArray[Any]
     #: The rows of which nothing is known but the target.
-    blank: Mask
+    empty: Mask
     #: Where each of the user's rows has gone.
     places: Indices
 
@@ -47,10 +47,10 @@ class Examples:
         """Put values of the rows in the user's order again."""
         return {name: values[self.places] for name, values in fields.items()}
 
-    def layout_keeping(self, regular: Mask) -> InputLayout:
+    def layout_keeping(self, inliers: Mask) -> InputLayout:
         if (table := self.layout.table) is None:
             return self.layout
-        return attrs.evolve(self.layout, table=table.keeping(self.coded, regular))
+        return attrs.evolve(self.layout, table=table.keeping(self.coded, inliers))
 
 
 class Predictor(TableEstimator):
@@ -126,20 +126,22 @@ class Predictor(TableEstimator):
             settings = self._table_settings()
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
             require_rows(len(coded), type(self).__name__)
-            y, order = targets(len(coded)), np.arange(len(coded))
+            y = targets(len(coded))
+            order = np.arange(len(coded))
             if layout.table and type(coded.raw) is np.ndarray and coded.raw.size <= _MOST_SORTED:
                 cells = coded.take(slice(None))[:, layout.table.schema.used]
                 order = Draws.by_ranks(np.column_stack([cells, y])).order_within(len(y))
                 coded = attrs.evolve(coded, raw=coded.raw[order])
-            source, blank, numbers = coded, np.zeros(len(coded), dtype=bool), None
+            source, empty, numbers = coded, np.zeros(len(coded), dtype=bool), None
             if layout.table is not None:
                 table = PredictorTable.fit(layout.table, coded)
                 source, guessed = table.completed(coded)
-                layout, blank = attrs.evolve(layout, table=table), guessed[:, 0] > 0
+                layout = attrs.evolve(layout, table=table)
+                empty = guessed[:, 0] > 0
                 numbers = len(table.schema.numbers)
             # With this rank the kernel is fitted to a sample; the ridge has landmarks of its own.
             rank = TRIAL_ROWS // 2 if self.rank == "auto" else self.rank
             # Two levels of a category, left unscaled, differ as two numbers do on average.
             plan = attrs.evolve(Settings.of(self, CLASS).preparation(kernel), rank=rank)
             rows = TrainingRows.of(source, layout.numeric, plan, rng, numbers)
-            return Examples(layout, coded, rows, y[order], blank, order.argsort())
+            return Examples(layout, coded, rows, y[order], empty, order.argsort())

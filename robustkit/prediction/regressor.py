@@ -18,10 +18,10 @@ from robustkit.prediction.targets import read_targets
 
 
 class KMRCDRegressor(RegressorMixin, Predictor):
-    """Kernel regression that wrong targets and wild predictors cannot bend.
+    """Kernel regression that wrong targets and outlying predictors cannot bend.
 
     Kernel ridge regression chooses its width, its ridge and the weights of the columns by
-    leave-one-out, and is refitted without the rows whose targets it doubts. The spread of the
+    leave-one-out, and is refitted without the rows whose targets it suspects. The scale of the
     target may vary with the input. Kernel MRCD says which inputs are unusual.
 
     Parameters
@@ -47,7 +47,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
     outliers_ : ndarray of bool, shape (n,)
         The rows whose target does not fit their input: ``abs(residuals_) / spreads_ > cutoff_``.
     input_distances_ : ndarray of shape (n,)
-        The robust distance of each row's input; about nine in ten regular ones lie within 1.
+        The robust distance of each row's input; about nine in ten inliers lie within 1.
     unusual_inputs_ : ndarray of bool, shape (n,)
         The rows whose input is far from the others, whatever their target.
     support_ : ndarray of bool, shape (n,)
@@ -97,16 +97,15 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         assert steps.calibration is not None
         with self._fitting() as rng:
             seen = self._examples(X, functools.partial(read_targets, y), kernel, rng)
-            rows, everyone = seen.rows, np.ones(len(seen.y), dtype=bool)
+            rows, n = seen.rows, len(seen.y)
             with step("input_scatter"):
-                far = ClassScatters.of(rows, 0 * everyone, everyone, steps, rng)[1]
+                one_class = np.zeros(n, dtype=np.intp)
+                far = ClassScatters.of(rows, one_class, np.ones(n, dtype=bool), steps, rng)[1]
                 input_cutoff = null_and_cutoff(far, steps.calibration, cutoff)[1]
-            widths, count = (
-                width_choices(kernel, rows, TARGET_WIDTHS),
-                landmark_count(self.rank, rows),
-            )
+            widths = width_choices(kernel, rows, TARGET_WIDTHS)
+            count = landmark_count(self.rank, rows)
             usual = far <= input_cutoff
-            fit = robust_regression(rows, seen.y, seen.blank, usual, [*widths.values()], count, rng)
+            fit = robust_regression(rows, seen.y, seen.empty, usual, [*widths.values()], count, rng)
             distances, basis = fit.sizes(seen.y), fit.surface.mean.basis
             null, line = null_and_cutoff(distances[fit.trusted], steps.calibration, cutoff)
             self.model_ = RegressorModel.trained_on(
@@ -130,7 +129,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
     def predict(self, X: Any, *, return_std: bool = False) -> Any:
         """The expected target of each row, of shape (m,).
 
-        With `return_std`, also the standard deviation of a regular target about it. That holds
+        With `return_std`, also the standard deviation of an inlier's target about it. That holds
         the noise at this input and the error of the fit.
         """
         with self._running():
@@ -138,12 +137,13 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         return (found[:, 0], found[:, 1]) if return_std else found[:, 0]
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Any:
-        """The range in which a share `level` of the regular targets lie.
+        """The range in which a share `level` of the inliers' targets lie.
 
         Returns
         -------
         ndarray of shape (m, 2)
             The lower and the upper end, from the leave-one-out residuals of the training rows.
         """
-        level, (expected, spreads) = checked_level(level), self.predict(X, return_std=True)
+        level = checked_level(level)
+        expected, spreads = self.predict(X, return_std=True)
         return expected[:, None] + self.model_.reach(level) * np.outer(spreads, [-1, 1])

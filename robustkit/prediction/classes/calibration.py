@@ -16,7 +16,7 @@ from robustkit.numerics.arrays import Indices, Matrix, Vector
 
 #: The prior on the slope is lognormal. Where classes lie apart, a low slope would explain stray
 #: labels as well as noise does, and the prior decides for noise.
-_SLOPE, _SLOPE_SPREAD = 10.0, 0.4
+_SLOPE, _SLOPE_SCALE = 10.0, 0.4
 #: The prior on each bias is normal. Its standard deviation is this for classes of equal size, where
 #: a wider one would let the bias explain wrong labels, and grows as they become unequal.
 _BIAS = 0.5
@@ -62,7 +62,8 @@ class ProbabilityMap:
         own = probabilities[np.arange(len(codes)), codes]
         # The rate of one class is unsteady, so it is drawn halfway to that of all.
         total = self.noise.sum()
-        kept, noise = 1 - total, (self.noise / 2 + (total / 2 + _SUSPICION) * self.shares)[codes]
+        noise = (self.noise / 2 + (total / 2 + _SUSPICION) * self.shares)[codes]
+        kept = 1 - total
         return own * (kept + noise) / (own * kept + noise)
 
 
@@ -91,10 +92,13 @@ def _objective(
     """
     k, n = scores.shape
     slope, bias = np.exp(parameters[0]), parameters[1 : k + 1]
-    steepness = np.log(slope / _SLOPE) / _SLOPE_SPREAD
-    rates, variance = special.expit(parameters[k + 1 :]), (_BIAS + np.ptp(np.log(shares))) ** 2
-    kept, right, wrong = 1 - shares @ rates, 1 + _RIGHT / k, _WRONG / k
-    errors, own = special.softmax(slope * scores + bias[:, None], axis=0), codes * n + np.arange(n)
+    steepness = np.log(slope / _SLOPE) / _SLOPE_SCALE
+    rates = special.expit(parameters[k + 1 :])
+    kept = 1 - shares @ rates
+    variance = (_BIAS + np.ptp(np.log(shares))) ** 2
+    right, wrong = 1 + _RIGHT / k, _WRONG / k
+    errors = special.softmax(slope * scores + bias[:, None], axis=0)
+    own = codes * n + np.arange(n)  # The flat position of each row's own class.
     true = kept * errors.take(own)
     likelihood = true + (shares * rates)[codes]
     genuine = true / likelihood
@@ -107,5 +111,5 @@ def _objective(
     )
     replaced = np.bincount(codes, 1 - genuine, k) + wrong
     by_rates = rates * right + (1 - rates) * (genuine.sum() * shares * rates / kept - replaced)
-    by_slope = slope * np.vdot(errors, scores) + steepness / _SLOPE_SPREAD
+    by_slope = slope * np.vdot(errors, scores) + steepness / _SLOPE_SCALE
     return value, np.concatenate([[by_slope], errors.sum(axis=1) + bias / variance, by_rates])

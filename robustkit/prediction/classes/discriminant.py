@@ -16,7 +16,7 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 from robustkit.prediction.classes.calibration import ProbabilityMap, class_shares, label_losses
 from robustkit.prediction.ridge import trimming
-from robustkit.prediction.ridge.reach import decile_bounds, followed_by, tame_rows
+from robustkit.prediction.ridge.reach import decile_bounds, followed_by, of_ordinary_length
 from robustkit.prediction.ridge.sampling import stratified
 
 #: The widths to choose from, as multiples of the median one.
@@ -25,7 +25,7 @@ CLASS_WIDTHS = (2, 1, 1 / 2, 1 / 4, 1 / 8)
 _FEW_ROWS = 600
 #: A row is trusted from this quality on, and so is the best share of each class in any case.
 _TRUSTED, _BEST_SHARE = 0.7, 0.2
-#: A cell is drawn in to this many scales beyond the outermost decile of any class.
+#: A cell is clipped to this many scales beyond the outermost decile of any class.
 _MARGIN = 1.5
 #: If a sample already predicts this share of every class, the fewest landmarks are enough.
 _SOLVED = 0.99
@@ -40,7 +40,7 @@ class Discriminant:
     intercept: Vector
     #: This much probability is spread evenly, so that no class is ever ruled out.
     surprise: float
-    #: The least and the greatest value of each column, so that a wild cell cannot hide the others.
+    #: The least and the greatest value of each column, so that an outlying cell hides no others.
     bounds: Matrix | None = None
 
     def with_kernel(self, kernel: CheckedKernel) -> "Discriminant":
@@ -69,12 +69,12 @@ class LabelVerdict:
 
 @attrs.frozen(eq=False)
 class _Labels:
-    """The task of telling the classes of the `tame` rows apart."""
+    """The task of telling the classes of the `usable` rows apart."""
 
     ridges: ClassVar[Vector] = np.logspace(-4, 2, 13)
-    as_good: ClassVar[float] = 0.75
+    tolerance: ClassVar[float] = 0.75
     codes: Indices
-    tame: Mask
+    usable: Mask
 
     @property
     def targets(self) -> Matrix:
@@ -85,40 +85,40 @@ class _Labels:
 
     def verdict(self, first: trimming.Round, last: trimming.Round) -> tuple[LabelVerdict, Mask]:
         """Later rounds tend to confirm their own choice of rows, so the `first` counts too."""
-        codes, tame, fit = self.codes, self.tame, last.fit
-        own = ProbabilityMap.of(last.predicted[tame], codes[tame])
+        codes, usable, fit = self.codes, self.usable, last.fit
+        own = ProbabilityMap.of(last.predicted[usable], codes[usable])
         weights, levels = (own.slope * part for part in fit.coefficients(last.ridge))
         discriminant = Discriminant(fit.coordinates.basis, weights, levels + own.bias, own.surprise)
         both = (first.predicted + last.predicted) / 2
-        judge = own if first is last else ProbabilityMap.of(both[tame], codes[tame])
-        probabilities = judge.probabilities(both)
-        quality = judge.quality(probabilities, codes)
+        averaged = own if first is last else ProbabilityMap.of(both[usable], codes[usable])
+        probabilities = averaged.probabilities(both)
+        quality = averaged.quality(probabilities, codes)
         verdict = LabelVerdict(discriminant, last.ridge, fit.trusted, probabilities, quality)
-        return verdict, _trusted(np.where(tame, quality, -1.0), codes) & tame
+        return verdict, _trusted(np.where(usable, quality, -1.0), codes) & usable
 
 
 def robust_discriminant(
     rows: TrainingRows,
     codes: Indices,
-    blank: Mask,
+    empty: Mask,
     kernels: Sequence[CheckedKernel],
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> LabelVerdict:
     """Fit with the best of the `kernels`, exactly or on the fewer or the more `landmarks`.
 
-    Of the `blank` rows nothing is known but their labels, so nothing speaks against these.
+    Of the `empty` rows nothing is known but their labels, so nothing speaks against these.
     """
-    tame = tame_rows(rows, codes) & ~blank
-    tame |= ~np.isin(codes, codes[tame])
+    usable = of_ordinary_length(rows, codes) & ~empty
+    usable |= ~np.isin(codes, codes[usable])
     source, bounds = rows.source, None
     if rows.decay:
-        sample = stratified(codes, tame, trimming.JUDGES, rng)
+        sample = stratified(codes, usable, trimming.VALIDATION_ROWS, rng)
         bounds = decile_bounds(source.take(sample), codes[sample], _MARGIN)
         source = followed_by(source, operator.methodcaller("clip", *bounds))
-    verdict = _best_verdict(source, _Labels(codes, tame), kernels, landmarks, rng)
-    verdict.probabilities[blank] = class_shares(codes)
-    verdict.quality[blank] = verdict.quality.mean()
+    verdict = _best_verdict(source, _Labels(codes, usable), kernels, landmarks, rng)
+    verdict.probabilities[empty] = class_shares(codes)
+    verdict.quality[empty] = verdict.quality.mean()
     return attrs.evolve(verdict, discriminant=attrs.evolve(verdict.discriminant, bounds=bounds))
 
 
@@ -129,18 +129,21 @@ def _best_verdict(
     landmarks: tuple[int, int] | None,
     rng: np.random.Generator,
 ) -> LabelVerdict:
-    codes, eligible, solved = labels.codes, labels.tame.copy(), False
+    codes, eligible = labels.codes, labels.usable.copy()
+    count = None if landmarks is None else max(landmarks)
     if len(kernels) > 1 and (landmarks or len(source) > _FEW_ROWS):
         with step("bandwidth"):
-            sample = stratified(codes, labels.tame, trimming.TRIAL_ROWS, rng)
-            rows, some = Source(source.take(sample)), _Labels(codes[sample], eligible[sample])
-            trial = _fitted(rows, some, kernels, trimming.TRIAL_LANDMARKS, some.tame, 1, rng)
+            sample = stratified(codes, labels.usable, trimming.TRIAL_ROWS, rng)
+            rows = Source(source.take(sample))
+            some = _Labels(codes[sample], eligible[sample])
+            trial = _fitted(rows, some, kernels, trimming.TRIAL_LANDMARKS, some.usable, 1, rng)
             kernels = [trial.discriminant.basis.kernel]
             eligible[sample] = _trusted(trial.quality, some.codes)
             right = trial.probabilities.argmax(axis=1) == some.codes
             solved = all(np.bincount(some.codes, right) >= _SOLVED * np.bincount(some.codes))
+            if solved and landmarks:
+                count = min(landmarks)
     with step("discriminant"):
-        count = None if landmarks is None else min(landmarks) if solved else max(landmarks)
         return _fitted(source, labels, kernels, count, eligible, 2 if count else 3, rng)
 
 
@@ -153,9 +156,9 @@ def _fitted(
     rounds: int,
     rng: np.random.Generator,
 ) -> LabelVerdict:
-    choices = trimming.seen_through(kernels, source, landmarks, labels.codes, eligible, rng)
-    judges = stratified(labels.codes, labels.tame, trimming.JUDGES, rng)
-    return trimming.concentrated(choices, labels, labels.tame, judges, rounds)
+    choices = trimming.embedded(kernels, source, landmarks, labels.codes, eligible, rng)
+    validation = stratified(labels.codes, labels.usable, trimming.VALIDATION_ROWS, rng)
+    return trimming.concentrated(choices, labels, labels.usable, validation, rounds)
 
 
 def _trusted(quality: Vector, codes: Indices) -> Mask:

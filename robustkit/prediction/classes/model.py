@@ -61,10 +61,10 @@ class ClassifierModel(FlaggingModel):
 
     def mistakes(self, count: int) -> list[tuple[int, int, int]]:
         """The largest cells of the `confusion` off its diagonal: label, prediction and rows."""
-        wrong = self.confusion * (1 - np.eye(len(self.classes), dtype=np.intp))
-        largest = np.argsort(-wrong, axis=None, kind="stable")[
-            : min(count, np.count_nonzero(wrong))
-        ]
+        wrong = self.confusion
+        np.fill_diagonal(wrong, 0)
+        count = min(count, int(np.count_nonzero(wrong)))
+        largest = np.argsort(-wrong, axis=None, kind="stable")[:count]
         return [(*divmod(int(cell), len(wrong)), int(wrong.flat[cell])) for cell in largest]
 
     def with_kernel(self, kernel: CheckedKernel) -> Self:
@@ -74,11 +74,11 @@ class ClassifierModel(FlaggingModel):
 
     def class_probabilities(self, X: Any, estimator: BaseEstimator | None = None) -> Matrix:
         unused = None if self.training_diagonal is None else np.zeros(row_count(X))
-        model, source, blank = self.read_whole(X, estimator, unused)
+        model, source, empty = self.read_whole(X, estimator, unused)
         if not len(source):
             return np.empty((0, len(self.classes)))
         found = model.discriminant.score(source)
-        return found if blank is None else np.where(blank, class_shares(self.codes), found)
+        return found if empty is None else np.where(empty, class_shares(self.codes), found)
 
     def distance(
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None

@@ -90,7 +90,8 @@ def null_and_cutoff(
 
 def _subset(rows: TrainingRows, which: Indices) -> TrainingRows:
     """A scatter needs two rows, so a lone one is doubled."""
-    sample = take(rows.source.take(which), np.arange(max(len(which), 2)) % len(which))
+    positions = np.array([0, 0]) if len(which) == 1 else np.arange(len(which))
+    sample = take(rows.source.take(which), positions)
     return attrs.evolve(rows, source=Source(sample), sample=sample, sampling=Sampling(len(sample)))
 
 
@@ -104,7 +105,7 @@ def _class_scatter(
     rows: TrainingRows, rho: float, steps: Steps, rng: np.random.Generator
 ) -> tuple[Scatter, Mask]:
     """Kernel MRCD finds the outliers of the class, and all its other rows give the scatter."""
-    regular, some = np.ones(len(rows), dtype=bool), np.arange(len(rows))
+    inliers, some = np.ones(len(rows), dtype=bool), np.arange(len(rows))
     if len(rows) > _SEARCH_ROWS:
         some = np.sort(rng.choice(some, _SEARCH_ROWS, replace=False))
     searched = rows if len(some) == len(rows) else _subset(rows, some)
@@ -113,10 +114,10 @@ def _class_scatter(
         distances = np.sqrt(robust.squared)
         line = threshold(steps.cutoff, distances, int(robust.support.sum()), robust.null)
         if searched is not rows:
-            regular = robust.scatter.score(rows.source) <= line**2
-        regular[some] = robust.support | (distances <= line)
-    solution = on_support(rows, regular, rho)
-    return anchored(rows, solution).scatter, regular
+            inliers = robust.scatter.score(rows.source) <= line**2
+        inliers[some] = robust.support | (distances <= line)
+    solution = on_support(rows, inliers, rho)
+    return anchored(rows, solution).scatter, inliers
 
 
 def _steadied(radii: Vector, sizes: Indices) -> Vector:

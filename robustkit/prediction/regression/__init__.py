@@ -1,1 +1,1 @@
-"""A numeric target: its expected value and its spread, given the other columns."""
+"""A numeric target: its expected value and its scale, given the other columns."""

@@ -22,21 +22,21 @@ from robustkit.prediction.regression.targets import (
     within,
 )
 from robustkit.prediction.ridge import trimming
-from robustkit.prediction.ridge.reach import decile_bounds, followed_by, tame_rows
+from robustkit.prediction.ridge.reach import decile_bounds, followed_by, of_ordinary_length
 from robustkit.prediction.ridge.sampling import stratified
 
 #: The widths to choose from, as multiples of the median one.
 TARGET_WIDTHS = (4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 #: The noise changes slowly, so few landmarks describe it.
 _NOISE_LANDMARKS = 48
-#: A cell this many scales beyond a decile is wild. It is drawn in to just beyond the others.
-_WILD_CELL, _MARGIN = 4.0, 0.5
-#: Targets are drawn in to this many scales, so that their squares leave digits for the others.
+#: A cell this many scales beyond a decile is an outlier. It is clipped to just beyond the others.
+_OUTLYING_CELL, _MARGIN = 4.0, 0.5
+#: Targets are clipped to this many scales, so that their squares leave digits for the others.
 _FARTHEST = 1e6
 #: Columns are weighed if there are at most so many, and so many rows for each.
 _MOST_WEIGHED, _ROWS_PER_WEIGHT = 100, 10
 #: While the width is sought, rows are trusted only within this many spreads.
-_WARY = 3.0
+_TRIAL_REACH = 3.0
 
 
 @attrs.frozen(eq=False)
@@ -58,7 +58,7 @@ class Regression:
 def robust_regression(
     rows: TrainingRows,
     y: Vector,
-    blank: Mask,
+    empty: Mask,
     usual: Mask,
     kernels: Sequence[CheckedKernel],
     landmarks: int | None,
@@ -67,23 +67,26 @@ def robust_regression(
     """Fit with the best of the `kernels`, starting from rows whose inputs are `usual`."""
     center, scale = median_and_mad(y)
     scale = scale or tied_scale(y, center) or abs(center) or 1.0
-    source, tame, bounds = _tamed(rows, blank, rng)
+    source, usable, bounds = _clipped(rows, empty, rng)
     standardized = ((y - center) / scale).clip(-_FARTHEST, _FARTHEST)
-    whole = _Search.of(source, standardized, tame, rows.kernel, rng)
+    whole = _Search.of(source, standardized, usable, rows.kernel, rng)
     with step("bandwidth"):
-        sample = _some(tame, trimming.TRIAL_ROWS, rng)
-        some = Source(source.take(sample)), standardized[sample], tame[sample]
-        trial = _Search.of(*some, rows.kernel, rng, _WARY)
+        sample = _sample(usable, trimming.TRIAL_ROWS, rng)
+        some = Source(source.take(sample))
+        trial = _Search.of(
+            some, standardized[sample], usable[sample], rows.kernel, rng, _TRIAL_REACH
+        )
         found, relevance = trial.tuned(kernels, usual[sample], trimming.TRIAL_LANDMARKS)
     with step("regression"):
         whole = whole.weighed(relevance)
         start = whole.agreeing(found)
         start[sample] = found.trusted
-        finalists = _around(kernels, found, 0, int(landmarks is None))
-        found = whole.fitted(finalists, landmarks, start, 2)
+        finalists = _around(kernels, found, wider=0, narrower=1 if landmarks is None else 0)
+        found = whole.fitted(finalists, landmarks, start, rounds=2)
     last = found.last
-    parts = KernelFunction.of(last), found.noise, *last.fit.uncertainty(last.ridge)
-    surface = Surface(*parts, center, scale, bounds, relevance)
+    mean = KernelFunction.of(last)
+    factor, offset = last.fit.uncertainty(last.ridge)
+    surface = Surface(mean, found.noise, factor, offset, center, scale, bounds, relevance)
     expected = center + scale * last.predicted[:, 0]
     return Regression(surface, last.ridge, last.fit.trusted, expected, scale * found.spreads)
 
@@ -102,14 +105,14 @@ class _Search:
         cls,
         source: Source,
         y: Vector,
-        tame: Mask,
+        usable: Mask,
         kernel: CheckedKernel,
         rng: np.random.Generator,
         reach: float = REACH,
     ) -> Self:
         strata = np.zeros(len(y), dtype=np.intp)
-        (plain,) = trimming.seen_through([kernel], source, _NOISE_LANDMARKS, strata, tame, rng)
-        task = Numbers(y, tame, plain, _some(tame, trimming.JUDGES, rng), reach)
+        (plain,) = trimming.embedded([kernel], source, _NOISE_LANDMARKS, strata, usable, rng)
+        task = Numbers(y, usable, plain, _sample(usable, trimming.VALIDATION_ROWS, rng), reach)
         return cls(source, task, kernel, rng)
 
     def weighed(self, relevance: Vector | None) -> Self:
@@ -121,17 +124,18 @@ class _Search:
         self, kernels: Sequence[CheckedKernel], landmarks: int | None, start: Mask, rounds: int
     ) -> TargetVerdict:
         task, strata = self.task, np.zeros(len(start), dtype=np.intp)
-        choices = trimming.seen_through(kernels, self.source, landmarks, strata, start, self.rng)
-        return trimming.concentrated(choices, task, start, task.judges, rounds)
+        choices = trimming.embedded(kernels, self.source, landmarks, strata, start, self.rng)
+        return trimming.concentrated(choices, task, start, task.validation, rounds)
 
     def tuned(
         self, kernels: Sequence[CheckedKernel], usual: Mask, landmarks: int
     ) -> tuple[TargetVerdict, Vector | None]:
         """The best fit, and the weights of the columns if these make it better."""
-        best, relevance = self.fitted(kernels, landmarks, self._start(usual), 3), None
+        best = self.fitted(kernels, landmarks, self._start(usual), rounds=3)
         X = self.source.raw
         if len(kernels) == 1 or not 1 < X.shape[1] <= min(_MOST_WEIGHED, len(X) / _ROWS_PER_WEIGHT):
             return best, None
+        relevance = None
         for _ in range(2):
             weights = _relevance(KernelFunction.of(best.last), X[best.trusted], relevance)
             search = self.weighed(weights)
@@ -147,21 +151,22 @@ class _Search:
         """The rows that are near what a fit to a sample of them predicts."""
         mean, task = KernelFunction.of(found.last), self.task
         errors = task.y - self.source.apply(mean, np.concatenate, width=len(mean.basis))
-        return within(errors / np.quantile(found.spreads, 0.9), _WARY, task.tame)
+        return within(errors / np.quantile(found.spreads, 0.9), _TRIAL_REACH, task.usable)
 
     def _start(self, usual: Mask) -> Mask:
-        usual = usual if 2 * usual.sum() > len(usual) else self.task.tame
-        others, y = _some(usual, 500, self.rng), self.task.y
+        usual = usual if 2 * usual.sum() > len(usual) else self.task.usable
+        others = _sample(usual, 500, self.rng)
         rows = take(self.source.raw, others)
         alike = 2 * self.kernel(self.source.raw, rows) - self.kernel.diagonal(rows)
         alike[others, np.arange(len(others))] = -np.inf
-        return near_their_neighbours(alike, y, y[others], usual)
+        return near_their_neighbours(alike, self.task.y, self.task.y[others], usual)
 
 
 def _relevance(mean: KernelFunction, X: Matrix, before: Vector | None) -> Vector:
     """Weigh each column by how much the fit changes if rows exchange their values in it."""
     X = X[:: 1 + len(X) // 200]
-    variances, X = X.var(axis=0), X if before is None else X * before
+    variances = X.var(axis=0)
+    X = X if before is None else X * before
     fitted, changes = mean(X), np.zeros(X.shape[1])
     for j in np.flatnonzero(variances):
         exchanged = X.copy()
@@ -174,24 +179,25 @@ def _relevance(mean: KernelFunction, X: Matrix, before: Vector | None) -> Vector
     return weights * np.sqrt(variances.sum() / (variances @ weights**2))
 
 
-def _tamed(
-    rows: TrainingRows, blank: Mask, rng: np.random.Generator
+def _clipped(
+    rows: TrainingRows, empty: Mask, rng: np.random.Generator
 ) -> tuple[Source, Mask, Matrix | None]:
-    """The rows with their wild cells drawn in, those that may teach, and the bounds of a cell."""
+    """The rows with outlying cells clipped, those that a fit may use, and the bounds of a cell."""
     source, strata = rows.source, np.zeros(len(rows), dtype=np.intp)
-    tame = tame_rows(rows, strata) & ~blank
-    tame |= tame.sum() < 2
+    usable = of_ordinary_length(rows, strata) & ~empty
+    if usable.sum() < 2:
+        usable[:] = True
     if not (rows.decay and rows.scaler):
-        return source, tame, None
-    Z = source.take(_some(tame, 4 * trimming.JUDGES, rng))
-    wide = decile_bounds(Z, strata[: len(Z)], _WILD_CELL)
+        return source, usable, None
+    Z = source.take(_sample(usable, 4 * trimming.VALIDATION_ROWS, rng))
+    wide = decile_bounds(Z, strata[: len(Z)], _OUTLYING_CELL)
     inside = source.apply(lambda X: (X.clip(*wide) == X).all(axis=1), np.concatenate, width=1)
     own = Z.clip(*wide) == Z
     bounds = np.array([Z.min(0, where=own, initial=np.inf), Z.max(0, where=own, initial=-np.inf)])
     bounds += [[-_MARGIN], [_MARGIN]]
     # In a wide table most rows have some such cell, and there it does little harm.
-    tame = tame & inside if (tame & inside).mean() > 0.75 else tame
-    return followed_by(source, operator.methodcaller("clip", *bounds)), tame, bounds
+    usable = usable & inside if (usable & inside).mean() > 0.75 else usable
+    return followed_by(source, operator.methodcaller("clip", *bounds)), usable, bounds
 
 
 def _around(
@@ -201,5 +207,5 @@ def _around(
     return kernels[max(at - wider, 0) : at + narrower + 1]
 
 
-def _some(eligible: Mask, size: int, rng: np.random.Generator) -> Indices:
+def _sample(eligible: Mask, size: int, rng: np.random.Generator) -> Indices:
     return stratified(np.zeros(len(eligible), dtype=np.intp), eligible, size, rng)

@@ -17,7 +17,7 @@ from robustkit.numerics.sources import row_count
 from robustkit.prediction.regression.surface import Surface
 
 #: Intervals are made to cover the rows down to this p-value; the others are wrong targets.
-_REGULAR = 1e-3
+_LEAST_P = 1e-3
 #: The residuals that chose the fit flatter it, by about this many rows' worth.
 _CHOICES = 12
 
@@ -59,17 +59,18 @@ class RegressorModel(FlaggingModel):
     def predicted(self, X: Any, estimator: BaseEstimator | None, spread: bool) -> Matrix:
         """A column of expected targets and, if asked for, one of spreads."""
         unused = None if self.training_diagonal is None else np.zeros(row_count(X))
-        model, source, blank = self.read_whole(X, estimator, unused)
+        model, source, empty = self.read_whole(X, estimator, unused)
         found = model.surface.score(source, spread)
-        if blank is None or not blank.any():
+        if empty is None or not empty.any():
             return found
-        return np.where(blank, median_and_mad(self.targets)[: 1 + spread], found)
+        median, mad = median_and_mad(self.targets)
+        return np.where(empty, [median, mad] if spread else [median], found)
 
     def reach(self, level: float) -> float:
-        """The number of spreads within which a share `level` of the regular targets lie."""
+        """The number of spreads within which a share `level` of the inliers' targets lie."""
         return float(self._errors.isf(1 - level)) * (1 + _CHOICES / len(self.targets))
 
     @functools.cached_property
     def _errors(self) -> NullDistribution:
-        regular = self.distances <= max(self.cutoff_at(1 - _REGULAR), np.median(self.distances))
-        return NullDistribution.of_clean(self.distances[regular])
+        kept = self.distances <= max(self.cutoff_at(1 - _LEAST_P), np.median(self.distances))
+        return NullDistribution.of_clean(self.distances[kept])

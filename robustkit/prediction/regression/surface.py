@@ -1,4 +1,4 @@
-"""What a regression has learned: the expected target of any row, and its spread."""
+"""What a regression has learned: the expected target of any row, and its standard deviation."""
 
 from typing import Self
 
@@ -57,7 +57,7 @@ class Surface:
     offset: Vector
     center: float = 0.0
     scale: float = 1.0
-    #: The least and the greatest value of each column, so that a wild cell cannot hide the others.
+    #: The least and the greatest value of each column, so that an outlying cell hides no others.
     bounds: Matrix | None = None
     #: What each column is multiplied by on its way to the `mean`.
     relevance: Vector | None = None
@@ -69,7 +69,7 @@ class Surface:
     def score(self, source: Source, spread: bool) -> Matrix:
         """A column of expected values and, if asked for, one of spreads."""
         if not len(source):
-            return np.empty((0, 1 + spread))
+            return np.empty((0, 2 if spread else 1))
         function = self._with_spread if spread else self._expected
         return source.apply(function, np.concatenate, width=len(self.mean.basis))
 

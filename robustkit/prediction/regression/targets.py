@@ -6,6 +6,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from robustkit.mrcd.search.csteps import mask_of
 from robustkit.numerics import median_and_mad
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.prediction.regression.surface import KernelFunction, Noise
@@ -26,7 +27,6 @@ class TargetVerdict:
 
     last: Round
     noise: Noise
-    residuals: Vector
     spreads: Vector
     #: The rows that a further round would trust.
     trusted: Mask
@@ -34,15 +34,15 @@ class TargetVerdict:
 
 @attrs.frozen(eq=False)
 class Numbers:
-    """The task of predicting a standardized target `y`, of which only `tame` rows may teach."""
+    """The task of predicting a standardized target `y`, from the `usable` rows alone."""
 
     ridges: ClassVar[Vector] = np.logspace(-6, 3, 19)
-    as_good: ClassVar[float] = 0.2
+    tolerance: ClassVar[float] = 0.2
     y: Vector
-    tame: Mask
-    #: The rows as the model of the noise sees them, and those from which it is learned.
+    usable: Mask
+    #: The rows as the model of the noise sees them, and the validation rows, which it is fitted to.
     plain: Coordinates
-    judges: Indices
+    validation: Indices
     reach: float = REACH
 
     @property
@@ -57,24 +57,25 @@ class Numbers:
 
     def verdict(self, first: Round, last: Round) -> tuple[TargetVerdict, Mask]:
         residuals = self.y - last.predicted[:, 0]
-        noise, sizes = self._noise(np.abs(residuals) / np.sqrt(last.inflation), last.fit.trusted)
+        noise, sizes = self._noise(np.abs(residuals) / np.sqrt(last.inflation))
         spreads = sizes * np.sqrt(last.inflation)
-        trusted = within(residuals / spreads, self.reach, self.tame)
-        return TargetVerdict(last, noise, residuals, spreads, trusted), trusted
+        trusted = within(residuals / spreads, self.reach, self.usable)
+        return TargetVerdict(last, noise, spreads, trusted), trusted
 
-    def _noise(self, errors: Vector, trusted: Mask) -> tuple[Noise, Vector]:
+    def _noise(self, errors: Vector) -> tuple[Noise, Vector]:
         """Where the noise is large its errors look wrong at first, so it is learned in steps."""
-        usual = max(_usual_size(errors[self.judges]), _FINEST)
-        task, sizes = _Roots(np.sqrt(errors / usual)), np.full(len(errors), usual)
+        usual = max(_usual_size(errors[self.validation]), _FINEST)
+        task = _Roots(np.sqrt(errors / usual))
+        sizes = np.full(len(errors), usual)
         for _ in range(2):
-            near = errors[self.judges] <= REACH * sizes[self.judges]
-            judges = self.judges[near] if near.any() else self.judges
-            taught = np.bincount(judges, minlength=len(errors)) > 0
-            found = best_round([Ridge.of(self.plain, task.targets, taught)], task, judges)[1]
+            near = errors[self.validation] <= REACH * sizes[self.validation]
+            rows = self.validation[near] if near.any() else self.validation
+            fit = Ridge.of(self.plain, task.targets, mask_of(rows, len(errors)))
+            found = best_round([fit], task, rows)[1]
             roots = found.predicted[:, 0]
-            limits = np.sqrt(_NOISE_RANGE) * max(np.median(roots[judges]), 0.1)
+            limits = np.sqrt(_NOISE_RANGE) * max(np.median(roots[rows]), 0.1)
             noise = Noise(KernelFunction.of(found), limits, 1.0)
-            unit = _usual_size((errors / noise.of_root(roots))[self.judges])
+            unit = _usual_size((errors / noise.of_root(roots))[self.validation])
             noise = attrs.evolve(noise, unit=max(unit, _FINEST))
             sizes = noise.of_root(roots)
         return noise, sizes
@@ -85,7 +86,7 @@ class _Roots:
     """The task of predicting the square roots of errors, which are close to normal."""
 
     ridges: ClassVar[Vector] = np.logspace(-1, 6, 15)
-    as_good: ClassVar[float] = 0.75
+    tolerance: ClassVar[float] = 0.75
     roots: Vector
 
     @property
@@ -99,22 +100,22 @@ class _Roots:
         return last, last.fit.trusted
 
 
-def within(scores: Vector, reach: float, tame: Mask) -> Mask:
-    """The tame rows whose scores are within `reach`, and in any case the better half of them."""
+def within(scores: Vector, reach: float, usable: Mask) -> Mask:
+    """The usable rows whose scores are within `reach`, and in any case the better half of them."""
     sizes = np.abs(scores)
-    return tame & (sizes <= max(reach, np.quantile(sizes[tame], 0.5, method="higher")))
+    return usable & (sizes <= max(reach, np.quantile(sizes[usable], 0.5, method="higher")))
 
 
-def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, tame: Mask) -> Mask:
+def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, usable: Mask) -> Mask:
     """The rows whose target is near the median of the `others` that are most `alike` them.
 
     Likeness is by the kernel, so there are no coordinates for `nearest_rows`.
     """
     count = min(max(len(others) // 2, 1), 11)
     nearest = np.argpartition(-alike, count - 1, axis=1)[:, :count]
-    gaps = y - np.median(others[nearest], axis=1)
-    center, scale = median_and_mad(gaps[tame])
-    return within((gaps - center) / max(scale, _FINEST), 2.5, tame)
+    residuals = y - np.median(others[nearest], axis=1)
+    center, scale = median_and_mad(residuals[usable])
+    return within((residuals - center) / max(scale, _FINEST), 2.5, usable)
 
 
 def _usual_size(errors: Vector) -> float:

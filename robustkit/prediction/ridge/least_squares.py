@@ -122,16 +122,18 @@ class Ridge:
     def of(
         cls, coordinates: Coordinates, targets: Matrix, trusted: Mask, known: Moments | None = None
     ) -> Self:
-        moments, r = known or coordinates.moments(targets, trusted.nonzero()[0]), coordinates.width
+        moments = known or coordinates.moments(targets, np.flatnonzero(trusted))
+        r = coordinates.width
         values, axes = np.linalg.eigh(moments.scatter[:r, :r])
         products = axes.T @ moments.scatter[:r, r:]
         return cls(coordinates, targets, trusted, moments, axes, np.maximum(values, 0.0), products)
 
     def trusting(self, trusted: Mask) -> Self:
         """The fit to other rows. Only those that change sides are read."""
-        changes = trusted & ~self.trusted, self.trusted & ~trusted
-        moved = (self.coordinates.moments(self.targets, rows.nonzero()[0]) for rows in changes)
-        return self.of(self.coordinates, self.targets, trusted, self.moments.exchanged(*moved))
+        entering = self.coordinates.moments(self.targets, np.flatnonzero(trusted & ~self.trusted))
+        leaving = self.coordinates.moments(self.targets, np.flatnonzero(self.trusted & ~trusted))
+        moments = self.moments.exchanged(entering, leaving)
+        return self.of(self.coordinates, self.targets, trusted, moments)
 
     @property
     def variance(self) -> float:

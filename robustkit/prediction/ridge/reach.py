@@ -12,10 +12,10 @@ from robustkit.numerics.linalg import squared_norms
 from robustkit.numerics.sources import Source
 
 #: A row this many times as long as usual in feature space would bend the fit to itself.
-_WILD = 5.0
+_TOO_LONG = 5.0
 
 
-def tame_rows(rows: TrainingRows, strata: Indices) -> Mask:
+def of_ordinary_length(rows: TrainingRows, strata: Indices) -> Mask:
     """The rows of ordinary length, for their stratum or for all; under a bounded kernel, all."""
     origin = None
     if rows.kernel.has_features:
@@ -23,7 +23,7 @@ def tame_rows(rows: TrainingRows, strata: Indices) -> Mask:
     measure = functools.partial(_squared_lengths, rows.kernel, origin)
     lengths = rows.source.apply(measure, np.concatenate, width=1)
     usual = [np.median(lengths[strata == code]) for code in range(strata.max() + 1)]
-    return lengths <= _WILD**2 * np.maximum(usual, np.quantile(lengths, 0.75) or np.inf)[strata]
+    return lengths <= _TOO_LONG**2 * np.maximum(usual, np.quantile(lengths, 0.75) or np.inf)[strata]
 
 
 def decile_bounds(Z: Matrix, strata: Indices, margin: float) -> Matrix:
@@ -41,6 +41,6 @@ def _in_turn(first: Callable[[Rows], Rows], second: Callable[[Rows], Rows], rows
 
 
 def _squared_lengths(kernel: CheckedKernel, origin: Vector | None, rows: Rows) -> Vector:
-    return (
-        kernel.diagonal(rows) if origin is None else squared_norms(kernel.features(rows) - origin)
-    )
+    if origin is None:
+        return kernel.diagonal(rows)
+    return squared_norms(kernel.features(rows) - origin)

@@ -23,7 +23,7 @@ from robustkit.runtime import parallel_map
 #: Widths are tried on a sample of this many rows, seen through this many landmarks.
 TRIAL_ROWS, TRIAL_LANDMARKS = 1500, 256
 #: The ridge is chosen by the losses of at most this many rows.
-JUDGES = 5000
+VALIDATION_ROWS = 5000
 #: The rounds end when at most this share of the rows would change sides.
 _SETTLED = 0.002
 #: ``rank="auto"`` is exact up to the first many rows, and then takes landmarks within the bounds.
@@ -51,7 +51,7 @@ class Task(Protocol):
     #: The ridges to choose from, as multiples of the total variance.
     ridges: ClassVar[Vector]
     #: Fits whose loss is within this many standard errors of the least are as good as that one.
-    as_good: ClassVar[float]
+    tolerance: ClassVar[float]
 
     @property
     def targets(self) -> Matrix: ...
@@ -66,14 +66,16 @@ class Task(Protocol):
 
 
 def concentrated(
-    choices: list[Coordinates], task: Task, trusted: Mask, judges: Indices, rounds: int
+    choices: list[Coordinates], task: Task, trusted: Mask, validation: Indices, rounds: int
 ) -> Any:
     """The verdict on the best of the `choices`, which are in order of width."""
-    cost, targets, first = 10.0 * choices[-1].width ** 3, task.targets, None
+    cost = 10.0 * choices[-1].width ** 3
+    targets, first = task.targets, None
     fits = parallel_map(lambda choice: Ridge.of(choice, targets, trusted), choices, cost=cost)
     for remaining in reversed(range(rounds)):
-        best, last = best_round(fits, task, judges)
-        verdict, trusted = task.verdict(first := first or last, last)
+        best, last = best_round(fits, task, validation)
+        first = first or last
+        verdict, trusted = task.verdict(first, last)
         if not remaining or np.mean(trusted != last.fit.trusted) <= _SETTLED:
             break
         # The last round keeps the width, and those before look only at its neighbors.
@@ -82,26 +84,27 @@ def concentrated(
     return verdict
 
 
-def best_round(fits: list[Ridge], task: Task, judges: Indices) -> tuple[int, Round]:
+def best_round(fits: list[Ridge], task: Task, validation: Indices) -> tuple[int, Round]:
     """The simplest good fit: among many, the least loss goes by chance to one that overfits."""
-    tried = [fit.left_out(task.ridges * fit.variance, judges) for fit in fits]
-    losses = task.losses([table for tables, _ in tried for table in tables], judges)
+    tried = [fit.left_out(task.ridges * fit.variance, validation) for fit in fits]
+    losses = task.losses([table for tables, _ in tried for table in tables], validation)
     excess = losses - losses[losses.sum(axis=1).argmin()]
-    good = excess.mean(axis=1) <= task.as_good * excess.std(axis=1) / math.sqrt(len(judges))
+    good = excess.mean(axis=1) <= task.tolerance * excess.std(axis=1) / math.sqrt(len(validation))
     best, at = min(
         (divmod(int(setting), len(task.ridges)) for setting in np.flatnonzero(good)),
         key=lambda s: fits[s[0]].degrees_of_freedom(task.ridges[s[1]] * fits[s[0]].variance),
     )
     fit = fits[best]
-    ridge, found = float(task.ridges[at] * fit.variance), [part[at].copy() for part in tried[best]]
-    if len(rest := np.setdiff1d(np.arange(len(fit.trusted)), judges, assume_unique=True)):
-        order = np.concatenate([judges, rest]).argsort()
+    ridge = float(task.ridges[at] * fit.variance)
+    found = [part[at].copy() for part in tried[best]]
+    if len(rest := np.setdiff1d(np.arange(len(fit.trusted)), validation, assume_unique=True)):
+        order = np.concatenate([validation, rest]).argsort()
         others = fit.left_out(np.array([ridge]), rest)
         found = [np.concatenate([a, b[0]])[order] for a, b in zip(found, others, strict=True)]
     return best, Round(fit, ridge, *found)
 
 
-def seen_through(
+def embedded(
     kernels: Sequence[CheckedKernel],
     source: Source,
     landmarks: int | None,
@@ -129,7 +132,8 @@ def landmark_count(rank: Any, rows: TrainingRows) -> int | None:
     """Read a ``rank`` setting; None is the exact path."""
     if rank != "auto":
         return rows.sampling.landmarks
-    n, columns = len(rows), rows.source.raw.shape[1:]
-    if n <= _MOST_EXACT or (rows.kernel.has_features and (n,) <= columns):
+    n, shape = len(rows), rows.source.raw.shape
+    is_wide = len(shape) > 1 and n <= shape[1]
+    if n <= _MOST_EXACT or (rows.kernel.has_features and is_wide):
         return None
     return int(np.clip(8 * math.sqrt(n), _FEWEST_LANDMARKS, _MOST_LANDMARKS))
