@@ -144,7 +144,8 @@ class FactoredRows:
         if self.feature_map.triangle is None:
             return self.feature_map
         K = self.space.take(candidates).gram
-        lean = 1 - in_order * 1e-8 * np.linspace(0, 1, len(K))[:, None]
+        tie_break = 1e-8 if in_order else 0.0
+        lean = 1 - tie_break * np.linspace(0, 1, len(K))[:, None]
         tolerance = _LANDMARK_TOLERANCE * float(np.median(K.diagonal()))
         factor = pivoted_cholesky(lean * K * lean.T, tolerance)
         factor = attrs.evolve(factor, coordinates=factor.coordinates / lean)

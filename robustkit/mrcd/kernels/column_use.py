@@ -22,16 +22,18 @@ def treats_columns_alike(kernel: CheckedKernel, p: int) -> bool:
 def ignored_columns(kernel: CheckedKernel, rows: Matrix) -> Mask:
     """Mark the columns in which a long step from some `rows` changes no value of the kernel."""
     rows, p = rows[:_ROWS], rows.shape[1]
-    ignored, step = np.ones(p, dtype=bool), np.pi * (1 + np.abs(rows).max())
+    step = np.pi * (1 + np.abs(rows).max())
     with trial():
         if _is_symmetric(kernel, rows):
-            return ~ignored
+            return np.zeros(p, dtype=bool)
+        ignored = np.ones(p, dtype=bool)
         for row, values in zip(rows, kernel(rows, rows), strict=True):
             for block in blocks(p, _COLUMNS_AT_ONCE):
                 if len(at := block.start + np.flatnonzero(ignored[block])):
                     moved = row + step * (at[:, None] == np.arange(p))
                     ignored[at] = np.isclose(kernel(moved, rows), values, 1e-12, 0).all(axis=1)
-        return ignored & ~ignored.all()
+        if not ignored.all():
+            return ignored
     return np.zeros(p, dtype=bool)
 
 

@@ -43,7 +43,8 @@ def decay_of(kernel: CheckedKernel, X: Rows) -> Decay | None:
     if kernel.decay_length is not None:
         return Decay(kernel.decay_length)
     with trial():
-        if _is_stationary(kernel, rows := _central(X, _ROWS)):
+        rows = _central(X, _ROWS)
+        if _is_stationary(kernel, rows):
             return _measured(kernel, np.zeros_like(rows[:1]))
     return None
 
@@ -79,8 +80,9 @@ def traits_of(kernel: CheckedKernel, X: Matrix) -> KernelTraits:
     if X.min() < 0 or (own := _valid_matrix(kernel, raw)) is None:
         return declared
     # A similarity of counts is the same for every row with itself, and changes with the origin.
-    lengths, counts = own.diagonal()[raw.any(axis=1)], not (X % 1).any()
-    similarity = counts and len(lengths) and np.ptp(lengths) <= _EQUAL * lengths.max()
+    are_counts = not (X % 1).any()
+    lengths = own.diagonal()[raw.any(axis=1)]
+    similarity = are_counts and len(lengths) and np.ptp(lengths) <= _EQUAL * lengths.max()
     return KernelTraits(unscaled=K is None or bool(similarity and np.abs(K - own).max() > _EQUAL))
 
 
@@ -138,7 +140,8 @@ def _measured(kernel: CheckedKernel, origin: Matrix) -> Decay | None:
 
     # A periodic kernel does not settle, and one of equality falls at once.
     far = np.concatenate([falls(directions, 2.0**_OCTAVES * share) for share in (1, 0.7)])
-    if not (height := float(far.min())) > max(_EQUAL * top, 0.99 * far.max()):
+    height = float(far.min())
+    if not height > max(_EQUAL * top, 0.99 * far.max()):
         return None
     if (found := lengths(directions)).min() < 2.0 ** (1 - _OCTAVES):
         return None

@@ -31,7 +31,7 @@ class FCutoff:
 
 @attrs.frozen
 class FittedCutoff:
-    """A quantile of a scaled chi-squared law fitted robustly, or with few rows of a lognormal.
+    """A quantile of a robustly fitted scaled chi-squared distribution, or with few rows lognormal.
 
     The cube root of a chi-squared variable is close to normal (Wilson and Hilferty 1931).
     """

@@ -27,6 +27,7 @@ _ON_FLAT = 30.0
 #: Distances take a flat to be this many resolutions thick, so that round-off does not show.
 _THICKNESS = 1e4
 _BULK_ROWS = 4000
+#: The customary quantile of the reweighting step.
 LEVEL = 0.975
 
 
@@ -149,7 +150,8 @@ class Estimate:
             probes, own = random_probes(np.ones(len(basis))), squared[self.rows]
             keys = basis(Z)[0] @ probes
             index = SupportIndex.fading(probes, keys, self.rows, own, left_out(own, 0.0, len(own)))
-            model, squared = attrs.evolve(model, index=index), index.substitute(keys, squared)
+            model = attrs.evolve(model, index=index)
+            squared = index.substitute(keys, squared)
         return model, squared / model.inflation
 
     def _sphered(self, Z: Matrix) -> Matrix:
@@ -167,12 +169,13 @@ def _admitted(Y: Matrix, support: Mask) -> Mask:
 
     The usual rule keeps the rows under a chi-squared quantile of the raw distance. In a small
     sample that is hardly more than the subset itself, which was chosen to be thin: the others look
-    far. So rows are admitted by the F law of a new row's distance, and the estimate is renewed
-    until none follows. Repeated admission could creep into nearby outliers; a bound on the raw
-    distance stops that. As n grows, both laws become the chi-squared one, and this becomes the
-    usual rule.
+    far. So rows are admitted by the F distribution of a new row's distance, and the estimate is
+    renewed until none follows. Repeated admission could creep into nearby outliers; a bound on the
+    raw distance stops that. As n grows, both distributions become the chi-squared one, and this
+    becomes the usual rule.
     """
-    (n, p), h = Y.shape, int(np.count_nonzero(support))
+    n, p = Y.shape
+    h = int(np.count_nonzero(support))
     if h == n or not p:
         return np.ones(n, dtype=bool)
     squared, inflation = squared_norms(Y), numerics.consistency_factor(h / n, p)

@@ -5,6 +5,7 @@ only keeps a singular subset finite, and ranks such subsets by their determinant
 """
 
 import itertools
+import math
 import time
 from collections.abc import Sequence
 
@@ -60,7 +61,7 @@ def random_subsets(
 def deterministic_subsets(Z: Matrix, Y: Matrix, h: int) -> tuple[list[InitialSubset], int]:
     """DetMCD's six subsets, from the columns `Z` that `Y` spheres, and how many rows it used."""
     rows = spaced_rows(Z, _DETERMINISTIC_ROWS)
-    subsets = six_subsets(Z[rows], -(-h * len(rows) // len(Z)))
+    subsets = six_subsets(Z[rows], math.ceil(h * len(rows) / len(Z)))
     candidates = [InitialSubset(s.name, rows[s.rows], seconds=s.seconds) for s in subsets]
     return _of_size(Y, candidates, h), len(rows)
 
@@ -77,8 +78,10 @@ def _advanced(
     Y: Matrix, rows: Indices, candidates: Sequence[InitialSubset], h: int, rank: int, steps: int
 ) -> list[InitialSubset]:
     """Run C-steps among `rows`, which ascend, on their share of `h`."""
-    among, share = Y[rows], max(-(-h * len(rows) // len(Y)), rank + 1)
-    size, batches = max(_BATCH_NUMBERS // among.size, 1), []
+    among = Y[rows]
+    share = max(math.ceil(h * len(rows) / len(Y)), rank + 1)
+    size = max(_BATCH_NUMBERS // among.size, 1)
+    batches = []
     for _, alike in itertools.groupby(candidates, key=lambda candidate: len(candidate.rows)):
         while batch := list(itertools.islice(alike, size)):
             batches.append(batch)

@@ -152,7 +152,7 @@ def best_subset(
     That guards against a tight, far cluster, which adds variance in one direction and takes it away
     in all others, so that in enough dimensions the subset that holds it has the lowest determinant.
     Its mean then lies between the cluster and the other rows, outside the ball around the column
-    medians that holds h rows. No mean of regular rows does.
+    medians that holds h rows. No mean of inliers does.
     """
     descents = concentrate(solver, [mask_of(subset.rows, len(Z)) for subset in subsets])
     best = best_of(descents)

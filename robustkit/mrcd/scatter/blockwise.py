@@ -90,14 +90,16 @@ def _moved(
     def of(rows: Mask) -> Moments:
         return pooled_moments(source, feature_map, np.flatnonzero(rows))
 
-    return (old is not None and moments.exchanged(of(new & ~old), of(old & ~new))) or of(new)
+    updated = None if old is None else moments.exchanged(of(new & ~old), of(old & ~new))
+    return updated or of(new)
 
 
 def _settled(
     border: tuple[Matrix, Vector], inside: Mask, moments: Moments, rho: float
 ) -> SubsetFit:
     """Run C-steps in which only the rows at the border may change sides."""
-    (Z, residuals), rest = border, None
+    Z, residuals = border
+    rest = None
     if np.count_nonzero(inside) < moments.count:
         rest = Moments.pool([moments, -Moments.of(Z[inside], residuals[inside])])
     return concentrate(PrimalSolver(Z, rho, residuals, rest), [inside], _BORDER_STEPS)[0].fit
@@ -189,10 +191,8 @@ def _indexed(
         places, gains = _without_own_direction(feature_map, metric, probes, len(own))
         own += SupportIndex.of(probes, places, gains).substitute(keys[support], np.zeros(len(own)))
     index = SupportIndex.fading(probes, keys, support, (within + beyond)[support], own)
-    model, squared = (
-        Scatter(feature_map.basis, metric, index),
-        index.substitute(keys, within + beyond),
-    )
+    model = Scatter(feature_map.basis, metric, index)
+    squared = index.substitute(keys, within + beyond)
     return _solution(model, feature_map, moments, support, squared)
 
 

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 
-#: Keys match when they differ by less than this share of their spread within the support.
+#: Keys match when they differ by less than this share of their scale within the support.
 _SAME = 1e-7
-#: A left-out value fades over at least this share of that spread, if no other row is in the way.
+#: A left-out value fades over at least this share of that scale, if no other row is in the way.
 _LEAST_FADE = 1e-3
 #: In tolerances: nearer than this a row is a copy, and no key is taken to be farther out.
 _COPY, _FARTHEST = 8.0, 1e100
@@ -73,8 +73,8 @@ class SupportIndex:
         wanted = np.maximum(rise**2, _LEAST_FADE) / _SAME
         distinct = places[np.unique(places[:, 0].round(), return_index=True)[1]]
         bound = 4 * np.quantile(wanted, 0.9)
-        gaps = KDTree(distinct).query(places[support], k=3, distance_upper_bound=bound)[0]
-        room = np.where(gaps > _COPY, np.minimum(gaps, bound), bound).min(axis=1) / 4
+        distances = KDTree(distinct).query(places[support], k=3, distance_upper_bound=bound)[0]
+        room = np.where(distances > _COPY, np.minimum(distances, bound), bound).min(axis=1) / 4
         return cls(probes, keys[support], tolerances, own, np.minimum(wanted, room) + _COPY)
 
     def substitute(self, keys: Matrix, squared: Vector) -> Vector:
@@ -82,10 +82,10 @@ class SupportIndex:
         squared = squared.copy()
         if self.radii is not None:
             places = _places(keys, self.tolerances)
-            gaps, at = self._tree.query(places, distance_upper_bound=self.radii.max())
-            rows = np.flatnonzero(np.isfinite(gaps))
-            gaps, at = np.maximum(gaps[rows] - _COPY / 2, 0.0), at[rows]
-            weights = np.maximum(1 - (gaps / (self.radii[at] - _COPY / 2)) ** 2, 0.0) ** 2
+            distances, at = self._tree.query(places, distance_upper_bound=self.radii.max())
+            rows = np.flatnonzero(np.isfinite(distances))
+            distances, at = np.maximum(distances[rows] - _COPY / 2, 0.0), at[rows]
+            weights = np.maximum(1 - (distances / (self.radii[at] - _COPY / 2)) ** 2, 0.0) ** 2
             squared[rows] = weights * self.squared[at] + (1 - weights) * squared[rows]
             return squared
         at = np.searchsorted(self.keys[:, 0], keys[:, 0] - self.tolerances[0], side="left")

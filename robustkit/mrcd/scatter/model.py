@@ -35,7 +35,7 @@ class Scatter:
     metric: Metric
     index: SupportIndex | None = None
     inflation: float = 1.0
-    #: Under a kernel that decays with distance, they lift the ceiling of the distances.
+    #: Under a kernel that decays with distance, they make the distances unbounded.
     anchors: Anchors | None = None
     #: Where rows have no one center, they give the distances in place of the metric.
     peers: Peers | None = None
@@ -156,12 +156,12 @@ def _training_keys(factored: FactoredRows, landmarks: Indices | None) -> tuple[M
         return probes, Z @ probes
     lengths, K = squared_norms(Z), factored.factor.gram
     probes = random_probes(np.sqrt(lengths[landmarks]))
-    spread = np.zeros((len(Z), probes.shape[1]))
-    spread[landmarks] = probes
+    padded = np.zeros((len(Z), probes.shape[1]))
+    padded[landmarks] = probes
     if K is None:
-        return probes, as_keys(Z @ (Z.T @ spread), lengths)
+        return probes, as_keys(Z @ (Z.T @ padded), lengths)
     # The matrix holds the kernel's own round-off, which the rows will show again when scored.
-    return probes, as_keys(K @ spread, K.diagonal())
+    return probes, as_keys(K @ padded, K.diagonal())
 
 
 def threshold(

@@ -32,19 +32,19 @@ class Peers:
     @classmethod
     def of(cls, kernel: CheckedKernel, rows: Rows, size: int, most: int) -> tuple[Self, Vector]:
         """Return at `most` so many peers among the `rows`, and the squared distances of all."""
-        keys, first, kinds = _distinct(kernel, rows)
-        kept, counts = _priority_sample(keys, np.bincount(kinds), most, size / 2)
+        keys, first, key_of_row = _distinct(kernel, rows)
+        kept, counts = _priority_sample(keys, np.bincount(key_of_row), most, size / 2)
         examples = take(rows, first[kept])
         peers = cls(examples, counts, kernel.diagonal(examples), size)
-        return peers, peers._nearest(kernel, take(rows, first))[0][kinds]
+        return peers, peers._nearest(kernel, take(rows, first))[0][key_of_row]
 
     def nearest(self, kernel: CheckedKernel, rows: Rows) -> tuple[Vector, Indices]:
         """The squared distance of each row, and the peer at which it lies."""
         if not len(rows):
             return np.empty(0), np.empty(0, dtype=np.intp)
-        _, first, kinds = _distinct(kernel, rows)
+        _, first, key_of_row = _distinct(kernel, rows)
         squared, which = self._nearest(kernel, take(rows, first))
-        return squared[kinds], which[kinds]
+        return squared[key_of_row], which[key_of_row]
 
     def _nearest(self, kernel: CheckedKernel, rows: Rows) -> tuple[Vector, Indices]:
         cosines, which = map(np.concatenate, zip(*self._by_block(kernel, rows), strict=True))
@@ -79,8 +79,8 @@ def _distinct(kernel: CheckedKernel, rows: Rows) -> tuple[list[str], Indices, In
         are_texts = len(cells) == len(rows) and all(isinstance(cell, str) for cell in cells)
         keys = cells if are_texts else list(map(str, range(len(rows))))
     numbers: dict[str, int] = {}
-    kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
-    return list(numbers), np.unique(kinds, return_index=True)[1], kinds
+    key_of_row = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+    return list(numbers), np.unique(key_of_row, return_index=True)[1], key_of_row
 
 
 def _priority_sample(
