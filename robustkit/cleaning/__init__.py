@@ -1,1 +1,1 @@
-"""Cleaning a table: undoing slips, filling blanks, and listing what is only doubtful."""
+"""Cleaning a table: undoing data-entry errors, filling missing values, listing suspect values."""

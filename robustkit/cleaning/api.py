@@ -1,6 +1,5 @@
 """`clean`, for a table in memory."""
 
-import collections
 import functools
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -43,7 +42,7 @@ class Cleaned:
         with a suggestion as ``new``, and also the ``expected`` value and its range, ``low`` to
         ``high``.
     notes : list of str
-        The blanks and the censored values that were left alone on purpose.
+        The missing and the censored values that were left alone on purpose.
     skipped : dict
         The reason for each column that the detector did not get.
     """
@@ -77,10 +76,10 @@ def clean(
     given: Any = (),
     apply: pd.DataFrame | None = None,
 ) -> Cleaned:
-    """Undo the slips in a table, fill its blanks, and list the other cells that are far off.
+    """Undo the data-entry errors in a table, fill its missing values, and list suspect values.
 
-    A value is changed only if a named slip explains it far better than chance. Identifiers and
-    dates are never changed.
+    A value is changed only if a named error (a `Slip`) explains it far better than chance.
+    Identifiers and dates are never changed.
 
     Parameters
     ----------
@@ -91,13 +90,13 @@ def clean(
         Such as ``{"age": (0, 120), "mass": (0, None)}`` or ``"age=0..120"``. A value outside them
         is always in one of the two lists, and no new value is outside them.
     only : {"missing", "wrong"}, optional
-        Only fill blanks, or only undo slips.
+        Only fill missing values, or only undo data-entry errors.
     threshold : float, optional
         Also overwrite, with the expected value, each cell whose residual is beyond this; 3 or more.
     odds : float, default 30
-        How much likelier than a true value a slip must be, to be undone.
+        How much likelier than a true value an error must be, to be undone.
     repairs : component or list of them, default "default"
-        The kinds of slip. In a list, ``"default"`` stands for all the built-in ones.
+        The kinds of error. In a list, ``"default"`` stands for all the built-in ones.
     detector : Detector, optional
         A copy of it is fitted, and gives the expected values. By default ``KMRCD()``.
     columns, exclude : column name or list of them, optional
@@ -105,7 +104,7 @@ def clean(
     categories : column name or list of them
         Columns of numbers to take as categories.
     given : column name or list of them
-        Context for the detector, such as a group and a date. These columns stay as they are.
+        Covariates for the detector, such as a group and a date. These columns stay as they are.
     apply : DataFrame, optional
         Some rows of the ``changes`` or ``doubts`` of an earlier call, perhaps with other ``new``
         values. Exactly these are made, and nothing is fitted.
@@ -143,7 +142,7 @@ def clean(
     detector = KMRCD() if detector is None else detector
     roles, detector = source.roles_of(detector)
     declared = [*source.names(categories, "categories"), *source.declared, *roles["categories"]]
-    # Such a code is in one of the lists.
+    # A code such as -999 needs no warning, as it will be in one of the two lists.
     with warnings.catch_warnings(action="ignore", category=FileCodeWarning):
         intake = Intake.of(
             source.table,
@@ -154,8 +153,8 @@ def clean(
             source.bounds(bounds),
             roles["numbers"],
         )
-    context = source.names(given, "given") or roles["given"]
-    intake = intake.in_context(source.table, context, declared)
+    covariates = source.names(given, "given") or roles["given"]
+    intake = intake.with_covariates(source.table, covariates, declared)
     outcome = cleaned(intake, detector, policy)
     return source.result(outcome, intake.skipped)
 
@@ -231,20 +230,20 @@ class _Source:
         return {name: ranges.checked_range(name, ends) for name, ends in pairs}
 
     def edits(self, changes: Any, keep: Sequence[str]) -> Iterable[Entry]:
+        """A new value keeps its type here, whereas a file needs it spelled as its column is."""
         changes = pd.DataFrame(frames.as_pandas(changes)).rename(columns=str)
-        lines = (
-            changes[lists.needed_columns(list(changes.columns))].astype(object).to_numpy().tolist()
-        )
+        needed = changes[lists.needed_columns(list(changes.columns))]
         known = {label: name for name, label in self.labels.items()}
         lines = [
             (row, known.get(label, label), frame_cells.as_text(old), new)
-            for row, label, old, new in lines
+            for row, label, old, new in needed.astype(object).to_numpy().tolist()
         ]
         numbers = functools.cache(functools.partial(read_numbers, self.table))
         for edit in lists.edits(lines, self.table.positions, len(self.frame), 0, keep):
             found = frame_cells.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
             lists.require_match(edit, found, 0)
-            if frame_cells.as_text(new := edit.new) in (found, edit.old):
+            new = edit.new
+            if frame_cells.as_text(new) in (found, edit.old):
                 continue
             if isinstance(new, str) and holds_numbers(self.table[edit.column]):
                 value = lists.new_number(edit, numbers(edit.column), ".", 0)
@@ -256,15 +255,14 @@ class _Source:
     ) -> Cleaned:
         changes = lists.in_table_order(outcome.changes, self.table.names)
         changes = changes if are_native else self._native(changes)
-        frame, by_column = self.frame.copy(), collections.defaultdict(list)
-        for entry in changes:
-            by_column[self.table.positions[entry.column]].append(entry)
-        for j, entries in by_column.items():
+        frame = self.frame.copy()
+        changed = {self.table.positions[n]: own for n, own in lists.by_column(changes).items()}
+        for j, entries in changed.items():
             rows, values = [e.row for e in entries], [e.new for e in entries]
-            frame.isetitem(j, frame_cells.with_cells(frame.iloc[:, j], rows, values))
+            frame.isetitem(j, frames.with_cells(frame.iloc[:, j], rows, values))
         labels = self.labels
         return Cleaned(
-            self._in_kind(frame, list(by_column)),
+            self._in_kind(frame, list(changed)),
             self._listed(changes, lists.CHANGE_FIELDS),
             self._listed(self._native(outcome.doubts), lists.DOUBT_FIELDS),
             outcome.notes,
@@ -273,20 +271,14 @@ class _Source:
 
     def _native(self, entries: Sequence[Entry]) -> list[Entry]:
         """The entries, with their values in the types of their columns."""
-        found, by_column = list(entries), collections.defaultdict(list)
-        for at, entry in enumerate(entries):
-            by_column[entry.column].append(at)
-        for name, places in by_column.items():
-            values = [value for at in places for value in (found[at].new, found[at].expected)]
-            texts = (
-                self.table.text(name).to_pylist() if any(isinstance(v, str) for v in values) else []
-            )
-            natives = frame_cells.natives(
-                self.frame.iloc[:, self.table.positions[name]], texts, values
-            )
-            for at, new, expected in zip(places, natives[::2], natives[1::2], strict=True):
-                found[at] = found[at]._replace(new=new, expected=expected)
-        return found
+        found = {}
+        for name, own in lists.by_column(entries).items():
+            has_text = any(isinstance(e.new, str) or isinstance(e.expected, str) for e in own)
+            texts = self.table.text(name).to_pylist() if has_text else []
+            native = frame_cells.converter(self.frame.iloc[:, self.table.positions[name]], texts)
+            for e in own:
+                found[e.cell] = e._replace(new=native(e.new), expected=native(e.expected))
+        return [found[entry.cell] for entry in entries]
 
     def _listed(self, entries: Sequence[Entry], fields: Sequence[str]) -> pd.DataFrame:
         labels, positions = self.labels, self.table.positions
@@ -303,15 +295,8 @@ class _Source:
     def _in_kind(self, frame: pd.DataFrame, changed: list[int]) -> Any:
         if isinstance(self.given, pd.Series):
             return pd.Series(frame.iloc[:, 0].array, frame.index, name=self.given.name)
-        if isinstance(self.given, np.ndarray | list) and not getattr(
-            np.asarray(self.given).dtype, "names", None
-        ):
-            is_nullable = any(
-                not isinstance(dtype, np.dtype) and dtype.kind in "iub" for dtype in frame.dtypes
-            )
-            return (
-                (frame.astype(float) if is_nullable else frame)
-                .to_numpy(copy=True)
-                .reshape(np.shape(self.given))
-            )
+        if isinstance(self.given, np.ndarray | list) and not np.asarray(self.given).dtype.names:
+            if any(not isinstance(t, np.dtype) and t.kind in "iub" for t in frame.dtypes):
+                frame = frame.astype(float)  # NumPy has no integers that can be missing.
+            return frame.to_numpy(copy=True).reshape(np.shape(self.given))
         return frames.like(self.given, frame, frame.columns[changed])

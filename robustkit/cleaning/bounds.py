@@ -28,10 +28,8 @@ def parse_bounds(specs: Iterable[str]) -> list[tuple[str, Range]]:
 def checked_range(name: str, ends: Any) -> Range:
     try:
         low, high = ends
-        low, high = (
-            -math.inf if low is None else float(low),
-            math.inf if high is None else float(high),
-        )
+        low = -math.inf if low is None else float(low)
+        high = math.inf if high is None else float(high)
     except (TypeError, ValueError):
         low = high = math.nan
     if not low <= high or isinstance(ends, str):

@@ -12,7 +12,7 @@ from robustkit.numerics.arrays import Mask, Vector
 #: The spacings at an end from which the length of a tail is estimated, and its least length.
 _SPACINGS, _SHORTEST_TAIL = 5, 0.04
 #: How many true values a column has, on average, that its tails cannot account for.
-_WILD = 0.02
+_UNACCOUNTED = 0.02
 #: The values beyond a gap are at most this share of a column. For a few, a lesser gap will do.
 _MINORITY, _FEW = 0.4, 4
 _WIDE_GAP, _NARROW_GAP, _FENCE = 0.35, 0.1, 6
@@ -22,7 +22,7 @@ _WIDE_GAP, _NARROW_GAP, _FENCE = 0.35, 0.1, 6
 class Axis:
     """The log of a column's values if they have one sign, and else their `Compression`.
 
-    Only under a true logarithm is a slipped decimal point the same step for small values too.
+    Only under a true logarithm is a misplaced decimal point the same step for small values too.
     """
 
     #: 1 or -1; or 0 for a column with both signs.
@@ -35,10 +35,8 @@ class Axis:
         if not len(values):
             return cls(0, 1.0)
         sign = 1 if 2 * np.count_nonzero(values > 0) >= len(values) else -1
-        own, others = (
-            np.sort(sign * values[sign * values > 0]),
-            np.unique(values[sign * values < 0]),
-        )
+        own = np.sort(sign * values[sign * values > 0])
+        others = np.unique(values[sign * values < 0])
         middle = float(own[len(own) // 2])
         # A few values of the other sign are strays, unless the column runs on through zero.
         is_apart = np.abs(others).min(initial=np.inf) + own[0] > 5 * (own[:4][-1] - own[0])
@@ -70,7 +68,7 @@ def _tail_length(inward: Vector) -> float:
 def _beyond(distance: Vector, length: float) -> tuple[Vector, Vector]:
     """The expected number of true values that lie farther than this past an end, and its slope.
 
-    An exponential tail whose length is known from k spacings gives a Lomax law of shape k.
+    An exponential tail whose length is known from k spacings gives a Lomax distribution of shape k.
     """
     base = 1 + distance / (_SPACINGS * length)
     return base**-_SPACINGS, base ** (-_SPACINGS - 1) / length
@@ -126,8 +124,8 @@ class Bulk:
         return self.axis(self.values[self.axis.holds(self.values)])[:: self.axis.sign or 1]
 
     @functools.cached_property
-    def spread(self) -> float:
-        """On the axis."""
+    def scale(self) -> float:
+        """On the axis, from the outer deciles, which ties in the middle do not collapse."""
         low, high = np.quantile(self._t, [0.1, 0.9])
         return max(float(high - low) / 2.56, 1e-3)
 
@@ -146,9 +144,9 @@ class Bulk:
         return self.values[(special.ndtr(scores) * n).astype(np.intp).clip(0, n - 1)]
 
     def density(self, values: Vector) -> Vector:
-        """Of a regular value."""
+        """Of an inlier."""
         t = np.nan_to_num(self.axis(values), nan=-1e3, neginf=-1e3)
-        width = min(1.5 * self.spread * len(self._t) ** -0.2, 0.5)
+        width = min(1.5 * self.scale * len(self._t) ** -0.2, 0.5)
         near = sum(
             share * (self._t.searchsorted(t + h) - self._t.searchsorted(t - h)) / (2 * h)
             for share, h in ((0.8, width), (0.2, 2 * width))
@@ -157,15 +155,16 @@ class Bulk:
         tail = np.where(t < self._t[0], *(_beyond(past.clip(0), x)[1] for x in self._tails))
         # Between the ends, a value that is alone is as likely as its distance from the others.
         above = self._t.searchsorted(t).clip(1, len(self._t) - 1)
-        hole = 1 / np.maximum(self._t[above] - self._t[above - 1], width)
-        count = np.maximum(near, np.where(past > 0, tail, hole))
+        isolated = 1 / np.maximum(self._t[above] - self._t[above - 1], width)
+        count = np.maximum(near, np.where(past > 0, tail, isolated))
         slope = np.where(self.axis.holds(values), self.axis.slope(values), 0)
         return count * slope / len(self.values)
 
     def intensity(self, values: Vector) -> Vector:
         """The number of true values that the column is expected to have here, per unit."""
-        wild = _WILD / (1 + self._past(values)) ** 2 * np.minimum(self.axis.slope(values), 1e300)
-        return len(self.values) * self.density(values) + wild + self._towards_zero(values)[1]
+        slope = np.minimum(self.axis.slope(values), 1e300)
+        extra = _UNACCOUNTED / (1 + self._past(values)) ** 2 * slope
+        return len(self.values) * self.density(values) + extra + self._towards_zero(values)[1]
 
     def exceedance(self, values: Vector) -> Vector:
         """The number of true values that the column is expected to have as far out as these."""
@@ -173,7 +172,7 @@ class Bulk:
         tail = np.where(t < self._t[0], *(_beyond(past, x)[0] for x in self._tails))
         inside = len(self.values) * special.ndtr(-np.abs(self.scores(values)))
         count = np.where(self.axis.holds(values), tail, 0) + self._towards_zero(values)[0]
-        return np.maximum(count, inside - 0.5) + _WILD / (1 + past)
+        return np.maximum(count, inside - 0.5) + _UNACCOUNTED / (1 + past)
 
     def _past(self, values: Vector) -> Vector:
         """How far past the ends each value lies; one of the other sign, by its size alone."""
@@ -187,6 +186,7 @@ class Bulk:
         own = (sign * self.values)[::sign]
         low, middle = own[0], own[len(own) // 2]
         length = max(own[:_SPACINGS][-1] - low, 0.2 * (middle - low), 0.02 * self.axis.scale) / 2
+        is_below = sign * values <= low
         with np.errstate(over="ignore"):
             count, slope = _beyond((low - sign * values).clip(0), length)
-        return count * (sign * values <= low), slope * (sign * values <= low)
+        return np.where(is_below, count, 0), np.where(is_below, slope, 0)

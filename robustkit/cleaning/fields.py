@@ -19,7 +19,7 @@ class Field:
     values: NDArray[Any]
     #: The cells that must stay as they are.
     locked: Mask
-    #: By row, the text that stands in place of a number. It is neither a value nor a blank.
+    #: By row, the text that stands in place of a number. It is neither a value nor missing.
     unread: dict[int, str] = attrs.field(factory=dict)
     #: Those rows of `unread` that hold a limit, such as ``<0.5``.
     censored: set[int] = attrs.field(factory=set)
@@ -42,10 +42,10 @@ class Field:
         return np.isfinite(self.values) if self.is_numeric else pd.notna(self.values)
 
     @property
-    def blank(self) -> Mask:
-        blank = ~self.present
-        blank[list(self.unread)] = False
-        return blank
+    def missing(self) -> Mask:
+        missing = ~self.present
+        missing[list(self.unread)] = False
+        return missing
 
     @property
     def apart(self) -> Mask:
@@ -58,33 +58,33 @@ class Field:
         return (values < self.bounds[0]) | (values > self.bounds[1])
 
     def put(self, row: int, value: Any) -> None:
-        """None makes the cell blank."""
+        """None makes the cell missing."""
         self.values[row] = np.nan if value is None and self.is_numeric else value
         self.unread.pop(row, None)
         self._apart = None
 
 
 class Suspicion(NamedTuple):
-    """The likeliest slip behind a cell."""
+    """The likeliest data-entry error behind a cell."""
 
     row: int
     column: str
     #: None for a missing value.
     meant: Any
     slip: str
-    #: Of any slip, against the value being true.
+    #: Of any error, against the value being true.
     odds: float
-    #: Whether no other slip, with another value, comes near.
+    #: Whether no other error, with another value, comes near.
     is_clear: bool = True
     partner: str | None = None
 
 
 class Entry(NamedTuple):
-    """A change or a doubt."""
+    """A change or a suspect value."""
 
     row: int
     column: str
-    #: A number, a category, or None for a blank.
+    #: A number, a category, or None for a missing value.
     new: Any
     reason: str
     residual: float | None = None
@@ -93,3 +93,7 @@ class Entry(NamedTuple):
     expected: Any = None
     low: float | None = None
     high: float | None = None
+
+    @property
+    def cell(self) -> tuple[int, str]:
+        return self.row, self.column

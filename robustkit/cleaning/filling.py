@@ -1,49 +1,51 @@
-"""Values for blanks that obey their columns."""
+"""Filling missing values with ones that their columns could hold."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from robustkit.cleaning.blanks import Explainers
 from robustkit.cleaning.digits import Grid
 from robustkit.cleaning.fields import Entry, Field
+from robustkit.cleaning.missingness import Explainers
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.sums import Sum, Sums
 from robustkit.numerics.arrays import Indices, Mask, Vector
 
 
-def open_blanks(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[int, str]]]:
-    """By column, the blanks that may be filled, and the count and cause of those that stay."""
-    explainers, fillable, causes = Explainers(fields), {}, {}
+def fillable(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[int, str]]]:
+    """By column, the cells that may be filled, and the count and cause of those that stay."""
+    explainers = Explainers(fields)
+    cells, causes = {}, {}
     for field in fields:
-        if field.role is None and (field.blank & ~field.locked).any():
-            explained, why = explainers.of(field.blank, field.name)
-            fillable[field.name] = field.blank & ~explained & ~field.locked
+        if field.role is None and (field.missing & ~field.locked).any():
+            explained, why = explainers.of(field.missing, field.name)
+            cells[field.name] = field.missing & ~explained & ~field.locked
             if explained.any():
                 causes[field.name] = int(explained.sum()), why
-    return fillable, causes
+    return cells, causes
 
 
 def fill(
-    fields: Sequence[Field], fillable: dict[str, Mask], opinion: Opinion, sums: Sums
+    fields: Sequence[Field], cells: dict[str, Mask], opinion: Opinion, sums: Sums
 ) -> Iterator[Entry]:
-    """Fill the fields, and yield the changes. The last blank of a sum gets what is left of it."""
-    fields = [field for field in fields if field.name in fillable]
+    """Fill the fields, and yield the changes. A sum's last missing term gets what is left."""
+    fields = [field for field in fields if field.name in cells]
+    # Two passes fill only what the sums settle, as one filled cell may settle another.
     for is_last in (False, False, True):
         for field in fields:
-            rows = np.flatnonzero(fillable[field.name] & ~field.present)
+            rows = np.flatnonzero(cells[field.name] & ~field.present)
             if not len(rows) or not (is_last or sums.of(field)):
                 continue
             values, is_settled = _exact(field, rows, sums)
             if is_last:
                 free = ~is_settled
-                values[free] = suggested(
-                    field, rows[free], opinion.expected[field.name][rows[free]], sums
-                )
+                expected = opinion.expected[field.name][rows[free]]
+                values[free] = suggested(field, rows[free], expected, sums)
             for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-                if value is not None and value == value:
+                if pd.notna(value):
                     field.put(row, value)
                     yield Entry(row, field.name, value, "missing")
 
@@ -82,11 +84,11 @@ def suggested(field: Field, rows: Indices, expected: NDArray[Any], sums: Sums) -
 
 
 def _room(total: Sum, field: Field, rows: Indices) -> tuple[Vector, Vector]:
-    """The values of a term that leave the other blanks of its sum within their ranges."""
-    ends, own = np.full((2, len(rows)), total.total), total.weights[total.fields.index(field)]
+    """The values of a term that leave the other missing terms of its sum within their ranges."""
+    ends = np.full((2, len(rows)), total.total)
     for other, weight in zip(total.fields, total.weights, strict=True):
         if other is not field:
             span = np.sort(weight * np.array([np.nanmin(other.values), np.nanmax(other.values)]))
             ends -= np.where(other.present[rows], weight * other.values[rows], span[:, None])
-    low, high = np.sort(ends / own, axis=0)
+    low, high = np.sort(ends / total.weights[total.fields.index(field)], axis=0)
     return low, high

@@ -23,24 +23,26 @@ _LEAST_DEVIATION = 0.02
 def forward_selection(gram: Matrix, target: int, n: int, most: int) -> list[int]:
     """Add the column that best explains what is left of `target`, while that beats chance."""
     left, cross = gram.diagonal().copy(), gram[target].copy()
-    floor, basis = 1e-10 * left + 1e-300, np.empty((0, len(gram)))
-    chosen: list[int] = []
+    floor = 1e-10 * left + 1e-300
     floor[target] = np.inf
+    basis = np.empty((0, len(gram)))
+    chosen: list[int] = []
     while len(chosen) < min(most, n // 5) and left[target] > 1e-12 * gram[target, target]:
         gains = np.where(left > floor, cross**2 / np.maximum(left, floor), 0)
         best = int((gains / left[target]).round(9).argmax())
-        if (n - len(chosen) - 2) * gains[best] < (2 * np.log(len(gram)) + 5) * (
-            left[target] - gains[best]
-        ) or not gains[best]:
+        gain, critical_f = gains[best], 2 * np.log(len(gram)) + 5
+        if not gain or (n - len(chosen) - 2) * gain < critical_f * (left[target] - gain):
             break
         row = (gram[best] - basis[:, best] @ basis) / np.sqrt(left[best])
-        left, cross, basis = left - row**2, cross - row * row[target], np.vstack([basis, row])
+        left = left - row**2
+        cross = cross - row * row[target]
+        basis = np.vstack([basis, row])
         chosen.append(best)
     return chosen
 
 
 def gram_of(X: Matrix) -> Matrix:
-    """Of the centered columns, with zero for a hole."""
+    """Of the centered columns, with zero for a missing value."""
     known = ~np.isnan(X)
     X = np.where(known, X, 0)
     X = (X - X.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known
@@ -49,7 +51,7 @@ def gram_of(X: Matrix) -> Matrix:
 
 @attrs.frozen(eq=False)
 class Associations:
-    """Finds the few columns of a matrix with holes that best explain another."""
+    """Finds the few columns of a matrix with missing values that best explain another."""
 
     X: Matrix
     _grams: dict[int, Matrix] = attrs.field(factory=dict)
@@ -58,9 +60,8 @@ class Associations:
         start = j - j % _BLOCK
         if start not in self._grams:
             self._grams[start] = gram_of(self.X[:, start : start + _BLOCK])
-        return [
-            start + k for k in forward_selection(self._grams[start], j - start, len(self.X), most)
-        ]
+        chosen = forward_selection(self._grams[start], j - start, len(self.X), most)
+        return [start + k for k in chosen]
 
 
 def normal_scores(values: Vector) -> Vector:
@@ -123,9 +124,8 @@ class Predictors:
         """For column j, learnt from the rows where `target` has a score."""
         chosen, known = self._associations.best(j, _MOST_PREDICTORS), ~np.isnan(target)
         own = np.nan_to_num(target)
-        means = [
-            found for codes in self._codes if (found := _level_means(codes, own, known)) is not None
-        ]
+        effects = (_level_means(codes, own, known) for codes in self._codes)
+        means = [effect for effect in effects if effect is not None]
         X = np.column_stack([target, self.sound[:, chosen], *means])
         kept = forward_selection(gram_of(X[known]), 0, int(known.sum()), _MOST_PREDICTORS)
         everything = np.column_stack([target, self.scores[:, chosen], *means])
@@ -142,11 +142,11 @@ class Forecaster:
     columns: Indices
 
     def __call__(
-        self, rows: Indices, *, trusting: bool = True, without: int | None = None
+        self, rows: Indices, *, with_odd: bool = True, without: int | None = None
     ) -> Forecast:
-        """Unless `trusting`, no odd cell counts."""
+        """Unless `with_odd`, no odd cell counts."""
         known, used = ~np.isnan(self.target), self.columns != without
-        new = (self.everything if trusting else self.sound)[rows][:, used]
+        new = (self.everything if with_odd else self.sound)[rows][:, used]
         return _regression(self.sound[known][:, used], self.target[known], new)
 
 
@@ -163,11 +163,12 @@ def _level_means(codes: Indices, scores: Vector, known: Mask) -> Vector | None:
 def _regression(X: Matrix, y: Vector, new: Matrix) -> Forecast:
     """Each new row is predicted from the columns that it has."""
     found = Forecast(np.zeros(len(new)), np.ones(len(new)))
-    patterns, holes = ~np.isnan(new) @ (1 << np.arange(new.shape[1])), np.isnan(X)
+    patterns = ~np.isnan(new) @ (1 << np.arange(new.shape[1]))  # A bit for each column.
+    missing = np.isnan(X)
     for pattern in np.unique(patterns[patterns > 0]):
         at = patterns == pattern
         has = ~np.isnan(new[at.argmax()])
-        rows = ~holes[:, has].any(axis=1)
+        rows = ~missing[:, has].any(axis=1)
         if rows.sum() >= 10 + 3 * has.sum():
             slopes, deviation = _trimmed_fit(X[rows][:, has], y[rows])
             found.center[at] = (slopes[0] + new[at][:, has] @ slopes[1:]).clip(-3.5, 3.5)

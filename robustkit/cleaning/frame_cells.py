@@ -1,12 +1,11 @@
-"""A frame in memory as a table of a file, and the frame again with some new cells."""
+"""A frame in memory as a table of a file, and new values in the types of its columns."""
 
 import contextlib
 import decimal
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -31,15 +30,15 @@ def as_text(cell: Any) -> str:
     return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell)
 
 
-def natives(column: pd.Series, texts: Sequence[str], values: Sequence[Any]) -> list[Any]:
-    """Numbers and categories in the types of a column, whose cells read as these `texts`."""
+def converter(column: pd.Series, texts: Sequence[str]) -> Callable[[Any], Any]:
+    """Gives a number or a category the type of a column, whose cells read as these `texts`."""
     present = column.dropna()
     sample = present.iloc[len(present) // 2] if len(present) else 0.0
-    donors = {text: row for row, text in enumerate(texts)}
+    row_of = {text: row for row, text in enumerate(texts)}
 
     def native(value: Any) -> Any:
         if value is None or isinstance(value, str):
-            return column.iloc[donors[value]] if value in donors else value
+            return column.iloc[row_of[value]] if value in row_of else value
         if isinstance(sample, decimal.Decimal):
             return decimal.Decimal(repr(value)).quantize(sample)
         if isinstance(sample, numbers.Integral) and value.is_integer():
@@ -47,35 +46,4 @@ def natives(column: pd.Series, texts: Sequence[str], values: Sequence[Any]) -> l
             return next((end for end in ends if float(end) == value), int(value))
         return repr(value).removesuffix(".0") if isinstance(column.dtype, pd.StringDtype) else value
 
-    return list(map(native, values))
-
-
-def with_cells(column: pd.Series, rows: Sequence[int], values: Sequence[Any]) -> Any:
-    """The column's type is kept, or else widened just enough to hold the new values."""
-    dtype, cells = column.dtype, column.to_numpy(dtype=object, copy=True)
-    for row, value in zip(rows, values, strict=True):
-        cells[row] = value
-    if isinstance(dtype, pd.CategoricalDtype):
-        new = [v for v in dict.fromkeys(values) if pd.notna(v) and v not in dtype.categories]
-        return pd.Categorical(cells, [*dtype.categories, *new], dtype.ordered)
-    nullable = [pd.Series([], dtype=dtype).convert_dtypes().dtype, np.float64] * (
-        dtype.kind in "iub"
-    )
-    for kind in (dtype, *nullable):
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
-            typed = pd.Series(cells, dtype=object).astype(kind)  # type: ignore[arg-type]
-            if all(map(_holds, typed.iloc[list(rows)], values)):
-                return (
-                    typed.array
-                    if kind != np.dtype(object)
-                    else pd.Series(cells, column.index, object)
-                )
-    return pd.Series(cells, column.index, object)
-
-
-def _holds(stored: Any, value: Any) -> bool:
-    if pd.isna(value) or pd.isna(stored):
-        return bool(pd.isna(value) and pd.isna(stored))
-    if isinstance(stored, float | np.floating) and isinstance(value, numbers.Real):
-        return bool(np.isclose(stored, float(value), rtol=1e-3, atol=0))
-    return bool(stored == value)
+    return native

@@ -33,20 +33,20 @@ class Intake:
     #: The columns that the detector gets, in the table's order, and the reason for each other.
     used: list[str]
     skipped: dict[str, str]
-    #: The columns that the detector is given as context. They are neither changed nor doubted.
-    context: pd.DataFrame = attrs.field(factory=pd.DataFrame)
+    #: They are neither changed nor listed as suspect.
+    covariates: pd.DataFrame = attrs.field(factory=pd.DataFrame)
 
-    def in_context(self, table: Table, given: Sequence[str], named: Collection[str]) -> "Intake":
-        """`named` are the columns that were declared to be categories."""
+    def with_covariates(
+        self, table: Table, given: Sequence[str], categories: Collection[str]
+    ) -> "Intake":
         if not given:
             return self
         if not (used := [name for name in self.used if name not in given]):
             raise ValueError("all columns are given as context, so none is left to clean")
         for name in self.fields.keys() & set(given):
             self.fields[name].locked[:] = True
-        found = select_features(
-            table, given, declared=[n for n in named if n in given], given=given
-        )
+        declared = [name for name in categories if name in given]
+        found = select_features(table, given, declared=declared, given=given)
         skipped = self.skipped | dict.fromkeys(given, "context")
         return Intake(self.fields, used, skipped, with_levels(found).frame)
 
@@ -54,11 +54,11 @@ class Intake:
     def of(
         cls,
         table: Table,
-        columns: Sequence[str] | None = None,
-        exclude: Sequence[str] | None = None,
-        categories: Collection[str] | None = (),
-        keep: Collection[str] = (),
-        bounds: Mapping[str, Range] | None = None,
+        columns: Sequence[str] | None,
+        exclude: Sequence[str] | None,
+        categories: Collection[str] | None,
+        keep: Collection[str],
+        bounds: Mapping[str, Range],
         numbers: Collection[str] = (),
     ) -> "Intake":
         """With `categories` None, no column is taken as one."""
@@ -74,7 +74,7 @@ class Intake:
             )
         skipped, fields = features.skipped, {}
         for name in table.names:
-            field = _field(table, features, name, skipped.get(name), (bounds or {}).get(name))
+            field = _field(table, features, name, skipped.get(name), bounds.get(name))
             if field and (field.is_numeric or categories is not None):
                 field.locked |= name in keep or field.is_background
                 fields[name] = field
@@ -87,7 +87,7 @@ class Intake:
 def _field(
     table: Table, features: Features, name: str, role: str | None, bounds: Range | None
 ) -> Field | None:
-    """A column that is mostly empty is not filled, but its slips are undone."""
+    """A column that is mostly empty is not filled, but its data-entry errors are undone."""
     field = None
     if role is None:
         field = (_numbers if features.frame[name].dtype.kind == "f" else _words)(table, name)

@@ -1,5 +1,6 @@
-"""The lists of changes and of doubts, and reading one back after a person has edited it."""
+"""The lists of changes and of suspect values, and reading one back after it was edited."""
 
+import collections
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -32,6 +33,13 @@ def in_table_order(changes: Iterable[Entry], names: Sequence[str]) -> list[Entry
     return sorted(changes, key=lambda entry: (entry.row, positions[entry.column]))
 
 
+def by_column(entries: Iterable[Any]) -> dict[str, list[Any]]:
+    found = collections.defaultdict(list)
+    for entry in entries:
+        found[entry.column].append(entry)
+    return found
+
+
 def needed_columns(names: Sequence[str]) -> list[str]:
     """What an edited list calls the columns that it must have."""
     found = match_names(NEEDED, names)
@@ -50,14 +58,13 @@ def edits(
     """Check the `NEEDED` cells of each line of a list, whose rows count from `first`."""
     seen: dict[tuple[int, str], Any] = {}
     for number, column, old, new in lines:
-        name = next(
-            (n for n in (str(column), str(column).strip().removeprefix("'")) if n in names), None
-        )
-        if name is None:
+        name = str(column) if str(column) in names else str(column).strip().removeprefix("'")
+        if name not in names:
             raise ValueError(
                 f"the list of changes names a column {quoted(str(column))} that the table lacks"
             )
-        row = (parsed := read_number(str(number))) and _readings(parsed)[0]
+        parsed = read_number(str(number))
+        row = _readings(parsed)[0] if parsed else None
         if row is None or row % 1 or not first <= row < first + rows:
             raise ValueError(
                 f"the list of changes has the row {quoted(str(number))}, but those of the table "
@@ -83,7 +90,7 @@ def require_match(edit: Edit, found: str, first: int, mark: str = ".") -> None:
 
 
 def is_same(written: str, found: str, mark: str = ".") -> bool:
-    """A program that saves the list may drop spaces, or spell numbers and blanks in its own way.
+    """A program that saves the list may drop spaces, or respell numbers and missing values.
 
     The decimal `mark` is that of the table, in which the cell was `found`.
     """

@@ -1,4 +1,4 @@
-"""The odds that a slip, rather than nature, made an odd number.
+"""The odds that a data-entry error (a `Slip`), rather than nature, made an odd number.
 
 They compare how often the slip would give the value found with how often the column would have a
 true value there. The first is the slip's prior times the likelihood of the value meant; the second
@@ -7,13 +7,11 @@ comes from the column's tails. Both take account of the rest of the row and of t
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
 from robustkit.cleaning import digits, extremes
-from robustkit.cleaning.blanks import Explainers
 from robustkit.cleaning.fields import Field, Suspicion
 from robustkit.cleaning.forecasts import (
     Forecast,
@@ -22,6 +20,7 @@ from robustkit.cleaning.forecasts import (
     chance_alike,
     normal_scores,
 )
+from robustkit.cleaning.missingness import Explainers
 from robustkit.cleaning.slips import CheckedRepair, Slip, Suspects, proposals
 from robustkit.cleaning.sums import Sums
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
@@ -34,9 +33,12 @@ _WIDEST_SEARCH, _RARE = 200, 0.05
 _ODD = 4.0
 #: A value is clear if it has this share of the weight of all that could have been meant.
 _CLEAR = 0.8
-#: Cells with one slip are judged together from the first number, and make it likelier from the
-#: second. Those beyond the third add no evidence, as no unit fits a real group exactly.
-_GROUP, _HABIT, _AMPLE = 3, 5, 30
+#: So many cells with one slip are judged together.
+_GROUP = 3
+#: So many make that slip likelier.
+_HABIT = 5
+#: Cells beyond so many add no evidence, as no unit fits a real group exactly.
+_AMPLE = 30
 #: Of the odd rows that are true, the share that are odd in a second given column.
 _TWICE_ODD = 0.1
 #: How much likelier the value is that makes a sum come out.
@@ -103,8 +105,10 @@ class _Survey:
     def trials(self, j: int) -> Iterator["_Trial"]:
         """A group in another unit may leave no gap, and so gets a second look from farther in."""
         field, views = self.fields[j], [self.odd[:, j]]
-        if self.is_thorough and ((far := extremes.far(field.values)) & ~views[0]).any():
-            views += [views[0] | far] * bool(far.sum() >= _HABIT)
+        if self.is_thorough:
+            far = extremes.far(field.values)
+            if far.sum() >= _HABIT and (far & ~views[0]).any():
+                views.append(views[0] | far)
         for at, odd in enumerate(views):
             rows = np.union1d(np.flatnonzero(odd), list(field.unread)).astype(np.intp)
             if len(rows) and (field.present & ~odd).sum() >= _FEWEST_VALUES - 1:
@@ -145,15 +149,12 @@ class _Trial:
 
     @functools.cached_property
     def forecast(self) -> Forecast:
-        return self.forecast_for(self.rows)
+        return self.forecaster(self.rows)
 
     @functools.cached_property
-    def _forecaster(self) -> Forecaster:
+    def forecaster(self) -> Forecaster:
         target = normal_scores(np.where(self.odd, np.nan, self.field.values))
         return self.survey.predictors.forecaster(self.j, target)
-
-    def forecast_for(self, rows: Indices, **settings: Any) -> Forecast:
-        return self._forecaster(rows, **settings)
 
     @property
     def suspects(self) -> Suspects:
@@ -167,7 +168,7 @@ class _Trial:
         return Suspects(self.field.name, self.found.copy(), self.bulk.values.copy(), texts, beside)
 
     def likelihood(self, meant: Vector, forecast: Forecast) -> Vector:
-        """Of regular values in these rows; zero for one that would be odd itself."""
+        """Of inliers in these rows; zero for one that would be odd itself."""
         scores = self.bulk.scores(meant)
         fits = (np.abs(forecast.residuals(scores)) < 2 * _ODD) & ~self.field.is_outside(meant)
         fits &= self.bulk.exceedance(meant) > 0.2
@@ -229,7 +230,7 @@ class _Weighing:
     def _odds(self, slip: Slip, meant: Vector) -> Vector:
         trial = self.trial
         if slip.meant is None:
-            lift = trial.lift(self.found, trial.forecast_for(trial.rows, trusting=False))
+            lift = trial.lift(self.found, trial.forecaster(trial.rows, with_odd=False))
             true = np.where(self.is_text, 1, trial.bulk.exceedance(self.found) * lift)
             return slip.prior / true * self._balance(meant)
         meant = np.where(slip.prior > 0, meant, self.found)
@@ -240,12 +241,13 @@ class _Weighing:
         if not (likelihood * slip.prior).any():
             return np.zeros(len(meant))
         odds = likelihood * stretch * self._of_digits(meant) / (self.intensity * self.lift)
-        fit = likelihood / trial.bulk.axis.slope(meant) * trial.bulk.spread
+        fit = likelihood / trial.bulk.axis.slope(meant) * trial.bulk.scale
         return slip.prior * np.where(self.is_text, fit, odds) * self._balance(meant)
 
     def _of_digits(self, meant: Vector) -> Vector:
         grid = self.trial.grid
-        if not (is_shifted := digits.is_shifted(self.found, meant) & (meant != self.found)).any():
+        is_shifted = digits.is_shifted(self.found, meant) & (meant != self.found)
+        if not is_shifted.any():
             return np.ones(len(meant))
         new, old = grid.chance_of_digits(np.r_[meant, self.found]).reshape(2, -1)
         return np.where(is_shifted, new / old * grid.familiarity(meant), 1)
@@ -253,12 +255,14 @@ class _Weighing:
     def _of_swap(self, partner: str, theirs: Vector) -> Vector:
         """Each cell is judged by its row without the other."""
         own, survey = self.trial, self.trial.survey
-        k, odds = survey.positions[partner], np.full(len(theirs), 1 / _TWICE_ODD)
+        k = survey.positions[partner]
         other = _Trial(survey, k, survey.odd[:, k], own.rows)
         if (other.field.present & ~other.odd).sum() < _FEWEST_VALUES - 1:
-            return 0 * odds
-        for trial, found, meant in ((own, self.found, theirs), (other, theirs, self.found)):
-            forecast = trial.forecast_for(own.rows, without=own.j + k - trial.j)
+            return np.zeros(len(theirs))
+        odds = np.full(len(theirs), 1 / _TWICE_ODD)
+        sides = (own, self.found, theirs, k), (other, theirs, self.found, own.j)
+        for trial, found, meant, left_out in sides:
+            forecast = trial.forecaster(own.rows, without=left_out)
             odds *= trial.likelihood(meant, forecast)
             odds /= trial.bulk.intensity(found) * trial.lift(found, forecast)
         return odds
@@ -270,7 +274,7 @@ class _Weighing:
             is_known = ~np.isnan(total.solved(field, rows))
             factor[is_known & ~np.isnan(meant)] = 1 / _BALANCED**0.5
             factor[total.allows(field, rows, meant)] = _BALANCED
-        return factor * ~self.trial.survey.sums.hold(field, rows)
+        return np.where(self.trial.survey.sums.hold(field, rows), 0, factor)
 
     def suspicions(self) -> Iterator[Suspicion]:
         if not self.slips:
@@ -282,7 +286,8 @@ class _Weighing:
         is_clear = (weights * same).sum(axis=0) >= _CLEAR * total
         odds = self._among_neighbours(total, caps[best, cells], total > self.odds.sum(axis=0) + 1)
         for i in np.flatnonzero(odds > _NEGLIGIBLE):
-            slip, value = self.slips[best[i]], None if np.isnan(meant[i]) else float(meant[i])
+            slip = self.slips[best[i]]
+            value = None if np.isnan(meant[i]) else float(meant[i])
             row, name = int(self.trial.rows[i]), self.trial.field.name
             yield Suspicion(row, name, value, slip.name, odds[i], bool(is_clear[i]), slip.partner)
 
@@ -303,7 +308,7 @@ class _Weighing:
     def _of_group(self, s: int, members: Indices) -> float:
         """The odds against a true group, which is no more surprising than one of its cells.
 
-        The slip must then put it in the middle of the others, with their spread, and its rows
+        The slip must then put it in the middle of the others, with their scale, and its rows
         must not differ in other ways.
         """
         trial, rows = self.trial, self.trial.rows[members]
@@ -319,10 +324,10 @@ class _Weighing:
             return odds * (1e-4 if explained.sum() > len(rows) / 2 else 1)
         if slip.partner is not None:
             return odds
-        residuals = trial.forecast.take(members).residuals(
-            trial.bulk.scores(self.meant[s, members])
-        )
-        m, variance = min(len(members), _AMPLE), max(residuals.var(ddof=1), 0.05)
+        scores = trial.bulk.scores(self.meant[s, members])
+        residuals = trial.forecast.take(members).residuals(scores)
+        m = min(len(members), _AMPLE)
+        variance = max(residuals.var(ddof=1), 0.05)
         misfit = m * residuals.mean() ** 2 / 4 + (m - 1) * (variance - 1 - np.log(variance)) / 4
         alike = np.clip(100 * trial.chance_alike(rows), 1e-4, 3 if m >= _HABIT else 1)
         return float(odds * m * np.exp(-misfit) * alike)
@@ -330,7 +335,7 @@ class _Weighing:
     def _has_valley(self, members: Indices) -> bool:
         """Whether few cells lie between a group and the others, as many would in a long tail."""
         bulk, values = self.trial.bulk, self.trial.field.values
-        center = self.trial.forecast_for(np.arange(len(values))).center
+        center = self.trial.forecaster(np.arange(len(values))).center
         with np.errstate(all="ignore"):
             off = bulk.axis(values) - bulk.axis(bulk.at_scores(center))
             off /= np.median(off[self.trial.rows[members]])
@@ -338,11 +343,11 @@ class _Weighing:
 
     def _among_neighbours(self, odds: Vector, caps: Vector, in_group: Mask) -> Vector:
         """An odd value that no slip explains may be true, and makes those near it less odd."""
-        trial, axis, found = self.trial, self.trial.bulk.axis, np.minimum(odds, caps)
-        t = np.nan_to_num(
-            axis(np.abs(self.found) * axis.sign if axis.sign else self.found), neginf=-1e3
-        )
-        t = t + 1e4 * (axis.sign * self.found < 0)
+        trial, axis = self.trial, self.trial.bulk.axis
+        t = axis(np.abs(self.found) * axis.sign if axis.sign else self.found)
+        t = np.nan_to_num(t, neginf=-1e3)
+        t[axis.sign * self.found < 0] += 1e4  # Those of the wrong sign are near only each other.
+        found = np.minimum(odds, caps)
         for _ in range(4):
             true = (found < self.enough**0.5) & ~self.is_text & ~in_group
             others = np.sort(t[true])

@@ -36,27 +36,27 @@ class Opinion:
         detector: Any,
         fields: Sequence[Field],
         first: Mapping[str, NDArray[Any]],
-        context: pd.DataFrame,
+        covariates: pd.DataFrame,
     ) -> "Opinion":
         varied = [f for f in fields if len(pd.unique(f.values[f.present])) > 1] or list(fields)
-        if not _counts_positions(detector):
+        if not _may_use_positions(detector):
             varied.sort(key=lambda field: (int(pd.util.hash_array(field.values).sum()), field.name))
-        now, then = (
-            _frame({f.name: f.values for f in varied}),
-            _frame({f.name: first[f.name] for f in varied}),
-        )
-        if len(context.columns):
-            now, then = now.join(context), then.join(context)
-            detector = clone(detector).set_params(given=list(context.columns))
-        scored = now.notna().any(axis=1).to_numpy()
-        rows = np.argsort(pd.util.hash_pandas_object(now, index=False).to_numpy(), kind="stable")
+        repaired = _frame({f.name: f.values for f in varied})
+        original = _frame({f.name: first[f.name] for f in varied})
+        if len(covariates.columns):
+            repaired, original = repaired.join(covariates), original.join(covariates)
+            detector = clone(detector).set_params(given=list(covariates.columns))
+        scored = repaired.notna().any(axis=1).to_numpy()
+        # `content_order` takes only numbers, and another order would move the fit's results.
+        keys = pd.util.hash_pandas_object(repaired, index=False).to_numpy()
+        rows = np.argsort(keys, kind="stable")
         rows = rows[scored[rows]]
         if len(rows) < 2:
             raise ValueError("the table has fewer than 2 rows with a value, and a fit needs 2")
         differs = np.any([_differs(f.values, first[f.name]) for f in varied], axis=0)
         redone = rows[differs[rows]]
-        detector, cells, distances = _consulted(detector, now.iloc[rows], then.iloc[redone])
-        at = np.full(len(now), -1)  # A last row of holes stands for those that are not scored.
+        detector, cells, distances = _judged(detector, repaired.iloc[rows], original.iloc[redone])
+        at = np.full(len(repaired), -1)  # A last row of NaN stands for those that are not scored.
         at[rows] = np.arange(len(rows))
         before = at.copy()
         before[redone] = len(rows) + np.arange(len(redone))
@@ -74,7 +74,7 @@ class Opinion:
         )
 
 
-def _counts_positions(detector: Any) -> bool:
+def _may_use_positions(detector: Any) -> bool:
     """Whether a setting could refer to a column by its position, as any function could."""
 
     def could(value: Any) -> bool:
@@ -98,7 +98,7 @@ def _differs(new: NDArray[Any], old: NDArray[Any]) -> Mask:
     return (new != old) & (pd.notna(new) | pd.notna(old))
 
 
-def _consulted(detector: Any, X: pd.DataFrame, others: pd.DataFrame) -> tuple[Any, Any, Vector]:
+def _judged(detector: Any, X: pd.DataFrame, others: pd.DataFrame) -> tuple[Any, Any, Vector]:
     """Fit to `X`, and judge its rows followed by the `others`."""
     detector = clone(detector)
     if getattr(detector, "numbers", "") is None:
@@ -114,9 +114,9 @@ def _consulted(detector: Any, X: pd.DataFrame, others: pd.DataFrame) -> tuple[An
 
 
 def _expected(field: Field, column: pd.Series | None, at: Any) -> NDArray[Any]:
-    hole = np.nan if field.is_numeric else None
-    if column is None:  # It has one value at most, which says nothing of a blank.
-        return np.where(field.present, field.values, hole)  # type: ignore[arg-type]
+    missing = np.nan if field.is_numeric else None
+    if column is None:  # It has one value at most, which says nothing of a missing one.
+        return np.where(field.present, field.values, missing)  # type: ignore[arg-type]
     values = column.to_numpy(dtype=float if field.is_numeric else object, copy=True)
-    values[pd.isna(values)] = hole
-    return np.append(values, hole).astype(field.values.dtype)[at]  # type: ignore[arg-type]
+    values[pd.isna(values)] = missing
+    return np.append(values, missing).astype(field.values.dtype)[at]  # type: ignore[arg-type]

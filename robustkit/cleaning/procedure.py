@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from robustkit.cleaning import filling, repairing
 from robustkit.cleaning.doubts import doubts, reason_for
@@ -55,17 +56,17 @@ def cleaned(intake: Intake, detector: Any, policy: Policy) -> Outcome:
     """Clean the fields in place."""
     run = _Run(intake, detector, policy)
     run.repair()
-    opinion = run.consult()
+    opinion = run.fit_detector()
     if policy.threshold is not None and policy.only != "missing":
         run.overwrite(opinion, policy.threshold)
-    # What is filled in may tip the odds of a slip, and a second clean must find nothing to do.
-    for _ in range(_MOST_ROUNDS * (policy.only != "wrong")):
-        if not run.fill(opinion):
+    # What is filled in may tip the odds of an error, and a second clean must find nothing to do.
+    for _ in range(_MOST_ROUNDS):
+        if policy.only == "wrong" or not run.fill(opinion):
             break
         if run.repair():
-            opinion = run.consult()
+            opinion = run.fit_detector()
     found = doubts(intake.fields, run.suspicions, opinion, run.sums, run.changes)
-    found = [entry for entry in found if entry.column not in intake.context]
+    found = [entry for entry in found if entry.column not in intake.covariates]
     return Outcome(list(run.listed(opinion)), found, list(run.notes()), opinion)
 
 
@@ -82,7 +83,7 @@ class _Run:
         self.filled: list[Entry] = []
 
     def repair(self) -> bool:
-        """Undo slips until none is clear, and say whether there was one."""
+        """Undo data-entry errors until none is clear, and say whether there was one."""
         fields, policy = self.intake.fields, self.policy
         for done in range(_MOST_ROUNDS):
             self.sums = Sums(self.fields)
@@ -94,12 +95,12 @@ class _Run:
                 self._put(Entry(row, name, meant, self._reason(name, row, meant), None, slip, odds))
         return True
 
-    def consult(self) -> Opinion:
+    def fit_detector(self) -> Opinion:
         fields = {name: self.intake.fields[name] for name in self.intake.used}
         fields = {name: attrs.evolve(f, values=f.values.copy()) for name, f in fields.items()}
         for entry in self.filled:
             fields[entry.column].put(entry.row, None)
-        return Opinion.of(self.detector, list(fields.values()), self.first, self.intake.context)
+        return Opinion.of(self.detector, list(fields.values()), self.first, self.intake.covariates)
 
     def overwrite(self, opinion: Opinion, threshold: float) -> None:
         """Put the expected value in each cell that is farther off, or is no number."""
@@ -111,13 +112,13 @@ class _Run:
             rows = rows[~self.sums.hold(field, rows)] if len(rows) else rows
             values = filling.suggested(field, rows, opinion.expected[name][rows], self.sums)
             for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-                if value is not None and value == value and (row, name) not in self.changes:
+                if pd.notna(value) and (row, name) not in self.changes:
                     entries.append(Entry(row, name, value, self._reason(name, row, value)))
         for entry in entries:
             self._put(entry)
 
     def fill(self, opinion: Opinion) -> bool:
-        fillable, self.causes = filling.open_blanks(self.fields)
+        fillable, self.causes = filling.fillable(self.fields)
         entries = list(filling.fill(self.fields, fillable, opinion, self.sums))
         for entry in entries:
             self._put(entry)
@@ -128,15 +129,14 @@ class _Run:
         field = self.intake.fields[name]
         if not field.is_numeric:
             return reason_for(field, row, 0)
-        return reason_for(
-            field, row, field.values[row] - (np.nanmedian(field.values) if new is None else new)
-        )
+        reference = np.nanmedian(field.values) if new is None else new
+        return reason_for(field, row, field.values[row] - reference)
 
     def _put(self, entry: Entry) -> None:
         """A cell that changes twice keeps its first reason."""
         self.intake.fields[entry.column].put(entry.row, entry.new)
-        earlier = self.changes.get(entry[:2], entry)
-        self.changes[entry[:2]] = earlier._replace(new=entry.new)
+        earlier = self.changes.get(entry.cell, entry)
+        self.changes[entry.cell] = earlier._replace(new=entry.new)
 
     def listed(self, opinion: Opinion) -> Iterator[Entry]:
         for (row, name), entry in self.changes.items():
@@ -149,6 +149,6 @@ class _Run:
             yield f"{quoted(name)} stays blank in {count:,} rows, as it is where {why}"
         for field in self.fields:
             if count := len(field.censored):
-                values = f"{count:,} censored value{'s' * (count > 1)}"
+                values = f"{count:,} censored value{'s' if count > 1 else ''}"
                 example = quoted(min(field.unread[row].strip() for row in field.censored))
                 yield f"{quoted(field.name)} has {values}, such as {example}, left as written"

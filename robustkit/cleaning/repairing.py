@@ -1,4 +1,4 @@
-"""Undoing the slips that are beyond reasonable doubt."""
+"""Undoing the data-entry errors that are beyond reasonable doubt."""
 
 from collections.abc import Mapping, Sequence
 
@@ -25,21 +25,21 @@ def accepted(
     found: Sequence[Suspicion], fields: Mapping[str, Field], enough: float
 ) -> list[Suspicion]:
     """A row gets one new number at a time, since one wrong cell makes its neighbours look odd."""
-    chosen, busy = [], set()
+    chosen, changed_rows = [], set()
     for item in found:
-        field, both = fields[item.column], [item]
-        if item.partner is not None:
-            other = {"column": item.partner, "partner": item.column}
-            slip = item.slip.replace(item.partner, item.column)
-            both.append(item._replace(meant=float(field.values[item.row]), slip=slip, **other))  # type: ignore[arg-type]
         if item.odds < enough or not item.is_clear:
             continue
+        field, both = fields[item.column], [item]
+        if item.partner is not None:
+            swapped = item._replace(column=item.partner, partner=item.column)
+            slip = item.slip.replace(item.partner, item.column)
+            both.append(swapped._replace(meant=float(field.values[item.row]), slip=slip))
         if any(fields[cell.column].locked[item.row] for cell in both):
             continue
         if field.is_numeric and item.meant is not None:
-            if item.row in busy:
+            if item.row in changed_rows:
                 continue
-            busy.add(item.row)
+            changed_rows.add(item.row)
         chosen += both
     taken: dict[tuple[int, str], Suspicion] = {}
     for item in chosen:

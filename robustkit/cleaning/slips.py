@@ -1,4 +1,4 @@
-"""What a repair is: it names the slips that could have made some cells, and undoes them."""
+"""What a repair is: it names the data-entry errors that could have made cells, and undoes them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
@@ -27,7 +27,7 @@ class Suspects:
         Among numbers, the odd ones, with NaN for a cell that holds text. Among categories, each
         distinct spelling.
     usual : ndarray of shape (n,)
-        Among numbers, those that are not odd. Among categories, all cells that are not blank.
+        Among numbers, those that are not odd. Among categories, all cells that are not missing.
     texts : ndarray of str, shape (m,)
         What a cell holds in place of a number, such as ``165 cm``; otherwise empty.
     beside : mapping of str to ndarray of shape (m,)
@@ -50,7 +50,7 @@ class Suspects:
 
 @attrs.frozen(eq=False)
 class Slip:
-    """One way in which `Suspects` could have gone wrong.
+    """A data-entry error: one way in which `Suspects` could have gone wrong.
 
     Parameters
     ----------
@@ -101,7 +101,8 @@ class CheckedRepair(Checked):
             raise self.broke(f"gave {slip!r:.60}; it must give Slips, each with a name")
         shape = suspects.values.shape
         prior = slip.prior if np.ndim(slip.prior) else [slip.prior] * shape[0]
-        if ((prior := self._numbers(prior, shape, "the prior")) < 0).any():
+        prior = self._numbers(prior, shape, "the prior")
+        if (prior < 0).any():
             raise self.broke("gave a negative prior")
         if slip.stretch is not None and not 0 < slip.stretch < np.inf:
             raise self.broke(f"gave the stretch {slip.stretch!r}; it must be positive")
@@ -110,7 +111,8 @@ class CheckedRepair(Checked):
         if slip.meant is None:
             return attrs.evolve(slip, prior=prior)
         meant, given = self._meant(slip.meant, suspects)
-        return attrs.evolve(slip, meant=meant, prior=prior * (given & (meant != suspects.values)))
+        is_proposed = given & (meant != suspects.values)
+        return attrs.evolve(slip, meant=meant, prior=np.where(is_proposed, prior, 0))
 
     def _meant(self, meant: Any, suspects: Suspects) -> tuple[Any, Any]:
         try:

@@ -64,7 +64,8 @@ class Sums:
         near = range(len(self._fields)) if len(self._fields) <= 100 else [j]
         for k in set(near) - self._found.keys():
             self._found[k] = self._sought(k)
-        self._by_term[j] = [s for k in near if (s := self._found[k]) and field in s.fields]
+        found = (self._found[k] for k in near)
+        self._by_term[j] = [total for total in found if total and field in total.fields]
         return self._by_term[j]
 
     def hold(self, field: Field, rows: Indices) -> Mask:
@@ -74,7 +75,7 @@ class Sums:
 
     def _sought(self, j: int) -> Sum | None:
         terms = self._associations.best(j, _MOST_TERMS)
-        for _ in range(2):  # Terms that were only needed on the way drop out, with their holes.
+        for _ in range(2):  # Terms needed only on the way drop out, with their missing values.
             rows = self._X[:, [j, *terms]]
             rows = rows[~np.isnan(rows).any(axis=1)]
             if not terms or len(rows) < _FEWEST_ROWS + 2 * len(terms) or not rows[:, 0].std():
@@ -91,16 +92,19 @@ class Sums:
 
 def _exact_slopes(X: Matrix, y: Vector) -> Vector | None:
     """Least squares that a few wrong rows cannot move; None if the others are far from exact."""
-    scale, spread, kept = X.std(axis=0), y.std(), np.ones(len(y), bool)
+    scale, y_scale = X.std(axis=0), y.std()
     scale[scale == 0] = 1
-    X, y = np.column_stack([(X - X.mean(axis=0)) / scale, np.ones(len(y))]), y - y.mean()
+    X = np.column_stack([(X - X.mean(axis=0)) / scale, np.ones(len(y))])
+    y = y - y.mean()
+    kept = np.ones(len(y), bool)
     for allowed in (0.5, 0.05, 0.02, 0.02):
         sound = X[kept]
         slopes = np.linalg.lstsq(sound.T @ sound, y[kept] @ sound, rcond=1e-13)[0]
         errors = np.abs(y - X @ slopes)
-        if (usual := np.median(errors)) > allowed * spread:
+        usual = np.median(errors)
+        if usual > allowed * y_scale:
             return None
-        kept = errors <= 4 * usual + 1e-9 * spread
+        kept = errors <= 4 * usual + 1e-9 * y_scale
     return slopes[:-1] / scale
 
 
@@ -110,10 +114,11 @@ def _verified(fields: list[Field], rows: Matrix, slopes: Vector) -> Iterator[Sum
     varied = rows[:, 0] != np.median(rows[:, 0])
     for weights in (np.r_[-1, slopes.round()], np.r_[-1, slopes.round(4)], np.r_[-1, slopes]):
         sums = rows @ weights
-        noise = 1e-7 * np.median(np.abs(rows) @ np.abs(weights)) * (not steps.all())
+        noise = 0 if steps.all() else 1e-7 * np.median(np.abs(rows) @ np.abs(weights))
         rounding = min(np.abs(weights) @ steps / 2, 0.02 * rows[:, 0].std()) + noise
         middle = float(np.median(sums))
-        for tolerance in (strict := 1e-9 * rows[:, 0].std(), 1.001 * rounding):
+        strict = 1e-9 * rows[:, 0].std()
+        for tolerance in (strict, 1.001 * rounding):
             for total in (0.0, float(f"{middle:.10g}")):
                 holds = np.abs(sums - total) <= tolerance
                 if weights.all() and min(holds.mean(), holds[varied].mean()) >= _EXACT_SHARE:

@@ -27,7 +27,8 @@ def suspicions(fields: Sequence[Field], repairs: Sequence[CheckedRepair]) -> Ite
         for spelling, candidates in _candidates(field, repairs).items():
             rows = np.flatnonzero(field.values == spelling)
             meant = max(sorted(candidates, key=str), key=lambda level: candidates[level][0])
-            (prior, slip), total = candidates[meant], sum(odds for odds, _ in candidates.values())
+            prior, slip = candidates[meant]
+            total = sum(odds for odds, _ in candidates.values())
             reference = field.values == meant if meant else np.zeros(len(field.values), bool)
             odds = total * min(1, chance_alike(scores()[rows], scores()[reference]) / _UNLIKE)
             for row in rows.tolist() if odds >= 1 else ():
@@ -43,9 +44,7 @@ def _candidates(
     found: dict[str, dict[str | None, tuple[float, str]]] = {}
     for slip in proposals(repairs, Suspects(field.name, spellings, cells)):
         for i in np.flatnonzero(slip.prior):
-            own, meant = (
-                found.setdefault(spellings[i], {}),
-                None if slip.meant is None else slip.meant[i],
-            )
+            own = found.setdefault(spellings[i], {})
+            meant = None if slip.meant is None else slip.meant[i]
             own[meant] = max(own.get(meant, (0.0, "")), (float(slip.prior[i]), slip.name))
     return found

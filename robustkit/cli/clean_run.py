@@ -23,8 +23,8 @@ from robustkit.io.table_files.writing import require_writable
 
 def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
     """Refuse now what would fail after a long fit."""
-    for flag, path in [*outputs.paths.items(), ("--apply", wanted.apply)][1:]:
-        if str(path) == STANDARD_STREAM:
+    for flag, path in (outputs.paths | {"--apply": wanted.apply}).items():
+        if flag != "--output" and str(path) == STANDARD_STREAM:
             raise ValueError(f"{flag} needs a file name; only --output takes -")
     if outputs.json and str(outputs.output) == STANDARD_STREAM:
         raise ValueError("--json and --output - both write to standard output; give one")
@@ -42,7 +42,7 @@ def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
 
 
 def policy_of(wanted: ChangeFlags) -> Policy:
-    bounds.parse_bounds(wanted.bounds or ())
+    bounds.parse_bounds(wanted.bounds or ())  # Refuses a bad spec before the file is read.
     repairs = methods.split_specs(wanted.repairs or ["default"])
     return Policy(only=wanted.only, threshold=wanted.threshold, odds=wanted.odds, repairs=repairs)
 
@@ -61,7 +61,7 @@ def corrected(
     given = context_names(table, request.given, request.target, request.columns, request.exclude)
     methods.configured(estimator, {"given": given or None})
     intake = Intake.of(table, request.columns, request.exclude, categories, keep, ranges)
-    intake = intake.in_context(table, given, categories or ())
+    intake = intake.with_covariates(table, given, categories or ())
     return Corrections.of(table, intake, cleaned(intake, estimator, policy))
 
 
@@ -84,7 +84,8 @@ def show(found: Corrections, outputs: CleanOutputs) -> None:
         return
     paths = [str(path) for path in outputs.paths.values() if path]
     written = [path for path in paths if path != STANDARD_STREAM]
+    print_line = tell if STANDARD_STREAM in paths else say
     for line in clean_summary.text_lines(
         found, written, with_changes=not outputs.changes, with_doubts=not outputs.doubts
     ):
-        (tell if STANDARD_STREAM in paths else say)(line)
+        print_line(line)

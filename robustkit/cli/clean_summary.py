@@ -88,24 +88,24 @@ def _verdicts(found: Corrections) -> dict[str, str]:
     undone = sum(change["slip"] is not None for change in found.changes)
     others = len(found.changes) - filled - undone
     parts = [
-        undone and f"{counted(undone, 'slip')} undone",
-        others and f"{others:,} {'overwritten' if found.findings else 'as listed'}",
-        filled and f"{counted(filled, 'blank')} filled",
+        (undone, f"{counted(undone, 'slip')} undone"),
+        (others, f"{others:,} {'overwritten' if found.findings else 'as listed'}"),
+        (filled, f"{counted(filled, 'blank')} filled"),
     ]
     rows = counted(len({change["row"] for change in found.changes}), "row")
-    kinds = ", ".join(map(str, filter(None, parts)))
+    kinds = ", ".join(text for count, text in parts if count)
     changed = f"{counted(len(found.changes), 'cell')} in {rows}: {kinds}"
     doubts = (
         f"{counted(len(found.doubts), 'cell')} far off, but not changed" if found.doubts else "none"
     )
     return {
         "Changed": changed if found.changes else "no cell",
-        "Doubts": doubts * bool(found.findings),
+        "Doubts": doubts if found.findings else "",
     }
 
 
 def _counts(found: Corrections) -> list[tuple[str, str, int]]:
-    """By column and kind: changes of values, then blanks, then doubts."""
+    """By column and kind: changes of values, then filled values, then suspect values."""
     counts = collections.Counter((change["column"], _kind(change)) for change in found.changes)
     counts.update((doubt["column"], "doubt") for doubt in found.doubts)
     ranks = {_FILLED: 1, "doubt": 2}
@@ -114,11 +114,11 @@ def _counts(found: Corrections) -> list[tuple[str, str, int]]:
 
 
 def _change_lines(changes: Sequence[Record]) -> Iterator[str]:
-    """Every value that was changed is shown, but only the first blanks."""
+    """Every value that was changed is shown, but only the first that were filled."""
     fills = [change for change in changes if change["reason"] == "missing"]
     shown = [change for change in changes if change["reason"] != "missing"] + fills[:_MOST_FILLS]
     lines = [[*_cell(c), _short(c["new"]), c["reason"], _slip(c)] for c in shown]
-    slip = "slip" * any(line[-1] for line in lines)
+    slip = "slip" if any(line[-1] for line in lines) else ""
     yield from _section([["row", "column", "old", "new", "reason", slip], *lines], {0})
     yield from _more(len(fills) - _MOST_FILLS, "write them all with --changes")
 
@@ -128,7 +128,7 @@ def _section(rows: Sequence[Sequence[str]], right: set[int]) -> list[str]:
 
 
 def _more(count: int, advice: str) -> list[str]:
-    return [f"... and {count:,} more; {advice}"] * (count > 0)
+    return [f"... and {count:,} more; {advice}"] if count > 0 else []
 
 
 def _cell(record: Record) -> list[str]:
@@ -148,7 +148,8 @@ def _odds(odds: float) -> str:
 def _slip(record: Record) -> str:
     if record["slip"] is None:
         return ""
-    name = shortened(record["slip"], _SLIP_WIDTH) + "?" * ("expected" in record)
+    is_doubt = "expected" in record
+    name = shortened(record["slip"], _SLIP_WIDTH) + ("?" if is_doubt else "")
     return f"{name} (odds {_odds(record['odds'])})"
 
 

@@ -1,6 +1,5 @@
 """The work of ``clean`` on a file: its changed table, and the two lists as the file spells them."""
 
-import collections
 import functools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -54,7 +53,7 @@ class Corrections:
         edits = list(lists.edits(_list_lines(path), table.positions, len(table), 1, keep))
         entries: list[Entry] = []
         fixed = fixed_cells(table)
-        for name, own in _by_column(edits).items():
+        for name, own in lists.by_column(edits).items():
             found = cell_texts(table, name, np.array([edit.row for edit in own]))
             numbers = read_numbers(table, name)
             for edit, old in zip(own, found, strict=True):
@@ -74,17 +73,10 @@ def write_list(path: Path, records: Sequence[Record], fields: Sequence[str]) -> 
     write_table(path, pd.DataFrame(records, columns=list(fields)).astype(kinds | {"row": int}))
 
 
-def _by_column(entries: Iterable[Any]) -> dict[str, list[Any]]:
-    found = collections.defaultdict(list)
-    for entry in entries:
-        found[entry.column].append(entry)
-    return found
-
-
 def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
     """Each column is changed on its own, so that the work does not grow with the table's width."""
     columns, changes = list(table.columns), dict(table.changes)
-    for name, own in _by_column(entries).items():
+    for name, own in lists.by_column(entries).items():
         alone = table.only(name)
         if numbers := [entry for entry in own if isinstance(entry.new, float)]:
             rows, values = np.array([e.row for e in numbers]), np.array([e.new for e in numbers])
@@ -98,7 +90,7 @@ def _with_entries(table: Table, entries: Iterable[Entry]) -> Table:
 
 
 def _records(changed: Table, entries: Iterable[Entry]) -> list[Record]:
-    pairs = ((entry, changed.changes.get(entry[:2])) for entry in entries)
+    pairs = ((entry, changed.changes.get(entry.cell)) for entry in entries)
     return [_record(entry, change.old, str(change.new)) for entry, change in pairs if change]
 
 
@@ -109,20 +101,16 @@ def _record(entry: Entry, old: str, new: str) -> Record:
 
 
 def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
-    """A doubt without a suggestion has its old value as the new one."""
-    olds = {
-        entry[:2]: text
-        for name, own in _by_column(doubts).items()
-        for entry, text in zip(
-            own, cell_texts(table.only(name), name, np.array([e.row for e in own])), strict=True
-        )
-    }
+    """A suspect value without a suggestion has its old value as the new one."""
     suggested = _with_entries(table, [entry for entry in doubts if entry.new is not None]).changes
-    return [
-        _record(e, olds[e[:2]], str(suggested[e[:2]].new) if e[:2] in suggested else olds[e[:2]])
-        | {"expected": e.expected, "low": e.low, "high": e.high}
-        for e in doubts
-    ]
+    records = {}
+    for name, own in lists.by_column(doubts).items():
+        olds = cell_texts(table.only(name), name, np.array([entry.row for entry in own]))
+        for entry, old in zip(own, olds, strict=True):
+            new = str(suggested[entry.cell].new) if entry.cell in suggested else old
+            expected = {"expected": entry.expected, "low": entry.low, "high": entry.high}
+            records[entry.cell] = _record(entry, old, new) | expected
+    return [records[entry.cell] for entry in doubts]
 
 
 def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
@@ -130,7 +118,8 @@ def _findings(table: Table, intake: Intake, outcome: Outcome) -> Findings:
     opinion = outcome.opinion
     assert opinion is not None
     frame = pd.DataFrame({name: intake.fields[name].values for name in intake.used})
-    frame, names = frame.join(intake.context), [*intake.used, *intake.context]
+    frame = frame.join(intake.covariates)
+    names = [*intake.used, *intake.covariates]
     features = Features(frame, {n: r for n, r in intake.skipped.items() if n not in names}, names)
     schema = FileColumns(kind="numeric", columns=names)
     rows = _CleanedInput(table, features, schema, np.flatnonzero(opinion.scored), takes_gaps=True)

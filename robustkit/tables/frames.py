@@ -1,8 +1,10 @@
 """Frames of pandas, polars and Arrow: each is read as one of pandas, and answered in its kind."""
 
 import contextlib
+import math
+import numbers
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -20,7 +22,7 @@ def as_pandas(X: Any) -> Any:
         return np.ma.filled(X.astype(np.float64 if X.dtype.kind in "biuf" else object), np.nan)
     if (frame := _foreign(X)) is None:
         return X.compute() if _is_of_dask(X) else X
-    index = _stored_index(frame.to_native())
+    index = stored_index(frame.to_native().schema)
     names = [n for n in frame.columns if n not in index and not n.startswith("__index_level_")]
     return pd.DataFrame({name: _column(frame[name]) for name in names}, copy=False)
 
@@ -30,9 +32,12 @@ def require_distinct(names: pd.Index) -> None:
         raise ValueError(f"X has several columns named {repeated[0]!r}; rename or drop one")
 
 
-def _stored_index(table: Any) -> list[Any]:
-    """The columns of an Arrow table that were the index of a frame of pandas."""
-    return (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", [])
+def stored_index(schema: Any) -> list[Any]:
+    """The columns of an Arrow schema that were the index of a frame of pandas."""
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (AttributeError, TypeError, KeyError, ValueError):
+        return []
 
 
 def _column(series: Any) -> Any:
@@ -40,10 +45,10 @@ def _column(series: Any) -> Any:
         if max(series.max() or 0, -(series.min() or 0)) >= 2**63:
             raise ValueError(f"column {series.name!r} has integers beyond 64 bits; drop or cast it")
         series = series.cast(nw.Int64)
-    # For Arrow narwhals goes through NumPy, which loses the holes of a dictionary array.
+    # For Arrow narwhals goes through NumPy, which loses the missing values of a dictionary array.
     is_arrow = series.implementation.is_pyarrow()
     column = (_for_pandas(series.to_native()) if is_arrow else series).to_pandas()
-    if series.dtype.is_integer() and column.dtype.kind == "f":  # It has holes.
+    if series.dtype.is_integer() and column.dtype.kind == "f":  # It has missing values.
         column = series.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
     return column.array
 
@@ -120,6 +125,34 @@ def _foreign(X: Any) -> Any:
 
 def _is_of_dask(X: Any) -> bool:
     return isinstance(X, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ()))
+
+
+def with_cells(column: pd.Series, rows: Sequence[int], values: Sequence[Any]) -> Any:
+    """The column with new values. Its type is kept, or else widened just enough to hold them."""
+    dtype, cells = column.dtype, column.to_numpy(dtype=object, copy=True)
+    for row, value in zip(rows, values, strict=True):
+        cells[row] = value
+    if isinstance(dtype, pd.CategoricalDtype):
+        new = [v for v in dict.fromkeys(values) if pd.notna(v) and v not in dtype.categories]
+        categories = [*dtype.categories, *new] if new else dtype.categories
+        return pd.Categorical(cells, categories, dtype.ordered)
+    candidates: list[Any] = [] if dtype == np.dtype(object) else [dtype]
+    if dtype.kind in "iub":
+        candidates += [pd.Series([], dtype=dtype).convert_dtypes().dtype, np.float64]
+    for candidate in candidates:
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            typed = pd.Series(cells, dtype=object).astype(candidate)
+            if all(map(_holds, typed.iloc[list(rows)], values)):
+                return typed.array
+    return pd.Series(cells, column.index, object)
+
+
+def _holds(stored: Any, value: Any) -> bool:
+    if pd.isna(value) or pd.isna(stored):
+        return bool(pd.isna(value) and pd.isna(stored))
+    if isinstance(stored, float | np.floating) and isinstance(value, numbers.Real):
+        return math.isclose(stored, value, rel_tol=1e-3)
+    return bool(stored == value)
 
 
 def row_names(X: Any) -> pd.Index | None:

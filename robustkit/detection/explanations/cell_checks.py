@@ -86,7 +86,8 @@ def impute(model: DetectorModel, X: Any, outliers: bool, estimator: BaseEstimato
             rows = rows & ~censored_cells(column)
             values = table.attainable(found.places[j], found.expected[rows, j])
         if is_frame:
-            result.isetitem(j, _replaced(column, rows, values))
+            cells = _as_cells(column, rows, values)
+            result.isetitem(j, frames.with_cells(column, np.flatnonzero(rows).tolist(), cells))
         else:
             result[rows, j] = values.astype(result.dtype)
     if is_frame:
@@ -177,25 +178,23 @@ def _named(levels: Levels, codes: Vector, column: pd.Series) -> pd.Series:
     return pd.Series(named).infer_objects()
 
 
-def _replaced(column: pd.Series, rows: Mask, values: Any) -> Any:
-    """Keep the type of the column, if it can hold the new values."""
-    dtype, cells = column.dtype, column.to_numpy(dtype=object, copy=True)
+def _as_cells(column: pd.Series, rows: Mask, values: Any) -> list[Any]:
+    """Round or convert the expected values of these rows to what the column holds."""
+    dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        new = [value for value in pd.unique(values) if value not in dtype.categories]
-        dtype = pd.CategoricalDtype([*dtype.categories, *new], dtype.ordered) if new else dtype
-    elif dtype.kind == "m":
+        return values.tolist()
+    if dtype.kind == "m":
         values = pd.to_timedelta(values, unit="s").to_numpy(dtype=object)
     elif values.dtype.kind == "f" and dtype.kind in "iub":
         values = values.round().clip(*_limits(dtype))
         values = values.astype(bool) if dtype.kind == "b" else values
     elif values.dtype.kind == "f" and dtype.kind != "f":
         values = _like_cells(column[~rows].dropna(), values)
-    cells[rows] = values
-    with contextlib.suppress(TypeError, ValueError):
-        typed = pd.Series(cells, dtype=object).astype(dtype)
-        if dtype.kind not in "biuf" or all(isinstance(v, int | float) for v in cells[rows]):
-            return typed.array
-    return cells
+    cells = pd.Series(values, dtype=object)
+    if dtype.kind not in "biuf":
+        with contextlib.suppress(TypeError, ValueError):
+            cells = cells.astype(dtype)
+    return cells.tolist()
 
 
 def _limits(dtype: Any) -> tuple[int, int]:

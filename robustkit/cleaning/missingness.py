@@ -1,4 +1,4 @@
-"""Blanks that another column explains, as a fireplace's quality is where there is no fireplace."""
+"""Missing values that another column explains, such as the quality of an absent fireplace."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -12,30 +12,30 @@ from robustkit.cleaning.fields import Field
 from robustkit.numerics.arrays import Indices, Mask
 from robustkit.tables.roles import IDENTIFIERS
 
-#: A level explains the blanks in its rows if this share of those are blank.
+#: A level explains the missing values in its rows if this share of those rows have one.
 _NEARLY_ALL = 0.9
-#: How likely it may be that blanks strewn at random are explained.
+#: How likely it may be that missing values strewn at random are explained.
 _BY_CHANCE = 0.01
 _FEWEST_ROWS, _SHORTEST_END, _MOST_LEVELS, _MOST_COLUMNS = 3, 8, 300, 1000
 
 
 class Explainers:
-    """The sets of rows that could explain blanks: the levels of a column, and its two ends."""
+    """The sets of rows that could explain missing values: a column's levels, and its two ends."""
 
     def __init__(self, fields: Sequence[Field]) -> None:
-        telling = (f for f in fields if f.present.any() and f.role != IDENTIFIERS)
-        self._fields = list(telling)[:_MOST_COLUMNS]
+        informative = [f for f in fields if f.present.any() and f.role != IDENTIFIERS]
+        self._fields = informative[:_MOST_COLUMNS]
 
-    def of(self, blank: Mask, name: str) -> tuple[Mask, str]:
-        """Mark the blanks of a column that are explained, and say what explains most of them."""
+    def of(self, missing: Mask, name: str) -> tuple[Mask, str]:
+        """Mark a column's explained missing values, and say what explains most of them."""
         found = []
-        if self._fields and blank.sum() >= _FEWEST_ROWS:
-            found = [*self._by_level(blank, name), *self._by_end(blank, name)]
-        explained = np.zeros(len(blank), bool)
+        if self._fields and missing.sum() >= _FEWEST_ROWS:
+            found = [*self._by_level(missing, name), *self._by_end(missing, name)]
+        explained = np.zeros(len(missing), bool)
         for rows, _ in found:
             explained[rows] = True
-        _, why = max(found, key=lambda item: blank[item[0]].sum(), default=((), ""))
-        return explained & blank, why
+        _, why = max(found, key=lambda item: missing[item[0]].sum(), default=((), ""))
+        return explained & missing, why
 
     @functools.cached_property
     def _levels(self) -> tuple[Any, list[tuple[str, Any]]]:
@@ -46,8 +46,9 @@ class Explainers:
             counts = np.bincount(codes + 1)[1:]
             # Among measurements, only a value that stands out by its count is a level.
             is_measured = field.is_numeric and len(values) > min(_MOST_LEVELS, len(codes) / 4)
-            fewest = max(_FEWEST_ROWS, is_measured * 0.02 * len(codes))
-            order, ends = np.argsort(codes, kind="stable"), counts.cumsum() + (codes < 0).sum()
+            fewest = max(_FEWEST_ROWS, 0.02 * len(codes)) if is_measured else _FEWEST_ROWS
+            order = np.argsort(codes, kind="stable")
+            ends = counts.cumsum() + (codes < 0).sum()
             for level in np.flatnonzero(counts >= fewest):
                 names.append((field.name, values[level]))
                 members.append(order[ends[level] - counts[level] : ends[level]])
@@ -56,12 +57,13 @@ class Explainers:
         shape = len(names), len(self._fields[0].values)
         return sparse.csr_array((np.ones(len(rows)), rows, starts), shape), names
 
-    def _by_level(self, blank: Mask, name: str) -> Iterator[tuple[Indices, str]]:
+    def _by_level(self, missing: Mask, name: str) -> Iterator[tuple[Indices, str]]:
         matrix, names = self._levels
-        sizes, hits = np.diff(matrix.indptr), matrix @ blank
+        sizes, hits = np.diff(matrix.indptr), matrix @ missing
         for at in np.flatnonzero(hits >= _NEARLY_ALL * sizes):
-            (column, value), rows = names[at], matrix.indices[matrix.indptr[at] :][: sizes[at]]
-            if column != name and _is_telling(hits[at], sizes[at], blank, len(names)):
+            column, value = names[at]
+            rows = matrix.indices[matrix.indptr[at] : matrix.indptr[at + 1]]
+            if column != name and _is_significant(hits[at], sizes[at], missing, len(names)):
                 shown = f"{value:.12g}" if isinstance(value, float) else repr(value.strip()[:40])
                 yield rows, f"{column[:40]} is {shown}"
 
@@ -70,26 +72,25 @@ class Explainers:
         """Each end of each column of numbers, and the rows that are nearest to it."""
         ends = [(field, sign) for field in self._fields if field.is_numeric for sign in (1, -1)]
         nearest = [np.argsort(sign * field.values)[:_SHORTEST_END] for field, sign in ends]
-        return ends, np.array(nearest, np.intp).reshape(
-            len(ends), min(_SHORTEST_END, len(self._fields[0].values))
-        )
+        length = min(_SHORTEST_END, len(self._fields[0].values))
+        return ends, np.array(nearest, np.intp).reshape(len(ends), length)
 
-    def _by_end(self, blank: Mask, name: str) -> Iterator[tuple[Indices, str]]:
+    def _by_end(self, missing: Mask, name: str) -> Iterator[tuple[Indices, str]]:
         ends, nearest = self._ends
-        for at in np.flatnonzero(blank[nearest].all(axis=1)):
+        for at in np.flatnonzero(missing[nearest].all(axis=1)):
             field, sign = ends[at]
             values = sign * field.values
-            limit = values[field.present & ~blank].min(initial=np.inf)
+            limit = values[field.present & ~missing].min(initial=np.inf)
             rows = np.flatnonzero(values < limit)
             if (
                 field.name != name
                 and limit < np.inf
-                and _is_telling(len(rows), len(rows), blank, len(ends))
+                and _is_significant(len(rows), len(rows), missing, len(ends))
             ):
                 side = "below" if sign > 0 else "above"
                 yield rows, f"{field.name[:40]} is {side} {sign * limit:.12g}"
 
 
-def _is_telling(hits: float, size: int, blank: Mask, tries: int) -> bool:
-    chance = special.bdtrc(int(hits) - 1, int(size), blank.mean())
+def _is_significant(hits: float, size: int, missing: Mask, tries: int) -> bool:
+    chance = special.bdtrc(int(hits) - 1, int(size), missing.mean())
     return bool(hits >= _FEWEST_ROWS and chance * tries < _BY_CHANCE)
