@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ import pyarrow as pa
 from robustkit.io.contents import require_size
 from robustkit.io.table_files.blocks import Blocks, block_size
 from robustkit.io.table_files.table import Column, Dialect, Table, require_shape
+from robustkit.tables.frames import stored_index
 
 
 def read_parquet(source: IO[bytes], whole: bool) -> Blocks:
@@ -28,35 +29,27 @@ def read_parquet(source: IO[bytes], whole: bool) -> Blocks:
         about, schema = file.metadata, file.schema_arrow
         size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
     require_shape(about.num_rows if whole else 1, about.num_columns)
-    require_size(whole * size)
+    require_size(size if whole else 0)
     row_bytes = max(8 * about.num_columns, size // max(1, about.num_rows), 1)
-    step = max(1, about.num_rows if whole else block_size(row_bytes) // row_bytes)
+    step = max(1, block_size(row_bytes) // row_bytes)
     # This is what pandas calls an index without a name.
     header = ["" if name.startswith("__index_level_") else name for name in schema.names]
-    index = _pandas_index(schema)
+    index = stored_index(schema)
+    dialect = Dialect(format="Parquet", schema=schema)
 
     def read() -> Iterator[Table]:
         with _reporting_damage():
-            for batch in (
-                [file.read(use_threads=False)]
-                if whole
-                else file.iter_batches(step, use_threads=False)
-            ):
+            if whole:
+                batches = [file.read(use_threads=False)]
+            else:
+                batches = file.iter_batches(step, use_threads=False)
+            for batch in batches:
                 batch.validate(full=True)
-                table = Table(
-                    pa.table(batch).columns, header, Dialect(format="Parquet", schema=schema)
-                )
+                table = Table(pa.table(batch).columns, header, dialect)
                 names = zip(table.names, schema.names, strict=True)
                 yield attrs.evolve(table, index=[name for name, own in names if own in index])
 
     return Blocks.of(read)
-
-
-def _pandas_index(schema: Any) -> list[Any]:
-    try:
-        return list(schema.pandas_metadata["index_columns"])
-    except (TypeError, KeyError, ValueError):
-        return []
 
 
 @contextlib.contextmanager
@@ -87,7 +80,8 @@ def read_npy(data: bytes) -> Table:
     names = array.dtype.names
     if array.ndim not in ((1,) if names else (1, 2)):
         raise ValueError(f"its array has shape {array.shape}; reshape it to rows and columns")
-    require_shape(len(array), array.shape[1] if array.ndim == 2 else len(names or "1"))
+    width = len(names) if names else array.shape[1] if array.ndim == 2 else 1
+    require_shape(len(array), width)
     fields = [array[name] for name in names] if names else list(np.atleast_2d(array.T))
     return Table(list(map(_column, fields)), names, Dialect(format="npy"))
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustkit.io.table_files.numbers import holds_numbers, read_numbers, spread_sample
+from robustkit.io.table_files.numbers import holds_numbers, read_numbers, sample_cells
 from robustkit.io.table_files.table import (
     Change,
     Column,
@@ -33,19 +33,18 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?([eE][-+]?[0-9]{
 
 
 def with_numbers(table: Table, name: str, rows: Indices, values: Vector) -> Table:
-    """Put numbers in some cells, with the column's zeros, decimal mark and unit. NaN is a blank."""
+    """Put numbers in some cells, with the column's zeros, decimal mark and unit. NaN is missing."""
     column = plain(table.columns[table.positions[name]])
     if not is_text(column):
-        return _changed(
-            table, name, rows, [_typed_number(value, column) for value in values.tolist()]
-        )
-    numbers, sample = read_numbers(table, name), spread_sample(table.text(name))
-    mark = numbers.mark or table.dialect.decimal or (",."[table.dialect.separator != ";"])
-    width, (before, after) = _decimals(sample, mark), _affixes(sample, numbers.unit)
+        return _changed(table, name, rows, [_typed_number(x, column) for x in values.tolist()])
+    numbers, sample = read_numbers(table, name), sample_cells(table.text(name))
+    mark = numbers.mark or table.dialect.decimal or ("," if table.dialect.separator == ";" else ".")
+    width = _decimals(sample, mark)
+    before, after = _affixes(sample, numbers.unit)
     cells = []
     for value in values.tolist():
         digits = _digits(abs(value), width).replace(".", mark)
-        text = "" if np.isnan(value) else f"{'-' * (value < 0)}{before}{digits}{after}"
+        text = "" if np.isnan(value) else f"{'-' if value < 0 else ''}{before}{digits}{after}"
         cells.append(StoredCell.of(text, value, "General") if text and not numbers.unit else text)
     return _changed(table, name, rows, cells)
 
@@ -54,13 +53,13 @@ def with_texts(table: Table, name: str, rows: Indices, texts: Sequence[str]) -> 
     """Put texts in some cells. One that the column has already gets the type that it has there."""
     bare = attrs.evolve(table, changes={})
     known = as_text(shown_column(bare, name)).to_pylist()
-    donors = {text: row for row, text in reversed(list(enumerate(known))) if text}
+    row_of = {text: row for row, text in reversed(list(enumerate(known))) if text}
     if not table.is_in_sheet(name):
         return _changed(table, name, rows, list(texts))
     stored = sheet_cells(bare, name)
     kinds = collections.Counter(type(getattr(cell, "value", "")) for cell in stored if cell)
     kind = max(kinds, key=kinds.__getitem__, default=str)
-    cells = [stored[donors[text]] if text in donors else _stored(text, kind) for text in texts]
+    cells = [stored[row_of[text]] if text in row_of else _stored(text, kind) for text in texts]
     return _changed(table, name, rows, cells)
 
 
@@ -95,14 +94,11 @@ def _spliced(column: Column, new: Any, order: Indices) -> Column:
     """The cells of a column followed by `new`, picked in this order, in the column's own type."""
     result = taken(pa.chunked_array([*plain(column).chunks, new]), order)
     if not pa.types.is_dictionary(column.type):
-        return (
-            result
-            if result.type == column.type
-            else pa.chunked_array([result.to_pylist()], column.type)
-        )
-    levels = pa.chunked_array(
-        [*(chunk.dictionary for chunk in column.chunks), new.drop_null()]
-    ).unique()
+        if result.type == column.type:
+            return result
+        return pa.chunked_array([result.to_pylist()], column.type)
+    old_levels = [chunk.dictionary for chunk in column.chunks]
+    levels = pa.chunked_array([*old_levels, new.drop_null()]).unique()
     codes = pc.index_in(result, levels).combine_chunks().cast(column.type.index_type)
     return pa.chunked_array(
         [pa.DictionaryArray.from_arrays(codes, levels, ordered=column.type.ordered)]

@@ -30,7 +30,7 @@ _SAMPLE_CHARACTERS, _HEAD_BYTES = 2_000_000, 2**17
 def read_delimited(text: Text, options: ReadOptions, whole: bool) -> Blocks:
     csv.field_size_limit(MAX_BYTES)
     hint = re.match(rb'"?sep=([\t -!#-~])"?[\r\n]', text.start())  # Excel names it so.
-    skipped = max(options.skip_rows or 0, bool(hint))
+    skipped = max(options.skip_rows or 0, 1 if hint else 0)
     sample = _sample(_lines(_chunks(text, _HEAD_BYTES, skipped)))
     separator = options.separator or (hint[1].decode() if hint else _separator(sample, options))
     padded = _is_padded(sample, separator)
@@ -46,15 +46,16 @@ def read_delimited(text: Text, options: ReadOptions, whole: bool) -> Blocks:
     def read(line: int, width: int, short: ShortRows) -> Iterator[Table]:
         chunks = _chunks(text, size, line - 1)
 
-        def pulled() -> Iterator[str]:
+        def next_lines() -> Iterator[str]:
             nonlocal line
-            line += _line_count(chunk := next(chunks, b""))
+            chunk = next(chunks, b"")
+            line += _line_count(chunk)
             return _lines([chunk])
 
         for chunk in chunks:
             first, line = line, line + _line_count(chunk)
             block = None if padded else _bulk(chunk, separator, range(first, line), width)
-            records = split_lines(_lines([chunk]), separator, padded, first - 1, pulled)
+            records = split_lines(_lines([chunk]), separator, padded, first - 1, next_lines)
             yield gathered(records, width, short) if block is None else block
 
     head = _lines(_chunks(text, _HEAD_BYTES, skipped))
@@ -78,7 +79,8 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[str]:
 
 def _line_count(chunk: bytes) -> int:
     returns = chunk.count(b"\r") - chunk.count(b"\r\n") if b"\r" in chunk else 0
-    return chunk.count(b"\n") + returns + (chunk[-1:] not in b"\r\n")
+    unended = 0 if chunk[-1:] in b"\r\n" else 1
+    return chunk.count(b"\n") + returns + unended
 
 
 def _sample(lines: Iterable[str]) -> list[str]:

@@ -65,20 +65,20 @@ def _edited_row(text: str, at: int, cells: dict[int, str], dialect: Dialect) -> 
     """The row that starts `at`, up to its last changed cell, and where that ends in the text."""
     separator = dialect.separator or ""
     marks = " \t" if separator == " " else re.escape(separator)
-    padding = "[ \t]*" if separator == " " else " *" * dialect.is_padded
+    padding = "[ \t]*" if separator == " " else " *" if dialect.is_padded else ""
     field = re.compile(rf'({padding})((?:"(?:[^"]|"")*")?(?:(?!\x1a\Z)[^{marks}\r\n])*)')
+    separators = " \t" if separator == " " else separator
     pieces = []
     for place in range(max(cells) + 1):
-        if place:  # A short row gets the separators that it lacks.
-            is_there = bool(text[at : at + 1]) and text[at] in separator + "\t" * (separator == " ")
-            pieces.append(text[at] if is_there else separator)
-            at += is_there
+        if place and at < len(text) and text[at] in separators:
+            pieces.append(text[at])
+            at += 1
+        elif place:  # A short row gets the separators that it lacks.
+            pieces.append(separator)
         match = field.match(text, at)
         assert match is not None
-        pieces += [
-            match[1],
-            _in_place_of(match[2], cells[place], marks) if place in cells else match[2],
-        ]
+        spaces, old = match.groups()
+        pieces += [spaces, _in_place_of(old, cells[place], marks) if place in cells else old]
         at = match.end()
     return "".join(pieces), at
 

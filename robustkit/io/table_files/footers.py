@@ -25,7 +25,7 @@ _TOTAL = re.compile(
 #: among the data, so mistaking a row for one costs more.
 _CHANCE = {"sums": 1e-2, "means": 1e-4}
 #: A match that is likelier than this says nothing: many a row of ratings is all threes.
-_TELLING = 0.02
+_UNINFORMATIVE = 0.02
 
 
 class Footer:
@@ -49,12 +49,10 @@ class Footer:
         self._moments += _moments(values[:-_LONGEST])
         values = np.vstack([self._values, values[-_LONGEST:]])
         self._moments += _moments(values[:-_LONGEST])
-        self._values, last = values[-_LONGEST:], block.take(slice(-_LONGEST, None))
-        self._last = (
-            last
-            if self._last is None
-            else self._last.followed_by(last).take(slice(-_LONGEST, None))
-        )
+        self._values = values[-_LONGEST:]
+        end = slice(-_LONGEST, None)
+        last = block.take(end)
+        self._last = last if self._last is None else self._last.followed_by(last).take(end)
 
     def labels(self, blocks: Blocks, totals: Sequence[int]) -> list[str]:
         """What to call each row of the footer: the longest run of last rows that are not data."""
@@ -67,11 +65,13 @@ class Footer:
         if totals and self._last.lines is not None:
             for at in np.flatnonzero(np.isin(self._last.lines, totals)):
                 named[at] = "the totals row of an Excel table"
-        for end in range(blocks.rows <= _LONGEST, len(rows)):
+        first = 1 if blocks.rows <= _LONGEST else 0  # A table keeps its first row.
+        for end in range(first, len(rows)):
             moments = self._moments + _moments(self._values[:end])
             found = []
             for row, values, label in list(zip(rows, self._values, named, strict=True))[end:]:
-                if not (label := label or self._arithmetic(row, values, moments)):
+                label = label or self._arithmetic(row, values, moments)
+                if not label:
                     break
                 found.append(label)
             else:
@@ -81,20 +81,22 @@ class Footer:
     def _arithmetic(self, row: Sequence[str], values: Vector, moments: Matrix) -> str | None:
         if not len(filled := np.flatnonzero(~np.isnan(values) & (moments[0] >= _FEWEST_ADDED))):
             return None
-        (count, total, squares), values = moments[:, filled], values[filled]
+        count, total, squares = moments[:, filled]
+        values = values[filled]
         steps = np.array([_last_digit(row[self._columns[at]]) for at in filled])
         with np.errstate(all="ignore"):
             mean = total / count
-            spread = np.sqrt(np.maximum(squares / count - mean**2, 0))
+            deviation = np.sqrt(np.maximum(squares / count - mean**2, 0))
             # The terms of a sum may have been rounded after it was taken.
             slack = {"sums": steps * np.where(steps < 1, np.sqrt(count), 0.5), "means": steps / 2}
             for kind, target in (("sums", total), ("means", mean)):
-                width = slack[kind] + 1e-9 * (np.abs(target) + spread)
+                width = slack[kind] + 1e-9 * (np.abs(target) + deviation)
                 matches = np.abs(values - target) <= width
-                chances = (width / np.maximum(spread, np.abs(target - mean)))[matches]
+                chances = (width / np.maximum(deviation, np.abs(target - mean)))[matches]
                 # The first column may go on counting the rows.
-                others = ~matches & (np.array(self._columns)[filled] + (values % 1) > 0)
-                if not others.any() and chances[chances < _TELLING].prod() < _CHANCE[kind]:
+                is_counter = (np.array(self._columns)[filled] == 0) & (values % 1 == 0)
+                others = ~matches & ~is_counter
+                if not others.any() and chances[chances < _UNINFORMATIVE].prod() < _CHANCE[kind]:
                     return f"a row of column {kind}"
         return None
 
@@ -118,13 +120,13 @@ def _last_digit(cell: str) -> float:
 def _label(row: Sequence[str], position: int, blocks: Blocks) -> str | None:
     """The words of a footnote, or those that mark a row of totals, in whichever column."""
     words = [at for at, cell in enumerate(row) if not (is_number(cell) or is_missing(cell))]
-    if len(row) < 2 or len(words) != 1 or not is_word(label := row[at := words[0]]):
+    if len(row) < 2 or len(words) != 1 or not is_word(row[words[0]]):
         return None
+    at = words[0]
+    label = row[at]
     if sum(map(bool, row)) == 1:
-        is_note = is_number(blocks.sample.columns[at][0].as_py()) or re.search(
-            r": |\S+ \S+ \S+ ", label
-        )
-        return quoted(label) if is_note else None
+        is_under_numbers = is_number(blocks.sample.columns[at][0].as_py())
+        return quoted(label) if is_under_numbers or re.search(r": |\S+ \S+ \S+ ", label) else None
     if not _TOTAL.fullmatch(label):
         return None
     for block in blocks:  # A firm may be called Total.

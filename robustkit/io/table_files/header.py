@@ -42,13 +42,13 @@ class Header:
     has_numeric_header: bool = False
 
 
-def find_layout(head: Sequence[Row], gaps: Sequence[int], options: ReadOptions) -> Header:
+def find_layout(head: Sequence[Row], breaks: Sequence[int], options: ReadOptions) -> Header:
     """Tell titles, header and units from the data.
 
-    `head` has at least one row, and none is empty. `gaps` are the rows below an empty line.
+    `head` has at least one row, and none is empty. `breaks` are the rows below an empty line.
     """
     body = Body.of(head)
-    top, named = _find_top(head, gaps, body, options)
+    top, named = _find_top(head, breaks, body, options)
     if not (named if options.header is None else options.header):
         return Header(top, top, None, max(body.width, len(head[top])), body.numeric)
     header = body.aligned(_uncommented(head[top], body.width))
@@ -59,7 +59,7 @@ def find_layout(head: Sequence[Row], gaps: Sequence[int], options: ReadOptions) 
 
 
 def _find_top(
-    head: Sequence[Row], gaps: Sequence[int], body: "Body", options: ReadOptions
+    head: Sequence[Row], breaks: Sequence[int], body: "Body", options: ReadOptions
 ) -> tuple[int, bool]:
     """The position of the table's first row, and whether that looks like a header."""
     reach = len(head) if options.skip_rows is None else 1
@@ -70,7 +70,7 @@ def _find_top(
     if not body.numeric:
         return max(range(reach), key=lambda at: (body.filled(head[at]), -at)), True
     start = next((at for at in range(reach) if body.is_data(head[at])), reach)
-    for at in gaps:  # Lines such as "Samples,47" look like the data of a narrow table.
+    for at in breaks:  # Lines such as "Samples,47" look like the data of a narrow table.
         if start < at < min(reach, len(head) // 2) and body.is_new_header(head[at], head[:at]):
             return at, True
     if candidates := [at for at in range(start) if body.could_be_header(head[at])]:
@@ -154,8 +154,8 @@ class Body:
         """Units that are not known as such show as words, with a dash where there is none."""
         cells = self.over_numbers(row)
         words = sum(map(is_word, cells))
-        blanks = sum(cell in ("", "-", "--", "\u2013", "\u2014") for cell in cells)
-        wordy = words > 1 and words >= blanks and words + blanks == len(cells)
+        dashes = sum(cell in ("", "-", "--", "\u2013", "\u2014") for cell in cells)
+        wordy = words > 1 and words >= dashes and words + dashes == len(cells)
         return wordy or self.is_units(row) or is_decoration(row)
 
     def aligned(self, header: Row) -> Row:
@@ -189,7 +189,7 @@ class Body:
         fractions = any(value % 1 for other in others for value in other)
         named = any(map(is_word, cells)) or (not row[0].strip() and 0 in self.used)
         apart = _is_apart(labels, others) and (counts or years or len(labels) > 2)
-        return (counts or years) + fractions + named + apart >= 2
+        return [counts or years, fractions, named, apart].count(True) >= 2
 
     def _values(self, row: Row) -> list[float]:
         numbers = filter(None, map(read_number, self.over_numbers(row)))

@@ -15,6 +15,8 @@ from robustkit.tables.frames import seconds_of
 from robustkit.tables.notation import Number, evident_decimal, is_missing, read_number
 from robustkit.wording import quoted
 
+_SAMPLE = 200
+
 
 @attrs.frozen(eq=False)
 class Numbers:
@@ -37,9 +39,9 @@ def holds_numbers(column: Column) -> bool:
     return any(is_kind(column.type) for is_kind in kinds)
 
 
-def spread_sample(column: Column, size: int = 200) -> list[str]:
+def sample_cells(column: Column) -> list[str]:
     """Some cells from all over a column."""
-    return column.take(np.arange(0, len(column), 1 + len(column) // size)).to_pylist()
+    return column.take(np.arange(0, len(column), 1 + len(column) // _SAMPLE)).to_pylist()
 
 
 def read_numbers(table: Table, name: str) -> Numbers:
@@ -49,9 +51,8 @@ def read_numbers(table: Table, name: str) -> Numbers:
     if values := [code.point for code in codes if code and code.point is not None]:
         if table[name].type == pa.float32():
             values = np.array(values, np.float32).tolist()
-        return attrs.evolve(
-            numbers, values=np.where(np.isin(numbers.values, values), np.nan, numbers.values)
-        )
+        is_code = np.isin(numbers.values, values)
+        return attrs.evolve(numbers, values=np.where(is_code, np.nan, numbers.values))
     return numbers
 
 
@@ -65,10 +66,8 @@ def _read(table: Table, name: str) -> Numbers:
     usual = None if table.sample is None else _read(table.sample, name)
     if _has_decimal_points(table) and is_text(column) and (usual is None or usual.mark != ","):
         with contextlib.suppress(pa.ArrowInvalid):
-            return Numbers(
-                _finite(column.cast(pa.float64())),
-                mark="." if _has_any(column[:1000], ".") else None,
-            )
+            values = _finite(column.cast(pa.float64()))
+            return Numbers(values, mark="." if _has_any(column[:1000], ".") else None)
     text = pc.utf8_trim_whitespace(as_text(column))
     mark = (usual and usual.mark) or _decimal_mark(table, name, text)
     shown = mark if _has_any(text, ".") or _has_any(text, ",") else None
@@ -135,7 +134,7 @@ def _decimal_mark(table: Table, name: str, text: Column) -> str:
     other = "," if dialect.decimal == "." else "."
     if dialect.decimal and not _has_any(text, other):
         return dialect.decimal
-    cells = spread_sample(text.filter(pc.match_substring_regex(text, "[.,]")))
+    cells = sample_cells(text.filter(pc.match_substring_regex(text, "[.,]")))
     if mark := evident_decimal(cells, dialect.decimal):
         return mark
     doubtful = [cell for cell in cells if (number := read_number(cell)) and number.is_ambiguous]

@@ -86,9 +86,10 @@ class Oddities:
 def _remedy(table: Table, name: str, code: float) -> str:
     """A code such as 99 may well be a true value in another column, so it gets its column."""
     column = name if re.fullmatch(r"[\w .-]+", name) else table.positions[name] + 1
-    return "give --na-values " + shlex.quote(f"{column}=" * (code > 0) + f"{code:.12g}")
+    prefix = f"{column}=" if code > 0 else ""
+    return "give --na-values " + shlex.quote(f"{prefix}{code:.12g}")
 
 
 def _unlike(more: int) -> str:
-    others = f" (nor {'is' if more == 1 else 'are'} {more:,} more)"
-    return "not a number like the others" + others * bool(more)
+    others = f" (nor {'is' if more == 1 else 'are'} {more:,} more)" if more else ""
+    return "not a number like the others" + others

@@ -67,7 +67,7 @@ def find_table(
     short, survey = ShortRows(), _Survey(layout)
     blocks = Blocks.of(lambda: rows(short), survey.look)
     if short.count:
-        others = f" and {short.count - 1:,} more" * (short.count > 1)
+        others = f" and {short.count - 1:,} more" if short.count > 1 else ""
         warnings.warn(
             f"there are fewer than {layout.width} cells on line {short.first_line}{others}; "
             "the last ones count as empty",
@@ -95,10 +95,10 @@ def find_table(
 
 def _layout(head: Sequence[NumberedRow], options: ReadOptions) -> Header:
     if not head:
-        raise ValueError("it is empty" + " below the skipped rows" * bool(options.skip_rows))
+        raise ValueError(f"it is empty{' below the skipped rows' if options.skip_rows else ''}")
     require_shape(1, max(len(record.cells) for record in head))
-    gaps = [at for at in range(1, len(head)) if head[at].line > head[at - 1].line + 1]
-    layout = find_layout([record.cells for record in head], gaps, options)
+    breaks = [at for at in range(1, len(head)) if head[at].line > head[at - 1].line + 1]
+    layout = find_layout([record.cells for record in head], breaks, options)
     if layout.first_data == len(head):
         raise NoRowsError("it has a header but no data rows")
     return layout

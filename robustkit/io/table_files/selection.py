@@ -20,7 +20,6 @@ from robustkit.numerics.arrays import Mask
 from robustkit.runtime import track
 from robustkit.tables import roles
 from robustkit.tables.notation import are_levels
-from robustkit.tables.roles import by_reason as by_reason
 from robustkit.wording import listed, quoted
 
 #: The columns that the commands add to their output.
@@ -72,10 +71,12 @@ def select_features(
     """
     requested = resolve(columns or (), table.names, "--columns")
     named = dict.fromkeys([*declared, *given])
-    skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN) if requested else {}
-    skipped |= {} if requested else dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
-    skipped |= {} if requested else dict.fromkeys(table.index, roles.IDENTIFIERS)
-    requested += [name for name in named if requested and name not in requested]
+    if requested:
+        requested += [name for name in named if name not in requested]
+        skipped = dict.fromkeys(set(table.names) - set(requested), NOT_CHOSEN)
+    else:
+        skipped = dict.fromkeys(_earlier_results(table), EARLIER_RESULT)
+        skipped |= dict.fromkeys(table.index, roles.IDENTIFIERS)
     skipped = {name: reason for name, reason in skipped.items() if name not in named}
     skipped |= dict.fromkeys(resolve(exclude or (), table.names, "--exclude"), EXCLUDED)
     chosen, names = {*requested, *needed, *named}, requested or table.names
@@ -142,7 +143,7 @@ def unused_role(table: Table, name: str, titled: bool = True) -> str | None:
     """Why a column holds no measurements, if it does not. Its decimal mark does not matter."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            role = _role(table, name, functools.partial(read_numbers, table, name), titled)
+            role = _role(table, name, functools.cache(lambda: read_numbers(table, name)), titled)
     except ValueError:
         return None
     return {roles.NUMBERS: None, roles.CATEGORIES: roles.TEXT}.get(role, role)
@@ -160,7 +161,7 @@ def _role(table: Table, name: str, read: Callable[[], Numbers], titled: bool = T
     if pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
         return roles.DATES if pa.types.is_temporal(column.type) else roles.TEXT
     texts = _texts(table, name)
-    role = roles.role_of_texts(title, texts, lambda: ((n := read()).present, len(n.unread)))
+    role = roles.role_of_texts(title, texts, lambda: (read().present, len(read().unread)))
     is_unsaved = role == roles.EMPTY and table.sheet and (texts == UNSAVED).any()
     return UNSAVED_FORMULAS if is_unsaved else role
 
@@ -172,8 +173,10 @@ def _texts(table: Table, name: str) -> pd.Series:
 def _offered(table: Table, name: str, categories: bool) -> Any:
     """A column's values, or the reason to skip it."""
     read = functools.cache(functools.partial(read_numbers, table, name))
-    if (role := _role(table, name, read)) == roles.MIXED:
-        (odd := Oddities()).note_unread(table, name, read())
+    role = _role(table, name, read)
+    if role == roles.MIXED:
+        odd = Oddities()
+        odd.note_unread(table, name, read())
         odd.warn(table.source, "so the column is skipped; --columns can name it")
     if role == roles.CATEGORIES:
         return _categories(table, name) if categories else roles.TEXT
@@ -253,7 +256,7 @@ def _earlier_results(table: Table) -> list[str]:
 
 
 def _nothing_to_use(table: Table, skipped: dict[str, str]) -> ValueError:
-    groups = by_reason(skipped)
+    groups = roles.by_reason(skipped)
     found = "; ".join(f"{listed(names, 4)}: {reason}" for reason, names in groups.items())
     advice = "name some with --columns"
     if roles.TEXT in groups:

@@ -245,7 +245,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         hours, rest = divmod(abs(value), datetime.timedelta(hours=1))
         fraction = f".{rest.microseconds:06}".rstrip(".0")
-        sign = "-" * (value < datetime.timedelta())
+        sign = "-" if value < datetime.timedelta() else ""
         return f"{sign}{hours}:{rest.seconds // 60:02}:{rest.seconds % 60:02}{fraction}"
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")

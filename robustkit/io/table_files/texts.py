@@ -15,8 +15,9 @@ FASTA_SUFFIXES = {".fa", ".fas", ".fasta", ".faa", ".ffn", ".fna"}
 def read_lines(data: bytes, encoding: str, options: ReadOptions) -> Table:
     """One row a line. Empty lines are kept, so that row numbers are line numbers."""
     lines = _LINE_END.split(data.decode().rstrip())
-    start, end = (options.skip_rows or 0) + bool(options.header), -(options.skip_footer or 0)
-    column = text_column(lines[start : end or None])
+    start = (options.skip_rows or 0) + (1 if options.header else 0)
+    end = -options.skip_footer if options.skip_footer else None
+    column = text_column(lines[start:end])
     return Table([column], ["text"], Dialect(format="lines", encoding=encoding))
 
 

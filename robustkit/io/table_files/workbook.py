@@ -195,12 +195,12 @@ def _put_in_formulas(
         cells = [cell for line in lines for cell in line if cell.data_type == "f"]
     stored = [next(iter(rows[cell.row - 1][cell.column - 1 :]), "") for cell in cells]
     # XlsxWriter, which calculates nothing, stores a zero for each formula.
-    blank = ("", "0") if not is_calculated and set(stored) <= {"", "0"} else ("",)
+    placeholders = ("", "0") if not is_calculated and set(stored) <= {"", "0"} else ("",)
     # An empty text is a value too, and is told from none by its type.
     texts = set(re.findall(rb'<(?:\w+:)?c(?=[^>]* t="str")[^>]* r="(\w+)"', markup))
     names = []
     for cell, text in zip(cells, stored, strict=True):
-        if text in blank and cell.coordinate.encode() not in texts:
+        if text in placeholders and cell.coordinate.encode() not in texts:
             formula = Formula(getattr(cell.value, "text", None) or str(cell.value), cell.coordinate)
             _put(rows, cell.row, cell.column, StoredCell.of(UNSAVED, formula, cell.number_format))
             names.append(cell.coordinate)
@@ -316,8 +316,10 @@ def _all_rows(sheet: Any) -> list[Row]:
     rows, filled, width = [], 0, 0
     for row in itertools.islice(_rows(sheet), MAX_SHEET_ROWS):
         rows.append(row)
-        filled, width = filled + bool(row), max(width, len(row))
-        _require_cells(filled, width)
+        if row:
+            filled += 1
+            width = max(width, len(row))
+            _require_cells(filled, width)
     return rows
 
 

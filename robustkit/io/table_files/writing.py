@@ -110,8 +110,9 @@ def _field(column: Column, separator: str, decimal: str) -> Column:
     text = as_text(column)
     if decimal == ".":
         with contextlib.suppress(pa.ArrowInvalid):  # Plain numbers need no second look.
-            if holds_numbers(column) or text.cast(pa.float64()) is not None:
-                return text
+            if not holds_numbers(column):
+                text.cast(pa.float64())  # Raises unless every cell is one.
+            return text
     text = pc.replace_substring(text, ".", decimal) if holds_numbers(column) else _defused(text)
     # Any usual separator is quoted: a spreadsheet that splits at another would expose a formula.
     special = pc.match_substring_regex(text, f'["\r\n\t;{separator}]|, *[-=+@]')
@@ -167,7 +168,7 @@ def _write_workbook(file: BinaryIO, table: Table, blocks: Iterable[Table]) -> No
     blocks = list(blocks)
     texts = {name for name in table.names if any(stays_text(block, name) for block in blocks)}
     book = openpyxl.Workbook(write_only=True)
-    sheet, packed = book.create_sheet(table.dialect.sheet or "Sheet1"), io.BytesIO()
+    sheet = book.create_sheet(table.dialect.sheet or "Sheet1")
     try:
         for heading in _headings(table):
             sheet.append([_sheet_cell(sheet, name) for name in heading])
@@ -179,6 +180,7 @@ def _write_workbook(file: BinaryIO, table: Table, blocks: Iterable[Table]) -> No
     except BaseException:
         _abandon(sheet)
         raise
+    packed = io.BytesIO()
     book.save(packed)  # An archive that fails half-way complains again when it is collected.
     file.write(packed.getbuffer())
 
