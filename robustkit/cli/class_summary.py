@@ -109,18 +109,17 @@ def _per_class(findings: ClassFindings, counts: Any) -> str:
     pairs = zip(findings.model.classes_[:_MOST_CLASSES_LISTED], counts, strict=False)
     shown = ", ".join(f"{_short(name)} ({count:,})" for name, count in pairs)
     more = len(counts) - _MOST_CLASSES_LISTED
-    return shown + f" and {more:,} more" * (more > 0)
+    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def _confusion(findings: ClassFindings) -> list[str]:
-    names, confusion = list(map(_short, findings.model.classes_)), findings.model.model_.confusion
+    fitted = findings.model.model_
+    names = list(map(_short, findings.model.classes_))
     if len(names) <= _MOST_TABLED:
-        rows = [[name, *map(str, row)] for name, row in zip(names, confusion, strict=True)]
+        rows = [[name, *map(str, row)] for name, row in zip(names, fitted.confusion, strict=True)]
         table = aligned([["label", *names], *rows], right=range(1, len(names) + 1))
         return ["", "Leave-one-out confusion (predictions across)", *table]
-    rows = [
-        [names[i], names[j], str(n)] for i, j, n in findings.model.model_.mistakes(_MOST_TABLED)
-    ]
+    rows = [[names[i], names[j], str(n)] for i, j, n in fitted.mistakes(_MOST_TABLED)]
     table = aligned([["label", "predicted", "rows"], *rows], right={2})
     return ["", "Leave-one-out confusion (the commonest)", *table] if rows else []
 

@@ -7,6 +7,6 @@ from .records import Method as Method
 from .records import Metric as Metric
 from .records import NotApplicable as NotApplicable
 from .records import Scenario as Scenario
-from .study import Comparison as Comparison
-from .study import Results as Results
+from .results.comparison import Comparison as Comparison
+from .results.record import Results as Results
 from .study import Study as Study

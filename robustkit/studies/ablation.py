@@ -73,7 +73,7 @@ _INPUTS = {"numeric": "numbers", "text": "texts", "precomputed": "a square kerne
 
 @attrs.frozen
 class Choosy:
-    """A method with a component that takes one kind of rows."""
+    """A method with a component that takes one kind of rows. Stored keys hold this class's name."""
 
     method: Method
     component: str

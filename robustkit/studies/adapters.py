@@ -20,7 +20,7 @@ def as_method(estimator: Any) -> Method:
     Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
     from the study, and a pipeline's last step is taken for the detector. A classifier's score is
     its doubt of the row's label, by ``label_quality_`` or else by five-fold cross-validation.
-    Where the data set gives regular rows as ``train``, a detector is fitted on those instead, with
+    Where the data set gives inliers as ``train``, a detector is fitted on those instead, with
     ``novelty=True`` if it has that parameter. Where it gives ``noisy_train``, the estimator is
     fitted on those, and denoises by ``transform``, followed by ``inverse_transform`` if it has one.
 
@@ -87,9 +87,8 @@ class ClassifierMethod:
             nearest = fitted.distance(X_test).min(axis=1)
             extras |= {"strangeness": nearest, "refused": nearest > fitted.cutoff_}
             return Detection(-fitted.label_quality_, flagged=fitted.mislabeled_, extras=extras)
-        extras["strangeness"] = -_class_scores(
-            fitted, lambda how: getattr(fitted, how)(X_test)
-        ).max(1)
+        scores = _class_scores(fitted, lambda how: getattr(fitted, how)(X_test))
+        extras["strangeness"] = -scores.max(axis=1)
         return attrs.evolve(_cross_validated_doubt(fitted, X, y), extras=extras)
 
 

@@ -18,9 +18,8 @@ from robustkit.wording import listed, quoted
 _LABEL_NAMES = ("outlier", "is_outlier", "anomaly", "is_anomaly", "label", "y", "class", "target")
 _READING: tuple[str, ...] = ("columns", "exclude", "encoding", "separator", "decimal", "header")
 _READING += ("skip_rows", "skip_footer", "sheet", "na_values")
-_WORDS = dict.fromkeys(("true", "yes", "outlier", "anomaly"), 1.0) | dict.fromkeys(
-    ("false", "no", "inlier", "normal"), 0.0
-)
+_WORDS = dict.fromkeys(("true", "yes", "outlier", "anomaly"), 1.0)
+_WORDS |= dict.fromkeys(("false", "no", "inlier", "normal"), 0.0)
 
 
 def read_dataset(
@@ -45,7 +44,7 @@ def read_dataset(
     text : str, optional
         A column of texts, to take as the rows. By default they are the columns of measurements.
     novelty : bool, default False
-        If an .npz file has the arrays ``train`` (regular rows), ``test`` and ``test_y``, take the
+        If an .npz file has the arrays ``train`` (inliers), ``test`` and ``test_y``, take the
         test rows, and give the others as ``train``.
     **reading
         For a table: ``columns``, ``exclude``, ``encoding``, ``separator``, ``decimal``,
@@ -109,8 +108,8 @@ def _column(table: Table, name: str) -> str:
 def _label_column(table: Table) -> str:
     found = list(filter(None, match_names(_LABEL_NAMES, table.names)))
     # A "y" beside an "outlier" is a coordinate. Between names of like standing, do not guess.
-    telling = [name for name in found if folded(name).endswith(("outlier", "anomaly"))]
-    found = telling or [name for name in found if folded(name) != "y"] or found
+    explicit = [name for name in found if folded(name).endswith(("outlier", "anomaly"))]
+    found = explicit or [name for name in found if folded(name) != "y"] or found
     if len(found) != 1:
         raise ValueError(
             f"{table.source}: which of {listed(found or table.names)} holds the labels? "
@@ -128,9 +127,10 @@ def _rows(table: Table, labels: str, text: str | None, columns: Any, exclude: An
             f"{table.source}: skipped {listed(skipped)}, as no measurements", stacklevel=3
         )
     X = features.frame.to_numpy(dtype=float)
-    if len(gaps := np.argwhere(np.isnan(X))):
+    if len(missing := np.argwhere(np.isnan(X))):
+        row, column = missing[0]
         raise ValueError(
-            f"{table.source}: row {gaps[0, 0] + 1}, column {quoted(features.names[gaps[0, 1]])} "
+            f"{table.source}: row {row + 1}, column {quoted(features.names[column])} "
             "has no number; fill it in or drop the row"
         )
     return X
@@ -144,7 +144,8 @@ def _outliers(cells: list[str], outlier: str | float | None, source: str) -> Mas
             raise ValueError(f"{source}: row {cells.index(cell) + 1} has no label; fill it in")
     found = set(meanings.values())
     # Among -1 and 1, scikit-learn's outlier is -1 and other libraries' is 1.
-    if not found <= {0.0, 1.0} if outlier is None else wanted not in found:
+    is_clear = found <= {0.0, 1.0} if outlier is None else wanted in found
+    if not is_clear:
         raise ValueError(
             f"{source} has the labels {listed(sorted(meanings))}; say which of them marks an "
             f"outlier, as in outlier = {quoted(min(meanings, key=cells.count))}"

@@ -50,7 +50,7 @@ class Local:
             for batch in batches:
                 yield from run_batch(batch)
             return
-        waiting = dict(enumerate(_spread(batches, self.workers)))
+        waiting = dict(enumerate(_split_if_few(batches, self.workers)))
         while waiting:
             try:
                 yield from self._drain(waiting)
@@ -114,8 +114,7 @@ class Cluster:
     def run(self, batches: list[Batch]) -> Outcomes:
         slots = sum(self.client.nthreads().values())
         # A few at a time: each carries its data, and none should outlive a killed study.
-        waiting, at_once = _spread(batches, slots), 4 * max(slots, 8)
-        suspects = yield from self._drain(waiting, at_once)
+        suspects = yield from self._drain(_split_if_few(batches, slots), at_once=4 * max(slots, 8))
         # A worker takes all its tasks with it, so a cell is to blame only if it dies alone.
         for cell in suspects:
             if (yield from self._drain([cell], 1)):
@@ -135,7 +134,8 @@ class Cluster:
                     future = self.client.submit(_run_packed, _packed(waiting[-1]), pure=False)
                     running[future] = waiting.pop()
                     finished.add(future)
-                batch = running.pop(future := next(finished))
+                future = next(finished)
+                batch = running.pop(future)
                 try:
                     yield from future.result()
                 except KilledWorker:
@@ -163,7 +163,7 @@ def _connect(address: Any) -> Any:
         raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _spread(batches: list[Batch], workers: int) -> list[Batch]:
+def _split_if_few(batches: list[Batch], workers: int) -> list[Batch]:
     """Give each cell a batch of its own where there would be too few to go round."""
     if len(batches) >= 4 * workers:
         return batches

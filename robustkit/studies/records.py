@@ -51,10 +51,10 @@ class Dataset:
     outliers : array-like of bool, shape (n,)
         True, or 1, for an outlier.
     covariance : ndarray of shape (p, p), optional
-        The covariance matrix of the regular rows' distribution, for ``kl`` and ``mse``.
+        The covariance matrix of the inliers' distribution, for ``kl`` and ``mse``.
     given : mapping, optional
         What a method gets besides `X`, as keyword arguments: for a classifier ``y`` and ``X_test``,
-        for a detector ``train``, regular rows to fit on, and for a denoiser ``noisy_train``.
+        for a detector ``train``, inliers to fit on, and for a denoiser ``noisy_train``.
     truth : mapping, optional
         What only the metrics see, such as the labels ``y_test`` or the ``clean`` rows.
     """

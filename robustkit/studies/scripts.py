@@ -16,7 +16,8 @@ def load_plugin(path: Path) -> None:
     source, before = path.read_bytes(), default_registry().entries()
     # Under its own name, a file such as kernels.py could take the place of another module.
     module = types.ModuleType(f"plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
     cloudpickle.register_pickle_by_value(module)  # No worker could import it.
     try:
         exec(compile(source, path, "exec"), vars(module))

@@ -20,7 +20,6 @@ from robustkit.studies.fingerprint import fingerprint
 from robustkit.studies.measures import higher_is_better, resolve_metrics
 from robustkit.studies.publishing import publish
 from robustkit.studies.results import record, tidy
-from robustkit.studies.results.comparison import Comparison as Comparison
 from robustkit.studies.results.record import Results
 from robustkit.studies.results.tables import Layout
 from robustkit.studies.variants import Variant

@@ -72,7 +72,8 @@ class Declaration:
         if "use" not in fixed:
             raise ValueError(f'a {kind} has no key "use"; name the {kind}, as in use = "name"')
         use, grid = fixed.pop("use"), fixed.pop("grid", {})
-        label, on = fixed.pop("label", label), fixed.pop("on", ()) if kind == "method" else ()
+        label = fixed.pop("label", label)
+        on = fixed.pop("on", ()) if kind == "method" else ()
         on = [on] if isinstance(on, str) else on
         if not isinstance(grid, Mapping):
             raise ValueError(f"the grid of {use!r} is {grid!r}; write grid.name = [1, 2]")
@@ -84,7 +85,7 @@ class Declaration:
             use, arguments = _named_arguments(kind, use)
             _refuse_twice(use, [*arguments, *fixed])
             fixed = arguments | fixed
-        _refuse_twice(use, [*fixed, *(name for key in grid for name in axis_names(key))])
+        _refuse_twice(use, [*fixed, *(name for key in grid for name in _axis_names(key))])
         return cls(kind, use, label or _default_label(use, fixed), fixed, dict(grid), tuple(on))
 
     def variants(self) -> Iterator[Variant]:
@@ -116,7 +117,8 @@ class Declaration:
         if self.folder is not None and isinstance(path := arguments.get("path"), str):
             arguments = arguments | {"path": str(self.folder / Path(path).expanduser())}
         try:
-            component = _configured(self._source(), arguments)
+            factory = self._factory()
+            component = factory(**arguments) if factory else _configured(self.use, arguments)
         except (TypeError, ValueError) as error:
             form = ""
             if isinstance(self.use, str) and isinstance(error, TypeError):
@@ -136,17 +138,18 @@ class Declaration:
             raise ValueError(f"the {self.kind} {self.use!r} is not a name, a spec or a callable")
         return component
 
-    def _source(self) -> Any:
+    def _factory(self) -> Any:
+        """None if `use` is a component already."""
         if isinstance(self.use, str):
-            return _Factory(default_registry().find(self.kind, self.use).factory)
-        return _Factory(self.use) if isinstance(self.use, type) else self.use
+            return default_registry().find(self.kind, self.use).factory
+        return self.use if isinstance(self.use, type) else None
 
     def _identity(self, point: dict[str, Any]) -> str:
         """The name and the arguments that differ from their defaults, however they were written."""
-        source, defaults = self._source(), {}
-        if isinstance(source, _Factory):
+        factory, defaults = self._factory(), {}
+        if factory is not None:
             with contextlib.suppress(TypeError, ValueError):
-                parameters = inspect.signature(source.function).parameters.values()
+                parameters = inspect.signature(factory).parameters.values()
                 defaults = {p.name: _canonical(p.default) for p in parameters}
         given = {name: _canonical(value) for name, value in (self.fixed | point).items()}
         if "path" in self.fixed:  # The same files give the same samples, wherever they are.
@@ -154,11 +157,6 @@ class Declaration:
         changed = sorted(item for item in given.items() if item[1] != defaults.get(item[0]))
         name = self.use.rpartition(":")[2] if isinstance(self.use, str) else _name(self.use)
         return f"{name}({', '.join(f'{key}={value}' for key, value in changed)})"
-
-
-@attrs.frozen
-class _Factory:
-    function: Any
 
 
 def entries(kind: str, settings: Any) -> list[Declaration]:
@@ -188,13 +186,13 @@ def expand(kind: str, settings: Any) -> list[Variant]:
     return variants
 
 
-def axis_names(key: str) -> list[str]:
+def _axis_names(key: str) -> list[str]:
     """The parameters of a grid's axis; in "n, p" they vary together."""
     return [name.strip() for name in str(key).split(",")]
 
 
 def _axis(label: str, key: str, values: Any) -> list[dict[str, Any]]:
-    names = axis_names(key)
+    names = _axis_names(key)
     if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
         raise ValueError(f"the grid of {label!r} has {key} = {values!r}; give a list of values")
     rows: list[Any] = values.tolist() if isinstance(values, np.ndarray) else list(values)
@@ -225,9 +223,7 @@ def _refuse_twice(use: Any, names: list[str]) -> None:
 
 
 def _configured(source: Any, arguments: dict[str, Any]) -> Any:
-    """Call a factory, or make a copy of an object with other parameters."""
-    if isinstance(source, _Factory):
-        return source.function(**arguments)
+    """A copy of an object with other parameters."""
     if not arguments:
         return source
     if hasattr(source, "set_params"):

@@ -137,7 +137,7 @@ def contaminated() -> tuple[Matrix, Mask]:
 def rows_for(kernel: CheckedKernel, X: Any = None) -> Rows:
     """Read `X` as an estimator would, or make up rows of the kind that the kernel takes."""
     if X is None:
-        X = {"text": _texts, "table": _table}.get(kernel.input_kind or "", _with_a_twin)()
+        X = {"text": _texts, "table": _table}.get(kernel.input_kind or "", _with_a_repeated_row)()
     source = InputLayout.of(X, kernel)[1]
     if len(source) < 8:
         raise ValueError(f"X has {len(source)} rows; the check needs at least 8")
@@ -158,7 +158,7 @@ def spaces() -> dict[str, FeatureSpace]:
     return {description: FeatureSpace(Z) for description, Z in coordinates.items()}
 
 
-def _with_a_twin() -> Matrix:
+def _with_a_repeated_row() -> Matrix:
     X = numbers()
     X[2] = X[0]
     return X

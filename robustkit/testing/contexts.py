@@ -1,4 +1,4 @@
-"""The check of a context model."""
+"""The check of a context model, which gives the effects of covariates."""
 
 from typing import Any
 
@@ -13,24 +13,28 @@ from robustkit.testing.common import case, require, same
 def check_context(context: Any) -> None:
     """Check a context model on groups, numbers and dates.
 
-    It must judge a row alike alone and among others, lead back from a score to its value, flag a
-    wild value and few others, and take rows whose context is missing or new.
+    It must judge a row alike alone and among others, have an inverse transform from scores to
+    values, flag a gross outlier and few others, and take rows whose covariates are missing or new.
 
     Parameters
     ----------
     context : component
     """
-    checked, rng = build(CheckedContext, context), np.random.default_rng(1)
-    values, y = np.column_stack(np.divmod(np.arange(120.0), 30)), rng.normal(size=120)
+    checked = build(CheckedContext, context)
+    values = np.column_stack(np.divmod(np.arange(120.0), 30))
+    y = np.random.default_rng(1).normal(size=120)
     y[5] = 50
     for kind in "categories", "numbers", "dates":
         with case(f"120 rows with groups and {kind}"):
             given = Given(values, ("categories", kind))
-            scores, back = (fitted := checked.fit(given, y))(given, y)
-            require(same(back(scores), y, 1e-6), checked, "does not lead from scores to values")
+            fitted = checked.fit(given, y)
+            scores, inverse = fitted(given, y)
+            require(same(inverse(scores), y, 1e-6), checked, "does not lead from scores to values")
             alone = fitted(given.take(slice(7, 8)), y[7:8])[0]
             require(same(alone, scores[7:8], 1e-6), checked, "judged a row otherwise alone")
             flagged = np.abs(scores) > THRESHOLD
             require(flagged[5], checked, "did not flag a value 50 deviations out")
             require(flagged.mean() < 0.05, checked, f"flagged {flagged.mean():.0%} of the values")
-            fitted(Given(np.array([[-1, np.nan]]), given.kinds), np.full(1, np.nan))[1](np.zeros(1))
+            unknown = Given(np.array([[-1, np.nan]]), given.kinds)
+            _, inverse = fitted(unknown, np.full(1, np.nan))
+            inverse(np.zeros(1))

@@ -19,20 +19,20 @@ def check_grouping(grouping: Any, *, pickling: bool = True) -> None:
     grouping : component
     pickling : bool, default True
     """
-    checked, regular = build(CheckedGrouping, grouping), numbers()
+    checked, inliers = build(CheckedGrouping, grouping), numbers()
     places = np.repeat([[9, 0, 0], [0, -9, 9], [-30, 0, 0], [0, 40, 0]], [12, 6, 1, 1], axis=0)
-    flagged = places + 0.1 * regular[:20]
+    flagged = places + 0.1 * inliers[:20]
     with case("two clusters and two single rows"):
-        labels = dependable(checked, flagged, regular, pickling=pickling)
-        again = checked(flagged[::-1], regular[::-1])[::-1]
-        is_fair = np.array_equal(labels[:, None] == labels, again[:, None] == again)
-        require(is_fair, checked, "depends on the order of the rows")
+        labels = dependable(checked, flagged, inliers, pickling=pickling)
+        again = checked(flagged[::-1], inliers[::-1])[::-1]
+        is_same = np.array_equal(labels[:, None] == labels, again[:, None] == again)
+        require(is_same, checked, "depends on the order of the rows")
     awkward = {
-        "one flagged row": (flagged[:1], regular),
-        "flagged rows that coincide": (places[:12] + 0.0, regular),
-        "regular rows that coincide": (flagged, 0 * regular),
-        "one regular row": (flagged, regular[:1]),
-        "a flagged row at 1e15": (np.vstack([flagged, [1e15, 0, 0]]), regular),
+        "one flagged row": (flagged[:1], inliers),
+        "flagged rows that coincide": (places[:12] + 0.0, inliers),
+        "regular rows that coincide": (flagged, 0 * inliers),
+        "one regular row": (flagged, inliers[:1]),
+        "a flagged row at 1e15": (np.vstack([flagged, [1e15, 0, 0]]), inliers),
     }
     for description, arguments in awkward.items():
         with case(description):

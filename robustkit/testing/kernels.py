@@ -61,7 +61,8 @@ def _check_fit(kernel: CheckedKernel, rows: Rows) -> CheckedKernel:
     if not hasattr(kernel.component, "fit"):
         return kernel
     first, second = take(rows, slice(len(rows) // 2)), take(rows, slice(len(rows) // 2, None))
-    fitted = kernel.fit(given := copy.deepcopy(first))
+    given = copy.deepcopy(first)
+    fitted = kernel.fit(given)
     require(same(given, first), kernel, "changed the rows in fit; it must work on copies")
     before = fitted(*copy.deepcopy((rows, rows))).copy()
     other = kernel.fit(copy.deepcopy(second))
@@ -90,9 +91,9 @@ def _check_batches(kernel: CheckedKernel, rows: Rows, K: Matrix, tolerance: floa
     batches = [(few, many), (many, few), (few, few), (order[:1], order), (order, order[-1:])]
     batches += [(order[:4], order[4:8]), *((row, row) for row in order[:8, None])]
     for left, right in batches:
-        gaps = np.abs(kernel(take(rows, left), take(rows, right)) - K[np.ix_(left, right)])
+        errors = np.abs(kernel(take(rows, left), take(rows, right)) - K[np.ix_(left, right)])
         require(
-            gaps.max() <= tolerance * np.abs(K).max(),
+            errors.max() <= tolerance * np.abs(K).max(),
             kernel,
             "gives a pair of rows another value in another batch; "
             "whatever depends on the data must be settled in fit",
@@ -129,10 +130,11 @@ def _check_extras(kernel: CheckedKernel, rows: Rows, K: Matrix, tolerance: float
 def _check_gradient(kernel: CheckedKernel, rows: Rows) -> None:
     if not (isinstance(rows, np.ndarray) and rows.dtype == np.float64):
         return
-    rng, spread = np.random.default_rng(0), rows.std(axis=0)
+    rng, scale = np.random.default_rng(0), rows.std(axis=0)
     # Between the rows, since a kernel may have a kink where two values coincide.
-    X, weights = rows[:4] + 0.1 * spread * rng.random(rows[:4].shape), rng.random((4, len(rows)))
-    step = 1e-6 * spread * rng.normal(size=X.shape)
+    X = rows[:4] + 0.1 * scale * rng.random(rows[:4].shape)
+    weights = rng.random((4, len(rows)))
+    step = 1e-6 * scale * rng.normal(size=X.shape)
     expected = (weights * (kernel(X + step, rows) - kernel(X - step, rows))).sum(axis=1) / 2
     gradient = np.asarray(kernel.component.gradient(X, rows, weights))
     require(

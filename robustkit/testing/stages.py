@@ -28,7 +28,7 @@ from robustkit.numerics.arrays import Vector
 from robustkit.testing.common import case, contaminated, dependable, numbers, require, same, spaces
 
 _FRACTIONS = (0.5, 0.75, 1.0)
-_UNFAIR = "depends on the order of the rows; distances come unsorted"
+_ORDER_MATTERS = "depends on the order of the rows; distances come unsorted"
 
 
 def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
@@ -41,9 +41,10 @@ def check_scaler(scaler: Any, *, pickling: bool = True) -> None:
     """
     checked, X = build(CheckedScaler, scaler), numbers()
     with case("40 rows of 3 columns"):
-        answer, units = dependable(checked, X, pickling=pickling), np.array([1e-3, 1.0, 250.0])
-        spreads = not isinstance(answer, tuple) or answer[1].all()
-        require(spreads, checked, "returned a scale of zero for a column without ties")
+        answer = dependable(checked, X, pickling=pickling)
+        is_positive = not isinstance(answer, tuple) or answer[1].all()
+        require(is_positive, checked, "returned a scale of zero for a column without ties")
+        units = np.array([1e-3, 1.0, 250.0])
         first, second = (Standardization.fit(rows, checked)(rows) for rows in (X, X * units))
         follows = same(first, second, 1e-6)
         require(follows, checked, "does not follow a change in the unit of a column")
@@ -118,7 +119,7 @@ def check_refinement(refinement: Any, *, pickling: bool = True) -> None:
 
 
 def check_regularization(regularization: Any, *, pickling: bool = True) -> None:
-    """Check that a regularization returns ``0 < rho <= 1``, for subsets without spread too.
+    """Check that a regularization returns ``0 < rho <= 1``, for subsets of zero scale too.
 
     Parameters
     ----------
@@ -163,7 +164,7 @@ def check_calibration(calibration: Any, *, pickling: bool = True) -> None:
         for evidence in Evidence(h), Evidence(h, len(distances), 0.3, 2 * distances.max()):
             with case(description):
                 null = dependable(checked, distances, evidence, pickling=pickling)
-                require(same(null, checked(np.sort(distances), evidence)), checked, _UNFAIR)
+                require(same(null, checked(np.sort(distances), evidence)), checked, _ORDER_MATTERS)
 
 
 def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
@@ -178,11 +179,11 @@ def check_cutoff(cutoff: Any, *, pickling: bool = True) -> None:
     for description, distances, h in _distances_and_sizes():
         with case(description):
             value = dependable(checked, distances, h, pickling=pickling)
-            require(same(value, checked(np.sort(distances), h)), checked, _UNFAIR)
+            require(same(value, checked(np.sort(distances), h)), checked, _ORDER_MATTERS)
             if checked.uses_null:
                 null = NullDistribution.of_mixed(distances, h)
                 lines = [checked.from_null(null, d) for d in (distances, np.sort(distances))]
-                require(same(*lines), checked, _UNFAIR)
+                require(same(*lines), checked, _ORDER_MATTERS)
 
 
 def _distances_and_sizes() -> list[tuple[str, Vector, int]]:

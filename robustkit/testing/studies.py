@@ -55,7 +55,7 @@ class _CheckedMetric(Checked):
 def check_scenario(scenario: Any, *, pickling: bool = True) -> None:
     """Check that a scenario, or each of its parts, returns a sound data set for a seed.
 
-    Numbers must be finite, some rows must be regular, and a covariance matrix must be symmetric,
+    Numbers must be finite, some rows must be inliers, and a covariance matrix must be symmetric,
     positive semi-definite and of the size of the rows.
 
     Parameters
@@ -135,7 +135,8 @@ def check_metric(
     """
     if (data is None) != (found is None):
         raise TypeError("give both data and found, or neither")
-    checked, (X, outliers) = build(_CheckedMetric, metric), contaminated()
+    checked = build(_CheckedMetric, metric)
+    X, outliers = contaminated()
     right, wrong = (Detection(1.0 * m, flagged=m, support=~m) for m in (outliers, ~outliers))
     cases = {
         "the right detection": (Dataset(X, outliers), right),
@@ -148,7 +149,8 @@ def check_metric(
         with case(description):
             answers.append(dict(dependable(checked, *arguments, pickling=pickling)))
     with case("the right detection and its opposite"):
-        sign = {True: 1, False: -1, None: 0}[higher := higher_is_better(checked.component)]
+        higher = higher_is_better(checked.component)
+        sign = {True: 1, False: -1, None: 0}[higher]
         upside_down = any(sign * answers[1].get(k, v) > sign * v for k, v in answers[0].items())
         require(not upside_down, checked, f"prefers the wrong one, with higher_is_better={higher}")
     if data is not None:

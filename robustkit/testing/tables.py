@@ -13,9 +13,9 @@ _TABLES = {"numbers": (3, 0), "one number": (1, 0), "both kinds": (3, 2), "categ
 
 
 def check_cell_model(cell_model: Any, *, pickling: bool = True) -> None:
-    """Check a cell model on tables with holes and categories.
+    """Check a cell model on tables with missing values and categories.
 
-    It must judge a row alike alone and among others, flag a wild number, and flag few cells of
+    It must judge a row alike alone and among others, flag a cellwise outlier, and few cells of
     Gaussian rows.
 
     Parameters

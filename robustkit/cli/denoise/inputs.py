@@ -70,7 +70,7 @@ class Outcome:
     model: Any
     cleaned: NDArray[np.float64]
     unexplained: Mask
-    wild_cells: int
+    cellwise_outliers: int
 
 
 def read_pair(
@@ -86,7 +86,7 @@ def read_pair(
     with model_input.progress(quiet):
         examples = _read(train, request, reading, None)
         given = examples if noisy is None else _read(noisy, request, reading, examples)
-    if examples.table is given.table is None and (request.columns or request.exclude):
+    if examples.table is None and given.table is None and (request.columns or request.exclude):
         raise ValueError("--columns and --exclude are for tables; leave them out")
     examples, given = _alike(examples, given)
     _require_values(examples, 2)

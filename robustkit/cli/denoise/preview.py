@@ -27,11 +27,13 @@ def write_preview(
 ) -> None:
     """Draw some rows: as images if they have a shape, and otherwise as curves."""
     figure = Figure(layout="constrained")
-    sheet, tuned = figure, outcome.model.tuning_ is not None
     rows = _shown(noisy, outcome, _CURVES if image_shape is None else _IMAGES_ACROSS * _BANDS)
     width, height = _size(len(rows), image_shape)
-    figure.set_size_inches(max(width, 7 * tuned), height + _TUNING_HEIGHT * tuned)
-    if tuned:
+    if outcome.model.tuning_ is None:
+        figure.set_size_inches(width, height)
+        sheet = figure
+    else:
+        figure.set_size_inches(max(width, 7), height + _TUNING_HEIGHT)
         parts: Any = figure.subfigures(2, height_ratios=(height, _TUNING_HEIGHT))
         sheet = parts[0]
         plot_tuning(outcome.model, ax=parts[1].subplots())
@@ -88,7 +90,7 @@ def _curves(sheet: Any, noisy: Samples, outcome: Outcome, rows: Indices) -> None
         colour = style.VERMILION if marked else style.BLUE
         ax.plot(positions, noisy.values[row].ravel(), ".:", color=style.GREY, label="Before")
         ax.plot(positions, outcome.cleaned[row].ravel(), "-", color=colour, label="After")
-        title = f"Row {row + 1}" + ": unexplained" * marked
+        title = f"Row {row + 1}: unexplained" if marked else f"Row {row + 1}"
         ax.set_title(title, loc="left", size="medium", color=colour if marked else style.BLACK)
         ax.xaxis.get_major_locator().set_params(integer=True)
     sheet.axes[0].legend(frameon=False)

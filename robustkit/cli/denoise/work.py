@@ -36,7 +36,8 @@ def _n_components(text: str) -> int | float | str:
     if text == "auto":
         return text
     try:
-        Dimension.of(number := int(text) if text.strip().isdigit() else float(text))
+        number = int(text) if text.strip().isdigit() else float(text)
+        Dimension.of(number)
     except ValueError:
         raise ValueError(
             f"--components is {text!r}; give auto, a whole number from 1, "
@@ -65,8 +66,8 @@ def run(estimator: KernelPCADenoiser, examples: Samples, given: Samples, quiet: 
     if not given.present.all():
         cleaned = np.array(given.values, dtype=np.float64).reshape(len(given), -1)
         cleaned[given.present] = found.rows
-    wild_cells = int(found.wild.sum())
-    return Outcome(estimator, cleaned.reshape(given.values.shape), unexplained, wild_cells)
+    outlying = int(found.wild.sum())
+    return Outcome(estimator, cleaned.reshape(given.values.shape), unexplained, outlying)
 
 
 def summarize(examples: Samples, given: Samples, outcome: Outcome, target: Destination) -> None:
@@ -98,7 +99,7 @@ def _of_model(model: KernelPCADenoiser) -> Facts:
     noise = f"about {model.noise_:.3g} (standard deviation)" if model.noise_ else "none found"
     yield "Noise", f"{noise} in the regular training rows"
     share, kernel = model.explained_variance_ratio_.sum(), model.model_.kernel.name
-    landmarks = f", approximated with {model.n_landmarks_} landmarks" * bool(model.n_landmarks_)
+    landmarks = f", approximated with {model.n_landmarks_} landmarks" if model.n_landmarks_ else ""
     components = f"{counted(model.n_components_, 'component')} with {share:.1%} of the variance"
     yield "Model", f"{kernel} kernel{landmarks}; {components}"
     if model.tuning_ is not None:
@@ -112,7 +113,7 @@ def _of_result(given: Samples, outcome: Outcome) -> Facts:
     moves = np.abs(outcome.cleaned.reshape(len(given), -1)[given.present] - given.usable)
     count = counted(int(given.present.sum()), given.noun)
     yield "Denoised", f"{count} of {given.name}; values moved by {np.nanmean(moves):.3g} on average"
-    cells = {"missing cell": int(np.isnan(moves).sum()), "wild cell": outcome.wild_cells}
+    cells = {"missing cell": int(np.isnan(moves).sum()), "wild cell": outcome.cellwise_outliers}
     if filled := [counted(number, noun) for noun, number in cells.items() if number]:
         yield "Filled", f"{' and '.join(filled)}, from the rest of each {given.noun}"
     if len(rows := np.flatnonzero(outcome.unexplained)):
@@ -124,4 +125,5 @@ def _of_result(given: Samples, outcome: Outcome) -> Facts:
 
 
 def _labels(samples: Samples, positions: Any, most: int = 5) -> str:
-    return ", ".join(map(samples.label, positions[:most])) + ", ..." * (len(positions) > most)
+    shown = ", ".join(map(samples.label, positions[:most]))
+    return f"{shown}, ..." if len(positions) > most else shown

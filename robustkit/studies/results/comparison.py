@@ -138,7 +138,8 @@ def _limits(
     fits: pd.DataFrame, means: pd.DataFrame, pairs: pd.DataFrame, level: float
 ) -> Iterator[str]:
     used = fits[fits["scenario"].isin(means.index) & fits["method"].isin(means.columns)]
-    if (counts := used.loc[used["failed"], "method"].value_counts(sort=False)).any():
+    counts = used.loc[used["failed"], "method"].value_counts(sort=False)
+    if counts.any():
         yield (
             f"Failed fits: {_listed(f'{n} of {m}' for m, n in counts.items())}. A method ranks "
             "last where any of its fits failed, and its interval leaves those data sets out."
@@ -168,7 +169,7 @@ def _p_text(p_value: float) -> str:
 
 
 def extent(comparison: Comparison) -> str:
-    return f"{len(comparison.means)} data set{'s' * (len(comparison.means) > 1)}"
+    return f"{len(comparison.means)} data set{'s' if len(comparison.means) > 1 else ''}"
 
 
 def friedman_text(comparison: Comparison) -> str:

@@ -96,7 +96,7 @@ def markdown(table: TextTable) -> str:
             stars = "**" if mark == BEST else "*"
             cells[i + 1][j] = f"{stars}{cells[i + 1][j]}{stars}"
         widths = [max(3, *map(cell_len, column)) for column in zip(*cells, strict=True)]
-        rule = ["-" * (w - 1) + "-:"[i >= table.stubs] for i, w in enumerate(widths)]
+        rule = ["-" * (w - 1) + ("-" if i < table.stubs else ":") for i, w in enumerate(widths)]
         cells.insert(1, rule)
         for row in cells:
             padded = (_padded(cell, widths[i], i >= table.stubs) for i, cell in enumerate(row))
@@ -118,7 +118,7 @@ def latex(table: TextTable) -> str:
         floats.append("\n".join([*lines, r"\end{table}", ""]))
         top = rf"Table~\ref{{{label}}}, continued.\par"
     # LaTeX can hold back only so many floats.
-    return "\n".join(floats) + "\\clearpage\n" * (len(floats) > 1)
+    return "\n".join(floats) + ("\\clearpage\n" if len(floats) > 1 else "")
 
 
 def _with_short_specs(table: TextTable) -> TextTable:

@@ -58,10 +58,11 @@ def _section(
     groups: list[Group] = []
     for where in layout.groups(frame):
         own = standings.among(tidy.matching(frame, where))
-        if min((means := own.means()).shape) > 1:
+        means = own.means()
+        if min(means.shape) > 1:
             found = compared(own, means, usual_baseline(frame, metadata, means), LEVEL)
             subject = ", ".join(filter(None, [layout.metric, tidy.describe(where)]))
-            taken = [*taken, name := _unused(slug(subject) or "metric", taken)]
+            name = _unused(slug(subject) or "metric", [*taken, *(group.name for group in groups)])
             label = f"{layout.label}-{len(groups) + 1}" if where else layout.label or ""
             groups.append(Group(subject, name, found, tabulated(found, subject, label)))
     table = tables.build(frame, layout, standings, [group.comparison for group in groups])
@@ -76,8 +77,10 @@ def direction(metadata: Mapping[str, Any], metric: str) -> bool | None:
 def usual_baseline(frame: pd.DataFrame, metadata: Mapping[str, Any], means: pd.DataFrame) -> str:
     """The study's own, if it has one and that is among the methods compared; or else the first."""
     with contextlib.suppress(ValueError):  # The frame may be a part of the study's.
-        if (text := metadata.get("baseline")) and (name := tidy.method_named(frame, text)) in means:
-            return name
+        if baseline := metadata.get("baseline"):
+            name = tidy.method_named(frame, baseline)
+            if name in means:
+                return name
     return str(means.columns[0])
 
 
@@ -91,9 +94,9 @@ def fits_without_values(frame: pd.DataFrame) -> list[TextTable]:
 
 def _reasons(frame: pd.DataFrame) -> Iterator[list[str]]:
     for method, fits in frame.groupby(tidy.names(frame, "method"), sort=False):
-        errors, excuses = fits["error"].dropna(), fits.loc[tidy.inapplicable(fits), "warning"]
-        if reasons := [*errors, *(text.removeprefix(tidy.NOT_APPLICABLE) for text in excuses)]:
-            yield [str(method), reasons[0], *(str(len(part)) for part in (errors, excuses, fits))]
+        errors, skipped = fits["error"].dropna(), fits.loc[tidy.inapplicable(fits), "warning"]
+        if reasons := [*errors, *(text.removeprefix(tidy.NOT_APPLICABLE) for text in skipped)]:
+            yield [str(method), reasons[0], *(str(len(part)) for part in (errors, skipped, fits))]
 
 
 def _unused(name: str, taken: Collection[str]) -> str:

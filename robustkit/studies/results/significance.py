@@ -46,7 +46,8 @@ def friedman(ranks: Matrix) -> float:
 
 def wilcoxon(gaps: Vector) -> float:
     """The two-sided p-value of the signed-rank test, in which zeros do not count."""
-    sizes = np.abs(nonzero := gaps[gaps != 0])
+    nonzero = gaps[gaps != 0]
+    sizes = np.abs(nonzero)
     if not len(sizes):
         return 1.0
     exact = len(np.unique(sizes)) == len(gaps) < _EXACT_BELOW

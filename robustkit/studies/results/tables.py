@@ -104,12 +104,12 @@ def build(
         return TextTable(title, [], [], 0, "No method gives this metric on these scenarios.", label)
     values, down, legend = _placed(values, layout, standings)
     cells, headings = _statistics(values), values["column"].unique().tolist()
-    blanks = [""] * (len(down) - 1)
+    padding = [""] * (len(down) - 1)
     if layout.overall and down:
-        cells |= _overall(cells, ("Mean", *blanks), _rivals(values, comparisons), standings)
+        cells |= _overall(cells, ("Mean", *padding), _rivals(values, comparisons), standings)
     decimals = _decimals(cells) if layout.decimals is None else layout.decimals
     texts = {place: (_text(cell, decimals), cell.mark) for place, cell in cells.items()}
-    texts |= _ranks(values, comparisons, ("Mean rank", *blanks))
+    texts |= _ranks(values, comparisons, ("Mean rank", *padding))
     keys = list(dict.fromkeys(row for row, _ in texts))
     grid = [[texts.get((row, heading), ("", None)) for heading in headings] for row in keys]
     rows = [[*key, *(text for text, _ in line)] for key, line in zip(keys, grid, strict=True)]
@@ -279,7 +279,7 @@ def _text(cell: _Cell, decimals: int) -> str:
         return "failed" if cell.failed else "n/a" if cell.inapplicable else "nan"
     form = f".{decimals}f" if abs(cell.mean) < 1e9 else ".2e"
     error = "" if math.isnan(cell.error) or cell.is_constant else f" ± {cell.error:{form}}"
-    return f"{cell.mean:{form}}{error}{' †' * cell.failed}"
+    return f"{cell.mean:{form}}{error}{' †' if cell.failed else ''}"
 
 
 def _note(values: pd.DataFrame, layout: Layout) -> str:
@@ -306,8 +306,9 @@ def _key(values: pd.DataFrame, comparisons: Sequence[Comparison]) -> str:
         tests.append("in a row by paired t-tests over the replications")
     if comparisons:
         tests.append("in rank by Wilcoxon's signed-rank tests over the rows")
-    near = (
-        f" {NEAR_STYLE}: not shown to be worse {', or '.join(tests)} "
+    if not tests:
+        return "Bold: the best." if values["mark"].notna().any() else ""
+    return (
+        f"Bold: the best. {NEAR_STYLE}: not shown to be worse {', or '.join(tests)} "
         f"(level {LEVEL:g}, with Holm's correction)."
     )
-    return "Bold: the best." + near * bool(tests) if tests or values["mark"].notna().any() else ""
