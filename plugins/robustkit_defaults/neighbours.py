@@ -77,6 +77,11 @@ class Neighbourhood:
         regular = np.isin(labels, labels[bulk]) & ~separate
         return cls(regular, separate, spacings[nearest], step)
 
+    def joining(self, rows: Mask) -> Self:
+        """Take as regular those of the `rows` that seemed a separate group."""
+        joined = self.separate & rows
+        return attrs.evolve(self, regular=self.regular | joined, separate=self.separate & ~joined)
+
     def is_cut_by(self, support: Mask, regular: Mask) -> bool:
         """Whether the support ends at no border: the rows beyond lie as densely as its own."""
         beyond = regular & ~support

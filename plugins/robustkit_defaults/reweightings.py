@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from robustkit import Indices, Mask, Reweighted, SupportFit
+from robustkit import Mask, Matrix, Reweighted, SupportFit
 from robustkit_defaults.calibrations import bulk_limit
 from robustkit_defaults.clusters import far_groups
 from robustkit_defaults.neighbours import NODES, Neighbourhood
@@ -11,6 +11,13 @@ from robustkit_defaults.neighbours import NODES, Neighbourhood
 #: A separate group is masked if over this share of all rows are in it and have ordinary distances.
 #: Fewer are not worth a refit, which ranks the other outliers less well.
 _MASKED_SHARE = 0.015
+#: Up to this many rows, gaps in a tail are left to chance. At twice as many the links suffice.
+_FEW_ROWS = 100
+#: Such a tail reaches beyond the outer rows by this share of their distance from the inner ones.
+_TAIL_LENGTH = 0.85
+#: Rows surround a hollow if the innermost tenth fill this share of the volume of the inner half.
+#: For normal rows it is under 0.2. In many columns all rows do, and the plain distance says little.
+_HOLLOW = 0.25
 
 
 @attrs.frozen
@@ -24,7 +31,9 @@ class Neighbours:
     def __call__(self, fit: SupportFit) -> Reweighted | None:
         if fit.inputs is None or getattr(fit.kernel, "is_linear", False):
             return None
-        return _linked(fit, np.zeros(len(fit.support), dtype=bool), [fit.order])[0]
+        apart = np.zeros(len(fit.support), dtype=bool)
+        (links,) = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, [fit.order])
+        return _vote(fit, apart, links)
 
 
 @attrs.frozen
@@ -43,11 +52,15 @@ class Groups:
             return _elliptical(fit, apart) if apart.any() else None
         n_graphs = 3 if len(fit.inputs) > NODES else 1
         orders = [np.roll(fit.order, shift) for shift in range(n_graphs)]
-        votes = _linked(fit, apart, orders)
+        graphs = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, orders)
+        tail = _thin_tail(fit.inputs, graphs[0].regular & ~apart, fit.h) & ~apart
+        votes = [_vote(fit, apart, links.joining(tail)) for links in graphs]
         regular = np.mean([vote.regular for vote in votes], axis=0) > 0.5
         refit = np.mean([vote.refit for vote in votes]) > 0.5 and regular.mean() > 0.5
         # The links have a least length, which the steps within one column are far below.
         is_wide = np.count_nonzero(np.ptp(fit.inputs, axis=0)) > 1
+        if not (refit and is_wide):  # A refit there is for a curve, beside which outliers may lie.
+            regular |= tail
         step = float(np.median([vote.step or 0.0 for vote in votes])) if is_wide else 0.0
         return Reweighted(regular, bool(refit), step, apart)
 
@@ -67,16 +80,27 @@ def _bulk(fit: SupportFit, apart: Mask) -> Mask:
     return ~apart & (fit.distances <= bulk_limit(rest, h))
 
 
+def _thin_tail(X: Matrix, regular: Mask, h: int) -> Mask:
+    """The outer rows of a small table that lie no farther out than a tail may reach.
+
+    Few rows leave wide gaps in a tail, and beyond a gap the kernel's distance leaps. The plain
+    distance from the median does not, but it says nothing of rows that surround a hollow.
+    """
+    fewness = min(2 - len(X) / _FEW_ROWS, 1.0)
+    if fewness <= 0:
+        return np.zeros(len(X), dtype=bool)
+    radii = np.linalg.norm(X - np.median(X[regular], axis=0), axis=1)
+    inner, middle, outer = np.quantile(radii[regular], [0.1, 0.5, 0.85])
+    outer = max(outer, np.sort(radii)[h - 1])  # The regular rows may lack one side of the table.
+    reach = outer + fewness * _TAIL_LENGTH * (outer - inner)
+    is_hollow = inner > middle * _HOLLOW ** (1 / np.clip(X.shape[1], 2, 3))
+    return (radii > middle) & (radii <= reach) & (not is_hollow)
+
+
 def _elliptical(fit: SupportFit, apart: Mask) -> Reweighted:
     bulk = _bulk(fit, apart)
     refit = (apart & fit.support).mean() > _MASKED_SHARE and bulk.mean() > 0.5
     return Reweighted(bulk, bool(refit), None, apart)
-
-
-def _linked(fit: SupportFit, apart: Mask, orders: list[Indices]) -> list[Reweighted]:
-    assert fit.inputs is not None
-    graphs = Neighbourhood.of(fit.inputs, _bulk(fit, apart), fit.h, orders)
-    return [_vote(fit, apart, links) for links in graphs]
 
 
 def _vote(fit: SupportFit, apart: Mask, links: Neighbourhood) -> Reweighted:

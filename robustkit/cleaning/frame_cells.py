@@ -34,6 +34,9 @@ def converter(column: pd.Series, texts: Sequence[str]) -> Callable[[Any], Any]:
     """Gives a number or a category the type of a column, whose cells read as these `texts`."""
     present = column.dropna()
     sample = present.iloc[len(present) // 2] if len(present) else 0.0
+    # The largest integers are no floats, so a column's own ends stand for those that round to them.
+    has_ends = column.dtype.kind in "iu" and len(present) > 0
+    ends = [int(present.min()), int(present.max())] if has_ends else []
     row_of = {text: row for row, text in enumerate(texts)}
 
     def native(value: Any) -> Any:
@@ -42,7 +45,6 @@ def converter(column: pd.Series, texts: Sequence[str]) -> Callable[[Any], Any]:
         if isinstance(sample, decimal.Decimal):
             return decimal.Decimal(repr(value)).quantize(sample)
         if isinstance(sample, numbers.Integral) and value.is_integer():
-            ends = (int(end) for end in (present.min(), present.max()) if column.dtype.kind in "iu")
             return next((end for end in ends if float(end) == value), int(value))
         return repr(value).removesuffix(".0") if isinstance(column.dtype, pd.StringDtype) else value
 

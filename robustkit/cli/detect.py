@@ -30,6 +30,9 @@ class DetectorFlags:
     novelty: Annotated[
         bool | None, fitting("All rows are known to be good; --save the model.", "--novelty")
     ] = None
+    ordered: Annotated[
+        bool | None, fitting("The rows are consecutive measurements in time.", "--ordered")
+    ] = None
     support_fraction: Annotated[
         str | None,
         fitting("Share of the rows to fit on: 0.5 to 1, auto or adaptive.", metavar="SHARE"),

@@ -188,7 +188,8 @@ def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[
 def _reason_record(reason: Reason) -> dict[str, Any]:
     cells = {"found": reason.found, "expected": reason.expected, "context": reason.context}
     known = {name: _json_value(value) for name, value in cells.items() if value is not None}
-    return {"name": reason.name, "share": reason.share} | known
+    related = {"related": list(reason.related)} if reason.related else {}
+    return {"name": reason.name, "share": reason.share} | known | related
 
 
 def _cell_record(cell: StrayCell) -> dict[str, Any]:

@@ -27,8 +27,11 @@ class Preset:
     grouping: str = "departures"
     batch_check: str = "changes"
     rank: str = "resolved"
+    ordered: bool = False
 
-    # No parameter sets the rest; see `Preparation`.
+    #: Whether a distance takes in how far a row breaks the relations between columns.
+    relations: bool = True
+    # No parameter sets that, nor the rest; see `Preparation`.
     all_inliers: bool = False
     width: float = 1.0
     by_content: bool = True
@@ -46,6 +49,7 @@ UNBOUNDED = Preset(
     refinement="qn",
     reweighting="neighbours",
     distances="unbounded",
+    relations=False,
     by_content=False,
     budget=math.inf,
 )

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import OutlierMixin
 
@@ -145,6 +146,34 @@ class Detector(OutlierMixin, TableEstimator):
             return by_chunks(self, "distance", X, diagonal)
         with self._running():
             return self.model_.distance(X, self, diagonal)
+
+    def distance_parts(self, X: Any, *, diagonal: ArrayLike | None = None) -> Any:
+        """The two parts of each row's `distance`, whose squares sum to its square.
+
+        ``extreme`` is how far the row lies from the inliers. ``inconsistent`` is how far it breaks
+        a relation between their columns of numbers, and is zero if they keep none. A flagged row is
+        inconsistent if that part is the larger one.
+
+        Returns
+        -------
+        DataFrame of shape (m, 2)
+            With the index of `X`, if it has one. The arguments are those of `distance`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from robustkit import KMRCD
+        >>> a, b = np.random.default_rng(0).normal(10, 1, size=(2, 300))
+        >>> model = KMRCD().fit(np.column_stack([a, b, a + b]))
+        >>> model.distance_parts([[9, 11, 21], [20, 20, 40]]).idxmax(axis=1).tolist()
+        ['inconsistent', 'extreme']
+        """
+        with self._running():
+            model = self.model_
+            parts = model.parts_of(model.layout.read(X, model.kernel, self), diagonal)
+        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+        named = dict(zip(("extreme", "inconsistent"), parts, strict=True))
+        return frames.like(X, pd.DataFrame(named, index=index))
 
     def score_samples(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:
         """Minus the `distance`: lower is more outlying."""

@@ -92,15 +92,24 @@ class DetectorModel(FlaggingModel):
         return self.distance_of(self.layout.read(X, self.kernel, estimator), diagonal)
 
     def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
+        return np.hypot(*self.parts_of(coded, diagonal))
+
+    def parts_of(self, coded: Source, diagonal: ArrayLike | None = None) -> tuple[Vector, Vector]:
+        """How extreme each row is, and how inconsistent. A row like an accepted one is neither."""
         model, source, wrong = self.prepared(coded, diagonal)
         squared = model.scatter.score(source) if len(source) else np.empty(0)
-        if self.layout.table is not None and wrong is not None:
-            squared = self.layout.table.squared(squared, wrong)
+        inconsistent = np.zeros(len(source))
+        if (table := self.layout.table) is not None and wrong is not None:
+            extreme, inconsistent = table.relation_terms(coded).T
+            squared = table.squared(squared, wrong) + extreme
+        parts = np.sqrt(squared), np.sqrt(inconsistent)
         if self.accepted is None:
-            return np.sqrt(squared)
+            return parts
         rows = coded if self.training_diagonal is None else source
         likeness = attrs.evolve(self.groups.likeness, kernel=model.basis.kernel)
-        return self.accepted.capped(likeness, rows, np.sqrt(squared))
+        whole = np.hypot(*parts)
+        capped = self.accepted.capped(likeness, rows, whole)
+        return np.where(capped < whole, capped, parts[0]), np.where(capped < whole, 0.0, parts[1])
 
     @functools.cached_property
     def p_values(self) -> Vector:

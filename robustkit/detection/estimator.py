@@ -202,9 +202,9 @@ class TableEstimator(Estimator):
         return Input(layout, coded, kernel, row_names(X))
 
     def _described(self, **ran: Any) -> dict[str, str]:
-        """Complete rows of numbers need no cell model until their cells are checked."""
+        """Complete, unrelated numbers need no cell model until their cells are checked."""
         table = self.model_.layout.table
-        idle = {"cell_model": None} if table is None or table.cells is None else {}
+        idle = {} if table and (table.cells or table.relations) else {"cell_model": None}
         return super()._described(**idle | ran)
 
     def _table_kernel(self, X: Any, kernel: CheckedKernel) -> CheckedKernel:

@@ -15,7 +15,7 @@ from robustkit.detection.groups.flagged import Grouping
 from robustkit.detection.plan import Plan
 from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.algorithm import kernel_mrcd
-from robustkit.mrcd.notices import warn_of_dispute, warn_of_width
+from robustkit.mrcd.notices import warn_of_dispute, warn_of_order, warn_of_width
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.mrcd.timing import step
 from robustkit.numerics import consistency_factor
@@ -75,6 +75,10 @@ class KMRCD(Detector):
     novelty : bool, default False
         The training rows are all known to be regular. The fit then uses all of them, follows them
         more closely, and gives conformal p-values.
+    ordered : bool, default False
+        The rows are consecutive measurements. The calibration then leaves out a row's neighbours
+        in time, so that the level holds better for later rows, unless the process drifts. The order
+        of the rows then matters.
     reweighting : component, "auto" or None, default "auto"
         Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"groups"``, or
         for texts and other objects ``"kinds"``.
@@ -87,7 +91,8 @@ class KMRCD(Detector):
     numbers : list of column names or positions, or "all", optional
         Columns to take as numbers, even if they look like identifiers or dates or are mostly empty.
     cell_model : component or None, default "mixture"
-        Fills holes, judges categories and checks cells. None takes complete numbers only.
+        Fills in missing values, judges categories, checks cells, and finds the relations between
+        columns that a row must keep. None does none of this, and takes complete numbers only.
     grouping : component or None, default "departures"
         Which flagged rows are one finding in ``groups_``. With None, each is alone.
     given : list of column names or positions, optional
@@ -162,6 +167,7 @@ class KMRCD(Detector):
         *,
         preset: str = "default",
         novelty: bool = False,
+        ordered: bool = False,
         reweighting: Reweighting | str | None = "auto",
         calibration: Calibration | str = "auto",
         missing: str = "impute",
@@ -187,6 +193,7 @@ class KMRCD(Detector):
         self.verbose = verbose
         self.preset = preset
         self.novelty = novelty
+        self.ordered = ordered
         self.reweighting = reweighting
         self.calibration = calibration
         self.missing = missing
@@ -217,8 +224,13 @@ class KMRCD(Detector):
                 table = TrainingTable.of(given, plan.context)
                 rows = table.prepared(plan.preparation, rng)
             warn_of_width(rows)
+            if plan.relations and not (plan.steps.ordered or self.given):
+                warn_of_order(rows)
             solution = kernel_mrcd(rows, plan.steps, rng)
             warn_of_dispute(solution)
+            if plan.relations:
+                clean, ordered = plan.clean_calibration is not None, plan.steps.ordered
+                table = table.with_relations(rows, clean=clean, ordered=ordered)
             model = table.flagging(given, rows, solution, plan.steps.cutoff, plan.clean_calibration)
             self.model_ = with_parts(model, given, rows, plan.grouping, regular)
             self._record(context=table.context, **plan.steps.that_ran(rows, solution))

@@ -90,6 +90,7 @@ class Settings:
             calibration=self.built(CheckedCalibration),
             cutoff=self.built(CheckedCutoff),
             expects_copies=bool(kernel.templates),
+            ordered=checked_switch("ordered", self["ordered"]),
         )
 
     def grouping(self) -> CheckedGrouping | None:
@@ -124,6 +125,8 @@ class Plan:
     context: CheckedContext | None
     preparation: Preparation
     steps: Steps
+    #: Whether distances take in the relations between columns.
+    relations: bool
     grouping: CheckedGrouping | None
 
     @classmethod
@@ -131,7 +134,12 @@ class Plan:
         settings = Settings.of(estimator, _preset_of(estimator, layout, kernel))
         steps = settings.steps(kernel)
         preparation = settings.preparation(kernel, _sure_inliers(steps.support_fraction))
-        return cls(settings.built(CheckedContext), preparation, steps, settings.grouping())
+        if steps.ordered and not steps.leave_one_out:
+            raise ValueError(
+                f"{option('ordered')} needs leave-one-out distances, not in-sample ones"
+            )
+        context, relations = settings.built(CheckedContext), settings.preset.relations
+        return cls(context, preparation, steps, relations, settings.grouping())
 
     @property
     def clean_calibration(self) -> CheckedCalibration | None:

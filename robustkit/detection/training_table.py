@@ -14,10 +14,14 @@ from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.estimator import Input, require_rows
 from robustkit.detection.groups.acceptance import checked_mask
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows
+from robustkit.mrcd.copies import stretches
+from robustkit.mrcd.kernels.column_use import ignored_columns
 from robustkit.mrcd.scatter.model import Solution, threshold
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import Preparation, TrainingRows
-from robustkit.numerics.arrays import Mask, Matrix
+from robustkit.numerics import NullDistribution
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source
 from robustkit.tables.codes import announce_codes
 from robustkit.tables.context import MOST_LEVELS, ContextTable, wide_categories
@@ -25,12 +29,15 @@ from robustkit.tables.context_model import CheckedContext
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.model import TableModel
 from robustkit.tables.reading import announce_constants, rows_to_fit
+from robustkit.tables.relations import CALIBRATION_ROWS, Relations
 from robustkit.wording import listed
 
 M = TypeVar("M", bound=DetectorModel)
 
-#: A wrong category alone gives its row this p-value at most.
-_WRONG_CATEGORY = 0.01
+#: A wrong category or a broken relation alone gives its row this p-value at most.
+_AT_THRESHOLD = 0.01
+#: With two, a model of half the rows would make the calibration too cautious.
+_FOLDS = 3
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +51,8 @@ class TrainingTable:
     kept: Mask
     #: See `TableModel.completed`.
     wrong: Matrix | None = None
+    #: Some of the kept rows, and their terms under the relations as new rows would have them.
+    held_out: tuple[Indices, Vector] | None = None
 
     @classmethod
     def of(cls, given: Input, context: CheckedContext | None) -> Self:
@@ -80,6 +89,26 @@ class TrainingTable:
         table, labels = self.layout.table, self.layout.labels
         return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
 
+    def with_relations(self, rows: TrainingRows, *, clean: bool, ordered: bool) -> Self:
+        """Learn the relations between the columns of numbers that the kernel looks at."""
+        table, draws = self.layout.table, rows.sampling.draws
+        if table is None or table.cell_model is None or self.layout.image_shape or draws is None:
+            return self
+        columns = table.schema.numbers
+        if len(columns) < 2 or draws.order is None:
+            return self
+        if not rows.kernel.is_linear:
+            columns = columns[~ignored_columns(rows.kernel, rows.sample[rows.order])]
+        some = draws.order[:CALIBRATION_ROWS]
+        coded = self.coded.only(self.kept).take(np.sort(some))[some.argsort().argsort()]
+        folds = stretches(some) if ordered else _folds_of(coded[:, columns]) if clean else None
+        with step("relations"):
+            found = Relations.learned(table.cell_model, coded, columns, folds, clean)
+        if found is None:
+            return self
+        layout = attrs.evolve(self.layout, table=attrs.evolve(table, relations=found[0]))
+        return attrs.evolve(self, layout=layout, held_out=(some, found[1]))
+
     def flagging(
         self,
         given: Input,
@@ -97,12 +126,15 @@ class TrainingTable:
                 return model
             if not self.kept.all():
                 model = attrs.evolve(model, **self._for_all_rows(model))
-            if table.schema.categories:
-                table = attrs.evolve(table, weight=_category_weight(model, cutoff))
-                distances = np.sqrt(table.squared(model.distances**2, self.wrong))
+            has_terms = bool(table.schema.categories or table.relations)
+            if has_terms:
+                table = attrs.evolve(table, weight=_term_weight(model, cutoff))
+                squared = table.squared(model.distances**2, self.wrong)
+                distances = np.sqrt(squared + table.relation_terms(self.coded).sum(axis=1))
                 model = attrs.evolve(model, distances=distances)
-            if table.schema.categories or not self.kept.all():
-                model = self._cut_anew(model, cutoff, clean)
+            if has_terms or not self.kept.all():
+                null = clean(*self._as_new(table, rows, solution)) if clean else None
+                model = self._cut_anew(model, cutoff, null)
             table = table.keeping(self.coded.only(self.kept), ~model.outliers[self.kept])
             return attrs.evolve(model, layout=attrs.evolve(self.layout, table=table))
 
@@ -126,13 +158,24 @@ class TrainingTable:
             model, distances=distances, cutoff=line, outliers=distances > line, **fields
         )
 
-    def _cut_anew(self, model: M, cutoff: CheckedCutoff, clean: CheckedCalibration | None) -> M:
-        """With a calibration for `clean` rows their odd categories are regular too, and so may
-        widen the null. A rule without one is spared the rows that have no measurement."""
+    def _as_new(
+        self, table: TableModel, rows: TrainingRows, solution: Solution
+    ) -> tuple[Vector, Evidence]:
+        """The whole distances that clean rows would have as new ones, with their odd cells."""
+        assert self.wrong is not None
+        squared = solution.squared.copy()
+        if solution.as_new is not None and (draws := rows.sampling.draws):
+            squared[draws.beginning(len(solution.as_new))] = solution.as_new
+        squared = table.squared(squared, self.wrong[self.kept])
+        if self.held_out is not None:
+            some, terms = self.held_out
+            squared = squared[some] + table.weight * terms
+        return np.sqrt(squared), Evidence(len(squared))
+
+    def _cut_anew(self, model: M, cutoff: CheckedCutoff, wider: NullDistribution | None) -> M:
+        """A rule that reads no p-values is spared the rows that have no measurement."""
         distances, h = model.distances, int(np.count_nonzero(model.support))
-        assert model.null is not None
-        nulls = [clean(distances, Evidence(h)), model.null] if clean else [model.null]
-        null = max(nulls, key=lambda null: null.isf(_WRONG_CATEGORY))
+        null = max(filter(None, (wider, model.null)), key=lambda null: null.isf(_AT_THRESHOLD))
         line = threshold(cutoff, distances if cutoff.uses_null else distances[self.kept], h, null)
         return attrs.evolve(model, null=null, cutoff=line, outliers=distances > line)
 
@@ -173,11 +216,11 @@ def _learned(
     return TableModel.fit(table, rows)
 
 
-def _category_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:
+def _term_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:
     """The same for all rules that read p-values, so that those do not depend on the rule. Any other
-    rule must still flag a wrong category."""
+    rule must still flag a wrong category or a broken relation."""
     assert model.null is not None
-    reach = max(model.null.isf(_WRONG_CATEGORY), 0 if cutoff.uses_null else model.cutoff)
+    reach = max(model.null.isf(_AT_THRESHOLD), 0 if cutoff.uses_null else model.cutoff)
     return float(reach**2) or 1.0
 
 
@@ -196,3 +239,9 @@ def with_parts(
         if regular is None:
             return model
         return model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
+
+
+def _folds_of(X: Matrix) -> Indices:
+    """Of shuffled rows; copies share theirs. Each fold costs a fit of the cell model."""
+    _, first, copies = np.unique(keys_of(X), return_index=True, return_inverse=True)
+    return first.argsort().argsort()[copies] % _FOLDS

@@ -11,7 +11,7 @@ from robustkit import numerics
 from robustkit.components.checked import CheckedCalibration, CheckedCutoff, CheckedReweighting
 from robustkit.components.interfaces import Evidence, SupportFit
 from robustkit.mrcd.adaptive import adaptive_fraction
-from robustkit.mrcd.copies import as_new_rows
+from robustkit.mrcd.copies import without_copies, without_stretch
 from robustkit.mrcd.extension import (
     among_peers,
     anchored,
@@ -60,6 +60,8 @@ class Steps:
     cutoff: CheckedCutoff
     #: Whether most rows may coincide without anything being amiss, as the lines of a log may.
     expects_copies: bool = False
+    #: As in `KMRCD`.
+    ordered: bool = False
 
     @property
     def leave_one_out(self) -> bool:
@@ -89,7 +91,7 @@ class Steps:
             "refinement": self.refinement if self.initial_estimators else None,
             "regularization": self.regularization,
             "reweighting": self.reweighting,
-            "distances": distances,
+            "distances": f"{distances}, by stretches of time" if self.ordered else distances,
             "calibration": self.calibration,
             "cutoff": self.cutoff,
         }
@@ -103,9 +105,9 @@ def kernel_mrcd(rows: TrainingRows, steps: Steps, rng: np.random.Generator) -> S
     if steps.initial_estimators and not steps.expects_copies:
         warn_of_copies(rows.factored.space)
     rows, solution = over_wider_sample(rows, search, steps.leave_one_out, rng)
-    solution, as_new = _reweighted(rows, solution, steps)
+    solution = _reweighted(rows, solution, steps)
     solution = over_all_rows(rows, solution, steps.leave_one_out)
-    return calibrated(rows, solution, steps.calibration, as_new)
+    return calibrated(rows, solution, steps.calibration)
 
 
 def algorithm_1(rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction: float) -> Search:
@@ -128,13 +130,8 @@ def algorithm_1(rows: TrainingRows, steps: Steps, seeds: Sequence[int], fraction
     return Search(solver, best, fraction, with_disputes(summary, descents, best.support, rho))
 
 
-def _reweighted(
-    rows: TrainingRows, solution: Solution, steps: Steps
-) -> tuple[Solution, Vector | None]:
-    """Ask which rows of the sample are inliers, and refit on them if that is called for.
-
-    Also return the squared distances to calibrate on, unless they are just those of all rows.
-    """
+def _reweighted(rows: TrainingRows, solution: Solution, steps: Steps) -> Solution:
+    """Ask which rows of the sample are inliers, and refit on them if that is called for."""
 
     def measured(found: Solution) -> Solution:
         return anchored(rows, found) if steps.unbounded else found
@@ -143,7 +140,10 @@ def _reweighted(
         return measured(on_support(rows, support, solution.rho, steps.leave_one_out))
 
     def as_new(found: Solution) -> Vector:
-        return as_new_rows(rows, found, refit) if steps.leaves_out_copies else found.squared
+        squared = without_copies(rows, found, refit) if steps.leaves_out_copies else found.squared
+        return (
+            np.maximum(squared, without_stretch(rows, found, refit)) if steps.ordered else squared
+        )
 
     with step("reweighting"):
         solution = measured(solution)
@@ -158,9 +158,9 @@ def _reweighted(
                 squared = solution.squared
             limit = verdict.limit(np.sqrt(squared)) if verdict.limit else None
             solution = attrs.evolve(solution, reweighted=verdict, limit=limit)
-            if not verdict.peers:
-                squared = squared[~np.asarray(verdict.apart)]
-    return solution, None if np.array_equal(squared, solution.squared) else squared
+    has_apart = verdict and not verdict.peers and np.asarray(verdict.apart).any()
+    is_news = has_apart or not np.array_equal(squared, solution.squared)
+    return attrs.evolve(solution, as_new=squared if is_news else None)
 
 
 def _support_fit(rows: TrainingRows, solution: Solution, squared: Vector) -> SupportFit:
@@ -176,10 +176,7 @@ def _support_fit(rows: TrainingRows, solution: Solution, squared: Vector) -> Sup
 
 
 def calibrated(
-    rows: TrainingRows,
-    solution: Solution,
-    calibration: CheckedCalibration | None,
-    as_new: Vector | None = None,
+    rows: TrainingRows, solution: Solution, calibration: CheckedCalibration | None
 ) -> Solution:
     """Estimate how far inliers lie. After a refit, the support is the h nearest rows again."""
     h = support_size(solution.support_fraction, len(solution.squared))
@@ -188,7 +185,10 @@ def calibrated(
     if calibration is None:
         return solution
     with step("cutoff"):
-        distances = np.sqrt(solution.squared if as_new is None else as_new)
+        squared = solution.squared if solution.as_new is None else solution.as_new
+        if solution.as_new is not None and solution.reweighted:
+            squared = squared[~np.asarray(solution.reweighted.apart)]
+        distances = np.sqrt(squared)
         null = calibration(distances, _evidence(rows, solution, len(distances)))
         return attrs.evolve(solution, null=null)
 
@@ -212,9 +212,9 @@ def _of_scores(rows: TrainingRows, solution: Solution, scores: Vector) -> Vector
 def _support_fraction(rows: TrainingRows, steps: Steps, solve: Callable[[float], Search]) -> float:
     def finished(fraction: float) -> Solution:
         exact = solve(fraction).exact(rows.factored, steps.leave_one_out)
-        solution, as_new = _reweighted(rows, exact, steps)
+        solution = _reweighted(rows, exact, steps)
         calibration = steps.calibration if solution.reweighted else None
-        return calibrated(rows, solution, calibration, as_new)
+        return calibrated(rows, solution, calibration)
 
     if steps.support_fraction == "adaptive":
         # Suspects are wanted, and of the rules that need no null this one flags most.

@@ -1,6 +1,6 @@
-"""Distances for rows that are repeated, exactly or nearly: each is left out with its copies.
+"""Distances for rows that have copies or neighbours in time: each is left out together with them.
 
-Leaving out one copy leaves the others to vouch for it, so that all would look nearer than new rows.
+Those would otherwise vouch for it, so that training rows would look nearer than new ones.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from robustkit.mrcd.scatter.model import Solution
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import squared_distances
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
-from robustkit.numerics.sources import Source
+from robustkit.numerics.sources import Source, take
 from robustkit.runtime import blocks
 
 #: Copies lie within this share of the distance to the next row, which few rows do by chance.
@@ -26,7 +26,7 @@ _PROBES = 64
 _FOLDS = 5
 
 
-def as_new_rows(
+def without_copies(
     rows: TrainingRows, solution: Solution, refit: Callable[[Mask], Solution]
 ) -> Vector:
     """The squared distances of the sample, in which no copy of a support row has measured it."""
@@ -43,6 +43,23 @@ def as_new_rows(
         rest[held_out] = False
         squared[held_out] = refit(rest).scatter.score(Source(rows.sample[held_out]))
     return squared
+
+
+def without_stretch(
+    rows: TrainingRows, solution: Solution, refit: Callable[[Mask], Solution]
+) -> Vector:
+    """The squared distances of the sample, each to a fit without the stretch in which it lies."""
+    squared, folds = solution.squared.copy(), stretches(np.arange(len(rows.sample)))
+    for fold in np.unique(folds):
+        rest, held_out = solution.support & (folds != fold), np.flatnonzero(folds == fold)
+        if np.count_nonzero(rest) >= 2:
+            squared[held_out] = refit(rest).scatter.score(Source(take(rows.sample, held_out)))
+    return squared
+
+
+def stretches(positions: Indices) -> Indices:
+    """Number the equal stretches of time in which rows at these positions lie."""
+    return positions.argsort().argsort() * _FOLDS // len(positions)
 
 
 def _first_copies(X: Matrix) -> Indices | None:

@@ -1,4 +1,4 @@
-"""The warnings of a fit: about its starts, its kernel's width, copies and its cutoff."""
+"""The warnings of a fit: about its starts, its kernel's width, its rows and its cutoff."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from robustkit.mrcd.search.csteps import Descent
 from robustkit.mrcd.search.starts import Start
 from robustkit.mrcd.space import FeatureSpace
 from robustkit.mrcd.training import TrainingRows
+from robustkit.numerics import evenly_spaced, nearest_rows
 from robustkit.numerics.arrays import Mask
 from robustkit.wording import option
 
@@ -21,6 +22,9 @@ from robustkit.wording import option
 _FAR = 2.0
 #: A smaller share of the rows is disputed by chance.
 _LARGE = 0.08
+#: Among this many rows or more, chance puts a row's nearest within two places of it for 4% of
+#: them. The second is the share that draws a warning, among the first rows of the third number.
+_FEWEST_IN_ORDER, _IN_ORDER, _STRETCH = 100, 0.25, 500
 #: A kernel is too narrow if a usual row's nearest neighbour is less alike than the first, and too
 #: wide if a usual pair is more alike than the second; unless its width is near the median one.
 _LEAST_ALIKE, _MOST_ALIKE, _NEAR = 0.15, 0.995, 2.5
@@ -98,4 +102,26 @@ def warn_if_out_of_reach(cutoff: float, rows: TrainingRows, solution: Solution) 
             f"{rows.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
             f"choose another, such as {option('cutoff', 'contamination(0.05)')}",
             stacklevel=4,
+        )
+
+
+def warn_of_order(rows: TrainingRows) -> None:
+    """Say so if many rows are nearest to the one just before or after them.
+
+    Rows that are sorted by a column, or that repeat, are so too, and give no warning.
+    """
+    if rows.inputs is None or len(rows) < _FEWEST_IN_ORDER:
+        return
+    X = rows.source.take(slice(_STRETCH))
+    steps = np.diff(X[:, np.ptp(X, axis=0) > 0], axis=0)
+    if ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():
+        return
+    probes = evenly_spaced(np.arange(len(X)), _FEWEST_IN_ORDER)
+    nearest, squared = nearest_rows(X[probes], X, k=2)
+    follows = (np.abs(nearest[:, 1] - probes) <= 2) & (squared[:, 1] > 1e-6 * squared.mean())
+    if follows.mean() >= _IN_ORDER:
+        warnings.warn(
+            "consecutive rows are much alike, so new rows will be flagged more often than the "
+            f"level says; if they are measurements in time order, say so with {option('ordered')}",
+            stacklevel=3,
         )

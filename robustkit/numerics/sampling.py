@@ -45,7 +45,11 @@ class Draws:
             return slice(None)
         if self.order is None or size > len(self.order):
             return np.sort(rng.choice(self.n, size, replace=False))
-        return np.sort(self.order[:size])
+        return self.beginning(size)
+
+    def beginning(self, size: int) -> Indices:
+        """The first rows of the `order`, ascending: the sample of that size."""
+        return np.arange(size) if self.order is None else np.sort(self.order[:size])
 
     def order_within(self, size: int) -> Indices:
         """The order of the sample of that size."""

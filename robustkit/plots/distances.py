@@ -175,3 +175,21 @@ def plot_c_steps(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="C-step", ylabel="Objective (log-determinant)")
     ax.legend(loc="best", fontsize="small", edgecolor="none")
     return ax
+
+
+def draw_parts(ax: Axes, model: Any, X: Any, rows: ScoredRows) -> Axes:
+    """How inconsistent each row is, against how extreme."""
+    if X is None:
+        raise ValueError("the outlier map of a detector needs the rows; pass X")
+    x, y = np.asarray(model.distance_parts(X)).T
+    rows.draw(ax, x, y)
+    angles = np.linspace(0, np.pi / 2, 60)
+    ax.plot(
+        *rows.cutoff * np.array([np.cos(angles), np.sin(angles)]), **style.CUTOFF, label="Cutoff"
+    )
+    x_range, y_range = np.append(x, 0.0), np.append(y, 0.0)
+    distance_axis(ax, "x", "Extreme", x_range, rows.cutoff)
+    distance_axis(ax, "y", "Inconsistent", y_range, rows.cutoff, headroom=HEADROOM)
+    rows.name_farthest(ax, x, y)
+    legend(ax)
+    return ax

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.plots import style
+from robustkit.plots.distances import draw_parts
 from robustkit.plots.regression import plot_regression_map
 from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend, row_labels
 
@@ -125,13 +126,13 @@ def plot_outlier_map(
     """Plot each row's orthogonal distance against its score distance, with both cutoffs.
 
     Rows above the horizontal line do not follow the structure. Those to the right of the vertical
-    line only are extreme, but follow it.
+    line only are extreme, but follow it. For a detector, the two are its ``distance_parts``.
 
     Parameters
     ----------
-    model : fitted RobustKernelPCA or KernelPCADenoiser
+    model : fitted RobustKernelPCA, KernelPCADenoiser or detector
     X : array-like of shape (m, p), or other rows like those of the fit, optional
-        By default, the training rows.
+        By default, the training rows; a detector needs them given.
     labels : sequence of length m, optional
         Names for the farthest flagged rows. By default the index of `X`, or positions from 0.
     ax : Axes, optional
@@ -144,6 +145,8 @@ def plot_outlier_map(
     check_is_fitted(model)
     if hasattr(model, "unusual_inputs_") and X is None:
         return plot_regression_map(model, labels=labels, ax=ax)
+    if hasattr(model, "distance_parts"):
+        return draw_parts(style.axes(ax, (5.6, 5.0)), model, X, ScoredRows.of(model, X, labels))
     x = model.score_distances_ if X is None else model.score_distance(X)
     y = model.orthogonal_distances_ if X is None else model.orthogonal_distance(X)
     # A row is as far out as the larger of its distances, each in units of its cutoff.

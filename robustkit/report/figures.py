@@ -23,6 +23,7 @@ from robustkit.plots.distances import (
     classical,
     draw_distance_distance,
     draw_distances,
+    draw_parts,
     plot_c_steps,
 )
 from robustkit.plots.kernel_pca import plot_image_grid
@@ -56,6 +57,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
     with drawing():
         pictures = {
             "distances": _distances(rows),
+            "outlier-map": _outlier_map(model, X, rows),
             "series": _series(model, X, rows),
             "contributions": _contributions(model, X, rows),
             "images": _images(model, X, rows),
@@ -175,6 +177,16 @@ def _cell_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
 
 def _judged(model: Any) -> int:
     return model.n_features_in_ - len(given_columns(model.model_))
+
+
+def _outlier_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    if getattr(model.model_.layout.table, "relations", None) is None:
+        return None
+    caption = (
+        "Rows beyond the arc are flagged. Those that lie high break a relation between columns. "
+        "Those that lie low and to the right are only rare, and may well be true."
+    )
+    return picture("Outlier map", caption, (WIDE, 4.6), lambda ax: draw_parts(ax, model, X, rows))
 
 
 def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:

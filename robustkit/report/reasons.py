@@ -26,6 +26,9 @@ from robustkit.wording import shortened
 _MOST, _MOST_WEIGHED = 3, 100
 #: A number says nothing without its context, so what is expected is named from this residual on.
 _NOTABLE = 1.0
+_NAME_WIDTH = 30
+#: A relation is named if it makes up this share of the squared cutoff.
+_BROKEN = 0.5
 
 
 @attrs.frozen
@@ -41,6 +44,8 @@ class Reason:
     expected: Any = None
     #: Such as "for Rwanda in 1992", if the number was judged in a context.
     context: str | None = None
+    #: If the number breaks a relation, the other columns in it.
+    related: tuple[str, ...] = ()
 
     @property
     def expectation(self) -> str:
@@ -49,7 +54,8 @@ class Reason:
         if self.context is not None:
             return f"about {_rounded(self.expected, self.found)} expected {self.context}".strip()
         if isinstance(self.expected, float):
-            return f"expected about {_rounded(self.expected, self.found)}"
+            source = f" from {', '.join(self.related)}" if self.related else ""
+            return f"expected about {_rounded(self.expected, self.found)}{source}"
         return f"expected {self.expected}"
 
 
@@ -80,6 +86,7 @@ def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[li
     layout, cells = model.model_.layout, cells_of(model, X)
     unchecked: Any = None, np.zeros(cells.shape)
     expected, sizes = checked or (checked_cells(model, X) if has_cell_checks(model) else unchecked)
+    expected, sizes, related = _with_relations(model, X, expected, sizes)
     ranked = ranked_causes(model, X, _MOST_WEIGHED, 0.0, sizes)
     names = pixel_names(layout.image_shape) if layout.image_shape else list(map(str, layout.names))
     named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
@@ -87,14 +94,35 @@ def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[li
 
     def reason(i: int, j: int, share: float) -> Reason:
         if rows and j in rows.table.judged and sizes[i, j] > _NOTABLE:
-            found, likely = float(rows.coded[i, j]), float(expected[i, j])
-            return Reason(names[j], share, j, found, likely, rows.phrase(i))
-        values = cells.iat[i, j], expected[i, j] if sizes[i, j] > THRESHOLD else None
-        return Reason(
-            names[j], share, j, _plain(values[0], j in named), _plain(values[1], j in named)
-        )
+            number, likely = float(rows.coded[i, j]), float(expected[i, j])
+            return Reason(names[j], share, j, number, likely, rows.phrase(i))
+        found = _plain(cells.iat[i, j], j in named)
+        if sizes[i, j] <= THRESHOLD:
+            return Reason(names[j], share, j, found)
+        others = tuple(shortened(names[k], _NAME_WIDTH) for k in related[i].get(j, ()))
+        return Reason(names[j], share, j, found, _plain(expected[i, j], j in named), None, others)
 
     return [[reason(i, *pair) for pair in _merged(row, sizes[i])] for i, row in enumerate(ranked)]
+
+
+def _with_relations(
+    model: Any, X: Any, expected: Any, sizes: Matrix
+) -> tuple[Any, Matrix, list[dict[int, list[int]]]]:
+    """For each row that breaks a relation, also return the partners of each column.
+
+    The check of cells has a model of its own. Where it blames no number of the relation, the cell
+    that the distance blames takes its place.
+    """
+    layout, related = model.model_.layout, [dict[int, list[int]]()] * len(sizes)
+    if layout.table is None or (relations := layout.table.relations) is None:
+        return expected, sizes, related
+    likely, terms = relations.judged(layout.read(X, model.model_.kernel).take(slice(None)))
+    expected, sizes = expected.copy(), sizes.copy()
+    for i, at in np.argwhere((terms >= _BROKEN) & relations.determined):
+        related[i], j = layout.table.partners, relations.columns[at]
+        if sizes[i, [j, *related[i][j]]].max() <= THRESHOLD:
+            expected[i, j], sizes[i, j] = likely[i, at], 2 * THRESHOLD
+    return expected, sizes, related
 
 
 def pixel_names(shape: Sequence[int]) -> list[str]:
@@ -143,5 +171,6 @@ def reason_text(reason: Reason) -> str:
     found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
     if reason.context is not None:
         return f"{shortened(reason.name, 30)} {found}; {shortened(reason.expectation, 70)}"
-    expectation = reason.expectation and f", {shortened(reason.expectation, 45)}"
+    width = 160 if reason.related else 45
+    expectation = reason.expectation and f", {shortened(reason.expectation, width)}"
     return f"{text} (found {found}{expectation})"

@@ -63,6 +63,12 @@ class CellModelMembers(Protocol):
         numbers and so needed none.
         """
 
+    def related(self, cells: Cells, /) -> Indices:
+        """A quick look for the columns of numbers that may determine one another.
+
+        Only those are searched for relations. Without this method all are, at the cost of a fit.
+        """
+
     def completed(self, cells: Cells, /) -> tuple[Matrix, Matrix]:
         """The (n, u) numbers that the kernel is to see, and residuals.
 
@@ -88,6 +94,12 @@ class CheckedCellModel(Checked):
         if hasattr(self.component, "refit"):
             return self._learned("refit", cells, regular)
         return self.fit(cells.take(regular) if regular.sum() > 1 else cells)
+
+    def related(self, cells: Cells) -> Indices:
+        count = cells.numbers.shape[1]
+        if not hasattr(self.component, "related"):
+            return np.arange(count)
+        return self._indices(self._run(self.component.related, cells), count)
 
     def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
         expected, residuals = self._answer(self.component, cells)

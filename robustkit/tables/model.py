@@ -10,6 +10,7 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.tables.cell_model import THRESHOLD, CheckedCellModel
+from robustkit.tables.relations import Relations
 from robustkit.tables.schema import Schema
 
 #: The cell model of a fit is learned from at most this many rows.
@@ -41,6 +42,8 @@ class TableModel:
     seed: int = 0
     #: Whether holes get random draws in place of typical values; only ever during a fit.
     draws: bool = False
+    #: None if the inliers keep none, or if the preset asks for none.
+    relations: Relations | None = None
 
     @classmethod
     def fit(cls, table: "TableModel", source: Source) -> Self:
@@ -95,6 +98,18 @@ class TableModel:
         both = source.mapped(complete, p + q, width=cells.width)
         wrong = both.columns(slice(p, None)).take(slice(None)) if q else np.zeros((len(source), 0))
         return both.columns(slice(p)), wrong
+
+    def relation_terms(self, source: Source) -> Matrix:
+        """What the relations add to each squared distance; see `Relations.terms`."""
+        if self.relations is None or not len(source):
+            return np.zeros((len(source), 2))
+        width = self.relations.cells.width
+        return self.weight * source.apply(self.relations.terms, np.concatenate, width=width)
+
+    @functools.cached_property
+    def partners(self) -> dict[int, list[int]]:
+        """See `Relations.partners`."""
+        return self.relations.partners(self.rows[self.regular]) if self.relations else {}
 
     def penalties(self, coded: Matrix) -> Matrix:
         """What each used cell of a table with categories adds to a squared distance, in units of

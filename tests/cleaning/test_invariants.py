@@ -116,3 +116,11 @@ def test_a_list_can_be_applied():
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         robustkit.clean(people(), **settings)
+
+
+def test_integers_mixed_with_text_are_cleaned_as_their_texts_are():
+    frame = people(90, 0).assign(count=pd.Series(np.arange(90) % 17 + 60, dtype=object))
+    frame.loc[3, "count"] = "?"
+    mixed, texts = robustkit.clean(frame), robustkit.clean(frame.astype({"count": str}))
+    assert len(mixed.changes) == len(texts.changes) > 0
+    assert str(mixed.table["count"][3]) == texts.table["count"][3] != "?"

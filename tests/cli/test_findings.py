@@ -64,7 +64,8 @@ def test_json_has_the_far_off_cells_of_rows_that_pass(tmp_path):
     frame = birds(spoilt=False).drop(columns="kind")
     frame.loc[7, "mass"] *= 1.25
     file = saved(frame, tmp_path / "birds.csv")
-    (cell,) = run("detect", file, "--json", "--cutoff", "chi2(100000)").json["cells"]
+    no_flags = "--cutoff", "chi2(100000)", "--distances", "unbounded"
+    (cell,) = run("detect", file, "--json", *no_flags).json["cells"]
     assert (cell["row"], cell["column"]) == (8, "mass")
     assert cell["found"] / cell["expected"] == pytest.approx(1.25, rel=0.05)
 

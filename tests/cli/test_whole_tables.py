@@ -35,7 +35,7 @@ def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
     assert worst[5]["expected"] == pytest.approx(worst[5]["found"] / 10, rel=0.1)
     out = run("detect", file, "--report", tmp_path / "report.html").out
     assert "(found wrem, expected wren)" in out
-    assert f"(found {worst[5]['found']:g}, expected about {worst[5]['expected']:.3g})" in out
+    assert f"(found {worst[5]['found']:g}, expected about {worst[5]['expected']:.3g} from " in out
     assert "Gaps     2 rows" in out
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(text in page for text in ('<figure id="cells">', "expected wren"))

@@ -130,7 +130,8 @@ def test_score_reports_the_same_in_blocks_and_fails_on_drift(tmp_path, monkeypat
     monkeypatch.setattr(blocks, "FEWEST_ROWS", 100)
     result = run("score", saved, file, "--fail-on-drift", "--json", "--top", 0)
     whole = model().check_batch(broken)
-    assert (result.code, named(whole)) == (1, [("carat", "unit"), (None, "duplicates")])
+    assert result.code == 1
+    assert named(whole) == [("carat", "unit"), (None, "duplicates"), (None, "flags")]
     assert [BatchFinding(**record) for record in result.json["batch"]] == whole
 
 

@@ -85,10 +85,6 @@ FAULTS = [
         estimator="MCD",
         shape="mostly_zero",
     ),
-    fault(
-        "small tables of one or two columns often get many flags",
-        "test_few_small_tables_get_many_flags",
-    ),
     fault(CALENDAR, "test_a_clean_series", shape="monthly"),
     fault(DETERMINED, "test_a_clean_series", shape="related_columns"),
     fault(
@@ -117,11 +113,6 @@ FAULTS = [
     ),
     fault("an event of several rows explains itself", "test_in_consecutive_rows_of_a_series"),
     # Law 5
-    fault(
-        "a row that breaks a relation between columns is not far",
-        "test_outliers_in_a_table",
-        error="mirrored",
-    ),
     fault(AS_LOG_LINES, "test_outliers_among_objects", form=OTHER_OBJECTS),
     fault(NO_MATRICES, "test_outliers_among_objects", ValueError, form="matrices"),
     fault(CALENDAR, "test_a_series", shape="monthly"),

@@ -155,6 +155,7 @@ OTHER_VALUES = {
     "distances": "in_sample",
     "screen": False,
     "novelty": True,
+    "ordered": True,
     "reweighting": "none",
     "calibration": "conformal",
     "grouping": "none",

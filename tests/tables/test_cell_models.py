@@ -11,6 +11,7 @@ import robustkit
 from robustkit import KMRCD, MCD, MRCD, ComponentError, KMRCDClassifier, load, save
 from robustkit.components import registry
 from robustkit.testing import check_cell_model
+from robustkit_defaults.cell_mixture.normals import Mixture
 from tests.tables.tables import gaussian, shop
 
 
@@ -120,3 +121,11 @@ def test_a_damaged_mixture_is_refused(frame, tmp_path):
                     archive.writestr(member, data)
             with pytest.raises(ValueError, match=r"cannot load .*damaged"):
                 load(path)
+
+
+def test_a_mixture_is_split_whatever_the_scales_of_its_columns():
+    correlations = np.corrcoef(np.random.default_rng(0).normal(size=(4, 8)))
+    scales = np.array([1e8, 1, 1e-4, 1e7])
+    precision = np.linalg.inv(correlations) / np.outer(scales, scales)
+    halves = Mixture(np.ones(1), np.zeros((1, 4)), precision[None]).split(100, 2)
+    assert 0.3 < np.abs(halves.means / scales).max() <= 3

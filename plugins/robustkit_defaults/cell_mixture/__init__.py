@@ -6,9 +6,10 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from robustkit import Cells, Mask, Matrix
+from robustkit import Cells, Indices, Mask, Matrix
 from robustkit.numerics import linked_groups, nearest_rows, squared_distances
 from robustkit_defaults.cell_mixture.arrangement import Arrangement
+from robustkit_defaults.cell_mixture.column_groups import related_columns
 from robustkit_defaults.cell_mixture.joint import JointModel
 from robustkit_defaults.cell_mixture.margins import Margins
 
@@ -53,6 +54,12 @@ class CellMixture:
             return self._holding(self._model.refitted(cells), columns)
         model = JointModel.fit(cells, low_rank=self._is_low_rank(cells), thorough=True)
         return self._holding(model, columns)
+
+    def related(self, cells: Cells) -> Indices:
+        """None in a wide table, for which the search would cost more than the fit."""
+        if cells.numbers.shape[1] > _WIDE:
+            return np.empty(0, dtype=np.intp)
+        return related_columns(cells.numbers)
 
     def __call__(self, cells: Cells) -> tuple[Matrix, Matrix]:
         return self._columns.restored(cells, *self._model.check(self._columns(cells)))

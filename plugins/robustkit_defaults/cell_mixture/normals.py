@@ -96,8 +96,10 @@ class Mixture:
         """Cut across its longest axis each component that has the rows for two, largest first."""
         room = np.argsort(-self.weights, kind="stable").argsort() < most - len(self.weights)
         cut = room & (self.weights * n >= 3 * self.means.shape[1] + 16)
-        values, vectors = np.linalg.eigh(self.precisions)
-        axis, least = vectors[:, :, 0] * cut[:, None], values[:, :1]
+        axis = np.linalg.eigh(self.precisions)[1][:, :, 0]
+        # Where the scales differ widely, round-off can make the least eigenvalue itself negative.
+        least = 1 / np.einsum("ki,kij,kj->k", axis, np.linalg.inv(self.precisions), axis)[:, None]
+        axis = axis * cut[:, None]
         # Each half of a normal lies 0.8 deviations out, and has 0.36 of the variance.
         step = 0.8 * axis / np.sqrt(least)
         precisions = self.precisions + (least * axis / 0.5625)[:, :, None] * axis[:, None]

@@ -23,6 +23,7 @@ from robustkit.numerics.sources import Source, as_floats, row_count
 from robustkit.runtime import blocks, execution
 from robustkit.tables.cell_model import THRESHOLD
 from robustkit.tables.frames import as_pandas
+from robustkit.tables.model import TableModel
 
 #: A reason under this share of the first one is not worth a mention.
 NEGLIGIBLE = 0.1
@@ -88,7 +89,7 @@ def _of_table(model: DetectorModel, coded: Source) -> Matrix:
     source, wrong = table.completed(coded)
     seen = _by_column(model, source.prepared_by(model.scaling))
     if table.schema.is_plain and not coded.has_holes:
-        return seen
+        return _with_relations(seen, table, coded)
     present = ~np.isnan(coded.take(slice(None))[:, table.seen])
     own = seen * present
     own = np.where(own.sum(axis=1, keepdims=True) > 0, own, present)
@@ -96,6 +97,13 @@ def _of_table(model: DetectorModel, coded: Source) -> Matrix:
     values[:, table.seen] = summing_to(table.squared(seen.sum(axis=1), 0 * wrong), own)
     if len(at := np.flatnonzero(wrong.any(axis=1))):
         values[np.ix_(at, table.schema.used)] += table.weight * table.penalties(coded.take(at))
+    return _with_relations(values, table, coded)
+
+
+def _with_relations(values: Matrix, table: TableModel, coded: Source) -> Matrix:
+    if table.relations is not None:
+        terms = table.relations.judged(coded.take(slice(None)))[1]
+        values[:, table.relations.columns] += table.weight * terms
     return values
 
 

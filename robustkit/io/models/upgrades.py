@@ -93,5 +93,10 @@ def _from_2(document: Node) -> Node:
     return document
 
 
+def _from_3(document: Node) -> Node:
+    """Version 4 only adds optional fields, of relations and of ordered rows."""
+    return document
+
+
 #: ``UPGRADES[v]`` turns a document of version ``v`` into one of version ``v + 1``.
-UPGRADES: dict[int, Callable[[Node], Node]] = {1: _from_1, 2: _from_2}
+UPGRADES: dict[int, Callable[[Node], Node]] = {1: _from_1, 2: _from_2, 3: _from_3}

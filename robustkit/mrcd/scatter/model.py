@@ -83,11 +83,21 @@ class Solution:
     #: What the reweighting said of the sample, and what the calibration made of the distances.
     reweighted: Reweighted | None = None
     limit: float | None = None
+    #: The squared distances that the sample would have as new rows, if the calibration needs them.
+    as_new: Vector | None = None
     null: NullDistribution | None = None
 
     def after(self, earlier: "Solution", **changes: Any) -> "Solution":
         """This solution, with the account of the search that led to an `earlier` one."""
-        search = ("rho", "support_fraction", "starts", "n_start_rows", "reweighted", "limit")
+        search = (
+            "rho",
+            "support_fraction",
+            "starts",
+            "n_start_rows",
+            "reweighted",
+            "limit",
+            "as_new",
+        )
         return attrs.evolve(self, **{name: getattr(earlier, name) for name in search}, **changes)
 
     def ceiling(self, sample: Rows) -> float:

@@ -68,6 +68,13 @@ def with_far_rows():
     return X
 
 
+def with_a_total():
+    """A relation is learned from more rows than the other cases have."""
+    X = np.random.default_rng(0).normal(10, 3, size=(2 * N_TRAINING, 3))
+    X[:-2, 2] = X[:-2, 0] + X[:-2, 1]
+    return X
+
+
 def resolve(kind, spec):
     return robustkit.default_registry().resolve(kind, spec)
 
@@ -105,6 +112,8 @@ CASES = {
     "repaired": (KMRCD("repaired(matern)"), numbers(3)),
     "tanimoto": (KMRCD("tanimoto"), numbers(5).round().clip(0)),
     "accepted": (KMRCD(grouping="departures(0.6)"), with_far_rows()),
+    "relations": (KMRCD(), with_a_total()),
+    "relations-ordered": (KMRCD(novelty=True, ordered=True), with_a_total()),
     "mrcd": (MRCD(), numbers(30)),
     "mrcd-target": (MRCD(target=np.eye(3) + 0.5), numbers(3)),
     "mcd": (MCD(n_starts=5), numbers(3)),
@@ -156,7 +165,7 @@ def fitted(name):
         if name == "accepted":
             return clone(estimator).fit(rows[:N_TRAINING], regular=np.arange(N_TRAINING) < 3)
         y = LABELS if is_classifier(estimator) else numbers(3)[:N_TRAINING].sum(axis=1)
-        return clone(estimator).fit(rows[:N_TRAINING], y)
+        return clone(estimator).fit(rows[:-N_NEW], y)
 
 
 def results(model, new):
@@ -174,4 +183,4 @@ def results(model, new):
 
 
 def new_rows(name):
-    return CASES[name][1][N_TRAINING:]
+    return CASES[name][1][-N_NEW:]

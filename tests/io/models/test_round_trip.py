@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 import robustkit
 from robustkit import KMRCD, load, save
 from robustkit.io.models import load_with_metadata
-from tests.io.models.cases import CASES, N_TRAINING, VALUES, fitted, new_rows, numbers, results
+from tests.io.models.cases import CASES, N_NEW, VALUES, fitted, new_rows, numbers, results
 
 
 def assert_same(found, wanted):
@@ -83,7 +83,7 @@ def test_the_cases_use_every_default_kernel():
 @pytest.mark.parametrize("name", ["rbf-dual", "linear-dual", "spectrum", "columns", "mcd"])
 def test_a_loaded_model_explains_and_refits(name, path):
     save(model := fitted(name), path)
-    loaded, training = load(path), CASES[name][1][:N_TRAINING]
+    loaded, training = load(path), CASES[name][1][:-N_NEW]
     np.testing.assert_array_equal(loaded.explain(new_rows(name)), model.explain(new_rows(name)))
     np.testing.assert_array_equal(loaded.distance(training), model.distance(training))
     np.testing.assert_array_equal(clone(loaded).fit(training).distances_, model.distances_)

@@ -8,7 +8,7 @@ l levels. Any other letter holds within its part.
 
 from robustkit.io.models.schema import columns, common, detectors, predictors, subspaces
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 #: A subclass stands before its base.
 ESTIMATORS = (*detectors.ESTIMATORS, *subspaces.ESTIMATORS, *predictors.ESTIMATORS)

@@ -3,6 +3,8 @@
 import functools
 from typing import Any
 
+import numpy as np
+
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.tables.cell_model import CheckedCellModel
@@ -13,6 +15,7 @@ from robustkit.tables.layout import InputLayout
 from robustkit.tables.levels import Levels
 from robustkit.tables.model import TableModel
 from robustkit.tables.predictors import PredictorTable
+from robustkit.tables.relations import Relations
 from robustkit.tables.schema import Schema
 
 _LAYOUT = {
@@ -32,6 +35,16 @@ _TABLE = {
     "regular": "bool[m]",
     "weight": "positive",
     "seed": "count | absent",
+    "relations": "relations | none | absent",
+}
+_RELATIONS = {
+    "columns": "int[r]",
+    "cells": "cell_model",
+    "limits": "positive[r]",
+    "determined": "bool[r]",
+    "middle": "float[r]",
+    "reach": "positive[r]",
+    "positive": "bool[r]",
 }
 _COLUMNS = {
     "numbers": "int[u]",
@@ -67,6 +80,10 @@ def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> Table
     for learned in filter(None, (cells, judge)):  # Only a component knows its state, so try it.
         learned(some := schema.cells(table.rows[:3]))
         learned.completed(some)
+    if table.relations is not None:
+        if not np.isin(table.relations.columns, schema.numbers).all():
+            raise damaged("its relations are not between its columns of numbers")
+        table.relations.terms(table.rows[:3])
     if judge is not None:
         vars(table)["judge"] = judge
     if isinstance(table, ContextTable):
@@ -86,6 +103,7 @@ PARTS = (
     Part("given_column", GivenColumn, _GIVEN),
     Part("context", CheckedContext, {"name": "text", "component": "component"}),
     Part("column_roles", Schema, _COLUMNS),
+    Part("relations", Relations, _RELATIONS),
     Part("levels", Levels, _LEVELS),
     Part("cell_model", CheckedCellModel, {"name": "text", "component": "component"}),
 )

@@ -1,0 +1,185 @@
+"""The relations between columns of numbers, and how far a row breaks them.
+
+A regularized scatter hides every direction of small variance, and those are the ones in which a
+row can be impossible while each of its values is ordinary. The cell model sees them.
+"""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.ordering import keys_of
+from robustkit.tables.cell_model import THRESHOLD, Cells, CheckedCellModel
+
+#: A relation is learned from at most the first many rows, and its limits from the second many.
+_TRAINING_ROWS, CALIBRATION_ROWS = 1000, 2000
+#: With fewer distinct rows, any curve fits.
+_FEWEST_ROWS = 25
+#: Each column gets another row's value in so many rows, to see whether the cell model notices.
+_TRIALS = 40
+#: A column is judged if a tenth of those errors have residuals of this many scales.
+_NOTICED = 6.0
+#: No relation is broken within this many scales, which normal errors pass once in a million.
+_LEAST_LIMIT = 5.0
+#: The exceptions among rows that are known to be clean are no errors, so a limit lies beyond them.
+_BEYOND_CLEAN = 1.5
+#: Beyond this many scales of a planted error, the limit grows with their root: an exact relation
+#: is then not broken by what would be round-off beside the column's own spread.
+_TIGHT = 10.0
+#: Cell models bound their precision, so residuals may be this much smaller than normal ones.
+_LEAST_SCALE = 0.3
+#: At the limit, the relation's part of a distance equals the cutoff. It rises by so many cutoffs
+#: for each further limit, so that rows that cannot be true outrank those that are merely far.
+_STEEPNESS = 8.0
+#: A reason names at most so many columns: those with this share of the strongest one's bearing.
+_MOST_PARTNERS, _PARTNER_SHARE = 4, 0.2
+
+
+@attrs.frozen(eq=False)
+class Relations:
+    """Its rows are coded by the schema."""
+
+    #: The columns that take part, and the cell model of those alone.
+    columns: Indices
+    cells: CheckedCellModel
+    #: The residual at which a cell flags its row; infinite for a column that only informs.
+    limits: Vector
+    #: Which columns the others determine. A cell that is far off in any other is just extreme.
+    determined: Mask
+    #: Each column's median, and how far from it nine tenths of the values lie.
+    middle: Vector
+    reach: Vector
+    #: In which columns nineteen values in twenty are above zero.
+    positive: Mask
+
+    @classmethod
+    def learned(
+        cls,
+        model: CheckedCellModel,
+        rows: Matrix,
+        columns: Indices,
+        folds: Indices | None = None,
+        clean: bool = False,
+    ) -> tuple[Self, Vector] | None:
+        """Find the relations among some `columns` of shuffled `rows`, if they keep any.
+
+        Also return what they add to each of those rows. With a fold for each, a row is judged by
+        a model of the other folds, as a new row would be. Rows that are all `clean` show the limits
+        of every column, and not only of those that the others determine.
+        """
+        distinct = _distinct(rows[:, columns])[:_TRAINING_ROWS]
+        if len(distinct) < _FEWEST_ROWS or len(columns) < 2:
+            return None
+        related = columns[model.related(_as_cells(rows[distinct][:, columns]))]
+        if len(related) < 2:
+            return None
+        columns = columns if clean else related
+        X = rows[:, columns]
+        low, middle, high = np.nanquantile(X, [0.05, 0.5, 0.95], axis=0)
+        reach = np.maximum(high - middle, middle - low)
+        reach[reach == 0] = np.inf
+        cells, ones = model.fit(_as_cells(X[distinct])), np.ones(len(columns))
+        found = cls(columns, cells, ones, ones > 0, middle, reach, positive=low > 0)
+
+        sizes = found._sizes(X)[1] if folds is None else found._held_out(model, X, distinct, folds)
+        scales = np.maximum(_usual_end(sizes, _LEAST_SCALE) / 2, _LEAST_SCALE)
+        tightness = found._planted(X[distinct]) / scales
+        if not (determined := tightness > _NOTICED).any():
+            return None
+        scales *= np.sqrt(np.maximum(tightness / _TIGHT, 1.0))
+        if clean:
+            limits = np.maximum(_limits(sizes, scales), _BEYOND_CLEAN * sizes.max(axis=0))
+        else:
+            limits = _limits(sizes, np.where(determined, scales, np.inf))
+        found = attrs.evolve(found, limits=limits, determined=determined)
+        return found, _terms(sizes / limits).sum(axis=1)
+
+    def judged(self, coded: Matrix) -> tuple[Matrix, Matrix]:
+        """For the `columns`: each cell's expected value, and what it adds to a squared distance.
+
+        That is in units of the squared cutoff, and zero for all but the worst cell of a row.
+        """
+        expected, sizes = self._sizes(coded[:, self.columns])
+        return expected, _terms(sizes / self.limits)
+
+    def terms(self, coded: Matrix) -> Matrix:
+        """What is added to each row for being extreme, and for being inconsistent."""
+        terms = self.judged(coded)[1]
+        return np.column_stack([terms @ ~self.determined, terms @ self.determined])
+
+    def partners(self, coded: Matrix) -> dict[int, list[int]]:
+        """For each of the `columns`, those without which its residuals in some rows change most."""
+        X, count = coded[:_TRIALS, self.columns], len(self.columns)
+        without = np.where(np.eye(count, dtype=bool)[:, None], np.nan, X).reshape(-1, count)
+        before, after = (self.cells(_as_cells(rows))[1] for rows in (X, without))
+        bearings = np.abs(after.reshape(count, *X.shape) - before).clip(max=THRESHOLD).mean(axis=1)
+        np.fill_diagonal(bearings, 0.0)
+        found = {}
+        for column, bearing in zip(self.columns.tolist(), bearings.T, strict=True):
+            strongest = np.argsort(-bearing, kind="stable")[:_MOST_PARTNERS]
+            strong = strongest[bearing[strongest] > _PARTNER_SHARE * bearing.max()]
+            found[column] = np.sort(self.columns[strong]).tolist()
+        return found
+
+    def _sizes(self, X: Matrix) -> tuple[Matrix, Matrix]:
+        """A residual counts for less where the model extrapolates: that row is extreme, not odd.
+
+        A zero factor and its zero product agree whatever the other factors are, which a model of
+        logarithms cannot show. So where positive columns have several zeros, those are not judged.
+        """
+        zeros = (X == 0) & self.positive
+        X = np.where(zeros & (zeros.sum(axis=1, keepdims=True) > 1), np.nan, X)
+        expected, residuals = self.cells(_as_cells(X))
+        with np.errstate(over="ignore", invalid="ignore"):
+            leverage = np.fmax.reduce(np.abs(expected - self.middle) / self.reach, axis=1)
+        return expected, np.abs(residuals).clip(max=1e50) / np.fmax(leverage, 1.0)[:, None]
+
+    def _held_out(
+        self, model: CheckedCellModel, X: Matrix, training: Indices, folds: Indices
+    ) -> Matrix:
+        sizes = np.empty(X.shape)
+        for fold in np.unique(folds):
+            cells = model.fit(_as_cells(X[training[folds[training] != fold]]))
+            sizes[folds == fold] = attrs.evolve(self, cells=cells)._sizes(X[folds == fold])[1]
+        return sizes
+
+    def _planted(self, X: Matrix) -> Vector:
+        """The residual that a tenth of the errors planted in each column reach."""
+        rows, donors = X[:_TRIALS], np.roll(X, len(X) // 2, axis=0)[:_TRIALS]
+        count = X.shape[1]
+        spoilt = np.where(np.eye(count, dtype=bool)[:, None], donors, rows)
+        residuals = self.cells(_as_cells(spoilt.reshape(-1, count)))[1].reshape(spoilt.shape)
+        return np.asarray(np.quantile(np.abs(np.einsum("jij->ij", residuals)), 0.9, axis=0))
+
+
+def _as_cells(X: Matrix) -> Cells:
+    return Cells(X, np.empty((len(X), 0), dtype=np.intp), np.empty(0, dtype=np.intp))
+
+
+def _distinct(X: Matrix) -> Indices:
+    """The first of each row's copies, which would otherwise vouch for one another."""
+    return np.sort(np.unique(keys_of(X), return_index=True)[1])
+
+
+def _limits(sizes: Matrix, scales: Vector) -> Vector:
+    """Real relations have exceptions, so the limits follow the tail of the rows' own residuals."""
+    worst = (sizes / scales).max(axis=1)
+    return np.asarray(scales * max(_LEAST_LIMIT, 2 * _usual_end(worst, 1.0)))
+
+
+def _usual_end(sizes: Matrix, least: float) -> Any:
+    """The 95% point, which for normal errors is 2.
+
+    If it lies far beyond the 88% point it is that of errors, and 4 times the latter stands in.
+    """
+    lower, upper = np.quantile(sizes, [0.88, 0.95], axis=0)
+    return np.minimum(upper, 4 * np.maximum(lower, least))
+
+
+def _terms(excess: Matrix) -> Matrix:
+    """From residuals over their limits. Well within the limit, the fourth power is next to zero."""
+    worst = excess.max(axis=1, keepdims=True)
+    part = np.where(worst < 1, worst.clip(max=1) ** 4, 1 + _STEEPNESS * (worst - 1))
+    return np.where(np.arange(excess.shape[1]) == excess.argmax(axis=1)[:, None], part**2, 0.0)
