@@ -21,6 +21,7 @@ from robustkit.io.table_files import Features, ReadOptions, Table, read_table, w
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts
 from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.sheet_patch import fixed_cells
+from robustkit.io.table_files.writing import FORMULA_START
 from robustkit.numerics.arrays import Indices
 from robustkit.tables.notation import read_number
 from robustkit.wording import quoted
@@ -154,7 +155,7 @@ def _as_entries(
     words = set(table.text(name).take(numbers.unread).to_pylist())
     words.update(table.missing_codes.get(name, ()))
     for edit in edits:
-        new: Any = re.sub(r"^'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])", "", edit.new)
+        new: Any = re.sub(f"^'(?={FORMULA_START})", "", edit.new)
         if is_numeric and new not in words:
             value = lists.new_number(edit._replace(new=new), numbers, mark, 1)
             new = new if value is None else _spelled(table, name, new, value, mark)

@@ -285,13 +285,20 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
     for row, position, distance, p_value, reasons, group in worst:
         at = int(rows.scored[position])
         labels = [shortened(cells[name][at].as_py().strip(), widths[name]) for name in widths]
-        texts = list(map(reason_text, reasons))
+        texts = [line for reason in reasons for line in _reason_lines(reason)]
         # Cells take a line each; k-grams are short.
         first, *others = texts if reasons and reasons[0].column is not None else [", ".join(texts)]
         values = [str(row), f"{distance:#.4g}".rstrip("."), p_text(p_value)]
         lines.append([*[*values, str(group or "")][: len(numeric)], *labels, first])
         lines += [[""] * (len(lines[0]) - 1) + [text] for text in others]
     return aligned(lines, right=range(len(numeric)))
+
+
+def _reason_lines(reason: Reason) -> list[str]:
+    text = reason_text(reason)
+    if not reason.related:
+        return [text]
+    return textwrap.wrap(text, _PAGE_WIDTH - _LABEL_WIDTH, subsequent_indent="  ")
 
 
 def _groups(findings: Findings, top: int) -> list[str]:

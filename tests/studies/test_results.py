@@ -17,7 +17,7 @@ from robustkit.studies.results import markup
 from tests.studies.helpers import blob, broken, guess, norm
 
 SAMPLE = Path(__file__).parent / "sample"
-HOSTILE = ["=1+1", "a|b <i>$x^2$ _\\", "[007] & 50%", "NA", "007", "é\x1b[2J"]
+HOSTILE = ["=1+1", "\uff1d2", "a|b <i>$x^2$ _\\", "[007] & 50%", "NA", "007", "é\x1b[2J"]
 
 
 def run(scenarios, methods, metrics, folder=None, **settings):

@@ -24,6 +24,14 @@ def test_a_censored_value_is_never_filled(frame, mark):
     assert robustkit.clean(frame).table["lead"][7] == mark
 
 
+def test_a_file_and_a_frame_count_the_same_censored_values(frame, tmp_path):
+    frame["lead"] = ["BDL", "n.d.", "<0.5", "?", *frame["lead"][4:]]
+    frame.to_csv(file := tmp_path / "a.csv", index=False)
+    assert "3 censored values" in run("detect", file).err
+    with pytest.warns(UserWarning, match="3 censored values"):
+        KMRCD().fit(frame)
+
+
 @pytest.mark.parametrize(
     ("levels", "is_level"),
     [

@@ -5,7 +5,9 @@ import re
 import shlex
 import warnings
 
-from robustkit.io.table_files.numbers import Numbers, read_numbers
+import numpy as np
+
+from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
 from robustkit.io.table_files.table import Table
 from robustkit.tables.codes import (
     UnreadCellWarning,
@@ -37,13 +39,18 @@ class Oddities:
         self._suspects: dict[tuple[str, float], str] = {}
 
     def note_unread(self, table: Table, name: str, numbers: Numbers) -> None:
-        cells = table.text(name).take(numbers.unread).to_pylist() if len(numbers.unread) else []
-        limits = {cell for cell in set(cells) if is_censored(cell)}
-        unread = numbers.unread[[cell not in limits for cell in cells]]
+        absent = np.flatnonzero(np.isnan(numbers.values))
+        if not len(absent) or holds_numbers(table[name]):
+            return
+        cells = table.text(name).take(absent).to_pylist()
+        declared = table.missing_codes.get(name, ())
+        limits = {cell for cell in set(cells) - {*declared, None} if is_censored(cell)}
+        censored = absent[[cell in limits for cell in cells]]
+        unread = np.setdiff1d(numbers.unread, censored)
         self._unread[name] += len(unread)
         if limits:
             self._limits.setdefault(name, next(cell for cell in cells if cell in limits))
-            self._censored[name] += len(cells) - len(unread)
+            self._censored[name] += len(censored)
         if len(unread) and name not in self._first:
             row = int(unread[0])
             cell = quoted(table.text(name)[row].as_py())

@@ -28,6 +28,8 @@ _MAX_SHEET_COLUMNS = 2**14
 #: A name that ends otherwise promises a format that is not written.
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".data", ".out", ".tmp")
 _CELLS_AT_ONCE = 250_000
+#: A spreadsheet evaluates a text that begins so, unless an apostrophe comes first.
+FORMULA_START = "\\s*[-=+@\uff1d\uff0b\uff0d\uff20]"
 _HIGHLIGHT = "FFFFEB9C"
 
 
@@ -124,7 +126,7 @@ def _field(column: Column, separator: str, decimal: str) -> Column:
 
 def _defused(text: Column) -> Column:
     """Put an apostrophe before what a spreadsheet would evaluate; ``-1.5`` is left as it is."""
-    suspects = text.filter(pc.match_substring_regex(text, "^\\s*[-=+@\uff1d\uff0b\uff0d\uff20]"))
+    suspects = text.filter(pc.match_substring_regex(text, f"^{FORMULA_START}"))
     plain = pc.match_substring_regex(suspects, r"^\s*[-+][0-9.,]+([eE][-+]?[0-9]+)?$")
     cells = suspects.filter(pc.invert(plain)).unique().to_pylist()
     formulas = [cell for cell in cells if not is_missing(cell) and read_number(cell) is None]

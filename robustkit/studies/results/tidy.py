@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from robustkit.io.table_files.writing import FORMULA_START
+
 _SELF_EVIDENT = ("scenario", "method", "part", "scenario.dataset")
 #: How the ``warning`` of a fit begins if its method cannot be used on its data.
 NOT_APPLICABLE = "not applicable: "
@@ -122,7 +124,7 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         ) from None
     for name in (name for name, kind in types.items() if kind == "text"):
         # The apostrophe is there to keep a spreadsheet from evaluating the text.
-        frame[name] = frame[name].str.replace(r"^'(\s*[-=+@])", r"\1", regex=True)
+        frame[name] = frame[name].str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
     return frame
 
 
