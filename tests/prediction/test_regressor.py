@@ -1,5 +1,7 @@
 """What KMRCDRegressor promises of wrong targets, wild predictors and its intervals."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,8 +150,9 @@ def test_the_outlier_map_has_each_row_once_under_its_kind(dirty):
 
 @pytest.mark.slow
 def test_real_tables_with_dirty_training_rows(data_file):
-    scores = []
-    for X, y in regressions(data_file("data/context/Auto.csv").parent).values():
-        X, y, X_test, y_test = split(X, y, 0, dirty=True)
+    """On one split, two far-off predictions can decide the score."""
+    tables, scores = regressions(data_file("data/context/Auto.csv").parent).values(), []
+    for table, seed in itertools.product(tables, range(4)):
+        X, y, X_test, y_test = split(*table, seed, dirty=True)
         scores.append(KMRCDRegressor().fit(X, y).score(X_test, y_test))
     assert np.mean(scores) >= 0.755
