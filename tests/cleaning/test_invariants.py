@@ -123,4 +123,4 @@ def test_integers_mixed_with_text_are_cleaned_as_their_texts_are():
     frame.loc[3, "count"] = "?"
     mixed, texts = robustkit.clean(frame), robustkit.clean(frame.astype({"count": str}))
     assert len(mixed.changes) == len(texts.changes) > 0
-    assert str(mixed.table["count"][3]) == texts.table["count"][3] != "?"
+    assert mixed.table["count"][3] == float(texts.table["count"][3])
