@@ -21,7 +21,6 @@ from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
-from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source
 from robustkit.tables.codes import announce_codes
 from robustkit.tables.context import MOST_LEVELS, ContextTable, wide_categories
@@ -36,8 +35,6 @@ M = TypeVar("M", bound=DetectorModel)
 
 #: A wrong category or a broken relation alone gives its row this p-value at most.
 _AT_THRESHOLD = 0.01
-#: With two, a model of half the rows would make the calibration too cautious.
-_FOLDS = 3
 
 
 @attrs.frozen(eq=False)
@@ -101,7 +98,7 @@ class TrainingTable:
             columns = columns[~ignored_columns(rows.kernel, rows.sample[rows.order])]
         some = draws.order[:CALIBRATION_ROWS]
         coded = self.coded.only(self.kept).take(np.sort(some))[some.argsort().argsort()]
-        folds = stretches(some) if ordered else _folds_of(coded[:, columns]) if clean else None
+        folds = stretches(some) if ordered else None
         with step("relations"):
             found = Relations.learned(table.cell_model, coded, columns, folds, clean)
         if found is None:
@@ -239,9 +236,3 @@ def with_parts(
         if regular is None:
             return model
         return model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)
-
-
-def _folds_of(X: Matrix) -> Indices:
-    """Of shuffled rows; copies share theirs. Each fold costs a fit of the cell model."""
-    _, first, copies = np.unique(keys_of(X), return_index=True, return_inverse=True)
-    return first.argsort().argsort()[copies] % _FOLDS

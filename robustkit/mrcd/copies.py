@@ -3,7 +3,7 @@
 Those would otherwise vouch for it, so that training rows would look nearer than new ones.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -30,36 +30,44 @@ def without_copies(
     rows: TrainingRows, solution: Solution, refit: Callable[[Mask], Solution]
 ) -> Vector:
     """The squared distances of the sample, in which no copy of a support row has measured it."""
-    squared = solution.squared.copy()
     support = rows.order[solution.support[rows.order]]
     first = None if rows.inputs is None else _first_copies(rows.inputs[support])
     if first is None:
-        return squared
+        return solution.squared
     repeated = np.bincount(first)[first] > 1
     folds = np.unique(first, return_inverse=True)[1] % _FOLDS
-    for fold in np.unique(folds[repeated]):
-        held_out = support[repeated & (folds == fold)]
-        rest = solution.support.copy()
-        rest[held_out] = False
-        squared[held_out] = refit(rest).scatter.score(Source(rows.sample[held_out]))
-    return squared
+    parts = (support[repeated & (folds == fold)] for fold in np.unique(folds[repeated]))
+    return _held_out(rows, solution, refit, parts)
 
 
 def without_stretch(
     rows: TrainingRows, solution: Solution, refit: Callable[[Mask], Solution]
 ) -> Vector:
     """The squared distances of the sample, each to a fit without the stretch in which it lies."""
-    squared, folds = solution.squared.copy(), stretches(np.arange(len(rows.sample)))
-    for fold in np.unique(folds):
-        rest, held_out = solution.support & (folds != fold), np.flatnonzero(folds == fold)
-        if np.count_nonzero(rest) >= 2:
-            squared[held_out] = refit(rest).scatter.score(Source(take(rows.sample, held_out)))
-    return squared
+    folds = stretches(np.arange(len(rows.sample)))
+    parts = (np.flatnonzero(folds == fold) for fold in np.unique(folds))
+    return _held_out(rows, solution, refit, parts)
 
 
 def stretches(positions: Indices) -> Indices:
     """Number the equal stretches of time in which rows at these positions lie."""
     return positions.argsort().argsort() * _FOLDS // len(positions)
+
+
+def _held_out(
+    rows: TrainingRows,
+    solution: Solution,
+    refit: Callable[[Mask], Solution],
+    parts: Iterable[Indices],
+) -> Vector:
+    """The squared distances of the sample, with each of the `parts` measured by the rest."""
+    squared = solution.squared.copy()
+    for part in parts:
+        rest = solution.support.copy()
+        rest[part] = False
+        if np.count_nonzero(rest) >= 2:
+            squared[part] = refit(rest).scatter.score(Source(take(rows.sample, part)))
+    return squared
 
 
 def _first_copies(X: Matrix) -> Indices | None:

@@ -165,12 +165,13 @@ def _rounded(expected: float, found: float) -> str:
 
 
 def reason_text(reason: Reason) -> str:
-    text = f"{shortened(reason.name, 30)} {share_text(reason.share)}"
+    name = shortened(reason.name, _NAME_WIDTH)
+    text = f"{name} {share_text(reason.share)}"
     if (found := reason.found) is None:
         return text
     found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
     if reason.context is not None:
-        return f"{shortened(reason.name, 30)} {found}; {shortened(reason.expectation, 70)}"
+        return f"{name} {found}; {shortened(reason.expectation, 70)}"
     width = 160 if reason.related else 45
     expectation = reason.expectation and f", {shortened(reason.expectation, width)}"
     return f"{text} (found {found}{expectation})"

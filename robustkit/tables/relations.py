@@ -17,6 +17,8 @@ from robustkit.tables.cell_model import THRESHOLD, Cells, CheckedCellModel
 _TRAINING_ROWS, CALIBRATION_ROWS = 1000, 2000
 #: With fewer distinct rows, any curve fits.
 _FEWEST_ROWS = 25
+#: Each fold costs a fit. With two, a model of half the rows would make the limits too cautious.
+_FOLDS = 3
 #: Each column gets another row's value in so many rows, to see whether the cell model notices.
 _TRIALS = 40
 #: A column is judged if a tenth of those errors have residuals of this many scales.
@@ -66,10 +68,13 @@ class Relations:
         """Find the relations among some `columns` of shuffled `rows`, if they keep any.
 
         Also return what they add to each of those rows. With a fold for each, a row is judged by
-        a model of the other folds, as a new row would be. Rows that are all `clean` show the limits
-        of every column, and not only of those that the others determine.
+        a model of the other folds, as a new row would be. Rows that are all `clean` are always
+        judged so, and show the limits of every column, not only of those that the others determine.
         """
-        distinct = _distinct(rows[:, columns])[:_TRAINING_ROWS]
+        # Copies would vouch for one another, so only the first teaches, and they share a fold.
+        keys = keys_of(rows[:, columns])
+        _, first, copy_of = np.unique(keys, return_index=True, return_inverse=True)
+        distinct = np.sort(first)[:_TRAINING_ROWS]
         if len(distinct) < _FEWEST_ROWS or len(columns) < 2:
             return None
         related = columns[model.related(_as_cells(rows[distinct][:, columns]))]
@@ -83,6 +88,8 @@ class Relations:
         cells, ones = model.fit(_as_cells(X[distinct])), np.ones(len(columns))
         found = cls(columns, cells, ones, ones > 0, middle, reach, positive=low > 0)
 
+        if clean and folds is None:
+            folds = first.argsort().argsort()[copy_of] % _FOLDS
         sizes = found._sizes(X)[1] if folds is None else found._held_out(model, X, distinct, folds)
         scales = np.maximum(_usual_end(sizes, _LEAST_SCALE) / 2, _LEAST_SCALE)
         tightness = found._planted(X[distinct]) / scales
@@ -156,11 +163,6 @@ class Relations:
 
 def _as_cells(X: Matrix) -> Cells:
     return Cells(X, np.empty((len(X), 0), dtype=np.intp), np.empty(0, dtype=np.intp))
-
-
-def _distinct(X: Matrix) -> Indices:
-    """The first of each row's copies, which would otherwise vouch for one another."""
-    return np.sort(np.unique(keys_of(X), return_index=True)[1])
 
 
 def _limits(sizes: Matrix, scales: Vector) -> Vector:
