@@ -67,7 +67,7 @@ $(VENV)/.has-core: pyproject.toml | $(VENV)/pyvenv.cfg
 
 $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	@echo "Installing robustkit and its $* tools into $(VENV)"
-	$(BIN)/python .ci/install.py --editable ".[$*,dask,peers]"
+	$(BIN)/python .ci/install.py --editable ".[$*,dask,peers,examples]"
 	@touch $@
 
 $(OLDEST)/.has-test: pyproject.toml .ci/oldest.py | $(OLDEST)/pyvenv.cfg

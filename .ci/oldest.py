@@ -8,7 +8,7 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = project["optional-dependencies"].values()
 for requirement in [*project["dependencies"], *(item for extra in extras for item in extra)]:
     if not requirement.startswith(project["name"]):
-        bounded = re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)(?:,.*)?", requirement)
+        bounded = re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)(?:[,;].*)?", requirement)
         if bounded is None:
             raise SystemExit(f"{requirement!r} has no lower bound; write it as name>=version")
         print(f"{bounded[1]}=={bounded[2]}")

@@ -7,6 +7,7 @@ from .cleaning.api import clean as clean
 from .cleaning.slips import Repair as Repair
 from .cleaning.slips import Slip as Slip
 from .cleaning.slips import Suspects as Suspects
+from .components.distances import distance_kernel as distance_kernel
 from .components.interfaces import Calibration as Calibration
 from .components.interfaces import ComponentError as ComponentError
 from .components.interfaces import Cutoff as Cutoff

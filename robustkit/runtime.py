@@ -10,6 +10,7 @@ import contextvars
 import functools
 import numbers
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -26,11 +27,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 #: Below this many floating-point operations a piece, threads lose more than they gain.
 _WORTH_A_THREAD = 2e7
+#: After so many seconds, a step of a fit shows its progress without being asked.
+_PATIENCE = 3.0
 
 _pool = contextvars.ContextVar[ThreadPoolExecutor | None]("pool", default=None)
 _display = contextvars.ContextVar[Any]("display", default=None)
 _inside = contextvars.ContextVar("inside", default=False)
-_answers = contextvars.ContextVar[dict[Any, Any] | None]("answers", default=None)
+_store = contextvars.ContextVar[dict[Any, Any] | None]("store", default=None)
 _cpu_count = functools.cache(joblib.cpu_count)
 
 
@@ -44,7 +47,6 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(_blas.single_thread())
         stack.callback(_inside.reset, _inside.set(True))
-        stack.callback(_answers.reset, _answers.set({}))
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "robustkit", initializer=_start_worker)
             stack.callback(pool.shutdown, cancel_futures=True)
@@ -52,6 +54,21 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
         if verbose:
             stack.callback(_display.reset, _display.set(stack.enter_context(_progress_display())))
         yield
+
+
+@contextlib.contextmanager
+def fitting() -> Iterator[None]:
+    """Give a fit its `fit_store`. One that runs inside another shares that of the outer one."""
+    token = _store.set({} if (outer := _store.get()) is None else outer)
+    try:
+        yield
+    finally:
+        _store.reset(token)
+
+
+def fit_store() -> dict[Any, Any] | None:
+    """What the running fit keeps until it ends, on any of its threads; None outside a fit."""
+    return _store.get()
 
 
 def parallel_map(
@@ -80,8 +97,15 @@ def parallel_map(
             return parallel_map(function, items, description=description, cost=cost)
     pool = _pool.get()
     alone = len(items) < 2 or (cost is not None and cost < _WORTH_A_THREAD)
-    results = pool.map(function, items) if pool and not alone else map(function, items)
+    results: Iterator[R] = map(function, items)
+    if pool and not alone:
+        results = pool.map(functools.partial(_on_worker, _store.get(), function), items)
     return list(results if description is None else track(results, description, len(items)))
+
+
+def _on_worker(store: dict[Any, Any] | None, function: Callable[[T], R], item: T) -> R:
+    _store.set(store)
+    return function(item)
 
 
 def remembered(function: F) -> F:
@@ -93,12 +117,12 @@ def remembered(function: F) -> F:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        if (answers := _answers.get()) is None:
+        if (answers := _store.get()) is None:
             return function(*arguments)
         key = [(x.shape, x.dtype, x.tobytes()) for x in map(np.asarray, arguments)]
-        if function not in answers or answers[function][0] != key:
-            answers[function] = key, function(*arguments)
-        return answers[function][1]
+        if (last := answers.get(function)) is None or last[0] != key:
+            answers[function] = last = key, function(*arguments)
+        return last[1]
 
     return cast(F, call)
 
@@ -109,6 +133,31 @@ def track(items: Iterable[T], description: str | None, total: int | None = None)
         for item in items:
             yield item
             advance()
+
+
+def track_if_slow(items: Sequence[T], description: str) -> Iterator[T]:
+    """As `track`, but only once the items prove slow, and then also if the caller is not verbose.
+
+    A verbose caller's log or pipe gets a line for each item.
+    """
+    start = time.monotonic()
+    for done, item in enumerate(items):
+        elapsed = time.monotonic() - start
+        is_slow = done and elapsed * len(items) > _PATIENCE * done
+        if is_slow and threading.current_thread() is threading.main_thread():
+            break
+        yield item
+    else:
+        return
+    asked = _display.get()
+    with contextlib.nullcontext(asked) if asked else _progress_display() as display:
+        task = display.add_task(description, total=len(items), completed=done)
+        for number, item in enumerate(items[done:], done + 1):
+            yield item
+            display.advance(task)
+            if asked and display.disable:
+                display.console.print(f"{description}: {number / len(items):.0%}", highlight=False)
+        display.remove_task(task)
 
 
 def stage(description: str) -> contextlib.AbstractContextManager[Any]:

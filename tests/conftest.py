@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import typer.main
 
+from robustkit import default_registry
 from tests.environments import ROOT, run
 
 #: Real data sets and the outputs of other implementations, which are not ours to ship.
@@ -93,3 +94,11 @@ def _no_figures_left():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def scratch_registry(monkeypatch):
+    """The default registry, which forgets what the test registers."""
+    registry = default_registry()
+    monkeypatch.setattr(registry, "_entries", dict(registry._entries))
+    return registry

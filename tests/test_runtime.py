@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from robustkit import KMRCD, parallel_map, remembered
-from robustkit.runtime import execution
+from robustkit.runtime import execution, fitting
 
 
 def blas_threads():
@@ -88,10 +88,10 @@ def test_an_answer_is_remembered_for_equal_arguments_and_within_one_fit_only():
         calls.append(factor)
         return factor * x.sum()
 
-    with execution():
+    with fitting():
         answers = [total(np.arange(k), factor) for k, factor in ((4, 1), (4, 1), (4, 2), (3, 2))]
     assert (answers, calls) == ([6, 6, 12, 6], [1, 2, 2])
-    with execution():
+    with fitting():
         total(np.arange(3), 2)
     total(np.arange(3), 2)
     assert len(calls) == 5

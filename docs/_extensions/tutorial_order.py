@@ -8,6 +8,7 @@ _TOPICS = (
     "swap_components",
     "wide_data",
     "text",
+    "objects",
     "classification",
     "denoising",
     "million_rows",

@@ -5,12 +5,15 @@ regular rows. But the mean of such a group points elsewhere in feature space. No
 row's likeness to itself, which would set any small group apart.
 """
 
+import functools
 from typing import Self
 
 import attrs
 import numpy as np
 
-from robustkit import Indices, Mask, Matrix, Vector
+from robustkit import Indices, Mask, Matrix, Reweighted, SupportFit, Vector
+from robustkit_defaults.comparisons import Comparisons
+from robustkit_defaults.cutoffs import AutoCutoff
 
 #: A group is foreign if the cosine of its mean with that of the rest is under this, and so is its
 #: likeness to the rest, as a share of theirs to one another. Topics within a language are above.
@@ -18,6 +21,19 @@ _FOREIGN = 0.6
 #: A row is surely a member if it leans this many times more to the group than to the rest.
 _SURELY = 1.15
 _SEEDS, _SEED_ROWS, _STEPS = 12, 4, 20
+#: A foreign group is hidden if over this share of all rows are in it and in the support.
+_HIDDEN = 0.01
+#: To flag a foreign group, at most this share of the other rows are flagged too.
+_SACRIFICED = 0.02
+
+
+def without_foreign(fit: SupportFit, compared: Comparisons) -> Reweighted | None:
+    """Leave out the foreign groups, if there are any, and put the limit before them."""
+    foreign = _foreign_rows(compared.cosines, compared.nodes, 1 - fit.h / len(fit.support))
+    if not foreign.any():
+        return None
+    is_hidden = bool((foreign & fit.support).mean() > _HIDDEN)
+    return Reweighted(~foreign, is_hidden, limit=functools.partial(_before, foreign))
 
 
 @attrs.frozen(eq=False)
@@ -51,7 +67,7 @@ class _Split:
         return self.between < _FOREIGN * min(self.outside, np.sqrt(self.within * self.outside))
 
 
-def foreign_rows(cosines: Matrix, nodes: Indices, share: float) -> Mask:
+def _foreign_rows(cosines: Matrix, nodes: Indices, share: float) -> Mask:
     """Mark the rows of foreign groups, if those are at most a `share` of all."""
     foreign, others = np.zeros(len(cosines), dtype=bool), cosines.copy()
     others[nodes, np.arange(len(nodes))] = 0.0
@@ -86,3 +102,11 @@ def _settled(others: Matrix, nodes: Indices, group: Mask) -> _Split | None:
         if np.array_equal(group := split.members()[nodes], before):
             break
     return split
+
+
+def _before(foreign: Mask, distances: Vector) -> float:
+    """The distance beyond which lie as many rows as are foreign or far, and few others."""
+    others = distances[~foreign]
+    far = AutoCutoff()(others, max(3 * len(others) // 4, len(others) // 2 + 1))
+    counted = np.sort(distances)[np.count_nonzero(others <= far) - 1]
+    return float(max(counted, min(np.quantile(others, 1 - _SACRIFICED), far)))

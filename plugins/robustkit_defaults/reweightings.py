@@ -6,6 +6,9 @@ import numpy as np
 from robustkit import Mask, Matrix, Reweighted, SupportFit
 from robustkit_defaults.calibrations import bulk_limit
 from robustkit_defaults.clusters import far_groups
+from robustkit_defaults.comparisons import Comparisons
+from robustkit_defaults.foreign import without_foreign
+from robustkit_defaults.kinds import of_many_kinds
 from robustkit_defaults.neighbours import NODES, Neighbourhood
 
 #: A separate group is masked if over this share of all rows are in it and have ordinary distances.
@@ -18,6 +21,8 @@ _TAIL_LENGTH = 0.85
 #: Rows surround a hollow if the innermost tenth fill this share of the volume of the inner half.
 #: For normal rows it is under 0.2. In many columns all rows do, and the plain distance says little.
 _HOLLOW = 0.25
+#: In feature space, links say something if the usual step is at most this long.
+_LINKING_STEP = 0.35
 
 
 @attrs.frozen
@@ -41,12 +46,14 @@ class Groups:
     """As neighbours, and it sets apart the groups that only a projection shows.
 
     That is all that it does under a linear kernel. Of many rows only some are linked, and a chain
-    may hang on one of them, so there three such graphs vote.
+    may hang on one of them, so there three such graphs vote. Texts and other objects are linked in
+    feature space; where all steps are long, as in prose, it leaves out a small group that has
+    little in common with the rest.
     """
 
     def __call__(self, fit: SupportFit) -> Reweighted | None:
         if fit.inputs is None:
-            return None
+            return _by_kernel_values(fit)
         apart = far_groups(fit.inputs, fit.h)
         if getattr(fit.kernel, "is_linear", False):
             return _elliptical(fit, apart) if apart.any() else None
@@ -71,6 +78,17 @@ class NoReweighting:
 
     def __call__(self, fit: SupportFit) -> None:
         return None
+
+
+def _by_kernel_values(fit: SupportFit) -> Reweighted | None:
+    compared = Comparisons.of(fit)
+    if verdict := of_many_kinds(fit, compared):
+        return verdict
+    if compared.usual_step > _LINKING_STEP:
+        return without_foreign(fit, compared)
+    apart = np.zeros(len(fit.support), dtype=bool)
+    (links,) = Neighbourhood.of(compared.coordinates(), _bulk(fit, apart), fit.h, [fit.order])
+    return _vote(fit, apart, links)
 
 
 def _bulk(fit: SupportFit, apart: Mask) -> Mask:

@@ -193,6 +193,7 @@ class Findings:
             self.findings,
             self._spellings,
             self._checked,
+            None if self.model_file else self._numbers,
         )
 
     @property

@@ -22,6 +22,7 @@ from robustkit.io.table_files import (
     Features,
     ReadOptions,
     Table,
+    logs,
     read_table,
     select_features,
 )
@@ -150,7 +151,8 @@ class ModelInput:
         row = int(self.unscored[0])
         where = f"row {self.table.rows[row] + 1}"
         if self.schema.kind == "text":
-            return f"{where} is empty"
+            is_empty = not self.table.text(self.used[0])[row].as_py().strip()
+            return f"{where} is empty" if is_empty else f"{where} is judged with the line before"
         name = self.used[int(self.features.frame.iloc[row].isna().to_numpy().argmax())]
         cell = self.table.text(name)[row].as_py().strip()
         return f"{where}, column {quoted(name)} is {quoted(cell) if cell else 'empty'}"
@@ -338,7 +340,10 @@ def text_column(table: Table, request: str | None) -> str:
 
 def text_features(table: Table, name: str, upper_case: bool) -> Features:
     """The texts of a column. In FASTA, lower case only marks repeats, so it can be undone."""
-    texts = [cell.strip() for cell in table.text(name).to_pylist()]
+    texts = table.text(name).to_pylist()
+    if logs.holds_log(table):
+        texts = logs.with_traces_joined(texts)
+    texts = [text.strip() for text in texts]
     if upper_case:
         texts = [text.upper() for text in texts]
     if table.dialect.format == "lines":  # An empty line is spacing, unlike an empty cell.

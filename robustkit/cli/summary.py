@@ -54,6 +54,7 @@ def facts(findings: Findings) -> dict[str, str]:
         found["Gaps"] = f"{counted(findings.gaps, 'row')} with a missing value, judged on the rest"
     if len(unscored := findings.unscored):
         lack = "no measurement" if rows.takes_gaps else "a missing value"
+        lack = "no text of their own" if rows.schema.kind == "text" else lack
         found["Unscored"] = (
             f"{counted(len(unscored), 'row')} with {lack}: {ranges(unscored)} ({rows.first_gap()})"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from robustkit.components.interfaces import (
+    INPUT_KINDS,
     KERNEL_MEMBERS,
     ComponentError,
     Evidence,
@@ -17,6 +18,7 @@ from robustkit.components.interfaces import (
     SupportFit,
 )
 from robustkit.components.kinds import label
+from robustkit.components.known_values import KnownValues
 from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source, take
@@ -113,7 +115,10 @@ class CheckedKernel(Checked):
 
     @property
     def input_kind(self) -> str | None:
-        return "numeric" if self.reads else getattr(self.component, "input_kind", None)
+        kind = "numeric" if self.reads else getattr(self.component, "input_kind", None)
+        if kind not in INPUT_KINDS:
+            raise self.broke(f"has input_kind {kind!r}; give one of {INPUT_KINDS}")
+        return kind
 
     @property
     def decay_length(self) -> float | None:
@@ -137,6 +142,23 @@ class CheckedKernel(Checked):
         return self.fit(source.take(slice(None)) if self.templates else sample)
 
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
+        known = self._known(X, Y)
+        return known.matrix(self._computed, X, Y) if known else self._computed(X, Y)
+
+    def are_objects(self, rows: Rows) -> bool:
+        """Whether it gets these rows whole, and not as a table or as numbers."""
+        if not isinstance(rows, np.ndarray):
+            return False
+        return rows.dtype == object or rows.ndim > 2 or self.input_kind == "objects"
+
+    def is_costly(self, rows: Rows) -> bool:
+        """Whether a fit keeps its values. Templates make the rows few, and so cheap."""
+        return self.are_objects(rows) and not self.templates
+
+    def _known(self, *rows: Rows) -> KnownValues | None:
+        return KnownValues.of(self.component, *rows) if all(map(self.is_costly, rows)) else None
+
+    def _computed(self, X: Rows, Y: Rows) -> Matrix:
         return self._numbers(self._run(self.component, X, Y), (len(X), len(Y)), "a matrix")
 
     def diagonal(self, X: Rows) -> Vector:
@@ -144,8 +166,10 @@ class CheckedKernel(Checked):
             return self._numbers(self._run(self.component.diagonal, X), (len(X),), "a diagonal")
         if self.own_value is not None:
             return np.full(len(X), self.own_value)
+        if known := self._known(X):
+            return known.diagonal(self._computed, X)
         parts = (take(X, block) for block in blocks(len(X), 32))
-        return np.concatenate([self(part, part).diagonal() for part in parts])
+        return np.concatenate([self._computed(part, part).diagonal() for part in parts])
 
     def features(self, X: Rows) -> Matrix:
         return self._numbers(self._run(self.component.features, X), (len(X), -1), "features")

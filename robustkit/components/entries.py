@@ -1,5 +1,6 @@
 """What a registry holds: named factories, and the plugins that failed to load."""
 
+import contextlib
 import functools
 import inspect
 import re
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import attrs
 
+from robustkit.components.adapted import as_callable
 from robustkit.components.interfaces import KERNEL_MEMBERS, ComponentError
 from robustkit.components.kinds import KINDS, label
 from robustkit.components.specs import NAME, Spec
@@ -40,7 +42,7 @@ class Entry:
     @property
     def parameters(self) -> str:
         """The arguments that a spec may give, with their defaults."""
-        if (signature := _signature(self.factory)) is None:
+        if (signature := _signature(self._maker)) is None:
             return "..."
         bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
         return str(inspect.Signature(bare))[1:-1]
@@ -53,23 +55,32 @@ class Entry:
     @property
     def summary(self) -> str:
         """The first line of the factory's docstring."""
-        source = self.factory.component if isinstance(self.factory, Ready) else self.factory
+        maker = self.factory if self.factory.__doc__ and self._is_bare else self._maker
+        source = maker.component if isinstance(maker, Ready) else maker
         while isinstance(source, functools.partial):
             source = source.func
         return (source.__doc__ or "").strip().partition("\n")[0]
 
     def build(self, /, *args: Any, **kwargs: Any) -> Any:
         """Call the factory. One without parameters, as ``lambda: function``, passes them on."""
-        if (args or kwargs) and not self.parameters and inspect.isfunction(self.factory):
-            return Ready.of(self.kind, self.name, self.factory())(*args, **kwargs)
-        return self.factory(*args, **kwargs)
+        maker = self._maker if args or kwargs else self.factory
+        return as_callable(self.kind, maker(*args, **kwargs))
+
+    @property
+    def _is_bare(self) -> bool:
+        return inspect.isfunction(self.factory) and not inspect.signature(self.factory).parameters
+
+    @property
+    def _maker(self) -> Callable[..., Any]:
+        """What takes the arguments of a spec."""
+        if self._is_bare:
+            with contextlib.suppress(Exception):  # It is for `build` to report.
+                return Ready.of(self.kind, self.name, self.factory())
+        return self.factory
 
     def named(self, spec: Spec) -> dict[str, Any]:
         """The arguments of a spec, all by name."""
-        factory = self.factory
-        if not self.parameters and inspect.isfunction(factory):
-            factory = Ready.of(self.kind, self.name, factory())
-        names = signature.parameters if (signature := _signature(factory)) else ()
+        names = signature.parameters if (signature := _signature(self._maker)) else ()
         return dict(zip(names, spec.args, strict=False)) | spec.kwargs
 
     def answers_to(self, name: str) -> bool:

@@ -63,19 +63,26 @@ class Member(NamedTuple):
 
 
 def _widest_input(kinds: list[str | None]) -> str | None:
-    return next((kind for kind in ("table", "text", "numeric") if kind in kinds), None)
+    return next((kind for kind in ("table", "text", "objects", "numeric") if kind in kinds), None)
 
 
 def _all_names(wishes: list[Any]) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(name for names in wishes for name in names or ())) or None
 
 
+def _first_given(values: list[Any]) -> Any:
+    return next(filter(None, values), None)
+
+
+INPUT_KINDS = (None, "numeric", "text", "table", "objects", "precomputed")
 #: Every wrapper takes the `KernelMembers` from here.
 KERNEL_MEMBERS = {
     "input_kind": Member(None, _widest_input),
     "needed_columns": Member(None, _all_names),
     "least_support": Member(0.5, max),
     "unscaled": Member(False, any),
+    "to_plain": Member(None, _first_given),
+    "from_plain": Member(None, _first_given),
     "is_linear": Member(False),
     "is_gaussian": Member(False),
     "decay_length": Member(None),

@@ -15,9 +15,10 @@ from robustkit.numerics.arrays import Matrix, Rows, Vector
 class KernelMembers(Protocol):
     """What a `Kernel` may offer: for speed, or because it cannot be found by calling the kernel."""
 
-    #: ``"numeric"`` refuses all else. With ``"text"`` or ``"table"`` rows arrive unchanged and
-    #: unscaled, numbers too. Without it, numbers arrive scaled and anything else unchanged.
-    input_kind: Literal["numeric", "text", "table", "precomputed"] | None
+    #: ``"numeric"`` refuses all else. With ``"text"``, ``"table"`` or ``"objects"`` rows arrive
+    #: unchanged and unscaled, numbers too. Without it, numbers arrive scaled, and images flattened
+    #: if the kernel takes them so. A list of objects arrives as a 1-D array of those objects.
+    input_kind: Literal["numeric", "text", "table", "objects", "precomputed"] | None
     #: For ``"table"``: names that the command line passes even if they look like identifiers.
     needed_columns: Sequence[str] | None
     #: The lowest support fraction that suits the fitted kernel, which ``"auto"`` respects.
@@ -55,6 +56,12 @@ class KernelMembers(Protocol):
 
         It then gets all that a kernel of numbers does.
         """
+
+    def to_plain(self, row: Any, /) -> Any:
+        """An object as numbers, texts, arrays, and lists, sets or dicts of them; for `save`."""
+
+    def from_plain(self, stored: Any, /) -> Any:
+        """The object again, from what `to_plain` made of it; for `load`."""
 
     def templates(self, X: Rows, /) -> Sequence[str]:
         """A text for each row, equal only for rows that coincide.

@@ -39,8 +39,8 @@ class Preset:
 
 
 DEFAULT = Preset()
-#: For rows that are each one text or object.
-OBJECTS = attrs.evolve(DEFAULT, reweighting="kinds")
+#: For a kernel whose rows come in templates, and so have no one center.
+TEMPLATES = attrs.evolve(DEFAULT, reweighting="kinds")
 
 # The defaults of earlier releases, which ``distances`` chooses.
 UNBOUNDED = Preset(
@@ -82,13 +82,22 @@ KERNEL_PCA_OF_MANY = attrs.evolve(KERNEL_PCA, refinement=DEFAULT.refinement)
 
 #: The kernel that a denoiser tries first, and those that the commands take for texts and logs.
 LINEAR_KERNEL, TEXT_KERNEL, LOG_KERNEL = "linear", "spectrum", "log_lines"
+DISTANCE_KERNEL = "distance_kernel"
 #: What ``grouping=None`` stands for, and the screen that is as good as none.
 NO_GROUPING, NO_SCREEN = "none", "none"
 #: The scaler that is put around one with ``compresses_tails``.
 COMPRESSING_SCALER = UNBOUNDED.scaler
 #: Programs used these names for their own components before we did, and keep them.
 LATECOMERS = {
-    "kernel": ("cauchy", "matern", "tanimoto", "widened", "repaired", "log_lines"),
+    "kernel": (
+        "cauchy",
+        "matern",
+        "tanimoto",
+        "widened",
+        "repaired",
+        "log_lines",
+        "distance_kernel",
+    ),
     "scaler": ("tails", "ungrouped"),
     "preimage": ("learned",),
     "scenario": ("cluster", "signals"),

@@ -7,6 +7,7 @@ import threading
 import warnings
 from typing import Any
 
+from robustkit.components.adapted import as_callable
 from robustkit.components.discovery import OURS, installed_plugins, offered_by
 from robustkit.components.entries import Entry, Failure, Ready
 from robustkit.components.interfaces import ComponentError, PluginWarning
@@ -44,8 +45,9 @@ class Registry:
     ) -> Any:
         """Give a component a name in this registry; see `robustkit.register`."""
         _known_kind(kind)
+        given, component = component, as_callable(kind, component)
         if component is None:
-            if callable(name):
+            if callable(as_callable(kind, name)):
                 return self.register(kind, None, name, factory=factory)
             return functools.partial(self.register, kind, name, factory=factory)
         name = str(getattr(component, "__name__", "<object>")) if name is None else name
@@ -57,7 +59,7 @@ class Registry:
         self._add(
             [Entry(kind, name, component if builds else Ready.of(kind, name, component), LOCAL)]
         )
-        return component
+        return given
 
     def add_plugin(
         self, plugin: object, distribution: str | None = None, version: str = ""
@@ -110,7 +112,7 @@ class Registry:
         what = label(_known_kind(kind))
         if isinstance(component, type):
             raise ComponentError(f"the {what} is a class; pass {component.__name__}() instead")
-        if callable(component):
+        if callable(component := as_callable(kind, component)):
             return component
         if not isinstance(component, str):
             raise ComponentError(f"the {what} must be a name, spec or callable, not {component!r}")

@@ -217,7 +217,7 @@ class Detector(OutlierMixin, TableEstimator):
         """Minus the cutoff, as in scikit-learn."""
         return -self.cutoff_
 
-    def explain(self, X: Any) -> Any:
+    def explain(self, X: Any, *, diagonal: ArrayLike | None = None) -> Any:
         """Split the squared distance of each row into one contribution per column.
 
         With a linear kernel the split is exact: column j gets ``c[j] * (precision_ @ c)[j]``, for
@@ -227,9 +227,13 @@ class Detector(OutlierMixin, TableEstimator):
         trade does to the distance. Where `check_cells` finds that another cell is the wrong one,
         that cell gets all that it adds to the distance.
 
+        Objects have no columns, and are explained by their nearest inliers instead.
+
         Parameters
         ----------
         X : array-like of shape (m, p), or other rows like those of the fit
+        diagonal : array-like of shape (m,), optional
+            As in `distance`.
 
         Returns
         -------
@@ -239,10 +243,9 @@ class Detector(OutlierMixin, TableEstimator):
             A missing cell and a skipped column get zero. A frame of polars or Arrow is answered
             in kind.
 
-        Raises
-        ------
-        ValueError
-            If the kernel sees neither columns nor named features, as a precomputed one.
+            For objects and a precomputed kernel, ``nearest_1`` to ``nearest_3`` are positions among
+            the training rows, ``distance_1`` to ``distance_3`` their distances in feature space,
+            and ``usual_distance`` is how near an inlier usually is to its nearest.
 
         Examples
         --------
@@ -254,6 +257,8 @@ class Detector(OutlierMixin, TableEstimator):
         'x3'
         """
         with self._running():
+            if not self.model_.has_contributions:
+                return frames.like(X, self.model_.nearest_inliers(X, self, diagonal))
             table = contributions(self, X)
             if self.model_.accepted is not None:
                 table[:] = summing_to(self.model_.distance(X, self) ** 2, table.to_numpy())

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
 from robustkit.detection.covariance import LinearEstimates
+from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import Accepted
 from robustkit.detection.groups.flagged import FlaggedRows, OutlierGroups
 from robustkit.detection.groups.likeness import Likeness
@@ -43,6 +45,8 @@ class DetectorModel(FlaggingModel):
     #: None in a model that a release without groups has saved.
     flagged: FlaggedRows | None = None
     accepted: Accepted | None = None
+    #: Where an explanation has neither columns nor named features.
+    inliers: Inliers | None = None
 
     @classmethod
     def of(
@@ -156,7 +160,7 @@ class DetectorModel(FlaggingModel):
         fields = {"support", "outliers", "distances", "raw_distances", "reweighted_support"}
         empty = {name: getattr(self, name)[:0].copy() for name in fields if hasattr(self, name)}
         flagged = self.flagged if self.accepted else None
-        return attrs.evolve(self, null=self._null, flagged=flagged, **empty)
+        return attrs.evolve(self, null=self._null, flagged=flagged, inliers=None, **empty)
 
     @property
     def has_named_features(self) -> bool:
@@ -164,10 +168,28 @@ class DetectorModel(FlaggingModel):
         has_names = self.scaling is None and self.kernel.named_features is not None
         return has_names and isinstance(self.basis, KernelBasis)
 
+    @property
+    def has_contributions(self) -> bool:
+        """Whether a distance splits over columns or named features."""
+        return self.kernel.is_linear or self.has_named_features or self.references is not None
+
+    def nearest_inliers(
+        self, X: Any, estimator: BaseEstimator, diagonal: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        if self.inliers is None:
+            raise ValueError(
+                f"the kernel {self.kernel.name!r} has no columns to explain a distance by, and the "
+                "model has kept no inliers, as one from an earlier release has not; fit it again"
+            )
+        model, source = self.read(X, estimator, diagonal)
+        likeness = attrs.evolve(self.likeness, kernel=model.basis.kernel)
+        found = self.inliers.nearest(likeness, source)
+        return found.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else found
+
     def _references_among(self, source: Source) -> Rows:
         if self.kernel.is_linear or self.has_named_features:
             return None
-        if source.raw.ndim != 2 or self.kernel.input_kind == "text":
+        if self.layout.width is None or self.kernel.input_kind in ("text", "precomputed"):
             return None
         inliers = np.flatnonzero(self.support & ~self.outliers)
         return source.take(evenly_spaced(inliers, _REFERENCE_ROWS)).copy() if len(inliers) else None

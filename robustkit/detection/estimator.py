@@ -22,7 +22,7 @@ from robustkit.components.settings import ComponentEstimator
 from robustkit.mrcd.timing import step, timed
 from robustkit.numerics.arrays import Mask
 from robustkit.numerics.sources import Source
-from robustkit.runtime import execution
+from robustkit.runtime import execution, fitting
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.frames import as_pandas, row_names
 from robustkit.tables.layout import InputLayout
@@ -164,7 +164,7 @@ class Estimator(ComponentEstimator):
         assigned = [name for name in before if isinstance(getattr(type(self), name, 0), FromModel)]
         self.__dict__ = {name: value for name, value in before.items() if name not in assigned}
         try:
-            with execution(self.n_jobs, self.verbose), timed() as seconds:
+            with execution(self.n_jobs, self.verbose), fitting(), timed() as seconds:
                 yield _generator(self.random_state)
             self.timings_ = seconds
             if not self.model_.steps:

@@ -81,7 +81,7 @@ class KMRCD(Detector):
         of the rows then matters.
     reweighting : component, "auto" or None, default "auto"
         Which rows count as regular after the C-steps. ``"auto"`` is the preset's: ``"groups"``, or
-        for texts and other objects ``"kinds"``.
+        ``"kinds"`` for a kernel whose rows come in templates, such as ``"log_lines"``.
     calibration : component or "auto", default "auto"
         From distances to p-values. ``"auto"`` is ``"robust"``, or with `novelty` ``"conformal"``.
     missing : {"impute", "error"}, default "impute"
@@ -219,7 +219,7 @@ class KMRCD(Detector):
         """
         with self._fitting() as rng:
             given = self._input(X, self._build(CheckedKernel))
-            plan = Plan.of(self, given.layout, given.kernel)
+            plan = Plan.of(self, given.kernel)
             with step("preparation"):
                 table = TrainingTable.of(given, plan.context)
                 rows = table.prepared(plan.preparation, rng)

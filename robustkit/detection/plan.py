@@ -35,7 +35,6 @@ from robustkit.mrcd.stages import (
 )
 from robustkit.mrcd.training import Preparation
 from robustkit.tables.context_model import CheckedContext
-from robustkit.tables.layout import InputLayout
 from robustkit.wording import option
 
 
@@ -130,8 +129,8 @@ class Plan:
     grouping: CheckedGrouping | None
 
     @classmethod
-    def of(cls, estimator: Any, layout: InputLayout, kernel: CheckedKernel) -> Self:
-        settings = Settings.of(estimator, _preset_of(estimator, layout, kernel))
+    def of(cls, estimator: Any, kernel: CheckedKernel) -> Self:
+        settings = Settings.of(estimator, _preset_of(estimator, kernel))
         steps = settings.steps(kernel)
         preparation = settings.preparation(kernel, _sure_inliers(steps.support_fraction))
         if steps.ordered and not steps.leave_one_out:
@@ -147,7 +146,7 @@ class Plan:
         return self.steps.calibration if self.preparation.inliers == 1 else None
 
 
-def _preset_of(estimator: Any, layout: InputLayout, kernel: CheckedKernel) -> Preset:
+def _preset_of(estimator: Any, kernel: CheckedKernel) -> Preset:
     preset = _named_preset(estimator)
     if checked_switch("novelty", estimator.novelty):
         if estimator.preset == "paper":
@@ -158,8 +157,7 @@ def _preset_of(estimator: Any, layout: InputLayout, kernel: CheckedKernel) -> Pr
         if preset is presets.DEFAULT and kernel.templates:
             return presets.NOVELTY_OF_TEMPLATES
         return presets.for_novelty(preset)
-    are_objects = not layout.numeric and layout.width in (None, 1) and kernel.input_kind != "table"
-    return presets.OBJECTS if preset is presets.DEFAULT and are_objects else preset
+    return presets.TEMPLATES if preset is presets.DEFAULT and kernel.templates else preset
 
 
 def _named_preset(estimator: Any) -> Preset:

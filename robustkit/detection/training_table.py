@@ -12,6 +12,7 @@ from robustkit.components.interfaces import Evidence
 from robustkit.detection.batches.tallies import Baseline
 from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.estimator import Input, require_rows
+from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import checked_mask
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows
 from robustkit.mrcd.copies import stretches
@@ -233,6 +234,8 @@ def with_parts(
         )
         baseline = Baseline.of(model.layout, given.coded)
         model = attrs.evolve(model, flagged=flagged, baseline=baseline)
+        if model.scaling is None and not model.has_contributions:
+            model = attrs.evolve(model, inliers=Inliers.of(likeness, coded, ~model.outliers))
         if regular is None:
             return model
         return model.accepting(checked_mask(regular, len(coded)), coded, rows.kernel)

@@ -97,8 +97,9 @@ def warn_of_copies(space: FeatureSpace) -> None:
 
 def warn_if_out_of_reach(cutoff: float, rows: TrainingRows, solution: Solution) -> None:
     if cutoff >= (ceiling := solution.ceiling(rows.sample)):
+        why = "so many rows are of rare kinds that " if solution.scatter.peers else ""
         warnings.warn(
-            f"no row can be flagged: the cutoff is {cutoff:.4g}, and under the kernel "
+            f"no row can be flagged: {why}the cutoff is {cutoff:.4g}, and under the kernel "
             f"{rows.kernel.name!r} a row unlike all others is at only {ceiling:.4g}; "
             f"choose another, such as {option('cutoff', 'contamination(0.05)')}",
             stacklevel=4,

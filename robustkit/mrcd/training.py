@@ -172,7 +172,13 @@ class TrainingRows:
             kernel = attrs.evolve(kernel, component=MatrixLookup(K, diagonal))
         sampling = _sampling(plan, len(source), None, draws)
         sample = source.take(sampling.starting_rows(rng))
-        return cls(source, sample, sampling, kernel.fit_to(sample, source), None, diagonal)
+        kernel = kernel.fit_to(sample, source)
+        are_kept = diagonal is not None or kernel.is_costly(sample)
+        if seed is not None and are_kept and len(sample) == len(source) <= _RESOLVED_SAMPLE:
+            # Nothing but the kernel's values then has a say, in whatever form the rows came.
+            totals = kernel(sample, sample).sum(axis=1, keepdims=True).astype(np.float32)
+            sampling = attrs.evolve(sampling, draws=Draws.by_ranks(totals, seed))
+        return cls(source, sample, sampling, kernel, None, diagonal)
 
     @classmethod
     def _of_numbers(
@@ -214,8 +220,10 @@ class TrainingRows:
         return attrs.evolve(self, sample=self.source.take(places), places=places)
 
     def resolved_map(self, support: Mask, rho: float) -> FeatureMap:
-        """Choose the landmarks that `rho` can resolve, among evenly spaced rows of the support."""
-        some = evenly_spaced(self.in_order(support), self.sampling.sample_size)
+        """Choose the landmarks that `rho` can resolve, among some rows of the support."""
+        some, size = self.in_order(support), self.sampling.sample_size
+        # Of the first ones, a costly kernel has given most values already.
+        some = some[:size] if self.kernel.is_costly(self.sample) else evenly_spaced(some, size)
         factored = FactoredRows.of(self.kernel, take(self.sample, some))
         return self.sampling.landmark_map(factored, np.arange(len(some)), rho)
 

@@ -21,9 +21,11 @@ class Draws:
 
     @classmethod
     def by_content(cls, source: Source, numeric: bool, seed: int) -> Self:
-        """Objects other than numbers and texts have no content to go by."""
+        """Objects other than numbers and texts have no content to go by, and are shuffled."""
         if not numeric:
-            return cls(len(source), _order_of_objects(source.raw, seed))
+            order = _order_of_objects(source.raw, seed)
+            shuffled = np.random.default_rng(seed).permutation
+            return cls(len(source), shuffled(len(source)) if order is None else order)
         salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
         varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
         keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)

@@ -23,7 +23,7 @@ class ShownReason:
     """A column or k-gram, its share, and for a column the cell and what is said of it, or ""."""
 
     name: str
-    share: float
+    share: float | None
     value: str = ""
     usual: str = ""
     expectation: str = ""
@@ -60,6 +60,10 @@ class FlaggedTable:
     @property
     def has_reasons(self) -> bool:
         return any(row.reasons for row in self.rows)
+
+    @property
+    def has_shares(self) -> bool:
+        return any(reason.share is not None for row in self.rows for reason in row.reasons)
 
     @property
     def has_ranges(self) -> bool:

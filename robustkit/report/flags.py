@@ -42,6 +42,8 @@ class Flags:
     spellings: Mapping[str, str] = attrs.field(factory=dict)
     #: See `checked_cells`, if that is known of all rows already.
     checked: tuple[Any, Matrix] | None = None
+    #: The numbers of the training rows, if they are known.
+    trained: Indices | None = None
     _explained: dict[int, FlaggedRow] = attrs.field(factory=dict, init=False)
 
     @functools.cached_property
@@ -68,7 +70,7 @@ class Flags:
 
     def _explain(self, flagged: Indices) -> Iterator[FlaggedRow]:
         checked = self.checked and [part[flagged] for part in self.checked]
-        because = reasons(self.model, subset(self.X, flagged), checked)
+        because = reasons(self.model, subset(self.X, flagged), checked, self.trained)
         findings = self._findings_at(flagged).tolist()
         for at, why, finding in zip(flagged.tolist(), because, findings, strict=True):
             why = [

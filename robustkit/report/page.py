@@ -73,6 +73,7 @@ def write_report(
     numbers, flagged = numbers.astype(np.intp), np.flatnonzero(rows.flagged)
     findings = findings_of(model, X, flagged, are_training_rows=rows.support is not None)
     flags = Flags(model, X, rows.distances, numbers, rows.cutoff, numbers[flagged], findings)
+    flags = attrs.evolve(flags, trained=None if rows.support is None else numbers)
     index = row_names(X)  # Numbers in it would be mistaken for those of the rows.
     names = None if index is None or index.dtype.kind in "iu" else index
     write_page(path, flags, _label_table(labels, X, m), m, title, facts or {}, notes, names)

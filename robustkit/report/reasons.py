@@ -2,8 +2,8 @@
 
 import itertools
 import math
-import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from numbers import Number
 from typing import Any
 
 import attrs
@@ -18,7 +18,7 @@ from robustkit.detection.explanations.contributions import (
     ranked_causes,
 )
 from robustkit.detection.explanations.in_context import RowsInContext
-from robustkit.numerics.arrays import Matrix, Vector
+from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.numerics.sources import as_floats
 from robustkit.tables.cell_model import THRESHOLD
 from robustkit.wording import shortened
@@ -36,7 +36,8 @@ class Reason:
     """A column or a k-gram, with its share of the distance."""
 
     name: str
-    share: float
+    #: None if there is nothing to share, and the `name` says it all.
+    share: float | None
     #: The position of the column among those of the fit; None for a k-gram.
     column: int | None = None
     #: The cell's number or category; and if the cell is flagged, the one that its row suggests.
@@ -79,8 +80,15 @@ def checked_cells(model: Any, X: Any) -> tuple[Any, Matrix]:
     return np.asarray(check.expected, dtype=object), np.nan_to_num(np.abs(residuals))
 
 
-def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[list[Reason]]:
-    """Up to three for each row, led by the first of `explain`. Cells may be `checked` already."""
+def reasons(
+    model: Any, X: Any, checked: Sequence[Any] | None = None, numbers: Indices | None = None
+) -> list[list[Reason]]:
+    """Up to three for each row, led by the first of `explain`.
+
+    Cells may be `checked` already. `numbers` are those of the training rows, if not from 1 up.
+    """
+    if model.model_.inliers is not None and model.model_.training_diagonal is None:
+        return [[Reason(text, None)] for text in _nearest_inliers(model, X, numbers)]
     if not explains_columns(model.model_):
         return [[Reason(c.name, c.share) for c in row] for row in ranked_causes(model, X, _MOST)]
     layout, cells = model.model_.layout, cells_of(model, X)
@@ -103,6 +111,15 @@ def reasons(model: Any, X: Any, checked: Sequence[Any] | None = None) -> list[li
         return Reason(names[j], share, j, found, _plain(expected[i, j], j in named), None, others)
 
     return [[reason(i, *pair) for pair in _merged(row, sizes[i])] for i, row in enumerate(ranked)]
+
+
+def _nearest_inliers(model: Any, X: Any, numbers: Indices | None) -> Iterator[str]:
+    fitted = model.model_
+    found = fitted.nearest_inliers(X, model)
+    usual, positions = fitted.inliers.usual, found.filter(like="nearest").to_numpy()
+    for gap, near in zip(found["distance_1"], positions, strict=True):
+        rows = ", ".join(map(str, near + 1 if numbers is None else numbers[near]))
+        yield f"{gap:.2g} from the nearest inliers, training rows {rows}; {usual:.2g} is usual"
 
 
 def _with_relations(
@@ -142,7 +159,7 @@ def cells_of(model: Any, X: Any) -> pd.DataFrame:
 def _plain(cell: Any, is_category: bool) -> float | str | None:
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return None
-    return float(cell) if isinstance(cell, numbers.Number) and not is_category else str(cell)  # type: ignore[arg-type]
+    return float(cell) if isinstance(cell, Number) and not is_category else str(cell)  # type: ignore[arg-type]
 
 
 def _merged(causes: list[Cause], sizes: Vector) -> list[tuple[int, float]]:
@@ -165,6 +182,8 @@ def _rounded(expected: float, found: float) -> str:
 
 
 def reason_text(reason: Reason) -> str:
+    if reason.share is None:
+        return reason.name
     name = shortened(reason.name, _NAME_WIDTH)
     text = f"{name} {share_text(reason.share)}"
     if (found := reason.found) is None:

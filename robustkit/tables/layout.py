@@ -1,7 +1,7 @@
 """The layout of the training table, by which any X becomes a source of rows."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any, Self
 
 import attrs
@@ -17,6 +17,7 @@ from robustkit.mrcd.kernels.column_use import treats_columns_alike
 from robustkit.mrcd.kernels.probing import trial_values
 from robustkit.numerics.arrays import Rows
 from robustkit.numerics.sources import DaskSource, Source, as_floats, is_dask_array
+from robustkit.tables import stacks
 from robustkit.tables.frames import as_pandas, require_distinct
 from robustkit.tables.model import TableModel
 from robustkit.tables.reading import (
@@ -48,6 +49,8 @@ class InputLayout:
     table: TableModel | None = None
     #: Whether cells may be missing.
     holes: bool = False
+    #: Whether the objects came as one array of numbers, so that the kernel may expect one.
+    stacked: bool = False
 
     @classmethod
     def of(
@@ -65,15 +68,21 @@ class InputLayout:
         With `settings`, the rows for a kernel of numbers may have holes and categories.
         """
         X = as_pandas(X)
-        X, image_shape = _flattened(X, kernel) if images else (X, None)
+        is_whole = stacks.takes_whole(X, kernel)
+        X, image_shape = stacks.flattened(X, kernel) if images and not is_whole else (X, None)
         labels = list(X.columns) if _is_frame(X) and X.columns.is_unique else None
         # A kernel that does not say what it takes may pick its columns by position.
-        numeric, every = _holds_numbers(X, kernel), kernel.input_kind is None
+        numeric = not is_whole and _holds_numbers(X, kernel)
+        every = kernel.input_kind is None
         is_table = settings and (_is_frame(X) or (settings.given and numeric and np.ndim(X) == 2))
         if every and is_table and treats_columns_alike(kernel, np.shape(X)[1]):
             numeric, every = numeric or trial_values(kernel, X.iloc[:8]) is None, False
         layout = cls(
-            numeric=numeric, labels=labels, image_shape=image_shape, holes=holes and numeric
+            numeric=numeric,
+            labels=None if is_whole else labels,
+            image_shape=image_shape,
+            holes=holes and numeric,
+            stacked=is_whole and isinstance(X, np.ndarray) and X.dtype != object,
         )
         if settings is not None and numeric and kernel.input_kind != "precomputed":
             layout, source = layout._of_table(X, kernel, estimator, settings, every)
@@ -81,8 +90,8 @@ class InputLayout:
             what = "categories" if settings.categories else "context"
             raise ValueError(f"the kernel {kernel.name!r} takes its rows whole; give no {what}")
         else:
-            source = layout._rows(X, kernel, estimator, reset=True)
-        width = source.raw.shape[1] if source.raw.ndim > 1 else None
+            source = layout._rows(X, kernel, estimator, reset=True, is_whole=is_whole)
+        width = source.raw.shape[1] if source.raw.ndim > 1 and not is_whole else None
         return attrs.evolve(layout, width=width), source
 
     @property
@@ -102,13 +111,16 @@ class InputLayout:
         X = self.by_name(X)
         if self.image_shape is not None:
             X = self.flattened(X, kernel)[0]
-        return self._rows(X, kernel, estimator, reset=False)
+        is_whole = self.width is None and kernel.input_kind in (None, "objects")
+        return self._rows(X, kernel, estimator, reset=False, is_whole=is_whole)
 
     def flattened(self, X: Any, kernel: CheckedKernel) -> tuple[Any, tuple[int, ...] | None]:
         """Return a stack of images like those of the fit as rows, and the shape of one image."""
-        rows, shape = _flattened(as_pandas(X), kernel)
+        if not self.numeric:
+            return X, None
+        rows, shape = stacks.flattened(as_pandas(X), kernel)
         if self.image_shape is not None:
-            _require_shape(X, shape, self.image_shape)
+            stacks.require_shape(X, shape, self.image_shape)
         return rows, shape
 
     def by_name(self, X: Any) -> Any:
@@ -158,14 +170,22 @@ class InputLayout:
         return attrs.evolve(layout, table=attrs.evolve(table, schema=schema)), source
 
     def _rows(
-        self, X: Any, kernel: CheckedKernel, estimator: BaseEstimator | None, *, reset: bool
+        self,
+        X: Any,
+        kernel: CheckedKernel,
+        estimator: BaseEstimator | None,
+        *,
+        reset: bool,
+        is_whole: bool = False,
     ) -> Source:
         """Check the rows, without copying an array."""
-        if not self.numeric:
+        if is_whole:
+            rows = _as_objects(X, self.stacked)
+        elif not self.numeric:
             rows = _as_rows(X)
         else:
             rows = (_as_numbers if self.table is None else _as_table)(estimator, X, kernel.name)
-        if estimator is not None and rows.ndim > 1:
+        if estimator is not None and rows.ndim > 1 and not is_whole:
             table = X if _is_frame(X) else rows
             if _is_frame(table) and not table.columns.is_unique:  # Such columns go by position.
                 table = np.empty((0, table.shape[1]))
@@ -245,6 +265,20 @@ def _as_rows(X: Any) -> Rows:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
+def _as_objects(X: Any, stacked: bool) -> Rows:
+    """An array as it is, a frame as its rows, and any other collection as an array of its items."""
+    if not isinstance(X, Iterable) or isinstance(X, Mapping | Set):
+        raise ValueError(
+            f"X is a single {type(X).__name__}; pass a list of objects, such as [X] for one"
+        )
+    if isinstance(X, str | bytes) or hasattr(X, "__array__") or sparse.issparse(X):
+        return np.asarray(_as_rows(X))
+    items = list(X)
+    if stacked and len({np.shape(item) for item in items}) == 1:
+        return np.asarray(items)
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
 def _as_table(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> Any:
     """A frame, if `X` is one or has text among its columns; otherwise as `_as_numbers`."""
     if _is_frame(X):
@@ -301,48 +335,3 @@ def _require_present(rows: Rows) -> None:
             raise ValueError(
                 f"row {number} is missing ({row!r}, counting from 0); fill it in or drop the row"
             )
-
-
-def _flattened(X: Any, kernel: CheckedKernel) -> tuple[Any, tuple[int, ...] | None]:
-    """Return a stack with one row per image, and the shape of an image; anything else as it is."""
-    if kernel.input_kind not in ("numeric", None):
-        return X, None
-    stack = _stacked(X, kernel) if isinstance(X, list | tuple) else X
-    if getattr(stack, "ndim", 0) < 3 or stack.dtype.kind not in "biuf":
-        return X, None
-    if stack.ndim > 4:
-        raise ValueError(
-            f"X has shape {stack.shape}; give rows (n, p), or images (n, height, width) "
-            "or (n, height, width, channels)"
-        )
-    if is_dask_array(stack) and np.isnan(stack.shape).any():
-        stack = stack.copy().compute_chunk_sizes()
-    return stack.reshape(len(stack), math.prod(stack.shape[1:])), tuple(stack.shape[1:])
-
-
-def _require_shape(X: Any, found: tuple[int, ...] | None, trained: tuple[int, ...]) -> None:
-    """Refuse images that have the right number of pixels in another layout, and a lone image."""
-    if found is None:
-        if getattr(X, "shape", None) != trained or trained[1] == math.prod(trained):
-            return
-    elif _squeezed(found) == _squeezed(trained):
-        return
-    if found is None or (len(X), *found) == trained:
-        raise ValueError(f"X is a single image of shape {trained}; pass a stack, such as X[None]")
-    raise ValueError(f"the images have shape {found}, but those of the fit had {trained}")
-
-
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return shape[:2] if shape[2:] == (1,) else shape
-
-
-def _stacked(items: list[Any] | tuple[Any, ...], kernel: CheckedKernel) -> Any:
-    """Make a list of images into an array. A kernel of the user's may take any other objects."""
-    try:
-        if not items or np.ndim(items[0]) < 2:
-            return items
-        return np.asarray(items)
-    except ValueError:
-        if kernel.input_kind is None:
-            return items
-        raise ValueError("the images differ in shape; bring them to one size first") from None

@@ -138,7 +138,7 @@ def rows_for(kernel: CheckedKernel, X: Any = None) -> Rows:
     """Read `X` as an estimator would, or make up rows of the kind that the kernel takes."""
     if X is None:
         X = {"text": _texts, "table": _table}.get(kernel.input_kind or "", _with_a_repeated_row)()
-    source = InputLayout.of(X, kernel)[1]
+    source = InputLayout.of(X, kernel, images=True)[1]
     if len(source) < 8:
         raise ValueError(f"X has {len(source)} rows; the check needs at least 8")
     return source.take(slice(None))

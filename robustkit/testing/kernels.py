@@ -15,8 +15,6 @@ from robustkit.numerics.arrays import Matrix, Rows
 from robustkit.numerics.sources import take
 from robustkit.testing.common import case, dependable, require, rows_for, same
 
-_INPUT_KINDS = (None, "numeric", "text", "table", "precomputed")
-
 
 def check_kernel(
     kernel: Any, X: Any = None, *, tolerance: float = 1e-8, pickling: bool = True
@@ -38,12 +36,10 @@ def check_kernel(
     pickling : bool, default True
     """
     unfitted = build(CheckedKernel, kernel)
+    with case("no rows yet"):
+        kind = unfitted.input_kind
     rows = rows_for(unfitted, X)
     with case(f"{len(rows)} rows"):
-        kind = unfitted.input_kind
-        require(
-            kind in _INPUT_KINDS, unfitted, f"has input_kind {kind!r}; give one of {_INPUT_KINDS}"
-        )
         if kind == "precomputed":
             K = rows @ rows.T if X is None else rows
             passed = same(K, dependable(unfitted, K, K, pickling=pickling))

@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 
 from robustkit.io.table_files import ReadOptions, read_table
@@ -53,3 +56,38 @@ def test_a_separator_says_table(tmp_path):
 def test_lines_of_prose_keep_the_spectrum_kernel(tmp_path):
     path = written(tmp_path / "a.txt", [f"order {i**3} was shipped" for i in range(30)])
     assert "the kernel spectrum" in run("detect", path, "--lines").out
+
+
+TRACE = [
+    "Traceback (most recent call last):",
+    '  File "/srv/app/main.py", line 12, in handle',
+    "    reply = backend.fetch(order)",
+    '  File "/srv/app/backend.py", line 88, in fetch',
+    "    raise TimeoutError(host)",
+    "TimeoutError: warehouse",
+]
+
+
+def test_a_stack_trace_is_one_finding(tmp_path):
+    lines = log(400)[0][:400]
+    path = written(tmp_path / "app.log", [*lines[:100], *TRACE, *lines[100:]])
+    found = run("detect", path, "--json", "--save", tmp_path / "m.rkm").json
+    assert (found["outliers"], found["unscored"]) == ([100], list(range(101, 107)))
+    assert "row 101 is judged with the line before" in " ".join(run("detect", path).out.split())
+    assert run("score", tmp_path / "m.rkm", path, "--json").json["outliers"] == [100]
+
+
+def test_json_events_are_a_log_and_json_numbers_are_not(tmp_path):
+    events = [json.dumps({"level": "info", "msg": line}) for line in log(400)[0]]
+    found = run("detect", written(tmp_path / "app.jsonl", events), "--json").json
+    assert (found["model"]["kernel"], found["outliers"]) == ("log_lines", list(range(401, 407)))
+    numbers = [json.dumps({"mass": i, "size": 2 * i}) for i in range(50)]
+    with pytest.raises(ValueError, match="it is JSON"):
+        read_table(written(tmp_path / "data.jsonl", numbers))
+
+
+def test_a_log_of_rare_kinds_says_why_nothing_is_flagged(tmp_path, rng):
+    words = ["".join(letters) for letters in rng.choice(list("ghijklmnop"), (1200, 6))]
+    kinds = [" ".join(four) for four in np.reshape(words, (300, 4))]
+    path = written(tmp_path / "app.log", rng.choice(kinds, 1000))
+    assert "so many rows are of rare kinds" in " ".join(run("detect", path).err.split())

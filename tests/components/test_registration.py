@@ -166,7 +166,7 @@ def test_one_line_declares_a_kind(scratch_registry, monkeypatch):
     class Plugin:
         @robustkit.hookimpl
         def robustkit_sieves(self):
-            return {"none": lambda: np.isnan}
+            return {"none": lambda: lambda X: np.isnan(X)}
 
     scratch_registry.add_plugin(Plugin)
     robustkit.register("sieve", "above", lambda X, limit=1: limit < X)
@@ -238,3 +238,16 @@ def test_bad_settings(scratch_registry, setting, message):
     robustkit.register("kernel", "empty", lambda: None, factory=True)
     with pytest.raises(ComponentError, match=message):
         scratch_registry.resolve("kernel", setting)
+
+
+def test_a_function_offered_by_a_lambda_is_listed_with_its_summary(scratch_registry):
+    def inverse(X, Y, scale=2.0):
+        """One over one plus the squared distance."""
+
+    class Plugin:
+        @robustkit.hookimpl
+        def robustkit_kernels(self):
+            return {"inverse": lambda: inverse}
+
+    scratch_registry.add_plugin(Plugin)
+    assert "inverse(scale=2.0)  [Plugin]\n      One over one plus" in run("plugins").out

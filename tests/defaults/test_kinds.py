@@ -50,7 +50,8 @@ def test_the_distance_is_that_to_a_peer(lines):
 
 
 def test_a_sample_of_peers_stands_for_all_in_any_order(lines):
-    first, second = (KMRCD("spectrum", rank=150).fit(rows) for rows in (lines, lines[::-1]))
+    settings = {"rank": 150, "reweighting": "kinds"}
+    first, second = (KMRCD("spectrum", **settings).fit(rows) for rows in (lines, lines[::-1]))
     assert first.n_landmarks_ == 150
     assert first.distances_ == pytest.approx(second.distances_[::-1])
     assert np.flatnonzero(first.outliers_).tolist() == [228, 229]

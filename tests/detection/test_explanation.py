@@ -264,17 +264,12 @@ def test_reasons_are_ranked_shares_without_the_negligible(rng):
     assert top_reasons(model, row, 1) == [reasons[:1]]
 
 
-def test_kernels_without_an_explanation_say_so(rng):
-    X = rng.normal(size=(30, 3))
-    cases = [
-        ("precomputed", X @ X.T, "hides the columns"),
-        ("subsequence", sentences(rng, 30), "spectrum"),
-    ]
-    for kernel, rows, message in cases:
-        model = KMRCD(kernel).fit(rows)
-        with pytest.raises(ValueError, match=message):
-            model.explain(rows)
-        assert top_reasons(model, rows[:2], 3) == [[], []]
+def test_kernels_without_columns_or_features_name_the_nearest_inliers(rng):
+    texts = sentences(rng, 30)
+    model = KMRCD("subsequence").fit(texts)
+    passing = np.flatnonzero(~model.outliers_)
+    assert model.explain(texts)["distance_1"][passing].max() < 1e-6
+    assert top_reasons(model, texts[:2], 3) == [[], []]
 
 
 def test_an_unfitted_model_says_so():

@@ -29,13 +29,10 @@ def fault(reason, test, raises=AssertionError, **choices):
 
 
 SUBSPACES = ["RobustKernelPCA", "KernelPCADenoiser"]
-NO_MATRICES = "a kernel cannot ask for its matrices as they were given"
-AS_LOG_LINES = "all objects are judged by their neighbours, as log lines are, and the fit is unused"
 ZERO_TARGETS = "the regressor predicts 0 everywhere if most targets are 0"
 REPEATED_TARGETS = "the regressor predicts a repeated row from its own copy"
 CALENDAR = "a season of the days of the month is not learned"
 DETERMINED = "a column that the date determines is judged by its round-off"
-OTHER_OBJECTS = ["dicts", "sequences", "texts"]
 
 FAULTS = [
     # Law 1
@@ -44,11 +41,6 @@ FAULTS = [
         "test_grey_images_in_any_mode",
         mode="RGB",
         share="one",
-    ),
-    fault(AS_LOG_LINES, "test_a_kernel_on_objects_or_precomputed", form=OTHER_OBJECTS),
-    fault(NO_MATRICES, "test_a_kernel_on_objects_or_precomputed", ValueError, form="matrices"),
-    fault(
-        NO_MATRICES, "test_objects_score_alike_in_a_batch_of_any_size", ValueError, form="matrices"
     ),
     fault(
         "the daily season is lost when the clocks change",
@@ -113,8 +105,6 @@ FAULTS = [
     ),
     fault("an event of several rows explains itself", "test_in_consecutive_rows_of_a_series"),
     # Law 5
-    fault(AS_LOG_LINES, "test_outliers_among_objects", form=OTHER_OBJECTS),
-    fault(NO_MATRICES, "test_outliers_among_objects", ValueError, form="matrices"),
     fault(CALENDAR, "test_a_series", shape="monthly"),
     fault(DETERMINED, "test_a_series", shape="related_columns"),
     fault(ZERO_TARGETS, "test_regression", shape="mostly_zero"),

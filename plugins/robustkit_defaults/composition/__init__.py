@@ -6,10 +6,11 @@ from typing import Any
 from robustkit import Widened, hookimpl
 from robustkit_defaults.composition.arithmetic import Normalized, Product, Sum
 from robustkit_defaults.composition.columns import Columns, as_part
+from robustkit_defaults.composition.distance import DistanceKernel
 from robustkit_defaults.composition.gaussian_process import Sklearn
 from robustkit_defaults.composition.repaired import Repaired
 
-__all__ = ["Columns", "Normalized", "Product", "Repaired", "Sklearn", "Sum"]
+__all__ = ["Columns", "DistanceKernel", "Normalized", "Product", "Repaired", "Sklearn", "Sum"]
 
 
 def _widened(kernel: Any, factor: float | None = None) -> Widened:
@@ -26,5 +27,6 @@ def robustkit_kernels() -> dict[str, Callable[..., Any]]:
         "columns": Columns,
         "widened": _widened,
         "repaired": Repaired,
+        "distance_kernel": DistanceKernel,
         "sklearn": Sklearn,
     }

@@ -34,8 +34,11 @@ _TEXTS_AT_ONCE = 64
 def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.DataFrame:
     """What `Detector.explain` returns. The `residuals` of the cells spare it checking them."""
     model: DetectorModel = detector.model_
-    if obstacle := _obstacle(model):
-        raise ValueError(f"the kernel {model.kernel.name!r} {obstacle}")
+    if not model.has_contributions:
+        raise ValueError(
+            f"the kernel {model.kernel.name!r} has neither columns nor named features over which "
+            "to split a distance; explain() gives the nearest inliers"
+        )
     X = as_pandas(X)
     names: list[Any] = model.layout.names
     if model.has_named_features:
@@ -54,19 +57,7 @@ def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.
 
 def explains_columns(model: DetectorModel) -> bool:
     """Whether there is an explanation, with a value per column of the input."""
-    return not _obstacle(model) and not model.has_named_features
-
-
-def _obstacle(model: DetectorModel) -> str | None:
-    """Why there is no explanation, or None if there is one."""
-    if model.training_diagonal is not None:
-        return "hides the columns, so no distance can be explained; fit on the rows themselves"
-    if model.kernel.is_linear or model.has_named_features or model.references is not None:
-        return None
-    return (
-        "has neither columns of regular rows nor named features to explain a distance by; "
-        'for texts, kernel="spectrum" explains by k-grams'
-    )
+    return model.has_contributions and not model.has_named_features
 
 
 def _by_column(model: DetectorModel, source: Source) -> Matrix:
@@ -152,7 +143,7 @@ def ranked_causes(
     A k-gram is quoted, and preceded by "no" or "few" if the text has less of it than usual. The
     lists are empty for a kernel that has no explanation.
     """
-    if _obstacle(detector.model_):
+    if not detector.model_.has_contributions:
         return [[] for _ in range(row_count(X))]
     if not detector.model_.has_named_features:
         with execution(detector.n_jobs):

@@ -74,7 +74,7 @@ class FlaggedRows:
     offsets: Vector
     #: None is the default.
     grouping: CheckedGrouping | None
-    #: A precomputed kernel cannot be asked later, so its rows are grouped at once.
+    #: Rows are grouped at once if the kernel cannot be asked later, or only at a high cost.
     settled: Groups | None = None
 
     @classmethod
@@ -100,7 +100,7 @@ class FlaggedRows:
             nearest[picks], offsets[picks] = np.arange(len(picks)), 0.0
         names = None if index is None else [str(name)[:200] for name in index[flagged]]
         found = cls(flagged, names, examples, regular, nearest, offsets, grouping)
-        is_passing = likeness.training_diagonal is not None
+        is_passing = likeness.training_diagonal is not None or likeness.kernel.is_costly(examples)
         return attrs.evolve(found, settled=found.grouped(likeness)) if is_passing else found
 
     @property

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import joblib
 
+from robustkit.components.adapted import FitTransformKernel
 from robustkit.components.discovery import OURS
 from robustkit.components.entries import Entry
 from robustkit.components.kinds import KINDS, label
@@ -23,8 +24,8 @@ MODEL_KINDS = tuple(k for k in KINDS if k not in ("scenario", "method", "metric"
 _MISSING = object()
 
 
-def split_component(component: Any, kernel_spec: str | None = None) -> dict[str, Any]:
-    """Find the entry and the arguments that give `component` again.
+def split_component(component: Any, kernel_spec: str | None = None) -> Iterator[dict[str, Any]]:
+    """Yield each entry, with its arguments, that gives `component` again; the surest first.
 
     The spec that a kernel came from is the only way back to a closure that its factory made.
     """
@@ -36,9 +37,12 @@ def split_component(component: Any, kernel_spec: str | None = None) -> dict[str,
             "parameters": parameters,
         }
         learned = learned_state(component, entry.build(**parameters))
-        return stored | {"state": learned} if learned else stored
+        yield stored | {"state": learned} if learned else stored
+
+
+def unregistered(component: Any) -> Refusal:
     name = getattr(component, "__name__", type(component).__name__)
-    raise Refusal(
+    return Refusal(
         f"it uses {name!r}, which is not registered, and a saved model holds no code; name it "
         "with robustkit.register, both here and in the program that loads the model. If a "
         "factory made it, write that as a class that keeps each argument in an attribute so named"
@@ -136,6 +140,8 @@ def is_like(made: Any, component: Any) -> bool:
 
 def _captured(component: Any) -> dict[str, Any]:
     """The values that set a closure apart from others with the same code."""
+    if isinstance(component, FitTransformKernel):
+        return {"class": type(component.kernel), "settings": repr(component.kernel)}
     if not inspect.isfunction(component):
         return {}
     defaults = {name: p.default for name, p in inspect.signature(component).parameters.items()}
@@ -190,6 +196,8 @@ def may_hold_state(component: Any, name: str) -> bool:
 
 def learned_state(component: Any, fresh: Any) -> dict[str, Any]:
     """The attributes in which a component differs from a new one, as after its ``fit``."""
+    if isinstance(component, FitTransformKernel):  # It is fitted anew in each call.
+        return {}
     given = _attributes(fresh)
     return {
         name: value

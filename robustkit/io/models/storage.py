@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from robustkit.components.checked import CheckedKernel
+from robustkit.components.settings import build
 from robustkit.detection.estimator import Estimator
 from robustkit.detection.model import Model
 from robustkit.io.atomic import atomic_write
 from robustkit.io.models.archive import Archive, write_archive
 from robustkit.io.models.errors import Refusal, damaged
 from robustkit.io.models.schema import FORMAT_VERSION
-from robustkit.io.models.tree import decode, encode, split_estimator
+from robustkit.io.models.tree import Encoder, decode, split_estimator
 from robustkit.io.models.upgrades import UPGRADES
 from robustkit.mrcd.features.maps import KernelBasis
 from robustkit.numerics.sources import take
@@ -96,8 +98,10 @@ def load_with_metadata(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any
 def _encode(model: Any, metadata: dict[str, Any]) -> dict[str, Any]:
     split_estimator(model)  # It refuses anything else by name.
     document = {"format": _FORMAT, "format_version": FORMAT_VERSION, "robustkit": __version__}
-    document |= encode({"metadata": metadata, "model": model}, {})
-    document["kernel_check"] = encode(kernel_values(model.model_), {})
+    has_own_form = model.model_.kernel.to_plain and hasattr(model, "kernel")
+    encode = Encoder(build(CheckedKernel, model.kernel) if has_own_form else None)
+    document |= encode({"metadata": metadata, "model": model})
+    document["kernel_check"] = encode(kernel_values(model.model_))
     # The time to learn that a model will not load is while it still exists.
     decoded = decode(document, {})
     if not gives_values(decoded["model"].model_, decoded["kernel_check"]):

@@ -8,15 +8,22 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy import random
 from sklearn.utils.validation import check_is_fitted
 
+from robustkit.components.adapted import as_callable
 from robustkit.components.checked import CheckedKernel
 from robustkit.components.registry import default_registry
 from robustkit.detection.estimator import Estimator
 from robustkit.io.models.archive import PLAIN_KINDS
-from robustkit.io.models.components import build_component, registered, split_component
+from robustkit.io.models.components import (
+    build_component,
+    registered,
+    split_component,
+    unregistered,
+)
 from robustkit.io.models.errors import Refusal, damaged
 from robustkit.io.models.parts import Part, Sizes
 from robustkit.io.models.schema import ESTIMATORS, PARTS
@@ -27,48 +34,85 @@ _TYPE = "$type"
 _PART_OF = {part.kind: part for part in PARTS.values()}
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "component": build_component,
+    "kernel_rows": lambda kernel, items: _build_rows(kernel, items),
     **{codec.tag: codec.build for codec in (*CODECS, *GAUSSIAN_PROCESS_CODECS)},
 }
 _GENERATORS = random.Generator, random.RandomState, random.BitGenerator, random.SeedSequence
 
 
-def encode(value: Any, specs: dict[int, str]) -> Any:
-    """The tree of a value. `specs` collects the spec that each kernel came from, by its id."""
-    if isinstance(value, np.generic) and value.dtype.kind in "biufcSU":
-        value = float(value) if value.dtype.kind == "f" else value.item()
-    if value is None or isinstance(value, int | str):
-        return value
-    if isinstance(value, float) and math.isfinite(value):
-        return value
-    if isinstance(value, list):
-        return [encode(item, specs) for item in value]
-    if isinstance(value, dict) and all(type(k) is str and k[:1] != "$" for k in value):
-        return {key: encode(item, specs) for key, item in value.items()}
-    if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
-        return np.asarray(value)
-    tag, fields = _split(value, specs)
-    return {_TYPE: tag, **encode(fields, specs)}
+@attrs.define
+class Encoder:
+    """Makes the trees of one model's values."""
+
+    #: The model's kernel before its fit, if it says how its rows are stored.
+    storing: Any = None
+    #: The spec that each kernel came from, by its id.
+    specs: dict[int, str] = attrs.field(factory=dict)
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.generic) and value.dtype.kind in "biufcSU":
+            value = float(value) if value.dtype.kind == "f" else value.item()
+        if value is None or isinstance(value, int | str):
+            return value
+        if isinstance(value, float) and math.isfinite(value):
+            return value
+        if isinstance(value, list):
+            return [self(item) for item in value]
+        if isinstance(value, dict) and all(type(k) is str and k[:1] != "$" for k in value):
+            return {key: self(item) for key, item in value.items()}
+        if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
+            return np.asarray(value)
+        if (found := self._split(value)) is None:
+            return self._component(as_callable("kernel", value))
+        return {_TYPE: found[0], **self(found[1])}
+
+    def _split(self, value: Any) -> tuple[str, dict[str, Any]] | None:
+        """The tag and the fields of a value, or None for a component."""
+        if isinstance(value, Estimator):
+            return split_estimator(value)
+        if isinstance(value, CheckedKernel):
+            self.specs[id(value.component)] = value.name
+        if part := _PART_OF.get(type(value)):
+            return part.tag, part.split(value)
+        for codec in GAUSSIAN_PROCESS_CODECS:
+            if type(value) is codec.kind:
+                return codec.tag, codec.split(value)
+        if callable(as_callable("kernel", value)):
+            return None
+        if self.storing and _are_rows(value):
+            stored = [self.storing.to_plain(row) for row in value]
+            self.specs[id(self.storing.component)] = self.storing.name
+            return "kernel_rows", {"kernel": self.storing.component, "items": stored}
+        for codec in CODECS:
+            if isinstance(value, codec.kind):
+                return codec.tag, codec.split(value)
+        raise Refusal(
+            f"only pickle could store a value of the type {type(value).__name__}; keep rows, "
+            "parameters and metadata to numbers, texts, dates, arrays, tables and lists of them, "
+            "or give the kernel the methods to_plain and from_plain"
+        )
+
+    def _component(self, component: Any) -> dict[str, Any]:
+        """By the first entry whose arguments can be stored too."""
+        refusals = []
+        for fields in split_component(component, self.specs.get(id(component))):
+            try:
+                return {_TYPE: "component", **self(fields)}
+            except Refusal as refusal:
+                refusals.append(refusal)
+        raise refusals[0] if refusals else unregistered(component)
 
 
-def _split(value: Any, specs: dict[int, str]) -> tuple[str, dict[str, Any]]:
-    if isinstance(value, Estimator):
-        return split_estimator(value)
-    if isinstance(value, CheckedKernel):
-        specs[id(value.component)] = value.name
-    if part := _PART_OF.get(type(value)):
-        return part.tag, part.split(value)
-    for codec in GAUSSIAN_PROCESS_CODECS:
-        if type(value) is codec.kind:
-            return codec.tag, codec.split(value)
-    if callable(value):
-        return "component", split_component(value, specs.get(id(value)))
-    for codec in CODECS:
-        if isinstance(value, codec.kind):
-            return codec.tag, codec.split(value)
-    raise Refusal(
-        f"only pickle could store a value of the type {type(value).__name__}; keep rows, "
-        "parameters and metadata to numbers, texts, dates, arrays, tables and lists of them"
-    )
+def _are_rows(value: Any) -> bool:
+    """Other arrays of objects hold names or labels."""
+    is_column = isinstance(value, np.ndarray) and value.ndim == 1
+    return is_column and not all(map(np.isscalar, value))
+
+
+def _build_rows(kernel: Any, items: list[Any]) -> np.ndarray:
+    if (from_plain := CheckedKernel.of(kernel).from_plain) is None:
+        raise Refusal("its kernel has stored the rows by to_plain, and has no from_plain")
+    return np.fromiter(map(from_plain, items), dtype=object, count=len(items))
 
 
 def decode(node: Any, sizes: Sizes) -> Any:

@@ -2,8 +2,10 @@
 
 import collections
 import csv
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from robustkit.io.table_files.table import Table
 from robustkit.tables.notation import is_number
@@ -13,6 +15,10 @@ _TABLE_NAME = re.compile(r"(?i)\.(?:csv|tsv|tab|jsonl?|ndjson|xml|html?)(?:\.\w+
 #: A clock or a date near the start, or the seconds since a boot.
 _TIME = re.compile(r".{0,60}?(?:\d:\d\d?:\d|\d{4}[-/]\d\d[-/]\d\d)|\[ *\d+\.\d+\]")
 _WORD = re.compile(r"[^\W\d_]{2}")
+#: A JSON object on one line with a text of several words, or a key that only events have.
+_JSON_EVENT = re.compile(
+    r'\{(?=.*\}\s*$).*?(?:"(?:msg|message|level|event)"\s*:|:\s*"[^"]{0,200}[^\W\d] [^\W\d])'
+)
 _LINES, _WIDTH = 200, 10_000
 
 
@@ -29,9 +35,30 @@ def holds_log(table: Table) -> bool:
 
 
 def _are_log_lines(lines: Sequence[str], source: str) -> bool:
-    """Whether the file's name says so, or most lines have a time near their start."""
-    lines = [line for line in lines if line.strip()]
-    return _is_named_log(source) or 2 * sum(bool(_TIME.match(line)) for line in lines) > len(lines)
+    """Whether the file's name says so, or most lines have a time near their start or a message."""
+    lines = [line for line in lines if line.strip() and not line[0].isspace()] or lines
+    return _is_named_log(source) or _mostly(_TIME.match, lines) or _mostly(_JSON_EVENT.match, lines)
+
+
+def _mostly(matches: Callable[[str], Any], lines: Sequence[str]) -> bool:
+    return 2 * sum(map(bool, map(matches, lines))) > len(lines)
+
+
+def with_traces_joined(lines: list[str]) -> list[str]:
+    """Move each stack trace up to the line that it continues, and leave its own lines empty.
+
+    A trace is a run of lines without a time, some of them indented, after a line that has one.
+    """
+    joined, start = list(lines), 0
+    if not any(line[:1].isspace() and line.strip() for line in lines):
+        return joined
+    for is_timed, group in itertools.groupby(lines, lambda line: bool(_TIME.match(line))):
+        run = list(group)
+        if start and not is_timed and any(line[:1].isspace() and line.strip() for line in run):
+            joined[start - 1] = " ".join([lines[start - 1], *map(str.strip, run)])
+            joined[start : start + len(run)] = [""] * len(run)
+        start += len(run)
+    return joined
 
 
 def is_log(start: bytes, source: str) -> bool:
@@ -39,9 +66,11 @@ def is_log(start: bytes, source: str) -> bool:
     pieces = (line[:_WIDTH] for line in start.splitlines() if line.strip())
     lines = [line.decode(errors="ignore") for line in list(pieces)[:_LINES]]
     is_named = _is_named_log(source)
+    if _mostly(_JSON_EVENT.match, lines):
+        return True
     if (_TABLE_NAME.search(source) and not is_named) or not _are_log_lines(lines, source):
         return False
-    if 2 * sum(bool(_WORD.search(line)) for line in lines) <= len(lines):
+    if not _mostly(_WORD.search, lines):
         return False
     return not any(_is_table(lines, mark, is_named) for mark in "\t;,| ")
 

@@ -33,14 +33,15 @@ def factorize(kernel: CheckedKernel, rows: Rows) -> Factor:
     n = len(rows)
     probe = take(rows, slice(None, None, max(n // int(np.clip(n // 8, 192, 2000)), 1)))
     # Columns are cheap on numbers. Other kernels would read all rows anew for each column.
-    if 2 * len(probe) <= n and isinstance(rows, np.ndarray) and rows.dtype == np.float64:
+    are_numbers = isinstance(rows, np.ndarray) and not kernel.are_objects(rows)
+    if 2 * len(probe) <= n and are_numbers and rows.dtype == np.float64:
         rank = len(_factor_matrix(kernel, kernel(probe, probe)).pivots)
         if rank < 0.75 * len(probe) and (factor := _factor_by_columns(kernel, rows, 2 * rank + 1)):
             return factor
     require_exact_memory(n, n)
     parts = parallel_map(
-        lambda block: kernel(take(rows, block), rows),
-        blocks(n, _BLOCK if isinstance(rows, np.ndarray) and rows.dtype != object else n),
+        lambda block: kernel(take(rows, block) if are_numbers else rows, rows),
+        blocks(n, _BLOCK if are_numbers else n),
         description="Kernel matrix",
         cost=100 * _BLOCK * n,
     )

@@ -103,7 +103,9 @@ class Solution:
     def ceiling(self, sample: Rows) -> float:
         """Under a kernel with one ``k(x, x)``, no row is farther than one unlike all others."""
         basis = self.scatter.basis
-        if self.scatter.anchors or self.scatter.peers or not isinstance(basis, KernelBasis):
+        if self.scatter.peers:  # Such rows are at unit length, and this far if they share nothing.
+            return float(np.sqrt(max(2.0, self.squared.max())))
+        if self.scatter.anchors or not isinstance(basis, KernelBasis):
             return np.inf
         own = basis.kernel.diagonal(take(sample, slice(100)))
         own = own[own > 0]

@@ -165,8 +165,8 @@ def test_bad_parameters(spec, message):
 
 def test_german_sayings_rank_above_english_ones(data_file):
     table = pd.read_csv(data_file("data/sayings.csv"))
-    model = KMRCD(kernel="spectrum(k=2)").fit(table["text"].tolist())
-    assert roc_auc_score(table["german"], model.distances_) >= 0.92
+    models = [KMRCD("spectrum(k=2)", random_state=seed).fit(table["text"]) for seed in range(3)]
+    assert np.median([roc_auc_score(table["german"], m.distances_) for m in models]) >= 0.92
 
 
 def test_mismatch_tells_promoters_from_other_sequences(data_file):

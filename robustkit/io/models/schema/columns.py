@@ -25,6 +25,7 @@ _LAYOUT = {
     "image_shape": "tuple | none",
     "table": "table_model | predictor_table | context_table | none | absent",
     "holes": "flag | absent",
+    "stacked": "flag | absent",
 }
 _TABLE = {
     "schema": "column_roles",

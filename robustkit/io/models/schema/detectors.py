@@ -5,6 +5,7 @@ from typing import Any
 from robustkit.detection.batches.tallies import Baseline
 from robustkit.detection.detector import Detector
 from robustkit.detection.detector_model import DetectorModel
+from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import Accepted
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows, Groups
 from robustkit.detection.kmrcd import KMRCD
@@ -52,6 +53,7 @@ _DETECTION = MODEL | {
     "baseline": "baseline | none | absent",
     "flagged": "flagged_rows | none | absent",
     "accepted": "accepted_rows | none | absent",
+    "inliers": "inliers | none | absent",
 }
 _FLAGGED = {
     "positions": "int[f]",
@@ -63,6 +65,7 @@ _FLAGGED = {
     "grouping": "grouping | none",
     "settled": "groups | none",
 }
+_INLIERS = {"rows": "rows[i] | rows[i,p]", "positions": "int[i]", "usual": "number"}
 _BASELINE = {"counted": "positive", "missing": "int[p] | none", "copies": "float[13]"}
 _GROUPS = {"labels": "int[f]", "radii": "positive[e]", "tolerance": "positive"}
 _ACCEPTED = {
@@ -124,6 +127,7 @@ def _flagged(**fields: Any) -> FlaggedRows:
 
 PARTS = (
     Part("flagged_rows", FlaggedRows, _FLAGGED, build=_flagged, sizes="fe"),
+    Part("inliers", Inliers, _INLIERS, sizes="i"),
     Part("baseline", Baseline, _BASELINE),
     Part("groups", Groups, _GROUPS),
     Part("grouping", CheckedGrouping, {"name": "text", "component": "component"}),
