@@ -160,13 +160,17 @@ def test_arguments_keep_the_input_kind(registry):
     assert registry.resolve("kernel", "shared_letters(2)").input_kind == "text"
 
 
+def is_missing(X):
+    return np.isnan(X)
+
+
 def test_one_line_declares_a_kind(scratch_registry, monkeypatch):
     monkeypatch.setitem(KINDS, "sieve", Kind("X", "mask", "the rows to set aside"))
 
     class Plugin:
         @robustkit.hookimpl
         def robustkit_sieves(self):
-            return {"none": lambda: lambda X: np.isnan(X)}
+            return {"none": lambda: is_missing}
 
     scratch_registry.add_plugin(Plugin)
     robustkit.register("sieve", "above", lambda X, limit=1: limit < X)

@@ -31,6 +31,7 @@ SPECS = {
     ("kernel", "normalized"): "normalized('cauchy')",
     ("kernel", "columns"): "columns('rbf', [0, 1, 2])",
     ("kernel", "widened"): "widened('laplacian')",
+    ("kernel", "distance_kernel"): "distance_kernel('cityblock')",
     ("kernel", "repaired"): "repaired('rbf')",
     ("kernel", "sklearn"): "sklearn('Matern', length_scale=3)",
     ("regularization", "fixed"): "fixed(0.1)",

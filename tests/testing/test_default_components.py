@@ -19,6 +19,7 @@ ARGUMENTS = {
     ("kernel", "columns"): "('rbf', ['x', 'y'])",
     ("kernel", "sklearn"): "('Matern', length_scale=2)",
     ("kernel", "widened"): "('laplacian')",
+    ("kernel", "distance_kernel"): "('cityblock')",
     ("kernel", "repaired"): "('rbf')",
     ("regularization", "fixed"): "(0.1)",
     ("cutoff", "chi2"): "(3)",

@@ -207,8 +207,8 @@ def learned_state(component: Any, fresh: Any) -> dict[str, Any]:
 
 
 def _same(first: Any, second: Any) -> bool:
-    if first is second or (inspect.isfunction(first) and origin(first) is origin(second)):
-        return True
+    if first is second or inspect.isfunction(first) or inspect.isfunction(second):
+        return origin(first) is origin(second)
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
     try:

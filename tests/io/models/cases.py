@@ -109,6 +109,7 @@ CASES = {
     "columns": (KMRCD(ON_COLUMNS), table()),
     "sklearn": (KMRCD(Sklearn(2 * kernels.Matern([1.0, 2.0]) + kernels.WhiteKernel())), numbers(2)),
     "widened": (KMRCD("widened(columns(cauchy, [0, 2]))"), numbers(3)),
+    "distance": (KMRCD("distance_kernel('cityblock')"), numbers(3)),
     "repaired": (KMRCD("repaired(matern)"), numbers(3)),
     "tanimoto": (KMRCD("tanimoto"), numbers(5).round().clip(0)),
     "accepted": (KMRCD(grouping="departures(0.6)"), with_far_rows()),
