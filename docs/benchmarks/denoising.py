@@ -5,6 +5,7 @@ import itertools
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,38 @@ def errors() -> None:
         report(f"{name}: Cauchy function", own, at_most=None if "rank" in name else 1.1 * target)
         report(f"{name}: 10% holes / none", holes / plain, at_most=1.25)
         report(f"{name}: 1% spikes / none", spikes / plain, at_most=1.25)
+
+
+def curves(folder: Path) -> None:
+    """Our error over that of PCA at its best rank."""
+    rng, ratios = np.random.default_rng(2), []
+    truths = {path.stem: np.load(path).astype(float) for path in sorted(folder.glob("*.npy"))}
+    for name, truth in (truths | {"pulses": signals.pulses(rng)[2]}).items():
+        for kind in signals.NOISES:
+            model = KernelPCADenoiser().fit(X := signals.with_noise(truth, kind, 0.3, rng))
+            error, theirs = (
+                denoising.rms(model.transform(X) - truth),
+                denoising.best_of_pca(X, truth),
+            )
+            ratios.append(error / theirs)
+            unexplained = f"{model.unexplained(X).mean():.1%} unexplained"
+            report(f"{name}, {kind}: error / PCA's", ratios[-1], at_most=1.15, detail=unexplained)
+    report("mean", np.mean(ratios), at_most=1)
+
+
+def monitor() -> None:
+    results = []
+    for seed, *design in itertools.product(range(10, 13), (1, 2, 3), (0.02, 0.05)):
+        train, sound, faulty, wrong = denoising.sensors(np.random.default_rng(seed), *design)
+        model = RobustKernelPCA().fit(train)
+        is_named = model.explain(faulty).to_numpy().argmax(axis=1) == wrong
+        found = is_named & (model.predict(faulty) == -1)
+        results.append((found.mean(), np.mean(model.predict(sound) == -1)))
+    found, false = np.transpose(results)
+    report(
+        "flagged, with the sensor", found.mean(), at_least=0.9, detail=f"least {found.min():.2f}"
+    )
+    report("sound rows flagged", false.mean(), at_most=0.03, detail=f"most {false.max():.3f}")
 
 
 def speed() -> None:
@@ -75,10 +108,14 @@ def _cost(n: int, p: int) -> np.ndarray:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (errors, speed, growth, large)}
+    parts = {part.__name__: part for part in (errors, monitor, speed, growth, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    for name in parser.parse_args().parts or parts:
+    parser.add_argument("--curves", type=Path, metavar="FOLDER", help="of real curves, as .npy")
+    arguments = parser.parse_args()
+    if arguments.curves:
+        curves(arguments.curves)
+    for name in arguments.parts or ([] if arguments.curves else parts):
         parts[name]()
 
 

@@ -159,7 +159,12 @@ class CheckedKernel(Checked):
         return KnownValues.of(self.component, *rows) if all(map(self.is_costly, rows)) else None
 
     def _computed(self, X: Rows, Y: Rows) -> Matrix:
-        return self._numbers(self._run(self.component, X, Y), (len(X), len(Y)), "a matrix")
+        if np.isscalar(K := self._run(self.component, X, Y)):
+            raise self.broke(
+                "returned one number; a kernel takes two sets of rows and returns their matrix. "
+                "For a distance between two rows, use robustkit.distance_kernel"
+            )
+        return self._numbers(K, (len(X), len(Y)), "a matrix")
 
     def diagonal(self, X: Rows) -> Vector:
         if hasattr(self.component, "diagonal"):

@@ -100,7 +100,7 @@ LATECOMERS = {
     ),
     "scaler": ("tails", "ungrouped"),
     "preimage": ("learned",),
-    "scenario": ("cluster", "signals"),
+    "scenario": ("cluster", "signals", "curves"),
     "method": ("kernel_pca_denoiser", "pca", "kernel_pca"),
 }
 

@@ -59,10 +59,12 @@ def default_null(
     known: int | None = None,
     tail: float | None = None,
     ceiling: float = np.inf,
+    limit: float | None = None,
 ) -> NullDistribution:
     """See `NullDistribution.of_mixed`."""
     calibration = default_registry().find("calibration", ours(DEFAULT.calibration)).build(tail)
-    return calibration(np.asarray(distances, dtype=np.float64), Evidence(h, known, ceiling=ceiling))
+    evidence = Evidence(h, known, ceiling=ceiling, limit=limit)
+    return calibration(np.asarray(distances, dtype=np.float64), evidence)
 
 
 def _plainly(setting: Any) -> Any:

@@ -1,7 +1,7 @@
 """The fitted model of a denoiser of numbers: a subspace, and what is known of the noise."""
 
 import functools
-from typing import Any
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.removal import Denoised, denoised
 from robustkit.denoising.noise.residuals import Residuals
-from robustkit.denoising.pca.preimage import CheckedPreimage, Projection
+from robustkit.denoising.noise.shrinkage import Shrinker
+from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageResult, Projection
 from robustkit.denoising.subspace_model import SubspaceModel, is_auto
 from robustkit.mrcd.standardization import Standardization
 from robustkit.numerics.arrays import Matrix
@@ -26,6 +27,11 @@ class Tuning:
     preimage: Any
     rescale: bool
     trials: pd.DataFrame
+    #: The linear estimate, and its weight in the average with the projection.
+    shrinker: Shrinker | None = None
+    shrinkage: float = 0.0
+    #: Whether it chose the number of components too. If not, every row is simply projected.
+    is_free: bool = True
 
     def solver(self, wanted: CheckedPreimage) -> CheckedPreimage:
         """A solver that the user has set since the fit is used as it is."""
@@ -42,7 +48,7 @@ class DenoiserModel(SubspaceModel):
     scaling: Standardization
     mender: Mender
     residuals: Residuals
-    #: None if the user gave the number of components.
+    #: None if nothing was tuned.
     tuning: Tuning | None
 
     @property
@@ -54,10 +60,30 @@ class DenoiserModel(SubspaceModel):
     @property
     def chosen(self) -> dict[str, Any]:
         """What was estimated or tuned, for `describe`."""
-        found: dict[str, Any] = {"noise": f"{self.noise:.3g}", "n_components": self.n_components}
-        if self.tuning is not None:
-            found |= {"rescale": self.tuning.rescale, "preimage": self.tuning.preimage}
+        noise = ", ".join([f"{self.noise:.3g}", *self.noise_traits])
+        found: dict[str, Any] = {"noise": noise, "n_components": self.n_components}
+        if (tuning := self.tuning) is not None:
+            found |= {"rescale": tuning.rescale, "preimage": tuning.preimage}
+            found["shrinkage"] = tuning.shrinkage or None
         return found
+
+    @property
+    def noise_traits(self) -> list[str]:
+        """How the noise differs from white noise of one level, in words."""
+        noise, colour = self.residuals.noise, self.residuals.colour
+        traits = [f"correlated by {colour.neighbours:.2f} between neighbours"] if colour else []
+        if self.mender.grows(noise):
+            traits.append("growing with the signal")
+        elif noise.any() and noise.max() > 2 * noise[noise > 0].min():
+            traits.append("differing between columns")
+        return traits
+
+    def leading(self, count: Any) -> Self:
+        """The linear estimate has components of its own, so it is left out of a smaller model."""
+        model = super().leading(count)
+        if count is None or self.tuning is None:
+            return model
+        return attrs.evolve(model, tuning=attrs.evolve(self.tuning, shrinker=None))
 
     def whole(self, source: Source) -> Source:
         return mended_source(source, self.scaling, self.mender)
@@ -72,7 +98,10 @@ class DenoiserModel(SubspaceModel):
         if not len(source):
             none = np.empty(0, dtype=bool)
             return Denoised(np.empty((0, len(self.mender.mean))), none, none, none.astype(int))
-        parts = self.mender, projection, self.residuals, self.tuning is not None
+        tuning, project = self.tuning, cast(Any, projection)
+        if tuning and tuning.shrinker and projection.solver.component is tuning.preimage:
+            project = functools.partial(_averaged, projection, tuning.shrinker, tuning.shrinkage)
+        parts = self.mender, project, self.residuals, bool(tuning and tuning.is_free)
         solve = functools.partial(_in_own_units, self.scaling, parts)
         source = source.prepared_by(as_floats)
         return source.apply(solve, Denoised.joined, width=self.width, description="Denoising")
@@ -96,6 +125,11 @@ def mended_source(source: Source, scaling: Standardization, mender: Mender) -> S
 
 def _mended(scaling: Standardization, mender: Mender, X: Any) -> Matrix:
     return mender(scaled(scaling, X))[0]
+
+
+def _averaged(project: Projection, shrinker: Shrinker, weight: float, X: Matrix) -> PreimageResult:
+    found = project(X)
+    return attrs.evolve(found, rows=(1 - weight) * found.rows + weight * shrinker(X))
 
 
 def _in_own_units(scaling: Standardization, parts: tuple[Any, ...], X: Matrix) -> Denoised:

@@ -1,5 +1,6 @@
 """Robust kernel PCA, for scores and for denoising."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -8,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from robustkit.components.checked import CheckedKernel
@@ -23,20 +23,25 @@ from robustkit.denoising.subspace_estimator import SubspaceEstimator, denoised_b
 from robustkit.denoising.subspace_fit import SubspaceFit
 from robustkit.denoising.subspace_model import SubspaceModel, is_auto, warn_unless_converged
 from robustkit.detection.estimator import FromModel, Seed, require_rows
+from robustkit.detection.flagging import FlaggingMixin
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.numerics.arrays import Mask, Matrix, Rows
 from robustkit.tables.frames import as_pandas
 from robustkit.tables.layout import InputLayout
+from robustkit.wording import option
 
 #: Scores of this many standard deviations would overflow when squared.
 _LARGEST_SCORE = 1e100
 
 
-class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator):
+class RobustKernelPCA(
+    FlaggingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceEstimator
+):
     """Kernel PCA on the inliers that kernel MRCD finds.
 
     Corrupted training rows stay out of the support, and so do not bend the components. New rows
-    can then be reduced to scores, measured against the subspace, or denoised.
+    can then be reduced to scores, denoised, or monitored with `predict`, `p_values` and `explain`.
+    Missing values are filled from the rest of their row.
 
     Parameters
     ----------
@@ -58,7 +63,8 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
         Gaussian kernel. `transform` never rescales.
     cutoff : component, default "lognormal"
         Applied to the score distances, and to the orthogonal distances in units of their root
-        mean square on the support.
+        mean square on the support. The default is raised where it would flag the edges of curved
+        data. Under a nonlinear kernel it also flags the rows that break a relation between columns.
     distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
         Whether a support row is measured against the subspace of the other support rows. In
         sample its orthogonal distance is too small, so that the cutoff flags clean new rows.
@@ -85,8 +91,11 @@ class RobustKernelPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Subspac
     score_distances_, orthogonal_distances_ : ndarray of shape (n,)
         How far each training row lies from the center within the subspace, and from the subspace.
     score_cutoff_, orthogonal_cutoff_ : float
+    distances_ : ndarray of shape (n,)
+        The larger of the two in units of its cutoff, together with any broken relation. So
+        ``cutoff_`` is 1, where ``p_values_`` are 0.01 by convention.
     outliers_ : ndarray of bool, shape (n,)
-        The rows above either cutoff.
+        The rows above either cutoff, and those that break a relation.
     robust_distances_ : ndarray of shape (n,) or None
         The ``distances_`` of the KMRCD fit; None if it was skipped.
     kernel_ : kernel
@@ -183,7 +192,14 @@ class _ImagesAsArrays:
 
     def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Rows:
         """Fit to `X`, and return it denoised."""
-        return self.fit(X, y, **fit_params).transform(X)
+        self.fit(X, y, **fit_params)
+        if self.tuning_ is not None and is_auto(self.n_components) and not self.noise_:
+            warnings.warn(
+                "no noise was found, so the rows come back nearly as they are; if they have some, "
+                f"give its level or covariance as {option('noise')}",
+                stacklevel=2,
+            )
+        return self.transform(X)
 
 
 class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
@@ -198,10 +214,13 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         ``"auto"`` chooses it together with the kernel's width, the rescaling and the settings of
         the pre-image, except for those that are given. The components then come from all
         inliers, not only the support; rows without noise, and `unexplained` ones, come back as they
-        are. With any other value nothing is tuned, and every row is projected. For rows that are
-        not numbers, ``"auto"`` is 0.95.
+        are. With a count, the other settings are still tuned, and every row is projected. With a
+        share or None, nothing is tuned. For rows that are not numbers, ``"auto"`` is 0.95.
     kernel : component, default "auto"
-        ``"auto"`` is ``"rbf"``; in tuning, a linear model is tried too.
+        ``"auto"`` is ``"rbf"``; in tuning, a linear model is tried too, and averaged with it.
+    noise : "auto", float or array-like of shape (p,) or (p, p), default "auto"
+        The noise, if it is known: its standard deviation, one for each column, or its covariance
+        matrix. ``"auto"`` estimates its level, its correlation and its growth with the signal.
 
     Attributes
     ----------
@@ -210,7 +229,8 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     tuning_ : DataFrame or None
         A row for each setting that was tried: ``kernel``, ``width`` (a multiple of the median
         width), ``n_components``, ``preimage``, ``rescale``, the estimated root mean squared
-        ``error`` after any scaler, and whether it was ``chosen``. None if nothing was tuned.
+        ``error`` after any scaler, whether it was ``chosen``, and the weight of the linear estimate
+        with ``shrinkage``. None if nothing was tuned.
 
     Examples
     --------
@@ -224,6 +244,9 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
     (3, 0.5, 0.16)
     """
 
+    #: For a subclass that was written before the parameter was.
+    noise: Any = "auto"
+
     def __init__(
         self,
         n_components: int | float | str | None = "auto",
@@ -232,6 +255,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         scaler: Scaler | str | None = None,
         preimage: PreimageSolver | str = "auto",
         *,
+        noise: ArrayLike | str = "auto",
         rescale: bool | str = "auto",
         initial_estimators: Sequence[InitialEstimator | str]
         | InitialEstimator
@@ -247,6 +271,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         verbose: bool = False,
     ) -> None:
         settings = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
+        self.noise = settings.pop("noise")
         super().__init__(**settings)
 
     @property
@@ -283,11 +308,6 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
             params["kernel"] = ours(KERNEL_PCA.kernel)
         return super().set_params(**params)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = not tags.input_tags.pairwise
-        return tags
-
     def _setting(self, name: str) -> Any:
         if name == "kernel" and self._is_default(name):
             return ours(KERNEL_PCA.kernel)
@@ -308,7 +328,7 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
         require_room(len(source), layout.width or 0)
         rivals = [build(CheckedKernel, ours(LINEAR_KERNEL))] if self._is_default("kernel") else []
         scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
-        fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale)
+        fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale, self.noise)
         return fit(layout, source, rng), plan
 
     def _described(self, **ran: Any) -> dict[str, str]:

@@ -7,12 +7,19 @@ import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.components.checked import CheckedCutoff, CheckedKernel
+from robustkit.components.checked import CheckedCutoff, CheckedKernel, CheckedReweighting
 from robustkit.components.interfaces import Cutoff, Kernel, Scaler
-from robustkit.components.presets import DEFAULT_STARTS, KERNEL_PCA, KERNEL_PCA_OF_MANY
-from robustkit.components.settings import build_scaler
+from robustkit.components.presets import (
+    DEFAULT,
+    DEFAULT_STARTS,
+    KERNEL_PCA,
+    KERNEL_PCA_OF_MANY,
+    UNBOUNDED,
+)
+from robustkit.components.settings import build, build_scaler, ours
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageSolver
 from robustkit.denoising.pca.subspace import Subspace
@@ -29,14 +36,20 @@ from robustkit.detection.estimator import (
     require_rows,
     wants_leave_one_out,
 )
+from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.plan import Settings
+from robustkit.detection.training_table import TrainingTable
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics.arrays import Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 from robustkit.tables import frames
+from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.layout import InputLayout
+from robustkit.tables.model import TableModel
+from robustkit.tables.reading import without_sparse_columns
+from robustkit.tables.schema import Schema
 
 
 class SubspaceEstimator(Estimator):
@@ -110,6 +123,11 @@ class SubspaceEstimator(Estimator):
             self._record(**plan.search_steps)
         return self
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not tags.input_tags.pairwise
+        return tags
+
     def _dimension(self) -> Dimension | None:
         return Dimension.of(self.n_components)
 
@@ -120,7 +138,9 @@ class SubspaceEstimator(Estimator):
         search = None if classical else Settings.of(self, KERNEL_PCA).steps(kernel)
         self._build(CheckedPreimage)  # A mistake in these should not cost a fit.
         wants_rescaling(self.rescale, kernel)
-        return SubspaceFit(kernel, search, cutoff, leave_one_out, self.rank)
+        covers = self._is_default("cutoff") and leave_one_out
+        reweighting = build(CheckedReweighting, ours(UNBOUNDED.reweighting)) if covers else None
+        return SubspaceFit(kernel, search, cutoff, leave_one_out, self.rank, reweighting)
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
@@ -128,17 +148,35 @@ class SubspaceEstimator(Estimator):
         """Also return the plan that was followed."""
         scaler = build_scaler(self._setting("scaler"))
         with step("preparation"):
-            layout, source = InputLayout.of(X, plan.kernel, self, images=True)
-            require_rows(len(source), type(self).__name__)
-            preparation = Preparation(scaler=scaler, kernel=plan.kernel, rank=self.rank)
-            rows = TrainingRows.of(source, layout.numeric, preparation, rng)
+            table = self._table(X, plan.kernel)
+            preparation = Preparation(
+                scaler=scaler, kernel=plan.kernel, rank=self.rank, by_content=True
+            )
+            rows = table.prepared(preparation, rng)
         if plan.search and plan.is_sampled(rows) and not rows.kernel.has_features:
             plan = attrs.evolve(
                 plan, search=Settings.of(self, KERNEL_PCA_OF_MANY).steps(plan.kernel)
             )
         support, distances = plan.support(rows, rng)
         dimension = dimension or Dimension(share=0.95)
-        return plan.model(layout, rows, support, dimension, rng, robust_distances=distances), plan
+        if plan.reweighting and plan.search and not plan.kernel.is_linear:
+            table = table.with_relations(rows, sensors=True)
+        model = plan.model(table.layout, rows, support, dimension, rng, robust_distances=distances)
+        return _with_reasons(model, table.coded, rows), plan
+
+    def _table(self, X: Any, kernel: CheckedKernel) -> TrainingTable:
+        """Every column is a number, and a cell model fills in those that are missing."""
+        takes_holes = kernel.input_kind != "precomputed"
+        layout, coded = InputLayout.of(X, kernel, self, images=True, holes=takes_holes)
+        require_rows(len(coded), type(self).__name__)
+        everyone = np.ones(len(coded), dtype=bool)
+        if not layout.holes:
+            return TrainingTable(layout, coded, coded, everyone)
+        schema = without_sparse_columns(Schema(np.arange(layout.width or 0)), coded, (), every=True)
+        cell_model = build(CheckedCellModel, ours(DEFAULT.cell_model))
+        table = TableModel.fit(TableModel(schema, cell_model), coded)
+        completed = table.completed(coded)[0]
+        return TrainingTable(attrs.evolve(layout, table=table), coded, completed, everyone)
 
     def denoise(
         self, X: Any, *, n_components: int | None = None, return_converged: bool = False
@@ -202,6 +240,16 @@ class SubspaceEstimator(Estimator):
         with self._running():
             subspace, source = self._read(X, diagonal)
             return subspace.measure(source) if len(source) else np.empty((0, 2))
+
+
+def _with_reasons(model: SubspaceModel, coded: Source, rows: TrainingRows) -> SubspaceModel:
+    """Add the broken relations to the distances, and keep the rows by which flags are explained."""
+    if (table := model.layout.table) is None:
+        likeness = attrs.evolve(model.likeness, kernel=rows.kernel)
+        return attrs.evolve(model, inliers=Inliers.of(likeness, rows.source, ~model.outliers))
+    distances = np.sqrt(model.distances**2 + table.relation_terms(coded).sum(axis=1))
+    layout = attrs.evolve(model.layout, table=table.keeping(coded, distances <= 1))
+    return attrs.evolve(model, layout=layout, distances=distances, outliers=distances > 1)
 
 
 def denoised_by(

@@ -5,7 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.components.checked import CheckedCutoff, CheckedKernel
+from robustkit.components.checked import CheckedCutoff, CheckedKernel, CheckedReweighting
+from robustkit.components.interfaces import SupportFit
 from robustkit.denoising.pca.fit import (
     Dimension,
     exact_subspace,
@@ -17,9 +18,16 @@ from robustkit.mrcd.algorithm import Steps, kernel_mrcd
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import RESOLVED, Sampling, TrainingRows
-from robustkit.numerics import evenly_spaced
-from robustkit.numerics.arrays import Mask, Vector
+from robustkit.numerics.arrays import Indices, Mask, Vector
+from robustkit.numerics.sampling import Draws
 from robustkit.tables.layout import InputLayout
+
+_LINKED_ROWS, _FAR = 2000, 100
+#: A cutoff that flags over the first share of the inliers is raised to cover the second.
+_CUT_THROUGH, _COVERED = 0.015, 0.995
+#: It ends within so many times the span from their median to their 90% point, beyond the latter.
+_TAIL = 3.0
+_OF_CEILING = 0.95
 
 
 @attrs.frozen
@@ -33,6 +41,8 @@ class SubspaceFit:
     cutoff: CheckedCutoff
     leave_one_out: bool
     rank: Any
+    #: If the cutoffs are left at their default: which rows they must cover, while staying in reach.
+    reweighting: CheckedReweighting | None = None
 
     @property
     def has_auto_rank(self) -> bool:
@@ -66,36 +76,67 @@ class SubspaceFit:
         mask: Mask,
         dimension: Dimension,
         rng: np.random.Generator,
-        most_rows: int | None = None,
+        used: Indices | None = None,
         **fields: Any,
     ) -> SubspaceModel:
-        """Take the components of the rows in `mask`, and measure all rows against them."""
+        """Take the components of the rows in `mask`, or of those `used`, and measure all rows."""
         support = np.flatnonzero(mask)
         with step("components"):
-            used = evenly_spaced(support, most_rows or len(support))
-            wanted = used, dimension, self.leave_one_out
-            if rows.sampling.landmarks is None:
+            used = support if used is None else used
+            is_exact = rows.sampling.landmarks is None
+            wanted = used if is_exact else np.sort(used), dimension, self.leave_one_out
+            if is_exact:
                 subspace, distances = exact_subspace(rows.factored, *wanted)
             else:
                 subspace, distances = landmark_subspace(rows, *wanted, rng)
         within, beyond = distances.T.copy()
-        score_line = threshold(self.cutoff, within, len(support))
-        orthogonal_line = orthogonal_cutoff(self.cutoff, beyond, support)
-        exact = rows.sampling.landmarks is None or subspace.principal.is_explicit
+        lines = [
+            threshold(self.cutoff, within, len(support)),
+            orthogonal_cutoff(self.cutoff, beyond, support),
+        ]
+        if (inliers := self._inliers(rows, mask, fields.get("robust_distances"))) is not None:
+            lines = list(map(_covering, lines, distances[inliers].T))
+        if self.reweighting and rows.decay and not subspace.principal.is_explicit:
+            # A row that is unlike all others is no farther than this.
+            own = rows.kernel.diagonal(rows.sample[:1])
+            unlike = np.full((1, subspace.width), own[0] - rows.decay.height)
+            lines[1] = min(lines[1], _OF_CEILING * subspace.distances_of(unlike, own)[0, 1])
+        exact = is_exact or subspace.principal.is_explicit
         return SubspaceModel.trained_on(
             layout,
             rows,
             self.kernel,
             subspace=subspace,
             support=mask,
-            outliers=(within > score_line) | (beyond > orthogonal_line),
+            outliers=(within > lines[0]) | (beyond > lines[1]),
             n_landmarks=None if exact else subspace.width,
             score_distances=within,
             orthogonal_distances=beyond,
-            score_cutoff=score_line,
-            orthogonal_cutoff=orthogonal_line,
+            score_cutoff=lines[0],
+            orthogonal_cutoff=lines[1],
             **fields,
         )
+
+    def _inliers(self, rows: TrainingRows, support: Mask, distances: Any) -> Indices | None:
+        """Those among a sample of the rows, as a detector would find them."""
+        if self.reweighting is None or distances is None or not rows.has_inputs:
+            return None
+        draws = rows.sampling.draws or Draws(len(rows))
+        X = rows.source.take(some := draws.beginning(min(len(rows), _LINKED_ROWS)))
+        order = draws.order_within(len(some))
+        # Bounded distances say little of the other rows, which must be linked to the support.
+        distances = np.where(support, distances, _FAR * distances.max())
+        fit = SupportFit(X, rows.kernel, X, distances[some], support[some], order)
+        verdict = self.reweighting(fit)
+        return some[verdict.regular] if verdict else None
+
+
+def _covering(cutoff: float, distances: Vector) -> float:
+    """A support leaves out the edges of curved data, and a rule then cuts through the inliers."""
+    if np.mean(distances > cutoff) <= _CUT_THROUGH:
+        return cutoff
+    median, high, end = np.quantile(distances, [0.5, 0.9, _COVERED], method="higher")
+    return max(cutoff, min(float(end), float(high + _TAIL * (high - median))) * (1 + 1e-9))
 
 
 def _at_resolved_rank(rows: TrainingRows, rough: bool, rng: np.random.Generator) -> TrainingRows:
@@ -107,6 +148,7 @@ def _at_resolved_rank(rows: TrainingRows, rough: bool, rng: np.random.Generator)
     )
     if not sampling.resolved:
         return rows
+    sampling = attrs.evolve(sampling, draws=rows.sampling.draws)
     sample = rows.source.take(sampling.starting_rows(rng))
     if columns and not np.ptp(sample, axis=0).any():
         return rows

@@ -1,5 +1,6 @@
 """The fitted model of kernel PCA: a subspace, its cutoffs, and the pre-images of its points."""
 
+import functools
 import numbers
 import warnings
 from collections.abc import Callable
@@ -7,9 +8,11 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from robustkit.components.checked import CheckedKernel
+from robustkit.components.settings import default_null
 from robustkit.denoising.pca.preimage import (
     CheckedPreimage,
     PreimageProblem,
@@ -18,8 +21,10 @@ from robustkit.denoising.pca.preimage import (
     joined,
 )
 from robustkit.denoising.pca.subspace import Subspace
-from robustkit.detection.model import Model
+from robustkit.detection.explanations.splits import summing_to
+from robustkit.detection.scoring_model import ScoringModel
 from robustkit.mrcd.features.maps import Basis
+from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Mask, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source, take
 
@@ -28,8 +33,12 @@ _NAMED = 10
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
-class SubspaceModel(Model):
-    """The principal subspace of the support, and how far the training rows lie from it."""
+class SubspaceModel(ScoringModel):
+    """The principal subspace of the support, and how far the training rows lie from it.
+
+    A row's one distance is the larger of its two, each in units of its cutoff, together with how
+    far it breaks the relations between columns.
+    """
 
     subspace: Subspace
     robust_distances: Vector | None
@@ -37,6 +46,13 @@ class SubspaceModel(Model):
     orthogonal_distances: Vector
     score_cutoff: float
     orthogonal_cutoff: float
+    distances: Vector = attrs.field()
+    cutoff: float = 1.0
+
+    @distances.default
+    def _of_training_rows(self) -> Vector:
+        both = np.column_stack([self.score_distances, self.orthogonal_distances])
+        return self.over_cutoffs(both).max(axis=1)
 
     @property
     def basis(self) -> Basis:
@@ -44,6 +60,55 @@ class SubspaceModel(Model):
 
     def with_kernel(self, kernel: CheckedKernel) -> Self:
         return attrs.evolve(self, subspace=self.subspace.with_kernel(kernel))
+
+    def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
+        if not len(coded):
+            return np.empty(0)
+        model, source, _ = self.prepared(coded, diagonal)
+        squared = self.over_cutoffs(model.subspace.measure(source)).max(axis=1) ** 2
+        if (table := self.layout.table) is not None:
+            squared += table.relation_terms(coded).sum(axis=1)
+        return np.sqrt(squared)
+
+    def over_cutoffs(self, distances: Matrix) -> Matrix:
+        """Both distances of each row in units of their cutoffs, which an exact fit has at 0."""
+        return distances / np.maximum([self.score_cutoff, self.orthogonal_cutoff], 1e-100)
+
+    def by_column(self, source: Source) -> Matrix:
+        return source.apply(self._split, np.concatenate, width=self.width)
+
+    def _split(self, X: Matrix) -> Matrix:
+        """The contributions to Q or to T^2, whichever is farther beyond its cutoff.
+
+        Under a nonlinear kernel, the columns are regressed on the scores for that.
+        """
+        center, loadings = self._regression
+        scores, variances = self.subspace.scores(X), self.subspace.principal.variances
+        within, beyond = self.over_cutoffs(self.subspace.distances(X)).T
+        of_q = np.square(X - center - scores @ loadings)
+        of_t2 = (X - center) * ((scores / variances) @ loadings)
+        terms = np.where((beyond >= within)[:, None], of_q, of_t2)
+        return summing_to(np.maximum(within, beyond) ** 2, terms)
+
+    @functools.cached_property
+    def _regression(self) -> tuple[Vector, Matrix]:
+        rows, scores = self.subspace.candidates, self.subspace.candidate_scores
+        weights = np.linalg.lstsq(np.column_stack([np.ones(len(rows)), scores]), rows)[0]
+        return weights[0], weights[1:]
+
+    @functools.cached_property
+    def _null(self) -> NullDistribution:
+        return self.null or default_null(self.distances, int(self.support.sum()), limit=1.0)
+
+    def without_rows(self) -> Self:
+        """All that scoring needs, in a size that does not grow with the training rows."""
+        names = "support", "outliers", "distances", "score_distances", "orthogonal_distances"
+        empty = {name: getattr(self, name)[:0].copy() for name in names}
+        return attrs.evolve(self, null=self._null, robust_distances=None, inliers=None, **empty)
+
+    @property
+    def has_contributions(self) -> bool:
+        return self.scaling is not None
 
     @property
     def n_components(self) -> int:

@@ -5,24 +5,26 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 
 from robustkit.components.checked import CheckedCutoff, CheckedKernel
 from robustkit.detection.covariance import LinearEstimates
-from robustkit.detection.explanations.nearest import Inliers
+from robustkit.detection.explanations.splits import (
+    Exchanges,
+    NumericReferences,
+    TableReferences,
+    linear_contributions,
+)
 from robustkit.detection.groups.acceptance import Accepted
-from robustkit.detection.groups.flagged import FlaggedRows, OutlierGroups
-from robustkit.detection.groups.likeness import Likeness
-from robustkit.detection.model import FlaggingModel
+from robustkit.detection.groups.flagged import OutlierGroups
+from robustkit.detection.scoring_model import ScoringModel
 from robustkit.mrcd.features.maps import Basis, KernelBasis
 from robustkit.mrcd.notices import warn_if_out_of_reach
 from robustkit.mrcd.scatter.model import Scatter, Solution, threshold
 from robustkit.mrcd.search.starts import Start
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import evenly_spaced
-from robustkit.numerics.arrays import Mask, Rows, Vector
+from robustkit.numerics.arrays import Mask, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 from robustkit.tables.layout import InputLayout
 
@@ -31,7 +33,7 @@ _REFERENCE_ROWS = 500
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
-class DetectorModel(FlaggingModel):
+class DetectorModel(ScoringModel):
     """A scatter in feature space that gives any row its distance, and the cutoff for it."""
 
     scatter: Scatter
@@ -40,13 +42,6 @@ class DetectorModel(FlaggingModel):
     support_fraction: float
     starts: tuple[Start, ...]
     n_start_rows: int
-    #: Evenly spaced inliers, scaled, where an explanation needs them.
-    references: Rows = None
-    #: None in a model that a release without groups has saved.
-    flagged: FlaggedRows | None = None
-    accepted: Accepted | None = None
-    #: Where an explanation has neither columns nor named features.
-    inliers: Inliers | None = None
 
     @classmethod
     def of(
@@ -90,11 +85,6 @@ class DetectorModel(FlaggingModel):
     def with_kernel(self, kernel: CheckedKernel) -> Self:
         return attrs.evolve(self, scatter=self.scatter.with_kernel(kernel))
 
-    def distance(
-        self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
-    ) -> Vector:
-        return self.distance_of(self.layout.read(X, self.kernel, estimator), diagonal)
-
     def distance_of(self, coded: Source, diagonal: ArrayLike | None = None) -> Vector:
         return np.hypot(*self.parts_of(coded, diagonal))
 
@@ -116,17 +106,8 @@ class DetectorModel(FlaggingModel):
         return np.where(capped < whole, capped, parts[0]), np.where(capped < whole, 0.0, parts[1])
 
     @functools.cached_property
-    def p_values(self) -> Vector:
-        return self.p_values_of(self.distances)
-
-    @functools.cached_property
     def estimates(self) -> LinearEstimates:
         return LinearEstimates(self.scatter, self.scaling)
-
-    @property
-    def likeness(self) -> Likeness:
-        """On the scale of the fit, before any rows are flagged."""
-        return Likeness(self.layout.table, self.scaling, self.kernel, self.training_diagonal)
 
     @functools.cached_property
     def groups(self) -> OutlierGroups:
@@ -164,27 +145,15 @@ class DetectorModel(FlaggingModel):
 
     @property
     def has_named_features(self) -> bool:
-        """Whether a distance splits over the kernel's own features, such as k-grams."""
         has_names = self.scaling is None and self.kernel.named_features is not None
         return has_names and isinstance(self.basis, KernelBasis)
 
-    @property
-    def has_contributions(self) -> bool:
-        """Whether a distance splits over columns or named features."""
-        return self.kernel.is_linear or self.has_named_features or self.references is not None
-
-    def nearest_inliers(
-        self, X: Any, estimator: BaseEstimator, diagonal: ArrayLike | None = None
-    ) -> pd.DataFrame:
-        if self.inliers is None:
-            raise ValueError(
-                f"the kernel {self.kernel.name!r} has no columns to explain a distance by, and the "
-                "model has kept no inliers, as one from an earlier release has not; fit it again"
-            )
-        model, source = self.read(X, estimator, diagonal)
-        likeness = attrs.evolve(self.likeness, kernel=model.basis.kernel)
-        found = self.inliers.nearest(likeness, source)
-        return found.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else found
+    def by_column(self, source: Source) -> Matrix:
+        if self.kernel.is_linear:
+            split = functools.partial(linear_contributions, self.scatter)
+            return source.apply(split, np.concatenate, width=len(self.basis))
+        kind = TableReferences if self.scaling is None else NumericReferences
+        return Exchanges(self.scatter, kind(self.references), self.cutoff**2).of_all(source)
 
     def _references_among(self, source: Source) -> Rows:
         if self.kernel.is_linear or self.has_named_features:

@@ -87,7 +87,14 @@ class TrainingTable:
         table, labels = self.layout.table, self.layout.labels
         return labels if table is None else [labels[j] if labels else int(j) for j in table.seen]
 
-    def with_relations(self, rows: TrainingRows, *, clean: bool, ordered: bool) -> Self:
+    def with_relations(
+        self,
+        rows: TrainingRows,
+        *,
+        clean: bool = False,
+        ordered: bool = False,
+        sensors: bool = False,
+    ) -> Self:
         """Learn the relations between the columns of numbers that the kernel looks at."""
         table, draws = self.layout.table, rows.sampling.draws
         if table is None or table.cell_model is None or self.layout.image_shape or draws is None:
@@ -101,7 +108,7 @@ class TrainingTable:
         coded = self.coded.only(self.kept).take(np.sort(some))[some.argsort().argsort()]
         folds = stretches(some) if ordered else None
         with step("relations"):
-            found = Relations.learned(table.cell_model, coded, columns, folds, clean)
+            found = Relations.learned(table.cell_model, coded, columns, folds, clean, sensors)
         if found is None:
             return self
         layout = attrs.evolve(self.layout, table=attrs.evolve(table, relations=found[0]))

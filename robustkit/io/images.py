@@ -32,6 +32,8 @@ class Extras:
     transparent: int | None = None
     #: The ICC profile, and the number of channels that it describes.
     profile: tuple[bytes, int] | None = None
+    #: Whether the file has three channels, be they all equal.
+    is_rgb: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -99,6 +101,8 @@ def write_picture(path: Path, pictures: Pictures, position: int = 0) -> None:
     """Write as JPEG if the name says so, and otherwise as PNG."""
     pixels, extras = pictures.pixels[position], pictures.extras[position]
     settings: dict[str, Any] = {"format": "PNG"}
+    if extras.is_rgb and pixels.ndim == 2:
+        pixels = _as_rgb(pixels)
     if extras.profile is not None and extras.profile[1] == np.atleast_3d(pixels).shape[2]:
         settings["icc_profile"] = extras.profile[0]
     if path.suffix.lower() in _JPEG:
@@ -179,14 +183,14 @@ def _read(path: Path) -> tuple[NDArray[Any], Extras]:
             message += ", without their transparent colour"
         warnings.warn(message, stacklevel=3)
     colours, alpha = _split(image)
-    return colours, Extras(alpha, None, profile)
+    return colours, Extras(alpha, None, profile, image.mode.startswith("RGB"))
 
 
 def _split(image: Image.Image) -> tuple[NDArray[np.uint8], NDArray[np.uint8] | None]:
-    """Separate the opacity. A palette of greys, which optimizers like to write, is grey."""
+    """Separate the opacity. An image whose channels are equal is grey, however it is stored."""
     rgba = np.asarray(image.convert("RGBA"))
     colours, alpha = rgba[..., :3], rgba[..., 3].copy() if image.has_transparency_data else None
-    grey = not image.mode.startswith("RGB") and not np.ptp(colours, axis=2).any()
+    grey = not np.ptp(colours, axis=2).any()
     return (colours[..., 0] if grey else colours).copy(), alpha
 
 

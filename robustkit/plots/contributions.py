@@ -12,23 +12,28 @@ from robustkit.numerics.arrays import Indices, Vector
 from robustkit.plots import style
 from robustkit.tables.frames import as_pandas
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CURVES = 30, 12, 6
+_FEWEST_CHANNELS = 50
 
 
 def plot_contributions(
-    contributions: pd.DataFrame | pd.Series | ArrayLike, *, count: int = 12, ax: Axes | None = None
+    contributions: pd.DataFrame | pd.Series | ArrayLike,
+    *,
+    count: int | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the contributions of the columns to the distance of one row, or of several.
 
     One row gives bars. Several give a grid of each column's share in what raises each row's
-    distance; of more than 30 rows it shows the farthest.
+    distance; of more than 30 rows it shows the farthest. A spectrum, which is 50 or more columns
+    with numbered names, gives a curve along the columns for each of the farthest rows.
 
     Parameters
     ----------
     contributions : DataFrame of shape (m, p), or Series of length p
         What ``model.explain(X)`` returns, or some rows of it.
-    count : int, default 12
-        The number of columns to show, those that contribute most.
+    count : int, optional
+        Show this many columns, those that contribute most, also of a spectrum. By default, 12.
     ax : Axes, optional
         By default, those of a new figure.
 
@@ -36,9 +41,12 @@ def plot_contributions(
     -------
     Axes
     """
-    if not isinstance(count, numbers.Integral) or count < 1:
+    if count is not None and (not isinstance(count, numbers.Integral) or count < 1):
         raise ValueError(f"count is {count!r}; give a number of columns, 1 or more")
     table = _as_table(contributions)
+    if count is None and len(table) and (grid := grid_of(table.columns)) is not None:
+        return _draw_curves(style.axes(ax), table, grid)
+    count = count or _MOST_COLUMNS
     if len(table) == 1:
         size = (6.4, 1.2 + 0.25 * min(count, table.shape[1]))
         return _draw_bars(style.axes(ax, size), table.iloc[0], count)
@@ -69,6 +77,27 @@ def _as_table(contributions: pd.DataFrame | pd.Series | ArrayLike) -> pd.DataFra
     except (TypeError, ValueError):
         pass
     raise ValueError("contributions must be a table of finite numbers; pass model.explain(X)")
+
+
+def grid_of(names: pd.Index) -> Vector | None:
+    """The numbers in names such as "1100 nm" or "x7", if they run one way and all else is alike."""
+    parts = names.astype(str).str.extract(r"^(\D*)(\d+\.?\d*)(\D*)$")
+    if len(names) < _FEWEST_CHANNELS or parts.isna().any(axis=None):
+        return None
+    steps = np.diff(grid := parts[1].to_numpy(dtype=float))
+    is_alike = len(parts[[0, 2]].drop_duplicates()) == 1
+    return grid if is_alike and ((steps > 0).all() or (steps < 0).all()) else None
+
+
+def _draw_curves(ax: Axes, table: pd.DataFrame, grid: Vector) -> Axes:
+    rows = _largest(table.to_numpy().sum(axis=1), _MOST_CURVES)
+    for index, row in enumerate(rows):
+        look = style.series(index) | {"marker": "", "label": style.literal(table.index[row], 20)}
+        ax.plot(grid, table.iloc[row], **look, linewidth=1)
+    ax.set(xlim=(grid[0], grid[-1]), xlabel="Column", ylabel="Contribution")
+    title = "Row" if len(rows) == len(table) else f"{len(rows)} farthest of {len(table):,}"
+    ax.legend(title=title, frameon=False, fontsize="small")
+    return ax
 
 
 def _draw_bars(ax: Axes, row: pd.Series, count: int) -> Axes:

@@ -17,6 +17,7 @@ from robustkit.plots import style
 from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend
 
 _LEVEL = 0.975
+_LINES = "Score (T\u00b2)", "Orthogonal (Q)"
 #: With every row in the support there is nothing to search for.
 _ALL_ROWS = {
     "support_fraction": 1.0,
@@ -32,9 +33,11 @@ def plot_distances(
 ) -> Axes:
     """Plot the robust distance of each row against its position, with the cutoff.
 
+    For kernel PCA it is a control chart, with the score and orthogonal distances as two lines.
+
     Parameters
     ----------
-    model : fitted KMRCD, MRCD or MCD
+    model : fitted KMRCD, MRCD, MCD or RobustKernelPCA
     X : array-like of shape (m, p), or other rows like those of the fit, optional
         By default, the training rows.
     labels : sequence of length m, optional
@@ -48,7 +51,21 @@ def plot_distances(
     Axes
     """
     rows = ScoredRows.of(model, X, labels)
-    return draw_distances(style.axes(ax), rows, np.arange(len(rows.distances)))
+    return draw_distances(style.axes(ax), rows, np.arange(len(rows.distances)), lines_of(model, X))
+
+
+def both_distances(model: Any, X: Any) -> Matrix:
+    """The score distance and the orthogonal distance of each row, or of each training row."""
+    if X is None:
+        return np.column_stack([model.score_distances_, model.orthogonal_distances_])
+    return np.column_stack([model.score_distance(X), model.orthogonal_distance(X)])
+
+
+def lines_of(model: Any, X: Any) -> Matrix | None:
+    """Those of a control chart, if the model has both distances."""
+    if not hasattr(model, "score_distance"):
+        return None
+    return np.asarray(model.model_.over_cutoffs(both_distances(model, X)))
 
 
 def plot_distance_distance(
@@ -89,11 +106,23 @@ def plot_distance_distance(
     return draw_distance_distance(style.axes(ax, (5.6, 5.0)), rows, across, name)
 
 
-def draw_distances(ax: Axes, rows: ScoredRows, positions: Any) -> Axes:
+def draw_distances(ax: Axes, rows: ScoredRows, positions: Any, lines: Matrix | None) -> Axes:
     ax.set_xlabel("Row")
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-    return _draw_against(ax, rows, positions)
+    if lines is None:
+        return _draw_against(ax, rows, positions)
+    for name, line, colour in zip(_LINES, lines.T, (style.GREY, style.BLUE), strict=True):
+        ax.plot(positions, line, color=colour, linewidth=0.8, label=name)
+    flagged = rows.flagged
+    label = f"Flagged ({np.count_nonzero(flagged):,})"
+    ax.plot(positions[flagged], rows.distances[flagged], **style.FLAGGED, mew=0, label=label)
+    ax.axhline(rows.cutoff, **style.CUTOFF, label="Cutoff")
+    heights = np.append(lines, rows.distances)
+    distance_axis(ax, "y", "Distance over its cutoff", heights, rows.cutoff, headroom=HEADROOM)
+    rows.name_farthest(ax, positions, rows.distances)
+    legend(ax)
+    return ax
 
 
 def draw_distance_distance(ax: Axes, rows: ScoredRows, across: ScoredRows, name: str) -> Axes:

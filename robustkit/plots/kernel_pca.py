@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from robustkit.plots import style
-from robustkit.plots.distances import draw_parts
+from robustkit.plots.distances import both_distances, draw_parts
 from robustkit.plots.regression import plot_regression_map
 from robustkit.plots.rows import HEADROOM, ScoredRows, distance_axis, legend, row_labels
 
@@ -147,14 +147,12 @@ def plot_outlier_map(
         return plot_regression_map(model, labels=labels, ax=ax)
     if hasattr(model, "distance_parts"):
         return draw_parts(style.axes(ax, (5.6, 5.0)), model, X, ScoredRows.of(model, X, labels))
-    x = model.score_distances_ if X is None else model.score_distance(X)
-    y = model.orthogonal_distances_ if X is None else model.orthogonal_distance(X)
-    # A row is as far out as the larger of its distances, each in units of its cutoff.
-    excess = np.maximum(
-        x / (model.score_cutoff_ or 1e-100), y / (model.orthogonal_cutoff_ or 1e-100)
-    )
+    x, y = (both := both_distances(model, X)).T
+    distances = model.model_.over_cutoffs(both).max(axis=1)
+    if hasattr(model, "distance"):
+        distances = model.distances_ if X is None else model.distance(X)
     support = model.support_ if X is None else None
-    rows = ScoredRows(excess, 1.0, support, row_labels(labels, X, len(x)))
+    rows = ScoredRows(distances, model.model_.cutoff, support, row_labels(labels, X, len(x)))
     ax = style.axes(ax, (5.6, 5.0))
     rows.draw(ax, x, y)
     ax.axhline(model.orthogonal_cutoff_, **style.CUTOFF, label="Cutoffs")

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import io
 import math
 import warnings
@@ -18,15 +19,16 @@ from robustkit.detection.explanations.contributions import explains_columns
 from robustkit.detection.explanations.in_context import RowsInContext, given_columns
 from robustkit.plots.cell_map import map_height, plot_cell_map
 from robustkit.plots.contours import draw_contours, has_contours
-from robustkit.plots.contributions import grid_height, plot_contributions
+from robustkit.plots.contributions import grid_height, grid_of, plot_contributions
 from robustkit.plots.distances import (
     classical,
     draw_distance_distance,
     draw_distances,
     draw_parts,
+    lines_of,
     plot_c_steps,
 )
-from robustkit.plots.kernel_pca import plot_image_grid
+from robustkit.plots.kernel_pca import plot_image_grid, plot_outlier_map
 from robustkit.plots.rows import ScoredRows
 from robustkit.plots.series import draw_series, worst_series
 from robustkit.report.flags import subset
@@ -56,7 +58,7 @@ def figures(model: Any, X: Any, rows: ScoredRows) -> dict[str, Picture]:
         return {}
     with drawing():
         pictures = {
-            "distances": _distances(rows),
+            "distances": _distances(model, X, rows),
             "outlier-map": _outlier_map(model, X, rows),
             "series": _series(model, X, rows),
             "contributions": _contributions(model, X, rows),
@@ -85,7 +87,7 @@ def picture(
     return Picture(title, caption, base64.b64encode(file.getvalue()).decode())
 
 
-def _distances(rows: ScoredRows) -> Picture:
+def _distances(model: Any, X: Any, rows: ScoredRows) -> Picture:
     caption = "Rows above the dashed line are flagged."
     if rows.support is not None:
         caption += (
@@ -96,7 +98,7 @@ def _distances(rows: ScoredRows) -> Picture:
         "Distance of each row",
         caption,
         (WIDE, 3.6),
-        lambda ax: draw_distances(ax, rows, positions),
+        lambda ax: draw_distances(ax, rows, positions, lines_of(model, X)),
     )
 
 
@@ -133,6 +135,8 @@ def _contributions(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     if len(listed) == 1:
         caption = f"What each column adds to the distance of row {table.index[0]}."
         height = 1 + 0.2 * min(table.shape[1], 12)
+    if grid_of(table.columns) is not None:
+        caption, height = "What each column adds to the distance of a row.", 3.6
     title = "Columns behind the " + (
         "flags" if len(listed) == rows.flagged.sum() else "farthest rows"
     )
@@ -180,6 +184,10 @@ def _judged(model: Any) -> int:
 
 
 def _outlier_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
+    if hasattr(model, "score_distance"):
+        caption = "Rows that lie high leave the components. Those to the right are only extreme."
+        draw = functools.partial(plot_outlier_map, model, X, labels=rows.labels)
+        return picture("Outlier map", caption, (WIDE, 4.6), lambda ax: draw(ax=ax))
     if getattr(model.model_.layout.table, "relations", None) is None:
         return None
     caption = (
@@ -199,7 +207,7 @@ def _contours(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
 
 
 def _against_classical(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
-    if rows.support is None or len(rows.distances) > _MOST_REFITTED:
+    if rows.support is None or len(rows.distances) > _MOST_REFITTED or hasattr(model, "denoise"):
         return None
     try:
         with warnings.catch_warnings(action="ignore"):  # They would be of a fit nobody asked for.
@@ -215,7 +223,7 @@ def _against_classical(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
 
 
 def _steps(model: Any) -> Picture | None:
-    if not model.starts_:
+    if not getattr(model, "starts_", None):
         return None
     caption = "The fit is sought from several starts, and the lowest wins."
     return picture(

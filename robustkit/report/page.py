@@ -47,7 +47,7 @@ def write_report(
     Parameters
     ----------
     path : path-like
-    model : fitted KMRCD, MRCD or MCD
+    model : fitted KMRCD, MRCD, MCD or RobustKernelPCA
     X : array-like of shape (m, p), or other rows like those of the fit
         The training rows, or new ones.
     distances : array-like of shape (m,), optional

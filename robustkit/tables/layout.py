@@ -51,6 +51,8 @@ class InputLayout:
     holes: bool = False
     #: Whether the objects came as one array of numbers, so that the kernel may expect one.
     stacked: bool = False
+    #: Whether each object is an array, so that an array of plain numbers can only be one of them.
+    of_arrays: bool = False
 
     @classmethod
     def of(
@@ -92,7 +94,8 @@ class InputLayout:
         else:
             source = layout._rows(X, kernel, estimator, reset=True, is_whole=is_whole)
         width = source.raw.shape[1] if source.raw.ndim > 1 and not is_whole else None
-        return attrs.evolve(layout, width=width), source
+        of_arrays = not numeric and width is None and any(map(_is_array, source.raw[:1]))
+        return attrs.evolve(layout, width=width, of_arrays=of_arrays), source
 
     @property
     def schema(self) -> Schema | None:
@@ -181,6 +184,8 @@ class InputLayout:
         """Check the rows, without copying an array."""
         if is_whole:
             rows = _as_objects(X, self.stacked)
+            if self.of_arrays and len(rows) and np.isscalar(rows[0]):
+                raise ValueError("X is a single object; pass a list of them, such as [X]")
         elif not self.numeric:
             rows = _as_rows(X)
         else:
@@ -225,6 +230,10 @@ def _holds_numbers(X: Any, kernel: CheckedKernel) -> bool:
     if rows.dtype == object:
         return rows.ndim == 2 and holds_numbers(pd.Series(rows.ravel()))
     return rows.dtype.kind in "biufcm" and rows.ndim <= 2
+
+
+def _is_array(row: Any) -> bool:
+    return isinstance(row, np.ndarray | list)
 
 
 def _is_frame(X: Any) -> bool:
@@ -313,6 +322,11 @@ def _as_numbers(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> An
             raise _not_numbers(f"X holds text, such as {str(text)[:40]!r}", kernel_name)
         if X.dtype.kind in "mM":
             X = as_floats(X)
+        if X.dtype == object and X.ndim == 1 and len(X) and not np.isscalar(X[0]):
+            raise ValueError(
+                f"X holds a {type(X[0]).__name__} in each row, but the kernel {kernel_name!r} "
+                "needs numbers; give a kernel of such objects, or robustkit.distance_kernel(metric)"
+            )
         if X.dtype == object:
             X = np.where(pd.isna(X), np.nan, X)
         elif X.dtype == np.float64 and X.ndim == 2 and X.size:

@@ -25,6 +25,8 @@ _TRIALS = 40
 _NOTICED = 6.0
 #: No relation is broken within this many scales, which normal errors pass once in a million.
 _LEAST_LIMIT = 5.0
+#: A limit lies this many times as far out as the worst residual of 95% of the rows.
+_MARGIN, _MARGIN_OF_SENSORS = 2.0, 1.7
 #: The exceptions among rows that are known to be clean are no errors, so a limit lies beyond them.
 _BEYOND_CLEAN = 1.5
 #: Beyond this many scales of a planted error, the limit grows with their root: an exact relation
@@ -64,12 +66,14 @@ class Relations:
         columns: Indices,
         folds: Indices | None = None,
         clean: bool = False,
+        sensors: bool = False,
     ) -> tuple[Self, Vector] | None:
         """Find the relations among some `columns` of shuffled `rows`, if they keep any.
 
         Also return what they add to each of those rows. With a fold for each, a row is judged by
         a model of the other folds, as a new row would be. Rows that are all `clean` are always
         judged so, and show the limits of every column, not only of those that the others determine.
+        The relations between `sensors` have neither exceptions nor round-off to make room for.
         """
         # Copies would vouch for one another, so only the first teaches, and they share a fold.
         keys = keys_of(rows[:, columns])
@@ -95,11 +99,13 @@ class Relations:
         tightness = found._planted(X[distinct]) / scales
         if not (determined := tightness > _NOTICED).any():
             return None
-        scales *= np.sqrt(np.maximum(tightness / _TIGHT, 1.0))
+        if not sensors:
+            scales *= np.sqrt(np.maximum(tightness / _TIGHT, 1.0))
         if clean:
             limits = np.maximum(_limits(sizes, scales), _BEYOND_CLEAN * sizes.max(axis=0))
         else:
-            limits = _limits(sizes, np.where(determined, scales, np.inf))
+            margin = _MARGIN_OF_SENSORS if sensors else _MARGIN
+            limits = _limits(sizes, np.where(determined, scales, np.inf), margin)
         found = attrs.evolve(found, limits=limits, determined=determined)
         return found, _terms(sizes / limits).sum(axis=1)
 
@@ -165,10 +171,10 @@ def _as_cells(X: Matrix) -> Cells:
     return Cells(X, np.empty((len(X), 0), dtype=np.intp), np.empty(0, dtype=np.intp))
 
 
-def _limits(sizes: Matrix, scales: Vector) -> Vector:
+def _limits(sizes: Matrix, scales: Vector, margin: float = _MARGIN) -> Vector:
     """Real relations have exceptions, so the limits follow the tail of the rows' own residuals."""
     worst = (sizes / scales).max(axis=1)
-    return np.asarray(scales * max(_LEAST_LIMIT, 2 * _usual_end(worst, 1.0)))
+    return np.asarray(scales * max(_LEAST_LIMIT, margin * _usual_end(worst, 1.0)))
 
 
 def _usual_end(sizes: Matrix, least: float) -> Any:

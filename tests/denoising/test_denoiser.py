@@ -54,10 +54,8 @@ def test_without_rescaling_denoise_is_the_inverse_of_transform(digits):
 
 
 def test_fewer_components_equal_a_smaller_fit(model, digits):
-    smaller = KernelPCADenoiser(4).fit(digits[0])
-    assert_allclose(
-        model.denoise(digits[1], n_components=4), smaller.transform(digits[1]), atol=1e-9
-    )
+    smaller = RobustKernelPCA(4).fit(digits[0])
+    assert_allclose(model.denoise(digits[1], n_components=4), smaller.denoise(digits[1]), atol=1e-9)
     for bad in (0, 16, 0.5):
         with pytest.raises(ValueError, match="from 1 to 15"):
             model.denoise(digits[1], n_components=bad)
@@ -83,7 +81,7 @@ def test_images_come_back_in_their_shape(rng, shape):
         (np.zeros((8, 8)), r"single image .* X\[None\]"),
         ([np.zeros((8, 8)), np.zeros((8, 7))], "differ in shape"),
         (np.zeros((1, 2, 8, 8, 1)), r"or \(n, height, width, channels\)"),
-        (np.full((2, 8, 8), np.nan), "row 0, column 0 is NaN"),
+        (np.full((2, 8, 8), np.inf), "row 0, column 0 is infinity"),
     ],
 )
 def test_wrong_images_are_refused(model, images, message):

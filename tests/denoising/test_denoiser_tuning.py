@@ -11,7 +11,7 @@ from sklearn.preprocessing import FunctionTransformer
 import robustkit
 from robustkit import ComponentError, KernelPCADenoiser, PreimageResult, RobustKernelPCA
 from robustkit_defaults.scenarios import signals
-from tests.designs.denoising import TASKS, cauchy, error, rms, with_holes, with_spikes
+from tests.designs.denoising import TASKS, best_of_pca, cauchy, error, rms, with_holes, with_spikes
 
 PULSES = _, NOISY, TRUTH = signals.pulses(np.random.default_rng(0), 150, 60, 0.1)
 LOW_RANK = signals.low_rank(np.random.default_rng(0), 80, 20, 0.2, rank=3)
@@ -20,12 +20,6 @@ LOW_RANK = signals.low_rank(np.random.default_rng(0), 80, 20, 0.2, rank=3)
 @pytest.fixture(scope="module")
 def model():
     return KernelPCADenoiser().fit(NOISY)
-
-
-def best_of_pca(noisy, truth):
-    pca = PCA().fit(noisy)
-    scores, axes = pca.transform(noisy), pca.components_
-    return min(rms(scores[:, :q] @ axes[:q] + pca.mean_ - truth) for q in range(1, len(axes) + 1))
 
 
 @pytest.mark.slow
@@ -68,7 +62,8 @@ def test_what_is_given_is_used_as_given():
     assert model.tuning_["preimage"].str.endswith("ridge=0.5)").all()
     assert not model.tuning_["rescale"].any()
     assert KernelPCADenoiser(3).set_params(kernel__bandwidth=9).fit(NOISY).kernel_.bandwidth == 9
-    assert KernelPCADenoiser(3).fit(NOISY).tuning_ is None
+    assert set(KernelPCADenoiser(3).fit(NOISY).tuning_["n_components"]) == {3}
+    assert KernelPCADenoiser(0.5).fit(NOISY).tuning_ is None
 
 
 @pytest.mark.mostly_slow

@@ -161,7 +161,7 @@ def test_an_indefinite_kernel_is_repaired_and_a_far_object_stays_far():
     [
         (lambda a, b: 1 - jaccard(a, b), "if it is a similarity"),
         (lambda a, b: len(a - b), "not symmetric"),
-        (lambda a, b: np.nan, "NaN or infinity"),
+        (lambda a, b: np.nan, r"returned nan(?s:.*)between \{"),
     ],
 )
 def test_what_is_no_distance_is_refused(metric, message):
@@ -277,3 +277,25 @@ def test_with_the_library_of_a_field(make, scratch_registry, tmp_path):
     why = model.explain([rows[-1]])
     assert (why["distance_1"] > why["usual_distance"]).all()
     np.testing.assert_allclose(reloaded(model, tmp_path).distance(rows[-8:]), model.distances_[-8:])
+
+
+def test_a_metric_that_has_changed_is_refused_on_loading(scratch_registry, tmp_path):
+    kernel = robustkit.register("kernel", "baskets", distance_kernel(jaccard))
+    robustkit.save(KMRCD(kernel).fit(baskets()), tmp_path / "model")
+    robustkit.register("kernel", "baskets", distance_kernel(lambda a, b: len(a ^ b)))
+    with pytest.raises(ValueError, match="gives other values"):
+        robustkit.load(tmp_path / "model")
+
+
+def test_a_lone_array_is_not_taken_for_many_numbers():
+    X = planted(40)[0]
+    for rows in X, list(X):
+        with pytest.raises(ValueError, match=r"single object.*\[X\]"):
+            KMRCD(distance_kernel("cityblock")).fit(rows).predict(X[0])
+
+
+def test_a_distance_given_as_a_kernel_is_met_with_advice():
+    with pytest.raises(ValueError, match="distance_kernel"):
+        KMRCD(lambda a, b: 1.0).fit(baskets())
+    with pytest.raises(ValueError, match="distance_kernel"):
+        KMRCD().fit(baskets())

@@ -95,7 +95,6 @@ def answers(model, X):
 def takes(estimator, shape):
     """Whether an estimator is meant for this shape of table. It must refuse the others."""
     return (estimator, shape) not in {
-        ("RobustKernelPCA", "missing_values"),
         ("RobustKernelPCA", "categories"),
         ("KernelPCADenoiser", "categories"),
     }

@@ -37,26 +37,11 @@ DETERMINED = "a column that the date determines is judged by its round-off"
 FAULTS = [
     # Law 1
     fault(
-        "one image stored as RGB makes all grey ones RGB",
-        "test_grey_images_in_any_mode",
-        mode="RGB",
-        share="one",
-    ),
-    fault(
         "the daily season is lost when the clocks change",
         "test_local_times_with_or_without_their_zone",
         zone="Europe/London",
     ),
     # Law 2
-    fault(
-        "kernel PCA depends on the order of rows with tied values",
-        "test_the_order_of_a_table",
-        estimator=SUBSPACES,
-    ),
-    fault(
-        "the denoiser's tuning depends on the order of the rows",
-        "test_the_order_of_the_rows_that_tune_a_denoiser",
-    ),
     fault(
         "copies of rows narrow the cutoff of all but KMRCD",
         "test_copies_do_not_narrow_a_cutoff",
@@ -66,9 +51,6 @@ FAULTS = [
     fault(
         "the classifier is less accurate if each row comes twice",
         "test_copies_do_not_harm_a_classifier",
-    ),
-    fault(
-        "repeated rows more than double the denoiser's error", "test_copies_do_not_harm_denoising"
     ),
     # Law 3
     fault(
@@ -93,12 +75,6 @@ FAULTS = [
         kernel="linear",
     ),
     fault(
-        "the distances of kernel PCA are bounded under RBF, and the cutoff can lie beyond them",
-        "test_in_a_table",
-        estimator=SUBSPACES,
-        shape=["mostly_zero", "thirty_rows"],
-    ),
-    fault(
         "a spike among counts that are mostly zero is missed",
         "test_in_a_series",
         shape="mostly_zero",
@@ -115,12 +91,6 @@ FAULTS = [
         error="leverage",
     ),
     fault(
-        "noise that neighbouring columns share is taken for signal",
-        "test_denoising",
-        noise=["autocorrelated", "smoothed"],
-    ),
-    fault("a burst of several columns stays", "test_denoising", noise="bursts"),
-    fault(
         "a column that is mostly zero is filled with values that it never takes",
         "test_filling_numbers",
         shape="mostly_zero",
@@ -130,11 +100,5 @@ FAULTS = [
         "a batch too small to judge is said to show no change",
         "test_a_batch_of_gross_errors_is_never_called_sound",
         rows=[1, 3],
-    ),
-    fault(
-        "too few components add error, with no warning",
-        "test_a_denoiser_adds_no_error_without_a_warning",
-        n_components=1,
-        noise=["white", "autocorrelated", "smoothed", "counts"],
     ),
 ]

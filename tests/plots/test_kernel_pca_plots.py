@@ -89,4 +89,4 @@ def test_the_plot_of_the_tuning_marks_the_choice(rng):
     curve, mark = plots.plot_tuning(model, ax=Figure().subplots()).lines
     assert mark.get_xydata().tolist() == [[2, min(curve.get_ydata())]]
     with pytest.raises(ValueError, match="nothing was tuned"):
-        plots.plot_tuning(KernelPCADenoiser(2).fit(X))
+        plots.plot_tuning(KernelPCADenoiser(0.9).fit(X))

@@ -24,6 +24,11 @@ _positive: Any = optional([gt(0), lt(math.inf)])
 def _check_metric(_: Any, __: Any, metric: Any) -> None:
     if not (callable(metric) or isinstance(metric, str)):
         raise ValueError(f"metric is {metric!r:.60}; give a function of two rows, or a name")
+    if metric == "precomputed":
+        raise ValueError(
+            "for a matrix D of distances, give lambda i, j: D[i, j] as the metric, "
+            "and the row numbers as X"
+        )
 
 
 @attrs.frozen
@@ -95,11 +100,20 @@ class _Distances:
 
     def __call__(self, X: Rows, Y: Rows) -> Any:
         if isinstance(self.metric, str):
-            flat = (np.array([np.ravel(row) for row in rows]) for rows in (X, Y))
+            flat = (np.array([np.ravel(row) for row in rows], dtype=float) for rows in (X, Y))
             return cdist(*flat, self.metric)
         if self.of_sets:
             return self.metric(_as_set(X), _as_set(Y))
-        return [[self.metric(x, y) for y in Y] for x in X]
+        return [[self._between(x, y) for y in Y] for x in X]
+
+    def _between(self, x: Any, y: Any) -> Any:
+        try:
+            if not np.isfinite(distance := self.metric(x, y)).all():
+                raise ValueError(f"the metric returned {distance}; it must be finite")
+        except Exception as error:
+            error.add_note(f"between {x!r:.80} and {y!r:.80}")
+            raise
+        return distance
 
 
 def _takes_sets(metric: Any, X: Rows) -> bool:

@@ -59,6 +59,11 @@ class Repaired(CompositeKernel):
             (X.iloc if hasattr(X, "iloc") else X)[some],
         )
         K = result._similarities(rows, basis := some if self._is_matrix else rows)
+        if not K.diagonal().any() and K.min() >= 0:
+            raise ValueError(
+                "every row has similarity 0 with itself, as under a distance; give the metric to "
+                "distance_kernel, or for a matrix D take np.exp(-(D / np.median(D)) ** 2 / 2)"
+            )
         values, vectors = np.linalg.eigh((K + K.T) / 2)
         kept = values >= min(max(-values[0], 1e-8 * values[-1]), values[-1])
         result._learned = basis, vectors[:, kept] / np.sqrt(values[kept]), float(K.trace() / len(K))

@@ -31,4 +31,5 @@ def robustkit_scenarios() -> dict[str, Callable[..., Any]]:
         "files": files.Files,
         "classes": classes.Classes,
         "signals": denoising.NoisySignals,
+        "curves": denoising.NoisyCurves,
     }

@@ -71,3 +71,30 @@ def _digits(count: int, rng: Generator) -> Matrix:
     if count > len(images):
         raise ValueError(f"{count} digits are asked for, and there are {len(images)}; take fewer")
     return np.asarray(images[rng.permutation(len(images))[:count]] / 16)
+
+
+NOISES = ("white", "ar_0.5", "ar_0.8", "smoothed", "poisson", "bursts")
+
+
+def with_noise(truth: Matrix, kind: str, level: float, rng: Generator) -> Matrix:
+    """Add one of the `NOISES`, with `level` times the root mean variance of the columns.
+
+    Bursts come on top of white noise: in a fifth of the rows, three columns rise by 8 to 20 times
+    its standard deviation.
+    """
+    from scipy import ndimage, signal
+
+    size, (n, p) = level * float(np.sqrt(truth.var(axis=0).mean())), truth.shape
+    if kind == "poisson":
+        unit = size**2 / (truth.mean() - truth.min())
+        return np.asarray(truth.min() + unit * rng.poisson((truth - truth.min()) / unit))
+    noise = rng.standard_normal((n, p + 50))  # A filter has settled after the first 50.
+    if kind.startswith("ar_"):
+        noise = signal.lfilter([1.0], [1.0, -float(kind.removeprefix("ar_"))], noise)
+    elif kind == "smoothed":
+        blurred = ndimage.gaussian_filter1d(noise, 1.5)
+        noise = blurred / blurred.std() + 0.2 * rng.standard_normal(noise.shape)
+    noise = noise[:, 50:] / noise[:, 50:].std()
+    for row in np.flatnonzero(rng.random(n) < 0.2) if kind == "bursts" else ():
+        noise[row, rng.integers(p - 2) + np.arange(3)] += rng.uniform(8, 20)
+    return truth + size * noise

@@ -58,6 +58,10 @@ def denoise(
         str,
         fitting("auto, a number of components, or a share of the variance.", metavar="N"),
     ] = "auto",
+    noise: Annotated[
+        str,
+        fitting("auto, a standard deviation, or a file of blank runs.", metavar="SD|FILE"),
+    ] = "auto",
     output: Annotated[
         Path,
         results(
@@ -89,6 +93,7 @@ def denoise(
     estimator = work.build_denoiser(components, **attrs.asdict(settings))
     request = model_input.Request(columns, exclude, None, False)
     examples, given = inputs.read_pair(train, noisy, request, request.applied_to(reading), quiet)
+    estimator.set_params(noise=inputs.read_noise(noise, examples, request.applied_to(reading)))
     destination = Destination.checked(output, preview, image_shape, examples, given)
     outcome = work.run(estimator, examples, given, quiet)
     destination.write(given, outcome, examples, quiet)

@@ -1,5 +1,6 @@
 """The two inputs of ``denoise``: tables, arrays or image files, matched to each other."""
 
+import contextlib
 import functools
 import math
 import warnings
@@ -94,6 +95,28 @@ def read_pair(
         _require_values(given, 1)
         _warn_of_units(examples, given)
     return examples, given
+
+
+def read_noise(text: str, examples: Samples, reading: ReadOptions) -> Any:
+    """The ``noise`` setting: a word, a number, or from a file the covariance of its blank runs.
+
+    A file of one row holds standard deviations, and a symmetric one the covariance itself.
+    """
+    if text == "auto":
+        return text
+    if not Path(text).exists():
+        with contextlib.suppress(ValueError):
+            return float(text)
+        raise ValueError(f"--noise is {text!r}; give auto, a standard deviation, or a file")
+    request = model_input.Request(None, None, None, False)
+    blanks = _alike(examples, _read(Path(text), request, reading, examples))[1]
+    if blanks.missing.any():
+        raise ValueError(f"--noise: {blanks.name} has missing values; leave out those rows")
+    rows = blanks.usable.astype(np.float64)
+    if len(rows) == 1:
+        return rows[0]
+    is_symmetric = len(rows) == rows.shape[1] and np.allclose(rows, rows.T)
+    return rows if is_symmetric else np.atleast_2d(np.cov(rows, rowvar=False))
 
 
 def _read(

@@ -11,12 +11,17 @@ from robustkit.cli import methods
 from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.cli.denoise.outputs import Destination
 from robustkit.cli.terminal import counted, say, tell
+from robustkit.denoising.denoiser_model import DenoiserModel
 from robustkit.denoising.kernel_pca import KernelPCADenoiser
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.subspace_estimator import denoised_by
+from robustkit.denoising.subspace_model import is_auto
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.tables.roles import by_reason
 from robustkit.wording import listed
+
+#: Values that move by less than this share of their scale have hardly changed.
+_LITTLE = 0.001
 
 Facts: TypeAlias = Iterator[tuple[str, str]]
 
@@ -53,7 +58,9 @@ def run(estimator: KernelPCADenoiser, examples: Samples, given: Samples, quiet: 
         name = examples.features.sources[empty[0]] if examples.features else int(empty[0]) + 1
         raise ValueError(f"{examples.name}: column {name!r} has no value; leave it out")
     with methods.at_work(estimator, quiet):
-        found, _ = denoised_by(estimator.fit(rows), given.usable)
+        estimator.fit(rows.reshape(len(rows), *examples.values.shape[1:]))
+        noisy = given.usable.reshape(len(given.usable), *examples.values.shape[1:])
+        found, _ = denoised_by(estimator, noisy)
     if len(failed := np.flatnonzero(given.present)[~found.converged]):
         warnings.warn(
             f"the search did not converge for {counted(len(failed), given.noun)} "
@@ -97,7 +104,9 @@ def _of_input(model: KernelPCADenoiser, examples: Samples, given: Samples) -> Fa
 
 def _of_model(model: KernelPCADenoiser) -> Facts:
     noise = f"about {model.noise_:.3g} (standard deviation)" if model.noise_ else "none found"
-    yield "Noise", f"{noise} in the regular training rows"
+    assert isinstance(model.model_, DenoiserModel)
+    where = " in the regular training rows" if is_auto(model.noise) else ", as given"
+    yield "Noise", "; ".join([noise + where, *model.model_.noise_traits])
     share, kernel = model.explained_variance_ratio_.sum(), model.model_.kernel.name
     landmarks = f", approximated with {model.n_landmarks_} landmarks" if model.n_landmarks_ else ""
     components = f"{counted(model.n_components_, 'component')} with {share:.1%} of the variance"
@@ -105,6 +114,8 @@ def _of_model(model: KernelPCADenoiser) -> Facts:
     if model.tuning_ is not None:
         steps = model.describe()
         best = f"kernel {steps['kernel']}, pre-image {steps['preimage']}"
+        if "shrinkage" in steps:
+            best += f", weight {steps['shrinkage']} on linear shrinkage"
         best = re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", best)
         yield "Chosen", f"{best}; the best of {len(model.tuning_)} settings"
 
@@ -113,7 +124,9 @@ def _of_result(given: Samples, outcome: Outcome) -> Facts:
     moves = np.abs(outcome.cleaned.reshape(len(given), -1)[given.present] - given.usable)
     count = counted(int(given.present.sum()), given.noun)
     yield "Denoised", f"{count} of {given.name}; values moved by {np.nanmean(moves):.3g} on average"
-    cells = {"missing cell": int(np.isnan(moves).sum()), "wild cell": outcome.cellwise_outliers}
+    if np.nanmean(moves) <= _LITTLE * np.nanstd(given.usable):
+        yield "Note", "next to nothing was removed; if there is noise, give its level with --noise"
+    cells = {"missing cell": int(np.isnan(moves).sum()), "outlying cell": outcome.cellwise_outliers}
     if filled := [counted(number, noun) for noun, number in cells.items() if number]:
         yield "Filled", f"{' and '.join(filled)}, from the rest of each {given.noun}"
     if len(rows := np.flatnonzero(outcome.unexplained)):

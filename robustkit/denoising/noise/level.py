@@ -20,6 +20,8 @@ MANY_COLUMNS = 30
 #: A spectrum whose floor is under this share of its middle falls on, and so has no floor.
 _NO_FLOOR = 0.03
 _ROUND_OFF = 1e-12
+#: The median of the square of a standard normal variable.
+MEDIAN_SQUARE = 0.455
 #: An eigenvalue stands out at this multiple of the largest that noise would give.
 _STANDS_OUT = 1.15
 
@@ -67,6 +69,11 @@ class Spectrum:
         count = len(self.white)
         band = slice(count - 1 - count * 3 // 20, count - count // 20)
         return float(self.variances[band].sum() / self.white[band].sum())
+
+    @property
+    def rest(self) -> float:
+        """That which all axes beyond the `rank` suggest."""
+        return float(self.variances[self.rank :].sum() / self.white[self.rank :].sum())
 
     @property
     def flatness(self) -> float:

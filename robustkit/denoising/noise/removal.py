@@ -1,6 +1,6 @@
 """A denoiser's work on a block of rows: mend, project, and give back what was no noise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import attrs
@@ -8,7 +8,7 @@ import numpy as np
 
 from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.residuals import Residuals
-from robustkit.denoising.pca.preimage import Projection
+from robustkit.denoising.pca.preimage import PreimageResult
 from robustkit.numerics.arrays import Mask, Matrix
 
 
@@ -29,7 +29,11 @@ class Denoised:
 
 
 def denoised(
-    X: Matrix, mender: Mender, project: Projection, residuals: Residuals, is_tuned: bool
+    X: Matrix,
+    mender: Mender,
+    project: Callable[[Matrix], PreimageResult],
+    residuals: Residuals,
+    is_tuned: bool,
 ) -> Denoised:
     """If `is_tuned`, unexplained rows stay as they are, and others keep what is not noise."""
     rows, bad = mender(X)
@@ -39,12 +43,13 @@ def denoised(
         rows[some] = np.where(bad[some], np.maximum(result[some], mender.lowest), rows[some])
         found = project(rows[some])
         result[some], converged[some] = found.rows, found.converged
-    R, missing = rows - result, np.isnan(X)
-    unexplained = residuals.unexplained(R, ~bad)
+    units = mender.relative_noise(rows, residuals.noise)
+    R, missing = (rows - result) / units, np.isnan(X)
+    unexplained = residuals.unexplained(R, ~bad) | mender.has_patch(rows)
     replaced = (bad & ~missing).sum(axis=1)
     if is_tuned:
-        kept = np.where(bad, 0.0, residuals.kept(rows - mender.mean, R, ~bad))
-        result = rows - R * (1 - kept)
+        noise = units * residuals.noise_in(rows - mender.mean, R, ~bad)
+        result = np.where(bad, result, rows - noise)
         np.copyto(result, X, where=unexplained[:, None] & ~missing)
         replaced[unexplained] = 0
     return Denoised(result, converged, unexplained, replaced)

@@ -12,8 +12,9 @@ import attrs
 import numpy as np
 
 from robustkit.components.checked import CheckedKernel
-from robustkit.denoising.noise.level import Spectrum
+from robustkit.denoising.noise.inliers import Inliers
 from robustkit.denoising.noise.residuals import Residuals
+from robustkit.denoising.noise.shrinkage import Shrinker
 from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageProblem
 from robustkit.denoising.pca.principal_axes import exact_axes, gram_axes
 from robustkit.denoising.pca.subspace import Subspace
@@ -26,7 +27,7 @@ _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96, 120,
 _FACTORS = (0.0312, 0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
 #: Rows are cut into parts, which are held out in turn until they make up these rows or cells.
 _PARTS, _HELD_OUT_ROWS, _HELD_OUT_CELLS = 5, 160, 25_000
-_FEWEST_HELD_OUT = 60
+_ROWS, _FEWEST_HELD_OUT = 750, 60
 #: The nudge, in standard deviations of the noise.
 _NUDGE = 0.2
 #: Components lean toward the noise of the rows that they come from, the more so in many columns.
@@ -36,6 +37,7 @@ _OWN_ROWS = 0.4
 _PATIENCE = 2
 #: A later kernel is chosen if its error is under this share of an earlier one's.
 _WORTH_IT = 0.98
+_SHRINKAGES = (0.25, 0.5, 0.75, 1.0)
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +48,8 @@ class Family:
     has_width: bool
     solvers: Sequence[CheckedPreimage]
     rescalings: Sequence[bool]
+    #: The number of components, if the user gave it.
+    count: int | None = None
 
 
 @attrs.frozen
@@ -56,6 +60,8 @@ class Setting:
     #: A position in the family's solvers.
     solver: int
     rescale: bool
+    #: The weight of the linear estimate with shrunken components.
+    shrinkage: float = 0.0
 
     @property
     def kernel(self) -> CheckedKernel:
@@ -75,7 +81,9 @@ class Fold:
     observed: Mask
     #: The held-out rows with any added noise, and below them the same rows nudged.
     inputs: Matrix
+    shrinker: Shrinker | None = None
     _fitted: dict[tuple[Family, float], Subspace] = attrs.field(factory=dict, init=False)
+    _projected: dict[Setting, Matrix] = attrs.field(factory=dict, init=False)
     _scores: dict[tuple[Subspace, bool], Matrix] = attrs.field(factory=dict, init=False)
 
     def subspace(self, setting: Setting) -> Subspace:
@@ -85,6 +93,15 @@ class Fold:
 
     def denoised(self, setting: Setting, rows: Matrix | None = None) -> Matrix:
         """The `rows`, or else the inputs."""
+        plain, weight = attrs.evolve(setting, shrinkage=0.0), setting.shrinkage
+        if rows is None and plain not in self._projected:
+            self._projected[plain] = self._projection(plain, None)
+        result = self._projected[plain] if rows is None else self._projection(plain, rows)
+        if not (weight and self.shrinker):
+            return result
+        return (1 - weight) * result + weight * self.shrinker(self.inputs if rows is None else rows)
+
+    def _projection(self, setting: Setting, rows: Matrix | None) -> Matrix:
         subspace = self.subspace(setting)
         start = self.inputs if rows is None else rows
         if not len(subspace.principal):
@@ -116,35 +133,32 @@ class Trials:
     """The estimated mean squared error of each setting that was asked about."""
 
     folds: Sequence[Fold]
-    noise: Vector
+    inliers: Inliers
     errors: dict[Setting, float] = attrs.field(factory=dict)
 
     @classmethod
     def of(
-        cls,
-        X: Matrix,
-        observed: Mask,
-        noise: Vector,
-        added: float,
-        lowest: float,
-        rng: np.random.Generator,
+        cls, inliers: Inliers, added: float, lowest: float, shrinks: bool, rng: np.random.Generator
     ) -> Self:
-        """Tune for rows that have noise of the variance `added` beside their own `noise`."""
+        """Tune for rows that have white noise of the variance `added` beside their own."""
+        X, observed = inliers.rows[:_ROWS], inliers.observed[:_ROWS]
+        noise, colour = inliers.variances, inliers.colour
         noisy = np.maximum(X + np.sqrt(added) * rng.standard_normal(X.shape), lowest)
-        nudges = _NUDGE * np.sqrt(noise) * rng.choice([-1.0, 1.0], X.shape) * observed
+        nudges = _NUDGE * inliers.like_noise(X, rng.choice([-1.0, 1.0], X.shape)) * observed
         versions = [noisy, np.maximum(noisy + nudges, lowest)] if noise.any() else [noisy]
         parts = np.array_split(rng.permutation(len(X)), min(_PARTS, len(X)))
         enough = min(_HELD_OUT_ROWS, max(_HELD_OUT_CELLS // X.shape[1], _FEWEST_HELD_OUT))
-        folds = [
-            Fold(np.delete(X, at, 0), X[at], observed[at], np.vstack([v[at] for v in versions]))
-            for at in parts[: -(-enough // len(parts[0]))]
-        ]
-        return cls(folds, noise)
+        folds = []
+        for at in parts[: -(-enough // len(parts[0]))]:
+            train, inputs = np.delete(X, at, 0), np.vstack([rows[at] for rows in versions])
+            shrinker = Shrinker.of(train, noise, colour) if shrinks else None
+            folds.append(Fold(train, X[at], observed[at], inputs, shrinker))
+        return cls(folds, inliers)
 
     def __call__(self, setting: Setting) -> float:
         if setting not in self.errors:
             sums = parallel_map(
-                lambda fold: fold.squared_error(setting, self.noise),
+                lambda fold: fold.squared_error(setting, self.inliers.variances),
                 self.folds,
                 cost=len(self.folds[0].train) ** 3,
             )
@@ -152,23 +166,26 @@ class Trials:
             self.errors[setting] = sum(sums) / max(int(cells), 1)
         return self.errors[setting]
 
-    def best(self, families: Sequence[Family], rank: int) -> Setting:
-        """`rank` is that of a linear model, from which the search starts."""
-        found = [self._best_of(family, rank) for family in families]
+    def best(self, families: Sequence[Family]) -> Setting:
+        """The search starts from the rank of a linear model."""
+        found = [self._best_of(family, self.inliers.spectrum.rank) for family in families]
+        if self.folds[0].shrinker:
+            found = [self._least(setting, "shrinkage", _SHRINKAGES) for setting in found]
         best = found[0]
         for other in found[1:]:
             if self(other) < self(best) - (1 - _WORTH_IT) * abs(self(best)):
                 best = other
         return best
 
-    def residuals(self, setting: Setting, spectrum: Spectrum) -> Residuals:
+    def residuals(self, setting: Setting) -> Residuals:
         """What the `setting` leaves of the held-out rows."""
         plain, noisier = [], []
         for fold in self.folds:
             plain.append(fold.held_out - fold.denoised(setting, fold.held_out))
             noisier.append((fold.inputs - fold.denoised(setting))[: len(fold.held_out)])
         observed = np.vstack([fold.observed for fold in self.folds])
-        return Residuals.of(np.vstack(plain), np.vstack(noisier), observed, self.noise, spectrum)
+        X = np.vstack([fold.held_out for fold in self.folds])
+        return self.inliers.residuals(X, np.vstack(plain), np.vstack(noisier), observed)
 
     def _best_of(self, family: Family, rank: int) -> Setting:
         """Improve one setting at a time. A wide kernel and a narrow one suit other solvers."""
@@ -194,7 +211,8 @@ class Trials:
 
     def _counts(self, setting: Setting) -> list[int]:
         rank = max(min(len(fold.subspace(setting).principal) for fold in self.folds), 1)
-        return sorted({min(count, rank) for count in _COUNTS})
+        given = setting.family.count
+        return sorted({min(count, rank) for count in ([given] if given else _COUNTS)})
 
     def _least(self, start: Setting, name: str, values: Iterable[Any]) -> Setting:
         return min([start, *(attrs.evolve(start, **{name: value}) for value in values)], key=self)
@@ -228,6 +246,8 @@ class Trials:
         if best.family.has_width:
             tried = [self._rewidened(best, best.factor * step) for step in (0.5**0.5, 2**0.5)]
             best = min([best, *tried], key=self)
+        if best.family.count:
+            return best
         rank = self._counts(best)[-1]
         stride = 2 ** (best.count // 8).bit_length()  # The least power of 2 above an eighth of it.
         while stride := stride // 2:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from robustkit.detection.detector_model import DetectorModel
+from robustkit.detection.scoring_model import ScoringModel
 from robustkit.mrcd.kernels.column_use import ignored_columns
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.sources import is_dask_array
@@ -40,13 +40,13 @@ class CellCheck:
     flagged: Any
 
 
-def has_cell_checks(model: DetectorModel) -> bool:
+def has_cell_checks(model: ScoringModel) -> bool:
     """Whether cells can be checked, and are more than pixels."""
     table = model.layout.table
     return table is not None and table.cell_model is not None and model.layout.image_shape is None
 
 
-def checked(model: DetectorModel, coded: Matrix) -> tuple[Matrix, Matrix]:
+def checked(model: ScoringModel, coded: Matrix) -> tuple[Matrix, Matrix]:
     """As `TableModel.checked`, but a number that the kernel ignores is neither judge nor judged."""
     table, ignored = model.layout.table, np.zeros(coded.shape[1], dtype=bool)
     assert table is not None
@@ -56,7 +56,7 @@ def checked(model: DetectorModel, coded: Matrix) -> tuple[Matrix, Matrix]:
     return expected, np.where(ignored & ~np.isnan(coded), 0, residuals)
 
 
-def check_cells(model: DetectorModel, X: Any, estimator: BaseEstimator | None = None) -> CellCheck:
+def check_cells(model: ScoringModel, X: Any, estimator: BaseEstimator | None = None) -> CellCheck:
     found = _Findings.of(model, X, estimator)
     expected = pd.DataFrame(found.expected)
     for j, levels in found.levels.items():
@@ -71,7 +71,7 @@ def check_cells(model: DetectorModel, X: Any, estimator: BaseEstimator | None = 
     return CellCheck(*(x.reshape(found.shape) for x in (values, found.residuals, found.flagged)))
 
 
-def impute(model: DetectorModel, X: Any, outliers: bool, estimator: BaseEstimator | None) -> Any:
+def impute(model: ScoringModel, X: Any, outliers: bool, estimator: BaseEstimator | None) -> Any:
     found = _Findings.of(model, X, estimator, everywhere=outliers)
     replaced = (np.isnan(found.residuals) & ~np.isnan(found.expected)) | (found.flagged & outliers)
     is_frame, table = isinstance(found.table, pd.DataFrame), model.layout.table
@@ -111,7 +111,7 @@ class _Findings:
 
     @classmethod
     def of(
-        cls, model: DetectorModel, X: Any, estimator: BaseEstimator | None, everywhere: bool = True
+        cls, model: ScoringModel, X: Any, estimator: BaseEstimator | None, everywhere: bool = True
     ) -> Self:
         """Unless cells are wanted `everywhere`, only the rows with holes are looked at."""
         layout, X = model.layout, frames.as_pandas(X)
@@ -148,7 +148,7 @@ class _Findings:
         return frame.set_axis(self.table.index).set_axis(self.table.columns, axis=1)
 
 
-def _obstacle(model: DetectorModel) -> str:
+def _obstacle(model: ScoringModel) -> str:
     if model.scaling is not None:
         return "this model was saved by a release that kept no rows to check cells by; fit it again"
     return (

@@ -8,16 +8,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.explanations.cell_checks import checked, has_cell_checks
 from robustkit.detection.explanations.splits import (
-    Exchanges,
-    NumericReferences,
-    TableReferences,
-    linear_contributions,
     named_contributions,
     summing_to,
 )
+from robustkit.detection.scoring_model import ScoringModel
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.sources import Source, as_floats, row_count
 from robustkit.runtime import blocks, execution
@@ -33,7 +29,7 @@ _TEXTS_AT_ONCE = 64
 
 def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.DataFrame:
     """What `Detector.explain` returns. The `residuals` of the cells spare it checking them."""
-    model: DetectorModel = detector.model_
+    model: ScoringModel = detector.model_
     if not model.has_contributions:
         raise ValueError(
             f"the kernel {model.kernel.name!r} has neither columns nor named features over which "
@@ -43,7 +39,7 @@ def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.
     names: list[Any] = model.layout.names
     if model.has_named_features:
         rows = model.read(X, detector)[1].take(slice(None))
-        values, features = named_contributions(model.scatter, rows)
+        values, features = named_contributions(detector.model_.scatter, rows)
         names = features.names
     elif model.layout.table is None:
         values = _by_column(model, model.read(X, detector)[1])
@@ -55,22 +51,16 @@ def contributions(detector: Any, X: Any, residuals: Matrix | None = None) -> pd.
     return pd.DataFrame(values, index=index, columns=pd.Index(names), copy=False)
 
 
-def explains_columns(model: DetectorModel) -> bool:
+def explains_columns(model: ScoringModel) -> bool:
     """Whether there is an explanation, with a value per column of the input."""
     return model.has_contributions and not model.has_named_features
 
 
-def _by_column(model: DetectorModel, source: Source) -> Matrix:
-    if not len(source):
-        return np.empty((0, source.raw.shape[1]))
-    if model.kernel.is_linear:
-        split = functools.partial(linear_contributions, model.scatter)
-        return source.apply(split, np.concatenate, width=len(model.basis))
-    kind = TableReferences if model.scaling is None else NumericReferences
-    return Exchanges(model.scatter, kind(model.references), model.cutoff**2).of_all(source)
+def _by_column(model: ScoringModel, source: Source) -> Matrix:
+    return model.by_column(source) if len(source) else np.empty((0, source.raw.shape[1]))
 
 
-def _of_table(model: DetectorModel, coded: Source) -> Matrix:
+def _of_table(model: ScoringModel, coded: Source) -> Matrix:
     """Spread what filled-in cells contribute over the others, and add the wrong cells."""
     table = model.layout.table
     assert table is not None
@@ -99,7 +89,7 @@ def _with_relations(values: Matrix, table: TableModel, coded: Source) -> Matrix:
 
 
 def _follow_cell_checks(
-    values: Matrix, model: DetectorModel, coded: Source, residuals: Matrix | None
+    values: Matrix, model: ScoringModel, coded: Source, residuals: Matrix | None
 ) -> None:
     """Where two cells contradict each other, a distance cannot tell which is wrong.
 

@@ -18,6 +18,7 @@ from robustkit.io.models.schema import FORMAT_VERSION
 from robustkit.io.models.tree import Encoder, decode, split_estimator
 from robustkit.io.models.upgrades import UPGRADES
 from robustkit.mrcd.features.maps import KernelBasis
+from robustkit.numerics.arrays import Matrix, Rows
 from robustkit.numerics.sources import take
 from robustkit.version import __version__
 
@@ -155,11 +156,20 @@ def kernel_values(model: Model) -> dict[str, Any] | None:
     """
     if model.training_diagonal is None and isinstance(model.basis, KernelBasis):
         rows = take(model.basis.landmarks, slice(_ROWS))
+    elif model.training_diagonal is None and (inliers := getattr(model, "inliers", None)):
+        rows = take(inliers.rows, slice(_ROWS))
     elif model.scaling is not None:
         rows = np.random.default_rng(0).uniform(size=(_ROWS, len(model.scaling.center)))
     else:
         return None
-    return {"rows": rows, "values": model.kernel(rows, rows)}
+    return {"rows": rows, "values": _checked_values(model, rows)}
+
+
+def _checked_values(model: Model, rows: Rows) -> Matrix:
+    """A kernel with features may know its training objects by heart, so its part is asked."""
+    parts = getattr(model.kernel.component, "parts", ())
+    is_by_heart = model.kernel.input_kind == "objects" and model.kernel.has_features and parts
+    return (CheckedKernel.of(parts[0]) if is_by_heart else model.kernel)(rows, rows)
 
 
 def gives_values(model: Model, check: dict[str, Any] | None) -> bool:
@@ -175,5 +185,5 @@ def gives_values(model: Model, check: dict[str, Any] | None) -> bool:
         raise damaged("its rows and its scaler differ in width")
     with np.errstate(all="ignore"):
         model.basis(rows)
-        values = model.kernel(rows, rows)
+        values = _checked_values(model, rows)
         return bool(np.abs(values - stored).max() <= _TOLERANCE * np.abs(stored).max())

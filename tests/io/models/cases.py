@@ -129,6 +129,10 @@ CASES = {
     "pca-texts": (RobustKernelPCA(3, kernel="spectrum(k=2)"), texts()),
     "denoiser-images": (KernelPCADenoiser(3), numbers(6).reshape(-1, 2, 3)),
     "denoiser-pandas": (KernelPCADenoiser(2).set_output(transform="pandas"), table().iloc[:, :2]),
+    "denoiser-colour": (
+        KernelPCADenoiser(noise=0.5 + np.eye(12)),
+        numbers(2) @ numbers(12)[:2] + numbers(12),
+    ),
     "denoiser-tuned": (KernelPCADenoiser(), numbers(2) @ numbers(12)[:2]),
     "regression": (KMRCDRegressor(), numbers(3)),
     "context": (KMRCD(given=["kind", "mass"]), untidy()),
@@ -173,7 +177,7 @@ def results(model, new):
     """What a model says of new rows, as numbers."""
     if isinstance(model, KMRCDRegressor):
         return np.append(model.predict(new), model.predict_interval(new))
-    if not hasattr(model, "distance"):
+    if hasattr(model, "orthogonal_distance"):
         return np.append(model.transform(new), model.orthogonal_distance(new))
     if is_classifier(model):
         return np.append(model.distance(new), model.predict_proba(new))

@@ -29,7 +29,8 @@ def assert_same(found, wanted):
         np.testing.assert_array_equal(found, wanted, strict=True)
     elif attrs.has(type(wanted)):
         for field in attrs.fields(type(wanted)):
-            assert_same(getattr(found, field.name), getattr(wanted, field.name))
+            if field.init or field.eq:  # Any other is a cache.
+                assert_same(getattr(found, field.name), getattr(wanted, field.name))
     elif hasattr(wanted, "get_params") and not callable(wanted):
         assert_same(vars(found), vars(wanted))
     elif isinstance(wanted, dict):

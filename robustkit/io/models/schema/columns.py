@@ -26,6 +26,7 @@ _LAYOUT = {
     "table": "table_model | predictor_table | context_table | none | absent",
     "holes": "flag | absent",
     "stacked": "flag | absent",
+    "of_arrays": "flag | absent",
 }
 _TABLE = {
     "schema": "column_roles",

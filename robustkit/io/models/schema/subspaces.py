@@ -6,8 +6,10 @@ import numpy as np
 
 from robustkit.denoising.denoiser_model import DenoiserModel, Tuning
 from robustkit.denoising.kernel_pca import KernelPCADenoiser, RobustKernelPCA
+from robustkit.denoising.noise.colour import Colour
 from robustkit.denoising.noise.mending import Mender
 from robustkit.denoising.noise.residuals import Residuals
+from robustkit.denoising.noise.shrinkage import Shrinker
 from robustkit.denoising.pca.principal_axes import PrincipalAxes
 from robustkit.denoising.pca.subspace import LeftOut, Subspace
 from robustkit.denoising.subspace_model import SubspaceModel
@@ -46,6 +48,9 @@ _DECOMPOSITION = MODEL | {
     "orthogonal_distances": "float[n]",
     "score_cutoff": "number",
     "orthogonal_cutoff": "number",
+    "distances": "float[n] | absent",
+    "cutoff": "number | absent",
+    "inliers": "inliers | none | absent",
 }
 _MENDER = {
     "mean": "float[d]",
@@ -54,6 +59,10 @@ _MENDER = {
     "scales": "positive[d]",
     "limit": "positive",
     "lowest": "number",
+    "shape": "tuple | none | absent",
+    "patch": "positive | absent",
+    "growth": "number | absent",
+    "features": "float[d] | none | absent",
 }
 _RESIDUALS = {
     "noise": "float[d]",
@@ -61,8 +70,29 @@ _RESIDUALS = {
     "usual": "number",
     "limit": "number",
     "quiet": "float[d,k] | none",
+    "colour": "colour | none | absent",
+    "adapts": "flag | absent",
 }
-_TUNING = {"asked": "component", "preimage": "component", "rescale": "flag", "trials": "rows[t,7]"}
+_COLOUR = {
+    "variances": "positive[d] | positive[y,x] | positive[y,x,z]",
+    "axes": "float[d,d] | none",
+}
+_SHRINKER = {
+    "mean": "float[d]",
+    "scales": "float[d]",
+    "colour": "colour | none",
+    "axes": "float[d,k]",
+    "shares": "float[k]",
+}
+_TUNING = {
+    "asked": "component",
+    "preimage": "component",
+    "rescale": "flag",
+    "trials": "rows[t,7] | rows[t,8]",
+    "shrinker": "shrinker | none | absent",
+    "shrinkage": "number | absent",
+    "is_free": "flag | absent",
+}
 _DENOISING = _DECOMPOSITION | {
     "scaling": "scaling",
     "mender": "mender",
@@ -96,6 +126,8 @@ PARTS = (
     ),
     fitted_part("decomposition", SubspaceModel, _DECOMPOSITION),
     Part("mender", Mender, _MENDER),
+    Part("colour", Colour, _COLOUR),
+    Part("shrinker", Shrinker, _SHRINKER),
     Part("residuals", Residuals, _RESIDUALS),
     Part("tuning", Tuning, _TUNING),
     fitted_part("denoising", DenoiserModel, _DENOISING),
