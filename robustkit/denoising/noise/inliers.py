@@ -96,8 +96,8 @@ def _explained(source: Source, some: Indices, support: Mask) -> Mask:
     slight = _SLIGHT * spectrum.variances.sum() or 1.0
     middle, scale = median_and_mad(np.log(np.maximum(levels[support], 1e-9 * slight)))
     limit = np.exp(middle + _DEVIATIONS * scale)
-    # Noise makes all levels alike, so that a little detail would stand out among them.
-    limit = max(limit, _DETAIL * np.exp(middle))
+    if spectrum.flatness > _FLAT:  # Noise makes all levels alike, so a little detail stands out.
+        limit = max(limit, _DETAIL * np.exp(middle))
     # A row that was not fitted has the larger residual.
     return np.asarray(levels <= max(limit * (len(some) + rank) / (len(some) - rank), slight))
 

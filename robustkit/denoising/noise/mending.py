@@ -35,6 +35,8 @@ _STEEPEST = 5.0
 #: A patch is foreign at this many times the 95% point among so many training images, and at
 #: as many times the noise of its own.
 _BEYOND_PATCHES, _PATCH_ROWS = 2.0, 200
+#: In a smaller image a patch has too few pixels for its noise to average out.
+_SMALLEST_IMAGE = 20
 #: Noise that grows with the signal keeps at least this share of its mean variance.
 _LEAST_NOISE = 0.1
 #: A peak is shared if the second many of a row's first many neighbours have one nearby. Peaks are
@@ -106,7 +108,7 @@ class Mender:
                 rows, bad = (mender := attrs.evolve(mender, features=features))(X)
             if np.linalg.norm(rows - before) <= 0.05 * np.sqrt(X.size) * mender.scales.min():
                 break
-        if len(shape) > 1 and np.isfinite(mender.limit):
+        if len(shape) > 1 and min(shape[:2]) >= _SMALLEST_IMAGE and np.isfinite(mender.limit):
             usual = np.quantile(mender._patches(rows[:_PATCH_ROWS])[0], 0.95)
             mender = attrs.evolve(mender, patch=max(_BEYOND_PATCHES * usual, mender.scales.min()))
         return mender, spectrum, rows, bad
