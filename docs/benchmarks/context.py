@@ -1,6 +1,6 @@
 """KMRCDRegressor and KMRCD(given=...): accuracy on real tables, and time beside their peers.
 
-python -m docs.benchmarks.context PATH [--parts regressions intervals panels series speed groups]
+python -m docs.benchmarks.context PATH [--parts regressions intervals panels series events ...]
 
 PATH holds Auto, Carseats, concrete, gapminder, Produc, ChickWeight and AirPassengers as CSV files.
 """
@@ -25,6 +25,7 @@ from sklearn.metrics import average_precision_score
 from docs.benchmarks.timing import in_turns, report
 from robustkit import KMRCD, KMRCDClassifier, KMRCDRegressor
 from tests.designs import regressions as designs
+from tests.designs.series import events_found
 
 
 def covered(model: KMRCDRegressor, X: np.ndarray, y: np.ndarray) -> float:
@@ -82,6 +83,19 @@ def series(folder: Path) -> None:
     report("a month 25% off is flagged", recall, at_least=0.9, detail=f"and {others:.1f} others")
 
 
+def events(folder: Path) -> None:
+    """The folder of labelled series lies beside `folder`."""
+    ours, medians, alarms = [], [], []
+    for path in sorted(folder.with_name("series").glob("*.csv")):
+        table = pd.read_csv(path)
+        labels, model = table.pop("event").to_numpy(), KMRCD(given="timestamp").fit(table)
+        ours += list(events_found(model.distances_, labels))
+        medians += list(events_found(abs(table["value"] - table["value"].median()), labels))
+        alarms.append(model.outliers_[labels == 0].mean())
+    detail = f"median {np.mean(medians):.2f}; at most {max(alarms):.1%} of the other rows flagged"
+    report("events among the peaks", np.mean(ours), at_least=0.75, detail=detail)
+
+
 def compare(
     case: str,
     ours: Callable[[], object],
@@ -125,7 +139,7 @@ def groups(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (regressions, intervals, panels, series, speed, groups)}
+    parts = {f.__name__: f for f in (regressions, intervals, panels, series, events, speed, groups)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))

@@ -14,6 +14,8 @@ from robustkit.wording import listed
 
 #: A table runs along its dates if a step is at most this share of the gap between any two rows.
 _SMOOTH = 0.5
+#: A column counts the time if this share of its steps are equal.
+_STEADY = 0.7
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 24, 20_000, 20
 
 
@@ -77,6 +79,9 @@ def _is_series(numbers: pd.DataFrame, times: np.ndarray, groups: np.ndarray) -> 
     joined = np.diff(groups[order]) == 0
     if joined.mean() < 0.6 or np.mean(np.diff(times[order])[joined] > 0) < 0.95:
         return False
-    steps = numbers.iloc[order].diff().abs().iloc[1:][joined].median()
+    changes = numbers.iloc[order].diff().iloc[1:][joined]
+    steps = changes.abs().median()
+    # A month or a running number rises by one step, and needs no judging.
+    steps[(changes == changes.median()).mean() > _STEADY] = 0
     gaps = numbers.sample(frac=1, random_state=0).diff().abs().median()
     return bool(((steps > 0) & (steps <= _SMOOTH * gaps)).any())

@@ -32,6 +32,10 @@ def score(
         bool,
         options.results("Exit with 1 if the file is unlike the training rows.", "--fail-on-drift"),
     ] = False,
+    fail_on_broken: Annotated[
+        bool,
+        options.results("Exit with 1 if it is broken, not just drifted.", "--fail-on-broken"),
+    ] = False,
     batch_check: Annotated[
         str | None,
         options.results('What counts as unlike, such as "changes(size=0.2)".', metavar="SPEC"),
@@ -50,8 +54,8 @@ def score(
     estimator, schema = saved.load_detector(model)
     estimator.set_params(n_jobs=jobs)
     check = built_check(batch_check)
-    if fail_on_drift and estimator.model_.baseline is None:
-        raise ValueError(f"--fail-on-drift: {LACKS_BASELINE}")
+    if (fail_on_drift or fail_on_broken) and estimator.model_.baseline is None:
+        raise ValueError(f"--fail-on-{'drift' if fail_on_drift else 'broken'}: {LACKS_BASELINE}")
     if level is not None:
         estimator.model_ = estimator.model_.with_cutoff(estimator.model_.cutoff_at(level))
     request = saved.completed(
@@ -65,5 +69,5 @@ def score(
         blocks = (block.tallied(check) for block in kind.of_blocks(read, estimator, model))
         findings = delivery.write_files(blocks, outputs)
     delivery.show(findings, outputs)
-    if fail_on_drift and findings.drift:
+    if any(fail_on_drift or (fail_on_broken and found.broken) for found in findings.drift or ()):
         raise typer.Exit(failures.OUTLIERS_FOUND)

@@ -67,8 +67,13 @@ def batch_facts(findings: Findings) -> dict[str, str]:
         return {}
     if (drift := findings.drift) is None:
         return {"Batch": f"not checked: {LACKS_BASELINE}"}
+    if findings.check and not findings.check.can_judge(findings.total - len(findings.unscored)):
+        return {"Batch": "too few rows to judge"}
     shown = [attrs.evolve(f, column=f.column and _short(str(f.column))) for f in drift]
-    changes = [f"{found} (p-value {p_text(found.p_value)})" for found in shown[:_MOST_CHANGES]]
+    changes = [
+        f"{found} ({'broken' if found.broken else 'drifted'}, p-value {p_text(found.p_value)})"
+        for found in sorted(shown, key=lambda found: not found.broken)[:_MOST_CHANGES]
+    ]
     if more := len(drift) - len(changes):
         changes.append(f"and {more:,} more (see --json)")
     return {"Batch": "; ".join(changes) or "no change found from the training rows"}

@@ -16,7 +16,6 @@ from robustkit.denoising.noise.inliers import (
     SAMPLE_ROWS,
     Inliers,
     distinct_rows,
-    in_order,
     inliers_around,
 )
 from robustkit.denoising.noise.known import KnownNoise
@@ -88,7 +87,7 @@ class DenoiserFit:
         with step("noise"):
             is_inlier = inliers_around(rows.source, support, distinct)
             used = distinct[is_inlier[distinct]]
-            X, start = (in_order(each, used[:SAMPLE_ROWS]) for each in (raw, rows.source))
+            X, start = (each.gather(used[:SAMPLE_ROWS]) for each in (raw, rows.source))
             inliers = Inliers.of(scaled(rows.scaling, X), start, first, known, rows.scaling)
             rows = _remended(rows, mended_source(raw, rows.scaling, inliers.mender))
         decompose = functools.partial(self.subspace.model, layout, robust_distances=distances)
@@ -98,7 +97,7 @@ class DenoiserFit:
         families = self._families(rows.kernel, has_width, inliers.rows[:_FEWEST_ROWS])
         decompose = functools.partial(decompose, mask=is_inlier, used=used, rng=rng)
         if not obstacle:
-            others = in_order(rows.source, distinct[~is_inlier[distinct]][:_RESIDUAL_ROWS])
+            others = rows.source.gather(distinct[~is_inlier[distinct]][:_RESIDUAL_ROWS])
             added = inliers.noise_to_expect(others, 1 - float(is_inlier.mean()))
             return self._tuned(decompose, rows, inliers, families, added, rng)
         warnings.warn(obstacle, stacklevel=4)
@@ -208,7 +207,7 @@ def _first_mended(
     scaler: CheckedScaler | None,
 ) -> tuple[Mender, Source]:
     """Mend the cells by a model of `some` rows, corrupted ones too, in their own units."""
-    X = in_order(raw, some)
+    X = raw.gather(some)
     if (empty := np.flatnonzero(np.isnan(X).all(axis=0))).size:
         name = (layout.labels or range(X.shape[1]))[empty[0]]
         raise ValueError(f"column {name!r} has too few values to learn from; leave it out")

@@ -1,5 +1,6 @@
 """The method ``check_batch``, for the estimators that flag rows."""
 
+import warnings
 from typing import Any
 
 import attrs
@@ -17,6 +18,7 @@ LACKS_BASELINE = (
     "the model was saved by an earlier release, and lacks what batches are compared with; "
     "fit it again"
 )
+TOO_FEW = "the batch has too few rows to judge"
 
 
 def built_check(check: Any = None) -> CheckedBatchCheck:
@@ -46,6 +48,8 @@ def check_batch(
     distances = model.distance_of(_measurable(model, coded), diagonal)
     cutoff = model.cutoff_of(distances)
     tally = Tally.of(layout, X, coded, np.arange(len(coded)))
+    if not built.can_judge(len(coded)):
+        warnings.warn(f"{TOO_FEW} it as a whole; use predict for the rows", stacklevel=3)
     return compared(model, tally, int(np.count_nonzero(distances > cutoff)), cutoff, built)
 
 

@@ -105,7 +105,7 @@ class TrainingTable:
         if not rows.kernel.is_linear:
             columns = columns[~ignored_columns(rows.kernel, rows.sample[rows.order])]
         some = draws.order[:CALIBRATION_ROWS]
-        coded = self.coded.only(self.kept).take(np.sort(some))[some.argsort().argsort()]
+        coded = self.coded.only(self.kept).gather(some)
         folds = stretches(some) if ordered else None
         with step("relations"):
             found = Relations.learned(table.cell_model, coded, columns, folds, clean, sensors)
@@ -210,6 +210,7 @@ def _learned(
         raise ValueError("given needs a model of the covariates; leave context at its default")
     if context is not None and (len(given) or (len(wide) and not is_linear)):
         judged = table.schema.numbers if len(given) else judged
+        _require_change(rows, judged, [layout.names[j] for j in judged])
         with step("context"):
             return ContextTable.learned(table, rows, context, np.union1d(given, wide), judged)
     if len(wide):
@@ -219,6 +220,12 @@ def _learned(
             stacklevel=6,
         )
     return TableModel.fit(table, rows)
+
+
+def _require_change(rows: Source, judged: Indices, names: list[Hashable]) -> None:
+    X = rows.take(slice(None))[:, judged]
+    if not (np.fmax.reduce(X) > np.fmin.reduce(X)).any():
+        raise ValueError(f"{listed(names)} has one value in all rows, so none can stand out")
 
 
 def _term_weight(model: DetectorModel, cutoff: CheckedCutoff) -> float:

@@ -84,6 +84,12 @@ class Source:
         """Gather rows; indices must ascend."""
         return self.prepare(take(self.raw, which))
 
+    def gather(self, rows: Indices) -> Rows:
+        """As `take`, in any order, and for no rows too."""
+        if not len(rows):
+            return take(self.take(slice(1)), slice(0))
+        return take(self.take(np.sort(rows)), rows.argsort().argsort())
+
     def only(self, kept: Mask) -> Self:
         return self if kept.all() else attrs.evolve(self, raw=self.raw[np.flatnonzero(kept)])
 

@@ -54,7 +54,7 @@ def plot_series(
         raise ValueError(f"there is no column {column!r}; the columns are {rows.names}")
     row = int(distances.argmax()) if row is None else row
     at = worst_series(rows, row) if column is None else rows.names.index(column)
-    if at is None or not rows.series(at):
+    if at is None or not rows.table.series(at):
         raise ValueError("that is no series: the context has no time along which it runs")
     return draw_series(style.axes(ax, (7.2, 3.6)), model, rows, row, at, distances > model.cutoff_)
 
@@ -62,13 +62,13 @@ def plot_series(
 def worst_series(rows: RowsInContext, row: int) -> int | None:
     """Of the columns that are series, the one in which a row is farthest off."""
     sizes = np.nan_to_num(np.abs(rows.table.scores(rows.coded[[row]])[0][0]))
-    return max(filter(rows.series, rows.table.judged.tolist()), key=sizes.item, default=None)
+    return max(filter(rows.table.series, rows.table.judged.tolist()), key=sizes.item, default=None)
 
 
 def draw_series(
     ax: Axes, model: Any, rows: RowsInContext, row: int, column: int, flagged: Mask
 ) -> Axes:
-    axis, group = rows.series(column) or (0, [])
+    axis, group = rows.table.series(column) or (0, [])
     times, names = rows.coded[:, axis], np.nan_to_num(rows.coded[:, group], nan=-1)
     shown = np.flatnonzero((names == names[row]).all(axis=1) & ~np.isnan(times))
     shown = shown[np.argsort(np.abs(times[shown] - times[row]))[:_LONGEST]]

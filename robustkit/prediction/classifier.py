@@ -143,7 +143,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
                 null=null,
                 cutoff=line,
                 batch_cutoff=cutoff.for_batches,
-                baseline=Baseline.of(seen.layout, seen.coded),
+                baseline=Baseline.of(seen.layout, seen.given),
                 n_landmarks=None if most is None or kernel.has_features else len(basis),
                 **seen.restored(codes=codes, support=verdict.trusted, outliers=outliers),
                 **seen.restored(probabilities=verdict.probabilities, distances=distances),

@@ -18,7 +18,8 @@ from robustkit.mrcd.algorithm import Steps
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
-from robustkit.numerics.arrays import Indices, Mask, Vector
+from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
 from robustkit.prediction.ridge.trimming import TRIAL_ROWS
@@ -28,6 +29,9 @@ from robustkit.tables.predictors import PredictorTable
 
 #: Up to this many cells, the rows are copied in an order of their own.
 _MOST_SORTED = 2**22
+#: Rows are copies if this share of the distinct ones have inputs of their own, and if those are at
+#: least the second share of all rows, and the third many.
+_ONE_TARGET, _DISTINCT, _FEWEST_DISTINCT = 0.9, 0.1, 20
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +40,8 @@ class Examples:
 
     layout: InputLayout
     coded: Source
+    #: The same as the user gave them, with their copies.
+    given: Source
     rows: TrainingRows
     y: NDArray[Any]
     #: The rows of which nothing is known but the target.
@@ -127,10 +133,11 @@ class Predictor(TableEstimator):
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
             require_rows(len(coded), type(self).__name__)
             y = targets(len(coded))
-            order = np.arange(len(coded))
+            order = places = np.arange(len(coded))
+            given = coded
             if layout.table and type(coded.raw) is np.ndarray and coded.raw.size <= _MOST_SORTED:
                 cells = coded.take(slice(None))[:, layout.table.schema.used]
-                order = Draws.by_ranks(np.column_stack([cells, y])).order_within(len(y))
+                order, places = _teaching_order(cells, y)
                 coded = attrs.evolve(coded, raw=coded.raw[order])
             source, empty, numbers = coded, np.zeros(len(coded), dtype=bool), None
             if layout.table is not None:
@@ -144,4 +151,19 @@ class Predictor(TableEstimator):
             # Two levels of a category, left unscaled, differ as two numbers do on average.
             plan = attrs.evolve(Settings.of(self, CLASS).preparation(kernel), rank=rank)
             rows = TrainingRows.of(source, layout.numeric, plan, rng, numbers)
-            return Examples(layout, coded, rows, y[order], empty, order.argsort())
+            return Examples(layout, coded, given, rows, y[order], empty, places)
+
+
+def _teaching_order(X: Matrix, y: NDArray[Any]) -> tuple[Indices, Indices]:
+    """The rows to learn from, in an order of their own, and the place of each row among them.
+
+    A copy would vouch for its row when that is left out, so only one is kept. Where equal inputs
+    have different targets, or most rows are equal, they repeat by nature and all count.
+    """
+    rows = np.column_stack([X, y])
+    _, first, copy_of = np.unique(keys_of(rows), return_index=True, return_inverse=True)
+    are_natural = len(np.unique(keys_of(X))) < _ONE_TARGET * len(first)
+    if are_natural or len(first) < max(_DISTINCT * len(rows), _FEWEST_DISTINCT):
+        first = copy_of = np.arange(len(rows))
+    order = Draws.by_ranks(rows[first]).order_within(len(first))
+    return first[order], order.argsort()[copy_of]

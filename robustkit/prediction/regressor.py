@@ -1,18 +1,22 @@
 """Robust kernel regression."""
 
 import functools
+import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 
 from robustkit.detection.estimator import FromModel, checked_level
+from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.prediction.classes.scatters import ClassScatters, null_and_cutoff
 from robustkit.prediction.predictor import Predictor
 from robustkit.prediction.regression.fitting import TARGET_WIDTHS, robust_regression
+from robustkit.prediction.regression.least_trimmed import student_null
 from robustkit.prediction.regression.model import RegressorModel
+from robustkit.prediction.regression.targets import TIED_SHARES, untied
 from robustkit.prediction.ridge.trimming import landmark_count, width_choices
 from robustkit.prediction.targets import read_targets
 
@@ -52,6 +56,10 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         The rows whose input is far from the others, whatever their target.
     support_ : ndarray of bool, shape (n,)
         The rows that the regression was fitted to.
+    coef_ : ndarray of shape (p,)
+    intercept_ : float
+        In the units of the input; for a linear kernel only, whose fit starts from least trimmed
+        squares. Skipped columns and categories have 0. The levels of categories follow them.
     cutoff_, ridge_ : float
     kernel_ : kernel
         With the width that was chosen.
@@ -81,6 +89,8 @@ class KMRCDRegressor(RegressorMixin, Predictor):
     spreads_ = FromModel[Vector]()
     input_distances_ = FromModel[Vector]()
     unusual_inputs_ = FromModel[Mask]()
+    coef_ = FromModel[Vector]("line.coefficients")
+    intercept_ = FromModel[float]("line.intercept")
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn the target, and judge the training rows.
@@ -98,6 +108,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         with self._fitting() as rng:
             seen = self._examples(X, functools.partial(read_targets, y), kernel, rng)
             rows, n = seen.rows, len(seen.y)
+            _warn_of_ties(seen.y)
             with step("input_scatter"):
                 one_class = np.zeros(n, dtype=np.intp)
                 far = ClassScatters.of(rows, one_class, np.ones(n, dtype=bool), steps, rng)[1]
@@ -107,7 +118,12 @@ class KMRCDRegressor(RegressorMixin, Predictor):
             usual = far <= input_cutoff
             fit = robust_regression(rows, seen.y, seen.empty, usual, [*widths.values()], count, rng)
             distances, basis = fit.sizes(seen.y), fit.surface.mean.basis
-            null, line = null_and_cutoff(distances[fit.trusted], steps.calibration, cutoff)
+            telling = fit.trusted & untied(seen.y)
+            telling = telling if np.count_nonzero(telling) > 1 else fit.trusted
+            null, line = null_and_cutoff(distances[telling], steps.calibration, cutoff)
+            if fit.freedom:
+                null = student_null(fit.freedom)
+                line = threshold(cutoff, distances, int(telling.sum()), null)
             self.model_ = RegressorModel.trained_on(
                 seen.layout_keeping(usual),
                 rows,
@@ -146,4 +162,20 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         """
         level = checked_level(level)
         expected, spreads = self.predict(X, return_std=True)
+        if (1 - level) * (n := len(self.model_.targets)) < 1:
+            warnings.warn(
+                f"{n} training rows cannot show how far one target in {1 / (1 - level):,.0f} lies, "
+                "so these intervals take the noise for normal, and may be too short",
+                stacklevel=2,
+            )
         return expected[:, None] + self.model_.reach(level) * np.outer(spreads, [-1, 1])
+
+
+def _warn_of_ties(y: Vector) -> None:
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) > 1 and (share := counts.max() / len(y)) > TIED_SHARES[1]:
+        warnings.warn(
+            f"{share:.0%} of the targets are {values[counts.argmax()]:.6g}, so all others may be "
+            "taken for errors; if they are true, fit on them alone",
+            stacklevel=3,
+        )

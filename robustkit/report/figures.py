@@ -108,7 +108,9 @@ def _series(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
         return None
     shown: dict[tuple[int, bytes], tuple[int, int]] = {}
     for row in [*rows.farthest(_MOST_EXPLAINED).tolist(), int(rows.distances.argmax())]:
-        if (column := worst_series(context, row)) is not None and (found := context.series(column)):
+        if (column := worst_series(context, row)) is not None and (
+            found := context.table.series(column)
+        ):
             shown.setdefault((column, context.coded[row, found[1]].tobytes()), (row, column))
     if not (chosen := list(shown.values())[:_MOST_SERIES]):
         return None

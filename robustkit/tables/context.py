@@ -12,6 +12,7 @@ from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.numerics.sources import Source
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.context_model import CheckedContext, Given
+from robustkit.tables.events import Calendar
 from robustkit.tables.model import TableModel
 from robustkit.tables.roles import CATEGORIES
 from robustkit.tables.schema import Schema
@@ -31,6 +32,8 @@ class ContextTable(TableModel):
     context: Indices = attrs.field(kw_only=True)
     judged: Indices = attrs.field(kw_only=True)
     models: tuple[CheckedContext, ...] = attrs.field(kw_only=True)
+    #: If the rows are series.
+    calendar: Calendar | None = attrs.field(default=None, kw_only=True)
 
     @classmethod
     def learned(
@@ -53,11 +56,21 @@ class ContextTable(TableModel):
         )
         models = tuple(model.fit(found.given(coded), coded[:, j]) for j in judged)
         found = attrs.evolve(found, models=models)
+        if series := next(filter(None, map(found.series, judged.tolist())), None):
+            found = attrs.evolve(found, calendar=Calendar.of(coded, *series))
         return attrs.evolve(found, cells=TableModel.fit(table, found._scored(source)).cells)
 
     def given(self, coded: Matrix) -> Given:
         kinds = {column.column: column.kind for column in self.schema.given}
         return Given(coded[:, self.context], tuple(kinds.get(j, CATEGORIES) for j in self.context))
+
+    def series(self, column: int) -> tuple[int, list[int]] | None:
+        """The column along which this one runs and those that part its series, if it has any."""
+        if column not in (judged := self.judged.tolist()):
+            return None
+        found = getattr(self.models[judged.index(column)].component, "series", None)
+        context = self.context.tolist()
+        return found and (context[found[0]], [context[j] for j in found[1]])
 
     def scores(self, coded: Matrix) -> tuple[Matrix, list[Callable[[Vector], Vector]]]:
         """The rows with scores for the judged numbers, and for each of these the way back."""

@@ -17,6 +17,7 @@ _EPOCH, _DAY = pd.Timestamp(0, tz="UTC"), pd.Timedelta(days=1)
 _TRIED = 2000
 _FIELD = re.compile(r"\d+|[^\W\d_]{3,}")
 _CLOCK = re.compile(r"\d{1,2}:\d\d.*")
+_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:[+-]\d\d(?::?\d\d)?|UTC|GMT)$")
 _QUARTER = re.compile(r"(?=.*(?P<year>\d{4}))[\d /-]*Q(?P<quarter>[1-4])[\d /-]*", re.IGNORECASE)
 #: The fields of a date in the letters of strftime, in the orders that pandas does not guess.
 _ORDERS = ("", "mdy", "dmy", "ymd", "dby", "dBy", "bdy", "bY", "BY", "by", "Yb", "Ym", "mY")
@@ -45,12 +46,18 @@ def date_pattern(column: pd.Series) -> str | None:
     return best if 2 * merit(best)[0] > len(texts) else None
 
 
-def days_of(column: pd.Series, pattern: str | None) -> Vector:
-    """NaN for a cell that is no date within `YEARS`."""
+def days_of(column: pd.Series, pattern: str | None, by_clock: bool = False) -> Vector:
+    """NaN for a cell that is no date within `YEARS`. A time with a zone is taken in UTC, or else
+    `by_clock`, as it reads there."""
+    if by_clock and column.dtype.kind == "M" and column.dt.tz is not None:
+        column = column.dt.tz_localize(None)
     if (days := _days_of_type(column)) is not None:
         return days
     codes, cells = pd.factorize(column)
     texts = np.array([key(cell).strip() for cell in cells.tolist()], dtype=object)
+    if by_clock:
+        texts = np.array([_ZONE.sub(r"\1", text) for text in texts], dtype=object)
+        pattern = pattern and re.sub(r" ?%[zZ]", "", pattern)
     days = _days_of_texts(texts.tolist(), pattern)
     # Objects of Python's date and time print in these forms, whatever the fit has read.
     for standard in ISO, "%H:%M:%S":

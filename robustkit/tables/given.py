@@ -27,6 +27,8 @@ class GivenColumn:
     levels: list[str] = attrs.field(factory=list)
     #: How dates are written, so that a new file is read as the first was.
     pattern: str | None = None
+    #: Seasons follow the local clock. A model of an earlier release has its times in UTC.
+    by_clock: bool = False
 
     @classmethod
     def of_levels(cls, levels: Levels) -> Self:
@@ -43,7 +45,7 @@ class GivenColumn:
     def encode(self, column: pd.Series) -> Vector:
         """For categories or dates."""
         if self.kind == DATES:
-            days = days_of(column, self.pattern)
+            days = days_of(column, self.pattern, self.by_clock)
             _announce_unread(column[np.isnan(days)])
             return days
         codes, cells = pd.factorize(column)

@@ -179,5 +179,4 @@ def _sample(source: Source, most: int, seed: int) -> tuple[Indices, Matrix]:
     """The positions of some rows, and the rows, in an order that follows their content."""
     order = Draws.by_content(source, True, seed).order
     assert order is not None
-    ascending = np.sort(some := order[:most])
-    return some, source.take(ascending)[ascending.searchsorted(some)]
+    return order[:most], source.gather(order[:most])

@@ -135,7 +135,7 @@ def given_column(
     if role in (NUMBERS, roles.ROW_NUMBERS, roles.EMPTY):
         return GivenColumn(position, NUMBERS)
     if role == roles.DATES and (pattern := date_pattern(column)):
-        return GivenColumn(position, roles.DATES, pattern=pattern)
+        return GivenColumn(position, roles.DATES, pattern=pattern, by_clock=True)
     levels = Levels.fit(position, column, functools.partial(_differ, measured))
     if role == roles.DATES or (not declared and levels.counts.max(initial=0) == 1):
         warnings.warn(

@@ -1,13 +1,14 @@
 """How a batch differs from the training rows."""
 
+from typing import ClassVar
+
 import attrs
 from attrs.validators import gt, lt
 
 from robustkit import Batch, BatchFinding
-from robustkit_defaults.batch_checks.columns import column_change, is_constant
+from robustkit_defaults.batch_checks.columns import Rules, column_change, is_constant
 from robustkit_defaults.batch_checks.rows import duplicates, too_many_flags
 
-_FEWEST_ROWS = 5
 #: The most tests that can make a finding of one column.
 _TESTS = 3
 
@@ -24,15 +25,19 @@ class Changes:
         A change must move at least this share of the rows, however large the batch is.
     """
 
+    #: A smaller batch is not judged.
+    fewest_rows: ClassVar[int] = 5
     level: float = attrs.field(default=0.01, validator=[gt(0), lt(1)])
     size: float = attrs.field(default=0.075, validator=[gt(0), lt(1)])
 
     def __call__(self, training: Batch, batch: Batch) -> list[BatchFinding]:
-        if batch.rows < _FEWEST_ROWS:
+        if batch.rows < self.fewest_rows:
             return []
-        tests, counts = _TESTS * len(batch.columns) + 2, (training.counted, batch.counted)
+        tests = _TESTS * len(batch.columns) + 2
         level, pairs = self.level / tests, zip(training.columns, batch.columns, strict=True)
-        changes = {old: column_change(old, new, counts, self.size, level) for old, new in pairs}
+        in_time = any(column.is_time for column in batch.columns)
+        rules = Rules((training.counted, batch.counted), self.size, level, in_time)
+        changes = {old: column_change(old, new, rules) for old, new in pairs}
         found = sorted(filter(None, changes.values()), key=lambda f: f.p_value)
         of_rows = [duplicates(training, batch, self.size)]
         # Each row that departs from a constant is flagged, which is no second finding.

@@ -1,8 +1,9 @@
 """Changes in one column."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
+import attrs
 import numpy as np
 from scipy import special
 
@@ -16,32 +17,67 @@ _UNIT, _CENTERED_UNIT = 1.5, 5.0
 _ROUGH, _CLOSE = 0.4, 0.15
 #: New categories count from this fraction of the share that other changes need.
 _NEW_LEVELS = 0.1
+#: They are a fault from this share of the rows on.
+_MANY_NEW = 0.025
+#: A level has changed if its share has by this factor, unless it stays under the second share.
+_TIMES, _RARE = 3.0, 0.01
+#: A shift of this many standard deviations moves a share 1 of normal values, were it linear.
+_SIZE_IN_SCORES = 2.5
+#: Scores are cut off at the first size. Another unit moves them by the second, at least.
+_FARTHEST, _GROSS = 8.0, 3.0
+#: A forecast has at least this share of its variance in common with the others of its batch.
+_LEAST_SHARED = 0.15
+#: Residuals count as wider from this many times their usual standard deviation.
+_WIDER = 1.6
 
 
-def column_change(
-    old: BatchColumn, new: BatchColumn, rows: tuple[int, int], size: float, level: float
-) -> BatchFinding | None:
-    """The plainest change that has a p-value of `level` or less, if there is one."""
-    changes = (BatchFinding(new.name, *change) for change in _changes(old, new, rows, size, level))
-    return next((change for change in changes if change.p_value <= level), None)
+@attrs.frozen
+class Rules:
+    #: Of the training rows and of the batch.
+    rows: tuple[int, int]
+    size: float
+    level: float
+    #: Whether the rows follow one another in time.
+    in_time: bool
+
+
+#: A kind, its size, its p-value and its words; and unless the kind says so, whether it is a fault.
+Change: TypeAlias = tuple[Any, ...]
+
+
+def column_change(old: BatchColumn, new: BatchColumn, rules: Rules) -> BatchFinding | None:
+    """The plainest change that is clear enough, if there is one."""
+    changes = (BatchFinding(new.name, *change) for change in _changes(old, new, rules))
+    return next((change for change in changes if change.p_value <= rules.level), None)
 
 
 def is_constant(column: BatchColumn) -> bool:
     return column.levels is None and len(np.unique(column.values)) == 1
 
 
-def _changes(
-    old: BatchColumn, new: BatchColumn, rows: tuple[int, int], size: float, level: float
-) -> Iterator[tuple[str, float, float, str]]:
+def _changes(old: BatchColumn, new: BatchColumn, rules: Rules) -> Iterator[Change]:
+    (n, m), size = rules.rows, rules.size
     if new.empty >= min(old.empty + size, 1):
-        words = against(new.empty, old.empty, "empty")
-        yield "empty", new.empty, rise(old.empty, rows[0], new.empty, rows[1]), words
-    if not (len(old.values) and len(new.values)):
+        words, is_fault = against(new.empty, old.empty, "empty"), new.empty >= (1 + old.empty) / 2
+        yield "empty", new.empty, rise(old.empty, n, new.empty, m), words, is_fault
+    if not (len(old.values) and len(new.values)) or old.is_time:
         return
     if old.levels is not None:
         yield from _new_levels(old, new, size)
-    if old.given:  # Other dates, or other shares of the groups, are no fault.
-        return
+        if old.given:  # Other shares of the groups are no fault.
+            return
+    if new.expected is None or np.ptp(new.expected) > 0 or new.expected[0] != new.values[0]:
+        yield from _constant(old, new)
+    if new.scores is not None:
+        yield from _unpredicted(new, rules)
+    elif old.levels is None:
+        yield from _moved(np.sort(old.values), np.sort(new.values), size, rules.level)
+    else:
+        yield from _other_mix(old.values, new.values, old.levels, size)
+
+
+def _constant(old: BatchColumn, new: BatchColumn) -> Iterator[Change]:
+    """A column that had one value and has another, as the month of an export does, is no fault."""
     if (new.values == (value := new.values[0])).all() and (old.levels is None or value >= 0):
         before = float(np.mean(old.values == value))
         shown = f"{value:.6g}" if old.levels is None else _quoted(old.levels[int(value)])
@@ -49,20 +85,46 @@ def _changes(
         words = f"always {shown}, against {percent(before)} of the rows in training"
         if is_constant(old):
             words = f"always {shown}, but always {old.values[0]:.6g} in training"
-        yield "constant", 1 - before, p_value, words
-    if old.levels is None:
-        yield from _moved(np.sort(old.values), np.sort(new.values), size, level)
-    else:
-        yield from _other_mix(old.values, new.values, old.levels, size)
+        yield "constant", 1 - before, p_value, words, not is_constant(old)
+
+
+def _unpredicted(new: BatchColumn, rules: Rules) -> Iterator[Change]:
+    """Test the mean and the size of the scores, which should each have variance 1.
+
+    Forecasts of a series err together. What the scores lack of that variance, they have in common.
+    """
+    assert new.scores is not None
+    assert new.expected is not None
+    z, m = new.scores.clip(-_FARTHEST, _FARTHEST), len(new.scores)
+    mean, variance, shared = z.mean(), z.var(), 0.0
+    if rules.in_time and variance:
+        alike = max(float((z[1:] - mean) @ (z[:-1] - mean)) / (m * variance), 0.0)
+        m, shared = m * (1 - alike) / (1 + alike), max(1 - variance, _LEAST_SHARED)
+    elif rules.in_time:
+        shared = 1.0
+    error = np.sqrt(min(shared + max(variance, 1 - shared) / m, 1.0) + 1 / rules.rows[0])
+    found, expected = np.median(new.values), np.median(new.expected)
+    if abs(mean) >= _SIZE_IN_SCORES * rules.size:
+        p_value = float(2 * special.ndtr(-abs(mean) / error))
+        factor = np.abs(new.values).sum() / (np.abs(new.expected).sum() or np.inf)
+        is_scaled = factor and np.mean(np.sign(new.values) == np.sign(new.expected)) > 0.9
+        if is_scaled and max(factor, 1 / factor) >= _UNIT and abs(mean) > _GROSS:
+            words = f"about {_rounded(factor)} times as large as expected, as in another unit"
+            yield "unit", float(factor), p_value, words
+        way = "higher" if mean > 0 else "lower"
+        words = f"{way} than its covariates predict (median {found:.4g}, against {expected:.4g})"
+        yield "shift", float(mean), p_value, words
+    if variance >= _WIDER**2:
+        words = f"spread {_rounded(variance**0.5)} times as widely about what is expected"
+        freedom = max(m - 1, 1)
+        yield "spread", variance**0.5, special.chdtrc(freedom, freedom * variance / _WIDER), words
 
 
 def _quoted(level: Any) -> str:
     return repr(text if len(text := str(level)) <= 30 else f"{text[:27]}...")
 
 
-def _new_levels(
-    old: BatchColumn, new: BatchColumn, size: float
-) -> Iterator[tuple[str, float, float, str]]:
+def _new_levels(old: BatchColumn, new: BatchColumn, size: float) -> Iterator[Change]:
     """As many rows are expected in new levels as were alone in theirs (Good and Turing)."""
     before = np.count_nonzero(np.unique(old.values, return_counts=True)[1] == 1) / len(old.values)
     after = float(np.mean(new.values < 0))
@@ -72,26 +134,25 @@ def _new_levels(
             words += (
                 f" ({', '.join(map(_quoted, new.unseen[:3]))}{', ...' * (len(new.unseen) > 3)})"
             )
-        yield "categories", after, rise(before, len(old.values), after, len(new.values)), words
+        p_value = rise(before, len(old.values), after, len(new.values))
+        yield "categories", after, p_value, words, after >= before + _MANY_NEW
 
 
-def _other_mix(
-    old: Vector, new: Vector, levels: list[Any], size: float
-) -> Iterator[tuple[str, float, float, str]]:
+def _other_mix(old: Vector, new: Vector, levels: list[Any], size: float) -> Iterator[Change]:
     counts = (np.bincount(x[x >= 0].astype(np.intp), minlength=len(levels)) for x in (old, new))
     (before, n), (after, m) = (
         (c / len(x), len(x)) for c, x in zip(counts, (old, new), strict=True)
     )
-    k = int(np.abs(after - before).round(12).argmax())
-    if abs(change := float(after[k] - before[k])) >= size:
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    is_large = (high - low >= size) | (high >= np.maximum(_TIMES * low, _RARE))
+    for k in sorted(np.flatnonzero(is_large), key=lambda k: -round(high[k] - low[k], 12))[:3]:
+        change = float(after[k] - before[k])
         p_value = rise(before[k], n, after[k], m) if change > 0 else rise(after[k], m, before[k], n)
         words = f"{_quoted(levels[k])} in {against(after[k], before[k], 'of the rows')}"
         yield "shift", change, 2 * np.count_nonzero(before + after) * p_value, words
 
 
-def _moved(
-    old: Vector, new: Vector, size: float, level: float
-) -> Iterator[tuple[str, float, float, str]]:
+def _moved(old: Vector, new: Vector, size: float, level: float) -> Iterator[Change]:
     """Kolmogorov and Smirnov's test of sorted values. Where values are tied, the least change
     moves many rows past one another, so the quantiles must have moved too."""
     both, n, m = np.r_[old, new], len(old), len(new)

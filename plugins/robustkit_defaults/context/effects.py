@@ -7,6 +7,7 @@ import numpy as np
 
 from robustkit import Indices, Matrix, Vector
 from robustkit.numerics import median_and_mad
+from robustkit_defaults.context.determined import calendar_part
 from robustkit_defaults.context.lookup import Keys, Lookup, keys_of, medians, size_of
 
 #: A row teaches its level's effect if it lies within this many spreads of the level's median.
@@ -36,9 +37,13 @@ class Effect:
     columns: list[int]
     season: Season | None = None
     table: Lookup | None = None
+    #: A part of the date in that season's column, which stands in for its phase.
+    calendar: str | None = None
 
     def keys(self, values: Matrix) -> Keys:
         phase = [self.season(values)] if self.season else []
+        if self.season and self.calendar:
+            phase = [calendar_part(values[:, self.season.column], self.calendar)]
         return keys_of(np.zeros(len(values)), *values[:, self.columns].T, *phase)
 
     def fit(self, values: Matrix, y: Vector) -> tuple[Self, Matrix]:

@@ -49,7 +49,8 @@ def restored(kind: Any, value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [restored(record, item) for item in value]
-    return record(**{f.name: restored(f.type, value[f.name]) for f in attrs.fields(record)})
+    stored = [field for field in attrs.fields(record) if field.name in value]
+    return record(**{field.name: restored(field.type, value[field.name]) for field in stored})
 
 
 def medians(values: Vector, codes: Indices) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 
 import robustkit
 from robustkit import Given, Matrix, Vector
+from robustkit_defaults.context.baseline import Baseline
 from robustkit_defaults.context.effects import Effect
 from robustkit_defaults.context.lookup import Lookup, medians, size_of
 from robustkit_defaults.context.nearby import Nearby
@@ -65,7 +66,10 @@ class Trend:
 
     def __call__(self, values: Matrix) -> Vector:
         times = np.nan_to_num(values[:, self.axis], nan=self.origin)
-        return self.slope * (times - self.origin) + np.interp(times, *self.shocks)
+        return self.line(values) + np.interp(times, *self.shocks)
+
+    def line(self, values: Matrix) -> Vector:
+        return self.slope * np.nan_to_num(values[:, self.axis] - self.origin)
 
 
 @attrs.define(eq=False)
@@ -82,11 +86,14 @@ class Parts:
     #: The columns whose levels differ in spread, and by how much.
     group: list[int] = attrs.field(factory=list)
     factors: Lookup | None = None
+    baseline: Baseline | None = None
 
     @classmethod
-    def fit(cls, given: Given, y: Vector, kernel: Any) -> tuple[Self, Vector, Vector]:
+    def fit(
+        cls, given: Given, y: Vector, line: Timeline | None, kernel: Any
+    ) -> tuple[Self, Vector, Vector]:
         """Also return what `__call__` would for each row, had it been left out."""
-        parts, line = cls(), Timeline.found(given, y)
+        parts = cls()
         if line is None:
             given = _with_numbered_groups(given, y)
             expected, shape, doubt = parts._fit_levels(given, y, kernel)
@@ -110,6 +117,15 @@ class Parts:
         assert self.factors is not None
         factors = self.factors(group_keys(values, self.group))[0]
         return expected + fitted, self._spreads(shape, doubt) * factors
+
+    def at_baseline(self, values: Matrix) -> tuple[Vector, Vector, Vector, Vector]:
+        """What is expected of each row without its neighbours, the same without what comes and
+        goes, the scale, and how far the row is beyond its series. All are NaN for a short one."""
+        assert self.baseline is not None
+        assert self.trend is not None
+        levels, scales, beyond = self.baseline(values)
+        levels += self.trend.line(values) + (self.curve(values)[0] if self.curve else 0.0)
+        return levels + sum(effect(values)[0] for effect in self.effects), levels, scales, beyond
 
     def _spreads(self, shape: Vector, doubt: Vector) -> Vector:
         return np.where(np.isnan(shape), self.alone, np.sqrt((self.noise * shape) ** 2 + doubt))
@@ -148,6 +164,7 @@ class Parts:
         rest[rows] -= passing
         if numbers:
             rest -= self._fit_covariates(line, values, rest, numbers, kernel)
+        self.baseline = Baseline.fit(line, rest[rows])
         self.trend, self.group = attrs.evolve(trend, shocks=line.shocks(rest[rows])), line.group
         rest -= self.trend(values) - trend(values)
         self.alone = max(size_of(rest), 1e-9)

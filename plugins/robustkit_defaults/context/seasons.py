@@ -9,10 +9,12 @@ from robustkit_defaults.context.lookup import size_of
 from robustkit_defaults.context.timeline import Timeline
 
 #: In days.
-_CALENDAR = (1.0, 7.0, 365.25)
-_MOST_PHASES, _FEWEST_CYCLES = 366, 1.8
+_DAY, _WEEK, _MONTH, _YEAR = 1.0, 7.0, 30.4, 365.25
+_MOST_PHASES, _FEWEST_CYCLES, _FEWEST_MONTHS = 366, 1.8, 4
 #: An effect is kept if it leaves at most this share of the roughness.
 _SMOOTHER = 0.97
+#: Or if it leaves at most this share of the mean of all steps.
+_FEWER = 0.9
 #: The effects of categories are measured against the mean of so many rows.
 _WINDOW = 15
 
@@ -29,7 +31,9 @@ def passing_effects(
 
     def attempt(effect: Effect, detrended: Vector) -> Vector:
         fitted, (own, _) = effect.fit(values, detrended)
-        if line.roughness(rest - own) >= _SMOOTHER * line.roughness(rest):
+        is_smoother = line.roughness(rest - own) < _SMOOTHER * line.roughness(rest)
+        # An effect of few rows, as of one day a month, shows only in the largest steps.
+        if not (is_smoother or line.roughness(rest - own, 1) < _FEWER * line.roughness(rest, 1)):
             return detrended
         kept.append(fitted)
         rest[:] -= own
@@ -43,8 +47,15 @@ def passing_effects(
             if line.group:
                 attempt(Effect(line.group, season), detrended)
 
-    for period in _CALENDAR * is_date:
+    for period in (_DAY, _WEEK) * is_date:
         attempt_season(period)
+    if is_date and line.step <= 1 and np.ptp(line.times) >= _FEWEST_MONTHS * _MONTH:
+        month = Season(line.axis, 0.0, _MONTH, 1)
+        for part in "is_month_end", "day":
+            detrended = line.detrended(rest, round(_MONTH / line.step))
+            attempt(Effect([], month, calendar=part), detrended)
+    if is_date:
+        attempt_season(_YEAR)
     for column in categories:
         attempt(Effect([column]), line.detrended(rest, _WINDOW))
     for _ in range(2):

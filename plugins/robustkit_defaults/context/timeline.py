@@ -85,10 +85,10 @@ class Timeline:
         steps = np.diff(self.times)[self.joined]
         return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
-    def roughness(self, y: Vector) -> float:
-        """The mean size of a step in `y`, on which the largest have no bearing."""
+    def roughness(self, y: Vector, share: float = 0.9) -> float:
+        """The mean size of a step in `y`, with those beyond that `share` of them cut off."""
         steps = np.abs(np.diff(y)[self.joined])
-        return float(np.minimum(steps, np.quantile(steps, 0.9)).mean())
+        return float(np.minimum(steps, np.quantile(steps, share)).mean())
 
     def running_median(self, y: Vector, window: int) -> Vector:
         """Each series is mirrored at its ends."""

@@ -56,20 +56,13 @@ def distinct_rows(source: Source, draws: Draws, most: int) -> Indices:
     return order[np.sort(firsts)[:most]]
 
 
-def in_order(source: Source, rows: Indices) -> Matrix:
-    """Rows at positions that need not ascend."""
-    if not len(rows):
-        return np.empty((0, source.raw.shape[1]))
-    return source.take(np.sort(rows))[rows.argsort().argsort()]
-
-
 def inliers_around(source: Source, support: Mask, distinct: Indices) -> Mask:
     """Add the rows that near neighbours link to the support, or that its axes explain as well.
 
     A support leaves out inliers too, often a whole stretch, which would be denoised badly.
     """
     some = distinct[:_LINKED_ROWS]
-    inliers, groups = support.copy(), _linked_groups(in_order(source, some), support[some])
+    inliers, groups = support.copy(), _linked_groups(source.gather(some), support[some])
     for _ in range(_ROUNDS):
         before = np.count_nonzero(inliers)
         inliers[some] = np.isin(groups, groups[inliers[some]])
@@ -89,7 +82,7 @@ def _linked_groups(X: Matrix, support: Mask) -> Indices:
 
 def _explained(source: Source, some: Indices, support: Mask) -> Mask:
     """The rows that the axes of `some` inliers explain about as well as the support."""
-    spectrum = Spectrum.of(in_order(source, some))
+    spectrum = Spectrum.of(source.gather(some))
     rank = spectrum.rank
     measure = functools.partial(_squared_residuals, spectrum.mean, spectrum.axes[:, :rank])
     levels = source.apply(measure, np.concatenate, width=rank)

@@ -8,6 +8,8 @@ import attrs
 from robustkit.components.checked import Checked
 from robustkit.numerics.arrays import Vector
 
+_BROKEN = ("empty", "constant", "unit", "categories", "duplicates")
+
 
 @attrs.frozen
 class BatchFinding:
@@ -25,6 +27,9 @@ class BatchFinding:
         The chance that a sound batch shows any change as clear as this.
     description : str
         The finding in words, without the column.
+    broken : bool, optional
+        Whether the batch is faulty, and has not just drifted. By default that holds for the kinds
+        ``"empty"``, ``"constant"``, ``"unit"``, ``"categories"`` and ``"duplicates"``.
     """
 
     column: Hashable | None
@@ -32,6 +37,7 @@ class BatchFinding:
     size: float
     p_value: float
     description: str = ""
+    broken: bool = attrs.field(default=attrs.Factory(lambda f: f.kind in _BROKEN, takes_self=True))
 
     def __str__(self) -> str:
         words = self.description or self.kind
@@ -55,6 +61,11 @@ class BatchColumn:
         Some of the new categories, the commonest first.
     given : bool
         Whether it is a covariate, whose values may well differ. Dates are in days since 1970.
+    is_time : bool
+        Whether it is a date, or the time along which series run.
+    expected, scores : ndarray of shape (m,), optional
+        In a batch, if the column has covariates: what they predict for each of the `values`, and
+        the residual as a normal score. Those of a series are in order of time.
     """
 
     name: Hashable
@@ -63,6 +74,9 @@ class BatchColumn:
     levels: list[Any] | None = None
     unseen: list[Any] = attrs.field(factory=list)
     given: bool = False
+    is_time: bool = attrs.field(default=False, kw_only=True)
+    expected: Vector | None = attrs.field(default=None, kw_only=True)
+    scores: Vector | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -89,7 +103,7 @@ class Batch:
 
 
 class BatchCheck(Protocol):
-    """How a batch of rows differs from the training rows."""
+    """How a batch of rows differs from the training rows. It may have ``fewest_rows`` to judge."""
 
     def __call__(self, training: Batch, batch: Batch, /) -> Sequence[BatchFinding]:
         """Return the findings, the most telling first, or none for a sound batch."""
@@ -98,6 +112,9 @@ class BatchCheck(Protocol):
 
 class CheckedBatchCheck(Checked):
     kind = "batch_check"
+
+    def can_judge(self, rows: int) -> bool:
+        return rows >= getattr(self.component, "fewest_rows", 1)
 
     def __call__(self, training: Batch, batch: Batch) -> list[BatchFinding]:
         found = self._run(self.component, training, batch)

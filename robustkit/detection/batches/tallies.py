@@ -13,8 +13,9 @@ from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.numerics.ordering import cell_keys, keys_of
 from robustkit.numerics.sampling import Draws
 from robustkit.numerics.sources import Source
+from robustkit.tables.context import ContextTable
 from robustkit.tables.layout import InputLayout
-from robustkit.tables.roles import CATEGORIES
+from robustkit.tables.roles import CATEGORIES, DATES
 from robustkit.tables.schema import Schema
 
 #: The most rows, and cells, that are counted in a fit, and that are kept of a batch.
@@ -102,7 +103,8 @@ class Tally:
     def summary(self, flagged: int) -> Batch:
         columns = []
         if _has_columns(self.layout):
-            columns = _columns(self.layout, self.sample, self.missing / self.rows, self.unseen)
+            empty = self.missing / self.rows
+            columns = _columns(self.layout, self.sample, empty, self.unseen, predicted=True)
         return Batch(self.rows, flagged, _copies(self.keys, self.counts), self.rows, columns)
 
 
@@ -147,16 +149,26 @@ def _levels(schema: Schema) -> dict[int, list[Any]]:
     return {c.column: c.values for c in schema.categories} | given
 
 
-def _columns(layout: InputLayout, sample: Matrix, empty: Vector, unseen: Any) -> list[BatchColumn]:
+def _columns(
+    layout: InputLayout, sample: Matrix, empty: Vector, unseen: Any, predicted: bool = False
+) -> list[BatchColumn]:
     assert layout.schema is not None
-    names, levels = layout.names, _levels(layout.schema)
+    names, levels, table = layout.names, _levels(layout.schema), layout.table
     given = [column.column for column in layout.schema.given]
+    times = [column.column for column in layout.schema.given if column.kind == DATES]
+    residuals = {}
+    if isinstance(table, ContextTable) and table.calendar:
+        times.append(table.calendar.axis)
+        sample = sample[np.argsort(sample[:, table.calendar.axis], kind="stable")]
+    if isinstance(table, ContextTable) and given and predicted:
+        scores, ways = table.scores(sample)
+        for j, back in zip(table.judged.tolist(), ways, strict=False):
+            residuals[j] = {"expected": back(np.zeros(len(sample))), "scores": scores[:, j]}
     columns = []
     for j in sorted([*layout.schema.used.tolist(), *given]):
-        values, new = sample[:, j], unseen.get(j, {})
+        known, new = ~np.isnan(sample[:, j]), unseen.get(j, {})
         ranked = sorted(new, key=lambda name: (-new[name], name))
-        values = values[~np.isnan(values)]
-        columns.append(
-            BatchColumn(names[j], float(empty[j]), values, levels.get(j), ranked, j in given)
-        )
+        more = {name: values[known] for name, values in residuals.get(j, {}).items()}
+        found = names[j], float(empty[j]), sample[known, j], levels.get(j), ranked, j in given
+        columns.append(BatchColumn(*found, is_time=j in times, **more))
     return columns

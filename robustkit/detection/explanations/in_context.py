@@ -67,14 +67,6 @@ class RowsInContext:
         back = self.table.scores(self.coded)[1][self.table.judged.tolist().index(column)]
         return np.array([back(np.full(len(self.coded), z)) for z in (-THRESHOLD, 0.0, THRESHOLD)])
 
-    def series(self, column: int) -> tuple[int, list[int]] | None:
-        """The column along which this one runs and those that part its series, if it has any."""
-        if column not in (judged := self.table.judged.tolist()):
-            return None
-        found = getattr(self.table.models[judged.index(column)].component, "series", None)
-        context = self.table.context.tolist()
-        return found and (context[found[0]], [context[j] for j in found[1]])
-
 
 def _speaks(level: str) -> bool:
     """Whether a level says something without the name of its column."""

@@ -76,6 +76,8 @@ class FlaggedRows:
     grouping: CheckedGrouping | None
     #: Rows are grouped at once if the kernel cannot be asked later, or only at a high cost.
     settled: Groups | None = None
+    #: Of series: the event of each flagged row, which takes the place of the default grouping.
+    events: Indices | None = None
 
     @classmethod
     def of(
@@ -91,7 +93,7 @@ class FlaggedRows:
         flagged, others = (_ranked(source, distances, m, width) for m in (outliers, ~outliers))
         picks = _example_places(len(flagged), _room(_EXAMPLES, width))
         wanted = np.r_[flagged[picks], others[_example_places(len(others), _room(_REGULAR, width))]]
-        kept = take(source.take(np.sort(wanted)), np.argsort(np.argsort(wanted)))
+        kept = source.gather(wanted)
         examples, regular = take(kept, slice(len(picks))), take(kept, slice(len(picks), None))
         nearest, offsets = np.arange(len(flagged)), np.zeros(len(flagged))
         if len(picks) < len(flagged):
@@ -100,6 +102,9 @@ class FlaggedRows:
             nearest[picks], offsets[picks] = np.arange(len(picks)), 0.0
         names = None if index is None else [str(name)[:200] for name in index[flagged]]
         found = cls(flagged, names, examples, regular, nearest, offsets, grouping)
+        if grouping is None and (calendar := getattr(likeness.table, "calendar", None)):
+            events = calendar.events(source.gather(flagged), distances[flagged])
+            found = attrs.evolve(found, events=events)
         is_passing = likeness.training_diagonal is not None or likeness.kernel.is_costly(examples)
         return attrs.evolve(found, settled=found.grouped(likeness)) if is_passing else found
 
@@ -115,6 +120,8 @@ class FlaggedRows:
         if not (len(self.examples) and len(self.regular)):
             return Groups(np.arange(len(self.positions)), np.full(len(self.examples), _COPY), _COPY)
         points = likeness.coordinates(*map(likeness.placed, (self.examples, self.regular)))
+        if self.events is not None:
+            return Groups(self.events, *_reach(*points, self.events[self.picks]))
         grouping = self.grouping or build(CheckedGrouping, ours(DEFAULT.grouping))
         labels = grouping(*(matrix.copy() for matrix in points))
         groups = Groups(labels, *_reach(*points, labels))

@@ -2,18 +2,27 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
-from robustkit.mrcd.search.solvers import Solver, SubsetFit
+from robustkit.mrcd.search.solvers import SubsetFit
 from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.runtime import parallel_map, track
 
 MAX_STEPS = 500
 #: A smaller gain in the objective is round-off: rows at equal distances are trading places.
 _LEAST_GAIN = 1e-11
+
+
+class Solver(Protocol):
+    """What fits a subset, perhaps from the fit before it."""
+
+    @property
+    def cost(self) -> float: ...
+
+    def fit(self, support: Mask, before: SubsetFit | None = None, /) -> SubsetFit: ...
 
 
 @attrs.define(eq=False)

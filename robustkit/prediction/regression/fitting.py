@@ -13,6 +13,7 @@ from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import median_and_mad, tied_scale
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.sources import Source, take
+from robustkit.prediction.regression.least_trimmed import has_room, trimmed_inliers
 from robustkit.prediction.regression.surface import KernelFunction, Surface
 from robustkit.prediction.regression.targets import (
     REACH,
@@ -37,6 +38,7 @@ _FARTHEST = 1e6
 _MOST_WEIGHED, _ROWS_PER_WEIGHT = 100, 10
 #: While the width is sought, rows are trusted only within this many spreads.
 _TRIAL_REACH = 3.0
+_FEW_ROWS = 100
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +50,8 @@ class Regression:
     trusted: Mask
     expected: Vector
     spreads: Vector
+    #: Of the noise, where it is that of a line through few rows.
+    freedom: float | None
 
     def sizes(self, y: Vector) -> Vector:
         """How many spreads each target lies from its expected value."""
@@ -76,19 +80,29 @@ def robust_regression(
         trial = _Search.of(
             some, standardized[sample], usable[sample], rows.kernel, rng, _TRIAL_REACH
         )
-        found, relevance = trial.tuned(kernels, usual[sample], trimming.TRIAL_LANDMARKS)
+        is_linear = rows.kernel.is_linear and has_room(some.raw) and trial.task.telling.all()
+        if is_linear:
+            found, relevance = trial.least_trimmed(usual[sample]), None
+        else:
+            found, relevance = trial.tuned(kernels, usual[sample], trimming.TRIAL_LANDMARKS)
     with step("regression"):
         whole = whole.weighed(relevance)
         start = whole.agreeing(found)
         start[sample] = found.trusted
         finalists = _around(kernels, found, wider=0, narrower=1 if landmarks is None else 0)
-        found = whole.fitted(finalists, landmarks, start, rounds=2)
+        is_few = is_linear and len(sample) <= _FEW_ROWS
+        if is_linear:
+            whole = whole.judged_by(start, is_few)
+        # Further rounds would let few rows, whose noise is unsure, undo the start.
+        found = whole.fitted(finalists, landmarks, start, rounds=1 if is_few else 2)
     last = found.last
     mean = KernelFunction.of(last)
     factor, offset = last.fit.uncertainty(last.ridge)
     surface = Surface(mean, found.noise, factor, offset, center, scale, bounds, relevance)
     expected = center + scale * last.predicted[:, 0]
-    return Regression(surface, last.ridge, last.fit.trusted, expected, scale * found.spreads)
+    trusted, spreads = last.fit.trusted, scale * found.spreads
+    freedom = max(trusted.sum() - 1 - last.fit.degrees_of_freedom(last.ridge), 1.0)
+    return Regression(surface, last.ridge, trusted, expected, spreads, freedom if is_few else None)
 
 
 @attrs.frozen(eq=False)
@@ -120,6 +134,11 @@ class _Search:
             return self
         return attrs.evolve(self, source=followed_by(self.source, relevance.__mul__))
 
+    def judged_by(self, inliers: Mask, is_even: bool) -> Self:
+        """Outliers that pull together would otherwise choose a ridge that serves them."""
+        rows = self.task.validation[inliers[self.task.validation]]
+        return attrs.evolve(self, task=attrs.evolve(self.task, validation=rows, is_even=is_even))
+
     def fitted(
         self, kernels: Sequence[CheckedKernel], landmarks: int | None, start: Mask, rounds: int
     ) -> TargetVerdict:
@@ -146,6 +165,12 @@ class _Search:
                 break
             best, relevance = found, weights
         return best, relevance
+
+    def least_trimmed(self, usual: Mask) -> TargetVerdict:
+        """Under a linear kernel, a start that up to half the rows cannot bend, however far out."""
+        inliers = trimmed_inliers(self.source.raw, self.task.y, self._start(usual), self.rng)
+        found = self.judged_by(inliers, is_even=False).fitted([self.kernel], None, inliers, 1)
+        return attrs.evolve(found, trusted=inliers)
 
     def agreeing(self, found: TargetVerdict) -> Mask:
         """The rows that are near what a fit to a sample of them predicts."""

@@ -1,10 +1,11 @@
 """All that a regressor has learned."""
 
 import functools
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator
 
 from robustkit.components.checked import CheckedKernel
@@ -20,6 +21,11 @@ from robustkit.prediction.regression.surface import Surface
 _LEAST_P = 1e-3
 #: The residuals that chose the fit flatter it, by about this many rows' worth.
 _CHOICES = 12
+
+
+class Line(NamedTuple):
+    coefficients: Vector
+    intercept: float
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False, repr=False)
@@ -68,7 +74,26 @@ class RegressorModel(FlaggingModel):
 
     def reach(self, level: float) -> float:
         """The number of spreads within which a share `level` of the inliers' targets lie."""
-        return float(self._errors.isf(1 - level)) * (1 + _CHOICES / len(self.targets))
+        reach, n = float(self._errors.isf(1 - level)), len(self.targets)
+        if (1 - level) * n < 1:
+            size = np.sqrt(np.mean(self.distances[~self.outliers] ** 2))
+            reach = max(reach, max(size, 1.0) * special.stdtrit(max(n // 2, 1), (1 + level) / 2))
+        return reach * (1 + _CHOICES / n)
+
+    @functools.cached_property
+    def line(self) -> Line:
+        """Under a linear kernel the weights are those of the scaled columns."""
+        scaling, table = self.scaling, self.layout.table
+        if not self.kernel.is_linear or scaling is None or scaling.transform is not None:
+            raise AttributeError('coef_ exists only with kernel="linear" and a linear scaler')
+        mean = self.surface.mean
+        slopes = self.surface.scale * mean.weights / scaling.scale
+        at_center = self.surface.center + self.surface.scale * mean(np.zeros((1, len(slopes))))[0]
+        numbers = np.arange(len(slopes)) if table is None else table.schema.numbers
+        coefficients = np.zeros(self.layout.width or 0)
+        coefficients[numbers] = slopes[: len(numbers)]
+        intercept = float(at_center - slopes @ scaling.center)
+        return Line(np.append(coefficients, slopes[len(numbers) :]), intercept)
 
     @functools.cached_property
     def _errors(self) -> NullDistribution:

@@ -1,5 +1,6 @@
 """A numeric target as a task for the trimmed ridge: its losses, its noise, and whom to trust."""
 
+import functools
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -19,6 +20,8 @@ REACH = 3.5
 _FINEST = 1e-4
 #: The noise is nowhere under the first or over the second multiple of its usual size.
 _NOISE_RANGE = (0.15, 20.0)
+#: From the first share on, a value is tied. Beyond the second, all other values may be errors.
+TIED_SHARES = (0.3, 0.93)
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +47,12 @@ class Numbers:
     plain: Coordinates
     validation: Indices
     reach: float = REACH
+    #: Whether the validation rows are a few inliers, which cannot show how the noise varies.
+    is_even: bool = False
+
+    @functools.cached_property
+    def telling(self) -> Mask:
+        return untied(self.y)
 
     @property
     def targets(self) -> Matrix:
@@ -52,7 +61,8 @@ class Numbers:
     def losses(self, predicted: Sequence[Matrix], rows: Indices) -> Matrix:
         """Near the square for usual residuals, and near the logarithm for wrong targets."""
         errors = np.abs(np.array(predicted)[..., 0] - self.y[rows])
-        usual = max(median_and_mad(errors.T, center=0)[1].min(), _FINEST)
+        telling = self.telling[rows] | (not self.telling[rows].any())
+        usual = max(median_and_mad(errors.T[telling], center=0)[1].min(), _FINEST)
         return np.log1p((errors / (2.5 * usual)) ** 2)
 
     def verdict(self, first: Round, last: Round) -> tuple[TargetVerdict, Mask]:
@@ -64,7 +74,14 @@ class Numbers:
 
     def _noise(self, errors: Vector) -> tuple[Noise, Vector]:
         """Where the noise is large its errors look wrong at first, so it is learned in steps."""
-        usual = max(_usual_size(errors[self.validation]), _FINEST)
+        telling = self.validation[self.telling[self.validation]]
+        telling = telling if len(telling) else self.validation
+        usual = max(_usual_size(errors[telling]), _FINEST)
+        if self.is_even:
+            usual = max(float(np.sqrt(np.mean(errors[telling] ** 2))), _FINEST)
+            basis = self.plain.basis
+            flat = KernelFunction(basis, np.zeros(len(basis)), 1.0)
+            return Noise(flat, np.ones(2), usual), np.full(len(errors), usual)
         task = _Roots(np.sqrt(errors / usual))
         sizes = np.full(len(errors), usual)
         for _ in range(2):
@@ -73,9 +90,10 @@ class Numbers:
             fit = Ridge.of(self.plain, task.targets, mask_of(rows, len(errors)))
             found = best_round([fit], task, rows)[1]
             roots = found.predicted[:, 0]
-            limits = np.sqrt(_NOISE_RANGE) * max(np.median(roots[rows]), 0.1)
+            middle = np.median(roots[rows if self.telling.all() else telling])
+            limits = np.sqrt(_NOISE_RANGE) * max(middle, 0.1)
             noise = Noise(KernelFunction.of(found), limits, 1.0)
-            unit = _usual_size((errors / noise.of_root(roots))[self.validation])
+            unit = _usual_size((errors / noise.of_root(roots))[telling])
             noise = attrs.evolve(noise, unit=max(unit, _FINEST))
             sizes = noise.of_root(roots)
         return noise, sizes
@@ -100,6 +118,17 @@ class _Roots:
         return last, last.fit.trusted
 
 
+def untied(y: Vector) -> Mask:
+    """The targets apart from a value that very many share, as zero may be.
+
+    A constant fits those exactly, so their residuals say nothing of the noise.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    low, high = TIED_SHARES
+    is_tied = low <= counts.max() / len(y) <= high
+    return y != values[counts.argmax()] if is_tied else np.ones(len(y), dtype=bool)
+
+
 def within(scores: Vector, reach: float, usable: Mask) -> Mask:
     """The usable rows whose scores are within `reach`, and in any case the better half of them."""
     sizes = np.abs(scores)
@@ -115,6 +144,8 @@ def near_their_neighbours(alike: Matrix, y: Vector, others: Vector, usable: Mask
     nearest = np.argpartition(-alike, count - 1, axis=1)[:, :count]
     residuals = y - np.median(others[nearest], axis=1)
     center, scale = median_and_mad(residuals[usable])
+    if not (telling := untied(y)).all():
+        center, scale = 0.0, median_and_mad(residuals[telling], center=0)[1]
     return within((residuals - center) / max(scale, _FINEST), 2.5, usable)
 
 

@@ -75,6 +75,14 @@ def with_a_total():
     return X
 
 
+def with_dates():
+    """Daily counts with an event, long enough for a level, and the dates on which they were filed."""
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=2 * N_TRAINING)
+    counts = rng.poisson(2, len(days)) + 30 * np.isin(np.arange(len(days)), [20, 21])
+    filed = days + pd.to_timedelta(rng.integers(1, 9, len(days)), unit="D")
+    return pd.DataFrame({"day": days.astype(str), "filed": filed.astype(str), "count": counts})
+
+
 def resolve(kind, spec):
     return robustkit.default_registry().resolve(kind, spec)
 
@@ -136,6 +144,7 @@ CASES = {
     "denoiser-tuned": (KernelPCADenoiser(), numbers(2) @ numbers(12)[:2]),
     "regression": (KMRCDRegressor(), numbers(3)),
     "context": (KMRCD(given=["kind", "mass"]), untidy()),
+    "series": (KMRCD(given="day"), with_dates()),
     "classes": (KMRCDClassifier(), numbers(3)),
     "classes-table": (KMRCDClassifier(cutoff="fdr(0.1)"), untidy()),
     "classes-landmarks": (KMRCDClassifier(rank=8), numbers(3)),

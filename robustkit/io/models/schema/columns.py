@@ -10,6 +10,7 @@ from robustkit.io.models.parts import Part
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.context import ContextTable
 from robustkit.tables.context_model import CheckedContext
+from robustkit.tables.events import Calendar
 from robustkit.tables.given import GivenColumn
 from robustkit.tables.layout import InputLayout
 from robustkit.tables.levels import Levels
@@ -54,8 +55,20 @@ _COLUMNS = {
     "skipped": "list",
     "given": "given_column[g] | absent",
 }
-_CONTEXT = {"context": "int[c]", "judged": "int[j]", "models": "context[j]"}
-_GIVEN = {"column": "count", "kind": "text", "levels": "list", "pattern": "text | none"}
+_CONTEXT = {
+    "context": "int[c]",
+    "judged": "int[j]",
+    "models": "context[j]",
+    "calendar": "calendar | none | absent",
+}
+_CALENDAR = {"axis": "count", "group": "list", "step": "positive", "count": "positive"}
+_GIVEN = {
+    "column": "count",
+    "kind": "text",
+    "levels": "list",
+    "pattern": "text | none",
+    "by_clock": "flag | absent",
+}
 _LEVELS = {
     "column": "count",
     "values": "list",
@@ -102,6 +115,7 @@ PARTS = (
     _table_part("table_model", TableModel),
     _table_part("predictor_table", PredictorTable),
     _table_part("context_table", ContextTable, **_CONTEXT),
+    Part("calendar", Calendar, _CALENDAR),
     Part("given_column", GivenColumn, _GIVEN),
     Part("context", CheckedContext, {"name": "text", "component": "component"}),
     Part("column_roles", Schema, _COLUMNS),

@@ -64,6 +64,7 @@ _FLAGGED = {
     "offsets": "float[f]",
     "grouping": "grouping | none",
     "settled": "groups | none",
+    "events": "int[f] | none | absent",
 }
 _INLIERS = {"rows": "rows[i] | rows[i,p]", "positions": "int[i]", "usual": "number"}
 _BASELINE = {"counted": "positive", "missing": "int[p] | none", "copies": "float[13]"}
