@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from robustkit.numerics.arrays import Floats
+from robustkit.numerics.arrays import Floats, Mask, Vector
 from robustkit.numerics.columns import columns_of, sorted_columns
 
 _REWEIGHTING_LEVEL = 0.975
@@ -137,3 +137,17 @@ def _window_sums(z: Floats, h: int) -> Floats:
     lower = z[:, : n // 2][:, ::-1].cumsum(axis=1)[:, ::-1][:, : sums.shape[1]]
     sums[:, : lower.shape[1]] += lower
     return sums
+
+
+#: From the first share on, a value is tied. Beyond the second, all other values may be errors.
+TIED_SHARES = (0.3, 0.93)
+
+
+def untied(y: Vector, most: float = TIED_SHARES[1]) -> Mask:
+    """The targets apart from a value that very many share, as zero may be.
+
+    A constant fits those exactly, so their residuals say nothing of the noise.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    is_tied = len(values) > 1 and TIED_SHARES[0] <= counts.max() / len(y) <= most
+    return y != values[counts.argmax()] if is_tied else np.ones(len(y), dtype=bool)

@@ -11,12 +11,12 @@ from robustkit.detection.estimator import FromModel, checked_level
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
 from robustkit.numerics.arrays import Mask, Vector
+from robustkit.numerics.univariate import TIED_SHARES, untied
 from robustkit.prediction.classes.scatters import ClassScatters, null_and_cutoff
 from robustkit.prediction.predictor import Predictor
 from robustkit.prediction.regression.fitting import TARGET_WIDTHS, robust_regression
 from robustkit.prediction.regression.least_trimmed import student_null
 from robustkit.prediction.regression.model import RegressorModel
-from robustkit.prediction.regression.targets import TIED_SHARES, untied
 from robustkit.prediction.ridge.trimming import landmark_count, width_choices
 from robustkit.prediction.targets import read_targets
 

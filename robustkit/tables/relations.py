@@ -11,6 +11,7 @@ import numpy as np
 
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.ordering import keys_of
+from robustkit.numerics.univariate import untied
 from robustkit.tables.cell_model import THRESHOLD, Cells, CheckedCellModel
 
 #: A relation is learned from at most the first many rows, and its limits from the second many.
@@ -32,6 +33,8 @@ _BEYOND_CLEAN = 1.5
 #: Beyond this many scales of a planted error, the limit grows with their root: an exact relation
 #: is then not broken by what would be round-off beside the column's own spread.
 _TIGHT = 10.0
+#: From this many scales on, a column may be a product or one of its factors.
+_EXACT = 30.0
 #: Cell models bound their precision, so residuals may be this much smaller than normal ones.
 _LEAST_SCALE = 0.3
 #: At the limit, the relation's part of a distance equals the cutoff. It rises by so many cutoffs
@@ -55,7 +58,7 @@ class Relations:
     #: Each column's median, and how far from it nine tenths of the values lie.
     middle: Vector
     reach: Vector
-    #: In which columns nineteen values in twenty are above zero.
+    #: The columns that may be products or factors: nineteen values in twenty are above zero.
     positive: Mask
 
     @classmethod
@@ -95,7 +98,7 @@ class Relations:
         if clean and folds is None:
             folds = first.argsort().argsort()[copy_of] % _FOLDS
         sizes = found._sizes(X)[1] if folds is None else found._held_out(model, X, distinct, folds)
-        scales = np.maximum(_usual_end(sizes, _LEAST_SCALE) / 2, _LEAST_SCALE)
+        scales = np.array([_scale(*pair) for pair in zip(X.T, sizes.T, strict=True)])
         tightness = found._planted(X[distinct]) / scales
         if not (determined := tightness > _NOTICED).any():
             return None
@@ -106,7 +109,8 @@ class Relations:
         else:
             margin = _MARGIN_OF_SENSORS if sensors else _MARGIN
             limits = _limits(sizes, np.where(determined, scales, np.inf), margin)
-        found = attrs.evolve(found, limits=limits, determined=determined)
+        factors = found.positive & (tightness > _EXACT)
+        found = attrs.evolve(found, limits=limits, determined=determined, positive=factors)
         return found, _terms(sizes / limits).sum(axis=1)
 
     def judged(self, coded: Matrix) -> tuple[Matrix, Matrix]:
@@ -159,16 +163,27 @@ class Relations:
         return sizes
 
     def _planted(self, X: Matrix) -> Vector:
-        """The residual that a tenth of the errors planted in each column reach."""
-        rows, donors = X[:_TRIALS], np.roll(X, len(X) // 2, axis=0)[:_TRIALS]
-        count = X.shape[1]
-        spoilt = np.where(np.eye(count, dtype=bool)[:, None], donors, rows)
-        residuals = self.cells(_as_cells(spoilt.reshape(-1, count)))[1].reshape(spoilt.shape)
+        """The residual that a tenth of the errors planted in each column reach.
+
+        That a cell is at a tied value, or not, is a guess which fails too often to be a relation.
+        """
+        spoilt = np.empty((X.shape[1], _TRIALS, X.shape[1]))
+        for j, column in enumerate(X.T):
+            free = np.flatnonzero(untied(column, most=1.0))
+            spoilt[j] = X[np.resize(free, _TRIALS)]
+            spoilt[j, :, j] = column[np.resize(np.roll(free, len(free) // 2), _TRIALS)]
+        residuals = self.cells(_as_cells(spoilt.reshape(-1, X.shape[1])))[1].reshape(spoilt.shape)
         return np.asarray(np.quantile(np.abs(np.einsum("jij->ij", residuals)), 0.9, axis=0))
 
 
 def _as_cells(X: Matrix) -> Cells:
     return Cells(X, np.empty((len(X), 0), dtype=np.intp), np.empty(0, dtype=np.intp))
+
+
+def _scale(values: Vector, sizes: Vector) -> float:
+    """Cells at a value that very many share, as zero may be, say nothing of the noise of others."""
+    ends = (_usual_end(some, _LEAST_SCALE) for some in (sizes, sizes[untied(values, most=1.0)]))
+    return float(max(max(ends) / 2, _LEAST_SCALE))
 
 
 def _limits(sizes: Matrix, scales: Vector, margin: float = _MARGIN) -> Vector:

@@ -10,6 +10,7 @@ import numpy as np
 from robustkit.mrcd.search.csteps import mask_of
 from robustkit.numerics import median_and_mad
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.univariate import untied
 from robustkit.prediction.regression.surface import KernelFunction, Noise
 from robustkit.prediction.ridge.least_squares import Coordinates, Ridge
 from robustkit.prediction.ridge.trimming import Round, best_round
@@ -20,8 +21,6 @@ REACH = 3.5
 _FINEST = 1e-4
 #: The noise is nowhere under the first or over the second multiple of its usual size.
 _NOISE_RANGE = (0.15, 20.0)
-#: From the first share on, a value is tied. Beyond the second, all other values may be errors.
-TIED_SHARES = (0.3, 0.93)
 
 
 @attrs.frozen(eq=False)
@@ -116,17 +115,6 @@ class _Roots:
 
     def verdict(self, first: Round, last: Round) -> tuple[Round, Mask]:
         return last, last.fit.trusted
-
-
-def untied(y: Vector) -> Mask:
-    """The targets apart from a value that very many share, as zero may be.
-
-    A constant fits those exactly, so their residuals say nothing of the noise.
-    """
-    values, counts = np.unique(y, return_counts=True)
-    low, high = TIED_SHARES
-    is_tied = low <= counts.max() / len(y) <= high
-    return y != values[counts.argmax()] if is_tied else np.ones(len(y), dtype=bool)
 
 
 def within(scores: Vector, reach: float, usable: Mask) -> Mask:

@@ -76,7 +76,7 @@ def with_a_total():
 
 
 def with_dates():
-    """Daily counts with an event, long enough for a level, and the dates on which they were filed."""
+    """Daily counts with an event, and the dates on which they were filed."""
     rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=2 * N_TRAINING)
     counts = rng.poisson(2, len(days)) + 30 * np.isin(np.arange(len(days)), [20, 21])
     filed = days + pd.to_timedelta(rng.integers(1, 9, len(days)), unit="D")
