@@ -94,7 +94,10 @@ class DenoiserFit:
         obstacle = _obstacle(inliers, known is not None)
         if self.dimension is not None and (obstacle or not self._tunes):
             return self._as_given(decompose(rows, support, self.dimension, rng), inliers)
-        families = self._families(rows.kernel, has_width, inliers.rows[:_FEWEST_ROWS])
+        # A linear projection would spread a gross cell that cannot be mended over its row.
+        is_exposed = self.dimension is not None and np.isinf(inliers.mender.limit)
+        tried = attrs.evolve(self, rivals=()) if is_exposed else self
+        families = tried._families(rows.kernel, has_width, inliers.rows[:_FEWEST_ROWS])
         decompose = functools.partial(decompose, mask=is_inlier, used=used, rng=rng)
         if not obstacle:
             others = rows.source.gather(distinct[~is_inlier[distinct]][:_RESIDUAL_ROWS])

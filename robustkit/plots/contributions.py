@@ -19,7 +19,7 @@ _FEWEST_CHANNELS = 50
 def plot_contributions(
     contributions: pd.DataFrame | pd.Series | ArrayLike,
     *,
-    count: int | None = None,
+    count: int = _MOST_COLUMNS,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the contributions of the columns to the distance of one row, or of several.
@@ -32,8 +32,8 @@ def plot_contributions(
     ----------
     contributions : DataFrame of shape (m, p), or Series of length p
         What ``model.explain(X)`` returns, or some rows of it.
-    count : int, optional
-        Show this many columns, those that contribute most, also of a spectrum. By default, 12.
+    count : int, default 12
+        Show this many columns, those that contribute most. Any other number overrides the curves.
     ax : Axes, optional
         By default, those of a new figure.
 
@@ -41,12 +41,11 @@ def plot_contributions(
     -------
     Axes
     """
-    if count is not None and (not isinstance(count, numbers.Integral) or count < 1):
+    if not isinstance(count, numbers.Integral) or count < 1:
         raise ValueError(f"count is {count!r}; give a number of columns, 1 or more")
     table = _as_table(contributions)
-    if count is None and len(table) and (grid := grid_of(table.columns)) is not None:
+    if count == _MOST_COLUMNS and len(table) and (grid := grid_of(table.columns)) is not None:
         return _draw_curves(style.axes(ax), table, grid)
-    count = count or _MOST_COLUMNS
     if len(table) == 1:
         size = (6.4, 1.2 + 0.25 * min(count, table.shape[1]))
         return _draw_bars(style.axes(ax, size), table.iloc[0], count)

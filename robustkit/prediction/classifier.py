@@ -135,7 +135,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
                 seen.layout_keeping(~outliers),
                 rows,
                 kernel,
-                classes=labels(len(codes))[0],
+                classes=labels(len(seen.given))[0],
                 discriminant=verdict.discriminant,
                 width=next(width for width in widths if widths[width] is basis.kernel),
                 ridge=verdict.ridge,

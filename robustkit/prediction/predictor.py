@@ -15,6 +15,7 @@ from robustkit.components.settings import build, ours
 from robustkit.detection.estimator import ColumnNames, FromModel, Seed, TableEstimator, require_rows
 from robustkit.detection.plan import Settings
 from robustkit.mrcd.algorithm import Steps
+from robustkit.mrcd.search.csteps import mask_of
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen
 from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import TrainingRows
@@ -48,6 +49,11 @@ class Examples:
     empty: Mask
     #: Where each of the user's rows has gone.
     places: Indices
+
+    @property
+    def taught(self) -> Mask:
+        """Marks one of each set of copies among the given rows."""
+        return mask_of(np.unique(self.places, return_index=True)[1], len(self.places))
 
     def restored(self, **fields: NDArray[Any]) -> dict[str, NDArray[Any]]:
         """Put values of the rows in the user's order again."""

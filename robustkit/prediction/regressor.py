@@ -112,7 +112,8 @@ class KMRCDRegressor(RegressorMixin, Predictor):
             with step("input_scatter"):
                 one_class = np.zeros(n, dtype=np.intp)
                 far = ClassScatters.of(rows, one_class, np.ones(n, dtype=bool), steps, rng)[1]
-                input_cutoff = null_and_cutoff(far, steps.calibration, cutoff)[1]
+                # No step is known, and the least one gives the most cautious tail.
+                input_cutoff = null_and_cutoff(far, steps.calibration, cutoff, step=0.0)[1]
             widths = width_choices(kernel, rows, TARGET_WIDTHS)
             count = landmark_count(self.rank, rows)
             usual = far <= input_cutoff
@@ -134,6 +135,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
                 null=null,
                 cutoff=line,
                 input_cutoff=input_cutoff,
+                taught=seen.taught,
                 n_landmarks=None if count is None or kernel.has_features else len(basis),
                 **seen.restored(targets=seen.y, expected=fit.expected, spreads=fit.spreads),
                 **seen.restored(support=fit.trusted, outliers=distances > line),
@@ -162,7 +164,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         """
         level = checked_level(level)
         expected, spreads = self.predict(X, return_std=True)
-        if (1 - level) * (n := len(self.model_.targets)) < 1:
+        if (1 - level) * (n := len(self.model_.sizes)) < 1:
             warnings.warn(
                 f"{n} training rows cannot show how far one target in {1 / (1 - level):,.0f} lies, "
                 "so these intervals take the noise for normal, and may be too short",

@@ -72,7 +72,9 @@ def test_json_has_the_far_off_cells_of_rows_that_pass(tmp_path):
 
 def test_only_the_rows_that_are_shown_are_explained_and_once(file, tmp_path, monkeypatch):
     counts, reasons = [], flags.reasons
-    monkeypatch.setattr(flags, "reasons", lambda m, X, c: counts.append(len(X)) or reasons(m, X, c))
+    monkeypatch.setattr(
+        flags, "reasons", lambda m, X, *a: counts.append(len(X)) or reasons(m, X, *a)
+    )
     run("detect", file, "--top", 0)
     run("detect", file, "--top", 1)
     flagged = run("detect", file, "--json", "-o", tmp_path / "out.csv").json["outliers"]

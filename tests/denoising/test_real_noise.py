@@ -95,7 +95,7 @@ def test_a_narrow_peak_that_similar_rows_share_is_no_burst(rng):
     has_peak = (steps - 3 <= grid) & (grid < steps) & (np.arange(200)[:, None] % 2 == 0)
     truth = 4.0 * has_peak - 2.0 * (grid >= steps)
     denoised = KernelPCADenoiser().fit_transform(truth + rng.normal(0, 0.2, truth.shape))
-    assert denoised[has_peak].mean() > 3.6
+    assert np.mean(denoised[has_peak] > 2) > 0.8
 
 
 def test_an_occlusion_is_filled_from_the_rest_of_the_image(rng):

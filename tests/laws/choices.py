@@ -46,7 +46,9 @@ def components(kind):
     return [entry.name for entry in ENTRIES if entry.kind == kind]
 
 
-NUMBER_KERNELS = [k for k in components("kernel") if k not in (*TEXT_KERNELS, "precomputed")]
+#: A kernel of objects takes neither missing values nor categories.
+_NOT_OF_TABLES = (*TEXT_KERNELS, "precomputed", "distance_kernel")
+NUMBER_KERNELS = [k for k in components("kernel") if k not in _NOT_OF_TABLES]
 
 
 def setting(kind, name):

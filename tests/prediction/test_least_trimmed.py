@@ -38,7 +38,7 @@ def test_a_third_of_the_rows_at_a_far_point_do_not_bend_the_line(n):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n, 2))
     y = 5 + X @ [2, -1] + rng.normal(0, 0.2, n)
-    X[: n // 3], y[: n // 3] = rng.normal(6, 0.3, (n // 3, 2)), -10
+    X[: n // 3], y[: n // 3] = rng.normal(6, 0.3, (n // 3, 2)), rng.normal(-10, 0.3, n // 3)
     model = KMRCDRegressor("linear").fit(X, y)
     np.testing.assert_allclose([model.intercept_, *model.coef_], [5, 2, -1], atol=0.15)
     np.testing.assert_allclose(model.predict(X[-9:]), model.intercept_ + X[-9:] @ model.coef_)

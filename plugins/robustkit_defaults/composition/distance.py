@@ -54,7 +54,7 @@ class DistanceKernel(CompositeKernel):
     def fit(self, X: Rows) -> Kernel:
         """Return a copy with the width resolved, and repaired if it needs that."""
         of_sets = _takes_sets(self.parts[0], X) if self.of_sets is None else self.of_sets
-        D = attrs.evolve(self, of_sets=of_sets)._distances(X, X)
+        D = attrs.evolve(self, of_sets=of_sets)._measured(X, X)
         differing = D[_ZERO * D.mean() < D]
         median = float(np.median(differing)) if len(differing) else 1.0
         if max(D.diagonal().max(), -D.min()) > _ZERO * median:
@@ -75,12 +75,12 @@ class DistanceKernel(CompositeKernel):
     def __call__(self, X: Rows, Y: Rows) -> Matrix:
         if self.bandwidth is None:
             raise ValueError("the kernel has no bandwidth yet; give one, or use kernel.fit(X)")
-        return decay(np.square(self._distances(X, Y)), 2 * self.bandwidth**2)
+        return decay(np.square(self._measured(X, Y)), 2 * self.bandwidth**2)
 
     def diagonal(self, X: Rows) -> Vector:
         return np.ones(len(X))
 
-    def _distances(self, X: Rows, Y: Rows) -> Matrix:
+    def _measured(self, X: Rows, Y: Rows) -> Matrix:
         (metric,) = self.parts
         of_sets = _takes_sets(metric, X) if self.of_sets is None else self.of_sets
         return self.checked(_Distances(metric, of_sets))(X, Y)
@@ -100,7 +100,10 @@ class _Distances:
 
     def __call__(self, X: Rows, Y: Rows) -> Any:
         if isinstance(self.metric, str):
-            flat = (np.array([np.ravel(row) for row in rows], dtype=float) for rows in (X, Y))
+            flat = [np.array([np.ravel(row) for row in rows]) for rows in (X, Y)]
+            if any(isinstance(cell, str) for cell in flat[0][:1].flat):
+                raise ValueError(f"the metric {self.metric!r} needs numbers; leave out the texts")
+            flat = [rows.astype(float) for rows in flat]
             return cdist(*flat, self.metric)
         if self.of_sets:
             return self.metric(_as_set(X), _as_set(Y))

@@ -61,9 +61,10 @@ class Fit:
         expected, levels = map(self.scale.inverse, self.parts.at_baseline(given.values)[:2])
         with np.errstate(over="ignore"):
             errors = (y - expected) / (np.abs(levels) + self.scale.bend if self.scale.bend else 1.0)
-        errors[np.abs(y - expected) <= max(self.rounding, _ROUND_OFF * self.scale.unit)] = 0.0
+        errors[np.abs(y - expected) <= _ROUND_OFF * self.scale.unit] = 0.0
         scores = np.zeros(len(y))
         scores[line.rows] = event_scores(line, errors[line.rows].clip(-1e12, 1e12))
+        scores[np.abs(y - expected) <= self.rounding] = 0.0
         rows = np.flatnonzero(scores > np.maximum(np.abs(self(given, y)[0]), _EVENT))
         keys, first = np.unique(keys_of(*given.values[rows].T, y[rows]), return_index=True)
         columns = ((column[rows[first]], np.nan) for column in (expected, scores))

@@ -37,7 +37,9 @@ class BatchFinding:
     size: float
     p_value: float
     description: str = ""
-    broken: bool = attrs.field(default=attrs.Factory(lambda f: f.kind in _BROKEN, takes_self=True))
+    broken: bool = attrs.field(
+        default=attrs.Factory(lambda f: f.kind in _BROKEN, takes_self=True), converter=bool
+    )
 
     def __str__(self) -> str:
         words = self.description or self.kind

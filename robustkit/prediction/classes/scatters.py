@@ -80,11 +80,17 @@ class ClassScatters:
 
 
 def null_and_cutoff(
-    distances: Vector, calibration: CheckedCalibration, cutoff: CheckedCutoff
+    distances: Vector,
+    calibration: CheckedCalibration,
+    cutoff: CheckedCutoff,
+    step: float | None = None,
 ) -> tuple[NullDistribution, float]:
-    """From the distances of the trusted rows to their classes, which may still hold outliers."""
+    """From the distances of the trusted rows to their classes, which may still hold outliers.
+
+    For `step` see `Evidence`.
+    """
     h = support_size(0.75, len(distances))
-    null = calibration(distances, Evidence(h))
+    null = calibration(distances, Evidence(h, step=step))
     return null, threshold(cutoff, distances, h, null)
 
 

@@ -45,6 +45,8 @@ class RegressorModel(FlaggingModel):
     #: How far the inputs of each row lie from those of the others, and how far is unusual.
     input_distances: Vector
     input_cutoff: float
+    #: The training rows less their copies; None in a model of an earlier release.
+    taught: Mask | None = None
 
     @property
     def basis(self) -> Basis:
@@ -53,6 +55,11 @@ class RegressorModel(FlaggingModel):
     @property
     def residuals(self) -> Vector:
         return self.targets - self.expected
+
+    @property
+    def sizes(self) -> Vector:
+        """The `distances` without those of copies."""
+        return self.distances if self.taught is None else self.distances[self.taught]
 
     @property
     def unusual_inputs(self) -> Mask:
@@ -74,9 +81,9 @@ class RegressorModel(FlaggingModel):
 
     def reach(self, level: float) -> float:
         """The number of spreads within which a share `level` of the inliers' targets lie."""
-        reach, n = float(self._errors.isf(1 - level)), len(self.targets)
+        reach, n = float(self._errors.isf(1 - level)), len(self.sizes)
         if (1 - level) * n < 1:
-            size = np.sqrt(np.mean(self.distances[~self.outliers] ** 2))
+            size = np.sqrt(np.mean(self.sizes[self.sizes <= self.cutoff] ** 2))
             reach = max(reach, max(size, 1.0) * special.stdtrit(max(n // 2, 1), (1 + level) / 2))
         return reach * (1 + _CHOICES / n)
 
@@ -97,5 +104,5 @@ class RegressorModel(FlaggingModel):
 
     @functools.cached_property
     def _errors(self) -> NullDistribution:
-        kept = self.distances <= max(self.cutoff_at(1 - _LEAST_P), np.median(self.distances))
-        return NullDistribution.of_clean(self.distances[kept])
+        kept = self.sizes <= max(self.cutoff_at(1 - _LEAST_P), np.median(self.sizes))
+        return NullDistribution.of_clean(self.sizes[kept])

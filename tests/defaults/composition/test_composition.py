@@ -193,7 +193,7 @@ def test_a_faulty_part_is_named(X):
     def holes(X, Y):
         return np.full((len(X), len(Y)), np.nan)
 
-    with pytest.raises(ComponentError, match=r"'constant' returned a matrix of shape \(\)"):
+    with pytest.raises(ComponentError, match=r"'constant' returned one number"):
         KMRCD(kernel=Sum(["rbf", constant])).fit(X)
     with pytest.raises(ComponentError, match="'holes' returned NaN"):
         KMRCD(kernel=Product(["rbf", holes])).fit(X)

@@ -47,6 +47,7 @@ _REGRESSION = MODEL | {
     "null": "null_distribution",
     "cutoff": "number",
     "input_cutoff": "number",
+    "taught": "bool[n] | none | absent",
     "spreads": "positive[n]",
     **dict.fromkeys(("targets", "expected", "distances", "input_distances"), "float[n]"),
 }
