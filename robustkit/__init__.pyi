@@ -44,6 +44,8 @@ from .detection.groups.flagged import Grouping as Grouping
 from .detection.kmrcd import KMRCD as KMRCD
 from .detection.mcd import MCD as MCD
 from .detection.mrcd import MRCD as MRCD
+from .findings.api import Detection as Detection
+from .findings.api import detect as detect
 from .io.models import load as load
 from .io.models import save as save
 from .mrcd.kernels.composite import CompositeKernel as CompositeKernel

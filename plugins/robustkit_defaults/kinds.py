@@ -58,7 +58,7 @@ def of_many_kinds(fit: SupportFit, compared: Comparisons) -> Reweighted | None:
         return None
     distances = _chords(to_peer)
     inliers = distances <= _beyond_usual(_chords(_LIKENESS), False, distances)
-    return Reweighted(inliers, limit=functools.partial(_holding, np.count_nonzero(inliers)))
+    return Reweighted(inliers, limit=functools.partial(_holding, int(inliers.sum())))
 
 
 def _holding(count: int, distances: Vector) -> float:

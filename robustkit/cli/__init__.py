@@ -18,7 +18,7 @@ from robustkit.cli.detect import detect
 from robustkit.cli.plugins import plugins
 from robustkit.cli.score import score
 from robustkit.cli.study import study
-from robustkit.cli.terminal import say
+from robustkit.terminal import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
 for _command in (detect, classify, score, clean, denoise, study, plugins):

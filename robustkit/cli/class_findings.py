@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.cli.findings import Findings
 from robustkit.cli.labels import Labels
-from robustkit.cli.model_input import ModelInput
+from robustkit.findings.model_input import ModelInput
+from robustkit.findings.record import Findings
 from robustkit.numerics.arrays import Indices, Vector
 from robustkit.numerics.sources import take
 from robustkit.prediction.classes.model import ClassifierModel

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustkit.cli import summary
 from robustkit.cli.class_findings import ClassFindings
-from robustkit.cli.terminal import aligned, counted
+from robustkit.findings import as_json, summary
 from robustkit.prediction.classes.model import doubtful, refused
+from robustkit.terminal import aligned, counted
 from robustkit.wording import listed, shortened
 
 _NAME_WIDTH, _TEXT_WIDTH = 20, 40
@@ -41,7 +41,7 @@ def text_summary(findings: ClassFindings, top: int, written: Sequence[str]) -> I
 
 def json_summary(findings: ClassFindings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
     model, classes = findings.model, findings.model.classes_.tolist()
-    record = summary.json_basics(findings, warnings) | {
+    record = as_json.json_basics(findings, warnings) | {
         "classes": classes,
         "predicted": [None if code < 0 else classes[code] for code in findings.predicted.tolist()],
         "worst": _records(refused(findings.judged)[:top]),

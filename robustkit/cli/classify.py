@@ -46,9 +46,10 @@ def classify(
     reading: options.Reading,
 ) -> None:
     """Learn the classes of a labelled file, and list doubtful labels and rows that fit no class."""
-    from robustkit.cli import delivery, methods, model_input
+    from robustkit.cli import delivery
     from robustkit.cli.class_findings import ClassFindings
     from robustkit.cli.labels import Labels
+    from robustkit.findings import methods, model_input
 
     delivery.check(outputs, [file], save)
     request = model_input.Request(columns, exclude, text_column, False, categories, missing)

@@ -33,7 +33,8 @@ def clean(
     reading: options.Reading,
 ) -> None:
     """Copy a table with its slips undone and its blanks filled, and list what else is doubtful."""
-    from robustkit.cli import clean_run, methods, model_input
+    from robustkit.cli import clean_run
+    from robustkit.findings import methods, model_input
     from robustkit.io.table_files import open_table
 
     clean_run.check(file, wanted, outputs)

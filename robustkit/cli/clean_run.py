@@ -6,19 +6,20 @@ from typing import Any
 from robustkit.cleaning import bounds, lists
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Policy, cleaned
-from robustkit.cli import clean_summary, methods
+from robustkit.cli import clean_summary
 from robustkit.cli.clean_flags import ChangeFlags, CleanOutputs
-from robustkit.cli.context import context_names
 from robustkit.cli.corrections import Corrections, write_list
 from robustkit.cli.delivery import all_or_none
-from robustkit.cli.model_input import Request
-from robustkit.cli.terminal import say, show_json, tell
+from robustkit.findings import methods
+from robustkit.findings.covariates import context_names
+from robustkit.findings.model_input import Request
 from robustkit.io.images import holds_images
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.editing import write_changed
 from robustkit.io.table_files.names import resolve
 from robustkit.io.table_files.writing import require_writable
+from robustkit.terminal import say, show_json, tell
 
 
 def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from robustkit.cli import failures, summary
+from robustkit.cli import failures
 from robustkit.cli.corrections import Corrections, Record
-from robustkit.cli.terminal import aligned, counted
+from robustkit.findings import as_json, summary
+from robustkit.terminal import aligned, counted
 from robustkit.wording import shortened
 
 _MOST_KINDS, _MOST_FILLS, _MOST_DOUBTS, _MOST_NOTES = 30, 20, 10, 8
@@ -18,7 +19,7 @@ _FILLED = "blank filled"
 def json_record(found: Corrections) -> dict[str, Any]:
     record: dict[str, Any] = {"rows": len(found.table), "notes": list(found.table.notes)}
     if found.findings is not None:
-        record = summary.json_summary(found.findings, 0, ())
+        record = as_json.json_summary(found.findings, 0, ())
         del record["worst"]
     return record | {
         "notes": [*record["notes"], *found.notes],

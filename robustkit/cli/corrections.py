@@ -14,8 +14,8 @@ from robustkit.cleaning import lists
 from robustkit.cleaning.fields import Entry
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome
-from robustkit.cli.findings import Findings
-from robustkit.cli.model_input import FileColumns, ModelInput
+from robustkit.findings.model_input import FileColumns, ModelInput
+from robustkit.findings.record import Findings
 from robustkit.io.contents import NoRowsError
 from robustkit.io.table_files import Features, ReadOptions, Table, read_table, write_table
 from robustkit.io.table_files.changes import cell_texts, with_numbers, with_texts

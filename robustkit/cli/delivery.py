@@ -9,16 +9,16 @@ from typing import Any
 
 import typer
 
-from robustkit.cli import class_summary, failures, saved, summary
+from robustkit.cli import class_summary, failures
 from robustkit.cli.class_findings import ClassFindings
-from robustkit.cli.findings import Findings
 from robustkit.cli.options import Outputs
-from robustkit.cli.terminal import say, show_json, tell
+from robustkit.findings import as_json, summary, writing
+from robustkit.findings.record import Findings
 from robustkit.io.atomic import Terminated, together
 from robustkit.io.images import is_picture_name
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs
-from robustkit.io.table_files import Table
-from robustkit.io.table_files.writing import require_room, require_writable, write_blocks
+from robustkit.io.table_files.writing import require_writable, write_blocks
+from robustkit.terminal import say, show_json, tell
 
 #: Of a file that comes in blocks, the report gets the farthest rows and a sample of this size.
 _MOST_REPORTED, _PLOTTED_CELLS = 500, 1_000_000
@@ -51,14 +51,16 @@ def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None =
     with all_or_none(wanted.output, wanted.report, save) as piped:
         if wanted.output:
             with piped():
-                write_blocks(wanted.output, (_annotated(b, wanted.output) for b in remaining))
+                write_blocks(
+                    wanted.output, (writing.annotated(b, wanted.output) for b in remaining)
+                )
         collections.deque(remaining, maxlen=0)
         if save:
-            saved.save_detector(total[0].model, total[0].rows.schema, save)
+            writing.save_detector(total[0].model, total[0].rows.schema, save)
         if wanted.report and isinstance(total[0], ClassFindings):
             class_summary.write_report(wanted.report, total[0], list(failures.shown_warnings))
         elif wanted.report:
-            _write_report(wanted.report, total[0])
+            writing.write_report(wanted.report, total[0], list(failures.shown_warnings))
     return total[0]
 
 
@@ -91,7 +93,8 @@ def all_or_none(*paths: Path | None) -> Iterator[Callable[[], AbstractContextMan
 
 def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
     """Print the summary, and leave with the status that was asked for."""
-    words: Any = class_summary if isinstance(findings, ClassFindings) else summary
+    has_classes = isinstance(findings, ClassFindings)
+    words: Any = class_summary if has_classes else as_json if wanted.json else summary
     if wanted.json:
         show_json(words.json_summary(findings, wanted.top, failures.shown_warnings))
     else:
@@ -101,23 +104,3 @@ def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
             (tell if STANDARD_STREAM in paths else say)(line)
     if wanted.fail_on_outliers and findings.has_flags:
         raise typer.Exit(failures.OUTLIERS_FOUND)
-
-
-def _annotated(block: Findings, path: Path) -> Table:
-    table = block.rows.annotated(block.results())
-    require_room(path, table, table.file_rows or len(table))
-    return table
-
-
-def _write_report(path: Path, findings: Findings) -> None:
-    from robustkit.report.page import write_page
-
-    write_page(
-        path,
-        findings.flags,
-        findings.labels(),
-        findings.total - len(findings.unscored),
-        f"Outliers in {Path(findings.rows.table.source).name}",
-        summary.facts(findings) | summary.accepted_facts(findings) | summary.stray_facts(findings),
-        list(failures.shown_warnings),
-    )

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import attrs
 
-import robustkit
 from robustkit.cli import options
 from robustkit.cli.options import fitting
 
@@ -103,10 +102,10 @@ def detect(
     reading: options.Reading,
 ) -> None:
     """Flag the outlying rows of a file, and say what makes them stand out."""
-    from robustkit.cli import delivery, methods, model_input
-    from robustkit.cli.findings import Findings
+    from robustkit.cli import delivery
+    from robustkit.findings import methods, model_input
+    from robustkit.findings.fitting import fitted, rows_of
     from robustkit.io.images import holds_images
-    from robustkit.io.table_files.logs import holds_log
 
     delivery.check(outputs, [file], save)
     accepted = options.group_numbers(accept_group)
@@ -114,7 +113,7 @@ def detect(
     request = model_input.Request(
         columns, exclude, text_column, lines, categories, missing, given, target
     )
-    estimator = methods.configured(getattr(robustkit, method.upper())(), flags)
+    estimator = methods.configured(methods.detector_named(method), flags)
     if level is not None:
         methods.set_level(estimator, level)
     rows: model_input.ModelInput
@@ -122,14 +121,10 @@ def detect(
         rows = model_input.with_enough(model_input.read_images(file, request, quiet))
     else:
         table = model_input.read(file, request.applied_to(reading), quiet)
-        if request.wants_text(table):
-            is_given = settings.kernel is not None
-            methods.prepare_for_text(estimator, kernel_is_given=is_given, is_log=holds_log(table))
         with model_input.progress(quiet):
-            rows = model_input.rows_to_fit(table, request, estimator)
+            rows = rows_of(table, request, estimator, settings.kernel is not None)
     with methods.at_work(estimator, quiet):
-        estimator.fit(rows.X)
-        found = Findings.accepting(rows, estimator, accepted)
+        found = fitted(rows, estimator, accepted)
     if verbose:
         methods.list_steps(estimator)
     delivery.show(delivery.write_files([found], outputs, save), outputs, save)

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from robustkit.cli.terminal import tell
+from robustkit.terminal import tell
 
 OUTLIERS_FOUND, FAILED = 1, 2
 #: What a shell reports for a program that SIGINT or SIGPIPE ended.

@@ -10,17 +10,16 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.cli import model_input
-from robustkit.cli.model_input import ModelInput, Request
+from robustkit.findings import model_input
+from robustkit.findings.model_input import ModelInput, Request
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.names import resolve
+from robustkit.io.table_files.selection import LABELS
 from robustkit.io.table_files.table import as_text
 from robustkit.tables.notation import are_levels
 from robustkit.tables.spellings import bare
 from robustkit.wording import listed, quoted
 
-#: Why the column is not among the measurements.
-LABELS = "the labels"
 #: A column with more distinct values than this, most of them on one row, holds no labels.
 _FEW_CLASSES = 10
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")

@@ -39,6 +39,7 @@ def option(help: str, *names: str, metavar: str = "", **settings: Any) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, **settings)
 
 
+everyday = partial(option, rich_help_panel="Everyday options")
 choosing = partial(option, rich_help_panel="What to use")
 results = partial(option, rich_help_panel="Results")
 fitting = partial(option, rich_help_panel="Method (robustkit plugins lists the components)")
@@ -67,29 +68,29 @@ File = Annotated[
 ]
 Given = Annotated[
     list[str] | None,
-    choosing("Context, such as a group and a date: judge the others by it.", metavar="NAMES"),
+    everyday("Covariates, such as a group and a date, to judge the others by.", metavar="NAMES"),
 ]
 
 Columns = Annotated[
     list[str] | None,
-    choosing("Use these columns: names, positions or patterns, with commas.", metavar="NAMES"),
+    everyday("Use these columns: names, positions or patterns, with commas.", metavar="NAMES"),
 ]
-Exclude = Annotated[list[str] | None, choosing("Leave these columns out.", metavar="NAMES")]
+Exclude = Annotated[list[str] | None, everyday("Leave these columns out.", metavar="NAMES")]
 Categories = Annotated[
     list[str] | None,
-    choosing("Take these columns as categories too; none takes no column so.", metavar="NAMES"),
+    everyday("Take these columns as categories too; none takes no column so.", metavar="NAMES"),
 ]
-TextColumn = Annotated[str | None, choosing("Compare the texts in this column.", metavar="NAME")]
+TextColumn = Annotated[str | None, everyday("Compare the texts in this column.", metavar="NAME")]
 Lines = Annotated[bool, choosing("Take each line as one text.", "--lines")]
 
-Json = Annotated[bool, results("Print one JSON object.", "--json")]
+Json = Annotated[bool, everyday("Print one JSON object.", "--json")]
 Quiet = Annotated[bool, results("Show no progress.", "--quiet", "-q")]
 
 
 def _checked_level(level: float | None) -> float | None:
     if level is not None and not 0.5 <= level < 1:
         raise typer.BadParameter(
-            f"{level:g} is not from 0.5 to under 1; it is the share of regular rows that pass, "
+            f"{level:g} is not from 0.5 to under 1; it is the share of inliers that pass, "
             "so 0.99 flags p-values up to 0.01"
         )
     return level
@@ -97,16 +98,16 @@ def _checked_level(level: float | None) -> float | None:
 
 Level = Annotated[
     float | None,
-    results(
-        "Share of regular rows that pass: 0.999 flags p-values up to 0.001.",
+    everyday(
+        "Share of inliers that pass: 0.999 flags p-values up to 0.001.",
         metavar="SHARE",
         callback=_checked_level,
     ),
 ]
-Save = Annotated[Path | None, results("Save the model, for robustkit score.", metavar="MODEL")]
+Save = Annotated[Path | None, everyday("Save the model, for robustkit score.", metavar="MODEL")]
 AcceptGroup = Annotated[
     list[str] | None,
-    results("Take these groups of flagged rows, and their like, as regular.", metavar="N"),
+    everyday("Let these groups of extreme rows, and their like, pass.", metavar="N"),
 ]
 
 
@@ -134,16 +135,16 @@ Jobs = Annotated[int, fitting("Threads; -1 is all cores.", "--jobs", metavar="N"
 class Outputs:
     output: Annotated[
         Path | None,
-        results(
+        everyday(
             "Write the input with the results beside it (.csv, .tsv, .xlsx, .parquet or -).",
             "--output",
             "-o",
             metavar="FILE",
         ),
     ] = None
-    report: Annotated[Path | None, results("Write a report with plots.", metavar="HTML")] = None
+    report: Annotated[Path | None, everyday("Write a report with plots.", metavar="HTML")] = None
     json: Json = False
-    top: Annotated[int, results("List this many flagged rows at most.", metavar="N", min=0)] = 20
+    top: Annotated[int, everyday("List this many flagged rows.", metavar="N", min=0)] = 20
     fail_on_outliers: Annotated[
         bool, results("Exit with 1 if a row is flagged.", "--fail-on-outliers")
     ] = False

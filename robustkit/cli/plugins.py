@@ -7,7 +7,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from robustkit.cli import options
-from robustkit.cli.terminal import say, show_json
+from robustkit.terminal import say, show_json
 
 if TYPE_CHECKING:
     from robustkit.components.registry import Registry

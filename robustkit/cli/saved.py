@@ -9,12 +9,11 @@ from typing import Any
 
 import attrs
 
-from robustkit.cli import model_input
-from robustkit.cli.model_input import FileColumns, ModelInput, Request
 from robustkit.cli.options import Reading
 from robustkit.detection.estimator import TableEstimator
-from robustkit.detection.explanations.cell_checks import has_cell_checks
 from robustkit.detection.explanations.in_context import given_columns
+from robustkit.findings import model_input
+from robustkit.findings.model_input import FileColumns, ModelInput, Request
 from robustkit.io import models
 from robustkit.io.images import holds_images
 from robustkit.io.table_files import Features, Table, open_table, select_features
@@ -23,19 +22,11 @@ from robustkit.io.table_files.names import match_names, resolve
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.selection import matched_labels, relabelled_features, with_levels
 from robustkit.io.table_files.texts import FASTA_SUFFIXES
-from robustkit.runtime import execution, track
+from robustkit.runtime import track
 from robustkit.tables.levels import key
 from robustkit.wording import listed, quoted
 
 _FEWEST_UNSEEN, _UNSEEN_SHARE = 5, 0.1
-
-
-def save_detector(model: Any, schema: FileColumns, path: Path) -> None:
-    """The model of the cells is learned now, or every `score` would have to do so."""
-    if has_cell_checks(model.model_):
-        with execution(model.n_jobs):
-            _ = model.model_.layout.table.judge
-    models.save(model, path, metadata={"input": attrs.asdict(schema)})
 
 
 def load_detector(path: Path) -> tuple[Any, FileColumns]:
@@ -94,6 +85,7 @@ def _inputs(
     oddities, gaps, scored = Oddities(), None, 0
     levels = model.categories_ if schema.kind == "numeric" else {}
     given = {name: column.levels for name, column in given_columns(model.model_).items()}
+    schema = _without_absent_dates(schema, blocks.sample, model)
     reader = functools.partial(_reader, blocks.sample, request, schema, levels | given)
     features = reader(oddities)
     if levels:
@@ -106,6 +98,19 @@ def _inputs(
             if gaps is not None and not scored:
                 raise model_input.too_many_gaps(gaps, blocks.rows, blocks.rows)
         yield rows
+
+
+def _without_absent_dates(schema: FileColumns, sample: Table, model: Any) -> FileColumns:
+    """The model does without them, and says so."""
+    if not (dated := _dated(model)) or not schema.names:
+        return schema
+    found = dict(zip(schema.names, match_names(schema.names, sample.names), strict=True))
+    return attrs.evolve(schema, columns=[n for n in found if found[n] or n not in dated])
+
+
+def _dated(model: Any) -> list[str]:
+    layout = model.model_.layout
+    return [str(layout.names[j]) for j in layout.schema.dated] if layout.schema else []
 
 
 def _warn_of_unseen(
@@ -181,9 +186,9 @@ def _inferred_schema(model: Any) -> FileColumns:
     kind = model.model_.kernel.input_kind
     if kind not in ("text", "table"):
         kind = "numeric" if hasattr(model, "n_features_in_") else "text"
-    skipped = getattr(model, "skipped_columns_", ())
+    skipped = set(getattr(model, "skipped_columns_", ())) - set(dated := _dated(model))
     names = [str(name) for name in getattr(model, "feature_names_in_", ()) if name not in skipped]
-    categorical = list(map(str, getattr(model, "categories_", ())))
+    categorical = [*map(str, getattr(model, "categories_", ())), *dated]
     given = given_columns(model.model_)
     categorical += [str(name) for name in given if given[name].kind != "numbers"]
     return FileColumns(

@@ -45,10 +45,11 @@ def score(
     reading: options.Reading,
 ) -> None:
     """Flag or classify the rows of a new file with a saved model. Columns are matched by name."""
-    from robustkit.cli import delivery, failures, methods, model_input, saved
+    from robustkit.cli import delivery, failures, saved
     from robustkit.cli.class_findings import ClassFindings
-    from robustkit.cli.findings import Findings
     from robustkit.detection.batch_checking import LACKS_BASELINE, built_check
+    from robustkit.findings import methods, model_input
+    from robustkit.findings.record import Findings
 
     delivery.check(outputs, [model, file])
     estimator, schema = saved.load_detector(model)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from robustkit.cli.options import option
-from robustkit.cli.terminal import aligned, say, tell
 from robustkit.studies.catalog import SHIPPED
+from robustkit.terminal import aligned, say, tell
 
 if TYPE_CHECKING:
     from robustkit.studies import Results

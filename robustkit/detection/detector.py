@@ -120,7 +120,7 @@ class Detector(FlaggingMixin, OutlierMixin, TableEstimator):
 
         ``extreme`` is how far the row lies from the inliers. ``inconsistent`` is how far it breaks
         a relation between their columns of numbers, and is zero if they keep none. A flagged row is
-        inconsistent if that part is the larger one.
+        inconsistent if that part is beyond the cutoff, or beyond half of it while the other is not.
 
         Returns
         -------

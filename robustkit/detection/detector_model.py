@@ -102,7 +102,7 @@ class DetectorModel(ScoringModel):
         rows = coded if self.training_diagonal is None else source
         likeness = attrs.evolve(self.groups.likeness, kernel=model.basis.kernel)
         whole = np.hypot(*parts)
-        capped = self.accepted.capped(likeness, rows, whole)
+        capped = self.accepted.capped(likeness, rows, whole, self.broken)
         return np.where(capped < whole, capped, parts[0]), np.where(capped < whole, 0.0, parts[1])
 
     @functools.cached_property
@@ -130,7 +130,7 @@ class DetectorModel(ScoringModel):
         accepted = Accepted.of(
             likeness, coded, groups.flagged, groups.found, regular, self.cutoff, middle
         )
-        distances = accepted.capped(likeness, coded, self.distances)
+        distances = accepted.capped(likeness, coded, self.distances, self.broken)
         line = self.cutoff_of(distances)  # Accepted rows are no longer discoveries.
         return attrs.evolve(
             self, accepted=accepted, distances=distances, cutoff=line, outliers=distances > line

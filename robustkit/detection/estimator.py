@@ -193,9 +193,10 @@ class TableEstimator(Estimator):
         tags.input_tags.allow_nan = self.missing == "impute" and not tags.input_tags.pairwise
         return tags
 
-    def _input(self, X: Any, kernel: CheckedKernel) -> Input:
+    def _input(self, X: Any, kernel: CheckedKernel, durations: bool = False) -> Input:
         """Check the training rows, and settle the role of each column."""
         kernel, settings = self._table_kernel(X, kernel), self._table_settings()
+        settings = attrs.evolve(settings, durations=durations)
         with step("preparation"):
             layout, coded = InputLayout.of(X, kernel, self, images=True, settings=settings)
         require_rows(len(coded), type(self).__name__)

@@ -12,7 +12,7 @@ from robustkit.components.presets import DEFAULT_STARTS
 from robustkit.detection.detector import Detector
 from robustkit.detection.estimator import ColumnNames, FromModel, Seed
 from robustkit.detection.groups.flagged import Grouping
-from robustkit.detection.plan import Plan
+from robustkit.detection.plan import Plan, judges_durations
 from robustkit.detection.training_table import TrainingTable, with_parts
 from robustkit.mrcd.algorithm import kernel_mrcd
 from robustkit.mrcd.notices import warn_of_dispute, warn_of_order, warn_of_width
@@ -218,7 +218,8 @@ class KMRCD(Detector):
             rows like them. All other flags stay, unless the cutoff is a false discovery rate.
         """
         with self._fitting() as rng:
-            given = self._input(X, self._build(CheckedKernel))
+            kernel = self._build(CheckedKernel)
+            given = self._input(X, kernel, judges_durations(self, kernel))
             plan = Plan.of(self, given.kernel)
             with step("preparation"):
                 table = TrainingTable.of(given, plan.context)

@@ -146,6 +146,13 @@ class Plan:
         return self.steps.calibration if self.preparation.inliers == 1 else None
 
 
+def judges_durations(estimator: Any, kernel: Any) -> bool:
+    """Whether the time between two columns of dates counts. A covariance keeps its columns, and a
+    row that lacks a date must not be refused."""
+    is_able = hasattr(estimator, "preset") and not getattr(kernel, "is_linear", False)
+    return is_able and estimator.missing == "impute" and _named_preset(estimator).relations
+
+
 def _preset_of(estimator: Any, kernel: CheckedKernel) -> Preset:
     preset = _named_preset(estimator)
     if checked_switch("novelty", estimator.novelty):

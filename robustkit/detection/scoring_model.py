@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import attrs
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -13,7 +14,7 @@ from robustkit.detection.groups.acceptance import Accepted
 from robustkit.detection.groups.flagged import FlaggedRows
 from robustkit.detection.groups.likeness import Likeness
 from robustkit.detection.model import FlaggingModel
-from robustkit.numerics.arrays import Matrix, Rows, Vector
+from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 
 
@@ -40,6 +41,13 @@ class ScoringModel(FlaggingModel):
         self, X: Any, estimator: BaseEstimator | None = None, diagonal: ArrayLike | None = None
     ) -> Vector:
         return self.distance_of(self.layout.read(X, self.kernel, estimator), diagonal)
+
+    def broken(self, coded: Source, flagged: Indices, distances: Vector) -> Indices:
+        """See `TableModel.broken`. The `distances` are those of all rows."""
+        table = self.layout.table
+        if table is None or not (table.has_relations and len(flagged)):
+            return np.full(len(flagged), -1)
+        return table.broken(coded.gather(flagged), distances[flagged], self.cutoff)
 
     @functools.cached_property
     def p_values(self) -> Vector:

@@ -131,7 +131,7 @@ class TrainingTable:
                 return model
             if not self.kept.all():
                 model = attrs.evolve(model, **self._for_all_rows(model))
-            has_terms = bool(table.schema.categories or table.relations)
+            has_terms = bool(table.schema.categories or table.has_relations)
             if has_terms:
                 table = attrs.evolve(table, weight=_term_weight(model, cutoff))
                 squared = table.squared(model.distances**2, self.wrong)
@@ -245,6 +245,9 @@ def with_parts(
     with step("cutoff"):
         flagged = FlaggedRows.of(
             likeness, coded, model.distances, model.outliers, given.names, grouping
+        )
+        flagged = attrs.evolve(
+            flagged, broken=model.broken(coded, flagged.positions, model.distances)
         )
         baseline = Baseline.of(model.layout, given.coded)
         model = attrs.evolve(model, flagged=flagged, baseline=baseline)

@@ -15,10 +15,13 @@ from robustkit.plots import style
 from robustkit.plots.rows import row_labels
 from robustkit.tables.cell_model import THRESHOLD
 from robustkit.tables.frames import as_pandas
+from robustkit.tables.schema import Schema
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 20
 #: Ordinary cells show their values if there is room for so many letters.
 _LEGIBLE = 6
+#: A flagged name is written out up to this length, even beyond its cell.
+_WHOLE = 30
 #: A residual of this size gets the full colour.
 _STRONG = 10.0
 _COLOURS = {
@@ -65,8 +68,8 @@ def plot_cell_map(
     shown = residuals[np.ix_(rows, columns)]
     ax = style.axes(ax, (max(6.4, 2.5 + 0.5 * len(columns)), map_height(m)))
     _draw(ax, shown, is_named)
-    _write_cells(ax, _cells(X, rows)[:, columns], shown)
-    style.name_grid(ax, [names[i] for i in rows], [layout.names[j] for j in columns])
+    _write_cells(ax, _cells(X, rows, layout.schema)[:, columns], shown)
+    style.name_grid(ax, [names[i] for i in rows], [layout.titles[j] for j in columns])
     ax.set_ylabel("Row" if len(rows) == m else f"{len(rows)} worst of {m:,} rows")
     return ax
 
@@ -80,9 +83,9 @@ def _worst(sizes: Vector, count: int) -> Indices:
     return np.sort(np.argsort(-sizes, kind="stable")[:count])
 
 
-def _cells(X: Any, rows: Indices) -> Any:
+def _cells(X: Any, rows: Indices, schema: Schema) -> Any:
     if isinstance(X, pd.DataFrame):
-        return X.iloc[rows].to_numpy(dtype=object)
+        return schema.shown(X.iloc[rows]).to_numpy(dtype=object)
     X = X.tocsr()[rows].toarray() if hasattr(X, "tocsr") else np.asarray(X)[rows]
     return X.reshape(len(rows), -1)
 
@@ -124,8 +127,11 @@ def _write_cells(ax: Axes, cells: Any, residuals: Matrix) -> None:
     flagged = np.abs(residuals) > THRESHOLD
     for i, j in np.argwhere(~np.isnan(residuals) if letters >= _LEGIBLE else flagged):
         cell = cells[i, j]
+        is_long = isinstance(cell, str) and len(cell) > letters
+        if is_long and not flagged[i, j]:  # A cut name says less than none.
+            continue
         text = (
-            style.literal(cell, letters)
+            style.literal(cell, _WHOLE)
             if not isinstance(cell, float | np.floating)
             else f"{cell:.{min(letters - 1, 6)}g}"
         )
@@ -133,4 +139,6 @@ def _write_cells(ax: Axes, cells: Any, residuals: Matrix) -> None:
         look: dict[str, Any] = (
             {"color": colour, "weight": "bold"} if flagged[i, j] else {"color": "#555"}
         )
+        if is_long:
+            look |= {"color": style.BLACK, "bbox": {"fc": "white", "ec": style.PURPLE, "pad": 0.5}}
         ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", size="small", **look)

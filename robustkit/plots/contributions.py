@@ -1,6 +1,7 @@
 """What `explain` found: bars for one row, a grid for several."""
 
 import numbers
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,10 @@ def grid_of(names: pd.Index) -> Vector | None:
 def _draw_curves(ax: Axes, table: pd.DataFrame, grid: Vector) -> Axes:
     rows = _largest(table.to_numpy().sum(axis=1), _MOST_CURVES)
     for index, row in enumerate(rows):
-        look = style.series(index) | {"marker": "", "label": style.literal(table.index[row], 20)}
+        look: dict[str, Any] = style.series(index) | {
+            "marker": "",
+            "label": style.literal(table.index[row], 20),
+        }
         ax.plot(grid, table.iloc[row], **look, linewidth=1)
     ax.set(xlim=(grid[0], grid[-1]), xlabel="Column", ylabel="Contribution")
     title = "Row" if len(rows) == len(table) else f"{len(rows)} farthest of {len(table):,}"

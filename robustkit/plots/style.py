@@ -42,7 +42,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 
 def name_grid(ax: Axes, rows: Sequence[Any], columns: Sequence[Any]) -> None:
     """Label a grid of unit cells, with its first row at the top."""
-    names = [literal(name, 24) for name in columns]
+    names = [literal(name) for name in columns]
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(names) * max(map(len, names)) > 10 * ax.bbox.width / ax.figure.dpi
     ax.set_xticks([at + 0.5 for at in range(len(names))], names, **(slant if crowded else {}))

@@ -11,7 +11,8 @@ from robustkit.numerics.arrays import Indices
 from robustkit.plots.classes import plot_class_map
 from robustkit.prediction.classes.model import doubtful, refused
 from robustkit.report.figures import WIDE, Picture, drawing, picture
-from robustkit.report.page import render, sections
+from robustkit.report.page import sections
+from robustkit.report.templates import render
 
 _MOST_LISTED = 500
 #: With more classes, the confusion table gives way to a list of its largest errors.

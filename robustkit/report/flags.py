@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.utils import _safe_indexing
 
 from robustkit.numerics.arrays import Indices, Matrix, Vector
-from robustkit.report.groups import RowGroup, row_groups
+from robustkit.report.groups import EXTREME, INCONSISTENT, RowGroup, row_groups
 from robustkit.report.reasons import Reason, reasons
 
 
@@ -25,6 +25,8 @@ class FlaggedRow(NamedTuple):
     reasons: list[Reason]
     #: The number of its finding, from 1; None for a new row that is like none of the model's.
     group: int | None
+    #: `INCONSISTENT` or `EXTREME`.
+    type: str
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -38,6 +40,8 @@ class Flags:
     #: The numbers of all flagged rows, and the finding of each as in ``groups_``.
     outliers: Indices
     findings: Indices
+    #: For each of them, see `TableModel.broken`.
+    broken: Indices
     #: How the reader spells the model's columns, where that differs.
     spellings: Mapping[str, str] = attrs.field(factory=dict)
     #: See `checked_cells`, if that is known of all rows already.
@@ -48,18 +52,32 @@ class Flags:
 
     @functools.cached_property
     def groups(self) -> list[RowGroup]:
-        names = [self._spelt(str(name)) for name in self.model.model_.layout.names]
-        return row_groups(self.model.model_, self.outliers, self.findings, names)
+        names = list(map(self._spelt, self.model.model_.layout.titles))
+        return row_groups(self.model.model_, self.outliers, self.findings, self.broken >= 0, names)
+
+    @property
+    def inconsistent(self) -> Indices:
+        """The numbers of the rows that break a relation."""
+        return self.outliers[self.broken >= 0]
 
     def worst(self, count: int, per_group: int | None = None) -> list[FlaggedRow]:
-        """The farthest rows; if there is no room for all, at most `per_group` of one finding."""
+        """Inconsistent rows and then extreme ones, the farthest first.
+
+        If there is no room for all, at most `per_group` extreme rows are of one finding.
+        """
         flagged = np.flatnonzero(self.distances > self.cutoff)
-        flagged = flagged[np.argsort(-self.distances[flagged], kind="stable")]
+        is_extreme = self.broken[self._among_outliers(flagged)] < 0
+        order = np.lexsort((-self.distances[flagged], is_extreme))
+        flagged, is_extreme = flagged[order], is_extreme[order]
         if per_group and len(self.outliers) > count:
-            findings = self._findings_at(flagged)
+            findings = self.findings[self._among_outliers(flagged)]
             earlier = pd.Series(findings).groupby(findings).cumcount().to_numpy()
-            flagged = flagged[(findings < 0) | (earlier < per_group)]
+            flagged = flagged[~is_extreme | (findings < 0) | (earlier < per_group)]
         return self.at(flagged[:count])
+
+    def farthest(self, count: int) -> list[FlaggedRow]:
+        flagged = np.flatnonzero(self.distances > self.cutoff)
+        return self.at(flagged[np.argsort(-self.distances[flagged], kind="stable")[:count]])
 
     def at(self, flagged: Indices) -> list[FlaggedRow]:
         """Reasons are dear, so they are found only for the rows that are asked for, and once."""
@@ -71,35 +89,38 @@ class Flags:
     def _explain(self, flagged: Indices) -> Iterator[FlaggedRow]:
         checked = self.checked and [part[flagged] for part in self.checked]
         because = reasons(self.model, subset(self.X, flagged), checked, self.trained)
-        findings = self._findings_at(flagged).tolist()
-        for at, why, finding in zip(flagged.tolist(), because, findings, strict=True):
+        places, distances = self._among_outliers(flagged), self.distances[flagged]
+        p_values = self.model.model_.p_values_of(distances)
+        for i, (at, why) in enumerate(zip(flagged.tolist(), because, strict=True)):
             why = [
                 r if r.column is None else attrs.evolve(r, name=self._spelt(r.name)) for r in why
             ]
-            distance = float(self.distances[at])
-            p_value = float(self.model.model_.p_values_of(distance))
-            yield FlaggedRow(int(self.numbers[at]), at, distance, p_value, why, finding + 1 or None)
+            group = int(self.findings[places[i]]) + 1 or None
+            kind = INCONSISTENT if self.broken[places[i]] >= 0 else EXTREME
+            number, distance = int(self.numbers[at]), float(distances[i])
+            yield FlaggedRow(number, at, distance, float(p_values[i]), why, group, kind)
 
-    def _findings_at(self, flagged: Indices) -> Indices:
+    def _among_outliers(self, flagged: Indices) -> Indices:
         order = self.outliers.argsort()
-        return self.findings[order[self.outliers.searchsorted(self.numbers[flagged], sorter=order)]]
+        return order[self.outliers.searchsorted(self.numbers[flagged], sorter=order)]
 
     def _spelt(self, name: str) -> str:
         return self.spellings.get(name, name)
 
 
-def findings_of(model: Any, X: Any, flagged: Indices, are_training_rows: bool) -> Indices:
-    """The finding of each of some `flagged` rows of `X`. A new row gets that of its like, or -1."""
-    fitted = model.model_
+def findings_of(
+    model: Any, X: Any, distances: Vector, flagged: Indices, are_training_rows: bool
+) -> tuple[Indices, Indices]:
+    """`Flags.findings` and `Flags.broken` for some rows of `X`. A new row may have no finding."""
+    fitted, none = model.model_, np.full(len(flagged), -1)
     if not len(flagged) or getattr(fitted, "flagged", None) is None:
-        return np.full(len(flagged), -1)
-    if are_training_rows:
-        return np.asarray(model.groups_[flagged])
+        return none, none
     if fitted.training_diagonal is not None:
-        return np.full(len(flagged), -1)
-    return np.asarray(
-        fitted.groups.labels_of(fitted.layout.read(subset(X, flagged), fitted.kernel))
-    )
+        return model.groups_[flagged] if are_training_rows else none, none
+    coded = fitted.layout.read(subset(X, flagged), fitted.kernel)
+    broken = fitted.broken(coded, np.arange(len(flagged)), distances[flagged])
+    labels = model.groups_[flagged] if are_training_rows else fitted.groups.labels_of(coded, broken)
+    return labels, broken
 
 
 def subset(X: Any, rows: Indices) -> Any:

@@ -1,7 +1,6 @@
 """Groups of flagged rows in words, such as "precip above 0"."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -9,42 +8,102 @@ import numpy as np
 from robustkit.detection.detector_model import DetectorModel
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 from robustkit.numerics.sources import take
+from robustkit.tables.context import ContextTable
+from robustkit.tables.dates import date_text
 from robustkit.tables.levels import Levels
-from robustkit.wording import quoted, shortened
+from robustkit.tables.roles import DATES
+from robustkit.wording import joined, quoted, shortened
 
 #: A rule is said of a group if it fits at least the first share of its rows, and at most the
 #: second of the regular ones.
 _OF_GROUP, _OF_REGULAR = 0.95, 0.05
 _MOST_RULES, _MOST_COMPARED = 3, 50
-_NAME_WIDTH, _TEXT_WIDTH = 30, 70
+_NAME_WIDTH, _TEXT_WIDTH = 40, 70
+#: The types of a flagged row: it breaks a relation between columns, or is only far out.
+INCONSISTENT, EXTREME = "inconsistent", "extreme"
+MEANINGS = {
+    INCONSISTENT: "values that contradict one another, so one is probably wrong",
+    EXTREME: "rare, but not necessarily wrong",
+}
 
 
 @attrs.frozen(eq=False)
 class RowGroup:
-    """Two or more flagged rows that are one finding. Groups are numbered from 1."""
+    """Flagged rows that are one finding; of extreme ones at least two. The numbers start at 1."""
 
     number: int
     rows: Indices
     description: str
+    #: That of most of its rows.
+    type: str
 
 
 def row_groups(
-    model: DetectorModel, rows: Indices, labels: Indices, names: Sequence[Any] | None = None
+    model: DetectorModel, rows: Indices, labels: Indices, broken: Mask, names: Sequence[str]
 ) -> list[RowGroup]:
-    """The groups among flagged `rows` with these `labels`, the largest first."""
+    """The groups among flagged `rows`: the `broken` ones first, and then by their `labels`."""
+    shown, found = [shortened(name, _NAME_WIDTH) for name in names], []
     sizes = np.bincount(labels[labels >= 0])
-    shared = sorted(np.flatnonzero(sizes > 1).tolist(), key=lambda label: -sizes[label])
-    shown = [shortened(str(name), _NAME_WIDTH) for name in names or model.layout.names]
-    return [RowGroup(k + 1, rows[labels == k], _described(model, k, shown)) for k in shared]
+    for label in np.union1d(np.flatnonzero(sizes > 1), labels[broken & (labels >= 0)]).tolist():
+        kind = INCONSISTENT if broken[labels == label].mean() > 0.5 else EXTREME
+        found.append(
+            RowGroup(label + 1, rows[labels == label], _described(model, label, shown), kind)
+        )
+    return sorted(found, key=lambda group: group.type == EXTREME)
+
+
+def _relation(model: DetectorModel, blamed: int, names: list[str]) -> str:
+    table = model.layout.table
+    assert table is not None
+    for duration in table.schema.durations:
+        if blamed == len(names) + duration.end.column:
+            start, end = (
+                model.layout.names[side.column] for side in (duration.start, duration.end)
+            )
+            return " is before ".join(shortened(str(name), _NAME_WIDTH) for name in (end, start))
+    ends = [duration.end.column for duration in table.schema.durations]
+    partners = [names[j] for j in sorted(table.partners[blamed], key=ends.__contains__)] or [
+        "the other columns"
+    ]
+    return f"{names[blamed]} does not agree with {joined(partners)}"
+
+
+def _event(table: ContextTable, members: Matrix, names: list[str]) -> str:
+    """Its start and end, its series, and how far its values are from those expected."""
+    calendar, given = table.calendar, {column.column: column for column in table.schema.given}
+    assert calendar is not None
+    times = np.unique(members[:, calendar.axis])[[0, -1]]
+    if calendar.axis in given and given[calendar.axis].kind == DATES:
+        when = " to ".join(dict.fromkeys(map(date_text, times)))
+    else:
+        when = f"{names[calendar.axis]} " + " to ".join(dict.fromkeys(f"{t:.12g}" for t in times))
+    for j in calendar.group[:1]:
+        codes = np.unique(members[members[:, j] >= 0, j]).astype(np.intp)
+        levels = [given[j].levels[k] for k in codes] if j in given and given[j].levels else []
+        where = joined([shortened(level, _NAME_WIDTH) for level in levels])
+        when += (
+            f" in {where}" if 0 < len(levels) <= _MOST_RULES else f" in {len(codes)} of {names[j]}"
+        )
+    scores, ways = table.scores(members)
+    at = np.nansum(np.abs(scores[:, table.judged]), axis=0).argmax()
+    found, expected = members[:, table.judged[at]], ways[at](np.zeros(len(members)))
+    peak = np.nan_to_num(np.abs(found - expected)).argmax()
+    return (
+        f"{when}: {names[table.judged[at]]} reaches {found[peak]:.6g}, against {expected[peak]:.4g}"
+    )
 
 
 def _described(model: DetectorModel, label: int, names: list[str]) -> str:
     """From the examples that the model keeps, so a group reads the same in every file."""
     flagged, layout = model.flagged, model.layout
     assert flagged is not None
+    if label in model.groups.blamed:
+        return _relation(model, model.groups.blamed[label], names)
     members = take(
         flagged.examples, np.flatnonzero(model.groups.found.labels[flagged.picks] == label)
     )
+    if flagged.events is not None and isinstance(layout.table, ContextTable):
+        return _event(layout.table, members, names) if len(members) else "consecutive rows"
     if model.kernel.input_kind == "text":
         some = take(members, slice(None, None, 1 + len(members) // _MOST_COMPARED))
         central = model.groups.likeness.between(some, some).sum(axis=1).round(6).argmin()

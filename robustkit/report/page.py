@@ -6,24 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import jinja2
-import markupsafe
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustkit.io.atomic import atomic_write
 from robustkit.numerics.sources import row_count
 from robustkit.plots.rows import ScoredRows
-from robustkit.plots.style import visible
 from robustkit.report.figures import figures
 from robustkit.report.flagged import FlaggedTable
 from robustkit.report.flags import Flags, findings_of
-from robustkit.report.reasons import p_text, share_text
+from robustkit.report.templates import render
 from robustkit.tables.frames import as_pandas, row_names
 from robustkit.version import __version__
 
-_LONGEST_TEXT = 3000
 _LONG_DECIMAL = re.compile(r"(?<==)\d+\.\d{6,}\b(?!e)")
 
 
@@ -71,8 +66,8 @@ def write_report(
     rows = ScoredRows.of(model, X, numbers.astype(int).tolist(), known)
     notes = [notes] if isinstance(notes, str) else list(notes)
     numbers, flagged = numbers.astype(np.intp), np.flatnonzero(rows.flagged)
-    findings = findings_of(model, X, flagged, are_training_rows=rows.support is not None)
-    flags = Flags(model, X, rows.distances, numbers, rows.cutoff, numbers[flagged], findings)
+    found = findings_of(model, X, rows.distances, flagged, rows.support is not None)
+    flags = Flags(model, X, rows.distances, numbers, rows.cutoff, numbers[flagged], *found)
     flags = attrs.evolve(flags, trained=None if rows.support is None else numbers)
     index = row_names(X)  # Numbers in it would be mistaken for those of the rows.
     names = None if index is None or index.dtype.kind in "iu" else index
@@ -104,6 +99,7 @@ def write_page(
         notes=notes,
         table=FlaggedTable.of(flags, labels),
         groups=flags.groups,
+        inconsistent=len(flags.inconsistent),
         figures=figures(model, X, drawn),
         sections=sections(model, facts),
     )
@@ -112,12 +108,6 @@ def write_page(
 def sections(model: Any, facts: Mapping[str, str]) -> dict[str, Mapping[str, str]]:
     """The tables that close every report."""
     return {"Input": facts, "Fit": fit_facts(model), "Settings": settings(model)}
-
-
-def render(path: str | os.PathLike[str], template: str, **values: Any) -> None:
-    page = _environment().get_template(template).render(values)
-    with atomic_write(path) as file:
-        file.write(page.encode())
 
 
 def _per_row(name: str, values: ArrayLike, m: int) -> Any:
@@ -137,37 +127,6 @@ def _label_table(labels: Any, X: Any, m: int) -> pd.DataFrame:
     if len(labels) != m:
         raise ValueError(f"there are {len(labels)} labels for {m} rows")
     return labels
-
-
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        finalize=_shown,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
-        number=_number, count="{:,}".format, clip=_clipped, p=p_text, share=share_text
-    )
-    return environment
-
-
-def _shown(value: Any) -> str:
-    """Every value in the page passes through here, before it is escaped."""
-    if isinstance(value, markupsafe.Markup):
-        return value
-    return visible(_clipped(value, _LONGEST_TEXT))
-
-
-def _clipped(value: Any, length: int) -> str:
-    text = str(value)
-    return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}"
 
 
 def settings(model: Any) -> dict[str, str]:

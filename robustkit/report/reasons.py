@@ -26,9 +26,9 @@ from robustkit.wording import shortened
 _MOST, _MOST_WEIGHED = 3, 100
 #: A number says nothing without its context, so what is expected is named from this residual on.
 _NOTABLE = 1.0
-_NAME_WIDTH = 30
+_NAME_WIDTH = 40
 #: A relation is named if it makes up this share of the squared cutoff.
-_BROKEN = 0.5
+_BROKEN = 0.25
 
 
 @attrs.frozen
@@ -96,7 +96,7 @@ def reasons(
     expected, sizes = checked or (checked_cells(model, X) if has_cell_checks(model) else unchecked)
     expected, sizes, related = _with_relations(model, X, expected, sizes)
     ranked = ranked_causes(model, X, _MOST_WEIGHED, 0.0, sizes)
-    names = pixel_names(layout.image_shape) if layout.image_shape else list(map(str, layout.names))
+    names = pixel_names(layout.image_shape) if layout.image_shape else layout.titles
     named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
     rows = RowsInContext.of(model.model_, X)
 
@@ -151,7 +151,7 @@ def cells_of(model: Any, X: Any) -> pd.DataFrame:
     """The rows in their own units, with the columns in the order of the fit."""
     layout = model.model_.layout
     if layout.schema is not None and (layout.schema.categories or layout.schema.given):
-        return pd.DataFrame(layout.by_name(X))
+        return layout.schema.shown(pd.DataFrame(layout.by_name(X)))
     raw = layout.read(X, model.model_.kernel, model).raw
     return pd.DataFrame(raw if model.model_.scaling is None else as_floats(raw))
 

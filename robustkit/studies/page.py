@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from robustkit.report.page import render
+from robustkit.report.templates import render
 from robustkit.studies.results import sections, tidy
 from robustkit.studies.results.record import Results
 

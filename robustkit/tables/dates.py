@@ -66,6 +66,11 @@ def days_of(column: pd.Series, pattern: str | None, by_clock: bool = False) -> V
     return np.append(days, np.nan)[codes]
 
 
+def date_text(days: float) -> str:
+    time = (_EPOCH + days * _DAY).round("s").tz_localize(None)
+    return str(time).removesuffix(":00").removesuffix(" 00:00")
+
+
 def _patterns(text: str) -> list[str]:
     """Those that might read a text."""
     with warnings.catch_warnings(action="ignore"):

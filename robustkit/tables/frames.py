@@ -83,6 +83,11 @@ def like(X: Any, result: pd.DataFrame, changed: Collection[Any] | None = None) -
     return made.to_native()
 
 
+def emptied(X: Any) -> Any:
+    """What `like` needs of `X`, without its rows."""
+    return None if (frame := _foreign(X)) is None else frame.head(0).to_native()
+
+
 def _cast(array: Any, kind: Any) -> Any:
     """Older Arrow can build string views, but cannot cast to them."""
     import pyarrow as pa

@@ -42,11 +42,12 @@ class GivenColumn:
         ]
         return cls(levels.column, CATEGORIES, kept)
 
-    def encode(self, column: pd.Series) -> Vector:
+    def encode(self, column: pd.Series, quiet: bool = False) -> Vector:
         """For categories or dates."""
         if self.kind == DATES:
             days = days_of(column, self.pattern, self.by_clock)
-            _announce_unread(column[np.isnan(days)])
+            if not quiet:
+                _announce_unread(column[np.isnan(days)])
             return days
         codes, cells = pd.factorize(column)
         names = [key(cell) for cell in cells.tolist()]

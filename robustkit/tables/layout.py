@@ -18,6 +18,7 @@ from robustkit.mrcd.kernels.probing import trial_values
 from robustkit.numerics.arrays import Rows
 from robustkit.numerics.sources import DaskSource, Source, as_floats, is_dask_array
 from robustkit.tables import stacks
+from robustkit.tables.durations import warn_of_absent_dates
 from robustkit.tables.frames import as_pandas, require_distinct
 from robustkit.tables.model import TableModel
 from robustkit.tables.reading import (
@@ -106,6 +107,15 @@ class InputLayout:
         """The labels, or else scikit-learn's x0, x1, ..."""
         return self.labels or [f"x{j}" for j in range(self.width or 0)]
 
+    @property
+    def titles(self) -> list[str]:
+        """The `names` for a reader, who is told where a number is a duration."""
+        titles = list(map(str, names := self.names))
+        for duration in self.schema.durations if self.schema else ():
+            start, end = names[duration.start.column], names[duration.end.column]
+            titles[duration.end.column] = f"{duration.unit} from {start} to {end}"
+        return titles
+
     def read(self, X: Any, kernel: CheckedKernel, estimator: BaseEstimator | None = None) -> Source:
         """Return the rows of `X` in their own units, with the columns in the order of the fit.
 
@@ -138,8 +148,11 @@ class InputLayout:
             return X
         require_distinct(X.columns[X.columns.isin(labels)])
         skipped = {labels[j] for j, _ in self.schema.skipped} if self.schema else set()
+        dated = {labels[j] for j in self.schema.dated} if self.schema else set()
         absent = [label for label in labels if label not in X.columns]
-        if missing := [label for label in absent if label not in skipped]:
+        if undated := [label for label in absent if label in dated]:
+            warn_of_absent_dates(undated)
+        if missing := [label for label in absent if label not in skipped | dated]:
             unseen = [label for label in X.columns if label not in labels]
             raise ValueError(
                 f"X lacks columns that the model was fitted on: {listed(missing)}"
@@ -159,6 +172,8 @@ class InputLayout:
         if kernel.reads:
             declared = {j: NUMBERS if name in kernel.reads else UNREAD for j, name in enumerate(X)}
         schema = schema_of(X, declared, booleans=not kernel.is_linear)
+        if settings.durations and _is_frame(X):
+            schema = schema.with_durations(X)
         schema = with_context(schema, X, settings)
         table = TableModel(schema, settings.cell_model, seed=settings.seed, draws=settings.draws)
         layout = attrs.evolve(self, table=table, holes=settings.missing == "impute")

@@ -21,6 +21,8 @@ _KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 300
 _DRAWN_ROWS = 20
 #: A column with at most this many values, which repeat, has no others.
 _FEW_VALUES = 24
+#: A row that ends before it starts lies five cutoffs out.
+_BACKWARDS = 25.0
 #: In a table without numbers, a row with no wrong category stays under this share of the cutoff.
 _ORDINARY = 0.8
 
@@ -100,11 +102,50 @@ class TableModel:
         return both.columns(slice(p)), wrong
 
     def relation_terms(self, source: Source) -> Matrix:
-        """What the relations add to each squared distance; see `Relations.terms`."""
-        if self.relations is None or not len(source):
+        """What is added to each squared distance for being extreme, and for being inconsistent."""
+        if not (self.has_relations and len(source)):
             return np.zeros((len(source), 2))
-        width = self.relations.cells.width
-        return self.weight * source.apply(self.relations.terms, np.concatenate, width=width)
+        width = self.relations.cells.width if self.relations else 1
+        return self.weight * source.apply(self._row_terms, np.concatenate, width=width)
+
+    @property
+    def has_relations(self) -> bool:
+        return bool(self.relations or self.schema.durations)
+
+    def cell_terms(self, coded: Matrix) -> tuple[Matrix, Matrix]:
+        """Those two parts for each cell, in units of `weight`."""
+        extreme, inconsistent = np.zeros((2, *coded.shape))
+        if relations := self.relations:
+            terms = relations.judged(coded)[1]
+            extreme[:, relations.columns] = terms * ~relations.determined
+            inconsistent[:, relations.columns] = terms * relations.determined
+        return extreme, inconsistent + _BACKWARDS * self.backwards(coded)
+
+    def _row_terms(self, coded: Matrix) -> Matrix:
+        return np.column_stack([terms.sum(axis=1) for terms in self.cell_terms(coded)])
+
+    def backwards(self, coded: Matrix) -> Mask:
+        """Mark the durations that are negative, where those of other rows are not."""
+        ends = [duration.end.column for duration in self.schema.durations if duration.is_ordered]
+        marked = np.zeros(coded.shape, dtype=bool)
+        marked[:, ends] = coded[:, ends] < 0
+        return marked
+
+    def broken(self, coded: Matrix, distances: Vector, cutoff: float) -> Indices:
+        """For flagged rows: -1 if a row is only extreme, or else the column that is to blame.
+
+        A row is inconsistent if a relation alone flags it, or has a fair part in a flag that it
+        would not get otherwise. For a duration that runs backwards, the number of columns is added.
+        """
+        terms, backwards = self.cell_terms(coded)[1], self.backwards(coded)
+        part = self.weight * terms.sum(axis=1)
+        is_decisive = (distances.clip(max=1e100) ** 2 - part <= cutoff**2) & (4 * part > cutoff**2)
+        blamed = np.where((part > cutoff**2) | is_decisive, terms.argmax(axis=1), -1)
+        return np.where(backwards.any(axis=1), coded.shape[1] + backwards.argmax(axis=1), blamed)
+
+    def relation_of(self, broken: int) -> tuple[int, ...]:
+        """All columns of the relation that is `broken`, which is the same whichever is to blame."""
+        return tuple(sorted([broken, *self.partners.get(broken, ())]))
 
     @functools.cached_property
     def partners(self) -> dict[int, list[int]]:

@@ -47,6 +47,8 @@ class TableSettings:
     #: See `TableModel.draws`.
     draws: bool = False
     given: tuple[Hashable, ...] = attrs.field(default=(), converter=_names)
+    #: Whether the time between two columns of dates is judged.
+    durations: bool = False
 
     def declared(self, table: Any) -> dict[int, str]:
         """The roles that the user gives to columns of a frame or a 2-D array, by position."""
@@ -164,7 +166,8 @@ def _present(X: Matrix) -> Any:
 
 def announce_skipped(schema: Schema, labels: Sequence[Any]) -> None:
     groups = roles.by_reason({labels[j]: reason for j, reason in schema.skipped})
-    groups.pop(roles.UNREAD, None)
+    for read_otherwise in roles.UNREAD, roles.START:
+        groups.pop(read_otherwise, None)
     found = "; ".join(f"{listed(names)} ({reason})" for reason, names in groups.items())
     if not len(schema.used):
         raise ValueError(

@@ -33,6 +33,10 @@ _BEYOND_CLEAN = 1.5
 #: Beyond this many scales of a planted error, the limit grows with their root: an exact relation
 #: is then not broken by what would be round-off beside the column's own spread.
 _TIGHT = 10.0
+#: A residual counts half if two cells lie so many reaches beyond the usual values.
+_FAR = 3.0
+#: A value is far out from this many reaches on.
+_OUTSIDE = 1.5
 #: From this many scales on, a column may be a product or one of its factors.
 _EXACT = 30.0
 #: Cell models bound their precision, so residuals may be this much smaller than normal ones.
@@ -121,11 +125,6 @@ class Relations:
         expected, sizes = self._sizes(coded[:, self.columns])
         return expected, _terms(sizes / self.limits)
 
-    def terms(self, coded: Matrix) -> Matrix:
-        """What is added to each row for being extreme, and for being inconsistent."""
-        terms = self.judged(coded)[1]
-        return np.column_stack([terms @ ~self.determined, terms @ self.determined])
-
     def partners(self, coded: Matrix) -> dict[int, list[int]]:
         """For each of the `columns`, those without which its residuals in some rows change most."""
         X, count = coded[:_TRIALS, self.columns], len(self.columns)
@@ -149,9 +148,26 @@ class Relations:
         zeros = (X == 0) & self.positive
         X = np.where(zeros & (zeros.sum(axis=1, keepdims=True) > 1), np.nan, X)
         expected, residuals = self.cells(_as_cells(X))
-        with np.errstate(over="ignore", invalid="ignore"):
-            leverage = np.fmax.reduce(np.abs(expected - self.middle) / self.reach, axis=1)
-        return expected, np.abs(residuals).clip(max=1e50) / np.fmax(leverage, 1.0)[:, None]
+        # With two cells far out, the model extrapolates whichever cell is to blame. If it rejects
+        # both, they bear each other out.
+        found = self._leverage(X)
+        second = np.sort(found)[:, -2:-1]
+        damping = np.sqrt(self._leverage(expected).max(axis=1, keepdims=True))
+        damping = np.maximum(damping, 1 + ((second - 1) / _FAR) ** 2)
+        sizes = np.abs(residuals).clip(max=1e50) / damping
+        unmodelled = (found > _OUTSIDE) & (np.abs(residuals) > THRESHOLD)
+        return expected, np.where(
+            unmodelled & (unmodelled.sum(axis=1, keepdims=True) > 1), 0.0, sizes
+        )
+
+    def _leverage(self, X: Matrix) -> Matrix:
+        """How many reaches each value lies from the middle, and at least 1; of factors in logs."""
+        with np.errstate(all="ignore"):
+            plain = np.abs(X - self.middle) / self.reach
+            in_logs = np.log(X / self.middle) / np.log1p(self.reach / self.middle)
+        return np.fmax(np.where(self.positive & (self.middle < X), in_logs, plain), 1.0).clip(
+            max=1e20
+        )
 
     def _held_out(
         self, model: CheckedCellModel, X: Matrix, training: Indices, folds: Indices

@@ -17,7 +17,7 @@ from robustkit.tables.notation import is_censored, is_missing, read_number
 NUMBERS, CATEGORIES = "numbers", "categories"
 TEXT, DATES, IDENTIFIERS, EMPTY = "text", "dates", "identifiers", "empty"
 ROW_NUMBERS, MOSTLY_EMPTY, MIXED = "row numbers", "mostly empty", "numbers mixed with text"
-UNREAD = "not read by the kernel"
+UNREAD, START = "not read by the kernel", "the start of a duration"
 
 _MONTH = (
     "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"

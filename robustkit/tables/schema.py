@@ -17,6 +17,7 @@ from robustkit.tables import roles
 from robustkit.tables.cell_model import Cells
 from robustkit.tables.codes import UnreadCellWarning, censored_notice
 from robustkit.tables.dates import date_pattern
+from robustkit.tables.durations import Duration, durations_between
 from robustkit.tables.frames import seconds_of
 from robustkit.tables.given import GivenColumn
 from robustkit.tables.levels import Levels
@@ -43,6 +44,8 @@ class Schema:
     skipped: list[tuple[int, str]] = attrs.field(factory=list)
     #: The columns of context, which are coded but not `used`.
     given: tuple[GivenColumn, ...] = ()
+    #: The column at which each ends is among the `numbers`.
+    durations: tuple[Duration, ...] = ()
 
     @classmethod
     def of(
@@ -92,7 +95,24 @@ class Schema:
             tuple(levels for levels in self.categories if levels.column not in reasons),
             sorted([*self.skipped, *reasons.items()]),
             self.given,
+            tuple(duration for duration in self.durations if duration.end.column not in reasons),
         )
+
+    def with_durations(self, frame: pd.DataFrame) -> Self:
+        """Take the times between the columns that are skipped as dates."""
+        dated = {j: frame.iloc[:, j] for j, reason in self.skipped if reason == roles.DATES}
+        if not (found := durations_between(dated)):
+            return self
+        ends = [duration.end.column for duration in found]
+        reasons = dict(self.skipped) | {duration.start.column: roles.START for duration in found}
+        skipped = [(j, reason) for j, reason in reasons.items() if j not in ends]
+        numbers = np.union1d(self.numbers, ends)
+        return attrs.evolve(self, numbers=numbers, skipped=skipped, durations=found)
+
+    @property
+    def dated(self) -> list[int]:
+        """The columns at which durations start or end."""
+        return sorted({side.column for d in self.durations for side in (d.start, d.end)})
 
     def encode(self, table: Any) -> Matrix:
         """Code a frame or a 2-D array whose columns are in the order of the fit."""
@@ -102,7 +122,10 @@ class Schema:
         ready = self.numbers[typed]
         coded[:, ready] = frame.iloc[:, ready].to_numpy(dtype=np.float64, na_value=np.nan)
         for j in self.numbers[~typed]:
-            coded[:, j] = _read_numbers(frame.iloc[:, j])
+            if j not in self.dated:
+                coded[:, j] = _read_numbers(frame.iloc[:, j])
+        for duration in self.durations:
+            coded[:, duration.end.column] = duration.encode(frame)
         for levels in self.categories:
             coded[:, levels.column] = levels.encode(frame.iloc[:, levels.column])
         for given in self.given:
@@ -110,6 +133,13 @@ class Schema:
             found = _read_numbers(cells) if given.kind == NUMBERS else given.encode(cells)
             coded[:, given.column] = np.where(np.isinf(found), np.nan, found)
         return coded
+
+    def shown(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with each duration in place of the date at which it ends."""
+        shown = frame.copy(deep=False)
+        for duration in self.durations:
+            shown.isetitem(duration.end.column, duration.encode(frame).round(3))
+        return shown
 
     def cells(self, coded: Matrix) -> Cells:
         """Split coded rows for the cell model, which knows only the common levels."""

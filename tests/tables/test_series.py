@@ -85,3 +85,22 @@ def test_a_rare_level_that_multiplies_has_drifted():
     )
     found = KMRCD().fit(old).check_batch(new)
     assert [(f.column, f.broken) for f in found if f.column] == [("k", False)]
+
+
+@pytest.mark.parametrize(
+    ("change", "is_broken"),
+    [
+        (lambda y: y, False),
+        (lambda y: 1000 * y, True),
+        (lambda y: -y, True),
+        (lambda y: y.mask(y.index % 2 == 0, -999), True),
+        (lambda y: y.mask(y.index % 2 == 0, y.iloc[0]), True),
+        (lambda y: y.mask(y.index % 2 == 0, 1000 * y), True),
+    ],
+)
+def test_a_season_has_drifted_and_a_fault_in_it_is_broken(change, is_broken):
+    rng = np.random.default_rng(0)
+    year = pd.DataFrame({"y": 50 + 25 * np.sin(np.arange(730) / 58) + rng.normal(0, 5, 730)})
+    winter = year[220:310] + rng.normal(0, 1, (90, 1))
+    found = KMRCD().fit(year).check_batch(winter.assign(y=change(winter["y"])))
+    assert [f.broken for f in found if f.column] == [is_broken]

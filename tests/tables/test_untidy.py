@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from robustkit import KMRCD, MCD, MRCD, load, save
-from robustkit.cli.model_input import Request, rows_to_fit
+from robustkit.findings.model_input import Request, rows_to_fit
 from robustkit.io.table_files import ReadOptions, read_table
 from tests.tables.tables import gaussian, holed
 

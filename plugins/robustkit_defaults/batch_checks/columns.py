@@ -15,6 +15,11 @@ _QUANTILES = np.linspace(0.025, 0.975, 39)
 _UNIT, _CENTERED_UNIT = 1.5, 5.0
 #: How well a factor must explain the quantiles, in spreads: a large one, and a small one.
 _ROUGH, _CLOSE = 0.4, 0.15
+#: A factor beyond this is another unit whatever the shape. A smaller one is a fault only if the
+#: second share of the values lie beyond the training range; within it, they may be a season.
+_GROSS_UNIT, _BEYOND = 8.0, 0.25
+#: A rare number is stuck if it has the first share of the rows. A usual one had the second.
+_STUCK, _USUAL = 0.3, 0.75
 #: New categories count from this fraction of the share that other changes need.
 _NEW_LEVELS = 0.1
 #: They are a fault from this share of the rows on.
@@ -77,15 +82,27 @@ def _changes(old: BatchColumn, new: BatchColumn, rules: Rules) -> Iterator[Chang
 
 
 def _constant(old: BatchColumn, new: BatchColumn) -> Iterator[Change]:
-    """A column that had one value and has another, as the month of an export does, is no fault."""
-    if (new.values == (value := new.values[0])).all() and (old.levels is None or value >= 0):
-        before = float(np.mean(old.values == value))
-        shown = f"{value:.6g}" if old.levels is None else _quoted(old.levels[int(value)])
-        p_value = rise(before, len(old.values), 1.0, len(new.values))
-        words = f"always {shown}, against {percent(before)} of the rows in training"
-        if is_constant(old):
-            words = f"always {shown}, but always {old.values[0]:.6g} in training"
-        yield "constant", 1 - before, p_value, words, not is_constant(old)
+    """One value in all rows, or a number that is stuck in many.
+
+    That is no fault if it was the usual one, or if the column has always had just one, as the month
+    of an export has.
+    """
+    values, counts = np.unique(new.values, return_counts=True)
+    value, after = values[counts.argmax()], counts.max() / len(new.values)
+    before, is_number = float(np.mean(old.values == value)), old.levels is None
+    is_stuck = counts.max() > 1 and after >= _STUCK and before < _RARE * _TIMES
+    is_stuck &= is_number and not is_constant(old)
+    if not (is_stuck or (after == 1 and (is_number or value >= 0))):
+        return
+    shown = f"{value:.6g}" if old.levels is None else _quoted(old.levels[int(value)])
+    p_value = rise(before, len(old.values), after, len(new.values))
+    words = f"always {shown}" if after == 1 else f"{shown} in {percent(after)}"
+    if is_constant(old):
+        words += f", but always {old.values[0]:.6g} in training"
+    else:
+        words += f", against {percent(before)} of the rows in training"
+        p_value *= 1 if after == 1 else len(values)
+    yield "constant", after - before, p_value, words, before < _USUAL and not is_constant(old)
 
 
 def _unpredicted(new: BatchColumn, rules: Rules) -> Iterator[Change]:
@@ -95,7 +112,7 @@ def _unpredicted(new: BatchColumn, rules: Rules) -> Iterator[Change]:
     """
     assert new.scores is not None
     assert new.expected is not None
-    z, m = new.scores.clip(-_FARTHEST, _FARTHEST), len(new.scores)
+    z, m = new.scores.clip(-_FARTHEST, _FARTHEST), float(len(new.scores))
     mean, variance, shared = z.mean(), z.var(), 0.0
     if rules.in_time and variance:
         alike = max(float((z[1:] - mean) @ (z[:-1] - mean)) / (m * variance), 0.0)
@@ -145,7 +162,8 @@ def _other_mix(old: Vector, new: Vector, levels: list[Any], size: float) -> Iter
     )
     low, high = np.minimum(before, after), np.maximum(before, after)
     is_large = (high - low >= size) | (high >= np.maximum(_TIMES * low, _RARE))
-    for k in sorted(np.flatnonzero(is_large), key=lambda k: -round(high[k] - low[k], 12))[:3]:
+    order = np.argsort((low - high).round(12), kind="stable")
+    for k in order[is_large[order]][:3]:
         change = float(after[k] - before[k])
         p_value = rise(before[k], n, after[k], m) if change > 0 else rise(after[k], m, before[k], n)
         words = f"{_quoted(levels[k])} in {against(after[k], before[k], 'of the rows')}"
@@ -163,7 +181,18 @@ def _moved(old: Vector, new: Vector, size: float, level: float) -> Iterator[Chan
     before, after = (np.quantile(x, _QUANTILES).clip(-1e150, 1e150) for x in (old, new))
     if np.abs(after - before).mean() > size * before.std():
         kind, amount, words = _diagnosis(before, after)
-        yield kind, float(amount), p_value, words
+        is_unit = kind == "unit" and (
+            max(amount, 1 / amount) > _GROSS_UNIT
+            or np.mean(new != new.clip(old[0], old[-1])) > _BEYOND
+        )
+        yield kind, float(amount), p_value, words, is_unit or _impossible(old, new) >= _BEYOND
+
+
+def _impossible(old: Vector, new: Vector) -> float:
+    """The share of values that have a sign, or a size, far from any in the sorted `old` ones."""
+    low, high = old[0], old[-1]
+    is_flipped = (new < -low) if low > 0 else np.zeros(len(new), dtype=bool)
+    return float(np.mean(is_flipped | (np.abs(new) / _GROSS_UNIT > (max(-low, high) or np.inf))))
 
 
 def _diagnosis(before: Vector, after: Vector) -> tuple[str, float, str]:
@@ -179,7 +208,12 @@ def _diagnosis(before: Vector, after: Vector) -> tuple[str, float, str]:
     factor, shift = np.abs(after).sum() / np.abs(before).sum(), after.mean() - before.mean()
     ratio, is_centered = after.std() / spread, abs(old) < spread / 4 and before[0] < 0 < before[-1]
     misfit = np.abs(after / factor - before).mean() / spread if factor else np.inf
-    if misfit < _ROUGH and max(factor, 1 / factor) >= (_CENTERED_UNIT if is_centered else _UNIT):
+    times = max(factor, 1 / factor) if factor else 0.0
+    is_scaled = misfit < _ROUGH and times >= (_CENTERED_UNIT if is_centered else _UNIT)
+    is_apart = (
+        np.abs(after).min() > np.abs(before).max() or np.abs(after).max() < np.abs(before).min()
+    )
+    if is_scaled or (is_apart and times > _GROSS_UNIT):
         return "unit", factor, f"about {_rounded(factor)} times as large, as in another unit"
     if misfit < _CLOSE and not is_centered:
         way = "higher" if factor > 1 else "lower"

@@ -7,11 +7,14 @@ import numpy as np
 
 from robustkit import Matrix, Vector
 from robustkit.numerics import Compression, tied_scale
+from robustkit_defaults.cell_mixture.products import in_products
 
 #: Values further out than this many scales are pulled in to it.
 _REACH = 1e8
 #: A column with at most this many values is taken to have no others between them.
 _GRID = 24
+#: With this share of the least positive value as its unit, the logarithm is all but exact.
+_PURE = 0.02
 #: The quantiles by which skew is judged, and how much better than none a logarithm must do.
 _LEVELS, _CLEARLY = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.5, 0.78, 0.85, 0.9, 0.94, 0.97]), 0.7
 
@@ -43,7 +46,11 @@ class Margins:
 
     @classmethod
     def fit(cls, X: Matrix) -> Self:
+        factors = in_products(X)
         unit = _log_units(X := np.sort(X, axis=0))
+        unit[factors] = _PURE * np.min(
+            X[:, factors], axis=0, where=X[:, factors] > 0, initial=np.inf
+        )
         Y = _logged(X, unit)
         low, center, high = _of_ordered(Y, [0.25, 0.5, 0.75])
         # The quartiles of sorted columns cost nothing, where a MAD would sort them again.

@@ -86,9 +86,9 @@ def denoise(
     reading: options.Reading,
 ) -> None:
     """Learn the structure of TRAIN by robust kernel PCA, and denoise it, or NOISY, with that."""
-    from robustkit.cli import model_input
     from robustkit.cli.denoise import inputs, work
     from robustkit.cli.denoise.outputs import Destination
+    from robustkit.findings import model_input
 
     estimator = work.build_denoiser(components, **attrs.asdict(settings))
     request = model_input.Request(columns, exclude, None, False)

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustkit.cli import model_input
 from robustkit.denoising.denoiser_fit import require_room
+from robustkit.findings import model_input
 from robustkit.io import images
 from robustkit.io.contents import source_name
 from robustkit.io.outputs import STANDARD_STREAM

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from robustkit.cli import model_input
 from robustkit.cli.delivery import all_or_none
 from robustkit.cli.denoise.inputs import Outcome, Samples
+from robustkit.findings import model_input
 from robustkit.io import images
 from robustkit.io.atomic import atomic_write
 from robustkit.io.outputs import STANDARD_STREAM, check_outputs

@@ -7,17 +7,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from robustkit.cli import methods
 from robustkit.cli.denoise.inputs import Outcome, Samples
 from robustkit.cli.denoise.outputs import Destination
-from robustkit.cli.terminal import counted, say, tell
 from robustkit.denoising.denoiser_model import DenoiserModel
 from robustkit.denoising.kernel_pca import KernelPCADenoiser
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.subspace_estimator import denoised_by
 from robustkit.denoising.subspace_model import is_auto
+from robustkit.findings import methods
 from robustkit.io.outputs import STANDARD_STREAM
 from robustkit.tables.roles import by_reason
+from robustkit.terminal import counted, say, tell
 from robustkit.wording import listed
 
 #: Values that move by less than this share of their scale have hardly changed.

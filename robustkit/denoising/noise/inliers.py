@@ -135,8 +135,8 @@ class Inliers:
             # Such noise is not quite even after whitening, and the floor is that of the least.
             found = found * np.clip(spectrum.rest / (found.mean() or np.inf), 1.0, _UNEVEN)
         # A filled cell has no noise.
-        noise = None if found is None else found / (~bad).mean()
-        return cls(rows, ~bad, mender, spectrum, noise, colour)
+        found = None if found is None else found / (~bad).mean()
+        return cls(rows, ~bad, mender, spectrum, found, colour)
 
     @property
     def variances(self) -> Vector:

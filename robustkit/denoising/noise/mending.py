@@ -232,7 +232,7 @@ def _features(X: Matrix, mended: Matrix, shape: tuple[int, ...]) -> Vector | Non
     if len(X) <= 2 * _NEIGHBOURS or not len(rows := np.flatnonzero(peaks.any(axis=1))):
         return None
 
-    def around(filtered: Any, A: Matrix) -> Matrix:
+    def around(filtered: Any, A: Matrix | Mask) -> Matrix:
         return filtered(A.reshape(-1, *shape), (1, *_window(shape))).reshape(A.shape)
 
     nearest = nearest_rows(mended[rows], mended, _NEIGHBOURS + 1)[0][:, 1:]

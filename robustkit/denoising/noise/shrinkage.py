@@ -29,7 +29,7 @@ class Shrinker:
     def of(cls, X: Matrix, noise: Vector, colour: Colour | None) -> Self:
         plain = cls(X.mean(axis=0), np.sqrt(noise), colour, np.empty((len(noise), 0)), np.empty(0))
         spectrum = Spectrum.of(plain._whitened(X))
-        short, long = sorted([len(X) - 1, np.count_nonzero(noise)])
+        short, long = sorted([len(X) - 1, int(np.count_nonzero(noise))])
         beta, squares = short / long, spectrum.variances * (len(X) - 1) / long
         squares = squares[squares > (1 + np.sqrt(beta)) ** 2]
         shares = np.sqrt((squares - beta - 1) ** 2 - 4 * beta) / squares

@@ -168,7 +168,7 @@ def _columns(
     for j in sorted([*layout.schema.used.tolist(), *given]):
         known, new = ~np.isnan(sample[:, j]), unseen.get(j, {})
         ranked = sorted(new, key=lambda name: (-new[name], name))
-        more = {name: values[known] for name, values in residuals.get(j, {}).items()}
+        more: Any = {name: values[known] for name, values in residuals.get(j, {}).items()}
         found = names[j], float(empty[j]), sample[known, j], levels.get(j), ranked, j in given
         columns.append(BatchColumn(*found, is_time=j in times, **more))
     return columns

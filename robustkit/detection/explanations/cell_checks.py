@@ -27,7 +27,8 @@ class CellCheck:
     ----------
     expected
         What the regular rows suggest for each cell, given the other sound cells of its row: a
-        number or a category. It is missing throughout a skipped column.
+        number or a category. It is missing throughout a skipped column. For the later of two
+        dates it is the time between them.
     residuals
         How far off each cell is, on the scale of a standard normal: negative for a number that is
         too low, and positive for a category. NaN for a missing cell and in a skipped column.
@@ -76,6 +77,7 @@ def impute(model: ScoringModel, X: Any, outliers: bool, estimator: BaseEstimator
     replaced = (np.isnan(found.residuals) & ~np.isnan(found.expected)) | (found.flagged & outliers)
     is_frame, table = isinstance(found.table, pd.DataFrame), model.layout.table
     assert table is not None
+    replaced[:, np.isin(found.places, table.schema.dated)] = False
     result = found.table.copy() if is_frame else _with_room(found.table)
     for j in (changed := np.flatnonzero(replaced.any(axis=0)).tolist()):
         rows, column = replaced[:, j], found.column(j)

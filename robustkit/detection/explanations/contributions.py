@@ -82,9 +82,8 @@ def _of_table(model: ScoringModel, coded: Source) -> Matrix:
 
 
 def _with_relations(values: Matrix, table: TableModel, coded: Source) -> Matrix:
-    if table.relations is not None:
-        terms = table.relations.judged(coded.take(slice(None)))[1]
-        values[:, table.relations.columns] += table.weight * terms
+    if table.has_relations:
+        values += table.weight * sum(table.cell_terms(coded.take(slice(None))))
     return values
 
 

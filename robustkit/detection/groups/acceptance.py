@@ -1,6 +1,7 @@
 """Flagged rows that the user takes as regular, so that they and their like pass."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
@@ -8,8 +9,11 @@ import numpy as np
 
 from robustkit.detection.groups.flagged import FlaggedRows, Groups
 from robustkit.detection.groups.likeness import Likeness
-from robustkit.numerics.arrays import Mask, Rows, Vector
+from robustkit.numerics.arrays import Indices, Mask, Rows, Vector
 from robustkit.numerics.sources import Source, stack, take
+
+#: Scaled rows that are no farther apart differ by round-off.
+_SAME = 1e-5
 
 
 @attrs.frozen(eq=False)
@@ -43,16 +47,26 @@ class Accepted:
         left = np.flatnonzero(accepted)
         if len(chosen):
             left = left[likeness.nearest(source, left, rows, radii)[1] > 0]
-        if len(left):  # They are no examples, and beyond the reach of those.
+        if flagged.broken is not None:
+            left = np.union1d(
+                left, flagged.positions[(flagged.broken >= 0) & accepted[flagged.positions]]
+            )
+        if len(left):  # They are no examples, and beyond the reach of those; or inconsistent.
             rows = stack(rows, source.take(left))
             radii = np.r_[radii, np.full(len(left), groups.tolerance)]
         return cls(rows, radii, above, distance)
 
-    def capped(self, likeness: Likeness, source: Source, distances: Vector) -> Vector:
+    def capped(
+        self, likeness: Likeness, source: Source, distances: Vector, broken: Callable[..., Indices]
+    ) -> Vector:
+        """An inconsistent row passes only if it was itself accepted. See `ScoringModel.broken`."""
         distances = distances.copy()
         if len(far := np.flatnonzero(distances > self.above)):
-            beyond = likeness.nearest(source, far, self.rows, self.radii)[1]
-            distances[far[beyond <= 0]] = self.distance
+            near = far[likeness.nearest(source, far, self.rows, self.radii)[1] <= 0]
+            if len(odd := near[broken(source, near, distances) >= 0]):
+                gaps = likeness.nearest(source, odd, self.rows)[1]
+                near = np.setdiff1d(near, odd[gaps > _SAME])
+            distances[near] = self.distance
         return distances
 
 

@@ -1,6 +1,7 @@
 """Which flagged rows are one finding. A fit keeps examples, which are grouped on demand."""
 
 import functools
+import itertools
 from typing import Protocol, Self
 
 import attrs
@@ -78,6 +79,8 @@ class FlaggedRows:
     settled: Groups | None = None
     #: Of series: the event of each flagged row, which takes the place of the default grouping.
     events: Indices | None = None
+    #: See `TableModel.broken`; None in a model of an earlier release.
+    broken: Indices | None = None
 
     @classmethod
     def of(
@@ -126,7 +129,21 @@ class FlaggedRows:
         labels = grouping(*(matrix.copy() for matrix in points))
         groups = Groups(labels, *_reach(*points, labels))
         joined = self.offsets <= _joining(groups, labels)[self.nearest]
-        return attrs.evolve(groups, labels=_by_size(np.where(joined, labels[self.nearest], -1)))
+        labels = _by_size(np.where(joined, labels[self.nearest], -1))
+        return attrs.evolve(groups, labels=self._by_relation(labels, likeness))
+
+    def _by_relation(self, labels: Indices, likeness: Likeness) -> Indices:
+        """By default, the rows that break one relation are a finding, and those come first."""
+        if self.grouping or self.broken is None or not (is_broken := self.broken >= 0).any():
+            return labels
+        assert likeness.table is not None
+        relations = pd.Series(map(likeness.table.relation_of, self.broken[is_broken].tolist()))
+        first, labels = _by_size(relations.factorize()[0]), labels.copy()
+        labels[is_broken], labels[~is_broken] = (
+            first,
+            first.max() + 1 + _by_size(labels[~is_broken]),
+        )
+        return labels
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -150,14 +167,43 @@ class OutlierGroups:
         labels[later] = known.max(initial=-1) + 1 + np.arange(np.count_nonzero(later))
         return np.where(self.outliers, labels, -1)
 
-    def labels_of(self, source: Source) -> Indices:
-        """The finding that each new row is like, or -1."""
-        examples = self.flagged.examples
-        if not (len(source) and len(examples)):
-            return np.full(len(source), -1)
-        nearest, offsets = self.likeness.nearest(source, np.arange(len(source)), examples)
-        labels = self.found.labels[self.flagged.picks]
-        return np.where(offsets <= _joining(self.found, labels)[nearest], labels[nearest], -1)
+    @functools.cached_property
+    def blamed(self) -> dict[int, int]:
+        """For each finding of inconsistent rows, the column that is most often to blame.
+
+        Other relations get numbers after those of the fit, as new rows may break them.
+        """
+        flagged, table = self.flagged, self.likeness.table
+        if flagged.grouping or flagged.broken is None or not (table and table.has_relations):
+            return {}
+        pairs = pd.DataFrame({"label": self.found.labels, "column": flagged.broken})
+        commonest = (
+            pairs[flagged.broken >= 0].value_counts().index.to_frame().drop_duplicates("label")
+        )
+        found = dict(commonest.to_numpy().tolist())
+        ends = [table.rows.shape[1] + duration.end.column for duration in table.schema.durations]
+        numbers = itertools.count(
+            int(self.labels.max(initial=self.found.labels.max(initial=-1))) + 1
+        )
+        for column in [*table.partners, *ends]:
+            if table.relation_of(column) not in map(table.relation_of, found.values()):
+                found[next(numbers)] = column
+        return found
+
+    def labels_of(self, source: Source, broken: Indices) -> Indices:
+        """The finding that each new row is like, or -1. An event of the past has no like."""
+        examples, found = self.flagged.examples, np.full(len(source), -1)
+        if len(source) and len(examples) and self.flagged.events is None:
+            nearest, offsets = self.likeness.nearest(source, np.arange(len(source)), examples)
+            labels = self.found.labels[self.flagged.picks]
+            found = np.where(offsets <= _joining(self.found, labels)[nearest], labels[nearest], -1)
+        if self.blamed and (table := self.likeness.table):
+            by_relation = {table.relation_of(j): label for label, j in self.blamed.items()}
+            found[np.isin(found, list(self.blamed))] = -1
+            found[broken >= 0] = [
+                by_relation[table.relation_of(j)] for j in broken[broken >= 0].tolist()
+            ]
+        return found
 
 
 def _ranked(source: Source, distances: Vector, marked: Mask, width: int) -> Indices:

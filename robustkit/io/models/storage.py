@@ -167,7 +167,7 @@ def kernel_values(model: Model) -> dict[str, Any] | None:
 
 def _checked_values(model: Model, rows: Rows) -> Matrix:
     """A kernel with features may know its training objects by heart, so its part is asked."""
-    parts = getattr(model.kernel.component, "parts", ())
+    parts: Any = getattr(model.kernel.component, "parts", ())
     is_by_heart = model.kernel.input_kind == "objects" and model.kernel.has_features and parts
     return (CheckedKernel.of(parts[0]) if is_by_heart else model.kernel)(rows, rows)
 

@@ -65,7 +65,7 @@ def open_table(
             blocks = found if isinstance(found, Blocks) else Blocks.of(lambda: [found])
             if not blocks.rows:
                 raise NoRowsError("it has no data rows")
-            codes = _missing_codes(options.na_values or (), blocks.sample.names)
+            codes = missing_codes(options.na_values or (), blocks.sample.names)
         yield blocks.map(
             lambda table: attrs.evolve(table, source=source, file=file, missing_codes=codes)
         )
@@ -96,7 +96,7 @@ def _parse(file: IO[bytes], options: ReadOptions, source: str, whole: bool) -> T
     return read_delimited(text, options, whole)
 
 
-def _missing_codes(requests: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
+def missing_codes(requests: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
     """Read ``-999,n.m.``, which holds for all columns, and ``age=99``."""
     codes: dict[str, list[str]] = {}
     for request in requests:

@@ -19,16 +19,18 @@ from robustkit.io.table_files.workbook import UNSAVED
 from robustkit.numerics.arrays import Mask
 from robustkit.runtime import track
 from robustkit.tables import roles
+from robustkit.tables.durations import durations_between
 from robustkit.tables.notation import are_levels
 from robustkit.wording import listed, quoted
 
 #: The columns that the commands add to their output.
 RESULT_NAMES = ("distance", "outlier", "p_value")
 #: A detector adds these after them.
-FINDING_NAMES = ("reason", "group")
+FINDING_NAMES = ("reason", "group", "type")
 #: A classifier adds these after them, the last two only for its training rows.
 _CLASS_RESULTS = ("predicted", "probability", "label_quality", "mislabeled")
 EXCLUDED, NOT_CHOSEN, NOT_IN_MODEL = "excluded", "not chosen", "not in the model"
+LABELS = "the labels"
 EARLIER_RESULT, UNSAVED_FORMULAS = "an earlier result", "formulas without a value"
 
 
@@ -220,6 +222,21 @@ def with_levels(features: Features, known: Mapping[Any, Collection[Any]] | None 
     return attrs.evolve(features, frame=frame)
 
 
+def with_dates(table: Table, features: Features) -> Features:
+    """Add the skipped columns of dates between which a detector will take the time."""
+    names = [name for name, reason in features.skipped.items() if reason == roles.DATES]
+    cells = [_categories(table, name).replace("", None) for name in names if len(names) > 1]
+    durations = durations_between(dict(enumerate(cells)))
+    if not (
+        dated := {names[s.column]: cells[s.column] for d in durations for s in (d.start, d.end)}
+    ):
+        return features
+    columns = dict(features.frame.items()) | dated
+    sources = [name for name in table.names if name in columns]
+    skipped = {name: reason for name, reason in features.skipped.items() if name not in dated}
+    return Features(pd.DataFrame({name: columns[name] for name in sources}), skipped, sources)
+
+
 def _levels(words: pd.Series, known: Collection[Any] = ()) -> Any:
     codes, cells = pd.factorize(words)
     present = np.array(are_levels(cells, set(known)), dtype=bool)
@@ -248,9 +265,9 @@ def _earlier_results(table: Table) -> list[str]:
     for at in range(len(stems)):
         if stems[at : at + 2] == RESULT_NAMES[:2]:
             flags = {cell.lower() for cell in table.text(table.names[at + 1]).unique().to_pylist()}
-            is_explained = stems[at + 3 : at + 5] == FINDING_NAMES
+            is_explained = stems[at + 3 : at + 5] == FINDING_NAMES[:2]
             names = RESULT_NAMES + (FINDING_NAMES if is_explained else _CLASS_RESULTS)
-            count = max(n for n in (2, 3, 5, 7) if stems[at : at + n] == names[:n])
+            count = max(n for n in (2, 3, 5, 6, 7) if stems[at : at + n] == names[:n])
             found += table.names[at : at + count] if flags <= {"true", "false", ""} else []
     return found
 

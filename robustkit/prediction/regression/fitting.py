@@ -80,7 +80,7 @@ def robust_regression(
         trial = _Search.of(
             some, standardized[sample], usable[sample], rows.kernel, rng, _TRIAL_REACH
         )
-        is_linear = rows.kernel.is_linear and has_room(some.raw) and trial.task.telling.all()
+        is_linear = rows.kernel.is_linear and has_room(some.raw) and all(trial.task.telling)
         if is_linear:
             found, relevance = trial.least_trimmed(usual[sample]), None
         else:

@@ -144,6 +144,7 @@ CASES = {
     "denoiser-tuned": (KernelPCADenoiser(), numbers(2) @ numbers(12)[:2]),
     "regression": (KMRCDRegressor(), numbers(3)),
     "context": (KMRCD(given=["kind", "mass"]), untidy()),
+    "durations": (KMRCD(), with_dates()),
     "series": (KMRCD(given="day"), with_dates()),
     "classes": (KMRCDClassifier(), numbers(3)),
     "classes-table": (KMRCDClassifier(cutoff="fdr(0.1)"), untidy()),

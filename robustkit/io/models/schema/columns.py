@@ -10,6 +10,7 @@ from robustkit.io.models.parts import Part
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.context import ContextTable
 from robustkit.tables.context_model import CheckedContext
+from robustkit.tables.durations import Duration
 from robustkit.tables.events import Calendar
 from robustkit.tables.given import GivenColumn
 from robustkit.tables.layout import InputLayout
@@ -54,7 +55,9 @@ _COLUMNS = {
     "categories": "levels[q]",
     "skipped": "list",
     "given": "given_column[g] | absent",
+    "durations": "date_pair[t] | absent",
 }
+_DURATION = {"start": "given_column", "end": "given_column", "unit": "text", "is_ordered": "flag"}
 _CONTEXT = {
     "context": "int[c]",
     "judged": "int[j]",
@@ -92,13 +95,15 @@ def _table(kind: type[TableModel], /, judge: Any = None, **fields: Any) -> Table
         for c in schema.categories
     ):
         raise damaged("the parts of its table do not fit one another")
+    if not set(schema.dated) <= set(columns):
+        raise damaged("its durations are not between its columns")
     for learned in filter(None, (cells, judge)):  # Only a component knows its state, so try it.
         learned(some := schema.cells(table.rows[:3]))
         learned.completed(some)
     if table.relations is not None:
         if not np.isin(table.relations.columns, schema.numbers).all():
             raise damaged("its relations are not between its columns of numbers")
-        table.relations.terms(table.rows[:3])
+        table.relations.judged(table.rows[:3])
     if judge is not None:
         vars(table)["judge"] = judge
     if isinstance(table, ContextTable):
@@ -117,6 +122,7 @@ PARTS = (
     _table_part("context_table", ContextTable, **_CONTEXT),
     Part("calendar", Calendar, _CALENDAR),
     Part("given_column", GivenColumn, _GIVEN),
+    Part("date_pair", Duration, _DURATION),
     Part("context", CheckedContext, {"name": "text", "component": "component"}),
     Part("column_roles", Schema, _COLUMNS),
     Part("relations", Relations, _RELATIONS),

@@ -65,6 +65,7 @@ _FLAGGED = {
     "grouping": "grouping | none",
     "settled": "groups | none",
     "events": "int[f] | none | absent",
+    "broken": "int[f] | none | absent",
 }
 _INLIERS = {"rows": "rows[i] | rows[i,p]", "positions": "int[i]", "usual": "number"}
 _BASELINE = {"counted": "positive", "missing": "int[p] | none", "copies": "float[13]"}

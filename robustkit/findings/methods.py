@@ -5,14 +5,21 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from robustkit.cli.terminal import tell, wants_progress
+import robustkit
 from robustkit.components.kinds import KINDS
 from robustkit.components.presets import DEFAULT, LOG_KERNEL, TEXT_KERNEL
 from robustkit.components.registry import default_registry
 from robustkit.components.settings import ours
 from robustkit.runtime import execution
 from robustkit.tables.codes import MissingCodeWarning
-from robustkit.wording import naming_flags
+from robustkit.terminal import tell, wants_progress
+from robustkit.wording import naming_flags, option
+
+
+def detector_named(method: str) -> Any:
+    if method not in ("kmrcd", "mrcd", "mcd"):
+        raise ValueError(f"{option('method')} is {method!r}; give kmrcd, mrcd or mcd")
+    return getattr(robustkit, method.upper())()
 
 
 def configured(estimator: Any, flags: dict[str, Any]) -> Any:

@@ -11,14 +11,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustkit.cli.labels import LABELS
-from robustkit.cli.model_input import ModelInput
 from robustkit.detection.batch_checking import compared
 from robustkit.detection.batches.records import BatchFinding, CheckedBatchCheck
 from robustkit.detection.batches.tallies import Tally
 from robustkit.detection.explanations.in_context import given_columns
+from robustkit.findings.model_input import ModelInput
+from robustkit.findings.repeats import Repeats
 from robustkit.io.table_files.blocks import spread
-from robustkit.io.table_files.selection import EXCLUDED, FINDING_NAMES, RESULT_NAMES, unused_role
+from robustkit.io.table_files.selection import (
+    EXCLUDED,
+    FINDING_NAMES,
+    LABELS,
+    RESULT_NAMES,
+    unused_role,
+)
 from robustkit.io.table_files.table import as_text
 from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.report.flags import Flags, findings_of
@@ -29,6 +35,7 @@ from robustkit.report.reasons import (
     reason_text,
 )
 from robustkit.tables import roles
+from robustkit.terminal import counted
 
 _MOST_LABELS = 2
 #: A residual that normal cells hardly ever reach, and the size of a table that is searched for it.
@@ -64,6 +71,8 @@ class Findings:
     model_file: Path | None = None
     #: For each of the `outliers`, as in ``groups_``. A new row gets that of the rows it is like.
     findings: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
+    #: For each of the `outliers`, see `TableModel.broken`.
+    broken: Indices = attrs.field(factory=lambda: np.empty(0, dtype=np.intp))
     #: Of new rows, if the model can compare them with its own, and what does that.
     tally: Tally | None = None
     check: CheckedBatchCheck | None = None
@@ -71,10 +80,10 @@ class Findings:
     @classmethod
     def of(cls, rows: ModelInput, model: Any, distances: Vector, file: Path | None = None) -> Self:
         numbers, flagged = rows.table.rows + 1, np.flatnonzero(distances > model.cutoff_)
-        labels = findings_of(model, rows.X, flagged, are_training_rows=file is None)
+        found = findings_of(model, rows.X, distances, flagged, are_training_rows=file is None)
         outliers, unscored = numbers[rows.scored[flagged]], numbers[rows.unscored]
         return cls(
-            rows, model, distances, outliers, unscored, len(numbers), rows.gaps, file, labels
+            rows, model, distances, outliers, unscored, len(numbers), rows.gaps, file, *found
         )
 
     @classmethod
@@ -89,6 +98,14 @@ class Findings:
                     "see them"
                 )
             chosen = np.isin(model.groups_ + 1, numbers)
+            broken = fitted.flagged.positions[fitted.flagged.broken >= 0]
+            if kept := int(chosen[broken].sum()):
+                warnings.warn(
+                    f"--accept-group: {counted(kept, 'inconsistent row')} cannot be accepted; if "
+                    "the relation need not hold, leave one of its columns out with --exclude",
+                    stacklevel=2,
+                )
+            chosen[broken] = False
             model.model_ = fitted.accepting(chosen, fitted.layout.read(rows.X, fitted.kernel))
         return cls.of(rows, model, model.distances_)
 
@@ -122,7 +139,7 @@ class Findings:
         fitted, cutoff = self.model.model_, self.model.cutoff_
         found = compared(fitted, self.tally, len(self.outliers), cutoff, self.check)
         return [
-            f if f.column is None else attrs.evolve(f, column=self._spelt(str(f.column)))
+            f if f.column is None else attrs.evolve(f, column=self.spelt(str(f.column)))
             for f in found
         ]
 
@@ -137,7 +154,7 @@ class Findings:
     @property
     def given(self) -> list[str]:
         """The columns of context, as the file spells them."""
-        return [self._spelt(str(name)) for name in given_columns(self.model.model_)]
+        return [self.spelt(str(name)) for name in given_columns(self.model.model_)]
 
     def p_value(self, distance: float) -> float:
         return float(self.model.model_.p_values_of(distance))
@@ -153,6 +170,7 @@ class Findings:
             distances=np.r_[first.distances, second.distances],
             outliers=np.r_[self.outliers, other.outliers],
             findings=np.r_[self.findings, other.findings],
+            broken=np.r_[self.broken, other.broken],
             unscored=np.r_[self.unscored, other.unscored],
             tally=tally or self.tally or other.tally,
             check=self.check or other.check,
@@ -162,10 +180,10 @@ class Findings:
 
     def _excerpt(self, farthest: int, count: int) -> Self:
         rows, order = self.rows, np.argsort(-self.distances, kind="stable")
-        flagged = np.count_nonzero(self.distances > self.model.cutoff_)
-        kept = np.union1d(
-            order[: max(1, min(farthest, flagged))], spread(rows.table.rows[rows.scored], count)
-        )
+        flagged = order[: max(1, np.count_nonzero(self.distances > self.model.cutoff_))]
+        broken = flagged[np.isin(self._numbers[flagged], self.outliers[self.broken >= 0])]
+        worst = np.r_[flagged[:farthest], broken[:farthest]]
+        kept = np.union1d(np.r_[order[0], worst], spread(rows.table.rows[rows.scored], count))
         taken = rows.take(np.union1d(rows.scored[kept], rows.unscored[:1]))
         return attrs.evolve(self, rows=taken, distances=self.distances[kept])
 
@@ -173,12 +191,12 @@ class Findings:
         """The columns that the output gets."""
         flags = self.distances > self.model.cutoff_
         p_values = self.model.model_.p_values_of(self.distances)
-        texts, groups = np.full((2, len(flags)), None)
+        texts, groups, types = np.full((3, len(flags)), None)
         for row in self.flags.at(np.flatnonzero(flags)):
             texts[row.position] = "; ".join(map(reason_text, row.reasons)) or None
-            groups[row.position] = row.group
+            groups[row.position], types[row.position] = row.group, row.type
         why = pd.array(texts, dtype="string[python]"), pd.array(groups, dtype="Int64")
-        columns = self.distances, flags, p_values, *why
+        columns = self.distances, flags, p_values, *why, pd.array(types, dtype="string[python]")
         return dict(zip(RESULT_NAMES + FINDING_NAMES, columns, strict=True))
 
     @functools.cached_property
@@ -191,6 +209,7 @@ class Findings:
             self.model.cutoff_,
             self.outliers,
             self.findings,
+            self.broken,
             self._spellings,
             self._checked,
             None if self.model_file else self._numbers,
@@ -231,11 +250,11 @@ class Findings:
         if fitted.accepted is not None:
             passes &= self.distances != fitted.accepted.distance
         places = np.argwhere((sizes > _FAR_OFF) & passes[:, None]).tolist()
-        cells, names = cells_of(self.model, self.rows.X), fitted.layout.names
+        cells, names = cells_of(self.model, self.rows.X), fitted.layout.titles
         return [
             StrayCell(
                 int(self._numbers[i]),
-                self._spelt(str(names[j])),
+                self.spelt(names[j]),
                 cells.iat[i, j],
                 expected[i, j],
                 sizes[i, j],
@@ -243,14 +262,26 @@ class Findings:
             for i, j in sorted(places, key=lambda at: -sizes[*at])
         ]
 
-    def _spelt(self, name: str) -> str:
+    def spelt(self, name: str) -> str:
         """The file's name for a column of the model, which may also have some that it skips."""
         return self._spellings.get(name, name)
 
     @functools.cached_property
     def _spellings(self) -> dict[str, str]:
-        labels = self.rows.schema.columns or self.model.model_.layout.names
+        labels = self.rows.features.names if self.rows.schema.columns else None
+        labels = labels or self.model.model_.layout.names
         return dict(zip(map(str, labels), self.rows.used, strict=False))
+
+    @functools.cached_property
+    def repeats(self) -> Repeats | None:
+        """None for a file that came in blocks, and for texts and images, which repeat by nature."""
+        rows = self.rows
+        is_table = rows.schema.kind != "text" and rows.schema.image_shape is None
+        return (
+            Repeats.of(rows.table, rows.features)
+            if is_table and len(rows.table) == self.total
+            else None
+        )
 
     @functools.cached_property
     def label_columns(self) -> list[str]:

@@ -13,10 +13,9 @@ import pandas as pd
 import pyarrow as pa
 from attrs.validators import deep_iterable, deep_mapping, in_, instance_of, optional
 
-from robustkit.cli import methods
-from robustkit.cli.context import context_names
-from robustkit.cli.options import Reading
-from robustkit.cli.terminal import wants_progress
+from robustkit.detection.plan import judges_durations
+from robustkit.findings import methods
+from robustkit.findings.covariates import context_names
 from robustkit.io import images
 from robustkit.io.table_files import (
     Features,
@@ -28,11 +27,12 @@ from robustkit.io.table_files import (
 )
 from robustkit.io.table_files import table as tables
 from robustkit.io.table_files.names import resolve, unique_names
-from robustkit.io.table_files.selection import NOT_CHOSEN, unused_role, with_levels
+from robustkit.io.table_files.selection import NOT_CHOSEN, unused_role, with_dates, with_levels
 from robustkit.numerics.arrays import Indices
 from robustkit.report.reasons import pixel_names
 from robustkit.runtime import execution
 from robustkit.tables import roles
+from robustkit.terminal import wants_progress
 from robustkit.wording import listed, quoted
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
@@ -63,7 +63,8 @@ class Request:
         if len(given := [flag for flag, value in flags.items() if value]) > 1:
             raise ValueError(f"{given[0]} and {given[1]} do not go together; give one of them")
 
-    def applied_to(self, flags: Reading, expected: Sequence[str] = ()) -> ReadOptions:
+    def applied_to(self, flags: Any, expected: Sequence[str] = ()) -> ReadOptions:
+        """The `flags` are an attrs record with some fields of `ReadOptions`."""
         if self.text_column and not self.text_column.isdigit():
             expected = [self.text_column]
         return ReadOptions(**attrs.asdict(flags), lines=self.lines, expected=expected)
@@ -270,6 +271,8 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
             "table" if kind == "table" else "numeric",
             _features(table, request, kernel, given),
         )
+    if kind == "numeric" and request.missing != "skip" and _takes_dates(estimator, kernel):
+        features = with_dates(table, features)
     schema = FileColumns(
         kind=kind,
         columns=features.names,
@@ -285,10 +288,14 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     if kind == "numeric" and (request.columns or request.categories):
         present = features.frame.count().to_numpy()
         sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]
-        if asked := [name for name in sparse if name in (schema.categorical or ())]:
+        if asked := [name for name in sparse if features.frame[name].dtype == "category"]:
             estimator.set_params(categories=asked)
     takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"
     return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
+
+
+def _takes_dates(estimator: Any, kernel: Any) -> bool:
+    return getattr(kernel, "input_kind", None) == "numeric" and judges_durations(estimator, kernel)
 
 
 def _features(table: Table, request: Request, kernel: Any, given: list[str]) -> Features:

@@ -1,7 +1,6 @@
 """Findings in words, for the terminal and the report, and as JSON."""
 
 import itertools
-import numbers
 import shutil
 import sys
 import textwrap
@@ -11,29 +10,31 @@ from typing import Any
 import attrs
 import numpy as np
 
-from robustkit.cli.context import suggestion
-from robustkit.cli.findings import Findings, StrayCell
-from robustkit.cli.terminal import abridged, aligned, counted, printable
 from robustkit.detection.batch_checking import LACKS_BASELINE
+from robustkit.findings.covariates import suggestion
+from robustkit.findings.record import Findings
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.table import SEPARATOR_NAMES
 from robustkit.numerics.arrays import Indices
 from robustkit.report.flags import FlaggedRow
+from robustkit.report.groups import EXTREME, INCONSISTENT, MEANINGS
 from robustkit.report.reasons import Reason, p_text, reason_text
 from robustkit.tables.roles import by_reason
+from robustkit.terminal import abridged, aligned, counted, printable
 from robustkit.wording import shortened
 
 _MOST_NAMES, _MOST_RANGES, _MOST_STRAY = 20, 20, 4
 _FEWEST_FOR_HINT = 10
 _LABEL_WIDTH, _TEXT_WIDTH, _PAGE_WIDTH = 24, 50, 100
-_LONGEST_VALUE, _GROUP_RANGES, _MOST_CHANGES = 200, 3, 8
+_GROUP_RANGES, _MOST_CHANGES, _MOST_EXTREME_GROUPS = 3, 8, 5
 
 
 def facts(findings: Findings) -> dict[str, str]:
     """What was read, and what of it was used."""
     rows, table = findings.rows, findings.rows.table
-    groups, categories = by_reason(rows.features.skipped), _categories(findings)
-    judged = [name for name in rows.used if name not in findings.given]
+    groups, categories = by_reason(rows.features.skipped), categories_of(findings)
+    durations, dated = _durations(findings)
+    judged = [name for name in rows.used if name not in (*findings.given, *dated)] + durations
     used = counted(len(judged), "column") + " of texts" * (rows.schema.kind == "text")
     used += f": {_names([name for name in judged if name not in categories])}"
     if categories:
@@ -51,7 +52,9 @@ def facts(findings: Findings) -> dict[str, str]:
             "Read": f"{table.source}: {counted(findings.total, 'image')} of {shape}, a row each"
         }
     if findings.gaps:
-        found["Gaps"] = f"{counted(findings.gaps, 'row')} with a missing value, judged on the rest"
+        found["Missing"] = (
+            f"{counted(findings.gaps, 'row')} with a missing value, judged on the rest"
+        )
     if len(unscored := findings.unscored):
         lack = "no measurement" if rows.takes_gaps else "a missing value"
         lack = "no text of their own" if rows.schema.kind == "text" else lack
@@ -90,7 +93,27 @@ def stray_facts(findings: Findings) -> dict[str, str]:
     }
 
 
-def accepted_facts(findings: Findings) -> dict[str, str]:
+def repeat_facts(findings: Findings) -> dict[str, str]:
+    if (repeats := findings.repeats) is None:
+        return {}
+    found = {
+        f"the {_short(name)} of an earlier row": rows for name, rows in repeats.identifiers.items()
+    }
+    found = {"all values of an earlier row (exact duplicates)": repeats.duplicates} | found
+    texts = [
+        f"{counted(len(rows), 'row')} with {what}: {ranges(rows, _GROUP_RANGES)}"
+        for what, rows in found.items()
+        if len(rows)
+    ]
+    return {"Repeats": "; ".join(texts)} if texts else {}
+
+
+def further_facts(findings: Findings) -> dict[str, str]:
+    """What was found beside the flagged rows."""
+    return _accepted_facts(findings) | repeat_facts(findings) | stray_facts(findings)
+
+
+def _accepted_facts(findings: Findings) -> dict[str, str]:
     if not len(rows := findings.accepted):
         return {}
     return {"Accepted": f"{counted(len(rows), 'row')}, and new rows like them: {ranges(rows)}"}
@@ -99,7 +122,7 @@ def accepted_facts(findings: Findings) -> dict[str, str]:
 def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterator[str]:
     """The lines for the terminal."""
     lines = facts(findings) | {"Model": model_text(findings), "Flagged": verdict(findings)}
-    lines |= accepted_facts(findings) | stray_facts(findings)
+    lines |= further_facts(findings)
     is_fit = findings.model_file is None
     if is_fit and findings.rows.schema.kind == "text" and not len(findings.outliers):
         lines["Hint"] = 'For the oddest texts all the same, try --cutoff "contamination(0.05)"'
@@ -115,10 +138,9 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
     if written:
         lines["Wrote"] = ", ".join(written)
     yield from labelled(lines)
-    if top and findings.flags.groups:
-        yield ""
+    if top and (findings.flags.groups or len(findings.flags.inconsistent)):
         yield from _groups(findings, top)
-    if worst := findings.flags.worst(top, per_group=1):
+    if worst := findings.flags.worst(top):
         yield ""
         yield from _table(findings, worst)
         if more := len(findings.outliers) - len(worst):
@@ -148,70 +170,18 @@ def labelled(lines: dict[str, str]) -> Iterator[str]:
         )
 
 
-def json_basics(findings: Findings, warnings: Sequence[str]) -> dict[str, Any]:
-    """What detectors and classifiers both say."""
-    rows, model, drift = findings.rows, findings.model, findings.drift
-    records = None if drift is None else [attrs.asdict(finding) for finding in drift]
-    batch = {"batch": records} if findings.model_file else {}
-    return batch | {
-        "rows": findings.total,
-        "columns": list(rows.used),
-        "categories": _categories(findings),
-        **({"given": findings.given} if findings.given else {}),
-        "cutoff": float(model.cutoff_),
-        "outliers": findings.outliers.tolist(),
-        "unscored": findings.unscored.tolist(),
-        "skipped": rows.features.skipped,
-        "notes": [*rows.table.notes, *[LACKS_BASELINE] * (bool(batch) and drift is None)],
-        "warnings": list(warnings),
-    }
-
-
-def json_summary(findings: Findings, top: int, warnings: Sequence[str]) -> dict[str, Any]:
-    return json_basics(findings, warnings) | {
-        "worst": [
-            {
-                "row": row.number,
-                "distance": min(row.distance, sys.float_info.max),  # JSON has no infinity.
-                "p_value": row.p_value,
-                "reasons": list(map(_reason_record, row.reasons)),
-                "group": row.group,
-            }
-            for row in findings.flags.worst(top)
-        ],
-        "groups": [
-            {"group": g.number, "description": g.description, "rows": g.rows.tolist()}
-            for g in findings.flags.groups
-        ],
-        "accepted": findings.accepted.tolist(),
-        "cells": list(map(_cell_record, findings.stray_cells))
-        if findings.has_cell_search
-        else None,
-        "model": _model_record(findings.model),
-    }
-
-
-def _reason_record(reason: Reason) -> dict[str, Any]:
-    cells = {"found": reason.found, "expected": reason.expected, "context": reason.context}
-    known = {name: _json_value(value) for name, value in cells.items() if value is not None}
-    related = {"related": list(reason.related)} if reason.related else {}
-    return {"name": reason.name, "share": reason.share} | known | related
-
-
-def _cell_record(cell: StrayCell) -> dict[str, Any]:
-    values = {name: _json_value(getattr(cell, name)) for name in ("found", "expected", "residual")}
-    return {"row": cell.row, "column": cell.column} | values
-
-
-def _json_value(value: Any) -> float | str | None:
-    if not isinstance(value, numbers.Real):
-        return shortened(str(value), _LONGEST_VALUE)
-    return float(value) if np.isfinite(float(value)) else None
-
-
-def _categories(findings: Findings) -> list[str]:
+def categories_of(findings: Findings) -> list[str]:
     named = [] if findings.rows.schema.kind == "text" else findings.rows.categorical
-    return [name for name in named if name not in findings.given]
+    return [name for name in named if name not in (*findings.given, *_durations(findings)[1])]
+
+
+def _durations(findings: Findings) -> tuple[list[str], list[str]]:
+    """Their titles, and the columns that they are taken from, as the file spells those."""
+    layout = findings.model.model_.layout
+    if layout.schema is None:
+        return [], []
+    titles = [layout.titles[duration.end.column] for duration in layout.schema.durations]
+    return titles, [findings.spelt(str(layout.names[j])) for j in layout.schema.dated]
 
 
 def kernel_name(model: Any) -> str | None:
@@ -229,12 +199,12 @@ def fit_record(model: Any, method: str) -> dict[str, Any]:
     }
 
 
-def _model_record(model: Any) -> dict[str, Any]:
+def model_record(model: Any) -> dict[str, Any]:
     return fit_record(model, type(model).__name__.lower()) | {"start_rows": model.n_start_rows_}
 
 
 def model_text(findings: Findings) -> str:
-    record = _model_record(findings.model)
+    record = model_record(findings.model)
     text = record["method"].upper() + f" with the kernel {record['kernel']}" * bool(
         record["kernel"]
     )
@@ -288,10 +258,11 @@ def _table(findings: Findings, worst: Sequence[FlaggedRow]) -> list[str]:
     explained = any(row.reasons for row in worst)
     numeric = ["row", "distance", "p-value", "group"][: 4 if findings.flags.groups else 3]
     lines = [[*numeric, *map(_short, widths), "stands out in" * explained]]
-    for row, position, distance, p_value, reasons, group in worst:
+    for row, position, distance, p_value, reasons, group, kind in worst:
         at = int(rows.scored[position])
         labels = [shortened(cells[name][at].as_py().strip(), widths[name]) for name in widths]
-        texts = [line for reason in reasons for line in _reason_lines(reason)]
+        related = [reason for reason in reasons if reason.related and kind == INCONSISTENT]
+        texts = [line for reason in related[:1] or reasons for line in _reason_lines(reason)]
         # Cells take a line each; k-grams are short.
         first, *others = texts if reasons and reasons[0].column is not None else [", ".join(texts)]
         values = [str(row), f"{distance:#.4g}".rstrip("."), p_text(p_value)]
@@ -307,18 +278,30 @@ def _reason_lines(reason: Reason) -> list[str]:
     return textwrap.wrap(text, _PAGE_WIDTH - _LABEL_WIDTH, subsequent_indent="  ")
 
 
-def _groups(findings: Findings, top: int) -> list[str]:
-    groups, lines = findings.flags.groups, [["group", "finding", "rows"]]
-    for group in groups[:top]:
-        finding = f"{counted(len(group.rows), 'row')}: {group.description}"
-        lines.append([str(group.number), finding, ranges(group.rows, _GROUP_RANGES)])
-    rest = [f"{counted(more, 'smaller group')}"] if (more := len(groups[top:])) else []
-    if single := len(findings.outliers) - sum(len(group.rows) for group in groups):
-        rest.append(counted(single, "single row" if findings.model_file is None else "other row"))
-    ending = [f"... and {' and '.join(rest)}"] if rest else []
-    if findings.model_file is None:
-        ending.append("If a group is fine, pass it and its like with --accept-group N.")
-    return [*aligned(lines, right={0}), *ending]
+def _groups(findings: Findings, top: int) -> Iterator[str]:
+    """What is probably wrong, and then in short what is merely rare."""
+    flags = findings.flags
+    counts = len(flags.inconsistent), len(flags.outliers) - len(flags.inconsistent)
+    for kind, count in zip((INCONSISTENT, EXTREME), counts, strict=True):
+        if not count:
+            continue
+        groups = [group for group in flags.groups if group.type == kind]
+        shown = groups[: min(top, _MOST_EXTREME_GROUPS) if kind == EXTREME and counts[0] else top]
+        yield from ("", f"{counted(count, kind + ' row')}: {MEANINGS[kind]}")
+        lines = [["group", "finding", "rows"]] if shown else []
+        for group in shown:
+            finding = f"{counted(len(group.rows), 'row')}: {group.description}"
+            lines.append([str(group.number), finding, ranges(group.rows, _GROUP_RANGES)])
+        yield from aligned(lines, right={0})
+        rest = [counted(more, "smaller group")] if (more := len(groups) - len(shown)) else []
+        if (single := count - sum(len(group.rows) for group in groups)) > 0:
+            rest.append(
+                counted(single, "single row" if findings.model_file is None else "other row")
+            )
+        if rest and shown:
+            yield f"... and {' and '.join(rest)}"
+        if kind == EXTREME and shown and findings.model_file is None:
+            yield "If a group is fine, pass it and its like with --accept-group N."
 
 
 def _dialect(table: Table) -> str:
@@ -336,7 +319,7 @@ def _dialect(table: Table) -> str:
 
 
 def _short(name: str) -> str:
-    return shortened(name, 30)
+    return shortened(name, 40)
 
 
 def _names(names: Sequence[str]) -> str:
