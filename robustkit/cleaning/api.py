@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from robustkit.cleaning import bounds as ranges
 from robustkit.cleaning import frame_cells, lists
-from robustkit.cleaning.fields import Entry
+from robustkit.cleaning.fields import GUESS, SURE, Entry
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.procedure import Outcome, Policy, cleaned
 from robustkit.cleaning.slips import Repair
@@ -36,11 +36,12 @@ class Cleaned:
         A copy of the table, of the same kind, with the changes made.
     changes : DataFrame
         A row for each changed cell: its ``row``, ``column``, ``old`` and ``new`` value, ``reason``
-        and ``residual``, and for a repair the ``slip`` and its ``odds``.
+        and ``residual``, and for a repair the ``slip`` and its ``odds``. For a filled value,
+        ``fill`` is ``"sure"`` or ``"guess"``.
     doubts : DataFrame
-        The cells that are far off but were left, the most doubtful first. It has the same columns,
-        with a suggestion as ``new``, and also the ``expected`` value and its range, ``low`` to
-        ``high``.
+        The suspect values, which were left as they are, worst first. It has the columns up to
+        ``odds``, with a suggestion as ``new``, and then the ``expected`` value and its range,
+        ``low`` to ``high``.
     notes : list of str
         The missing and the censored values that were left alone on purpose.
     skipped : dict
@@ -55,8 +56,9 @@ class Cleaned:
 
     def __repr__(self) -> str:
         repaired = int(self.changes["slip"].notna().sum())
-        counts = f"{len(self.changes):,} changes ({repaired:,} slips undone)"
-        counts += f", {len(self.doubts):,} doubts"
+        sure, guessed = ((self.changes["fill"] == mark).sum() for mark in (SURE, GUESS))
+        counts = f"{len(self.changes):,} changes ({repaired:,} data-entry errors undone, "
+        counts += f"{sure:,} sure fills, {guessed:,} guesses), {len(self.doubts):,} suspect values"
         return "\n".join([f"Cleaned: {counts}", *self.notes[:10]])
 
 
@@ -66,6 +68,7 @@ def clean(
     keep: Any = (),
     bounds: Mapping[Any, tuple[float | None, float | None]] | str | None = None,
     only: str | None = None,
+    fill: str = "all",
     threshold: float | None = None,
     odds: float = 30,
     repairs: Sequence[Repair | str] | Repair | str = "default",
@@ -85,12 +88,15 @@ def clean(
     ----------
     table : DataFrame of pandas, polars or Arrow, or array of shape (n, p)
     keep : column name or list of them
-        Columns in which nothing may change. They may still have doubts.
+        Columns in which nothing may change. They may still have suspect values.
     bounds : mapping of column name to (low, high), or str, optional
         Such as ``{"age": (0, 120), "mass": (0, None)}`` or ``"age=0..120"``. A value outside them
         is always in one of the two lists, and no new value is outside them.
     only : {"missing", "wrong"}, optional
         Only fill missing values, or only undo data-entry errors.
+    fill : {"all", "sure", "none"}, default "all"
+        Which missing values to fill. A fill is sure if an exact relation gives it, or if held-out
+        cells show that its column is well predicted. Any other is a guess.
     threshold : float, optional
         Also overwrite, with the expected value, each cell whose residual is beyond this; 3 or more.
     odds : float, default 30
@@ -131,12 +137,12 @@ def clean(
     0    3  height  1.82  182.0  100 times too small
     """
     source = _Source.of(table)
-    policy = Policy(only=only, threshold=threshold, odds=odds, repairs=repairs)
+    policy = Policy(only=only, fill=fill, threshold=threshold, odds=odds, repairs=repairs)
     kept = source.names(keep, "keep")
     if apply is not None:
-        if only or threshold or bounds:
+        if only or threshold or bounds or fill != "all":
             raise ValueError(
-                "apply makes just the listed changes; leave out only, threshold and bounds"
+                "apply makes just the listed changes; leave out only, fill, threshold and bounds"
             )
         return source.result(Outcome(list(source.edits(apply, kept))), {}, are_native=True)
     detector = KMRCD() if detector is None else detector

@@ -21,7 +21,7 @@ _SUSPICIOUS = 1.0
 #: With these odds, it is named beside a cell that is suspect anyway.
 _WORTH_NAMING = 0.1
 _LEAST_RESIDUAL, _FEW_OTHERS = 3.0, 5
-#: The doubts of one column that rest on residuals alone, unless 1% of the rows is more.
+#: The suspect values of one column that rest on residuals alone, unless 1% of the rows is more.
 _MOST_NUMBERS, _MOST_CATEGORIES = 50, 20
 
 
@@ -53,7 +53,7 @@ def doubts(
     for name, field in track(fields.items(), "Doubts", len(fields)):
         entries = _of_column(field, slips[name], opinion, sums, cutoff)
         own = [entry for entry in entries if entry.cell not in changed]
-        # Many doubts of one column are more often its nature than so many errors.
+        # Many suspect values in one column are more often its nature than so many errors.
         for place, entry in enumerate(sorted(own, key=lambda entry: -_weight(entry)), 1):
             ranked.append((entry.reason != OUTSIDE, -_weight(entry) / place**0.3, entry))
     return [entry for *_, entry in sorted(ranked, key=lambda item: item[:2])]

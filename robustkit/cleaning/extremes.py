@@ -57,6 +57,12 @@ class Axis:
             return 1 / np.hypot(values, 0 if self.sign else self.scale)
 
 
+def decile_scale(t: Vector) -> float:
+    """From the outer deciles, which ties in the middle do not collapse."""
+    low, high = np.quantile(t[~np.isnan(t)], [0.1, 0.9])
+    return max(float(high - low) / 2.56, 1e-3)
+
+
 def _tail_length(inward: Vector) -> float:
     """Hill's estimate, from distinct values that start at the end."""
     spacings = np.abs(np.diff(inward[: _SPACINGS + 1]))
@@ -125,9 +131,8 @@ class Bulk:
 
     @functools.cached_property
     def scale(self) -> float:
-        """On the axis, from the outer deciles, which ties in the middle do not collapse."""
-        low, high = np.quantile(self._t, [0.1, 0.9])
-        return max(float(high - low) / 2.56, 1e-3)
+        """On the axis."""
+        return decile_scale(self._t)
 
     @functools.cached_property
     def _tails(self) -> tuple[float, float]:

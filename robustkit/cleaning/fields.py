@@ -11,6 +11,9 @@ from robustkit.cleaning import extremes
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.tables.roles import MOSTLY_EMPTY
 
+#: How far a filled value can be relied on.
+SURE, GUESS = "sure", "guess"
+
 
 @attrs.define(eq=False)
 class Field:
@@ -93,6 +96,8 @@ class Entry(NamedTuple):
     expected: Any = None
     low: float | None = None
     high: float | None = None
+    #: `SURE` or `GUESS`, if the new value was filled in.
+    fill: str | None = None
 
     @property
     def cell(self) -> tuple[int, str]:

@@ -1,6 +1,6 @@
 """Filling missing values with ones that their columns could hold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ def fillable(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[
     cells, causes = {}, {}
     for field in fields:
         if field.role is None and (field.missing & ~field.locked).any():
-            explained, why = explainers.of(field.missing, field.name)
+            explained, why = explainers.of(field.missing, field.name, field.values == 0)
             cells[field.name] = field.missing & ~explained & ~field.locked
             if explained.any():
                 causes[field.name] = int(explained.sum()), why
@@ -29,25 +29,20 @@ def fillable(fields: Sequence[Field]) -> tuple[dict[str, Mask], dict[str, tuple[
 
 
 def fill(
-    fields: Sequence[Field], cells: dict[str, Mask], opinion: Opinion, sums: Sums
+    fields: Sequence[Field], cells: Mapping[str, Mask], sums: Sums, opinion: Opinion | None = None
 ) -> Iterator[Entry]:
-    """Fill the fields, and yield the changes. A sum's last missing term gets what is left."""
-    fields = [field for field in fields if field.name in cells]
-    # Two passes fill only what the sums settle, as one filled cell may settle another.
-    for is_last in (False, False, True):
-        for field in fields:
-            rows = np.flatnonzero(cells[field.name] & ~field.present)
-            if not len(rows) or not (is_last or sums.of(field)):
-                continue
-            values, is_settled = _exact(field, rows, sums)
-            if is_last:
-                free = ~is_settled
-                expected = opinion.expected[field.name][rows[free]]
-                values[free] = suggested(field, rows[free], expected, sums)
-            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-                if pd.notna(value):
-                    field.put(row, value)
-                    yield Entry(row, field.name, value, "missing")
+    """Fill the cells that a sum settles, and with an `opinion` the others too."""
+    for field in (field for field in fields if field.name in cells):
+        if not len(rows := np.flatnonzero(cells[field.name] & ~field.present)):
+            continue
+        values, is_settled = _exact(field, rows, sums)
+        if opinion is not None:
+            free = rows[~is_settled]
+            values[~is_settled] = suggested(field, free, opinion.expected[field.name][free], sums)
+        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+            if pd.notna(value):
+                field.put(row, value)
+                yield Entry(row, field.name, value, "missing")
 
 
 def _exact(field: Field, rows: Indices, sums: Sums) -> tuple[NDArray[Any], Mask]:

@@ -42,7 +42,7 @@ class Intake:
         if not given:
             return self
         if not (used := [name for name in self.used if name not in given]):
-            raise ValueError("all columns are given as context, so none is left to clean")
+            raise ValueError("all columns are given as covariates, so none is left to clean")
         for name in self.fields.keys() & set(given):
             self.fields[name].locked[:] = True
         declared = [name for name in categories if name in given]

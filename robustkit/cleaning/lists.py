@@ -15,8 +15,9 @@ from robustkit.tables.notation import Number, is_censored, is_missing, read_numb
 from robustkit.wording import listed, quoted
 
 NEEDED = ("row", "column", "old", "new")
-CHANGE_FIELDS = (*NEEDED, "reason", "residual", "slip", "odds")
-DOUBT_FIELDS = (*CHANGE_FIELDS, "expected", "low", "high")
+_SHARED = (*NEEDED, "reason", "residual", "slip", "odds")
+CHANGE_FIELDS = (*_SHARED, "fill")
+DOUBT_FIELDS = (*_SHARED, "expected", "low", "high")
 LISTED = "listed"
 
 

@@ -26,11 +26,15 @@ class Explainers:
         informative = [f for f in fields if f.present.any() and f.role != IDENTIFIERS]
         self._fields = informative[:_MOST_COLUMNS]
 
-    def of(self, missing: Mask, name: str) -> tuple[Mask, str]:
-        """Mark a column's explained missing values, and say what explains most of them."""
+    def of(self, missing: Mask, name: str, zeros: Mask | bool = False) -> tuple[Mask, str]:
+        """Mark a column's explained missing values, and say what explains most of them.
+
+        Where a quantity does not apply, some leave it out and others write zero. So `zeros` count
+        towards a level's share, though its missing values alone must be too many for chance.
+        """
         found = []
         if self._fields and missing.sum() >= _FEWEST_ROWS:
-            found = [*self._by_level(missing, name), *self._by_end(missing, name)]
+            found = [*self._by_level(missing, name, zeros), *self._by_end(missing, name)]
         explained = np.zeros(len(missing), bool)
         for rows, _ in found:
             explained[rows] = True
@@ -57,10 +61,12 @@ class Explainers:
         shape = len(names), len(self._fields[0].values)
         return sparse.csr_array((np.ones(len(rows)), rows, starts), shape), names
 
-    def _by_level(self, missing: Mask, name: str) -> Iterator[tuple[Indices, str]]:
+    def _by_level(
+        self, missing: Mask, name: str, zeros: Mask | bool
+    ) -> Iterator[tuple[Indices, str]]:
         matrix, names = self._levels
         sizes, hits = np.diff(matrix.indptr), matrix @ missing
-        for at in np.flatnonzero(hits >= _NEARLY_ALL * sizes):
+        for at in np.flatnonzero(matrix @ (missing | zeros) >= _NEARLY_ALL * sizes):
             column, value = names[at]
             rows = matrix.indices[matrix.indptr[at] : matrix.indptr[at + 1]]
             if column != name and _is_significant(hits[at], sizes[at], missing, len(names)):

@@ -1,7 +1,7 @@
 """The odds that a data-entry error (a `Slip`), rather than nature, made an odd number.
 
-They compare how often the slip would give the value found with how often the column would have a
-true value there. The first is the slip's prior times the likelihood of the value meant; the second
+They compare how often the error would give the value found with how often the column would have a
+true value there. The first is the error's prior times the likelihood of the value meant; the second
 comes from the column's tails. Both take account of the rest of the row and of the last digits.
 """
 
@@ -50,7 +50,7 @@ _NEGLIGIBLE = 0.05
 def suspicions(
     fields: Sequence[Field], repairs: Sequence[CheckedRepair], sums: Sums, enough: float
 ) -> Iterator[Suspicion]:
-    """The likeliest slip behind each odd number. Odds of `enough` count as an explanation."""
+    """The likeliest error behind each odd number. Odds of `enough` count as an explanation."""
     survey = _Survey(fields, sums)
     for j in track(range(len(survey.fields)), "Slips", len(survey.fields)):
         found: list[Suspicion] = []

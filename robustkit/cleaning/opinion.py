@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 
 from robustkit.cleaning.fields import Field
+from robustkit.cleaning.levels import judge_within, levels_of
 from robustkit.components.settings import given_parameters
 from robustkit.numerics.arrays import Mask, Vector
 from robustkit.tables.codes import MissingCodeWarning
@@ -21,6 +22,9 @@ from robustkit.tables.reading import LeftOutWarning
 class Opinion:
     #: Fitted to the repaired table.
     detector: Any
+    #: What it was fitted to, with the positions of the rows as the index, and its outlying cells.
+    table: pd.DataFrame
+    flagged: Mask
     #: The rows that have a value in some column, and their distances as they were read.
     scored: Mask
     distances: Vector
@@ -64,13 +68,19 @@ class Opinion:
             f.name: np.append(cells.residuals[f.name].to_numpy(float), np.nan) for f in varied
         }
         expected = {f.name: _expected(f, cells.expected.get(f.name), at) for f in fields}
+        now = {name: column[at] for name, column in residuals.items()}
+        levels = [levels_of(field) for field in varied if not field.is_numeric]
+        for field in (field for field in varied if field.is_numeric):
+            judge_within(levels, field, expected[field.name], now[field.name])
         return cls(
             detector,
+            repaired.iloc[rows],
+            cells.flagged.to_numpy(bool)[: len(rows)],
             scored,
             np.append(distances, np.nan)[before],
             expected,
-            {name: column[at] for name, column in residuals.items()},
-            {name: column[before] for name, column in residuals.items()},
+            now,
+            {name: np.where(differs, residuals[name][before], now[name]) for name in now},
         )
 
 

@@ -1,7 +1,7 @@
 """The steps of cleaning, which are repeated until they find nothing more to change."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,19 +10,24 @@ import pandas as pd
 
 from robustkit.cleaning import filling, repairing
 from robustkit.cleaning.doubts import doubts, reason_for
-from robustkit.cleaning.fields import Entry, Field, Suspicion
+from robustkit.cleaning.fields import GUESS, SURE, Entry, Field, Suspicion
+from robustkit.cleaning.held_out import well_predicted
 from robustkit.cleaning.intake import Intake
 from robustkit.cleaning.opinion import Opinion
 from robustkit.cleaning.slips import CheckedRepair, build_repairs
 from robustkit.cleaning.sums import Sums
+from robustkit.numerics.arrays import Mask
 from robustkit.wording import quoted
 
 _MOST_ROUNDS = 20
 
 
-def _only(_: Any, __: Any, only: Any) -> None:
-    if only not in (None, "missing", "wrong"):
-        raise ValueError(f'only is {only!r:.40}; give "missing", "wrong" or None')
+def _one_of(*choices: str | None) -> Any:
+    def check(_: Any, field: Any, value: Any) -> None:
+        if value not in choices:
+            raise ValueError(f"{field.name} is {value!r:.40}; give one of {choices}")
+
+    return check
 
 
 def _at_least(least: float) -> Any:
@@ -37,10 +42,15 @@ def _at_least(least: float) -> Any:
 class Policy:
     """The arguments of `clean` that say what may be changed."""
 
-    only: str | None = attrs.field(validator=_only)
+    only: str | None = attrs.field(validator=_one_of("missing", "wrong", None))
+    fill: str = attrs.field(validator=_one_of("all", "sure", "none"))
     threshold: float | None = attrs.field(validator=attrs.validators.optional(_at_least(3)))
     odds: float = attrs.field(validator=_at_least(1))
     repairs: list[CheckedRepair] = attrs.field(converter=build_repairs)
+
+    def __attrs_post_init__(self) -> None:
+        if (self.only, self.fill) in (("missing", "none"), ("wrong", "sure")):
+            raise ValueError(f'only "{self.only}" contradicts fill "{self.fill}"; leave one out')
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +71,7 @@ def cleaned(intake: Intake, detector: Any, policy: Policy) -> Outcome:
         run.overwrite(opinion, policy.threshold)
     # What is filled in may tip the odds of an error, and a second clean must find nothing to do.
     for _ in range(_MOST_ROUNDS):
-        if policy.only == "wrong" or not run.fill(opinion):
+        if policy.only == "wrong" or policy.fill == "none" or not run.fill(opinion):
             break
         if run.repair():
             opinion = run.fit_detector()
@@ -81,6 +91,8 @@ class _Run:
         self.sums = Sums(self.fields)
         #: The cells that were filled in, which the detector must not learn from.
         self.filled: list[Entry] = []
+        #: How many cells stay missing because only a guess could fill them.
+        self.withheld = 0
 
     def repair(self) -> bool:
         """Undo data-entry errors until none is clear, and say whether there was one."""
@@ -119,11 +131,24 @@ class _Run:
 
     def fill(self, opinion: Opinion) -> bool:
         fillable, self.causes = filling.fillable(self.fields)
-        entries = list(filling.fill(self.fields, fillable, opinion, self.sums))
-        for entry in entries:
-            self._put(entry)
-        self.filled += entries
-        return bool(entries)
+        count = len(self.filled)
+        # In a later round the rows hold estimates, and nothing that follows from those is sure.
+        if not count:
+            for _ in range(2):  # One filled cell may settle another.
+                self._fill(fillable, SURE)
+            left = {name: x & self.intake.fields[name].missing for name, x in fillable.items()}
+            self._fill(well_predicted(self.intake.fields, left, opinion), SURE, opinion)
+        if self.policy.fill == "all":
+            self._fill(fillable, GUESS, opinion)
+        else:
+            fields = self.intake.fields
+            self.withheld = sum((x & fields[name].missing).sum() for name, x in fillable.items())
+        return len(self.filled) > count
+
+    def _fill(self, cells: Mapping[str, Mask], mark: str, opinion: Opinion | None = None) -> None:
+        for entry in filling.fill(self.fields, cells, self.sums, opinion):
+            self._put(entry._replace(fill=mark))
+            self.filled.append(entry)
 
     def _reason(self, name: str, row: int, new: Any) -> str:
         field = self.intake.fields[name]
@@ -136,7 +161,7 @@ class _Run:
         """A cell that changes twice keeps its first reason."""
         self.intake.fields[entry.column].put(entry.row, entry.new)
         earlier = self.changes.get(entry.cell, entry)
-        self.changes[entry.cell] = earlier._replace(new=entry.new)
+        self.changes[entry.cell] = earlier._replace(new=entry.new, fill=entry.fill)
 
     def listed(self, opinion: Opinion) -> Iterator[Entry]:
         for (row, name), entry in self.changes.items():
@@ -145,8 +170,10 @@ class _Run:
                 yield entry._replace(residual=None if np.isnan(residual) else float(residual))
 
     def notes(self) -> Iterator[str]:
+        if self.withheld:
+            yield f"only a guess could fill {self.withheld:,} of the missing values, so they stay"
         for name, (count, why) in self.causes.items():
-            yield f"{quoted(name)} stays blank in {count:,} rows, as it is where {why}"
+            yield f"{quoted(name)} stays missing in {count:,} rows, as it is where {why}"
         for field in self.fields:
             if count := len(field.censored):
                 values = f"{count:,} censored value{'s' if count > 1 else ''}"

@@ -57,11 +57,11 @@ class Slip:
     name : str
         It is shown in the list of changes. Cells of a column with one name support each other.
     meant : array-like of shape (m,), or None
-        What undoing the slip gives: NaN or None for a cell that it cannot have made. None in place
+        What undoing the error gives: NaN or None for a cell that it cannot have made. None in place
         of the array says that the cells stand for a missing value.
     prior : float or array-like of shape (m,), default 0.02
-        For a number, how many such slips a column has on average. For a cell of text or a
-        category, the odds of the slip before the rest of the row is seen. Zero rules a cell out.
+        For a number, how many such errors a column has on average. For a cell of text or a
+        category, the odds of the error before the rest of the row is seen. Zero rules a cell out.
     stretch : float, optional
         The slope of `meant` against the value found. By default their ratio, as for any factor.
     partner : str, optional
@@ -76,10 +76,10 @@ class Slip:
 
 
 class Repair(Protocol):
-    """A kind of slip. It only proposes; `clean` weighs each proposal against the table."""
+    """A kind of data-entry error. It only proposes; `clean` weighs each proposal."""
 
     def __call__(self, suspects: Suspects, /) -> Iterable[Slip]:
-        """Return or yield the slips that could have made any of these cells."""
+        """Return or yield the errors that could have made any of these cells."""
         ...
 
 

@@ -32,7 +32,7 @@ def clean(
     settings: DetectorFlags,
     reading: options.Reading,
 ) -> None:
-    """Copy a table with its slips undone and its blanks filled, and list what else is doubtful."""
+    """Undo data-entry errors and fill missing values in a copy, and list suspect values."""
     from robustkit.cli import clean_run
     from robustkit.findings import methods, model_input
     from robustkit.io.table_files import open_table

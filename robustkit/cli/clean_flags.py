@@ -15,6 +15,12 @@ class Changeable(enum.StrEnum):
     wrong = "wrong"
 
 
+class Fillable(enum.StrEnum):
+    all = "all"
+    sure = "sure"
+    none = "none"
+
+
 def _changing(help: str, metavar: str, **settings: object) -> object:
     return options.option(help, metavar=metavar, rich_help_panel="What to change", **settings)
 
@@ -26,13 +32,17 @@ class ChangeFlags:
         list[str] | None, _changing('Report any value outside these: "age=0..120".', "SPEC")
     ] = None
     only: Annotated[
-        Changeable | None, _changing("missing only fills blanks; wrong fills none.", "WHICH")
+        Changeable | None,
+        _changing("missing only fills missing values; wrong fills none.", "WHICH"),
     ] = None
+    fill: Annotated[
+        Fillable, _changing("Fill all missing values, the sure ones, or none.", "all|sure|none")
+    ] = Fillable.all
     odds: Annotated[
-        float, _changing("Undo a slip that is so much likelier than a true value.", "N", min=1)
+        float, _changing("Undo an error that is N times as likely as a true value.", "N", min=1)
     ] = 30
     repairs: Annotated[
-        list[str] | None, _changing("The kinds of slip, such as default,NAME or none.", "SPECS")
+        list[str] | None, _changing("The kinds of data-entry error: default,NAME or none.", "SPECS")
     ] = None
     threshold: Annotated[
         float | None,
@@ -60,10 +70,10 @@ class CleanOutputs:
         results("Write the changes as a table, rather than print them.", metavar="FILE"),
     ] = None
     doubts: Annotated[
-        Path | None, results("Write the doubts as a table, to edit and --apply.", metavar="FILE")
+        Path | None, results("Write the suspect values, to edit and --apply.", metavar="FILE")
     ] = None
     report: Annotated[
-        Path | None, results("Write a page of changes and doubts.", metavar="HTML")
+        Path | None, results("Write a page of changes and suspect values.", metavar="HTML")
     ] = None
     json: options.Json = False
 

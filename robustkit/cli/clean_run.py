@@ -32,7 +32,8 @@ def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
     if holds_images(file):
         raise ValueError(f"{file} is no table; for images, use robustkit denoise")
     others = {name: getattr(wanted, name) for name in ("bounds", "only", "repairs", "threshold")}
-    for name, value in (others | {"doubts": outputs.doubts}).items():
+    others |= {"fill": wanted.fill != "all", "doubts": outputs.doubts}
+    for name, value in others.items():
         if wanted.apply and value:
             raise ValueError(f"--apply makes just the changes in its list; leave out --{name}")
     check_outputs(outputs.paths, filter(None, [file, wanted.apply]))
@@ -45,7 +46,13 @@ def check(file: Path, wanted: ChangeFlags, outputs: CleanOutputs) -> None:
 def policy_of(wanted: ChangeFlags) -> Policy:
     bounds.parse_bounds(wanted.bounds or ())  # Refuses a bad spec before the file is read.
     repairs = methods.split_specs(wanted.repairs or ["default"])
-    return Policy(only=wanted.only, threshold=wanted.threshold, odds=wanted.odds, repairs=repairs)
+    return Policy(
+        only=wanted.only,
+        fill=wanted.fill,
+        threshold=wanted.threshold,
+        odds=wanted.odds,
+        repairs=repairs,
+    )
 
 
 def corrected(

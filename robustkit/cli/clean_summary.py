@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from robustkit.cleaning.fields import GUESS, SURE
 from robustkit.cli import failures
 from robustkit.cli.corrections import Corrections, Record
 from robustkit.findings import as_json, summary
@@ -13,7 +14,7 @@ from robustkit.wording import shortened
 
 _MOST_KINDS, _MOST_FILLS, _MOST_DOUBTS, _MOST_NOTES = 30, 20, 10, 8
 _CELL_WIDTH, _SLIP_WIDTH = 24, 36
-_FILLED = "blank filled"
+_FILLS, _SUSPECT = {SURE: "filled, sure", GUESS: "filled, a guess"}, "suspect value"
 
 
 def json_record(found: Corrections) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def text_lines(
             [*_cell(d), shortened(_expected(d), 45), _slip(d) or d["reason"]]
             for d in found.doubts[:_MOST_DOUBTS]
         ]
-        yield from _section([["row", "column", "doubtful", "expected", "why"], *lines], {0})
+        yield from _section([["row", "column", "suspect", "expected", "why"], *lines], {0})
         yield from _more(len(found.doubts) - _MOST_DOUBTS, "write them all with --doubts")
 
 
@@ -64,7 +65,7 @@ def write_report(path: Path, found: Corrections) -> None:
         rows=len(found.table),
         counts=_counts(found),
         changes=[change for change in found.changes if change["reason"] != "missing"],
-        fills=[change for change in found.changes if change["reason"] == "missing"],
+        fills=[change for change in found.changes if change["fill"]],
         doubts=[doubt | {"range": _expected(doubt)} for doubt in found.doubts],
         odds_text=_odds,
         notes=[*found.notes, *failures.shown_warnings],
@@ -80,8 +81,9 @@ def _facts(found: Corrections) -> dict[str, str]:
 
 
 def _kind(change: Record) -> str:
-    kinds = {"missing": _FILLED, "listed": "as listed"}
-    return change["slip"] or kinds.get(change["reason"], "overwritten")
+    if change["reason"] == "missing":
+        return _FILLS[change["fill"]]
+    return change["slip"] or ("as listed" if change["reason"] == "listed" else "overwritten")
 
 
 def _verdicts(found: Corrections) -> dict[str, str]:
@@ -89,9 +91,9 @@ def _verdicts(found: Corrections) -> dict[str, str]:
     undone = sum(change["slip"] is not None for change in found.changes)
     others = len(found.changes) - filled - undone
     parts = [
-        (undone, f"{counted(undone, 'slip')} undone"),
+        (undone, f"{counted(undone, 'data-entry error')} undone"),
         (others, f"{others:,} {'overwritten' if found.findings else 'as listed'}"),
-        (filled, f"{counted(filled, 'blank')} filled"),
+        (filled, f"{counted(filled, 'missing value')} filled"),
     ]
     rows = counted(len({change["row"] for change in found.changes}), "row")
     kinds = ", ".join(text for count, text in parts if count)
@@ -99,17 +101,21 @@ def _verdicts(found: Corrections) -> dict[str, str]:
     doubts = (
         f"{counted(len(found.doubts), 'cell')} far off, but not changed" if found.doubts else "none"
     )
+    marks = collections.Counter(change["fill"] for change in found.changes)
+    fills = f"{marks[SURE]:,} sure, {marks[GUESS]:,} guessed"
+    advice = "; --fill sure leaves the guesses missing" if marks[GUESS] else ""
     return {
         "Changed": changed if found.changes else "no cell",
-        "Doubts": doubts if found.findings else "",
+        "Filled": fills + advice if marks[SURE] or marks[GUESS] else "",
+        "Suspect": doubts if found.findings else "",
     }
 
 
 def _counts(found: Corrections) -> list[tuple[str, str, int]]:
     """By column and kind: changes of values, then filled values, then suspect values."""
     counts = collections.Counter((change["column"], _kind(change)) for change in found.changes)
-    counts.update((doubt["column"], "doubt") for doubt in found.doubts)
-    ranks = {_FILLED: 1, "doubt": 2}
+    counts.update((doubt["column"], _SUSPECT) for doubt in found.doubts)
+    ranks = {_FILLS[SURE]: 1, _FILLS[GUESS]: 2, _SUSPECT: 3}
     lines = [(*key, count) for key, count in counts.items()]
     return sorted(lines, key=lambda x: (ranks.get(x[1], 0), -x[2], found.table.positions[x[0]]))
 
@@ -118,9 +124,9 @@ def _change_lines(changes: Sequence[Record]) -> Iterator[str]:
     """Every value that was changed is shown, but only the first that were filled."""
     fills = [change for change in changes if change["reason"] == "missing"]
     shown = [change for change in changes if change["reason"] != "missing"] + fills[:_MOST_FILLS]
-    lines = [[*_cell(c), _short(c["new"]), c["reason"], _slip(c)] for c in shown]
-    slip = "slip" if any(line[-1] for line in lines) else ""
-    yield from _section([["row", "column", "old", "new", "reason", slip], *lines], {0})
+    lines = [[*_cell(c), _short(c["new"]), c["reason"], _basis(c)] for c in shown]
+    basis = "basis" if any(line[-1] for line in lines) else ""
+    yield from _section([["row", "column", "old", "new", "reason", basis], *lines], {0})
     yield from _more(len(fills) - _MOST_FILLS, "write them all with --changes")
 
 
@@ -152,6 +158,10 @@ def _slip(record: Record) -> str:
     is_doubt = "expected" in record
     name = shortened(record["slip"], _SLIP_WIDTH) + ("?" if is_doubt else "")
     return f"{name} (odds {_odds(record['odds'])})"
+
+
+def _basis(change: Record) -> str:
+    return ", ".join(filter(None, [_slip(change), change["fill"]]))
 
 
 def _expected(doubt: Record) -> str:

@@ -95,10 +95,12 @@ def _records(changed: Table, entries: Iterable[Entry]) -> list[Record]:
     return [_record(entry, change.old, str(change.new)) for entry, change in pairs if change]
 
 
-def _record(entry: Entry, old: str, new: str) -> Record:
+def _record(
+    entry: Entry, old: str, new: str, fields: Sequence[str] = lists.CHANGE_FIELDS
+) -> Record:
     residual = entry.residual and float(np.nan_to_num(entry.residual))  # JSON has no infinity.
-    cells = entry.row + 1, entry.column, old, new, entry.reason, residual, entry.slip, entry.odds
-    return dict(zip(lists.CHANGE_FIELDS, cells, strict=True))
+    cells = entry._asdict() | {"row": entry.row + 1, "old": old, "new": new, "residual": residual}
+    return {name: cells[name] for name in fields}
 
 
 def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
@@ -109,8 +111,7 @@ def _doubt_records(table: Table, doubts: Sequence[Entry]) -> list[Record]:
         olds = cell_texts(table.only(name), name, np.array([entry.row for entry in own]))
         for entry, old in zip(own, olds, strict=True):
             new = str(suggested[entry.cell].new) if entry.cell in suggested else old
-            expected = {"expected": entry.expected, "low": entry.low, "high": entry.high}
-            records[entry.cell] = _record(entry, old, new) | expected
+            records[entry.cell] = _record(entry, old, new, lists.DOUBT_FIELDS)
     return [records[entry.cell] for entry in doubts]
 
 

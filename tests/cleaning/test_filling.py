@@ -76,3 +76,52 @@ def test_a_table_of_categories_alone():
     frame = true.copy()
     frame.loc[3, "country"], frame.loc[4, "city"] = None, true["city"][4].upper()
     pd.testing.assert_frame_equal(robustkit.clean(frame).table, true)
+
+
+def marks(result):
+    return {(c.row, c.column): c.fill for c in result.changes.itertuples()}
+
+
+def test_only_what_is_well_predicted_is_sure(rng):
+    t, noise = rng.normal(size=(2, 400))
+    t[:9] = np.linspace(-1, 1, 9)
+    frame = pd.DataFrame({"t": t, "curve": t + t**3 / 9 + rng.normal(0, 0.05, 400), "noise": noise})
+    frame["party"] = rng.choice(["left", "right", "green"], 400, p=[0.6, 0.3, 0.1])
+    frame.loc[:9, "curve"], frame.loc[9, "t"] = np.nan, np.nan
+    frame.loc[20, "noise"], frame.loc[21, "party"] = np.nan, None
+    sure = {(row, "curve"): "sure" for row in range(9)}
+    guesses = dict.fromkeys([(9, "t"), (9, "curve"), (20, "noise"), (21, "party")], "guess")
+    everything, careful = robustkit.clean(frame), robustkit.clean(frame, fill="sure")
+    assert (marks(everything), marks(careful)) == (sure | guesses, sure)
+    assert careful.table[:9].equals(everything.table[:9])
+    assert careful.table[9:].equals(frame[9:])
+    assert "guess could fill 4 " in careful.notes[0]
+    assert robustkit.clean(frame, fill="none").table.equals(frame)
+    shuffled = robustkit.clean(frame.sample(frac=1, random_state=0).iloc[:, ::-1], fill="sure")
+    assert shuffled.table.loc[frame.index, frame.columns].equals(careful.table)
+
+
+def test_a_sum_is_sure_unless_a_term_was_guessed(rng):
+    frame = pd.DataFrame(rng.integers(1, 90, (200, 2)), columns=["a", "b"], dtype=float)
+    frame["total"] = frame["a"] + frame["b"]
+    frame.loc[[0, 1], "total"], frame.loc[1, "a"] = np.nan, np.nan
+    expected = {(0, "total"): "sure", (1, "a"): "guess", (1, "total"): "guess"}
+    assert marks(robustkit.clean(frame)) == expected
+
+
+def test_a_quantity_that_a_level_leaves_empty_or_zero_stays_missing(rng):
+    rents = np.arange(400) < 180
+    value = np.where(rents, 0, rng.lognormal(12.8, 0.4, 400).round(-3))
+    value[:60] = value[399] = np.nan
+    frame = pd.DataFrame({"housing": np.where(rents, "rent", "own"), "home": value})
+    result = robustkit.clean(frame.assign(age=rng.integers(20, 70, 400)))
+    assert marks(result) == {(399, "home"): "guess"}
+    assert result.notes == ["'home' stays missing in 60 rows, as it is where housing is 'rent'"]
+
+
+def test_a_column_that_is_mostly_zero_gets_values_that_it_takes(rng):
+    frame = pd.DataFrame(rng.normal(10, 1, (300, 3)), columns=list("abc"))
+    frame["a"] *= rng.random(300) < 0.3
+    frame.loc[:29, "a"] = np.nan
+    filled = robustkit.clean(frame).table["a"][:30]
+    assert ((filled == 0) | (filled > 6)).all()

@@ -109,6 +109,8 @@ def test_a_list_can_be_applied():
         ({"keep": "mass"}, "keep has 'mass'"),
         ({"bounds": {"age": 3}}, "give two numbers"),
         ({"only": "all"}, "only is 'all'"),
+        ({"fill": "some"}, "fill is 'some'"),
+        ({"fill": "none", "only": "missing"}, "contradicts"),
         ({"threshold": 2}, "3 or more"),
         ({"repairs": "typo"}, "unknown repair"),
     ],

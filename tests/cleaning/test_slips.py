@@ -112,6 +112,53 @@ def test_identifiers_dates_and_unexplained_values_are_only_doubted():
     assert set(doubted(result)[:3]) == {(0, "id"), (1, "year"), (2, "weight")}
 
 
+def wages(rng, placeholders):
+    is_hourly = np.arange(400) >= 345
+    pay = np.where(is_hourly, rng.lognormal(3.3, 0.3, 400), rng.lognormal(11.4, 0.35, 400))
+    pay = np.where(is_hourly, pay.round(2), pay.round(-3))
+    pay[:placeholders] = 1
+    per = np.where(is_hourly, "hour", "year")
+    return pd.DataFrame({"pay": pay, "per": per, "rise": rng.normal(3, 1, 400).round(1)})
+
+
+@pytest.mark.parametrize("placeholders", [1, 3])
+def test_placeholders_are_suspect_and_hourly_wages_are_not(rng, placeholders):
+    frame = wages(rng, placeholders)
+    frame.loc[399, "pay"] = 731.17
+    result = robustkit.clean(frame)
+    assert result.changes.empty
+    rows = {row for row, _ in doubted(result)}
+    assert rows >= {*range(placeholders), 399}
+    assert len(rows) <= placeholders + 3
+
+
+def test_the_salaries_of_a_survey(data_file):
+    frame = pd.read_csv(data_file("data/known-errors/blizzard_salary.csv"))
+    result = robustkit.clean(frame, fill="none")
+    assert result.table["current_salary"].equals(frame["current_salary"])
+    rows = [row for row, column in doubted(result) if column == "current_salary"]
+    assert set(rows) >= {0, 1, 2}
+    assert "hour" not in set(frame["salary_type"][rows])
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "is_proposed"),
+    [
+        ("price", 1600, False),
+        ("x", 1600, False),
+        ("price", 20, False),
+        ("weight", 20, False),
+        ("x", 20, True),
+        ("furnace_temp", 1600, True),
+    ],
+)
+def test_a_unit_is_proposed_only_where_the_column_could_have_it(rng, name, usual, is_proposed):
+    column = pd.Series(rng.normal(usual, usual / 100, 200).round(1), name=name)
+    column[0] = round(1.8 * usual + 32, 1)
+    result = robustkit.clean(column.to_frame())
+    assert ("°F among °C" in [*result.changes["slip"], *result.doubts["slip"]]) == is_proposed
+
+
 def test_a_lab_can_add_a_repair():
     def stones(suspects):
         if suspects.is_numeric and suspects.column == "weight":

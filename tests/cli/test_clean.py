@@ -122,6 +122,8 @@ def test_the_list_is_printed_or_written(tmp_path, monkeypatch):
         ("-o out.csv --repairs units", "did you mean 'unit'"),
         ("-o out.csv --apply link.csv", "lacks the columns 'row'"),
         ("-o out.csv --apply link.csv --threshold 4", "leave out --threshold"),
+        ("-o out.csv --apply link.csv --fill sure", "leave out --fill"),
+        ("-o out.csv --only wrong --fill sure", 'only "wrong" contradicts fill "sure"'),
         ("-o - --json", "both write to standard output"),
         ("-o out.csv --kernel spectrum", "a kernel on numbers"),
     ],
@@ -197,6 +199,20 @@ def test_keep_bounds_and_threshold(here):
     outside = {(row + 1, "mass") for row in here.index[here["mass"] > 21]} | {(120, "ring")}
     assert {(d["row"], d["column"]) for d in doubts[: len(outside)]} == outside
     assert doubts[len(outside)]["slip"] == "10 times too large"
+
+
+def test_fills_are_marked_in_every_output(here, tmp_path):
+    here.assign(twice=2 * here["tail"].mask(here.index == 70)).to_csv("in.csv", index=False)
+    flags = "clean in.csv -o out.csv --changes list.csv --report page.html"
+    summary, log = run(*flags.split()).out, pd.read_csv("list.csv")
+    assert list(log)[-2:] == ["odds", "fill"]
+    assert log["fill"].notna().equals(log["reason"] == "missing")
+    assert log.set_index("column").loc["twice", "fill"] == "sure"
+    sure, guessed = ((log["fill"] == mark).sum() for mark in ("sure", "guess"))
+    assert f"{sure} sure, {guessed} guessed" in summary
+    assert f"Sure fills</dt><dd>{sure}<" in (tmp_path / "page.html").read_text()
+    found = run("clean", "in.csv", "-o", "out.csv", "--fill", "sure", "--json").json
+    assert [change["fill"] for change in found["changes"] if change["fill"]] == ["sure"] * sure
 
 
 def test_python_finds_the_same(here):

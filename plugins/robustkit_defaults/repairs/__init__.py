@@ -1,4 +1,4 @@
-"""The default repairs: the slips that `robustkit.clean` can undo."""
+"""The default repairs: the data-entry errors that `robustkit.clean` can undo."""
 
 from collections.abc import Callable
 from typing import Any

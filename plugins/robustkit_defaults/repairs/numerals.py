@@ -1,4 +1,4 @@
-"""Slips in writing a number down."""
+"""Data-entry errors in writing a number down."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ from robustkit import Slip, Suspects
 
 _CODE = re.compile(r"-?9{2,}(\.9+)?|-?9{2,}[78]|-(8{2,}|7{2,}|1|9|32768|2147483648)")
 _OTHER_MARK = re.compile(r"\s*-?\d+[.,]{1,2}(\d{1,2}|\d{4,})\s*")
+#: A bare 1 among thousands is mostly a placeholder, typed where a form demands a number.
+_PLACEHOLDER = 0.02
 
 
 @attrs.frozen
@@ -22,10 +24,12 @@ class DecimalPoint:
     def __call__(self, suspects: Suspects) -> Iterator[Slip]:
         if not suspects.is_numeric:
             return
+        is_bare = np.abs(suspects.values) == 1
         for power in range(1, 7):
             prior = self.prior if power <= 3 else self.prior / 20
             yield Slip(f"{10**power:,} times too large", suspects.values / 10**power, prior)
-            yield Slip(f"{10**power:,} times too small", suspects.values * 10**power, prior)
+            priors = prior * np.where(is_bare & (power >= 3), _PLACEHOLDER, 1)
+            yield Slip(f"{10**power:,} times too small", suspects.values * 10**power, priors)
         meant = [
             float(re.sub("[.,]+", ".", text)) if _OTHER_MARK.fullmatch(text) else np.nan
             for text in suspects.texts

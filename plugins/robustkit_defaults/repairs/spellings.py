@@ -1,4 +1,4 @@
-"""Slips in writing a category."""
+"""Data-entry errors in writing a category."""
 
 import collections
 import math
@@ -94,7 +94,7 @@ class Misspelling:
         if not odds or counts[text] >= _FEWEST_ROWS:
             return None, 0.0
         likeness, level = odds[-1]
-        # The same slip is seldom made twice, unless a level is typed very often.
+        # The same error is seldom made twice, unless a level is typed very often.
         repeats = min(0.1 + counts[level] / 1000, 0.5) ** ((counts[text] - 1) ** 2)
         prior = self.prior * likeness * repeats
         return level, min(prior, 3 * likeness / odds[-2][0]) if len(odds) > 1 else prior
@@ -105,7 +105,7 @@ def _has_twin(level: str, near: list[str], counts: collections.Counter[str]) -> 
 
 
 def _shortenings(text: str) -> set[str]:
-    """Two texts that are one slip apart share one of these."""
+    """Two texts that are one edit apart share one of these."""
     text = _tidied(text).casefold()
     return {text, *(text[:i] + text[i + 1 :] for i in range(len(text) * (len(text) <= _LONGEST)))}
 
@@ -124,7 +124,7 @@ def _difference(a: str, b: str) -> tuple[int, str, str]:
 
 
 def _likeness(text: str, level: str) -> float:
-    """Zero unless the two are one slip apart; then lower, the oftener real words differ so."""
+    """Zero unless the two are one edit apart; then lower, the oftener real words differ so."""
     text, level = _tidied(text), _tidied(level)
     start, typed, meant = _difference(text.lower(), level.lower())
     is_turned = len(typed) == 2 and typed == meant[::-1]

@@ -19,6 +19,12 @@ class _Quantity(NamedTuple):
     units: dict[str, tuple[float, float]]
     #: The units that get mixed up, where the two differ by more than a power of ten.
     pairs: str
+    #: In the first unit, the medians at which a column with another name could hold it.
+    span: tuple[float, float]
+
+    def could_be(self, median: float, unit: str) -> bool:
+        factor, offset = self.units[unit]
+        return self.span[0] <= median * factor + offset <= self.span[1]
 
 
 def _factors(**units: float) -> dict[str, tuple[float, float]]:
@@ -30,20 +36,29 @@ _QUANTITIES = (
         r"height|stature|length|width|depth|girth|waist|diam|(\b|rep)ht\b|\b(cm|in|inch|inches)\b",
         _factors(cm=1, mm=0.1, m=100, inches=2.54, feet=30.48),
         "cm/inches feet/inches feet/cm m/inches",
+        (1, 250),
     ),
-    _Quantity(r"elev|altitude|depth|\b(ft|feet|m)\b", _factors(m=1, feet=0.3048), "feet/m"),
-    _Quantity(r"rain|precip|\bmm\b", _factors(mm=1, inches=25.4), "inches/mm"),
-    _Quantity(r"dist|speed|mile|\b(km|mph|kmh)\b", _factors(km=1, miles=1.609344), "km/miles"),
+    _Quantity(
+        r"elev|altitude|depth|\b(ft|feet|m)\b", _factors(m=1, feet=0.3048), "feet/m", (1, 1000)
+    ),
+    _Quantity(r"rain|precip|\bmm\b", _factors(mm=1, inches=25.4), "inches/mm", (1, 300)),
+    _Quantity(
+        r"dist|speed|mile|\b(km|mph|kmh)\b", _factors(km=1, miles=1.609344), "km/miles", (1, 300)
+    ),
     _Quantity(
         r"weight|mass|wt\b|\b(kg|lbs?|g|oz)\b",
         _factors(kg=1, g=1e-3, mg=1e-6, lb=0.45359237, oz=0.028349523125),
         "kg/lb g/oz",
+        (0.01, 200),
     ),
-    _Quantity(r"volume|fuel", _factors(litres=1, ml=1e-3, gallons=3.785411784), "litres/gallons"),
+    _Quantity(
+        r"volume|fuel", _factors(litres=1, ml=1e-3, gallons=3.785411784), "litres/gallons", (1, 200)
+    ),
     _Quantity(
         r"temp|celsius|fahrenheit|\bdeg",
         {"°C": (1, 0), "°F": (5 / 9, -160 / 9), "K": (1, -273.15)},
         "°C/°F °C/K",
+        (-40, 60),
     ),
 )
 _SPELLINGS = {
@@ -61,8 +76,9 @@ _FEET_AND_INCHES = re.compile(
     rf"\s*([3-7])\s*(?:feet|{_SPELLINGS['feet']})(?: and)?\s*(\d\d?(?:\.\d+)?)\s*"
     rf"(?:inches|{_SPELLINGS['inches']})?\s*"
 )
-#: A slip is so much less likely in a column whose name does not suggest the quantity, and
-#: again if it suggests another.
+#: Matches the name of a column that holds money, a count or a score, and so has no such unit.
+_NO_MEASURE = r"\b(price|cost|salary|wage|income|pay|fee|fare|tax|sales|count|score|age|year)s?\b"
+#: An error is so much less likely in a column whose name does not suggest the quantity.
 _UNNAMED = 0.05
 #: The odds that a unit which is written in a cell is meant.
 _WRITTEN = 1e4
@@ -79,16 +95,19 @@ class Unit:
             return
         name = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", suspects.column).lower()
         named = [bool(re.search(quantity.names, name)) for quantity in _QUANTITIES]
+        median = float(np.median(suspects.usual))
+        is_open = not any(named) and not re.search(_NO_MEASURE, name)
         for quantity, is_named in zip(_QUANTITIES, named, strict=True):
-            prior = self.prior * (1 if is_named else _UNNAMED ** (1 + any(named)))
+            prior = self.prior * (1 if is_named else _UNNAMED)
             for pair in quantity.pairs.split():
                 for found, usual in itertools.permutations(pair.split("/")):
-                    yield _converted(quantity, suspects.values, found, usual, prior)
+                    if is_named or (is_open and quantity.could_be(median, usual)):
+                        yield _converted(quantity, suspects.values, found, usual, prior)
             for found in quantity.units if any(suspects.texts) else ():
                 written = np.array([_amount(text, found) for text in suspects.texts])
                 for usual in quantity.units if np.isfinite(written).any() else ():
                     yield _converted(quantity, written, found, usual, _WRITTEN)
-        if re.search("height|stature|ht\\b", name) or 60 < np.median(suspects.usual) < 75:
+        if re.search("height|stature|ht\\b", name) or ((is_open or named[0]) and 60 < median < 75):
             meant = list(map(_feet_point_inches, suspects.values))
             yield Slip("feet.inches among inches", meant, self.prior / 2, stretch=10)
 
