@@ -45,6 +45,8 @@ _TWICE_ODD = 0.1
 _BALANCED = 1000.0
 #: Below these odds a slip is not worth a mention.
 _NEGLIGIBLE = 0.05
+#: A cell with less than this share of the best odds of a slip is not of its group.
+_UNLIKE = 1e-8
 
 
 def suspicions(
@@ -296,6 +298,8 @@ class _Weighing:
         weights = self.odds.copy()
         caps = np.full(weights.shape, 0 if self.trial.for_groups else np.inf)
         leading = (self.odds >= 0.2 * self.odds.max(axis=0)) & (self.odds > 0) & ~self.is_text
+        # A cell that nothing explains must not join a group for want of rivals, and drag it down.
+        leading &= self.odds > _UNLIKE * self.odds.max(axis=1, keepdims=True).clip(max=1e6)
         for s, slip in enumerate(self.slips):
             members = np.flatnonzero(leading[s])
             if len(members) >= (_HABIT if self.trial.for_groups else _GROUP):
