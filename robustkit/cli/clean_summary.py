@@ -55,10 +55,10 @@ def text_lines(
 
 
 def write_report(path: Path, found: Corrections) -> None:
-    from robustkit.report import page
+    from robustkit.report import page, templates
 
     model = found.findings and found.findings.model
-    page.render(
+    templates.render(
         path,
         "cleaning.html.jinja",
         title=f"Cleaning of {Path(found.table.source).name}",

@@ -178,13 +178,15 @@ class TableModel:
 
     def attainable(self, j: int, values: Vector) -> Vector:
         """The nearest numbers that column j could hold: within the range of the kept rows, whole
-        if those are, and one of their values if they have few."""
+        if those are, and one of their values if they have few or the nearest is a heap."""
         seen, counts = np.unique(self.rows[~np.isnan(self.rows[:, j]), j], return_counts=True)
         if not len(seen):
             return values
+        at = np.searchsorted(seen[1:] / 2 + seen[:-1] / 2, values)
         if len(seen) <= min(_FEW_VALUES, counts.sum() / 4):
-            return seen[np.searchsorted(seen[1:] / 2 + seen[:-1] / 2, values)]
-        return (values if (seen % 1).any() else values.round()).clip(seen[0], seen[-1])
+            return seen[at]
+        free = (values if (seen % 1).any() else values.round()).clip(seen[0], seen[-1])
+        return np.where(counts[at] > _HEAP * counts.sum(), seen[at], free)
 
 
 def _completion(

@@ -62,8 +62,9 @@ class Relations:
     #: Each column's median, and how far from it nine tenths of the values lie.
     middle: Vector
     reach: Vector
-    #: The columns that may be products or factors: nineteen values in twenty are above zero.
+    #: In which columns nineteen values in twenty are above zero, and which may be factors too.
     positive: Mask
+    factors: Mask
 
     @classmethod
     def learned(
@@ -97,7 +98,9 @@ class Relations:
         reach = np.maximum(high - middle, middle - low)
         reach[reach == 0] = np.inf
         cells, ones = model.fit(_as_cells(X[distinct])), np.ones(len(columns))
-        found = cls(columns, cells, ones, ones > 0, middle, reach, positive=low > 0)
+        found = cls(
+            columns, cells, ones, ones > 0, middle, reach, positive=low > 0, factors=low > 0
+        )
 
         if clean and folds is None:
             folds = first.argsort().argsort()[copy_of] % _FOLDS
@@ -114,7 +117,7 @@ class Relations:
             margin = _MARGIN_OF_SENSORS if sensors else _MARGIN
             limits = _limits(sizes, np.where(determined, scales, np.inf), margin)
         factors = found.positive & (tightness > _EXACT)
-        found = attrs.evolve(found, limits=limits, determined=determined, positive=factors)
+        found = attrs.evolve(found, limits=limits, determined=determined, factors=factors)
         return found, _terms(sizes / limits).sum(axis=1)
 
     def judged(self, coded: Matrix) -> tuple[Matrix, Matrix]:
@@ -145,7 +148,7 @@ class Relations:
         A zero factor and its zero product agree whatever the other factors are, which a model of
         logarithms cannot show. So where positive columns have several zeros, those are not judged.
         """
-        zeros = (X == 0) & self.positive
+        zeros = (X == 0) & self.factors
         X = np.where(zeros & (zeros.sum(axis=1, keepdims=True) > 1), np.nan, X)
         expected, residuals = self.cells(_as_cells(X))
         # With two cells far out, the model extrapolates whichever cell is to blame. If it rejects
@@ -161,7 +164,7 @@ class Relations:
         )
 
     def _leverage(self, X: Matrix) -> Matrix:
-        """How many reaches each value lies from the middle, and at least 1; of factors in logs."""
+        """How many reaches each value lies from the middle, and at least 1; in logs if it can."""
         with np.errstate(all="ignore"):
             plain = np.abs(X - self.middle) / self.reach
             in_logs = np.log(X / self.middle) / np.log1p(self.reach / self.middle)

@@ -52,10 +52,5 @@ FAULTS = [
         kernel="linear",
     ),
     # Law 5
-    fault(
-        "a column that is mostly zero is filled with values that it never takes",
-        "test_filling_numbers",
-        shape="mostly_zero",
-    ),
     # Law 6
 ]

@@ -49,6 +49,7 @@ _RELATIONS = {
     "middle": "float[r]",
     "reach": "positive[r]",
     "positive": "bool[r]",
+    "factors": "bool[r]",
 }
 _COLUMNS = {
     "numbers": "int[u]",
