@@ -18,7 +18,7 @@ from robustkit.cleaning.procedure import Outcome, Policy, cleaned
 from robustkit.cleaning.slips import Repair
 from robustkit.detection.detector import Detector
 from robustkit.detection.kmrcd import KMRCD
-from robustkit.io.table_files import Table
+from robustkit.io.table_files import Table, in_memory
 from robustkit.io.table_files.numbers import holds_numbers, read_numbers
 from robustkit.io.table_files.oddities import FileCodeWarning
 from robustkit.tables import frames
@@ -186,7 +186,7 @@ class _Source:
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise ValueError(f"the table has several columns named {twice!r:.60}; rename one")
-        return cls(given, frame, frame_cells.as_table(frame))
+        return cls(given, frame, in_memory.as_table(frame))
 
     @property
     def labels(self) -> dict[str, Hashable]:
@@ -241,15 +241,15 @@ class _Source:
         needed = changes[lists.needed_columns(list(changes.columns))]
         known = {label: name for name, label in self.labels.items()}
         lines = [
-            (row, known.get(label, label), frame_cells.as_text(old), new)
+            (row, known.get(label, label), in_memory.as_text(old), new)
             for row, label, old, new in needed.astype(object).to_numpy().tolist()
         ]
         numbers = functools.cache(functools.partial(read_numbers, self.table))
         for edit in lists.edits(lines, self.table.positions, len(self.frame), 0, keep):
-            found = frame_cells.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
+            found = in_memory.as_text(self.frame.iat[edit.row, self.table.positions[edit.column]])
             lists.require_match(edit, found, 0)
             new = edit.new
-            if frame_cells.as_text(new) in (found, edit.old):
+            if in_memory.as_text(new) in (found, edit.old):
                 continue
             if isinstance(new, str) and holds_numbers(self.table[edit.column]):
                 value = lists.new_number(edit, numbers(edit.column), ".", 0)

@@ -1,33 +1,11 @@
-"""A frame in memory as a table of a file, and new values in the types of its columns."""
+"""New values in the types of the columns of a frame."""
 
-import contextlib
 import decimal
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-
-from robustkit.io.table_files import Table
-from robustkit.io.table_files.table import Dialect, text_column
-
-
-def as_table(frame: pd.DataFrame) -> Table:
-    columns = [_column(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    dialect = Dialect(format="frame", decimal=".", decimal_is_given=True)
-    return Table(columns, list(map(str, frame.columns)), dialect)
-
-
-def _column(cells: pd.Series) -> Any:
-    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError):
-        column = pa.array(cells, from_pandas=True)
-        return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
-    return text_column([as_text(cell) for cell in cells])  # Its cells are of several types.
-
-
-def as_text(cell: Any) -> str:
-    return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell)
 
 
 def converter(column: pd.Series, texts: Sequence[str]) -> Callable[[Any], Any]:

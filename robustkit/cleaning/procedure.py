@@ -69,12 +69,11 @@ def cleaned(intake: Intake, detector: Any, policy: Policy) -> Outcome:
     opinion = run.fit_detector()
     if policy.threshold is not None and policy.only != "missing":
         run.overwrite(opinion, policy.threshold)
-    # What is filled in may tip the odds of an error, and a second clean must find nothing to do.
-    for _ in range(_MOST_ROUNDS):
-        if policy.only == "wrong" or policy.fill == "none" or not run.fill(opinion):
-            break
-        if run.repair():
+    if policy.only != "wrong" and policy.fill != "none":
+        # A sure fill may show an error. A guess must never be the reason to change a given value.
+        if run.fill_sure(opinion) and run.repair():
             opinion = run.fit_detector()
+        run.fill_rest(opinion)
     found = doubts(intake.fields, run.suspicions, opinion, run.sums, run.changes)
     found = [entry for entry in found if entry.column not in intake.covariates]
     return Outcome(list(run.listed(opinion)), found, list(run.notes()), opinion)
@@ -129,21 +128,27 @@ class _Run:
         for entry in entries:
             self._put(entry)
 
-    def fill(self, opinion: Opinion) -> bool:
-        fillable, self.causes = filling.fillable(self.fields)
-        count = len(self.filled)
-        # In a later round the rows hold estimates, and nothing that follows from those is sure.
-        if not count:
-            for _ in range(2):  # One filled cell may settle another.
-                self._fill(fillable, SURE)
-            left = {name: x & self.intake.fields[name].missing for name, x in fillable.items()}
-            self._fill(well_predicted(self.intake.fields, left, opinion), SURE, opinion)
-        if self.policy.fill == "all":
-            self._fill(fillable, GUESS, opinion)
-        else:
-            fields = self.intake.fields
-            self.withheld = sum((x & fields[name].missing).sum() for name, x in fillable.items())
-        return len(self.filled) > count
+    def fill_sure(self, opinion: Opinion) -> bool:
+        fillable = filling.fillable(self.fields)[0]
+        for _ in range(2):  # One filled cell may settle another.
+            self._fill(fillable, SURE)
+        left = {name: x & self.intake.fields[name].missing for name, x in fillable.items()}
+        self._fill(well_predicted(self.intake.fields, left, opinion), SURE, opinion)
+        return bool(self.filled)
+
+    def fill_rest(self, opinion: Opinion) -> None:
+        """A filled cell can make others fillable, and a second clean must find none."""
+        for _ in range(_MOST_ROUNDS):
+            (fillable, self.causes), count = filling.fillable(self.fields), len(self.filled)
+            if self.policy.fill == "all":
+                self._fill(fillable, GUESS, opinion)
+            else:
+                fields = self.intake.fields
+                self.withheld = sum(
+                    (x & fields[name].missing).sum() for name, x in fillable.items()
+                )
+            if len(self.filled) == count:
+                break
 
     def _fill(self, cells: Mapping[str, Mask], mark: str, opinion: Opinion | None = None) -> None:
         for entry in filling.fill(self.fields, cells, self.sums, opinion):

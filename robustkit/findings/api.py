@@ -22,7 +22,8 @@ from robustkit.findings.record import Findings
 from robustkit.io.atomic import together
 from robustkit.io.outputs import check_outputs
 from robustkit.io.table_files import ReadOptions, Table, read_table
-from robustkit.io.table_files.in_memory import table_of
+from robustkit.io.table_files.in_memory import as_table
+from robustkit.io.table_files.reading import missing_codes
 from robustkit.io.table_files.writing import require_writable, write_blocks
 from robustkit.report.groups import MEANINGS
 from robustkit.report.reasons import reason_text
@@ -247,7 +248,10 @@ def _read(table: Any, reading: dict[str, Any]) -> tuple[Table, pd.DataFrame | No
             f"table is a {type(table).__name__} without rows and columns; give a frame"
         )
     frame = pd.DataFrame(cells)
-    return table_of(frame, isinstance(cells, pd.DataFrame), codes), frame
+    if frame.empty:
+        raise ValueError(f"the table has shape {frame.shape}; it needs rows and columns")
+    read = as_table(frame, has_header=isinstance(cells, pd.DataFrame))
+    return attrs.evolve(read, missing_codes=missing_codes(codes, read.names)), frame
 
 
 def _names(table: Table, frame: pd.DataFrame | None, setting: str, asked: Any) -> list[str]:

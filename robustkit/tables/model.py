@@ -21,6 +21,8 @@ _KEPT_ROWS, _KEPT_CELLS, _FEWEST_KEPT = 3000, 2**19, 300
 _DRAWN_ROWS = 20
 #: A column with at most this many values, which repeat, has no others.
 _FEW_VALUES = 24
+#: A value with this share of a column, as zero may have, stands for all that are nearest to it.
+_HEAP = 0.2
 #: A row that ends before it starts lies five cutoffs out.
 _BACKWARDS = 25.0
 #: In a table without numbers, a row with no wrong category stays under this share of the cutoff.

@@ -1,28 +1,26 @@
 """A frame or an array as a table, so that it is read by the same rules as a file."""
 
-from collections.abc import Sequence
+import contextlib
+from typing import Any
 
-import attrs
 import pandas as pd
 import pyarrow as pa
 
-from robustkit.io.table_files.reading import missing_codes
-from robustkit.io.table_files.table import Column, Dialect, Table, cell_text, text_column
+from robustkit.io.table_files.table import Column, Dialect, Table, text_column
 
 
-def table_of(frame: pd.DataFrame, has_header: bool, na_values: Sequence[str]) -> Table:
-    if frame.empty:
-        raise ValueError(f"the table has shape {frame.shape}; it needs rows and columns")
-    header = list(map(str, frame.columns)) if has_header else None
-    dialect = Dialect(format="frame" if has_header else "npy")
-    table = Table([_column(cells) for _, cells in frame.items()], header, dialect)
-    return attrs.evolve(table, missing_codes=missing_codes(na_values, table.names))
+def as_table(frame: pd.DataFrame, has_header: bool = True) -> Table:
+    columns = [_column(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    dialect = Dialect(format="frame" if has_header else "npy", decimal=".", decimal_is_given=True)
+    return Table(columns, list(map(str, frame.columns)) if has_header else None, dialect)
 
 
 def _column(cells: pd.Series) -> Column:
-    """Cells of several types become text, as they would in a file."""
-    try:
+    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError):
         column = pa.array(cells, from_pandas=True)
-    except (pa.ArrowException, TypeError, OverflowError):
-        return text_column(list(map(cell_text, cells.astype(object).where(cells.notna(), None))))
-    return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+        return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+    return text_column([as_text(cell) for cell in cells])  # Its cells are of several types.
+
+
+def as_text(cell: Any) -> str:
+    return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell)
