@@ -57,6 +57,16 @@ def execution(n_jobs: int | None = -1, verbose: bool = False) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def inline() -> Iterator[None]:
+    """In place of `execution`, for work so small that setting up threads would take longer."""
+    token = _inside.set(True)
+    try:
+        yield
+    finally:
+        _inside.reset(token)
+
+
+@contextlib.contextmanager
 def fitting() -> Iterator[None]:
     """Give a fit its `fit_store`. One that runs inside another shares that of the outer one."""
     token = _store.set({} if (outer := _store.get()) is None else outer)

@@ -4,6 +4,8 @@ A module that declares a command imports NumPy and the like inside its function,
 ``--help`` answers at once.
 """
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -19,6 +21,8 @@ from robustkit.cli.plugins import plugins
 from robustkit.cli.score import score
 from robustkit.cli.study import study
 from robustkit.terminal import say
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 app = typer.Typer(add_completion=False, rich_markup_mode="rich", pretty_exceptions_enable=False)
 for _command in (detect, classify, score, clean, denoise, study, plugins):
@@ -46,6 +50,10 @@ def _robustkit(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, by default that of the process, and return its exit status."""
+    if arguments is None:
+        # Importing makes very many objects and no garbage, and ending needs no collection.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     with failures.plain_warnings():
         try:

@@ -9,8 +9,7 @@ from typing import Any
 
 import typer
 
-from robustkit.cli import class_summary, failures
-from robustkit.cli.class_findings import ClassFindings
+from robustkit.cli import failures
 from robustkit.cli.options import Outputs
 from robustkit.findings import as_json, summary, writing
 from robustkit.findings.record import Findings
@@ -57,8 +56,8 @@ def write_files(blocks: Iterable[Findings], wanted: Outputs, save: Path | None =
         collections.deque(remaining, maxlen=0)
         if save:
             writing.save_detector(total[0].model, total[0].rows.schema, save)
-        if wanted.report and isinstance(total[0], ClassFindings):
-            class_summary.write_report(wanted.report, total[0], list(failures.shown_warnings))
+        if wanted.report and total[0].has_classes:
+            _of_classes().write_report(wanted.report, total[0], list(failures.shown_warnings))
         elif wanted.report:
             writing.write_report(wanted.report, total[0], list(failures.shown_warnings))
     return total[0]
@@ -93,8 +92,7 @@ def all_or_none(*paths: Path | None) -> Iterator[Callable[[], AbstractContextMan
 
 def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
     """Print the summary, and leave with the status that was asked for."""
-    has_classes = isinstance(findings, ClassFindings)
-    words: Any = class_summary if has_classes else as_json if wanted.json else summary
+    words = _of_classes() if findings.has_classes else as_json if wanted.json else summary
     if wanted.json:
         show_json(words.json_summary(findings, wanted.top, failures.shown_warnings))
     else:
@@ -104,3 +102,10 @@ def show(findings: Findings, wanted: Outputs, save: Path | None = None) -> None:
             (tell if STANDARD_STREAM in paths else say)(line)
     if wanted.fail_on_outliers and findings.has_flags:
         raise typer.Exit(failures.OUTLIERS_FOUND)
+
+
+def _of_classes() -> Any:
+    """Only a classifier's findings are worth the time that this import takes."""
+    from robustkit.cli import class_summary
+
+    return class_summary

@@ -33,7 +33,7 @@ def load_detector(path: Path) -> tuple[Any, FileColumns]:
     model, metadata = models.load_with_metadata(path)
     if not isinstance(model, TableEstimator) or not hasattr(model, "distance"):
         raise ValueError(
-            f"{path} holds a {type(model).__name__}, which flags no outliers; "
+            f"{path} holds a {type(model).__name__}, which cannot score new rows; "
             "give a model from robustkit detect --save"
         )
     if "input" not in metadata:

@@ -78,12 +78,8 @@ class Registry:
         Each has a ``kind``, ``name``, ``qualified_name``, ``factory``, ``parameters``,
         ``summary``, ``distribution`` and ``version``.
         """
-        kinds = KINDS if kind is None else (_known_kind(kind),)
-        by_kind: dict[str, list[Entry]] = {k: [] for k in kinds}
-        for entry in list(self._entries.values()):
-            if entry.kind in by_kind:
-                by_kind[entry.kind].append(entry)
-        return [entry for entries in by_kind.values() for entry in entries]
+        kinds, entries = KINDS if kind is None else (_known_kind(kind),), self._entries.copy()
+        return [entry for each in kinds for entry in entries.values() if entry.kind == each]
 
     def find(self, kind: str, name: str) -> Entry:
         """Look up a name, or a qualified name."""

@@ -76,7 +76,7 @@ class DetectorModel(ScoringModel):
             outliers=distances > line,
             **fields,
         )
-        return attrs.evolve(model, references=model._references_among(rows.source))
+        return attrs.evolve(model, references=model._references_among(rows))
 
     @property
     def basis(self) -> Basis:
@@ -155,10 +155,14 @@ class DetectorModel(ScoringModel):
         kind = TableReferences if self.scaling is None else NumericReferences
         return Exchanges(self.scatter, kind(self.references), self.cutoff**2).of_all(source)
 
-    def _references_among(self, source: Source) -> Rows:
+    def _references_among(self, rows: TrainingRows) -> Rows:
         if self.kernel.is_linear or self.has_named_features:
             return None
         if self.layout.width is None or self.kernel.input_kind in ("text", "precomputed"):
             return None
-        inliers = np.flatnonzero(self.support & ~self.outliers)
-        return source.take(evenly_spaced(inliers, _REFERENCE_ROWS)).copy() if len(inliers) else None
+        is_inlier, draws = self.support & ~self.outliers, rows.sampling.draws
+        if draws is None or draws.order is None:
+            inliers = evenly_spaced(np.flatnonzero(is_inlier), _REFERENCE_ROWS)
+        else:
+            inliers = draws.order[is_inlier[draws.order]][:_REFERENCE_ROWS]
+        return rows.source.gather(inliers).copy() if len(inliers) else None

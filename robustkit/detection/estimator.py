@@ -22,7 +22,7 @@ from robustkit.components.settings import ComponentEstimator
 from robustkit.mrcd.timing import step, timed
 from robustkit.numerics.arrays import Mask
 from robustkit.numerics.sources import Source
-from robustkit.runtime import execution, fitting
+from robustkit.runtime import execution, fitting, inline
 from robustkit.tables.cell_model import CheckedCellModel
 from robustkit.tables.frames import as_pandas, row_names
 from robustkit.tables.layout import InputLayout
@@ -36,6 +36,8 @@ T = TypeVar("T")
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 ColumnNames: TypeAlias = Iterable[Hashable] | Hashable | None
 
+#: Up to so many rows are scored on the calling thread alone.
+_FEW_ROWS = 16
 #: In the order in which they run.
 _STEPS = (
     "context",
@@ -84,7 +86,8 @@ class FromModel(Generic[T]):
             return self
         if self.name in vars(estimator):
             return vars(estimator)[self.name]
-        check_is_fitted(estimator)
+        if "model_" not in vars(estimator):
+            check_is_fitted(estimator)
         return operator.attrgetter(self.field)(estimator.model_)
 
     def __set__(self, estimator: Any, value: T) -> None:
@@ -173,10 +176,12 @@ class Estimator(ComponentEstimator):
             self.__dict__ = before
             raise
 
-    def _running(self) -> contextlib.AbstractContextManager[None]:
-        """Run a method of the fitted estimator."""
-        check_is_fitted(self)
-        return execution(self.n_jobs, self.verbose)
+    def _running(self, X: Any = None) -> contextlib.AbstractContextManager[None]:
+        """Run a method of the fitted estimator, perhaps on the rows `X`."""
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        is_few = isinstance(X, np.ndarray | pd.DataFrame) and X.ndim == 2 and len(X) <= _FEW_ROWS
+        return inline() if is_few and not self.verbose else execution(self.n_jobs, self.verbose)
 
 
 class TableEstimator(Estimator):

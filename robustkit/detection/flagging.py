@@ -22,7 +22,7 @@ class FlaggingMixin:
 
     model_: Any
     fit: Callable[..., Any]
-    _running: Callable[[], AbstractContextManager[None]]
+    _running: Callable[..., AbstractContextManager[None]]
 
     distances_ = FromModel[Vector]()
     p_values_ = FromModel[Vector]()
@@ -51,7 +51,7 @@ class FlaggingMixin:
         """
         if not checked_switch("compute", compute):
             return by_chunks(self, "distance", X, diagonal)
-        with self._running():
+        with self._running(X):
             return self.model_.distance(X, self, diagonal)
 
     def score_samples(self, X: Any, *, diagonal: ArrayLike | None = None) -> Vector:

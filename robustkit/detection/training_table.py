@@ -22,6 +22,7 @@ from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.sampling import hold_samples
 from robustkit.numerics.sources import Source
 from robustkit.tables.codes import announce_codes
 from robustkit.tables.context import MOST_LEVELS, ContextTable, wide_categories
@@ -58,6 +59,7 @@ class TrainingTable:
         layout, coded = given.layout, given.coded
         if layout.table is None:
             return cls(layout, coded, coded, np.ones(len(coded), dtype=bool))
+        hold_samples(coded)
         if layout.image_shape is None:
             announce_codes(
                 coded, layout.table.schema.numbers, layout.labels or range(layout.width or 0)

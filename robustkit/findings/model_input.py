@@ -283,8 +283,8 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     )
     if request.missing == "skip" and "missing" in estimator.get_params():
         estimator.set_params(missing="error")
-    if kind == "numeric" and (request.columns or not table.has_header):
-        estimator.set_params(numbers="all")  # The rules of `roles` might have skipped these.
+    if kind == "numeric":
+        estimator.set_params(numbers="all")  # Their roles are settled.
     if kind == "numeric" and (request.columns or request.categories):
         present = features.frame.count().to_numpy()
         sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]

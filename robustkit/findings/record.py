@@ -148,6 +148,10 @@ class Findings:
         return model.distance(rows.X) if len(rows.scored) else np.empty(0)
 
     @property
+    def has_classes(self) -> bool:
+        return hasattr(self.model, "classes_")
+
+    @property
     def has_flags(self) -> bool:
         return len(self.outliers) > 0
 
@@ -183,7 +187,7 @@ class Findings:
         flagged = order[: max(1, np.count_nonzero(self.distances > self.model.cutoff_))]
         broken = flagged[np.isin(self._numbers[flagged], self.outliers[self.broken >= 0])]
         worst = np.r_[flagged[:farthest], broken[:farthest]]
-        kept = np.union1d(np.r_[order[0], worst], spread(rows.table.rows[rows.scored], count))
+        kept = np.union1d(np.r_[order[:1], worst], spread(rows.table.rows[rows.scored], count))
         taken = rows.take(np.union1d(rows.scored[kept], rows.unscored[:1]))
         return attrs.evolve(self, rows=taken, distances=self.distances[kept])
 
@@ -274,13 +278,11 @@ class Findings:
 
     @functools.cached_property
     def repeats(self) -> Repeats | None:
-        """None for a file that came in blocks, and for texts and images, which repeat by nature."""
+        """None for texts and images, which repeat by nature, and for new rows: see `drift`."""
         rows = self.rows
         is_table = rows.schema.kind != "text" and rows.schema.image_shape is None
         return (
-            Repeats.of(rows.table, rows.features)
-            if is_table and len(rows.table) == self.total
-            else None
+            Repeats.of(rows.table, rows.features) if is_table and self.model_file is None else None
         )
 
     @functools.cached_property

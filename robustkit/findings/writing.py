@@ -10,7 +10,6 @@ from robustkit.detection.explanations.cell_checks import has_cell_checks
 from robustkit.findings import summary
 from robustkit.findings.model_input import FileColumns
 from robustkit.findings.record import Findings
-from robustkit.io import models
 from robustkit.io.table_files import Table
 from robustkit.io.table_files.writing import require_room
 from robustkit.runtime import execution
@@ -38,6 +37,8 @@ def annotated(block: Findings, path: Path) -> Table:
 
 def save_detector(model: Any, schema: FileColumns, path: Path) -> None:
     """The model of the cells is learned now, or every `score` would have to do so."""
+    from robustkit.io import models
+
     if has_cell_checks(model.model_):
         with execution(model.n_jobs):
             _ = model.model_.layout.table.judge

@@ -16,6 +16,7 @@ from robustkit.mrcd.space import FeatureSpace
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import evenly_spaced, nearest_rows
 from robustkit.numerics.arrays import Mask
+from robustkit.numerics.sampling import STRETCH
 from robustkit.wording import option
 
 #: A row is far at this many times the distance that holds nine tenths of a support.
@@ -24,7 +25,7 @@ _FAR = 2.0
 _LARGE = 0.08
 #: Among this many rows or more, chance puts a row's nearest within two places of it for 4% of
 #: them. The second is the share that draws a warning, among the first rows of the third number.
-_FEWEST_IN_ORDER, _IN_ORDER, _STRETCH = 100, 0.25, 500
+_FEWEST_IN_ORDER, _IN_ORDER = 100, 0.25
 #: A kernel is too narrow if a usual row's nearest neighbour is less alike than the first, and too
 #: wide if a usual pair is more alike than the second; unless its width is near the median one.
 _LEAST_ALIKE, _MOST_ALIKE, _NEAR = 0.15, 0.995, 2.5
@@ -113,7 +114,7 @@ def warn_of_order(rows: TrainingRows) -> None:
     """
     if rows.inputs is None or len(rows) < _FEWEST_IN_ORDER:
         return
-    X = rows.source.take(slice(_STRETCH))
+    X = rows.source.take(slice(STRETCH))
     steps = np.diff(X[:, np.ptp(X, axis=0) > 0], axis=0)
     if ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():
         return

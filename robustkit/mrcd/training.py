@@ -15,15 +15,13 @@ from robustkit.mrcd.standardization import Standardization
 from robustkit.mrcd.timing import step
 from robustkit.numerics import evenly_spaced
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
-from robustkit.numerics.sampling import Draws
+from robustkit.numerics.sampling import POOL, Draws
 from robustkit.numerics.sources import Source, take
 from robustkit.wording import option
 
 #: Where it does not follow the regularization, ``rank="auto"`` is exact up to this many rows.
 _LARGEST_EXACT = 4000
 _SAMPLE_ROWS = 1500
-#: Beyond the exact path, columns are standardized on this many rows.
-_SCALING_ROWS = 20_000
 _LANDMARKS_PER_COLUMN, _FEWEST_LANDMARKS, _MOST_LANDMARKS = 4, 256, 1000
 _LANDMARKS_WITHOUT_COLUMNS = 512
 #: The ``rank`` setting that follows the regularization. It is exact on a sample of at most the
@@ -107,7 +105,7 @@ class Sampling:
         )
 
     def scaling_rows(self, rng: np.random.Generator) -> Indices | slice:
-        return self._sample(_SCALING_ROWS, rng)
+        return self._sample(POOL, rng)
 
     def thinned(self, X: Matrix, source: Source, rng: np.random.Generator) -> Matrix:
         """The rows `X` for the scaler or, at a resolved rank, fewer if they have many columns."""
@@ -190,7 +188,7 @@ class TrainingRows:
         numbers: int | None,
     ) -> Self:
         n, draws = len(source), None
-        if seed is not None and n > _SCALING_ROWS:
+        if seed is not None and n > POOL:
             draws = Draws.by_content(source, True, seed)
         sampling = _sampling(plan, n, source.raw.shape[1], draws)
         pool = sampling.scaling_rows(rng)

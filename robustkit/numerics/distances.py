@@ -11,6 +11,8 @@ from robustkit.runtime import blocks
 _DIRECT_SIZE, _DIRECT_COLUMNS = 64, 3
 #: Rows whose squared length passes this multiple of the median lose digits in the product.
 _FAR = 100.0
+#: Up to so many, one search for each neighbour beats a partition.
+_FEW_NEIGHBOURS = 4
 _BLOCK_NUMBERS = 2**17
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 100
@@ -71,6 +73,12 @@ def nearest_rows(X: ArrayLike, Y: ArrayLike, k: int | None = None) -> tuple[Indi
     nearest, squared = np.empty((len(X), k), dtype=np.intp), np.empty((len(X), k))
     for block in blocks(len(X), max(_BLOCK_NUMBERS // len(Y), 64)):
         between = squared_distances(X[block], Y)
+        if k <= _FEW_NEIGHBOURS and np.isfinite(between.max()):
+            rows = np.arange(len(between))
+            for rank in range(k):
+                nearest[block, rank] = at = between.argmin(axis=1)
+                squared[block, rank], between[rows, at] = between[rows, at], np.inf
+            continue
         some = np.sort(np.argpartition(between, k - 1, axis=1)[:, :k], axis=1)
         ranks = np.take_along_axis(between, some, axis=1).argsort(axis=1, kind="stable")
         nearest[block] = np.take_along_axis(some, ranks, axis=1)

@@ -1,6 +1,7 @@
 """Samples of the training rows, drawn by their content or by their position."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
@@ -9,7 +10,13 @@ import numpy as np
 from robustkit.numerics import by_columns
 from robustkit.numerics.arrays import Indices, Matrix
 from robustkit.numerics.ordering import cell_keys, content_order, order_of_keys, row_keys
-from robustkit.numerics.sources import Source
+from robustkit.numerics.sources import DaskSource, Source
+from robustkit.runtime import fit_store
+
+#: Whatever the seed, samples of up to so many rows come from the same ones.
+POOL = 20_000
+#: So many rows at the start show whether a table is in time order.
+STRETCH = 500
 
 
 @attrs.frozen(eq=False)
@@ -26,10 +33,12 @@ class Draws:
             order = _order_of_objects(source.raw, seed)
             shuffled = np.random.default_rng(seed).permutation
             return cls(len(source), shuffled(len(source)) if order is None else order)
-        salts = source.apply(_salts, functools.partial(np.sum, axis=0), width=1)
-        varying = salts != cell_keys(source.take(slice(1)))[0] * np.uint64(len(source))
-        keys = source.apply(functools.partial(_keys, salts, varying), np.concatenate, width=1)
-        return cls(len(source), order_of_keys(keys, seed))
+        order = order_of_keys(keys := _content_keys(source), seed)
+        if len(order) > POOL:
+            is_outside = np.ones(len(order), dtype=bool)
+            is_outside[order_of_keys(keys, 0)[:POOL]] = False
+            order = order[np.argsort(is_outside[order], kind="stable")]
+        return cls(len(source), order)
 
     @classmethod
     def by_ranks(cls, X: Matrix, seed: int = 0) -> Self:
@@ -60,6 +69,21 @@ class Draws:
         return self.order[:size].argsort().argsort()
 
 
+def by_position(n: int, size: int) -> Indices | slice:
+    """A sample of up to `POOL` rows that owes nothing to their content, and holds each smaller."""
+    if n <= size:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(n, min(n, POOL), replace=False)[:size])
+
+
+def hold_samples(source: Source) -> None:
+    """Read at once all rows that a fit will sample, if reading is slow."""
+    if isinstance(source, DaskSource):
+        rows = np.arange(len(source))
+        by_content = Draws.by_content(source, True, 0).beginning(POOL)
+        source.hold(np.r_[by_content, rows[by_position(len(rows), POOL)], rows[:STRETCH]])
+
+
 def _ranks(X: Matrix) -> Matrix:
     """Counted from the end at which a column's values lie closer, which a change of sign keeps."""
     columns, n = np.ascontiguousarray(X.T), len(X)
@@ -76,8 +100,26 @@ def _ranks(X: Matrix) -> Matrix:
     return ranks.T
 
 
+def _content_keys(source: Source) -> Any:
+    """A fit draws several samples of the same rows, and hashes them once."""
+    store = fit_store()
+    known, keys = (store or {}).get(_content_keys, (None, None))
+    if known is None or known.raw is not source.raw or known.prepare is not source.prepare:
+        salts, least, most = source.apply(_salts, _pooled_salts, width=1)
+        keys = source.apply(functools.partial(_keys, salts, least < most), np.concatenate, width=1)
+        if store is not None:
+            store[_content_keys] = source, keys
+    return keys
+
+
 def _salts(X: Matrix) -> Any:
-    return cell_keys(X).sum(axis=0)
+    keys = cell_keys(X)
+    return keys.sum(axis=0), keys.min(axis=0), keys.max(axis=0)
+
+
+def _pooled_salts(parts: Sequence[Any]) -> Any:
+    sums, least, most = zip(*parts, strict=True)
+    return np.sum(sums, axis=0), np.min(least, axis=0), np.max(most, axis=0)
 
 
 def _keys(salts: Any, varying: Any, X: Matrix) -> Any:

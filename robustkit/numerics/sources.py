@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows
-from robustkit.runtime import blocks, execution, parallel_map
+from robustkit.runtime import blocks, execution, fit_store, parallel_map
 
 R = TypeVar("R")
 
@@ -45,6 +45,8 @@ def row_count(rows: Any) -> int:
 
 def as_floats(rows: Any) -> Matrix:
     """Return dense, C-ordered float64 rows, with NaN for a cell that is masked or missing."""
+    if type(rows) is np.ndarray and rows.dtype == np.float64:
+        return np.ascontiguousarray(rows)
     if sparse.issparse(rows):
         rows = rows.toarray()
     elif isinstance(rows, np.ma.MaskedArray):
@@ -90,6 +92,9 @@ class Source:
             return take(self.take(slice(1)), slice(0))
         return take(self.take(np.sort(rows)), rows.argsort().argsort())
 
+    def hold(self, rows: Indices) -> None:
+        """Say that the running fit will ask for these rows, so that they are read once."""
+
     def only(self, kept: Mask) -> Self:
         return self if kept.all() else attrs.evolve(self, raw=self.raw[np.flatnonzero(kept)])
 
@@ -118,6 +123,8 @@ class Source:
         """
         width = max(width, self.raw.shape[1] if self.raw.ndim > 1 else 1)
         size = max(_BLOCK_NUMBERS // width, _FEWEST_BLOCK_ROWS)
+        if which is None and len(self) == 1:
+            return combine([function(self.prepare(self.raw))])
         parts = blocks(len(self) if which is None else len(which), size)
         selections = [part if which is None else which[part] for part in parts]
 
@@ -143,6 +150,18 @@ class DaskSource(Source):
         indices = np.arange(*which.indices(len(self))) if isinstance(which, slice) else which
         return self.apply(unchanged, np.concatenate, width=1, which=indices)
 
+    def hold(self, rows: Indices) -> None:
+        if (store := fit_store()) is not None and self._held(rows := np.unique(rows)) is None:
+            cells = self.prepared_by(as_floats).take(rows)
+            store.setdefault(self.raw.name, []).append((rows, cells))
+
+    def _held(self, which: Indices) -> Source | None:
+        for rows, cells in (fit_store() or {}).get(self.raw.name, ()):
+            places = rows.searchsorted(which).clip(max=len(rows) - 1)
+            if np.array_equal(rows[places], which):
+                return Source(cells[places], self.prepare)
+        return None
+
     def mapped(self, function: Callable[[Matrix], Matrix], columns: int, width: int) -> Source:
         run = functools.partial(_map_chunk, self.prepare, function, columns, width)
         chunks, meta = (self.raw.chunks[0], (columns,)), np.empty((0, 0))
@@ -159,6 +178,8 @@ class DaskSource(Source):
     ) -> R:
         import dask
 
+        if which is not None and len(which) and (held := self._held(which)) is not None:
+            return held.apply(function, combine, width=width)
         # One task holds the model, so that it travels once to each worker and not once per chunk.
         job = dask.delayed(_ChunkJob(self.prepare, function, combine, width), traverse=False)
         edges = np.cumsum([0, *self.raw.chunks[0]])

@@ -92,9 +92,7 @@ class Flags:
         places, distances = self._among_outliers(flagged), self.distances[flagged]
         p_values = self.model.model_.p_values_of(distances)
         for i, (at, why) in enumerate(zip(flagged.tolist(), because, strict=True)):
-            why = [
-                r if r.column is None else attrs.evolve(r, name=self._spelt(r.name)) for r in why
-            ]
+            why = list(map(self._respelt, why))
             group = int(self.findings[places[i]]) + 1 or None
             kind = INCONSISTENT if self.broken[places[i]] >= 0 else EXTREME
             number, distance = int(self.numbers[at]), float(distances[i])
@@ -103,6 +101,10 @@ class Flags:
     def _among_outliers(self, flagged: Indices) -> Indices:
         order = self.outliers.argsort()
         return order[self.outliers.searchsorted(self.numbers[flagged], sorter=order)]
+
+    def _respelt(self, reason: Reason) -> Reason:
+        name = reason.name if reason.column is None else self._spelt(reason.name)
+        return reason if name == reason.name else attrs.evolve(reason, name=name)
 
     def _spelt(self, name: str) -> str:
         return self.spellings.get(name, name)

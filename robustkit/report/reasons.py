@@ -91,7 +91,7 @@ def reasons(
         return [[Reason(text, None)] for text in _nearest_inliers(model, X, numbers)]
     if not explains_columns(model.model_):
         return [[Reason(c.name, c.share) for c in row] for row in ranked_causes(model, X, _MOST)]
-    layout, cells = model.model_.layout, cells_of(model, X)
+    layout, cells = model.model_.layout, cells_of(model, X).to_numpy(dtype=object)
     unchecked: Any = None, np.zeros(cells.shape)
     expected, sizes = checked or (checked_cells(model, X) if has_cell_checks(model) else unchecked)
     expected, sizes, related = _with_relations(model, X, expected, sizes)
@@ -104,7 +104,7 @@ def reasons(
         if rows and j in rows.table.judged and sizes[i, j] > _NOTABLE:
             number, likely = float(rows.coded[i, j]), float(expected[i, j])
             return Reason(names[j], share, j, number, likely, rows.phrase(i))
-        found = _plain(cells.iat[i, j], j in named)
+        found = _plain(cells[i, j], j in named)
         if sizes[i, j] <= THRESHOLD:
             return Reason(names[j], share, j, found)
         others = tuple(shortened(names[k], _NAME_WIDTH) for k in related[i].get(j, ()))
@@ -157,6 +157,8 @@ def cells_of(model: Any, X: Any) -> pd.DataFrame:
 
 
 def _plain(cell: Any, is_category: bool) -> float | str | None:
+    if type(cell) is float and not is_category:
+        return None if math.isnan(cell) else cell
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return None
     return float(cell) if isinstance(cell, Number) and not is_category else str(cell)  # type: ignore[arg-type]
@@ -181,6 +183,11 @@ def _rounded(expected: float, found: float) -> str:
     return f"{float(f'{expected:.{digits}g}'):.12g}"
 
 
+def _digits(found: float) -> str:
+    """As it was written, unless it has more digits than anyone writes."""
+    return text if float(text := f"{found:.12g}") == found else f"{found:.6g}"
+
+
 def reason_text(reason: Reason) -> str:
     if reason.share is None:
         return reason.name
@@ -188,7 +195,7 @@ def reason_text(reason: Reason) -> str:
     text = f"{name} {share_text(reason.share)}"
     if (found := reason.found) is None:
         return text
-    found = f"{found:.12g}" if isinstance(found, float) else shortened(found, 30)
+    found = _digits(found) if isinstance(found, float) else shortened(found, 30)
     if reason.context is not None:
         return f"{name} {found}; {shortened(reason.expectation, 70)}"
     width = 160 if reason.related else 45

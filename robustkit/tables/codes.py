@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.sampling import by_position
 from robustkit.numerics.sources import Source
 
 _NINES = [float("9" * digits + tail) for digits in range(2, 10) for tail in ("", ".9", ".99")]
@@ -28,8 +29,8 @@ class UnreadCellWarning(UserWarning):
 
 def announce_codes(source: Source, columns: Indices, labels: Sequence[Any]) -> None:
     """Warn of the codes that a sample of the rows shows in these columns."""
-    stride = 1 + len(source) // max(1000, _SAMPLE_CELLS // max(1, len(columns)))
-    sample = source.take(slice(None, None, stride))[:, columns]
+    size = max(1000, _SAMPLE_CELLS // max(1, len(columns)))
+    sample = source.take(by_position(len(source), size))[:, columns]
     found = (
         (columns[j], code)
         for j in np.flatnonzero(_is_code(sample).any(axis=0))
@@ -59,7 +60,9 @@ def _is_code(values: Any) -> Mask:
 
 def code_counts(values: Vector) -> dict[float, int]:
     """How often a column has each of the usual codes."""
-    codes, counts = np.unique(values[_is_code(values)], return_counts=True)
+    if not len(found := values[_is_code(values)]):
+        return {}
+    codes, counts = np.unique(found, return_counts=True)
     return dict(zip(codes.tolist(), counts.tolist(), strict=True))
 
 

@@ -144,7 +144,7 @@ class InputLayout:
                 "X is not a table; pass a frame, such as frame.loc[[row]] for one row, "
                 "or pandas.DataFrame(records) for a list of dicts"
             )
-        if labels is None or not _is_frame(X) or list(X.columns) == labels:
+        if labels is None or not _is_frame(X) or X.columns.tolist() == labels:
             return X
         require_distinct(X.columns[X.columns.isin(labels)])
         skipped = {labels[j] for j, _ in self.schema.skipped} if self.schema else set()
@@ -215,7 +215,7 @@ class InputLayout:
             for name in ("n_features_in_", "feature_names_in_"):
                 vars(estimator).pop(name, None)
         if self.numeric:
-            labels = list(X.columns) if _is_frame(X) else range(rows.shape[1])
+            labels = X.columns.tolist() if _is_frame(X) else range(rows.shape[1])
             return surveyed(self._coded(rows), self.schema, labels, self.holes)
         if rows.ndim == 1 and rows.dtype == object:
             _require_present(rows)
@@ -256,8 +256,11 @@ def _is_frame(X: Any) -> bool:
 
 
 def _is_as_fitted(X: Any, estimator: BaseEstimator) -> bool:
-    """Whether `X` and the training rows have no names and one width, which is quick to see."""
-    unnamed = isinstance(X, np.ndarray) and not hasattr(estimator, "feature_names_in_")
+    """Whether `X` has the names of the training rows, or like them none, which is quick to see."""
+    names = vars(estimator).get("feature_names_in_")
+    if _is_frame(X) and names is not None:
+        return X.columns.tolist() == names.tolist()
+    unnamed = isinstance(X, np.ndarray) and names is None
     return unnamed and X.shape[1] == getattr(estimator, "n_features_in_", None)
 
 
@@ -306,7 +309,7 @@ def _as_objects(X: Any, stacked: bool) -> Rows:
 def _as_table(estimator: BaseEstimator | None, X: Any, kernel_name: str) -> Any:
     """A frame, if `X` is one or has text among its columns; otherwise as `_as_numbers`."""
     if _is_frame(X):
-        complex_or_empty = not X.shape[1] or any(dtype.kind == "c" for dtype in X.dtypes)
+        complex_or_empty = not X.shape[1] or "c" in [dtype.kind for dtype in X.dtypes.tolist()]
         return _as_numbers(estimator, X, kernel_name) if complex_or_empty else X
     if not (sparse.issparse(X) or is_dask_array(X)):
         cells = np.asarray(X)

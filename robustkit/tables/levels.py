@@ -61,7 +61,7 @@ class Levels:
         return cls(position, values, counts[order], meant, min(int(common), _MOST_COMMON), others)
 
     def encode(self, column: pd.Series) -> Vector:
-        codes, found = pd.factorize(column)
+        codes, found = pd.factorize(column.to_numpy(object) if len(column) == 1 else column)
         return np.array([*map(self._code, map(key, found.tolist())), np.nan])[codes]
 
     def read(self, coded: Vector) -> tuple[Indices, Indices]:

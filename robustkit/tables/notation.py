@@ -81,6 +81,8 @@ def is_missing(cell: str) -> bool:
 
 def read_number(cell: str) -> Number | None:
     """Read such cells as ``-1.5e3``, ``1.234,5``, ``($1,200)``, ``12 %`` and ``3 kg``."""
+    if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":  # The usual case, and a quick one.
+        return Number(float(cell), None if "." in cell else float(cell))
     text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
     if len(text) > _LONGEST_NUMBER or not (match := _NUMBER.fullmatch(text)):
         return None

@@ -13,6 +13,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.sources import as_floats
 from robustkit.tables import roles
 from robustkit.tables.cell_model import Cells
 from robustkit.tables.codes import UnreadCellWarning, censored_notice
@@ -30,6 +31,7 @@ _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty", *_
 _TEMPORAL = ("datetime64", "datetime", "date", "time", "period")
 #: The p-value under which two spellings of a level have different numbers.
 _CHANCE = 1e-3
+_FEW_ROWS = 16
 
 
 @attrs.frozen(eq=False)
@@ -116,11 +118,16 @@ class Schema:
 
     def encode(self, table: Any) -> Matrix:
         """Code a frame or a 2-D array whose columns are in the order of the fit."""
-        frame = pd.DataFrame(table, copy=False)
+        frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
         coded = np.full(frame.shape, np.nan)
-        typed = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)[self.numbers]
+        typed = np.array([dtype.kind in "biuf" for dtype in frame.dtypes.tolist()], bool)[
+            self.numbers
+        ]
         ready = self.numbers[typed]
-        coded[:, ready] = frame.iloc[:, ready].to_numpy(dtype=np.float64, na_value=np.nan)
+        if len(frame) <= _FEW_ROWS:  # Choosing columns takes pandas longer than making objects.
+            coded[:, ready] = as_floats(frame.to_numpy(dtype=object)[:, ready])
+        else:
+            coded[:, ready] = frame.iloc[:, ready].to_numpy(dtype=np.float64, na_value=np.nan)
         for j in self.numbers[~typed]:
             if j not in self.dated:
                 coded[:, j] = _read_numbers(frame.iloc[:, j])

@@ -141,8 +141,8 @@ def test_a_second_run_on_the_output_neither_uses_nor_loses_the_first(file, tmp_p
     second = run("detect", tmp_path / "1.csv", "--json", "-o", tmp_path / "2.csv").json
     assert (second["columns"], second["cutoff"]) == (first["columns"], first["cutoff"])
     names = list(pd.read_csv(tmp_path / "2.csv"))
-    results = ["distance", "outlier", "p_value", "reason", "group"]
-    assert names[-10:] == [*results, *(f"{name}_2" for name in results)]
+    results = ["distance", "outlier", "p_value", "reason", "group", "type"]
+    assert names[-12:] == [*results, *(f"{name}_2" for name in results)]
     older = saved(pd.read_csv(tmp_path / "1.csv").drop(columns="p_value"), tmp_path / "old.csv")
     assert run("detect", older, "--json", "--exclude", "part").json["columns"] == first["columns"]
 

@@ -28,10 +28,10 @@ def test_a_group_is_one_finding_everywhere(file, tmp_path):
     output, report = tmp_path / "out.csv", tmp_path / "report.html"
     text = run("detect", file, "-o", output, "--report", report).out
     assert text.index("30 rows: rain above") < text.index("temp 100% (found 150")
-    assert text.count("(found ") < 6
+    assert text.count("(found ") == 20
     assert "<strong>30 rows</strong>: <bdi>rain above" in report.read_text("utf-8")
     written = pd.read_csv(output)
-    assert list(written)[3:] == ["distance", "outlier", "p_value", "reason", "group"]
+    assert list(written)[3:] == ["distance", "outlier", "p_value", "reason", "group", "type"]
     assert written["group"][:30].eq(1).all()
     assert written["reason"][40].startswith("temp 100% (found 150, expected about")
     for name in ("reason", "group"):

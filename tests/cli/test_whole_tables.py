@@ -36,7 +36,7 @@ def test_the_wrong_cell_is_named_with_what_it_should_be(file, tmp_path):
     out = run("detect", file, "--report", tmp_path / "report.html").out
     assert "(found wrem, expected wren)" in out
     assert f"(found {worst[5]['found']:g}, expected about {worst[5]['expected']:.3g} from " in out
-    assert "Gaps     2 rows" in out
+    assert "Missing  2 rows" in out
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(text in page for text in ('<figure id="cells">', "expected wren"))
 
@@ -64,7 +64,7 @@ def test_the_guesses_can_be_overridden(tmp_path):
     found = run("detect", file, "--json", "--categories", "site", "--missing", "skip").json
     assert (found["categories"], found["unscored"]) == (["kind", "site"], [12, 20])
     assert found["skipped"] == {"ring": "identifiers", "note": "mostly empty", "origin": "text"}
-    assert "p-value  ring  stands out in" in run("detect", file).out
+    assert " ring  stands out in" in run("detect", file).out
     found = run("detect", file, "--json", "--categories", "none", "--exclude", "site").json
     assert found["columns"] == ["wing", "tail", "mass"]
     assert "no column 'sight'" in run("detect", file, "--categories", "sight").error

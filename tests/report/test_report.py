@@ -70,7 +70,7 @@ def pictures(page):
 
 def test_the_report_has_summary_plots_reasons_and_settings(report, model, frame):
     page = report(model, frame, facts={"File": "parts.csv"}, notes=["Mind this."])
-    assert "Rows scored 50 Flagged 2 Share flagged 4%" in plain(page)
+    assert "Rows scored 50 Flagged 2 Probably wrong 0 Only rare 2 Share flagged 4%" in plain(page)
     assert "Mind this." in plain(page)
     assert list(pictures(page)) == ["distances", "cells", "contributions", "classical", "steps"]
     heading, first, second = table(page, "flagged")

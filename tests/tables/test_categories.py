@@ -102,7 +102,7 @@ def test_identifiers_dates_and_text_are_skipped_and_listed(rng):
     extra = {
         "order_id": rng.integers(10**6, size=100),
         "day": pd.date_range("2020-01-01", periods=100),
-        "shipped": ["2020-03-01", "2020-03-02"] * 50,
+        "shipped": ["08:30", "17:00"] * 50,
         "remark": [f"remark {i}" for i in range(100)],
         "code": [f"{i:04d}" for i in rng.integers(500, size=100)],
         "tags": [[1]] * 100,

@@ -51,7 +51,7 @@ def test_a_mark_among_categories(frame, levels, is_level, tmp_path):
     assert (robustkit.clean(frame).table["kind"][0] == levels[0]) == is_level
 
     frame[:1].to_csv(file, index=False)
-    assert ("Gaps" not in run("score", tmp_path / "a.rkm", file).out) == is_level
+    assert ("Missing " not in run("score", tmp_path / "a.rkm", file).out) == is_level
 
 
 def test_a_year_with_one_wrong_cell_is_a_date_to_all(frame):

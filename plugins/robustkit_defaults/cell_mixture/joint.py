@@ -159,7 +159,8 @@ class JointModel:
         if self.gross < np.inf and Z.size and (unusual := tail < _UNUSUAL).any():
             worst[unusual] = self._worst_number(Z[unusual], codes[unusual]) * THRESHOLD / self.gross
         shift, missing = self._shift(codes), np.isnan(Z)
-        drawn = np.where(missing, self.margins.snapped(drawn + shift) - shift, drawn)
+        if missing.any():
+            drawn = np.where(missing, self.margins.snapped(drawn + shift) - shift, drawn)
         drawn /= np.exp(summed(self.spreads, codes, self.pairs.starts))
         # Rounding keeps equal values equal when they come by way of different effects.
         redone = self.margins.invert(drawn.round(11))
@@ -250,7 +251,7 @@ class JointModel:
         for j in filter(self.pairs.partners.__getitem__, columns):
             at |= residuals(self.pairs.log_prior(known, j), known[:, j], j) > 0.75 * THRESHOLD
         doubted = np.zeros(len(Z), dtype=bool)
-        for j in columns:
+        for j in columns if at.any() else ():
             odds = self._log_posterior(Z[at], known[at], codes[at], j)
             doubted[at] |= residuals(odds, known[at, j], j) > THRESHOLD
         return doubted

@@ -1,5 +1,6 @@
 """The joint distribution of the numbers in a row: a mixture for each group of columns."""
 
+import functools
 import itertools
 from typing import NamedTuple, Self
 
@@ -105,6 +106,7 @@ class NumberModel:
         a function of the row, which gets the same draw alone and in any batch.
         """
         rows, missing, chance = np.arange(len(Z)), np.isnan(Z), _chance(Z)
+        has_holes = missing.any()
         noise = np.sign(chance - 0.5) if typical else special.ndtri(chance.clip(1e-4, 1 - 1e-4))
         center, step = np.empty((2, *Z.shape))
         squared, lift = np.zeros((2, len(Z)))
@@ -113,12 +115,15 @@ class NumberModel:
             odds = np.exp(log_joint - log_joint.max(axis=0))
             odds = np.cumsum(odds * (odds >= _PLAUSIBLE), axis=0)
             k = (odds > odds[-1] * chance[:, 0]).argmax(axis=0)
-            center[:, at] = normals.filled()[k, :, rows]
-            step[:, at] = normals.filled(noise[:, 1 + at])[k, :, rows]
+            if has_holes:
+                center[:, at] = normals.filled()[k, :, rows]
+                step[:, at] = normals.filled(noise[:, 1 + at])[k, :, rows]
             squared += normals.squared[k, rows] / _TRIMMED**2
             lift += np.minimum(self._lift(group, codes), 0)[k, rows]
         p, holes = Z.shape[1], missing.sum(axis=1)
         tail = np.where(holes < p, special.chdtrc(np.maximum(p - holes, 1), squared), 0.5)
+        if not has_holes:
+            return Z.copy(), tail * np.exp(lift)
         stretch = np.sqrt(_quantile_gain(tail, p - holes, p) / np.maximum(holes, 1))[:, None]
         stretch[holes == p] = 0
         draws = center + stretch * (step - center) if typical else step
@@ -158,7 +163,12 @@ def _chance(Z: Matrix) -> Matrix:
 
     The constants are those of a hash, on which saved models rely; no sample is drawn here.
     """
-    weights, rates, phases = np.random.default_rng(0).uniform(1, 2, size=(3, Z.shape[1] + 1))
+    weights, rates, phases = _constants(Z.shape[1])
     key = (np.nan_to_num(Z).clip(-10, 10) * weights[1:]).sum(axis=1, keepdims=True)
     turns = 5 * key * rates + phases
     return turns - np.floor(turns)
+
+
+@functools.cache
+def _constants(columns: int) -> Matrix:
+    return np.random.default_rng(0).uniform(1, 2, size=(3, columns + 1))

@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from scipy import ndimage
 
 from robustkit import Given, Matrix, Vector
 from robustkit_defaults.context.baseline import event_scores, recurring_size
-from robustkit_defaults.context.lookup import Lookup, keys_of, medians
+from robustkit_defaults.context.lookup import Lookup, keys_of, medians, size_of
 from robustkit_defaults.context.parts import Parts
 from robustkit_defaults.context.scales import Scale
 from robustkit_defaults.context.spreads import errors_of, scores_of, tail_law
@@ -65,7 +66,16 @@ class Fit:
         scores = np.zeros(len(y))
         scores[line.rows] = event_scores(line, errors[line.rows].clip(-1e12, 1e12))
         scores[np.abs(y - expected) <= self.rounding] = 0.0
-        rows = np.flatnonzero(scores > np.maximum(np.abs(self(given, y)[0]), _EVENT))
+        local = np.abs(self(given, y)[0])
+        # An event pulls at what its neighbours are expected to be, so the level judges those.
+        is_beside = np.zeros(len(y), dtype=bool)
+        is_beside[line.rows] = ndimage.maximum_filter1d(scores[line.rows] > _EVENT, 2 * _AHEAD - 1)
+        plain = np.abs(errors) / (size_of(errors[~np.isnan(errors)]) or np.inf)
+        is_cleared = (
+            is_beside & (plain > 0) & (plain < np.minimum(local, _EVENT)) & (scores <= _EVENT)
+        )
+        rows = np.flatnonzero(is_cleared | (scores > np.maximum(local, _EVENT)))
+        scores = np.where(is_cleared, plain, scores)
         keys, first = np.unique(keys_of(*given.values[rows].T, y[rows]), return_index=True)
         columns = ((column[rows[first]], np.nan) for column in (expected, scores))
         return attrs.evolve(self, events=Lookup.of(keys, *columns))

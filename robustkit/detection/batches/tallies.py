@@ -11,7 +11,7 @@ import pandas as pd
 from robustkit.detection.batches.records import Batch, BatchColumn
 from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.numerics.ordering import cell_keys, keys_of
-from robustkit.numerics.sampling import Draws
+from robustkit.numerics.sampling import POOL, by_position
 from robustkit.numerics.sources import Source
 from robustkit.tables.context import ContextTable
 from robustkit.tables.layout import InputLayout
@@ -19,7 +19,7 @@ from robustkit.tables.roles import CATEGORIES, DATES
 from robustkit.tables.schema import Schema
 
 #: The most rows, and cells, that are counted in a fit, and that are kept of a batch.
-_COUNTED, _SAMPLED, _FEWEST = (20_000, 2**18), (20_000, 2**21), 100
+_COUNTED, _SAMPLED, _FEWEST = (POOL, 2**18), (20_000, 2**21), 100
 #: Copies are counted among the rows with the lowest keys, which are a fair sample of them.
 _MOST_KEYS, _MOST_COPIES = 2**17, 12
 _MOST_UNSEEN = 100
@@ -36,7 +36,7 @@ class Baseline:
 
     @classmethod
     def of(cls, layout: InputLayout, coded: Source) -> Self:
-        some = Draws(len(coded)).sample(_room(_COUNTED, layout), np.random.default_rng(0))
+        some = by_position(len(coded), _room(_COUNTED, layout))
         rows = coded.take(some)
         copies = _copies(*np.unique(_keys(layout, rows), return_counts=True))
         return cls(len(rows), np.isnan(rows).sum(axis=0) if _has_columns(layout) else None, copies)

@@ -1,10 +1,8 @@
 """Why a row is far."""
 
-import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -14,7 +12,7 @@ from robustkit.detection.explanations.splits import (
     summing_to,
 )
 from robustkit.detection.scoring_model import ScoringModel
-from robustkit.numerics.arrays import Mask, Matrix, Vector
+from robustkit.numerics.arrays import Mask, Matrix
 from robustkit.numerics.sources import Source, as_floats, row_count
 from robustkit.runtime import blocks, execution
 from robustkit.tables.cell_model import THRESHOLD
@@ -115,8 +113,7 @@ def _at_largest(values: Matrix, marked: Mask) -> Mask:
     return marked[np.arange(len(values)), values.argmax(axis=1)]
 
 
-@attrs.frozen
-class Cause:
+class Cause(NamedTuple):
     """A column or named feature, its position, and its share of a row's positive contributions."""
 
     name: str
@@ -138,23 +135,28 @@ def ranked_causes(
         with execution(detector.n_jobs):
             table = contributions(detector, X, residuals)
         names = [str(name) for name in table.columns]
-        return [_largest(row, count, negligible, names.__getitem__) for row in table.to_numpy()]
+        return _largest(table.to_numpy(), count, negligible, lambda _, j: names[j])
     causes = []
     with execution(detector.n_jobs):
         source = detector.model_.read(X, detector)[1]
         for block in blocks(len(source), _TEXTS_AT_ONCE):
             values, features = named_contributions(detector.model_.scatter, source.take(block))
-            for i, row in enumerate(values):
-                causes.append(
-                    _largest(row, count, negligible, functools.partial(features.describe, i))
-                )
+            causes += _largest(values, count, negligible, features.describe)
     return causes
 
 
 def _largest(
-    contributions: Vector, count: int, negligible: float, name: Callable[[int], str]
-) -> list[Cause]:
+    contributions: Matrix, count: int, negligible: float, name: Callable[[int, int], str]
+) -> list[list[Cause]]:
     positive = np.maximum(contributions, 0.0)
-    notable = np.flatnonzero(positive > negligible * positive.max(initial=0.0))
-    ranked = notable[np.argsort(-positive[notable], kind="stable")[:count]]
-    return [Cause(name(j), j, float(positive[j] / positive.sum())) for j in ranked.tolist()]
+    ranked = np.argsort(-positive, kind="stable")[:, :count]
+    sizes = np.take_along_axis(positive, ranked, axis=1)
+    counts = np.count_nonzero(sizes > negligible * sizes[:, :1], axis=1).tolist()
+    shares = (sizes / np.maximum(positive.sum(axis=1, keepdims=True), 1e-300)).tolist()
+    return [
+        [
+            Cause(name(i, j), j, share)
+            for j, share in zip(columns[: counts[i]], shares[i], strict=False)
+        ]
+        for i, columns in enumerate(ranked.tolist())
+    ]

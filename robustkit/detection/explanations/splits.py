@@ -25,7 +25,7 @@ from robustkit.mrcd.scatter.peers import Peers
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics.memory import require_memory
 from robustkit.numerics.sources import Source, stack, take
-from robustkit.runtime import blocks
+from robustkit.runtime import blocks, parallel_map
 
 #: Dense named features, and traded rows, are made this many numbers at a time.
 _BLOCK_NUMBERS = 2**20
@@ -33,6 +33,8 @@ _BLOCK_NUMBERS = 2**20
 _GROWTH = 4
 #: In wider rows only the columns with the largest gaps are traded alone; the rest go in groups.
 _ALONE, _GROUPS = 48, 16
+#: The product of so many squared gaps of at most this size is finite.
+_FACTORS, _FARTHEST = 12, 1e12
 _ROUND_OFF = 1e-8
 
 
@@ -145,15 +147,17 @@ class NumericReferences:
         dimensions a wide mean is nearer than any one row; in a ring it falls into the hole.
         """
         spreads, scaled = self._scaled
-        order = np.array([_nearest_first(scaled - x) for x in X / spreads])
-        ranks = order.argsort(axis=1)
-        best = self.rows[order[:, 0]]
+        remoteness = _remoteness_between(X / spreads, scaled)
+        ordered, best = np.sort(remoteness), self.rows[remoteness.argmin(axis=1)]
         size = 1
         while size < len(self.rows):
             size = min(size * _GROWTH, len(self.rows))
-            means = (ranks < size) @ self.rows / size
+            among = (remoteness <= ordered[:, size - 1, None]).astype(np.float64)
+            means = among @ self.rows / among.sum(axis=1, keepdims=True)
             nearer = _remoteness((X - means) / spreads) < _remoteness((X - best) / spreads)
-            best = np.where((nearer & is_regular(means))[:, None], means, best)
+            if nearer.any():
+                nearer[nearer] = is_regular(means[nearer])
+                best[nearer] = means[nearer]
         return best, np.square(X - best)
 
     @functools.cached_property
@@ -172,14 +176,25 @@ class TableReferences:
         """Return the nearest row that differs from each row of `X`, and the squared gaps to it."""
         both, n = pd.DataFrame(stack(self.rows, X)).infer_objects(), len(self.rows)
         gaps = np.stack([_gaps(both.iloc[:, j], n) for j in range(both.shape[1])], axis=-1)
-        nearest = _nearest_first(gaps)[:, 0]
+        nearest = _copies_last(_remoteness(gaps)).argmin(axis=1)
         return take(self.rows, nearest), np.square(gaps[np.arange(len(X)), nearest])
 
 
-def _nearest_first(gaps: Matrix) -> Indices:
-    """A row's own copy comes last, as there would be nothing to trade with it."""
-    remoteness = _remoteness(gaps)
-    return np.where(remoteness > 0, remoteness, np.inf).argsort(kind="stable")
+def _remoteness_between(X: Matrix, Y: Matrix) -> Matrix:
+    """As `_remoteness`, for every pair. A logarithm of each few columns' product is quicker."""
+    X, Y = (np.ascontiguousarray(rows.clip(-_FARTHEST, _FARTHEST).T) for rows in (X, Y))
+    total = np.zeros((X.shape[1], Y.shape[1]))
+    for columns in blocks(len(X), _FACTORS):
+        gaps = X[columns, :, None] - Y[columns, None, :]
+        gaps *= gaps
+        gaps += 1
+        total += np.log(gaps.prod(axis=0))
+    return _copies_last(total)
+
+
+def _copies_last(remoteness: Matrix) -> Matrix:
+    """There would be nothing to trade with a row's own copy."""
+    return np.where(remoteness > 0, remoteness, np.inf)
 
 
 def _remoteness(gaps: Matrix) -> Vector:
@@ -222,7 +237,7 @@ class Exchanges:
 
     def __call__(self, rows: Rows) -> Matrix:
         parts = blocks(len(rows), _BLOCK_NUMBERS // self._width(rows.shape[1]))
-        effects = np.concatenate([self._effects(take(rows, part)) for part in parts])
+        effects = np.concatenate(parallel_map(lambda part: self._effects(take(rows, part)), parts))
         return summing_to(self.model.squared_distances(rows), effects)
 
     def _width(self, p: int) -> int:

@@ -96,6 +96,8 @@ class FlaggedRows:
         flagged, others = (_ranked(source, distances, m, width) for m in (outliers, ~outliers))
         picks = _example_places(len(flagged), _room(_EXAMPLES, width))
         wanted = np.r_[flagged[picks], others[_example_places(len(others), _room(_REGULAR, width))]]
+        if len(flagged) * width <= _MOST_KEYED:
+            source.hold(np.r_[wanted, flagged])
         kept = source.gather(wanted)
         examples, regular = take(kept, slice(len(picks))), take(kept, slice(len(picks), None))
         nearest, offsets = np.arange(len(flagged)), np.zeros(len(flagged))

@@ -64,10 +64,8 @@ def _read(table: Table, name: str) -> Numbers:
         return Numbers(seconds_of(column.to_pandas()))
     # A block of a file follows the notation of the whole.
     usual = None if table.sample is None else _read(table.sample, name)
-    if _has_decimal_points(table) and is_text(column) and (usual is None or usual.mark != ","):
-        with contextlib.suppress(pa.ArrowInvalid):
-            values = _finite(column.cast(pa.float64()))
-            return Numbers(values, mark="." if _has_any(column[:1000], ".") else None)
+    if (usual is None or usual.mark != ",") and (plain := _of_plain_text(table, column)):
+        return plain
     text = pc.utf8_trim_whitespace(as_text(column))
     mark = (usual and usual.mark) or _decimal_mark(table, name, text)
     shown = mark if _has_any(text, ".") or _has_any(text, ",") else None
@@ -75,14 +73,37 @@ def _read(table: Table, name: str) -> Numbers:
         with contextlib.suppress(pa.ArrowInvalid):
             return Numbers(_with_mark(text), mark=shown)
     pattern = rf"^-?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
-    plain = pc.match_substring_regex(text, pattern).to_numpy()
+    is_plain = pc.match_substring_regex(text, pattern).to_numpy()
     values = np.empty(len(text))
-    values[plain] = _with_mark(text.filter(plain))
+    values[is_plain] = _with_mark(text.filter(is_plain))
     rest = _read_one_by_one(
-        text.filter(~plain), mark, int(plain.sum()), usual.unit if usual else None
+        text.filter(~is_plain), mark, int(is_plain.sum()), usual.unit if usual else None
     )
-    values[~plain] = rest.values
-    return Numbers(values, np.flatnonzero(~plain)[rest.unread], shown, rest.unit)
+    values[~is_plain] = rest.values
+    return Numbers(values, np.flatnonzero(~is_plain)[rest.unread], shown, rest.unit)
+
+
+def plain_fractions(table: Table, name: str) -> Numbers | None:
+    """The numbers of a column that has nothing else, some of them with decimals."""
+    is_simple = table.sample is None and name not in table.missing_codes
+    found = _of_plain_text(table, table[name]) if is_simple else None
+    return found if found and _has_fraction(found.values) else None
+
+
+def _of_plain_text(table: Table, column: Column) -> Numbers | None:
+    if not (_has_decimal_points(table) and is_text(column)):
+        return None
+    try:
+        values = _finite(column.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    return Numbers(
+        values, mark="." if _has_fraction(values) or _has_any(column[:1000], ".") else None
+    )
+
+
+def _has_fraction(values: Vector) -> bool:
+    return bool((values[:50] % 1 > 0).any())
 
 
 def _has_any(text: Column, mark: str) -> bool:

@@ -57,7 +57,8 @@ class Oddities:
             self._first[name] = f"row {table.rows[row] + 1}, column {quoted(name)} is {cell}"
 
     def note_codes(self, table: Table, name: str, numbers: Numbers) -> None:
-        counts = code_counts(numbers.values)
+        if not (counts := code_counts(numbers.values)):
+            return
         suspects = suspected_codes(numbers.values, counts)
         if table.sample is not None and any((name, code) not in self._codes for code in counts):
             values = read_numbers(table.sample, name).values

@@ -21,7 +21,7 @@ from robustkit.tables.notation import evident_decimal, is_word
 from robustkit.wording import quoted
 
 #: The layout is judged from this many rows, which bounds the length of a preamble.
-HEAD_ROWS = 200
+HEAD_ROWS, _HEAD_CELLS = 200, 40_000
 _CELLS_AT_ONCE = 500_000
 
 
@@ -54,7 +54,7 @@ def find_table(
 
     `totals` are the lines that the file itself declares to be rows of totals.
     """
-    head = list(itertools.islice((r for r in records if any(map(str.strip, r.cells))), HEAD_ROWS))
+    head = list(_head(records))
     layout = _layout(head, options)
     cells = (cell for record in head[layout.first_data :] for cell in record.cells[:100])
     decimal = dialect.decimal or evident_decimal(itertools.islice(cells, 5000))
@@ -93,6 +93,15 @@ def find_table(
     )
 
 
+def _head(records: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
+    """The first filled rows; of a wide table fewer."""
+    filled, cells = (record for record in records if any(map(str.strip, record.cells))), 0
+    for record in itertools.islice(filled, HEAD_ROWS):
+        yield record
+        if (cells := cells + min(len(record.cells), _HEAD_CELLS // 40)) >= _HEAD_CELLS:
+            return
+
+
 def _layout(head: Sequence[NumberedRow], options: ReadOptions) -> Header:
     if not head:
         raise ValueError(f"it is empty{' below the skipped rows' if options.skip_rows else ''}")
@@ -117,9 +126,10 @@ class _Survey:
 
     def look(self, block: Table) -> None:
         self.footer.look(block)
-        self.has_accents = self.has_accents or not all(
-            pc.all(pc.string_is_ascii(column)).as_py() for column in block.columns
+        cells = pa.chunked_array(
+            [part for each in block.columns for part in each.chunks], pa.string()
         )
+        self.has_accents = self.has_accents or not pc.all(pc.string_is_ascii(cells)).as_py()
         for at in np.flatnonzero(np.isinf(self._filled)).tolist():
             filled = pc.not_equal(pc.utf8_trim_whitespace(block.columns[at]), "")
             if (row := pc.index(filled, True).as_py()) >= 0:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from robustkit.io.table_files.names import match_names, resolve
-from robustkit.io.table_files.numbers import Numbers, holds_numbers, read_numbers
+from robustkit.io.table_files.numbers import Numbers, holds_numbers, plain_fractions, read_numbers
 from robustkit.io.table_files.oddities import Oddities
 from robustkit.io.table_files.table import Table, as_text
 from robustkit.io.table_files.workbook import UNSAVED
@@ -174,6 +174,10 @@ def _texts(table: Table, name: str) -> pd.Series:
 
 def _offered(table: Table, name: str, categories: bool) -> Any:
     """A column's values, or the reason to skip it."""
+    if plain := plain_fractions(table, name):
+        title = table.header[table.positions[name]] if table.header else None
+        role = roles.role_of_numbers(title, plain.present, integers=False)
+        return plain if role == roles.NUMBERS else role
     read = functools.cache(functools.partial(read_numbers, table, name))
     role = _role(table, name, read)
     if role == roles.MIXED:

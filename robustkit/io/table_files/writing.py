@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import io
 import itertools
 import os
@@ -21,13 +22,14 @@ from robustkit.io.table_files.sheet_patch import sheet_text
 from robustkit.io.table_files.table import Column, StoredCell, Table, as_text, text_column
 from robustkit.io.table_files.typed import arrow_column, sheet_cells, shown_column, stays_text
 from robustkit.io.table_files.workbook import MAX_SHEET_ROWS, Formula
+from robustkit.runtime import parallel_map
 from robustkit.tables.notation import is_missing, read_number
 from robustkit.wording import shortened
 
 _MAX_SHEET_COLUMNS = 2**14
 #: A name that ends otherwise promises a format that is not written.
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".data", ".out", ".tmp")
-_CELLS_AT_ONCE = 250_000
+_CELLS_AT_ONCE, _BATCHES_AT_ONCE = 250_000, 8
 #: A spreadsheet evaluates a text that begins so, unless an apostrophe comes first.
 FORMULA_START = "\\s*[-=+@\uff1d\uff0b\uff0d\uff20]"
 _HIGHLIGHT = "FFFFEB9C"
@@ -92,10 +94,19 @@ def _write_delimited(file: BinaryIO, table: Table, blocks: Iterable[Table], suff
         file.write(f"{separator.join(cells.to_pylist())}\n".encode())
     for block in blocks:
         columns = [shown_column(block, name) for name in block.names]
-        for rows in _batches(block):
-            fields = [_field(c[rows], separator, dialect.decimal or ".") for c in columns]
-            lines = pc.binary_join_element_wise(*fields, separator).to_pylist()
-            file.write("".join((line or '""') + "\n" for line in lines).encode())
+        lines = functools.partial(_lines, columns, separator, dialect.decimal or ".")
+        batches = list(_batches(block))
+        for some in range(0, len(batches), _BATCHES_AT_ONCE):
+            file.writelines(parallel_map(lines, batches[some : some + _BATCHES_AT_ONCE]))
+
+
+def _lines(columns: list[Column], separator: str, decimal: str, rows: slice) -> Any:
+    """Those rows as one buffer of text."""
+    fields = [_field(column[rows], separator, decimal) for column in columns]
+    lines = pc.binary_join_element_wise(*fields, separator)
+    lines = pc.if_else(pc.equal(lines, ""), '""', lines) if len(fields) == 1 else lines
+    ended = pa.chunked_array([*lines.chunks, pa.array([""])]).combine_chunks()
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(ended)], ended), "\n")[0].as_buffer()
 
 
 def _headings(table: Table) -> list[list[str]]:

@@ -47,7 +47,7 @@ class Anchors:
         if self.weights is not None:
             X = X * self.weights
         t = np.zeros(len(X))
-        far = ~self._surely_usual(X)
+        far = ~self._surely_usual(X) if len(X) > 1 else np.ones(len(X), dtype=bool)
         if far.any():
             squared = nearest_rows(X[far], self.rows, k=2)[1][:, -1]
             t[far] = np.maximum(squared - self.usual, 0.0) / (2 * self.length**2)
