@@ -3,7 +3,7 @@ Denoising spectra and digits
 ============================
 
 The denoiser learns from noisy rows alone. It estimates the noise, chooses its own settings, fills
-holes and spikes, and leaves alone the rows that it cannot explain.
+missing values and cellwise outliers, and leaves alone the rows that it cannot explain.
 """
 
 import matplotlib.pyplot as plt

@@ -3,7 +3,7 @@ From a new kernel to a paper's comparison
 =========================================
 
 You have written a kernel, and a referee will ask whether it beats the known ones, by how much, and
-whether that could be chance. :doc:`../comparisons` describes the tests.
+whether that could be chance. :doc:`../studies` describes the tests.
 """
 
 # %%

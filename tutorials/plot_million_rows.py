@@ -2,13 +2,13 @@
 A million rows
 ==============
 
-Above 512 rows, KMRCD starts from a sample and approximates the kernel with landmark rows, so
+Above 512 rows, KMRCD starts from a sample and uses a Nyström approximation of the kernel, so
 that its cost is linear in the number of rows. This page uses 100,000 rows. For the full million,
 run ``ROWS=1000000 python tutorials/plot_million_rows.py``.
 """
 
 # %%
-# The regular rows lie near a curve in five dimensions. One row in a hundred has the same values
+# The inliers lie near a curve in five dimensions. One row in a hundred has the same values
 # in each column, but taken from different rows, so that no single column gives it away.
 
 import os
@@ -42,7 +42,7 @@ print(f"AUROC {roc_auc_score(planted, model.distances_):.3f}")
 
 _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
 bins = np.geomspace(model.distances_.min(), model.distances_.max(), 80).tolist()
-ax.hist(model.distances_[~planted], bins, log=True, color="#0072B2", label="regular")
+ax.hist(model.distances_[~planted], bins, log=True, color="#0072B2", label="inliers")
 ax.hist(model.distances_[planted], bins, log=True, color="#D55E00", alpha=0.8, label="planted")
 ax.axvline(model.cutoff_, color="black", linestyle="--", label="cutoff")
 ax.set(xscale="log", xlabel="Robust distance", ylabel="Rows")

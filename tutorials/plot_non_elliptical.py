@@ -2,7 +2,7 @@
 Outliers in non-elliptical data
 ===============================
 
-A covariance matrix, however robust, draws an ellipse around the data. When the regular rows
+A covariance matrix, however robust, draws an ellipse around the data. When the inliers
 follow a curve, that ellipse takes in empty space, and the outliers that lie in it. A kernel lets
 the boundary bend. This tutorial follows the two-dimensional examples of Schreurs et al. (2021).
 """
@@ -47,7 +47,7 @@ compare(
 # Where it is not
 # ---------------
 #
-# Here the regular rows follow the inner arc. No ellipse tells it from the outer one, but the
+# Here the inliers follow the inner arc. No ellipse tells it from the outer one, but the
 # default RBF kernel does.
 
 arcs = draw("toy_arcs(n=500)")
@@ -67,7 +67,7 @@ plots.plot_distance_distance(rbf, arcs.X, other=linear, ax=right)
 # Outliers in the middle
 # ----------------------
 #
-# The outliers at the center of a ring are nearer to the mean than any regular row. A circle is
+# The outliers at the center of a ring are nearer to the mean than any inlier. A circle is
 # a plane in the feature space of a quadratic kernel, so that kernel suits it.
 #
 # Under the default kernel the lowest determinant may take in the center. KMRCD then sees that no
@@ -81,8 +81,8 @@ compare(ring, {"Quadratic kernel": KMRCD("polynomial(degree=2)"), "RBF kernel": 
 # -----------------
 #
 # Under a Clayton copula, small values go together more tightly than large ones. The outliers are
-# scattered right up to the regular rows, so they look like a long tail, and the default flags only
-# the farthest. A lower level finds more of them, and lets more regular rows be flagged too.
+# scattered right up to the inliers, so they look like a long tail, and the default flags only
+# the farthest. A lower level finds more of them, and lets more inliers be flagged too.
 
 clayton = draw("clayton_copula(n=500, eps=0.1)")
 compare(clayton, {"Default": KMRCD(), "Level 0.9": KMRCD(cutoff="auto(level=0.9)")})
@@ -92,13 +92,13 @@ compare(clayton, {"Default": KMRCD(), "Level 0.9": KMRCD(cutoff="auto(level=0.9)
 # -------------------------------------------
 #
 # With ``novelty=True`` the fit follows all of its rows closely, and no outlier can lengthen the
-# tail. Each new row gets a p-value: the chance that a regular row lies at least as far.
+# tail. Each new row gets a p-value: the chance that an inlier lies at least as far.
 
 good = draw("clayton_copula(n=1000, eps=0)").X
 sorter = KMRCD(novelty=True).fit(good)
 suspect = sorter.p_values(clayton.X) <= 0.01
 print(f"{suspect[clayton.outliers].mean():.0%} of the outliers have p <= 0.01")
-print(f"{suspect[~clayton.outliers].mean():.1%} of the regular rows do")
+print(f"{suspect[~clayton.outliers].mean():.1%} of the inliers do")
 
 # %%
 # How the fit was found, and why a row is flagged

@@ -4,7 +4,7 @@ Swap a kernel and an initial estimator
 
 Each step of KMRCD is a component, given as a name, as a spec with arguments, or as a function of
 your own. Here we change the two that matter most: the kernel, which sets the shapes that the
-regular rows can have, and the initial estimators, which set where the search for them starts.
+inliers can have, and the initial estimators, which set where the search for them starts.
 """
 
 import matplotlib.pyplot as plt
@@ -19,7 +19,7 @@ for kind in "kernel", "initial_estimator":
 # Swap the kernel
 # ---------------
 #
-# The regular rows lie on a ring, and the outliers in its middle. The linear kernel can only draw an
+# The inliers lie on a ring, and the outliers in its middle. The linear kernel can only draw an
 # ellipse, which holds them. With squares and products of the columns, the ring becomes a plane that
 # they are far from.
 
@@ -45,7 +45,7 @@ for ax, kernel in zip(axes, kernels, strict=True):
 # Swap the initial estimator
 # --------------------------
 #
-# An initial estimator makes a first guess at the regular rows. C-steps improve each guess, and the
+# An initial estimator makes a first guess at the inliers. C-steps improve each guess, and the
 # lowest objective wins. The default four all favor rows near the center of the data. With three
 # times as many outliers in that center, the best of them keeps the outliers in the support.
 #
@@ -72,7 +72,7 @@ for ax, (title, starts) in zip(axes, choices.items(), strict=True):
 # Our start finds the ring. Its objective is not the lowest, though: under this kernel, a subset
 # that keeps the middle and drops an arc is more concentrated still. So *adding* ``crowded`` to the
 # defaults would change nothing. Add a start to search more widely; replace the starts to say what
-# you know about the regular rows.
+# you know about the inliers.
 #
 # Change one argument
 # -------------------

@@ -18,9 +18,9 @@ rng = np.random.default_rng(0)
 # Stray lines in a log
 # --------------------
 #
-# The regular lines are made up from three templates. Nearly every line is unique, so counting
+# The ordinary lines are made up from three templates. Nearly every line is unique, so counting
 # duplicates would not help. The kernel for logs leaves out the numbers, and finds that the names
-# take turns in one place. A line is then regular if enough others have its words.
+# take turns in one place. A line is then an inlier if enough others have its words.
 
 
 def log_line() -> str:
@@ -81,8 +81,8 @@ for ax, spec in zip(axes, ["spectrum(k=8)", "mismatch(k=8, m=2)"], strict=True):
 axes[0].legend()
 
 # %%
-# No text can be farther than one that shares nothing with the others, which is the ceiling on the
-# left. Where regular texts come near it, trust the ranking more than the flags, or choose a kernel
+# No text can be farther than one that shares nothing with the others, which is the bound on the
+# left. Where inliers come near it, trust the ranking more than the flags, or choose a kernel
 # under which they have more in common.
 
 plt.show()

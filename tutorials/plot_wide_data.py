@@ -5,7 +5,7 @@ More columns than rows
 Spectra, gene expression and sensor sweeps often have hundreds of columns and a few dozen rows.
 Their covariance matrix is singular, so the classical Mahalanobis distance says nothing, and MCD
 cannot be fitted. :class:`~robustkit.MRCD` and a linear :class:`~robustkit.KMRCD` can: both shrink
-the covariance of the most regular rows until it has an inverse.
+the covariance of the most central rows until it has an inverse.
 """
 
 import matplotlib.pyplot as plt
@@ -18,7 +18,7 @@ from robustkit import KMRCD, MRCD, plots
 # -----------------
 #
 # Sixty samples are mixtures of three compounds, measured at 200 wavelengths. The first six hold a
-# trace of a fourth compound, whose peak at 1,450 nm hides in the regular variation.
+# trace of a fourth compound, whose peak at 1,450 nm hides in the ordinary variation.
 
 rng = np.random.default_rng(0)
 wavelengths = np.linspace(1100, 1700, 200)
@@ -33,9 +33,9 @@ X = rng.normal(1, 0.15, size=(60, 3)) @ compounds + rng.normal(0, 0.02, size=(60
 X[:6] += 0.18 * peak(1450, 12)
 
 _, ax = plt.subplots(figsize=(8, 3.5), layout="constrained")
-regular = ax.plot(wavelengths, X[6:].T, color="0.7", linewidth=0.6)
+inliers = ax.plot(wavelengths, X[6:].T, color="0.7", linewidth=0.6)
 tainted = ax.plot(wavelengths, X[:6].T, color="#D55E00", linewidth=0.8)
-ax.legend([regular[0], tainted[0]], ["regular", "with the fourth compound"])
+ax.legend([inliers[0], tainted[0]], ["inliers", "with the fourth compound"])
 ax.set(xlabel="Wavelength (nm)", ylabel="Absorbance")
 plt.show()
 
@@ -104,14 +104,14 @@ plt.show()
 # -------------------------
 #
 # The precision matrix tells how far each value lies from what the row's other values predict, in
-# standard deviations. The regular variation cancels, and the fourth compound's peak is left.
+# standard deviations. The ordinary variation cancels, and the fourth compound's peak is left.
 
 precision = kmrcd.precision_
 departures = (X - kmrcd.location_) @ precision / np.sqrt(precision.diagonal())
 
 _, ax = plt.subplots(figsize=(8, 3.5), layout="constrained")
-regular = ax.plot(wavelengths, departures[~kmrcd.outliers_].T, color="0.7", linewidth=0.6)
+inliers = ax.plot(wavelengths, departures[~kmrcd.outliers_].T, color="0.7", linewidth=0.6)
 flagged = ax.plot(wavelengths, departures[kmrcd.outliers_].T, color="#D55E00", linewidth=0.8)
-ax.legend([regular[0], flagged[0]], ["not flagged", "flagged"])
+ax.legend([inliers[0], flagged[0]], ["not flagged", "flagged"])
 ax.set(xlabel="Wavelength (nm)", ylabel="Departure")
 plt.show()

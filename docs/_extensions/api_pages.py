@@ -46,6 +46,8 @@ def _public(module_name: str) -> dict[str, Any]:
 
 
 def _group(name: str, member: Any) -> str:
+    if name.removeprefix("robustkit.") in ("detect", "Detection", "clean", "Cleaned"):
+        return "Detecting and cleaning"
     if inspect.isclass(member) and issubclass(member, BaseEstimator):
         return "Estimators"
     if inspect.isclass(member) and issubclass(member, Exception):
@@ -57,6 +59,7 @@ def _group(name: str, member: Any) -> str:
 
 def _groups() -> dict[str, dict[str, Any]]:
     groups: dict[str, dict[str, Any]] = {
+        "Detecting and cleaning": {},
         "Estimators": {},
         "Files": {},
         "Components and plugins": {},
