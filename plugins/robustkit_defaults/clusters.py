@@ -37,7 +37,7 @@ def far_groups(X: Matrix, h: int) -> Mask:
 
 @remembered
 def _groups_of(V: Matrix, h: int) -> Mask:
-    n, p = V.shape
+    (n, p), V = V.shape, V.astype(np.float64)
     found, largest_share = np.zeros(n, dtype=bool), 1 - h / n
     if p == 0:
         return found
@@ -61,8 +61,8 @@ def _clipped_columns(X: Matrix) -> Matrix:
     reach = 10 * (high - low)
     V = X - median
     V /= np.where(reach, reach, np.inf)
-    V.clip(-1, 1, out=V)
-    return V
+    # Rounded, the columns are the same after a linear scaler as before, and are searched once.
+    return V.clip(-1, 1, out=V).astype(np.float32)
 
 
 def _quartiles(X: Matrix) -> Matrix:

@@ -125,6 +125,7 @@ def detect(
             rows = rows_of(table, request, estimator, settings.kernel is not None)
     with methods.at_work(estimator, quiet):
         found = fitted(rows, estimator, accepted)
+        delivery.write_files([found], outputs, save)
     if verbose:
         methods.list_steps(estimator)
-    delivery.show(delivery.write_files([found], outputs, save), outputs, save)
+    delivery.show(found, outputs, save)

@@ -206,7 +206,7 @@ class MCD(Detector):
         with self._fitting() as rng:
             given = self._input(X, kernel := settings.built(CheckedKernel))
             with step("preparation"):
-                table = TrainingTable.of(given, None)
+                table = TrainingTable.of(given, None).without_copies(rows_per_column=3)
                 # Scaling only keeps the numbers in range. A fixed sample keeps DetMCD seedless.
                 rows = table.prepared(settings.preparation(kernel), np.random.default_rng(0))
             size = math.prod(rows.source.raw.shape)

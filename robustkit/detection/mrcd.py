@@ -167,7 +167,7 @@ class MRCD(Detector):
         with self._fitting() as rng:
             given = self._input(X, settings.built(CheckedKernel))
             with step("preparation"):
-                table = TrainingTable.of(given, None)
+                table = TrainingTable.of(given, None).without_copies()
                 rows = table.prepared(settings.preparation(given.kernel), rng)
             varying = varying_columns(rows.sample)
             target = self._target(rows.sample, varying, table.labels)

@@ -15,7 +15,7 @@ from robustkit.detection.estimator import Input, require_rows
 from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import checked_mask
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows
-from robustkit.mrcd.copies import stretches
+from robustkit.mrcd.copies import originals, stretches
 from robustkit.mrcd.kernels.column_use import ignored_columns
 from robustkit.mrcd.scatter.model import Solution, threshold
 from robustkit.mrcd.timing import step
@@ -37,6 +37,7 @@ M = TypeVar("M", bound=DetectorModel)
 
 #: A wrong category or a broken relation alone gives its row this p-value at most.
 _AT_THRESHOLD = 0.01
+_FEWEST_DISTINCT = 20
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +53,8 @@ class TrainingTable:
     wrong: Matrix | None = None
     #: Some of the kept rows, and their terms under the relations as new rows would have them.
     held_out: tuple[Indices, Vector] | None = None
+    #: If copies were left out, the row that stands for each.
+    stand_ins: Indices | None = None
 
     @classmethod
     def of(cls, given: Input, context: CheckedContext | None) -> Self:
@@ -71,6 +74,21 @@ class TrainingTable:
         table = _learned(layout, coded.only(kept), context, given.kernel.is_linear)
         completed, wrong = table.completed(coded)
         return cls(attrs.evolve(layout, table=table), coded, completed, kept, wrong)
+
+    def without_copies(self, rows_per_column: int = 0) -> Self:
+        """For a search that would take the copies of a row for evidence of it."""
+        if type(self.coded.raw) is not np.ndarray or self.layout.schema is None:
+            return self
+        X = self.coded.take(slice(None))[:, self.layout.schema.used]
+        if (first := originals(X, max(_FEWEST_DISTINCT, rows_per_column * X.shape[1]))) is None:
+            return self
+        is_first = first == np.arange(len(first))
+        warnings.warn(
+            f"{np.count_nonzero(~is_first):,} of {len(first):,} rows are exact copies of others, "
+            "so the fit learns from one of each",
+            stacklevel=3,
+        )
+        return attrs.evolve(self, kept=self.kept & is_first, stand_ins=first)
 
     @property
     def context(self) -> CheckedContext | None:
@@ -181,7 +199,7 @@ class TrainingTable:
 
     def _cut_anew(self, model: M, cutoff: CheckedCutoff, wider: NullDistribution | None) -> M:
         """A rule that reads no p-values is spared the rows that have no measurement."""
-        distances, h = model.distances, int(np.count_nonzero(model.support))
+        distances, h = model.distances, int(np.count_nonzero(model.support[self.kept]))
         null = max(filter(None, (wider, model.null)), key=lambda null: null.isf(_AT_THRESHOLD))
         line = threshold(cutoff, distances if cutoff.uses_null else distances[self.kept], h, null)
         return attrs.evolve(model, null=null, cutoff=line, outliers=distances > line)
@@ -197,7 +215,9 @@ class TrainingTable:
         fields = {name: np.empty(len(self.kept), getattr(model, name).dtype) for name in others}
         for name, values in fields.items():
             values[self.kept], values[~self.kept] = getattr(model, name), others[name]
-        return fields
+        if self.stand_ins is None:
+            return fields
+        return {name: values[self.stand_ins] for name, values in fields.items()}
 
 
 def _learned(

@@ -11,6 +11,7 @@ from robustkit.mrcd.scatter.model import Solution
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import squared_distances
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source, take
 from robustkit.runtime import blocks
 
@@ -52,6 +53,21 @@ def without_stretch(
 def stretches(positions: Indices) -> Indices:
     """Number the equal stretches of time in which rows at these positions lie."""
     return positions.argsort().argsort() * _FOLDS // len(positions)
+
+
+def originals(X: Matrix, fewest: int) -> Indices | None:
+    """For each row the first that equals it, if many are exact copies, and are not so by nature.
+
+    Rows repeat by nature if no column tells them apart, or if one of them is very common. At least
+    the `fewest` must be left.
+    """
+    if len(np.unique(X[:, 0])) > (1 - _REPEATED_SHARE) * len(X):
+        return None
+    _, first, copy_of, counts = np.unique(keys_of(X), True, True, True)
+    if not fewest <= len(first) <= (1 - _REPEATED_SHARE) * len(X) or counts.max() > _MOST_COPIES:
+        return None
+    distinct = np.count_nonzero(np.diff(np.sort(X[first], axis=0), axis=0) > 0, axis=0)
+    return first[copy_of] if 2 * distinct.max() > len(first) else None
 
 
 def _held_out(

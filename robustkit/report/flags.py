@@ -90,9 +90,10 @@ class Flags:
         checked = self.checked and [part[flagged] for part in self.checked]
         because = reasons(self.model, subset(self.X, flagged), checked, self.trained)
         places, distances = self._among_outliers(flagged), self.distances[flagged]
+        is_respelt = any(name != spelt for name, spelt in self.spellings.items())
         p_values = self.model.model_.p_values_of(distances)
         for i, (at, why) in enumerate(zip(flagged.tolist(), because, strict=True)):
-            why = list(map(self._respelt, why))
+            why = list(map(self._respelt, why)) if is_respelt else why
             group = int(self.findings[places[i]]) + 1 or None
             kind = INCONSISTENT if self.broken[places[i]] >= 0 else EXTREME
             number, distance = int(self.numbers[at]), float(distances[i])
@@ -104,7 +105,7 @@ class Flags:
 
     def _respelt(self, reason: Reason) -> Reason:
         name = reason.name if reason.column is None else self._spelt(reason.name)
-        return reason if name == reason.name else attrs.evolve(reason, name=name)
+        return reason if name == reason.name else reason._replace(name=name)
 
     def _spelt(self, name: str) -> str:
         return self.spellings.get(name, name)

@@ -4,26 +4,26 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pandas as pd
 
 from robustkit.detection.explanations import cell_checks
 from robustkit.detection.explanations.contributions import (
     NEGLIGIBLE,
-    Cause,
+    contributions,
     explains_columns,
     ranked_causes,
 )
 from robustkit.detection.explanations.in_context import RowsInContext
-from robustkit.numerics.arrays import Indices, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Matrix
 from robustkit.numerics.sources import as_floats
+from robustkit.runtime import execution
 from robustkit.tables.cell_model import THRESHOLD
 from robustkit.wording import shortened
 
-_MOST, _MOST_WEIGHED = 3, 100
+_MOST = 3
 #: A number says nothing without its context, so what is expected is named from this residual on.
 _NOTABLE = 1.0
 _NAME_WIDTH = 40
@@ -31,8 +31,7 @@ _NAME_WIDTH = 40
 _BROKEN = 0.25
 
 
-@attrs.frozen
-class Reason:
+class Reason(NamedTuple):
     """A column or a k-gram, with its share of the distance."""
 
     name: str
@@ -95,8 +94,10 @@ def reasons(
     unchecked: Any = None, np.zeros(cells.shape)
     expected, sizes = checked or (checked_cells(model, X) if has_cell_checks(model) else unchecked)
     expected, sizes, related = _with_relations(model, X, expected, sizes)
-    ranked = ranked_causes(model, X, _MOST_WEIGHED, 0.0, sizes)
+    with execution(model.n_jobs):
+        ranked = _to_name(contributions(model, X, sizes).to_numpy(), sizes)
     names = pixel_names(layout.image_shape) if layout.image_shape else layout.titles
+    short = [shortened(name, _NAME_WIDTH) for name in names]
     named = {levels.column for levels in layout.schema.categories} if layout.schema else set()
     rows = RowsInContext.of(model.model_, X)
 
@@ -107,10 +108,10 @@ def reasons(
         found = _plain(cells[i, j], j in named)
         if sizes[i, j] <= THRESHOLD:
             return Reason(names[j], share, j, found)
-        others = tuple(shortened(names[k], _NAME_WIDTH) for k in related[i].get(j, ()))
+        others = tuple([short[k] for k in related[i].get(j, ())])
         return Reason(names[j], share, j, found, _plain(expected[i, j], j in named), None, others)
 
-    return [[reason(i, *pair) for pair in _merged(row, sizes[i])] for i, row in enumerate(ranked)]
+    return [[reason(i, *pair) for pair in row] for i, row in enumerate(ranked)]
 
 
 def _nearest_inliers(model: Any, X: Any, numbers: Indices | None) -> Iterator[str]:
@@ -164,15 +165,19 @@ def _plain(cell: Any, is_category: bool) -> float | str | None:
     return float(cell) if isinstance(cell, Number) and not is_category else str(cell)  # type: ignore[arg-type]
 
 
-def _merged(causes: list[Cause], sizes: Vector) -> list[tuple[int, float]]:
-    """The columns to name, with their shares: the first cause, wrong cells, and other causes."""
-    shares = {cause.column: cause.share for cause in causes}
-    notable = [c.column for c in causes[:_MOST] if c.share > NEGLIGIBLE * causes[0].share]
-    wrong = sorted(
-        np.flatnonzero(sizes > THRESHOLD).tolist(), key=lambda j: (-shares.get(j, 0), -sizes[j])
+def _to_name(values: Matrix, sizes: Matrix) -> list[list[tuple[int, float]]]:
+    """Each row's columns to name, with their shares: the first cause, wrong cells, other causes."""
+    positive = np.maximum(values, 0.0)
+    shares = positive / np.maximum(positive.sum(axis=1, keepdims=True), 1e-300)
+    is_notable = shares > NEGLIGIBLE * shares.max(axis=1, keepdims=True)
+    is_first = is_notable & (np.arange(shares.shape[1]) == shares.argmax(axis=1)[:, None])
+    tiers = np.select([is_first, sizes > THRESHOLD, is_notable], [0, 1, 2], 3)
+    chosen = np.lexsort((-sizes, -shares, tiers))[:, :_MOST]
+    counts = np.count_nonzero(tiers < 3, axis=1).tolist()
+    rows = zip(
+        chosen.tolist(), np.take_along_axis(shares, chosen, axis=1).tolist(), counts, strict=True
     )
-    chosen = list(dict.fromkeys([*notable[:1], *wrong, *notable]))[:_MOST]
-    return [(j, shares.get(j, 0.0)) for j in chosen]
+    return [list(zip(columns, own, strict=True))[:count] for columns, own, count in rows]
 
 
 def _rounded(expected: float, found: float) -> str:
@@ -199,5 +204,5 @@ def reason_text(reason: Reason) -> str:
     if reason.context is not None:
         return f"{name} {found}; {shortened(reason.expectation, 70)}"
     width = 160 if reason.related else 45
-    expectation = reason.expectation and f", {shortened(reason.expectation, width)}"
-    return f"{text} (found {found}{expectation})"
+    expected = reason.expectation
+    return f"{text} (found {found}{expected and ', '}{shortened(expected, width)})"

@@ -115,7 +115,7 @@ def test_what_is_not_a_usable_model(model, tmp_path):
     (tmp_path / "cut").write_bytes(model.read_bytes()[:500])
     assert "cut" in run("score", tmp_path / "cut", file).error
     robustkit.save(robustkit.RobustKernelPCA(2).fit(X), tmp_path / "pca")
-    assert "flags no outliers" in run("score", tmp_path / "pca", file).error
+    assert "cannot score new rows" in run("score", tmp_path / "pca", file).error
     robustkit.save(robustkit.load(model), tmp_path / "odd", metadata={"input": {"kind": 3}})
     assert "damaged list of columns" in run("score", tmp_path / "odd", file).error
     assert "not fitted on texts" in run("score", model, file, "--lines").error

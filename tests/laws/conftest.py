@@ -4,8 +4,6 @@ from pathlib import Path
 import pytest
 import typer
 
-from tests.laws.known_faults import FAULTS
-
 _command_of = functools.cache(typer.main.get_command)
 
 
@@ -20,8 +18,3 @@ def pytest_itemcollected(item):
         return
     # Awkward data draws many warnings. The laws that are about them record them.
     item.add_marker(pytest.mark.filterwarnings("ignore::UserWarning"))
-    for fault in FAULTS:
-        if fault.shows_in(item):
-            item.add_marker(
-                pytest.mark.xfail(reason=fault.reason, raises=fault.raises, strict=True)
-            )

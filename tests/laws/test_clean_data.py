@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import binom
 
 import robustkit
+from robustkit import ExactFitWarning
 from tests.laws import data
 from tests.laws.choices import (
     ESTIMATORS,
@@ -32,6 +33,11 @@ def assert_few(flagged, level=0.01):
 
 @cases(pairs(estimator=CALIBRATED, shape=data.TABLES))
 def test_a_clean_table(estimator, shape):
+    if (estimator, shape) == ("MCD", "mostly_zero"):
+        # By its definition MCD then has an exact fit. It must say so, and name what would not.
+        with pytest.warns(ExactFitWarning, match="use MRCD"):
+            fit(estimator, data.table(shape).X)
+        return
     assert_few([flags(default_fit(estimator, shape)[1])])
 
 

@@ -55,13 +55,18 @@ class Peers:
         few = min(self.size, len(self.counts))
         for block in blocks(len(rows), 1 + _BLOCK_NUMBERS // len(self.counts)):
             part = take(rows, block)
-            cosines = kernel(part, self.rows) / _lengths(self.diagonal)
+            own = _lengths(kernel.diagonal(part))[:, None]
+            theirs = _lengths(self.diagonal)
+            # Under a linear kernel a row's length says how far out it is, so that must agree too.
+            cosines = kernel(part, self.rows) / (
+                (own**2 + theirs**2) / 2 if kernel.is_linear else own * theirs
+            )
             each = np.arange(len(part))[:, None]
             best = np.argpartition(cosines, -few, axis=1)[:, -few:]
             best = best[each, np.argsort(-cosines[each, best], axis=1)]
             short = np.count_nonzero(self.counts[best].cumsum(axis=1)[:, :-1] < self.size, axis=1)
             which = best[each[:, 0], short]
-            yield cosines[each[:, 0], which] / _lengths(kernel.diagonal(part)), which
+            yield cosines[each[:, 0], which], which
 
 
 def _lengths(diagonal: Vector) -> Vector:
