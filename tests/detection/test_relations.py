@@ -120,3 +120,12 @@ def test_shuffled_and_sorted_rows_draw_no_warning():
 def test_in_sample_distances_cannot_leave_out_neighbours(invoices):
     with pytest.raises(ValueError, match=r"ordered.* needs leave-one-out"):
         KMRCD(ordered=True, distances="in_sample").fit(invoices)
+
+
+def test_a_sum_of_skewed_columns_is_exact():
+    X = np.random.default_rng(0).lognormal(3, 0.8, (300, 3))
+    X = np.column_stack([X, X.sum(axis=1)]).round(2)
+    X[:6, -1] *= 1.2
+    model = KMRCD().fit(X)
+    is_inconsistent = model.distance_parts(X)["inconsistent"] > model.cutoff_
+    assert np.flatnonzero(is_inconsistent).tolist() == list(range(6))

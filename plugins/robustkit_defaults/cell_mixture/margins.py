@@ -7,7 +7,7 @@ import numpy as np
 
 from robustkit import Matrix, Vector
 from robustkit.numerics import Compression, tied_scale
-from robustkit_defaults.cell_mixture.products import in_products
+from robustkit_defaults.cell_mixture.exact import in_exact_relations
 
 #: Values further out than this many scales are pulled in to it.
 _REACH = 1e8
@@ -46,11 +46,12 @@ class Margins:
 
     @classmethod
     def fit(cls, X: Matrix) -> Self:
-        factors = in_products(X)
+        factors, terms = in_exact_relations(X)
         unit = _log_units(X := np.sort(X, axis=0))
         unit[factors] = _PURE * np.min(
             X[:, factors], axis=0, where=X[:, factors] > 0, initial=np.inf
         )
+        unit[terms] = 0.0
         Y = _logged(X, unit)
         low, center, high = _of_ordered(Y, [0.25, 0.5, 0.75])
         # The quartiles of sorted columns cost nothing, where a MAD would sort them again.
