@@ -116,7 +116,7 @@ def _tabulated(x: Vector, grid: Vector, known: int, tail: float | None) -> Vecto
 
 
 def _under_ceiling(table: Vector, grid: Vector, x: Vector, h: int, ceiling: float) -> Vector:
-    """Keep the tail under the ceiling. Where it has little room it is no longer than a normal one,
+    """Keep the tail under the bound. Where it has little room it is no longer than a normal one,
     unless the distances are skewed."""
     body = grid > _BODY
     high = table[body][-1]

@@ -15,7 +15,7 @@ from robustkit_defaults.calibrations import RobustCalibration
 
 @attrs.frozen
 class AutoCutoff:
-    """The distance that a share `level` of the regular rows stay under: p-values under the rest."""
+    """The distance that a share `level` of the inliers stay under: p-values under the rest."""
 
     level: float = attrs.field(default=0.99, validator=[gt(0), lt(1)])
 

@@ -1,7 +1,7 @@
 """Small groups of rows that are like one another and unlike the rest, such as another language.
 
 Their rows vouch for one another in a support, and their distances merge into those of short or odd
-regular rows. But the mean of such a group points elsewhere in feature space. No mean here holds a
+inliers. But the mean of such a group points elsewhere in feature space. No mean here holds a
 row's likeness to itself, which would set any small group apart.
 """
 

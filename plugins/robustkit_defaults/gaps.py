@@ -9,7 +9,7 @@ from robustkit.numerics import univariate_mcd
 
 #: As in the lognormal rule, the scale is ``log(_OFFSET + distance)``, and its tail ends at _LEVEL.
 _OFFSET, _LEVEL = 0.1, 0.995
-#: The widest gap asked for, on that scale: a bounded kernel leaves little room under its ceiling.
+#: The widest gap asked for, on that scale: a bounded kernel leaves little room under the bound.
 _WIDEST = 0.3
 #: A sample of this size needs a gap twice as wide, as chance leaves wider ones in it.
 _FEW_ROWS = 20
@@ -26,7 +26,7 @@ class GapCutoff:
         location, scale = univariate_mcd(x, h)
         width, stretch = _gap_width(x, h, scale), _stretch(x)
         reach = special.ndtri(_LEVEL) * scale
-        # A long tail ends in the kernel's ceiling, where far rows pile up: stay short of it.
+        # A long tail ends in the kernel's bound, where far rows pile up: stay short of it.
         end = max(location + reach, min(location + reach * stretch, x[-1] - width / 2))
         # Such a tail is also sparse, so that a gap in it must be wider to count.
         cut = min(end, _first_gap(x, h, width * min(stretch**0.25, 2.0)))

@@ -11,11 +11,11 @@ from scipy.spatial.distance import squareform
 from robustkit import Indices, Matrix, Vector
 from robustkit.numerics import linked_groups, nearest_rows, squared_distances
 
-#: A row departs from the mean of so many regular rows, its nearest.
+#: A row departs from the mean of so many inliers, its nearest.
 _COUNTERPARTS = 10
 #: A step over so many times the distance to this neighbour is a gap. Up to the last it is none.
 _SPACINGS, _NEIGHBOUR, _SHORT_STEP = 1.5, 5, 0.6
-#: The steps within a group of so many rows may be as long as regular rows usually lie apart,
+#: The steps within a group of so many rows may be as long as inliers usually lie apart,
 #: or as its rows depart from those, if that is less.
 _HANDFUL = 5
 #: Far out, a step of this share of the departures is as short as any.
@@ -24,7 +24,7 @@ _FAR_STEP = 0.2
 
 @attrs.frozen
 class Departures:
-    """Rows that leave the regular ones in the same direction, with no gap between them.
+    """Rows that leave the inliers in the same direction, with no gap between them.
 
     The fewer the rows, the closer they must lie, so that chance makes no group of scattered ones.
 

@@ -68,7 +68,7 @@ def outliers_in_lowest(data: Dataset, found: Detection) -> float:
 
 @_metric(higher_is_better=True)
 def auroc(data: Dataset, found: Detection) -> float | None:
-    """The chance that an outlier scores above a regular row."""
+    """The chance that an outlier scores above an inlier."""
     from sklearn.metrics import roc_auc_score
 
     return _ranking(roc_auc_score, data, found)
@@ -84,7 +84,7 @@ def average_precision(data: Dataset, found: Detection) -> float | None:
 
 @_metric(higher_is_better=False)
 def false_alarm_rate(data: Dataset, found: Detection) -> float | None:
-    """The share of the regular rows that are flagged."""
+    """The share of the inliers that are flagged."""
     return _share_flagged(found, ~data.outliers)
 
 

@@ -109,7 +109,7 @@ def _thin_tail(X: Matrix, regular: Mask, h: int) -> Mask:
         return np.zeros(len(X), dtype=bool)
     radii = np.linalg.norm(X - np.median(X[regular], axis=0), axis=1)
     inner, middle, outer = np.quantile(radii[regular], [0.1, 0.5, 0.85])
-    outer = max(outer, np.sort(radii)[h - 1])  # The regular rows may lack one side of the table.
+    outer = max(outer, np.sort(radii)[h - 1])  # The inliers may lack one side of the table.
     reach = outer + fewness * _TAIL_LENGTH * (outer - inner)
     is_hollow = inner > middle * _HOLLOW ** (1 / np.clip(X.shape[1], 2, 3))
     return (radii > middle) & (radii <= reach) & (not is_hollow)

@@ -37,7 +37,7 @@ from robustkit.tables.context_model import CheckedContext
 class Detector(FlaggingMixin, OutlierMixin, TableEstimator):
     """The base class of `KMRCD`, `MRCD` and `MCD`, and of detectors of your own.
 
-    A detector chooses the regular rows, and measures every row against their mean and covariance
+    A detector chooses the inliers, and measures every row against their mean and covariance
     in a kernel's feature space. A subclass stores its parameters in ``__init__``, as any
     scikit-learn estimator does, and has a ``fit`` that calls `fit_support`. It then has
     ``support_``, ``distances_``, ``cutoff_``, ``outliers_``, ``groups_`` and the methods below, and

@@ -66,7 +66,7 @@ class FlaggingMixin:
     def p_values(
         self, X: Any, *, diagonal: ArrayLike | None = None, compute: bool = True
     ) -> Vector:
-        """The chance that a regular row lies at least as far as each row of `X`.
+        """The chance that an inlier lies at least as far as each row of `X`.
 
         With ``KMRCD(novelty=True)`` they are conformal p-values. Otherwise they are estimates, as
         it is not known which training rows are regular. The arguments are those of `distance`.
@@ -98,7 +98,7 @@ class FlaggingMixin:
         With a linear kernel the split is exact: column j gets ``c[j] * (precision_ @ c)[j]``, for
         ``c = x - location_``. A column that makes the others less surprising gets a negative value.
         The spectrum kernel is split alike, over its k-grams. With other kernels, the row trades
-        values with a regular row near it, and each column gets a share in proportion to what its
+        values with an inlier near it, and each column gets a share in proportion to what its
         trade does to the distance. Where `check_cells` finds that another cell is the wrong one,
         that cell gets all that it adds to the distance.
 
@@ -142,7 +142,7 @@ class FlaggingMixin:
     def check_cells(self, X: Any) -> CellCheck:
         """Say what each cell should be, given the sound cells beside it, and how far off it is.
 
-        The regular training rows set the standard. They need not be right in every cell, so this
+        The inliers set the standard. They need not be right in every cell, so this
         works where most rows have a wrong one. The first call learns from them, and takes longer.
 
         Parameters

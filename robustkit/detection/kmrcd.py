@@ -40,11 +40,12 @@ class KMRCD(Detector):
     support_fraction : float, "auto" or "adaptive", default "auto"
         h / n, from 0.5 to 1; h is always a majority. It must leave room for the outliers.
         ``"auto"`` is 0.5 for a linear kernel on up to 10 varying columns, and 0.75 otherwise,
-        unless the kernel asks for more.
+        unless the kernel asks for more. With ``given`` and one column to judge, it is the
+        share of the rows that are plainly as expected.
         ``"adaptive"`` fits half the rows, counts the suspects, and refits as many as is safe.
     scaler : component or None, default "auto"
         Standardizes numeric columns before the kernel sees them. ``"auto"`` is ``"mcd"``. It also
-        draws in long tails for a kernel that decays, and leaves counts to a kernel of counts.
+        compresses long tails for a kernel that decays, and leaves counts to a kernel of counts.
     initial_estimators : sequence of components
         C-steps start from each, and the lowest objective wins.
     refinement : component, default "qn"
@@ -96,11 +97,11 @@ class KMRCD(Detector):
     grouping : component or None, default "departures"
         Which flagged rows are one finding in ``groups_``. With None, each is alone.
     given : list of column names or positions, optional
-        Columns that are context: numbers, categories or dates. They are never blamed, and the other
-        numbers are judged by how far they lie from what the context suggests.
+        Covariates: numbers, categories or dates. They are never blamed, and the other
+        numbers are judged by how far they lie from what the covariates suggest.
     context : component or None, default "additive"
-        What a number should be in its context. It also takes out the effect of a category with over
-        64 levels, unless it is None.
+        What a number should be given its covariates. It also takes out the effect of a category
+        with over 64 levels, unless it is None.
 
     Attributes
     ----------
@@ -111,7 +112,7 @@ class KMRCD(Detector):
     groups_ : ndarray of int, shape (n,)
         -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
-        The chance that a regular row lies at least as far; see `p_values`.
+        The chance that an inlier lies at least as far; see `p_values`.
     cutoff_, rho_ : float
     location_ : ndarray of shape (p,)
     covariance_, precision_, correlation_ : ndarray of shape (p, p)
@@ -242,7 +243,7 @@ class KMRCD(Detector):
         """``covariance_`` with the factor that makes it right for normal rows.
 
         That is ``(1 - rho) c cov + rho I`` on the standardized columns, where ``c`` allows for the
-        share of the regular rows that the support leaves out.
+        share of the inliers that the support leaves out.
         """
         covariance, regular = self.covariance_, np.count_nonzero(~self.outliers_ | self.support_)
         assert self.model_.scaling is not None

@@ -116,7 +116,7 @@ class MCD(Detector):
     groups_ : ndarray of int, shape (n,)
         -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
-        Under the law of ``cutoff="auto"``.
+        Under the distribution of ``cutoff="auto"``.
     cutoff_, support_fraction_ : float
     rho_ : float
         Zero: nothing is regularized.
@@ -308,7 +308,7 @@ def _warn_of_repeats(squared: Vector, support: Mask) -> None:
         copies = np.flatnonzero(squared.astype(np.float32) == values[counts.argmax()]).tolist()
         warnings.warn(
             f"{len(copies)} of {len(squared)} rows repeat one row ({listed(copies)}, counting from "
-            "0), which shrinks the covariance, so that many regular rows are flagged; drop the "
+            "0), which shrinks the covariance, so that many inliers are flagged; drop the "
             "copies, or use KMRCD",
             ExactFitWarning,
             stacklevel=3,

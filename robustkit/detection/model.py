@@ -119,7 +119,7 @@ class FlaggingModel(Model):
         return threshold(CheckedCutoff.of(self.batch_cutoff), distances, 0, self._null)
 
     def cutoff_at(self, level: float) -> float:
-        """The distance that a share `level` of the regular rows stay under."""
+        """The distance that a share `level` of the inliers stay under."""
         return float(self._null.isf(1 - level))
 
     def with_cutoff(self, cutoff: float) -> Self:

@@ -62,8 +62,8 @@ class MRCD(Detector):
         The default is the least rho that keeps the condition number at 50 or under. Others are
         ``"covariance_condition(kappa=1000)"`` and ``"fixed(0.1)"``.
     cutoff : "auto" or component, default "auto"
-        ``"auto"`` is the `level` quantile of a law fitted robustly to the distances: a scaled
-        chi-squared one or, with fewer than five rows a column, a lognormal as in `KMRCD`.
+        ``"auto"`` is the `level` quantile of a distribution fitted robustly to the distances: a
+        scaled chi-squared one or, with fewer than five rows a column, a lognormal as in `KMRCD`.
     level : float, default 0.995
         For ``cutoff="auto"``.
     distances : {"leave_one_out", "in_sample"}, default "leave_one_out"
@@ -89,7 +89,7 @@ class MRCD(Detector):
     groups_ : ndarray of int, shape (n,)
         -1 if not flagged. Rows with one label are one finding, and 0 is the largest.
     p_values_ : ndarray of shape (n,)
-        Under the law of ``cutoff="auto"``.
+        Under the distribution of ``cutoff="auto"``.
     cutoff_, rho_, support_fraction_ : float
     objective_ : float
         ``log det(S) - log det(rho T)`` for ``S = rho T + (1 - rho) c cov``.

@@ -223,7 +223,7 @@ class TrainingTable:
 def _learned(
     layout: InputLayout, rows: Source, context: CheckedContext | None, is_linear: bool
 ) -> TableModel:
-    """Categories of very many levels are context too, unless a covariance must keep its units."""
+    """Categories of very many levels are covariates too, unless a covariance needs its units."""
     table = layout.table
     assert table is not None
     given = np.array([column.column for column in table.schema.given], dtype=np.intp)
@@ -238,7 +238,7 @@ def _learned(
     if len(wide):
         warnings.warn(
             f"the effect of {listed([layout.names[j] for j in wide])} stays in the numbers, as it "
-            f"has over {MOST_LEVELS} levels; to take it out, fit KMRCD with it as given context",
+            f"has over {MOST_LEVELS} levels; to take it out, fit KMRCD with it in given",
             stacklevel=6,
         )
     return TableModel.fit(table, rows)

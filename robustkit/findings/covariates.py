@@ -1,4 +1,4 @@
-"""The context of a command's rows: from --given or --target, or else as a suggestion."""
+"""The covariates of a command's rows: from --given or --target, or else as a suggestion."""
 
 import shlex
 from collections.abc import Sequence

@@ -157,7 +157,7 @@ class Findings:
 
     @property
     def given(self) -> list[str]:
-        """The columns of context, as the file spells them."""
+        """The columns of covariates, as the file spells them."""
         return [self.spelt(str(name)) for name in given_columns(self.model.model_)]
 
     def p_value(self, distance: float) -> float:

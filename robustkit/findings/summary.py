@@ -212,7 +212,7 @@ def model_text(findings: Findings) -> str:
         text += f", which asks for {peers.size} of a kind among {record['rows']:,} rows"
         return model_line(findings, text)
     part = (
-        f"the {record['support']:,} most regular of"
+        f"the {record['support']:,} most central of"
         if record["support"] < record["rows"]
         else "all"
     )

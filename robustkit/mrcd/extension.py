@@ -80,7 +80,7 @@ def among_peers(rows: TrainingRows, solution: Solution, size: int) -> Solution:
 
 
 def anchored(rows: TrainingRows, solution: Solution) -> Solution:
-    """Lift the ceiling of the distances, if the kernel decays."""
+    """Lift the bound of the distances, if the kernel decays."""
     if rows.decay is None:
         return solution
     anchors = Anchors.of(rows.sample[rows.in_order(solution.support)], rows.decay)

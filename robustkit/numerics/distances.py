@@ -174,7 +174,7 @@ def spatial_median(X: ArrayLike) -> tuple[Floats, Floats]:
     """
     X = np.asarray(X, dtype=np.float64)
     n = len(X)
-    # The mean of the shorter rows is out of reach of wild ones. With the origin there, squared
+    # The mean of the shorter rows is out of reach of outlying ones. With the origin there, squared
     # distances can be expanded into one matrix-vector product without cancellation.
     lengths = np.einsum("ij,ij->i", X, X)
     weights = (lengths <= np.partition(lengths, n // 2)[n // 2] * (1 + 1e-6)).astype(np.float64)

@@ -26,7 +26,7 @@ def whitener(A: Matrix) -> tuple[Matrix, float]:
     """
     try:
         L = np.asarray(np.linalg.cholesky(A), dtype=np.float64)
-    except np.linalg.LinAlgError:  # Round-off from wild rows has swamped the identity.
+    except np.linalg.LinAlgError:  # Round-off from outlying rows has swamped the identity.
         values, vectors = np.linalg.eigh(A)
         values = np.maximum(values, max(1.0, np.finfo(float).eps * values[-1]))
         return (vectors / np.sqrt(values)).T, float(np.log(values).sum())

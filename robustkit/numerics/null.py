@@ -1,4 +1,4 @@
-"""The distribution of a regular row's distance, from which p-values and cutoffs follow."""
+"""The distribution of an inlier's distance, from which p-values and cutoffs follow."""
 
 from collections.abc import Callable
 from typing import Any, Self, cast
@@ -18,21 +18,21 @@ _MOST_STEPS = 2000
 
 @attrs.frozen(eq=False)
 class NullDistribution:
-    """How far regular rows lie, as a table that is interpolated in ``log p``.
+    """How far inliers lie, as a table that is interpolated in ``log p``.
 
     Parameters
     ----------
     distances : ndarray of shape (k,)
         Strictly ascending.
     p_values : ndarray of shape (k,)
-        The chance that a regular row is at least that far; positive and descending.
+        The chance that an inlier is at least that far; positive and descending.
     """
 
     distances: Floats
     p_values: Floats
 
     def sf(self, distances: ArrayLike) -> Any:
-        """The p-value of each distance: the chance that a regular row is at least as far."""
+        """The p-value of each distance: the chance that an inlier is at least as far."""
         logs = np.log(self.p_values)
         return np.exp(np.interp(np.asarray(distances), self.distances, logs, left=0.0))
 
@@ -53,7 +53,7 @@ class NullDistribution:
 
         A p-value is the conformal one, ``(1 + rows at least as far) / (n + 1)``. Beyond the largest
         distance it falls with the square of the distance from the median, which is slower than the
-        tail of any law with a variance.
+        tail of any distribution with a variance.
         """
         x = np.sort(np.asarray(distances, dtype=np.float64))[::-1]
         ranks = np.unique(np.geomspace(1, len(x), _MOST_STEPS).round().astype(np.intp))[::-1]

@@ -67,7 +67,7 @@ def tied_scale(x: ArrayLike, value: float) -> float:
     """A scale for a column in which many entries equal `value`; zero if all do.
 
     It is the root mean square deviation from `value`, were all other entries at their median
-    deviation. It ignores wild entries, and is near the standard deviation of a 0/1 column.
+    deviation. It ignores outlying entries, and is near the standard deviation of a 0/1 column.
     """
     deviations = np.abs(np.asarray(x, dtype=np.float64) - value)
     others = deviations[deviations > 4 * np.finfo(float).eps * abs(value)]
@@ -131,7 +131,7 @@ def _tightest_windows(z: Floats, h: int) -> NDArray[np.intp]:
 
 
 def _window_sums(z: Floats, h: int) -> Floats:
-    """Sums run outward from the middle, so that a wild value spoils only windows that hold it."""
+    """Sums run outward from the middle, so that an outlier spoils only windows that hold it."""
     n = z.shape[1]
     sums = z[:, n // 2 :].cumsum(axis=1)[:, h - n // 2 - 1 :]
     lower = z[:, : n // 2][:, ::-1].cumsum(axis=1)[:, ::-1][:, : sums.shape[1]]

@@ -91,7 +91,7 @@ def _distances(model: Any, X: Any, rows: ScoredRows) -> Picture:
     caption = "Rows above the dashed line are flagged."
     if rows.support is not None:
         caption += (
-            " The support is the most regular part of the data, to which the model is fitted."
+            " The support is the most central part of the data, to which the model is fitted."
         )
     positions = np.asarray(rows.numbers or rows.labels)
     return picture(
@@ -121,7 +121,7 @@ def _series(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
             draw_series(ax.figure.add_subplot(grid[at]), model, context, row, column, rows.flagged)
         ax.remove()
 
-    caption = "The band is what the context suggests for each row, with that row left out."
+    caption = "The band is what the covariates suggest for each row, with that row left out."
     return picture("Series", caption, (WIDE, 3.0 * math.ceil(len(chosen) / 2)), draw)
 
 

@@ -14,7 +14,7 @@ from robustkit.report.reasons import cells_of
 _MOST_ROWS, _MOST_LABELS = 500, 4
 #: If the table cannot hold all flagged rows, it has at most so many of each group.
 _MOST_OF_GROUP = 20
-#: The usual range of a column is taken from at least, and at most, so many regular rows.
+#: The usual range of a column is taken from at least, and at most, so many inliers.
 _FEWEST_REGULAR, _MOST_REGULAR = 10, 2000
 
 

@@ -15,7 +15,7 @@ from robustkit.tables.roles import DATES
 from robustkit.wording import joined, quoted, shortened
 
 #: A rule is said of a group if it fits at least the first share of its rows, and at most the
-#: second of the regular ones.
+#: second of the inliers.
 _OF_GROUP, _OF_REGULAR = 0.95, 0.05
 _MOST_RULES, _MOST_COMPARED = 3, 50
 _NAME_WIDTH, _TEXT_WIDTH = 40, 70
@@ -122,7 +122,7 @@ def _excerpt(text: str) -> str:
 def _rules(
     model: DetectorModel, members: Matrix, regular: Matrix, names: list[str]
 ) -> Iterator[tuple[float, float, str]]:
-    """What single columns say: the share of regular rows that fit too, a rank, and the words."""
+    """What single columns say: the share of inliers that fit too, a rank, and the words."""
     schema = model.layout.schema
     assert schema is not None
     for levels in schema.categories:
@@ -166,7 +166,7 @@ def _level(levels: Levels, code: int) -> str:
 
 
 def _mix(model: DetectorModel, members: Matrix, regular: Matrix, names: list[str]) -> str:
-    """The columns in which the members differ most from the regular rows that are nearest."""
+    """The columns in which the members differ most from the inliers that are nearest."""
     table, likeness = model.layout.table, model.groups.likeness
     assert table is not None
     points, known = likeness.placed(members), likeness.placed(regular)

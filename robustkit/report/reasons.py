@@ -134,9 +134,9 @@ def _with_relations(
     layout, related = model.model_.layout, [dict[int, list[int]]()] * len(sizes)
     if layout.table is None or (relations := layout.table.relations) is None:
         return expected, sizes, related
-    likely, terms = relations.judged(layout.read(X, model.model_.kernel).take(slice(None)))
+    likely, _, terms = relations.judged(layout.read(X, model.model_.kernel).take(slice(None)))
     expected, sizes = expected.copy(), sizes.copy()
-    for i, at in np.argwhere((terms >= _BROKEN) & relations.determined):
+    for i, at in np.argwhere(terms >= _BROKEN):
         related[i], j = layout.table.partners, relations.columns[at]
         if sizes[i, [j, *related[i][j]]].max() <= THRESHOLD:
             expected[i, j], sizes[i, j] = likely[i, at], 2 * THRESHOLD

@@ -1,4 +1,4 @@
-"""A table whose numbers are judged by how far they are from what their context suggests."""
+"""A table whose numbers are judged by how far they are from what their covariates suggest."""
 
 import functools
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _SURVEYED = 50_000
 class ContextTable(TableModel):
     """Its rows are in their own units. The method and the cell model see scores in their place."""
 
-    #: The columns of the context, those that are judged in it, and a model for each of these.
+    #: The columns of the covariates, those that are judged in it, and a model for each of these.
     context: Indices = attrs.field(kw_only=True)
     judged: Indices = attrs.field(kw_only=True)
     models: tuple[CheckedContext, ...] = attrs.field(kw_only=True)
@@ -73,7 +73,7 @@ class ContextTable(TableModel):
         return found and (context[found[0]], [context[j] for j in found[1]])
 
     def scores(self, coded: Matrix) -> tuple[Matrix, list[Callable[[Vector], Vector]]]:
-        """The rows with scores for the judged numbers, and for each of these the way back."""
+        """The rows with scores for the judged numbers, and for each the inverse transform."""
         scored, given, ways = coded.copy(), self.given(coded), []
         for j, model in zip(self.judged, self.models if len(coded) else (), strict=False):
             scored[:, j], back = model(given, coded[:, j])

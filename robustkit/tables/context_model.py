@@ -1,4 +1,4 @@
-"""The kind of component that says what a number should be, given the context of its row."""
+"""The kind of component that says what a number should be, given the covariates of its row."""
 
 import copy
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
 
 
 class Given(NamedTuple):
-    """The context of some rows, as a `ContextModel` gets it."""
+    """The covariates of some rows, as a `ContextModel` gets it."""
 
     #: Of shape (n, g), with NaN for a missing cell. A date is in days since 1970, and a category
     #: is the number of its level, from 0 for the commonest; it is negative for an unseen one.
@@ -26,7 +26,7 @@ class Given(NamedTuple):
 
 
 class ContextModel(Protocol):
-    """What one column of numbers should be, given the context. Each such column gets its own.
+    """What one column of numbers should be, given the covariates. Each such column gets its own.
 
     A saved model holds its attributes, which must therefore be arrays, plain values, estimators
     of robustkit, or lists and dicts of them. It may offer `ContextModelMembers`.

@@ -10,7 +10,7 @@ from pandas.tseries.api import guess_datetime_format
 from robustkit.numerics.arrays import Vector
 from robustkit.tables.levels import key
 
-#: All versions of pandas can hold these years. A date beyond them is a slip or a placeholder.
+#: All versions of pandas can hold these years. A date beyond them is an error or a placeholder.
 YEARS = (1678, 2261)
 ISO = "ISO8601"
 _EPOCH, _DAY = pd.Timestamp(0, tz="UTC"), pd.Timedelta(days=1)

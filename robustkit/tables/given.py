@@ -1,4 +1,4 @@
-"""The columns that are context: their numbers, their categories and their dates, as numbers."""
+"""The columns that are covariates: their numbers, their categories and their dates, as numbers."""
 
 import functools
 import warnings
@@ -19,7 +19,7 @@ from robustkit.wording import listed, quoted
 
 @attrs.frozen(eq=False, slots=False)
 class GivenColumn:
-    """A column of context. Numbers are read as any others are."""
+    """A column of covariates. Numbers are read as any others are."""
 
     column: int
     kind: str = attrs.field(validator=attrs.validators.in_((NUMBERS, CATEGORIES, DATES)))
@@ -32,7 +32,7 @@ class GivenColumn:
 
     @classmethod
     def of_levels(cls, levels: Levels) -> Self:
-        """A covariate is never blamed, so a slip in capitals or spaces is read as what was meant.
+        """A covariate is never blamed, so an error in capitals or spaces is read as what was meant.
         A name that is off by a letter stays, as Iraq is not Iran."""
         names = [key(value) for value in levels.values]
         kept = [

@@ -68,7 +68,7 @@ class InputLayout:
     ) -> tuple[Self, Source]:
         """Return the layout of `X` and its rows; scikit-learn notes the columns on `estimator`.
 
-        With `settings`, the rows for a kernel of numbers may have holes and categories.
+        With `settings`, the rows for a kernel of numbers may have missing values and categories.
         """
         X = as_pandas(X)
         is_whole = stacks.takes_whole(X, kernel)

@@ -40,7 +40,7 @@ class Levels:
     meant: Indices
     #: How many levels have rows enough to learn from.
     common: int
-    #: Other uses of capitals and spaces that are too usual to be slips, each with its level.
+    #: Other uses of capitals and spaces that are too usual to be errors, each with its level.
     aliases: list[tuple[str, int]] = attrs.field(factory=list)
 
     @classmethod

@@ -34,7 +34,7 @@ class TableModel:
     """Its rows are coded by `schema`."""
 
     schema: Schema
-    #: As the user chose it, and as it was fitted if the training rows had holes or categories.
+    #: As the user chose it, and as fitted if the rows had missing values or categories.
     cell_model: CheckedCellModel | None
     cells: CheckedCellModel | None = None
     #: Some training rows, against which cells are checked, and which of them are regular.
@@ -44,7 +44,7 @@ class TableModel:
     weight: float = 1.0
     #: It sets the order in which the cell model gets the training rows.
     seed: int = 0
-    #: Whether holes get random draws in place of typical values; only ever during a fit.
+    #: Whether missing values get random draws in place of typical values; only ever during a fit.
     draws: bool = False
     #: None if the inliers keep none, or if the preset asks for none.
     relations: Relations | None = None
@@ -68,7 +68,7 @@ class TableModel:
 
     @functools.cached_property
     def judge(self) -> CheckedCellModel:
-        """The cell model of the regular rows."""
+        """The cell model of the inliers."""
         return self._latest.refit(self.schema.cells(self.rows), self.regular)
 
     @property
@@ -80,8 +80,8 @@ class TableModel:
     def _latest(self) -> CheckedCellModel:
         if self.cell_model is None:
             raise ValueError(
-                "cell_model is None, so there is nothing to check cells, fill holes or judge "
-                'categories by; fit with a cell model, such as "mixture"'
+                "cell_model is None, so there is nothing to check cells, fill missing values or "
+                'judge categories by; fit with a cell model, such as "mixture"'
             )
         return self.cells or self.cell_model
 
@@ -118,9 +118,8 @@ class TableModel:
         """Those two parts for each cell, in units of `weight`."""
         extreme, inconsistent = np.zeros((2, *coded.shape))
         if relations := self.relations:
-            terms = relations.judged(coded)[1]
-            extreme[:, relations.columns] = terms * ~relations.determined
-            inconsistent[:, relations.columns] = terms * relations.determined
+            parts = relations.judged(coded)[1:]
+            extreme[:, relations.columns], inconsistent[:, relations.columns] = parts
         return extreme, inconsistent + _BACKWARDS * self.backwards(coded)
 
     def _row_terms(self, coded: Matrix) -> Matrix:

@@ -1,4 +1,4 @@
-"""A table as the predictors of a label: its numbers without holes, and its categories as 0 or 1."""
+"""A table as the predictors of a label: its numbers, filled, and its categories as 0 or 1."""
 
 import functools
 

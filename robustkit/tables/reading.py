@@ -1,4 +1,4 @@
-"""Reading a table: the roles of its columns, its holes, and what has too little in it to use."""
+"""Reading a table: the roles of its columns, its missing values, and what is too sparse to use."""
 
 import functools
 import warnings
@@ -73,7 +73,7 @@ def schema_of(table: Any, declared: dict[int, str], *, booleans: bool) -> Schema
 
 
 def with_context(schema: Schema, table: Any, settings: TableSettings) -> Schema:
-    """Make the `given` columns context."""
+    """Make the `given` columns covariates."""
     if not (positions := sorted(set(positions_of("given", settings.given, table)))):
         return schema
     declared, given = attrs.evolve(settings, numbers=None, given=()).declared(table), []
@@ -84,8 +84,8 @@ def with_context(schema: Schema, table: Any, settings: TableSettings) -> Schema:
         given.append(given_column(j, cells, declared.get(j), measured))
     if not len(rest.numbers):
         raise ValueError(
-            "no column of numbers is left to judge in the given context; leave one out of it, "
-            "or to check a column of labels use KMRCDClassifier"
+            "no column of numbers is left to judge beside the given covariates; leave one out of "
+            "them, or to check a column of labels use KMRCDClassifier"
         )
     skipped = [(j, reason) for j, reason in rest.skipped if j not in positions]
     return attrs.evolve(rest, skipped=skipped, given=tuple(given))
@@ -114,7 +114,7 @@ def positions_of(setting: str, names: Iterable[Any], table: Any) -> list[int]:
 
 
 def surveyed(source: Source, schema: Schema | None, labels: Sequence[Any], holes: bool) -> Source:
-    """Note whether coded rows have holes. Refuse infinity, and NaN unless there may be `holes`."""
+    """Note whether coded rows have NaN. Refuse infinity, and NaN unless `holes` allows it."""
     used = slice(None) if schema is None or schema.is_plain else np.sort(schema.used)
     states = functools.partial(_row_states, used)
     worst = source.apply(states, np.concatenate, width=1) if len(source) else np.empty(0)
@@ -131,7 +131,7 @@ def surveyed(source: Source, schema: Schema | None, labels: Sequence[Any], holes
 
 
 def _states(X: Matrix) -> Any:
-    """1 for a hole and 2 for infinity."""
+    """1 for missing and 2 for infinity."""
     return np.isnan(X) + np.uint8(2) * np.isinf(X)
 
 

@@ -120,13 +120,15 @@ class Relations:
         found = attrs.evolve(found, limits=limits, determined=determined, factors=factors)
         return found, _terms(sizes / limits).sum(axis=1)
 
-    def judged(self, coded: Matrix) -> tuple[Matrix, Matrix]:
-        """For the `columns`: each cell's expected value, and what it adds to a squared distance.
-
-        That is in units of the squared cutoff, and zero for all but the worst cell of a row.
-        """
-        expected, sizes = self._sizes(coded[:, self.columns])
-        return expected, _terms(sizes / self.limits)
+    def judged(self, coded: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        """For the `columns`: each cell's expected value, and what it adds to a squared distance for
+        being extreme and for being inconsistent, in units of the squared cutoff."""
+        expected, sizes, rejected = self._sizes(X := coded[:, self.columns])
+        # Where the model rejects two cells that are far out, they bear each other out.
+        rejected &= self._leverage(X) > _OUTSIDE
+        is_paired = rejected & (rejected.sum(axis=1, keepdims=True) > 1)
+        terms, paired = (_terms(sizes * part / self.limits) for part in (~is_paired, is_paired))
+        return expected, terms * ~self.determined + paired, terms * self.determined
 
     def partners(self, coded: Matrix) -> dict[int, list[int]]:
         """For each of the `columns`, those without which its residuals in some rows change most."""
@@ -142,26 +144,22 @@ class Relations:
             found[column] = np.sort(self.columns[strong]).tolist()
         return found
 
-    def _sizes(self, X: Matrix) -> tuple[Matrix, Matrix]:
-        """A residual counts for less where the model extrapolates: that row is extreme, not odd.
+    def _sizes(self, X: Matrix) -> tuple[Matrix, Matrix, Mask]:
+        """The expected values, the sizes of the residuals, and the cells that the model rejects.
 
+        A residual counts for less where the model extrapolates: that row is extreme, not odd.
         A zero factor and its zero product agree whatever the other factors are, which a model of
         logarithms cannot show. So where positive columns have several zeros, those are not judged.
         """
         zeros = (X == 0) & self.factors
         X = np.where(zeros & (zeros.sum(axis=1, keepdims=True) > 1), np.nan, X)
         expected, residuals = self.cells(_as_cells(X))
-        # With two cells far out, the model extrapolates whichever cell is to blame. If it rejects
-        # both, they bear each other out.
+        # With two cells far out, the model extrapolates whichever cell is to blame.
         found = self._leverage(X)
         second = np.sort(found)[:, -2:-1]
         damping = np.sqrt(self._leverage(expected).max(axis=1, keepdims=True))
         damping = np.maximum(damping, 1 + ((second - 1) / _FAR) ** 2)
-        sizes = np.abs(residuals).clip(max=1e50) / damping
-        unmodelled = (found > _OUTSIDE) & (np.abs(residuals) > THRESHOLD)
-        return expected, np.where(
-            unmodelled & (unmodelled.sum(axis=1, keepdims=True) > 1), 0.0, sizes
-        )
+        return expected, np.abs(residuals).clip(max=1e50) / damping, np.abs(residuals) > THRESHOLD
 
     def _leverage(self, X: Matrix) -> Matrix:
         """How many reaches each value lies from the middle, and at least 1; in logs if it can."""

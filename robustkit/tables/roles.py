@@ -158,7 +158,7 @@ def _identifier_role(
         return IDENTIFIERS
     if texts is None or not (padded := texts.str.contains(r"^\s*0[0-9]+\s*$").sum()):
         return None
-    # 007 is a code, unless it is a lone slip among counts.
+    # 007 is a code, unless it is a lone error among counts.
     return IDENTIFIERS if padded > 1 or distinct or texts.str.len().nunique() == 1 else None
 
 

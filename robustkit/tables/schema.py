@@ -44,7 +44,7 @@ class Schema:
     categories: tuple[Levels, ...] = ()
     #: The position of each other column, and the reason.
     skipped: list[tuple[int, str]] = attrs.field(factory=list)
-    #: The columns of context, which are coded but not `used`.
+    #: The columns of covariates, which are coded but not `used`.
     given: tuple[GivenColumn, ...] = ()
     #: The column at which each ends is among the `numbers`.
     durations: tuple[Duration, ...] = ()

@@ -1,4 +1,4 @@
-"""Names of levels that are one name: by their capitals and spaces, or but for a slip.
+"""Names of levels that are one name: by their capitals and spaces, or but for an error.
 
 The repair of misspellings cannot serve here. It weighs odds for `clean`, and is a plugin, whereas a
 saved model must code new levels as it always has, whatever is installed.
@@ -14,7 +14,7 @@ import attrs
 from robustkit.numerics.arrays import Indices
 
 _MOST_IMITATED = 64
-#: A slip has at most so many rows, or this share of them.
+#: A misspelling has at most so many rows, or this share of them.
 _MOST_ROWS, _LARGEST_SHARE = 4, 0.02
 #: Spaces, those of no width, and the soft hyphen.
 _SPACE = re.compile(r"[\s\u00ad\u200b\u2060\ufeff]")
@@ -48,7 +48,7 @@ class Speller:
         return cls(imitated, forms, max(_MOST_ROWS, _LARGEST_SHARE * counts.sum()))
 
     def meant(self, name: str, count: int) -> int:
-        """The much more frequent level from which `name` differs by a slip, or else -1."""
+        """The much more frequent level from which `name` differs by an error, or else -1."""
         if not self.levels or self.levels[0][1] < 5 * count:
             return -1
         words, (usual, frequency) = _words(name), self.forms.get(bare(name), (-1, 0))
@@ -63,7 +63,7 @@ class Speller:
 
 
 def _is_slip(words: list[str], others: list[str]) -> bool:
-    """One word is off by a letter. "Type A" and "Type B", or "male" and "female", are not slips."""
+    """One word is off by a letter. "Type A" and "Type B", or "male" and "female", are two."""
     if len(words) != len(others):
         return False
     differing = [pair for pair in zip(words, others, strict=True) if pair[0] != pair[1]]

@@ -102,7 +102,7 @@ class CellMixture:
 
 
 def _with_neighbours(X: Matrix, regular: Mask) -> Mask:
-    """Add the rows that ordinary steps lead to from the regular ones.
+    """Add the rows that ordinary steps lead to from the inliers.
 
     A detector may flag the end of a curve or of a tail, whose cells are right all the same.
     """

@@ -139,7 +139,7 @@ def _offer(Z: Matrix, members: list[Indices]) -> tuple[Matrix, Vector]:
     parts = [Z[rows] if len(rows) else np.full((1, Z.shape[1]), np.nan) for rows in members]
     centers = np.nan_to_num([_center(part) for part in parts])
     counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
-    # One wild cell must not drown the sums.
+    # One cellwise outlier must not drown the sums.
     before = np.array([np.nansum(np.abs(part).clip(max=8), axis=0) for part in parts])
     after = np.array(
         [np.nansum(np.abs(x - m).clip(max=8), axis=0) for x, m in zip(parts, centers, strict=True)]

@@ -6,7 +6,7 @@ from robustkit import Mask, Matrix
 from robustkit.numerics import evenly_spaced
 
 _ROWS, _FEWEST_ROWS, _MOST_COLUMNS = 300, 25, 30
-#: The relation leaves at most this share of a column's variance, and of what the other scale leaves.
+#: A relation leaves at most this share of a column's variance, and of what the other scale does.
 _LEFT, _OF_OTHER = 1e-3, 0.1
 #: So many C-steps keep this share of the rows.
 _STEPS, _KEPT = 3, 0.75

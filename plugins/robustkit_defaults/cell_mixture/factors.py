@@ -16,7 +16,7 @@ from robustkit_defaults.cell_mixture.normals import Conditioned
 
 _MOST_FACTORS, _ROWS_PER_FACTOR = 32, 5
 _STEPS = 8
-#: A cell this many deviations off counts as a hole in the fit.
+#: A cell this many deviations off counts as missing in the fit.
 _FAR = 3.0
 #: A factor must explain this many times what noise alone would.
 _CLEARLY = 1.1
@@ -93,7 +93,7 @@ class FactorConditionals:
     """What `Conditionals` offers, for `Factors`."""
 
     factors: Factors
-    #: Of shape (p, n), from the mean in deviations of the noise; zero for a hole.
+    #: Of shape (p, n), from the mean in deviations of the noise; zero for missing.
     gaps: Matrix
     missing: Mask
 
@@ -125,7 +125,7 @@ class FactorConditionals:
 
     @functools.cached_property
     def _covariances(self) -> Stack:
-        """Of the scores of each row with holes."""
+        """Of the scores of each row with missing values."""
         loadings, precision = self.factors.loadings, self.factors.precision
         lost = [(own := loadings[self.missing[:, i]]).T @ own for i in self._holed]
         left: Stack = precision - np.reshape(lost, (len(lost), *precision.shape))

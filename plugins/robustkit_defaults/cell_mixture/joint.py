@@ -143,7 +143,7 @@ class JointModel:
         return 1 + (self.numbers.width + int(self.pairs.sizes.max(initial=0))) // 3
 
     def completed(self, cells: Cells, typical: bool = True) -> tuple[Matrix, Matrix]:
-        """Return the numbers without holes and without the effects of the categories. Also return
+        """Return the numbers, filled and without the effects of the categories. Also return
         the residuals of the categories in doubt, and of the worst number in units of its bar."""
         Z, wrong = self.margins(cells.numbers), np.zeros(cells.codes.shape)
         codes = self._guessed(Z, cells.codes)

@@ -1,8 +1,8 @@
-"""A mixture of normals, fitted to rows with holes and with wrong cells.
+"""A mixture of normals, fitted to rows with missing values and with wrong cells.
 
 Each component is a straight piece of the data, so that together they follow a curve. A cell that a
 broad distribution explains better than the mixture does, given the rest of its row, is treated as a
-hole. So the fit needs no row to be right in all of its cells.
+missing value. So the fit needs no row to be right in all of its cells.
 """
 
 from typing import Any, NamedTuple, Self
@@ -119,7 +119,7 @@ class _State(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Trainer:
-    """Expectation-maximization, in which the wrong cells count as holes."""
+    """Expectation-maximization, in which the wrong cells count as missing values."""
 
     Z: Matrix
     missing: Mask

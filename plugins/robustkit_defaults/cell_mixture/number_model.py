@@ -98,10 +98,10 @@ class NumberModel:
         return found
 
     def drawn(self, Z: Matrix, codes: Codes, typical: bool = True) -> tuple[Matrix, Vector]:
-        """Fill the holes with a draw; also return the tail probability of the other cells.
+        """Fill the missing values with a draw; also return the tail probability of the other cells.
 
         The conditional mean would make an incomplete row more central than a complete one, and a
-        random draw would flag some by chance. So a `typical` one lies as far out in its law
+        random draw would flag some by chance. So a `typical` one lies as far out in its normal
         as the cells that are present lie in theirs. Only its direction is arbitrary, and that is
         a function of the row, which gets the same draw alone and in any batch.
         """

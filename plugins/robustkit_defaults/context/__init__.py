@@ -1,4 +1,4 @@
-"""The default model of a number in its context."""
+"""The default model of a number given its covariates."""
 
 import functools
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class Additive:
     Parameters
     ----------
     kernel : component, default "rbf"
-        Of the regression on the numbers of the context.
+        Of the regression on the numbers of the covariates.
     logarithm : bool, optional
         Whether the parts multiply. By default they do where the errors grow with the values.
     """

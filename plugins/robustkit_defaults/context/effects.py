@@ -49,7 +49,7 @@ class Effect:
     def fit(self, values: Matrix, y: Vector) -> tuple[Self, Matrix]:
         """Also return what `__call__` would for each row, had the fit not seen that row.
 
-        The effect is the mean of the level's regular rows, shrunk as a random effect is.
+        The effect is the mean of the level's inliers, shrunk as a random effect is.
         """
         keys, codes = np.unique(self.keys(values), return_inverse=True)
         gaps = y - medians(y, codes)[codes]

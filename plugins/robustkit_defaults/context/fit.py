@@ -33,7 +33,7 @@ class Fit:
     parts: Parts
     #: The expected value and the spread of each training row, by the other rows alone.
     trained: Lookup
-    #: The step to which the values are rounded, and the law of the errors.
+    #: The step to which the values are rounded, and the distribution of the errors.
     rounding: float
     size: float = 1.0
     knee: float = 1e6
@@ -120,7 +120,7 @@ class Fit:
         return float(np.log(errors[1] / errors[0]) / np.log(levels[1] / levels[0]))
 
     def loss(self, given: Given, y: Vector) -> float:
-        """Minus the log-likelihood in the values' own units, under Student's law."""
+        """Minus the log-likelihood in the values' own units, under Student's distribution."""
         values = attrs.evolve(self, events=None)(given, y)[1]
         low, middle, high = (values(np.full(len(y), score)) for score in (-0.5, 0.0, 0.5))
         errors = ((y - middle) / (spreads := high - low)).clip(-1e100, 1e100)

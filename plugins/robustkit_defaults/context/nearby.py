@@ -62,7 +62,7 @@ _KERNELS = list(
 
 @attrs.frozen(eq=False)
 class Nearby:
-    """The regular rows of all series, in order."""
+    """The inliers of all series, in order."""
 
     axis: int
     group: list[int]
@@ -116,7 +116,7 @@ class Nearby:
 
 
 def _likeliest(gaps: Matrix, around: Matrix, y: Vector) -> _Kernel:
-    """By the likelihood of the errors under Student's law with three degrees of freedom."""
+    """By the likelihood of the errors under Student's t with three degrees of freedom."""
 
     def loss(kernel: _Kernel) -> float:
         expected, deviations = kernel.predict(gaps, around)

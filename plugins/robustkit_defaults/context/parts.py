@@ -28,7 +28,7 @@ _JUMP = 0.7
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A robust kernel regression on some `numbers` and `categories` of the context."""
+    """A robust kernel regression on some `numbers` and `categories` of the covariates."""
 
     numbers: list[int]
     categories: list[int]

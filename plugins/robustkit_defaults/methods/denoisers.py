@@ -79,7 +79,7 @@ class _KernelPCA:
         from scipy.spatial.distance import pdist
         from sklearn.decomposition import KernelPCA
 
-        # Its way back has no intercept, and would shrink the rows to the origin.
+        # Its inverse transform has no intercept, and would shrink the rows to the origin.
         center = given["noisy_train"].mean(axis=0)
         train = given["noisy_train"] - center
         gamma = 1 / (self.width * np.median(pdist(train[:500], "sqeuclidean")))

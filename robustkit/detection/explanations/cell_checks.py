@@ -26,9 +26,9 @@ class CellCheck:
     Attributes
     ----------
     expected
-        What the regular rows suggest for each cell, given the other sound cells of its row: a
+        What the inliers suggest for each cell, given the other sound cells of its row: a
         number or a category. It is missing throughout a skipped column. For the later of two
-        dates it is the time between them.
+        dates it is the time between them, in the unit that the reasons name.
     residuals
         How far off each cell is, on the scale of a standard normal: negative for a number that is
         too low, and positive for a category. NaN for a missing cell and in a skipped column.
@@ -115,7 +115,7 @@ class _Findings:
     def of(
         cls, model: ScoringModel, X: Any, estimator: BaseEstimator | None, everywhere: bool = True
     ) -> Self:
-        """Unless cells are wanted `everywhere`, only the rows with holes are looked at."""
+        """Unless cells are wanted `everywhere`, only the rows with missing values are looked at."""
         layout, X = model.layout, frames.as_pandas(X)
         if layout.table is None:
             raise ValueError(_obstacle(model))

@@ -20,7 +20,7 @@ _YEARS = (1000, 2200)
 
 
 def given_columns(model: Model) -> dict[Hashable, GivenColumn]:
-    """The columns that the user gave as context, by name."""
+    """The columns that the user gave as covariates, by name."""
     given = model.layout.schema.given if model.layout.schema else ()
     return {model.layout.names[column.column]: column for column in given}
 
@@ -44,7 +44,7 @@ class RowsInContext:
     def phrase(self, row: int) -> str:
         """Such as "for Rwanda in 1992"."""
         if len(self.table.context) > _MOST_NAMED:
-            return "in this context"
+            return "for these covariates"
         given, names, times = self.table.given(self.coded[[row]]), [], []
         for j, kind, value in zip(self.table.context, given.kinds, given.values[0], strict=True):
             text, name = self.text(row, j), self.names[j]
@@ -63,7 +63,7 @@ class RowsInContext:
         return f"{cell:.12g}" if isinstance(cell, float) else str(cell).removesuffix(" 00:00:00")
 
     def band(self, column: int) -> Matrix:
-        """The low end, the middle and the high end of what the context suggests for each row."""
+        """The low end, the middle and the high end of what the covariates suggest for each row."""
         back = self.table.scores(self.coded)[1][self.table.judged.tolist().index(column)]
         return np.array([back(np.full(len(self.coded), z)) for z in (-THRESHOLD, 0.0, THRESHOLD)])
 

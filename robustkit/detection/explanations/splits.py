@@ -141,7 +141,7 @@ class NumericReferences:
     def counterparts(
         self, X: Matrix, is_regular: Callable[[Matrix], Mask]
     ) -> tuple[Matrix, Matrix]:
-        """Return a regular row near each row of `X`, and the squared gap to it in each column.
+        """Return an inlier near each row of `X`, and the squared gap to it in each column.
 
         It is the nearest of the means of a row's neighbours that are themselves regular. In many
         dimensions a wide mean is nearer than any one row; in a ring it falls into the hole.
@@ -218,11 +218,11 @@ def _gaps(column: Any, n: int) -> Matrix:
 
 @attrs.frozen(eq=False)
 class Exchanges:
-    """Contributions under any kernel, from trading values with a regular row: one within `limit`.
+    """Contributions under any kernel, from trading values with an inlier: one within `limit`.
 
     A column's effect is the sum of two changes in the squared distance: the fall when the row takes
     its counterpart's value, and the rise when the counterpart takes the row's. The first alone is
-    blind where a bounded kernel saturates, as when a second wild cell keeps the row far; the second
+    blind where a bounded kernel saturates, as when a second wrong cell keeps the row far; the second
     alone misses values that are only odd together.
     """
 

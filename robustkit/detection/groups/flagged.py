@@ -17,7 +17,7 @@ from robustkit.numerics.arrays import Indices, Mask, Matrix, Rows, Vector
 from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source, take
 
-#: The most rows, and cells, that are kept of the flagged rows and of the regular ones.
+#: The most rows, and cells, that are kept of the flagged rows and of the inliers.
 _EXAMPLES, _REGULAR, _FEWEST = (1000, 2**20), (500, 2**16), 30
 #: Up to this many cells, rows at equal distances are put in order by their content.
 _MOST_KEYED = 2**22
@@ -33,7 +33,7 @@ class Grouping(Protocol):
     def __call__(self, flagged: Matrix, regular: Matrix, /) -> Indices:
         """Return a whole number for each flagged row: equal in one finding, or -1 for a row alone.
 
-        Both arguments are coordinates, of up to 1,000 flagged rows and 500 regular ones: scaled
+        Both arguments are coordinates, of up to 1,000 flagged rows and 500 inliers: scaled
         numbers, or for other rows those of the kernel's feature space.
         """
         ...
@@ -245,8 +245,8 @@ def _joining(groups: Groups, labels: Indices) -> Vector:
 
 
 def _reach(flagged: Matrix, regular: Matrix, labels: Indices) -> tuple[Vector, float]:
-    """An example reaches a little beyond its companions, or else as far as regular rows are from
-    their neighbours; but never as far as to a regular row. Also return the tolerance."""
+    """An example reaches a little beyond its companions, or else as far as inliers are from
+    their neighbours; but never as far as to an inlier. Also return the tolerance."""
     usual = np.sqrt(squared_distances(regular, regular))
     tolerance = _COPY * float(usual.mean() or 1.0)
     step = np.median(np.sort(usual)[:, min(1, len(usual) - 1)])

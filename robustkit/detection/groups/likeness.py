@@ -35,7 +35,7 @@ class Likeness:
     training_diagonal: Vector | None
 
     def among(self, flagged: Rows, regular: Rows) -> Self:
-        """A scaler that draws in the tails heaps up the far rows, so the regular rows' standard
+        """A scaler that compresses the tails heaps up the far rows, so the inliers' standard
         deviations take its place. A column in which those are all equal goes by the others."""
         if self.scaling is None or self.scaling.transform is None or not len(regular):
             return self
