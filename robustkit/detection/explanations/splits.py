@@ -222,8 +222,8 @@ class Exchanges:
 
     A column's effect is the sum of two changes in the squared distance: the fall when the row takes
     its counterpart's value, and the rise when the counterpart takes the row's. The first alone is
-    blind where a bounded kernel saturates, as when a second wrong cell keeps the row far; the second
-    alone misses values that are only odd together.
+    blind where a bounded kernel saturates, as when a second wrong cell keeps the row far; the
+    second alone misses values that are only odd together.
     """
 
     model: Scatter
