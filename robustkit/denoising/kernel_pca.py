@@ -15,6 +15,7 @@ from robustkit.components.checked import CheckedKernel
 from robustkit.components.interfaces import Cutoff, Kernel, Scaler
 from robustkit.components.presets import DEFAULT_STARTS, KERNEL_PCA, LINEAR_KERNEL
 from robustkit.components.settings import build, build_scaler, ours
+from robustkit.denoising.copies import Copies
 from robustkit.denoising.denoiser_fit import DenoiserFit, require_room
 from robustkit.denoising.denoiser_model import DenoiserModel
 from robustkit.denoising.pca.fit import Dimension
@@ -42,6 +43,10 @@ class RobustKernelPCA(
     Corrupted training rows stay out of the support, and so do not bend the components. New rows
     can then be reduced to scores, denoised, or monitored with `predict`, `p_values` and `explain`.
     Missing values are filled from the rest of their row.
+
+    Among up to 20,000 rows, exact copies of a row count once, so that they do not narrow the
+    cutoffs. Every row counts if under 2% are copies, or if rows repeat because they have few
+    distinct values.
 
     Parameters
     ----------
@@ -326,10 +331,11 @@ class KernelPCADenoiser(_ImagesAsArrays, _RowDenoiser):
             return super()._fitted(source.raw, plan, dimension, rng)
         require_rows(len(source), type(self).__name__)
         require_room(len(source), layout.width or 0)
+        copies = Copies.of(source, layout.numeric, plan.kernel)
         rivals = [build(CheckedKernel, ours(LINEAR_KERNEL))] if self._is_default("kernel") else []
         scaler, solver = build_scaler(self._setting("scaler")), self._build(CheckedPreimage)
         fit = DenoiserFit(plan, dimension, rivals, scaler, solver, self.rescale, self.noise)
-        return fit(layout, source, rng), plan
+        return copies.restored(fit(layout, copies.distinct(), rng)), plan
 
     def _described(self, **ran: Any) -> dict[str, str]:
         return super()._described(**getattr(self.model_, "chosen", {}) | ran)

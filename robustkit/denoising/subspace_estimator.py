@@ -20,6 +20,7 @@ from robustkit.components.presets import (
     UNBOUNDED,
 )
 from robustkit.components.settings import build, build_scaler, ours
+from robustkit.denoising.copies import Copies
 from robustkit.denoising.pca.fit import Dimension
 from robustkit.denoising.pca.preimage import CheckedPreimage, PreimageSolver
 from robustkit.denoising.pca.subspace import Subspace
@@ -148,11 +149,12 @@ class SubspaceEstimator(Estimator):
         """Also return the plan that was followed."""
         scaler = build_scaler(self._setting("scaler"))
         with step("preparation"):
-            table = self._table(X, plan.kernel)
+            layout, copies = self._training_rows(X, plan.kernel)
+            table = _filled(layout, copies.distinct())
             preparation = Preparation(
                 scaler=scaler, kernel=plan.kernel, rank=self.rank, by_content=True
             )
-            rows = table.prepared(preparation, rng)
+            rows = copies.renumbered(table.prepared(preparation, rng))
         if plan.search and plan.is_sampled(rows) and not rows.kernel.has_features:
             plan = attrs.evolve(
                 plan, search=Settings.of(self, KERNEL_PCA_OF_MANY).steps(plan.kernel)
@@ -162,21 +164,13 @@ class SubspaceEstimator(Estimator):
         if plan.reweighting and plan.search and not plan.kernel.is_linear:
             table = table.with_relations(rows, sensors=True)
         model = plan.model(table.layout, rows, support, dimension, rng, robust_distances=distances)
-        return _with_reasons(model, table.coded, rows), plan
+        return copies.restored(_with_reasons(model, table.coded, rows)), plan
 
-    def _table(self, X: Any, kernel: CheckedKernel) -> TrainingTable:
-        """Every column is a number, and a cell model fills in those that are missing."""
+    def _training_rows(self, X: Any, kernel: CheckedKernel) -> tuple[InputLayout, Copies]:
         takes_holes = kernel.input_kind != "precomputed"
         layout, coded = InputLayout.of(X, kernel, self, images=True, holes=takes_holes)
         require_rows(len(coded), type(self).__name__)
-        everyone = np.ones(len(coded), dtype=bool)
-        if not layout.holes:
-            return TrainingTable(layout, coded, coded, everyone)
-        schema = without_sparse_columns(Schema(np.arange(layout.width or 0)), coded, (), every=True)
-        cell_model = build(CheckedCellModel, ours(DEFAULT.cell_model))
-        table = TableModel.fit(TableModel(schema, cell_model), coded)
-        completed = table.completed(coded)[0]
-        return TrainingTable(attrs.evolve(layout, table=table), coded, completed, everyone)
+        return layout, Copies.of(coded, layout.numeric, kernel)
 
     def denoise(
         self, X: Any, *, n_components: int | None = None, return_converged: bool = False
@@ -240,6 +234,18 @@ class SubspaceEstimator(Estimator):
         with self._running():
             subspace, source = self._read(X, diagonal)
             return subspace.measure(source) if len(source) else np.empty((0, 2))
+
+
+def _filled(layout: InputLayout, coded: Source) -> TrainingTable:
+    """Every column is a number, and a cell model fills in those that are missing."""
+    everyone = np.ones(len(coded), dtype=bool)
+    if not layout.holes:
+        return TrainingTable(layout, coded, coded, everyone)
+    schema = without_sparse_columns(Schema(np.arange(layout.width or 0)), coded, (), every=True)
+    cell_model = build(CheckedCellModel, ours(DEFAULT.cell_model))
+    table = TableModel.fit(TableModel(schema, cell_model), coded)
+    completed = table.completed(coded)[0]
+    return TrainingTable(attrs.evolve(layout, table=table), coded, completed, everyone)
 
 
 def _with_reasons(model: SubspaceModel, coded: Source, rows: TrainingRows) -> SubspaceModel:
