@@ -33,9 +33,9 @@ _WIDEST_SEARCH, _RARE = 200, 0.05
 _ODD = 4.0
 #: A value is clear if it has this share of the weight of all that could have been meant.
 _CLEAR = 0.8
-#: So many cells with one slip are judged together.
+#: So many cells with one kind of error are judged together.
 _GROUP = 3
-#: So many make that slip likelier.
+#: So many make that error likelier.
 _HABIT = 5
 #: Cells beyond so many add no evidence, as no unit fits a real group exactly.
 _AMPLE = 30
@@ -43,9 +43,9 @@ _AMPLE = 30
 _TWICE_ODD = 0.1
 #: How much likelier the value is that makes a sum come out.
 _BALANCED = 1000.0
-#: Below these odds a slip is not worth a mention.
+#: Below these odds an error is not worth a mention.
 _NEGLIGIBLE = 0.05
-#: A cell with less than this share of the best odds of a slip is not of its group.
+#: A cell with less than this share of the best odds of an error is not of its group.
 _UNLIKE = 1e-8
 
 
@@ -193,7 +193,7 @@ class _Trial:
 
 
 class _Weighing:
-    """The slips against the cells of a trial, as matrices with a row for each slip."""
+    """The errors against the cells of a trial, as matrices with a row for each `Slip`."""
 
     def __init__(self, trial: _Trial, slips: list[Slip], enough: float) -> None:
         self.trial, self.enough = trial, enough
@@ -270,7 +270,7 @@ class _Weighing:
         return odds
 
     def _balance(self, meant: Vector) -> Vector:
-        """A sum that holds rules out any slip, and one that fails points to the value meant."""
+        """A sum that holds rules out any error, and one that fails points to the value meant."""
         field, rows, factor = self.trial.field, self.trial.rows, np.ones(len(meant))
         for total in self.trial.survey.sums.of(field):
             is_known = ~np.isnan(total.solved(field, rows))
@@ -294,7 +294,7 @@ class _Weighing:
             yield Suspicion(row, name, value, slip.name, odds[i], bool(is_clear[i]), slip.partner)
 
     def _with_groups(self) -> tuple[Matrix, Matrix]:
-        """The odds of each slip in each cell once its like are counted, and an upper limit."""
+        """The odds of each error in each cell once its like are counted, and an upper limit."""
         weights = self.odds.copy()
         caps = np.full(weights.shape, 0 if self.trial.for_groups else np.inf)
         leading = (self.odds >= 0.2 * self.odds.max(axis=0)) & (self.odds > 0) & ~self.is_text
@@ -312,7 +312,7 @@ class _Weighing:
     def _of_group(self, s: int, members: Indices) -> float:
         """The odds against a true group, which is no more surprising than one of its cells.
 
-        The slip must then put it in the middle of the others, with their scale, and its rows
+        The error must then put it in the middle of the others, with their scale, and its rows
         must not differ in other ways.
         """
         trial, rows = self.trial, self.trial.rows[members]
@@ -346,7 +346,7 @@ class _Weighing:
         return bool(4 * (np.abs(off - 0.6) < 0.12).sum() < (np.abs(off - 1) < 0.12).sum())
 
     def _among_neighbours(self, odds: Vector, caps: Vector, in_group: Mask) -> Vector:
-        """An odd value that no slip explains may be true, and makes those near it less odd."""
+        """An odd value that no error explains may be true, and makes those near it less odd."""
         trial, axis = self.trial, self.trial.bulk.axis
         t = axis(np.abs(self.found) * axis.sign if axis.sign else self.found)
         t = np.nan_to_num(t, neginf=-1e3)

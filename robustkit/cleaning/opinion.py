@@ -22,7 +22,7 @@ from robustkit.tables.reading import LeftOutWarning
 class Opinion:
     #: Fitted to the repaired table.
     detector: Any
-    #: What it was fitted to, with the positions of the rows as the index, and its outlying cells.
+    #: What it was fitted to, indexed by the positions of the rows, and its cellwise outliers.
     table: pd.DataFrame
     flagged: Mask
     #: The rows that have a value in some column, and their distances as they were read.

@@ -85,7 +85,7 @@ class Repair(Protocol):
 
 @attrs.frozen
 class CheckedRepair(Checked):
-    """Its slips have an array for `Slip.prior`, which is zero wherever they propose nothing."""
+    """Each `Slip` that it gives has an array as its prior, zero wherever it proposes nothing."""
 
     kind = "repair"
 

@@ -10,7 +10,7 @@ from robustkit.cleaning.forecasts import chance_alike, normal_scores
 from robustkit.cleaning.slips import CheckedRepair, Suspects, proposals
 from robustkit.numerics.arrays import Matrix
 
-#: Rows that are less like those of the level meant than this count against the slip.
+#: Rows that are less like those of the level meant than this count against the error.
 _UNLIKE = 1e-3
 _CLEAR, _MOST_COLUMNS = 0.8, 200
 
@@ -38,7 +38,7 @@ def suspicions(fields: Sequence[Field], repairs: Sequence[CheckedRepair]) -> Ite
 def _candidates(
     field: Field, repairs: Sequence[CheckedRepair]
 ) -> dict[str, dict[str | None, tuple[float, str]]]:
-    """For each spelling, what it could stand for, with the prior and name of the best slip."""
+    """For each spelling, what it could stand for, with the prior and name of the likeliest error."""
     cells = field.values[field.present]
     spellings = np.array(sorted(set(cells)), dtype=object)
     found: dict[str, dict[str | None, tuple[float, str]]] = {}

@@ -21,7 +21,7 @@ class PluginWarning(UserWarning):
 
 
 class ExactFitWarning(UserWarning):
-    """The support has no spread in some direction, so that any departure from it is flagged."""
+    """The support has zero scale in some direction, so that any departure from it is flagged."""
 
 
 @attrs.frozen(eq=False)
@@ -187,7 +187,7 @@ class Reweighted:
 
 
 class Reweighting(Protocol):
-    """Which rows count as regular once the C-steps have ended."""
+    """Which rows count as inliers once the C-steps have ended."""
 
     def __call__(self, fit: SupportFit, /) -> Reweighted | Mask | None:
         """A mask alone asks for a refit on its rows. None leaves all as it is."""
@@ -201,7 +201,7 @@ class Evidence:
     Parameters
     ----------
     h : int
-        At least so many rows are regular.
+        At least so many rows are inliers.
     regular : int, optional
         How many the reweighting found.
     step : float, optional
@@ -210,7 +210,7 @@ class Evidence:
     ceiling : float, optional
         The largest distance that a row can have.
     limit : float, optional
-        The distance at which the regular rows end, if the reweighting knows it.
+        The distance at which the inliers end, if the reweighting knows it.
     of_scores : callable, optional
         Where each row is a single normal score: from such scores to their distances.
     """
@@ -227,7 +227,7 @@ class Calibration(Protocol):
     """How distances become p-values."""
 
     def __call__(self, distances: Vector, evidence: Evidence, /) -> "NullDistribution":
-        """Return the distribution of a regular row's distance, given all training distances."""
+        """Return the distribution of an inlier's distance, given all training distances."""
         ...
 
 

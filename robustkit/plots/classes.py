@@ -1,4 +1,4 @@
-"""The class map: doubt about each label, against the distance from its class."""
+"""The class map: the chance that a label is wrong, against the distance from its class."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,7 @@ _VECTOR_POINTS = 2000
 def plot_class_map(
     model: Any, label: Any = None, *, labels: Sequence[Any] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot the doubt about each training label against the row's distance from that class.
+    """Plot the chance that each training label is wrong against the distance from its class.
 
     Rows above the horizontal line probably belong to the class whose colour they have. Rows beyond
     the vertical line are far from the class on their label, and those with a ring fit no class at
@@ -29,7 +29,7 @@ def plot_class_map(
     label : optional
         Show only the rows with this label. By default, all.
     labels : sequence of length n, optional
-        Names for the most doubtful and the farthest rows. By default, positions from 0.
+        Names for the most suspect and the farthest rows. By default, positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
 

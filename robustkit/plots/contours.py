@@ -10,7 +10,7 @@ from robustkit.plots import style
 from robustkit.plots.rows import ScoredRows, legend
 
 _GRID = 200
-#: The view takes in flagged rows up to this many times the extent of the regular ones away.
+#: The view takes in flagged rows up to this many times the extent of the inliers away.
 _REACH = 4.0
 _MARGIN, _HEADROOM = 0.08, 0.14
 _LEVELS = 8

@@ -14,7 +14,7 @@ from robustkit.plots.rows import ScoredRows, distance_axis, marker_size, row_lab
 _VECTOR_POINTS = 2000
 #: By whether the target is wrong, and whether the input is unusual.
 _KINDS: dict[tuple[bool, bool], dict[str, Any]] = {
-    (False, False): style.SUPPORT | {"label": "Regular"},
+    (False, False): style.SUPPORT | {"label": "Inlier"},
     (False, True): style.REGULAR | {"label": "Unusual input", "color": style.GREEN},
     (True, False): style.FLAGGED | {"label": "Wrong target"},
     (True, True): style.FLAGGED | {"label": "Both", "color": style.BLACK, "marker": "D"},
@@ -24,7 +24,7 @@ _KINDS: dict[tuple[bool, bool], dict[str, Any]] = {
 def plot_regression_map(
     model: Any, *, labels: Sequence[Any] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot each training row's residual, in spreads, against the distance of its input.
+    """Plot each training row's standardized residual against the distance of its input.
 
     Rows outside the horizontal lines have a target that does not fit their input. Rows beyond the
     vertical line have an unusual input. `plot_outlier_map` draws the same for a regressor.
@@ -56,7 +56,7 @@ def plot_regression_map(
     distance_axis(ax, "x", "Distance of the input", x, fitted.input_cutoff)
     if fitted.distances.max() > 10 * fitted.cutoff:
         ax.set_yscale("symlog", linthresh=fitted.cutoff)
-    ax.set_ylabel("Leave-one-out residual, in spreads")
+    ax.set_ylabel("Standardized leave-one-out residual")
     urgency = np.maximum(x / fitted.input_cutoff, fitted.distances / fitted.cutoff)
     ScoredRows(urgency, 1.0, None, row_labels(labels, None, len(x))).name_farthest(ax, x, y)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")

@@ -72,12 +72,12 @@ class ScoredRows:
 
     def draw(self, ax: Axes, x: Vector, y: Vector) -> None:
         """Plot a point for each row that has one, with the flagged rows on top."""
-        regular, flagged = ~self.flagged, self.flagged
-        roles = [("Regular", regular, style.SUPPORT)]
+        inliers, flagged = ~self.flagged, self.flagged
+        roles = [("Inliers", inliers, style.SUPPORT)]
         if self.support is not None:
             roles = [
-                ("Support", regular & self.support, style.SUPPORT),
-                ("Other", regular & ~self.support, style.REGULAR),
+                ("Support", inliers & self.support, style.SUPPORT),
+                ("Other", inliers & ~self.support, style.REGULAR),
             ]
         for name, rows, look in [*roles, ("Flagged", flagged, style.FLAGGED)]:
             count = int(np.count_nonzero(rows))

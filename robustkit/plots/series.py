@@ -1,4 +1,4 @@
-"""A series, and the band in which its context expects it."""
+"""A series, and the band in which its covariates expect it."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -27,8 +27,8 @@ def plot_series(
 ) -> Axes:
     """Plot the series that a row belongs to, with its expected values and their band.
 
-    The band reaches three spreads either way. It shows what the context alone suggests for each
-    row, with that row left out.
+    The band reaches three standard deviations either way. It shows what the covariates alone
+    suggest for each row, with that row left out.
 
     Parameters
     ----------
@@ -49,13 +49,13 @@ def plot_series(
     check_is_fitted(model)
     rows, distances = RowsInContext.of(model.model_, X), model.distance(X)
     if rows is None:
-        raise ValueError("the model has no context; fit it with given=[...], a time among them")
+        raise ValueError("the model has no covariates; fit it with given=[...], a time among them")
     if column is not None and column not in rows.names:
         raise ValueError(f"there is no column {column!r}; the columns are {rows.names}")
     row = int(distances.argmax()) if row is None else row
     at = worst_series(rows, row) if column is None else rows.names.index(column)
     if at is None or not rows.table.series(at):
-        raise ValueError("that is no series: the context has no time along which it runs")
+        raise ValueError("that is no series: no covariate is a time along which it runs")
     return draw_series(style.axes(ax, (7.2, 3.6)), model, rows, row, at, distances > model.cutoff_)
 
 

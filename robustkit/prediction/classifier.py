@@ -47,7 +47,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
     verbose : bool, default False
         Show progress on standard error.
     missing : {"impute", "error"}, default "impute"
-        A missing cell gets the value that the rest of its row suggests, or else is refused.
+        A missing value is filled from the rest of its row, or else is refused.
     categories : list of column names or positions, optional
         Columns to take as categories, besides those of booleans and of repeated texts.
     numbers, cell_model
@@ -111,7 +111,7 @@ class KMRCDClassifier(ClassifierMixin, Predictor):
         Parameters
         ----------
         X : array-like of shape (n, p), or any rows that the kernel takes
-            A frame may have missing cells and categories. For a precomputed kernel, the (n, n)
+            A frame may have missing values and categories. For a precomputed kernel, the (n, n)
             kernel matrix.
         y : array-like of shape (n,)
             Texts or whole numbers, none of them missing.

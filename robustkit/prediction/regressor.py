@@ -98,7 +98,7 @@ class KMRCDRegressor(RegressorMixin, Predictor):
         Parameters
         ----------
         X : array-like of shape (n, p), or any rows that the kernel takes
-            A frame may have missing cells and categories. For a precomputed kernel, the (n, n)
+            A frame may have missing values and categories. For a precomputed kernel, the (n, n)
             kernel matrix.
         y : array-like of shape (n,)
             Numbers, none of them missing.

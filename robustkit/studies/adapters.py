@@ -19,7 +19,7 @@ def as_method(estimator: Any) -> Method:
 
     Each call fits a fresh copy and scores the training rows. A ``random_state`` of None is seeded
     from the study, and a pipeline's last step is taken for the detector. A classifier's score is
-    its doubt of the row's label, by ``label_quality_`` or else by five-fold cross-validation.
+    how suspect its label is, by ``label_quality_`` or else by five-fold cross-validation.
     Where the data set gives inliers as ``train``, a detector is fitted on those instead, with
     ``novelty=True`` if it has that parameter. Where it gives ``noisy_train``, the estimator is
     fitted on those, and denoises by ``transform``, followed by ``inverse_transform`` if it has one.

@@ -17,8 +17,8 @@ SHIPPED = {
     "classification": ("classification.toml", "KMRCDClassifier against other classifiers"),
     "unknown-class": ("unknown-class.toml", "how well they tell a digit that they have not seen"),
     "real-data": ("real-data.toml", "KMRCD against other detectors, on the sets in --data"),
-    "missing-cells": ("missing-cells.toml", "KMRCD and Isolation Forest on those sets, with holes"),
-    "cells": ("cells.toml", "wrong and missing cells, against DDC and scikit-learn's imputers"),
+    "missing-cells": ("missing-cells.toml", "KMRCD and Isolation Forest with missing values"),
+    "cells": ("cells.toml", "wrong and missing values, against DDC and scikit-learn's imputers"),
     "denoising": ("denoising.toml", "KernelPCADenoiser against PCA and KernelPCA, on six signals"),
     "breakdown": ("breakdown.toml", "where each detector loses a cluster of outliers"),
 }

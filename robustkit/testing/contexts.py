@@ -1,4 +1,4 @@
-"""The check of a context model, which gives the effects of covariates."""
+"""The check of a `ContextModel`, which gives the effects of covariates."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from robustkit.testing.common import case, require, same
 
 
 def check_context(context: Any) -> None:
-    """Check a context model on groups, numbers and dates.
+    """Check a model of covariates on groups, numbers and dates.
 
     It must judge a row alike alone and among others, have an inverse transform from scores to
     values, flag a gross outlier and few others, and take rows whose covariates are missing or new.

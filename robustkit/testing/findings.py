@@ -30,8 +30,8 @@ def check_grouping(grouping: Any, *, pickling: bool = True) -> None:
     awkward = {
         "one flagged row": (flagged[:1], inliers),
         "flagged rows that coincide": (places[:12] + 0.0, inliers),
-        "regular rows that coincide": (flagged, 0 * inliers),
-        "one regular row": (flagged, inliers[:1]),
+        "inliers that coincide": (flagged, 0 * inliers),
+        "one inlier": (flagged, inliers[:1]),
         "a flagged row at 1e15": (np.vstack([flagged, [1e15, 0, 0]]), inliers),
     }
     for description, arguments in awkward.items():

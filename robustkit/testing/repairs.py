@@ -11,7 +11,7 @@ from robustkit.testing.common import case, dependable, require
 
 
 def check_repair(repair: Any, *, pickling: bool = True) -> None:
-    """Check that a repair gives valid slips, which do not depend on the order of the rows.
+    """Check that a repair proposes valid errors, which do not depend on the order of the rows.
 
     It is asked about columns of numbers and of categories, and must pass over a kind that it does
     not know.
@@ -27,7 +27,7 @@ def check_repair(repair: Any, *, pickling: bool = True) -> None:
             slips = dependable(checked, suspects, pickling=pickling)
             others = checked(_reversed(suspects))
             is_same = _proposed(slips, suspects) == _proposed(others, _reversed(suspects))
-            require(is_same, checked, "proposed other slips when the rows came in another order")
+            require(is_same, checked, "proposed other errors when the rows came in another order")
 
 
 def _cases() -> dict[str, Suspects]:

@@ -99,7 +99,7 @@ def check_initial_estimator(estimator: Any, *, pickling: bool = True) -> None:
             w[outliers].mean() > 2 * w[~outliers].mean()
             for w in (weights.location, weights.scatter)
         ]
-        require(not any(favors), checked, "favors the outliers; regular rows must weigh more")
+        require(not any(favors), checked, "favors the outliers; inliers must weigh more")
 
 
 def check_refinement(refinement: Any, *, pickling: bool = True) -> None:

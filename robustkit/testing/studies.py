@@ -68,7 +68,7 @@ def check_scenario(scenario: Any, *, pickling: bool = True) -> None:
     for checked in [_CheckedScenario(*item) for item in parts.items()] or [whole]:
         with case("a seeded rng"):
             data = dependable(checked, np.random.default_rng(0), pickling=pickling)
-            require(not data.outliers.all(), checked, "returned no regular rows")
+            require(not data.outliers.all(), checked, "returned no inliers")
             if isinstance(data.X, np.ndarray) and data.X.dtype.kind == "f":
                 require(np.isfinite(data.X).all(), checked, "returned NaN or infinity in X")
             if data.covariance is not None:
@@ -97,7 +97,7 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
         return
     outliers = data.outliers
     if outliers.all() or not outliers.any():
-        raise ValueError("the check needs data with both regular rows and outliers")
+        raise ValueError("the check needs data with both inliers and outliers")
     with case(f"{len(outliers)} rows with {outliers.sum()} outliers"):
         arguments = data.X, dict(data.given), np.random.default_rng(0)
         found = dependable(checked, *arguments, pickling=pickling)
@@ -108,7 +108,7 @@ def check_method(method: Any, data: Dataset | None = None, *, pickling: bool = T
         )
         if found.flagged is not None:
             upright = found.flagged[outliers].mean() >= found.flagged[~outliers].mean()
-            require(upright, checked, "flags regular rows rather than outliers")
+            require(upright, checked, "flags inliers rather than outliers")
         if found.covariance is not None:
             _check_covariance(checked, found.covariance, data.X)
 

@@ -110,7 +110,7 @@ def test_missing_cells_are_filled_and_empty_rows_stay_empty():
     result = denoise("train.csv", "noisy.csv", "out.csv")
     written = pd.read_csv("out.csv")[NAMES]
     assert "every value is missing in 1 of 4 rows (first: row 3)" in result.err
-    assert "Filled   1 missing cell," in result.out
+    assert "Filled   1 missing value," in result.out
     assert written.iloc[2].isna().all()
     filled = KernelPCADenoiser(3).fit(TRAIN).transform(frame[NAMES].to_numpy()[[0, 1, 3]])
     assert_allclose(written.iloc[[0, 1, 3]], filled)

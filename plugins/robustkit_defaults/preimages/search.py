@@ -17,7 +17,7 @@ _CANCELLED, _OUT_OF_REACH = 1e-10, 1e-30
 _LONGEST_STRETCH = 20.0
 #: Armijo's rule: a step must gain this share of what the slope promises.
 _SUFFICIENT = 1e-4
-#: The step of a central difference, as a share of the spread of the support.
+#: The step of a central difference, as a share of the scale of the support.
 _DIFFERENCE = 1e-5
 _DIAGONAL_BLOCK = 16
 
@@ -34,7 +34,7 @@ class LocalSearch(ABC):
     max_iter : int
         Iterations per start.
     tol : float
-        A search has converged when its step is below this share of the spread of the support.
+        A search has converged when its step is below this share of the scale of the support.
     restarts : int
         Further starts for a point whose search failed.
     """
@@ -50,11 +50,11 @@ class LocalSearch(ABC):
         margins = 1e-8 * problem.candidate_distances.mean(axis=1)
         converged, pending = np.zeros(len(problem), dtype=bool), np.arange(len(problem))
         first = 0 if problem.start is None else -1
-        spread = _spread(problem.candidates)
+        scale = _scale(problem.candidates)
         for rank in range(first, first + self.restarts + 1):
             part = problem if rank == first else problem.take(pending)
             start: Rows = part.start if rank < 0 else part.nearest(rank)
-            found = self._search(part, start, spread)
+            found = self._search(part, start, scale)
             reached = part.squared_distances(found.rows)
             better = reached <= lowest[pending] + margins[pending]
             points = pending[better]
@@ -69,7 +69,7 @@ class LocalSearch(ABC):
         """Raise ValueError unless the solver suits the kernel."""
 
     @abstractmethod
-    def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:
+    def _search(self, problem: PreimageProblem, start: Matrix, scale: float) -> PreimageResult:
         """Descend from `start`, through finite rows only."""
 
 
@@ -85,7 +85,7 @@ def lengths(X: Matrix) -> Vector:
     return np.sqrt(dots(X, X))
 
 
-def _spread(rows: Matrix) -> float:
+def _scale(rows: Matrix) -> float:
     """The typical distance of a row from the middle; a few hundred rows tell it well enough."""
     rows = rows[:: max(len(rows) // 100, 1)]
     distances = lengths(rows - np.median(rows, axis=0))
@@ -100,7 +100,7 @@ class FixedPointPreimage(LocalSearch):
         if not getattr(problem.kernel, "is_gaussian", False):
             raise ValueError('the solver "fixed_point" needs the rbf kernel; use "auto"')
 
-    def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:
+    def _search(self, problem: PreimageProblem, start: Matrix, scale: float) -> PreimageResult:
         """The denominator is the very thing to maximize, and the update follows its gradient.
 
         The updates shrink by a nearly steady ratio, so each is stretched to the sum of those to
@@ -123,7 +123,7 @@ class FixedPointPreimage(LocalSearch):
             steps[moved] = new * _stretch(steps[moved], updates[moved] - new)[:, None]
             updates[moved] = new
             # Where the denominator vanished at the start there is no step, and so no way on.
-            ended = lengths(steps[active]) <= self.tol * spread
+            ended = lengths(steps[active]) <= self.tol * scale
             converged[active[ended]] = heights[active[ended]] > 0
             if not len(active := active[~ended]):
                 break
@@ -148,11 +148,11 @@ class GradientPreimage(LocalSearch):
         if not are_numbers(problem.candidates):
             raise ValueError('the solver "gradient" needs rows of numbers; use "nearest"')
 
-    def _search(self, problem: PreimageProblem, start: Matrix, spread: float) -> PreimageResult:
-        slopes_at = functools.partial(_slopes, problem, _DIFFERENCE * spread)
+    def _search(self, problem: PreimageProblem, start: Matrix, scale: float) -> PreimageResult:
+        slopes_at = functools.partial(_slopes, problem, _DIFFERENCE * scale)
         Z, active = start.copy(), np.arange(len(start))
         values, slopes = problem.squared_distances(Z), slopes_at(active, Z)
-        steps = _along(slopes, np.full(len(Z), 0.1 * spread))
+        steps = _along(slopes, np.full(len(Z), 0.1 * scale))
         converged = np.zeros(len(Z), dtype=bool)
         for _ in range(self.max_iter):
             trial = Z[active] + steps[active]
@@ -163,7 +163,7 @@ class GradientPreimage(LocalSearch):
                 new = slopes_at(moved, trial[fell])
                 steps[moved] = _next_steps(steps[moved], slopes[moved], new)
                 Z[moved], values[moved], slopes[moved] = trial[fell], reached[fell], new
-            ended = lengths(steps[active]) <= self.tol * spread
+            ended = lengths(steps[active]) <= self.tol * scale
             converged[active[ended]] = True
             if not len(active := active[~ended]):
                 break

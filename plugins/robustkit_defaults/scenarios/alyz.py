@@ -21,7 +21,7 @@ class ALYZ:
     """Gaussian rows with a random correlation matrix, and outliers along its last eigenvector.
 
     The outliers' center lies at a Mahalanobis distance of ``k sqrt(p)``. They all equal it
-    ("point"), scatter around it like the regular rows ("shift"), or with a standard deviation of
+    ("point"), scatter around it like the inliers ("shift"), or with a standard deviation of
     0.05 ("cluster"). A condition number of 1 gives independent columns.
     """
 

@@ -1,4 +1,4 @@
-"""Classification tasks, with wrong labels, wild cells and an unknown class."""
+"""Classification tasks, with wrong labels, cellwise outliers and an unknown class."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from robustkit.studies import Dataset
 
 _LOADED = ("iris", "wine", "breast_cancer", "digits")
 _TEST_SHARE = 0.4
-#: A wild cell is off by this many times the mean standard deviation of the columns.
+#: A cellwise outlier is off by this many times the mean standard deviation of the columns.
 _WILD = 100
 
 
@@ -20,7 +20,7 @@ class Classes:
     """One of scikit-learn's data sets, split into training and test rows; for classifiers.
 
     A share `wrong` of the training labels become another class; these rows count as the outliers.
-    A share `wild` of the training rows get one wild cell. The class `unknown` is left to the test.
+    A share `wild` of the training rows get a cellwise outlier. Only the test has class `unknown`.
     """
 
     data: str = attrs.field(default="iris", validator=in_((*_LOADED, "moons", "circles")))

@@ -1,7 +1,7 @@
 """Bivariate copulas, with uniform noise in the parts of the unit square that they leave empty.
 
-An outlier is uniform on the points of the square that lie farther than `gap` from every regular
-row. Of 400 independent uniform rows, a share exp(-400 pi gap^2) = 0.2% is as isolated as the
+An outlier is uniform on the points of the square that lie farther than `gap` from every
+inlier. Of 400 independent uniform rows, a share exp(-400 pi gap^2) = 0.2% is as isolated as the
 default gap of 0.07 asks, edges aside.
 """
 
@@ -31,7 +31,7 @@ class _Copula(abc.ABC):
 
     @abc.abstractmethod
     def sample(self, n: int, rng: Generator) -> Matrix:
-        """Draw `n` regular rows."""
+        """Draw `n` inliers."""
 
     def __call__(self, rng: Generator) -> Dataset:
         n_regular, n_outliers = split(self.n, self.eps)
@@ -48,7 +48,7 @@ class _Copula(abc.ABC):
             if len(kept) >= count:
                 return kept[:count]
         raise ValueError(
-            f"{len(regular)} regular rows leave next to no room for outliers at a distance of "
+            f"{len(regular)} inliers leave next to no room for outliers at a distance of "
             f"{self.gap}; lower gap or n"
         )
 

@@ -45,7 +45,7 @@ class Sample:
 
 @attrs.frozen(eq=False)
 class Split:
-    """Regular rows to fit on and other rows to score: as the file has them, or else drawn."""
+    """Inliers to fit on and other rows to score: as the file has them, or else drawn."""
 
     sample: Sample
 
@@ -66,8 +66,8 @@ class Files:
     See `robustkit.studies.read_dataset` for `labels`, `outlier`, `text` and `reading`. Data with
     more than `max_rows` rows is sampled anew in each replication, keeping its share of outliers.
     A share `missing` of the cells is removed at random.
-    With `novelty`, methods are fitted on regular rows and score others: a random half of the
-    regular rows, unless the file has a split of its own.
+    With `novelty`, methods are fitted on inliers and score others: a random half of the
+    inliers, unless the file has a split of its own.
     """
 
     path: str = attrs.field(converter=os.fspath)

@@ -16,7 +16,7 @@ is_share = [ge(0.0), lt(1.0)]
 
 
 def split(n: int, eps: float) -> tuple[int, int]:
-    """The numbers of regular rows and of outliers, ``floor(eps n)`` in spite of round-off."""
+    """The numbers of inliers and of outliers, ``floor(eps n)`` in spite of round-off."""
     outliers = min(math.floor(eps * n + 1e-9), n - 1)
     return n - outliers, outliers
 

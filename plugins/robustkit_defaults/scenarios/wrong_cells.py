@@ -1,4 +1,4 @@
-"""Tables with wrong and missing cells, whose right values are known."""
+"""Tables with wrong and missing values, whose right values are known."""
 
 import attrs
 import numpy as np

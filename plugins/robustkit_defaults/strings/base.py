@@ -109,7 +109,7 @@ class StringKernel(abc.ABC):
     """A kernel that counts the patterns that two texts share.
 
     Normalized, every text is a unit vector. One that is too short to hold a pattern gets an axis
-    of its own: at the origin, it would be nearer to the center than any regular text.
+    of its own: at the origin, it would be nearer to the center than any inlier.
     """
 
     __slots__ = ()

@@ -21,7 +21,7 @@ class DenoiserFlags:
     ] = "auto"
     support_fraction: Annotated[
         str,
-        fitting("Share of TRAIN that is surely regular: 0.5 to 1, or adaptive.", metavar="SHARE"),
+        fitting("Least share of inliers in TRAIN: 0.5 to 1, or adaptive.", metavar="SHARE"),
     ] = "0.75"
     scaler: Annotated[
         str, fitting("Such as mcd, for columns in different units.", metavar="SPEC")

@@ -87,7 +87,7 @@ def summarize(examples: Samples, given: Samples, outcome: Outcome, target: Desti
 
 def _of_input(model: KernelPCADenoiser, examples: Samples, given: Samples) -> Facts:
     h, n = model.support_.sum(), counted(len(model.support_), examples.noun)
-    some = "all" if model.support_.all() else f"the {h:,} most regular of"
+    some = "all" if model.support_.all() else f"the {h:,} most central of"
     yield "Trained", f"on {some} {n} in {examples.name}"
     for samples in dict.fromkeys([examples, given]):
         if samples.table is not None and samples.table.notes:
@@ -105,7 +105,7 @@ def _of_input(model: KernelPCADenoiser, examples: Samples, given: Samples) -> Fa
 def _of_model(model: KernelPCADenoiser) -> Facts:
     noise = f"about {model.noise_:.3g} (standard deviation)" if model.noise_ else "none found"
     assert isinstance(model.model_, DenoiserModel)
-    where = " in the regular training rows" if is_auto(model.noise) else ", as given"
+    where = " in the training inliers" if is_auto(model.noise) else ", as given"
     yield "Noise", "; ".join([noise + where, *model.model_.noise_traits])
     share, kernel = model.explained_variance_ratio_.sum(), model.model_.kernel.name
     landmarks = f", approximated with {model.n_landmarks_} landmarks" if model.n_landmarks_ else ""
@@ -126,7 +126,8 @@ def _of_result(given: Samples, outcome: Outcome) -> Facts:
     yield "Denoised", f"{count} of {given.name}; values moved by {np.nanmean(moves):.3g} on average"
     if np.nanmean(moves) <= _LITTLE * np.nanstd(given.usable):
         yield "Note", "next to nothing was removed; if there is noise, give its level with --noise"
-    cells = {"missing cell": int(np.isnan(moves).sum()), "outlying cell": outcome.cellwise_outliers}
+    missing = int(np.isnan(moves).sum())
+    cells = {"missing value": missing, "cellwise outlier": outcome.cellwise_outliers}
     if filled := [counted(number, noun) for noun, number in cells.items() if number]:
         yield "Filled", f"{' and '.join(filled)}, from the rest of each {given.noun}"
     if len(rows := np.flatnonzero(outcome.unexplained)):

@@ -129,7 +129,7 @@ class Mender:
         return np.abs(means).reshape(R.shape).max(axis=1), noise
 
     def __call__(self, X: Matrix) -> tuple[Matrix, Mask]:
-        """Return the rows with their missing and outlying cells filled, and mark those cells."""
+        """Return the rows with missing values and cellwise outliers filled, and mark those."""
         missing = np.isnan(X)
         D = np.where(missing, 0.0, X - self.mean)
         filled, bad, active = D.copy(), missing.copy(), np.arange(len(X))
@@ -139,7 +139,7 @@ class Mender:
             left_out = rows - (rows @ self.axes * shares) @ self.axes.T
             left_out /= np.maximum(1 - shares @ self.axes.T**2, _LEAST_LEFT)
             left_out += D[active] - rows
-            # Outlying cells hide each other, so suspects are taken out first and then judged.
+            # Cellwise outliers hide each other, so suspects are taken out first and then judged.
             z = np.where(absent, 0.0, left_out / self._scales_at(D[active] - left_out))
             bad[active] = absent | self._outlying(z, absent, 1.0 if turn else _SUSPECT)
             if not (some := bad[active].any(axis=1)).any():

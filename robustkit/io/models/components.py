@@ -27,7 +27,7 @@ _MISSING = object()
 def split_component(component: Any, kernel_spec: str | None = None) -> Iterator[dict[str, Any]]:
     """Yield each entry, with its arguments, that gives `component` again; the surest first.
 
-    The spec that a kernel came from is the only way back to a closure that its factory made.
+    The spec that a kernel came from is the only way to rebuild a closure that its factory made.
     """
     for entry, parameters in _recipes(component, kernel_spec):
         stored = {

@@ -40,7 +40,7 @@ class Discriminant:
     intercept: Vector
     #: This much probability is spread evenly, so that no class is ever ruled out.
     surprise: float
-    #: The least and the greatest value of each column, so that an outlying cell hides no others.
+    #: The least and the greatest value of each column, so that a cellwise outlier hides no others.
     bounds: Matrix | None = None
 
     def with_kernel(self, kernel: CheckedKernel) -> "Discriminant":

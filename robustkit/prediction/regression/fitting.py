@@ -36,7 +36,7 @@ _OUTLYING_CELL, _MARGIN = 4.0, 0.5
 _FARTHEST = 1e6
 #: Columns are weighed if there are at most so many, and so many rows for each.
 _MOST_WEIGHED, _ROWS_PER_WEIGHT = 100, 10
-#: While the width is sought, rows are trusted only within this many spreads.
+#: While the width is sought, rows are trusted only within this many standard deviations.
 _TRIAL_REACH = 3.0
 _FEW_ROWS = 100
 
@@ -54,7 +54,7 @@ class Regression:
     freedom: float | None
 
     def sizes(self, y: Vector) -> Vector:
-        """How many spreads each target lies from its expected value."""
+        """How many standard deviations each target lies from its expected value."""
         with np.errstate(over="ignore"):
             return np.minimum(np.abs(y - self.expected) / self.spreads, 1e100)
 
@@ -207,7 +207,7 @@ def _relevance(mean: KernelFunction, X: Matrix, before: Vector | None) -> Vector
 def _clipped(
     rows: TrainingRows, empty: Mask, rng: np.random.Generator
 ) -> tuple[Source, Mask, Matrix | None]:
-    """The rows with outlying cells clipped, those that a fit may use, and the bounds of a cell."""
+    """The rows with cellwise outliers clipped, those that a fit may use, and the cells' bounds."""
     source, strata = rows.source, np.zeros(len(rows), dtype=np.intp)
     usable = of_ordinary_length(rows, strata) & ~empty
     if usable.sum() < 2:

@@ -32,7 +32,7 @@ class Line(NamedTuple):
 class RegressorModel(FlaggingModel):
     """A surface, and what it says of each training row when that row is left out.
 
-    Its `distances` are the sizes of the residuals, in spreads.
+    Its `distances` are the sizes of the residuals, in standard deviations.
     """
 
     surface: Surface
@@ -70,7 +70,7 @@ class RegressorModel(FlaggingModel):
         return attrs.evolve(self, surface=surface)
 
     def predicted(self, X: Any, estimator: BaseEstimator | None, spread: bool) -> Matrix:
-        """A column of expected targets and, if asked for, one of spreads."""
+        """A column of expected targets and, if asked for, one of their scales."""
         unused = None if self.training_diagonal is None else np.zeros(row_count(X))
         model, source, empty = self.read_whole(X, estimator, unused)
         found = model.surface.score(source, spread)
@@ -80,7 +80,7 @@ class RegressorModel(FlaggingModel):
         return np.where(empty, [median, mad] if spread else [median], found)
 
     def reach(self, level: float) -> float:
-        """The number of spreads within which a share `level` of the inliers' targets lie."""
+        """The standardized residual within which a share `level` of the inliers' targets lie."""
         reach, n = float(self._errors.isf(1 - level)), len(self.sizes)
         if (1 - level) * n < 1:
             size = np.sqrt(np.mean(self.sizes[self.sizes <= self.cutoff] ** 2))

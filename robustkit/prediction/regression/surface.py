@@ -57,7 +57,7 @@ class Surface:
     offset: Vector
     center: float = 0.0
     scale: float = 1.0
-    #: The least and the greatest value of each column, so that an outlying cell hides no others.
+    #: The least and the greatest value of each column, so that a cellwise outlier hides no others.
     bounds: Matrix | None = None
     #: What each column is multiplied by on its way to the `mean`.
     relevance: Vector | None = None
@@ -67,7 +67,7 @@ class Surface:
         return attrs.evolve(self, mean=self.mean.with_kernel(of_mean), noise=noise)
 
     def score(self, source: Source, spread: bool) -> Matrix:
-        """A column of expected values and, if asked for, one of spreads."""
+        """A column of expected values and, if asked for, one of their scales."""
         if not len(source):
             return np.empty((0, 2 if spread else 1))
         function = self._with_spread if spread else self._expected

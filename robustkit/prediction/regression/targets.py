@@ -15,7 +15,7 @@ from robustkit.prediction.regression.surface import KernelFunction, Noise
 from robustkit.prediction.ridge.least_squares import Coordinates, Ridge
 from robustkit.prediction.ridge.trimming import Round, best_round
 
-#: A row is trusted within this many of its spreads.
+#: A row is trusted within this many of its standard deviations.
 REACH = 3.5
 #: Noise under this share of the target's scale is the error of the approximation.
 _FINEST = 1e-4
