@@ -38,7 +38,7 @@ def suspicions(fields: Sequence[Field], repairs: Sequence[CheckedRepair]) -> Ite
 def _candidates(
     field: Field, repairs: Sequence[CheckedRepair]
 ) -> dict[str, dict[str | None, tuple[float, str]]]:
-    """For each spelling, what it could stand for, with the prior and name of the likeliest error."""
+    """For each spelling, what it could stand for, with its likeliest error's prior and name."""
     cells = field.values[field.present]
     spellings = np.array(sorted(set(cells)), dtype=object)
     found: dict[str, dict[str | None, tuple[float, str]]] = {}

@@ -117,7 +117,7 @@ def scaled(scaling: Standardization, X: Any) -> Matrix:
 
 
 def mended_source(source: Source, scaling: Standardization, mender: Mender) -> Source:
-    """The rows as the kernel sees them: scaled, with missing values and cellwise outliers filled."""
+    """The rows for the kernel: scaled, with missing values and cellwise outliers filled."""
     return attrs.evolve(
         source, prepare=functools.partial(_mended, scaling, mender), has_holes=False
     )

@@ -46,7 +46,7 @@ def encode_labels(y: Any, n: int) -> tuple[NDArray[Any], Indices]:
     if small := classes[np.bincount(codes) < _FEW_ROWS].tolist():
         warnings.warn(
             f"fewer than {_FEW_ROWS} rows have the label {listed(small)}, which is too few to "
-            "learn or check a class well; add rows, or correct the label if it is a data-entry error",
+            "learn or check a class well; add rows, or correct the label if it is mistyped",
             stacklevel=6,
         )
     return classes, codes
