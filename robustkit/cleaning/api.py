@@ -82,7 +82,7 @@ def clean(
     """Undo the data-entry errors in a table, fill its missing values, and list suspect values.
 
     A value is changed only if a named error (a `Slip`) explains it far better than chance.
-    Identifiers and dates are never changed.
+    Identifiers and dates are never changed. The result is a `Cleaned`.
 
     Parameters
     ----------
@@ -114,10 +114,6 @@ def clean(
     apply : DataFrame, optional
         Some rows of the ``changes`` or ``doubts`` of an earlier call, perhaps with other ``new``
         values. Exactly these are made, and nothing is fitted.
-
-    Returns
-    -------
-    Cleaned
 
     Raises
     ------

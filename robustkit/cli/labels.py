@@ -43,7 +43,7 @@ class Labels:
             groups[_key(cell)].append(cell)
         if merged := [group for group in groups.values() if len(group) > 1]:
             how = "; ".join(f"{listed(group[1:])} as {quoted(group[0])}" for group in merged[:5])
-            more = f"; and {len(merged) - 5:,} more" * (len(merged) > 5)
+            more = f"; and {len(merged) - 5:,} more" if len(merged) > 5 else ""
             warnings.warn(f"labels that are spelt in several ways: read {how}{more}", stacklevel=2)
         whole = all(map(_WHOLE_NUMBER.fullmatch, groups))
         usual = {cell: int(key) if whole else g[0] for key, g in groups.items() for cell in g}

@@ -1,6 +1,7 @@
 """Plots on matplotlib, in colours that colour-blind readers can tell apart.
 
-The public names are listed in ``__init__.pyi``. Each is imported on first use.
+Each function returns the axes that it drew on. The public names are listed in ``__init__.pyi``.
+Each is imported on first use.
 """
 
 import lazy_loader

@@ -49,10 +49,6 @@ def plot_cell_map(
         Names for the rows. By default the index of `X`, or positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     layout = model.model_.layout

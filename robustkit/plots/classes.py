@@ -10,9 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit.plots import style
 from robustkit.plots.rows import ScoredRows, distance_axis, marker_size, row_labels
 
-#: More points than this become one image in a PDF or an SVG.
-_VECTOR_POINTS = 2000
-
 
 def plot_class_map(
     model: Any, label: Any = None, *, labels: Sequence[Any] | None = None, ax: Axes | None = None
@@ -32,10 +29,6 @@ def plot_class_map(
         Names for the most suspect and the farthest rows. By default, positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     if not hasattr(model, "label_quality_"):
@@ -51,7 +44,7 @@ def plot_class_map(
     _draw_rows(ax, x, y, fitted.probabilities[shown].argmax(axis=1), classes)
     if outliers.any():
         ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": style.BLACK, "mew": 0.8}
-        size, dense = 2.1 * marker_size(len(x)), outliers.sum() > _VECTOR_POINTS
+        size, dense = 2.1 * marker_size(len(x)), outliers.sum() > style.VECTOR_POINTS
         ax.plot(
             x[outliers], y[outliers], **ring, ls="none", ms=size, label="None", rasterized=dense
         )
@@ -81,7 +74,7 @@ def _draw_rows(ax: Axes, x: Any, y: Any, likeliest: Any, classes: list[Any]) -> 
             mew=0,
             zorder=2 - counts[code] / len(x) / 2,
             label=style.literal(classes[code], 20),
-            rasterized=len(x) > _VECTOR_POINTS,
+            rasterized=len(x) > style.VECTOR_POINTS,
         )
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from robustkit.numerics.arrays import Mask, Matrix, Vector
@@ -30,10 +31,6 @@ def plot_contours(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
         The training rows, whose support is then marked, or new ones.
     ax : Axes, optional
         By default, those of a new figure. Limits that are already set on them are kept.
-
-    Returns
-    -------
-    Axes
     """
     rows = ScoredRows.of(model, X)
     if not has_contours(model):
@@ -100,6 +97,4 @@ def _draw_levels(ax: Axes, model: Any, cutoff: float) -> None:
 def _named(model: Any, points: Matrix) -> Any:
     if (labels := model.model_.layout.labels) is None:
         return points
-    import pandas as pd
-
     return pd.DataFrame(points, columns=labels)

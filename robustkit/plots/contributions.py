@@ -37,10 +37,6 @@ def plot_contributions(
         Show this many columns, those that contribute most. Any other number overrides the curves.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     if not isinstance(count, numbers.Integral) or count < 1:
         raise ValueError(f"count is {count!r}; give a number of columns, 1 or more")

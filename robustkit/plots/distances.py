@@ -45,10 +45,6 @@ def plot_distances(
         or positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     rows = ScoredRows.of(model, X, labels)
     return draw_distances(style.axes(ax), rows, np.arange(len(rows.distances)), lines_of(model, X))
@@ -93,10 +89,6 @@ def plot_distance_distance(
         Names for the farthest flagged rows. By default the index of `X`, or positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     rows = ScoredRows.of(model, X, labels)
     if other is None:
@@ -181,10 +173,6 @@ def plot_c_steps(model: Any, *, ax: Axes | None = None) -> Axes:
     model : fitted KMRCD, MRCD or MCD
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     ax, starts = style.axes(ax), model.starts_

@@ -29,10 +29,6 @@ def plot_scree(model: Any, *, ax: Axes | None = None) -> Axes:
     model : fitted RobustKernelPCA or KernelPCADenoiser
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     ax, shares = style.axes(ax), model.explained_variance_ratio_
@@ -57,10 +53,6 @@ def plot_loadings(model: Any, *, n_components: int = 4, ax: Axes | None = None) 
         At most this many are drawn.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     if not hasattr(model, "loadings_") or n_components < 1:
@@ -91,10 +83,6 @@ def plot_tuning(model: Any, *, ax: Axes | None = None) -> Axes:
     model : KernelPCADenoiser, fitted with ``n_components="auto"``
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     if (trials := getattr(model, "tuning_", None)) is None:
@@ -103,9 +91,8 @@ def plot_tuning(model: Any, *, ax: Axes | None = None) -> Axes:
     groups = trials.groupby(["kernel", "width"])
     for index, ((kernel, width), tried) in enumerate(groups):
         least = tried.groupby("n_components")["error"].min()
-        label = style.literal(kernel) + f", width {width:.2g}" * (
-            trials["width"][trials["kernel"] == kernel].nunique() > 1
-        )
+        has_widths = trials["width"][trials["kernel"] == kernel].nunique() > 1
+        label = style.literal(kernel) + (f", width {width:.2g}" if has_widths else "")
         ax.plot(least.index, least, **style.series(index), markersize=4, label=label)
     ring: dict[str, Any] = {"color": style.BLACK, "fillstyle": "none", "markersize": 13}
     ax.plot(chosen["n_components"], chosen["error"], "o", **ring, label="Chosen")
@@ -137,10 +124,6 @@ def plot_outlier_map(
         Names for the farthest flagged rows. By default the index of `X`, or positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     if hasattr(model, "unusual_inputs_") and X is None:
@@ -185,10 +168,6 @@ def plot_image_grid(
         The values shown as black and as white. By default, the range of the first row.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     if not stacks or n_images < 1:
         raise ValueError("there is nothing to show; give a stack, and n_images of 1 or more")
@@ -228,10 +207,6 @@ def plot_denoising_error(
         By default, up to ten counts from 1 to the number fitted.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     if np.shape(noisy) != np.shape(clean):
         raise ValueError(f"noisy has shape {np.shape(noisy)}, but clean has {np.shape(clean)}")

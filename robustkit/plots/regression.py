@@ -10,8 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 from robustkit.plots import style
 from robustkit.plots.rows import ScoredRows, distance_axis, marker_size, row_labels
 
-#: More points than this become one image in a PDF or an SVG.
-_VECTOR_POINTS = 2000
 #: By whether the target is wrong, and whether the input is unusual.
 _KINDS: dict[tuple[bool, bool], dict[str, Any]] = {
     (False, False): style.SUPPORT | {"label": "Inlier"},
@@ -36,10 +34,6 @@ def plot_regression_map(
         Names for the farthest rows. By default, positions from 0.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     if not hasattr(model, "unusual_inputs_"):
@@ -48,7 +42,7 @@ def plot_regression_map(
     x, y = fitted.input_distances, np.sign(fitted.residuals) * fitted.distances
     for (wrong, unusual), marks in _KINDS.items():
         if (rows := (fitted.outliers == wrong) & (fitted.unusual_inputs == unusual)).any():
-            dense = len(x) > _VECTOR_POINTS
+            dense = len(x) > style.VECTOR_POINTS
             ax.plot(x[rows], y[rows], **marks, ms=marker_size(len(x)), mew=0, rasterized=dense)
     for side in -1, 1:
         ax.axhline(side * fitted.cutoff, **style.CUTOFF)

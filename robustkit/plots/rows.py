@@ -17,8 +17,6 @@ from robustkit.plots import style
 
 #: The share of the vertical axis that is added for the legend.
 HEADROOM = 0.16
-#: More points than this become one image in a PDF or an SVG, which would otherwise be huge.
-_VECTOR_POINTS = 2000
 #: So many of the farthest rows may get a name, which must leave so many of them in sight.
 _NAMED, _UNCOVERED = 12, 500
 #: The width of a character and the height of a line of a name, in points.
@@ -83,7 +81,7 @@ class ScoredRows:
             count = int(np.count_nonzero(rows))
             if count or rows is flagged:
                 size = 1.3 * marker_size(count) if rows is flagged else marker_size(len(x))
-                label, dense = f"{name} ({count:,})", count > _VECTOR_POINTS
+                label, dense = f"{name} ({count:,})", count > style.VECTOR_POINTS
                 ax.plot(x[rows], y[rows], **look, ms=size, mew=0, label=label, rasterized=dense)
 
     def name_farthest(self, ax: Axes, x: Vector, y: Vector) -> None:
@@ -102,14 +100,11 @@ class ScoredRows:
             )
             if not box.count_overlaps(taken) and not box.count_contains(points):
                 taken.append(box)
-                offset: dict[str, Any] = {
-                    "xytext": (3 * side, 3 * up),
-                    "textcoords": "offset points",
-                }
-                offset.update(
-                    ha="left" if side > 0 else "right", va="baseline" if up > 0 else "top"
+                ha, va = "left" if side > 0 else "right", "baseline" if up > 0 else "top"
+                at, offset = (x[row], y[row]), (3 * side, 3 * up)
+                ax.annotate(
+                    text, at, offset, textcoords="offset points", ha=ha, va=va, size="small"
                 )
-                ax.annotate(text, (x[row], y[row]), **offset, size="small")
 
 
 def row_labels(labels: Any, X: Any, count: int) -> Any:

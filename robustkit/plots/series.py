@@ -41,10 +41,6 @@ def plot_series(
         By default, the one in which that row is farthest off.
     ax : Axes, optional
         By default, those of a new figure.
-
-    Returns
-    -------
-    Axes
     """
     check_is_fitted(model)
     rows, distances = RowsInContext.of(model.model_, X), model.distance(X)

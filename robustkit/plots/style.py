@@ -14,6 +14,8 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 GREY = "#8C8C8C"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINES = ("-", "--", "-.", ":")
+#: More points than this become one image in a PDF or an SVG, which would otherwise be huge.
+VECTOR_POINTS = 2000
 
 #: Keywords of `Axes.plot` for each role of a row. Shapes differ too, for print without colour.
 SUPPORT: dict[str, Any] = {"color": BLUE, "marker": "o", "linestyle": "none"}

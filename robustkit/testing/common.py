@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from robustkit.components.checked import Checked, CheckedKernel
@@ -170,8 +171,6 @@ def _texts() -> list[str]:
 
 
 def _table() -> Rows:
-    import pandas as pd
-
     rng = np.random.default_rng(0)
     colors = [*rng.choice(["red", "green", "blue"], 39), "mauve"]
     frame = pd.DataFrame(numbers(40, 2), columns=["x", "y"])

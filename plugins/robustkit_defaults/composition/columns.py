@@ -155,7 +155,7 @@ def _by_name(X: Rows, names: list[str]) -> Rows:
     if not hasattr(X, "columns"):
         raise ValueError(f"X has no column names, so {names[0]!r} is unknown; pass a DataFrame")
     if missing := [name for name in names if name not in X.columns]:
-        known = ", ".join(map(repr, X.columns[:20])) + ", ..." * (X.shape[1] > 20)
+        known = ", ".join(map(repr, X.columns[:20])) + (", ..." if X.shape[1] > 20 else "")
         raise ValueError(f"X has no column {missing[0]!r}; it has: {known}")
     return X[names]
 
