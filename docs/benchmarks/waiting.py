@@ -62,9 +62,11 @@ def command(n: int, p: int, writes: bool, turns: int, target: float) -> None:
         out = [Path(folder, "out.csv")] if writes else []
         ours = [sys.executable, "-m", "robustkit", "detect", file, *["-o"] * writes, *out]
         lines = ours, [sys.executable, "-c", SCRIPT, file, *out]
-        runs = (partial(subprocess.run, line, check=True, capture_output=True) for line in lines)
+        mine, theirs = (
+            partial(subprocess.run, line, check=True, capture_output=True) for line in lines
+        )
         case = f"`detect`{' with `--output`' * writes} / script, {n:,} x {p:,}"
-        compare(case, *runs, turns, target)
+        compare(case, mine, theirs, turns, target)
 
 
 def commands() -> None:
@@ -115,7 +117,7 @@ def untidy() -> None:
 def mcd() -> None:
     X = samples.shifted(100_000, 10, 10_000)
     ours = partial(best_seconds, partial(MCD().fit, X), 1)
-    times = [(ours(), in_r("robustbase", X, "covMcd(x)")) for _ in range(5)]
+    times = [(ours(), in_r("robustbase", X, "covMcd(x)") or 0.0) for _ in range(5)]
     if all(theirs for _, theirs in times):
         ratio = np.median([mine / theirs for mine, theirs in times])
         detail = "{:.2g} s against {:.2g} s".format(*np.median(times, axis=0))
@@ -124,8 +126,13 @@ def mcd() -> None:
 
 def dask() -> None:
     reads = []
+
+    def counted(X: np.ndarray) -> np.ndarray:
+        reads.append(len(X))
+        return X
+
     chunks = da.from_array(samples.scattered(200_000, 10, 10_000), chunks=(20_000, -1))
-    KMRCD().fit(chunks.map_blocks(lambda X: reads.append(len(X)) or X, meta=np.empty((0, 0))))
+    KMRCD().fit(chunks.map_blocks(counted, meta=np.empty((0, 0))))
     row("Reads of each chunk in a Dask fit", sum(reads) / len(chunks), 6)
 
 

@@ -78,8 +78,12 @@ class Registry:
         Each has a ``kind``, ``name``, ``qualified_name``, ``factory``, ``parameters``,
         ``summary``, ``distribution`` and ``version``.
         """
-        kinds, entries = KINDS if kind is None else (_known_kind(kind),), self._entries.copy()
-        return [entry for each in kinds for entry in entries.values() if entry.kind == each]
+        entries = list(self._entries.values())
+        if kind is None:
+            places = {name: place for place, name in enumerate(KINDS)}
+            return sorted(entries, key=lambda entry: places[entry.kind])
+        _known_kind(kind)
+        return [entry for entry in entries if entry.kind == kind]
 
     def find(self, kind: str, name: str) -> Entry:
         """Look up a name, or a qualified name."""

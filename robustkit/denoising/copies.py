@@ -11,17 +11,14 @@ import numpy as np
 
 from robustkit.components.checked import CheckedKernel
 from robustkit.denoising.subspace_model import SubspaceModel
+from robustkit.mrcd.copies import originals
 from robustkit.mrcd.features.maps import MatrixLookup
 from robustkit.mrcd.training import TrainingRows
-from robustkit.numerics.arrays import Indices, Matrix, Vector
+from robustkit.numerics.arrays import Indices, Matrix
 from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sampling import POOL
 from robustkit.numerics.sources import Source, take
 
-#: Rows repeat by nature if the distinct ones are under this share of all, or under this many.
-_DISTINCT, _FEWEST_DISTINCT = 0.1, 20
-#: So they do if this share would repeat by chance, as so many of the distinct ones show.
-_BY_CHANCE, _PROBES = 0.01, 1000
 #: Copies that make up less than this share of the rows hardly move a cutoff.
 _FEW = 0.02
 _OF_EACH_ROW = (
@@ -54,13 +51,10 @@ class Copies:
             return every_row
         key = _keys_of_values if is_precomputed else keys_of if numeric else _keys_of_objects
         keys = given.apply(key, np.concatenate, width=1)
-        _, first, copy_of = np.unique(keys, return_index=True, return_inverse=True)
-        if not max(_DISTINCT * n, _FEWEST_DISTINCT) <= len(first) <= (1 - _FEW) * n:
+        rows = given if numeric and not is_precomputed else None
+        if (found := originals(keys, rows, _FEW)) is None:
             return every_row
-        has_columns = numeric and not is_precomputed
-        if has_columns and len(first) * _chance_of_tie(given.gather(first[:_PROBES])) > _BY_CHANCE:
-            return every_row
-        return cls(given, is_precomputed, np.sort(first), first.argsort().argsort()[copy_of])
+        return cls(given, is_precomputed, *np.unique(found, return_inverse=True))
 
     def distinct(self) -> Source:
         if self.first is None:
@@ -90,18 +84,6 @@ class Copies:
         if (inliers := model.inliers) is not None:
             fields["inliers"] = attrs.evolve(inliers, positions=self.first[inliers.positions])
         return attrs.evolve(model, **fields)
-
-
-def _chance_of_tie(X: Matrix) -> float:
-    """That two rows are equal, if the columns are independent and have the values of `X`."""
-    if X.shape[1] == 1:  # No other column can tell a copy from a value that is common.
-        return 1.0
-    return float(np.prod([_tied_pairs(column) for column in X.T]))
-
-
-def _tied_pairs(column: Vector) -> float:
-    counts, n = np.unique(column, return_counts=True)[1], len(column)
-    return float(counts @ (counts - 1)) / (n * (n - 1))
 
 
 def _keys_of_values(K: Matrix) -> Any:

@@ -37,7 +37,7 @@ from robustkit.detection.estimator import (
     require_rows,
     wants_leave_one_out,
 )
-from robustkit.detection.explanations.nearest import Inliers
+from robustkit.detection.nearest_inliers import Inliers
 from robustkit.detection.plan import Settings
 from robustkit.detection.training_table import TrainingTable
 from robustkit.mrcd.stages import InitialEstimator, Refinement, Regularization, Screen

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import Accepted
 from robustkit.detection.groups.flagged import FlaggedRows
 from robustkit.detection.groups.likeness import Likeness
 from robustkit.detection.model import FlaggingModel
+from robustkit.detection.nearest_inliers import Inliers
 from robustkit.numerics.arrays import Indices, Matrix, Rows, Vector
 from robustkit.numerics.sources import Source
 

@@ -12,9 +12,9 @@ from robustkit.components.interfaces import Evidence
 from robustkit.detection.batches.tallies import Baseline
 from robustkit.detection.detector_model import DetectorModel
 from robustkit.detection.estimator import Input, require_rows
-from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import checked_mask
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows
+from robustkit.detection.nearest_inliers import Inliers
 from robustkit.mrcd.copies import originals, stretches
 from robustkit.mrcd.kernels.column_use import ignored_columns
 from robustkit.mrcd.scatter.model import Solution, threshold
@@ -22,6 +22,7 @@ from robustkit.mrcd.timing import step
 from robustkit.mrcd.training import Preparation, TrainingRows
 from robustkit.numerics import NullDistribution
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
+from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sampling import hold_samples
 from robustkit.numerics.sources import Source
 from robustkit.tables.codes import announce_codes
@@ -37,7 +38,8 @@ M = TypeVar("M", bound=DetectorModel)
 
 #: A wrong category or a broken relation alone gives its row this p-value at most.
 _AT_THRESHOLD = 0.01
-_FEWEST_DISTINCT = 20
+#: From this share of the rows on, copies are left out; not so if one row has over so many.
+_MANY_COPIES, _COMMON_ROW = 0.25, 20
 
 
 @attrs.frozen(eq=False)
@@ -80,9 +82,15 @@ class TrainingTable:
         if type(self.coded.raw) is not np.ndarray or self.layout.schema is None:
             return self
         X = self.coded.take(slice(None))[:, self.layout.schema.used]
-        if (first := originals(X, max(_FEWEST_DISTINCT, rows_per_column * X.shape[1]))) is None:
+        if len(np.unique(X[:, 0])) > (1 - _MANY_COPIES) * len(
+            X
+        ):  # This spares most tables the keys.
             return self
-        is_first = first == np.arange(len(first))
+        first = originals(keys_of(X), Source(X), _MANY_COPIES)
+        if first is None or np.bincount(first).max() > _COMMON_ROW:
+            return self
+        if (is_first := first == np.arange(len(X))).sum() < rows_per_column * X.shape[1]:
+            return self
         warnings.warn(
             f"{np.count_nonzero(~is_first):,} of {len(first):,} rows are exact copies of others, "
             "so the fit learns from one of each",

@@ -4,6 +4,7 @@ Those would otherwise vouch for it, so that training rows would look nearer than
 """
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from robustkit.mrcd.scatter.model import Solution
 from robustkit.mrcd.training import TrainingRows
 from robustkit.numerics import squared_distances
 from robustkit.numerics.arrays import Indices, Mask, Matrix, Vector
-from robustkit.numerics.ordering import keys_of
 from robustkit.numerics.sources import Source, take
 from robustkit.runtime import blocks
 
@@ -25,6 +25,10 @@ _REPEATED_SHARE = 0.25
 _PROBES = 64
 #: Each fold costs a refit, which still has four fifths of the support.
 _FOLDS = 5
+#: Rows repeat by nature if the distinct ones are under this share of all, or under this many.
+_DISTINCT, _FEWEST_DISTINCT = 0.1, 20
+#: So they do if this share would repeat by chance, as so many of the distinct ones show.
+_BY_CHANCE, _TIE_PROBES = 0.01, 1000
 
 
 def without_copies(
@@ -55,19 +59,25 @@ def stretches(positions: Indices) -> Indices:
     return positions.argsort().argsort() * _FOLDS // len(positions)
 
 
-def originals(X: Matrix, fewest: int) -> Indices | None:
-    """For each row the first that equals it, if many are exact copies, and are not so by nature.
+def originals(keys: Any, numbers: Source | None, least_share: float) -> Indices | None:
+    """For each row the first with its key; None if copies are too few, or repeat by nature."""
+    n, (_, first, copy_of) = len(keys), np.unique(keys, return_index=True, return_inverse=True)
+    if not max(_DISTINCT * n, _FEWEST_DISTINCT) <= len(first) <= (1 - least_share) * n:
+        return None
+    chance = 0.0 if numbers is None else _chance_of_tie(numbers.gather(first[:_TIE_PROBES]))
+    return None if len(first) * chance > _BY_CHANCE else first[copy_of]
 
-    Rows repeat by nature if no column tells them apart, or if one of them is very common. At least
-    the `fewest` must be left.
-    """
-    if len(np.unique(X[:, 0])) > (1 - _REPEATED_SHARE) * len(X):
-        return None
-    _, first, copy_of, counts = np.unique(keys_of(X), True, True, True)
-    if not fewest <= len(first) <= (1 - _REPEATED_SHARE) * len(X) or counts.max() > _MOST_COPIES:
-        return None
-    distinct = np.count_nonzero(np.diff(np.sort(X[first], axis=0), axis=0) > 0, axis=0)
-    return first[copy_of] if 2 * distinct.max() > len(first) else None
+
+def _chance_of_tie(X: Matrix) -> float:
+    """That two rows are equal, if the columns are independent and have the values of `X`."""
+    if X.shape[1] == 1:  # No other column can tell a copy from a value that is common.
+        return 1.0
+    return float(np.prod([_tied_pairs(column) for column in X.T]))
+
+
+def _tied_pairs(column: Vector) -> float:
+    counts, n = np.unique(column, return_counts=True)[1], len(column)
+    return float(counts @ (counts - 1)) / (n * (n - 1))
 
 
 def _held_out(

@@ -149,7 +149,7 @@ def _images(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     shape, listed = model.model_.layout.image_shape, rows.farthest(_MOST_IMAGES)
     if not len(listed) or shape is None or shape[2:] not in ((), (1,), (3,), (4,)):
         return None
-    chosen = {"Regular": np.flatnonzero(~rows.flagged), "Flagged": listed}
+    chosen = {"Inliers": np.flatnonzero(~rows.flagged), "Flagged": listed}
     stacks = {
         name: cells_of(model, subset(X, at[:: math.ceil(len(at) / _MOST_IMAGES)])).to_numpy()
         for name, at in chosen.items()

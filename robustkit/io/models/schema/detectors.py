@@ -5,12 +5,12 @@ from typing import Any
 from robustkit.detection.batches.tallies import Baseline
 from robustkit.detection.detector import Detector
 from robustkit.detection.detector_model import DetectorModel
-from robustkit.detection.explanations.nearest import Inliers
 from robustkit.detection.groups.acceptance import Accepted
 from robustkit.detection.groups.flagged import CheckedGrouping, FlaggedRows, Groups
 from robustkit.detection.kmrcd import KMRCD
 from robustkit.detection.mcd import MCD, ReweightedModel
 from robustkit.detection.mrcd import MRCD
+from robustkit.detection.nearest_inliers import Inliers
 from robustkit.io.models.errors import damaged
 from robustkit.io.models.parts import Part
 from robustkit.io.models.schema.common import (
