@@ -82,9 +82,7 @@ class TrainingTable:
         if type(self.coded.raw) is not np.ndarray or self.layout.schema is None:
             return self
         X = self.coded.take(slice(None))[:, self.layout.schema.used]
-        if len(np.unique(X[:, 0])) > (1 - _MANY_COPIES) * len(
-            X
-        ):  # This spares most tables the keys.
+        if len(np.unique(X[:, 0])) > (1 - _MANY_COPIES) * len(X):  # Most tables end here.
             return self
         first = originals(keys_of(X), Source(X), _MANY_COPIES)
         if first is None or np.bincount(first).max() > _COMMON_ROW:
