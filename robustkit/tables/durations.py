@@ -57,9 +57,12 @@ def durations_between(columns: Mapping[int, pd.Series]) -> tuple[Duration, ...]:
         if pattern := _calendar_pattern(column):
             reader = GivenColumn(j, DATES, pattern=pattern)
             dates[reader] = reader.encode(column, quiet=True)
-    days = pd.DataFrame(dict(enumerate(dates.values())))
-    lateness = days.sub(days.mean(axis=1), axis=0).quantile([0.25, 0.5, 0.75]).mean()
-    order = [list(dates)[at] for at in lateness.sort_values(kind="stable").index]
+
+    def lateness(reader: GivenColumn) -> float:
+        """Each pair is compared where both are known, so that missing dates have no say."""
+        return sum(np.sign(np.nansum(np.sign(dates[reader] - other))) for other in dates.values())
+
+    order = sorted(dates, key=lateness)
     found = (Duration.of(a, b, dates[b] - dates[a]) for a, b in itertools.pairwise(order))
     return tuple(filter(None, found))
 

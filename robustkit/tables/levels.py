@@ -88,7 +88,13 @@ class Levels:
     def _code(self, name: str) -> float:
         if name in self._index or not are_levels([name])[0]:
             return self._index.get(name, np.nan)
+        if name.strip() in self._trimmed:  # The cells of a file come without their outer spaces.
+            return self._trimmed[name.strip()]
         return -2 - self._speller.meant(name, 1)
+
+    @functools.cached_property
+    def _trimmed(self) -> dict[str, int]:
+        return {name.strip(): at for name, at in sorted(self._index.items(), key=lambda x: -x[1])}
 
     @functools.cached_property
     def _index(self) -> dict[str, int]:

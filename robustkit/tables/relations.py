@@ -18,6 +18,8 @@ from robustkit.tables.cell_model import THRESHOLD, Cells, CheckedCellModel
 _TRAINING_ROWS, CALIBRATION_ROWS = 1000, 2000
 #: With fewer distinct rows, any curve fits.
 _FEWEST_ROWS = 25
+#: So many sensors are taken for related without a search.
+_CHANNELS = (30, 300)
 #: Each fold costs a fit. With two, a model of half the rows would make the limits too cautious.
 _FOLDS = 3
 #: Each column gets another row's value in so many rows, to see whether the cell model notices.
@@ -90,6 +92,9 @@ class Relations:
         if len(distinct) < _FEWEST_ROWS or len(columns) < 2:
             return None
         related = columns[model.related(_as_cells(rows[distinct][:, columns]))]
+        # The channels of a spectrum are too many for that search, and are related by nature.
+        is_spectrum = sensors and len(related) < 2 and _CHANNELS[0] <= len(columns) <= _CHANNELS[1]
+        related = columns if is_spectrum else related
         if len(related) < 2:
             return None
         columns = columns if clean else related
@@ -102,7 +107,7 @@ class Relations:
             columns, cells, ones, ones > 0, middle, reach, positive=low > 0, factors=low > 0
         )
 
-        if clean and folds is None:
+        if (clean or is_spectrum) and folds is None:
             folds = first.argsort().argsort()[copy_of] % _FOLDS
         sizes = found._sizes(X)[1] if folds is None else found._held_out(model, X, distinct, folds)
         scales = np.array([_scale(*pair) for pair in zip(X.T, sizes.T, strict=True)])

@@ -74,3 +74,14 @@ def test_the_contributions_of_a_spectrum_are_a_curve(data_file):
     (curve,) = plots.plot_contributions(why, ax=Figure().subplots()).lines
     assert_array_equal(curve.get_ydata(), why.iloc[0])
     assert len(plots.plot_contributions(why, count=5, ax=Figure().subplots()).patches) == 5
+
+
+def test_one_channel_of_a_spectrum_with_few_rows(rng):
+    grid = np.linspace(0, 1, 80)
+    X = rng.normal(size=(170, 3)) @ [np.ones(80), grid, np.sin(5 * grid)]
+    X += rng.normal(0, 0.003, X.shape)
+    model, new = RobustKernelPCA().fit(X[:130]), X[130:]
+    assert np.mean(model.predict(new) == -1) < 0.2
+    new[:, 40] += 0.06
+    assert np.mean(model.predict(new) == -1) > 0.9
+    assert np.mean(model.explain(new).to_numpy().argmax(axis=1) == 40) > 0.8

@@ -166,3 +166,27 @@ def test_a_notebook_shows_text_as_text():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         robustkit.detect(orders(n=80), **arguments)
+
+
+def test_outer_spaces_of_a_category_mean_the_same_in_a_frame_and_a_file():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=200), "sex": rng.choice([" Male", "Female"], 200)})
+    found = robustkit.detect(table)
+    np.testing.assert_allclose(found.model.distance(table), found.rows["distance"], rtol=1e-6)
+
+
+def test_a_column_and_its_logarithm_agree_in_the_tail():
+    income = np.random.default_rng(0).choice([0.5, *range(2, 66, 2)], 1000)
+    table = pd.DataFrame({"income": income, "log": np.log(income)})
+    table.loc[5, "log"] += 1
+    rows = robustkit.detect(table).rows
+    assert rows.index[rows["type"].fillna("") == "inconsistent"].tolist() == [5]
+
+
+def test_missing_dates_do_not_turn_a_pair_around():
+    table = orders(n=300).iloc[BULK.stop :]
+    later = table["shipped"] + pd.to_timedelta(np.arange(len(table)) * 5, unit="D")
+    table = table.assign(shipped=table["shipped"].mask(table.index % 3 == 0), closed=later)
+    assert "days from ordered to shipped, days from shipped to closed" in " ".join(
+        str(robustkit.detect(table)).split()
+    )

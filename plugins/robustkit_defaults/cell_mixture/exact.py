@@ -8,13 +8,16 @@ from robustkit.numerics import evenly_spaced
 _ROWS, _FEWEST_ROWS, _MOST_COLUMNS = 300, 25, 30
 #: A relation leaves at most this share of a column's variance, and of what the other scale does.
 _LEFT, _OF_OTHER = 1e-3, 0.1
+#: Two columns are one if they agree in this share of the rows.
+_ALIKE = 0.9
 #: So many C-steps keep this share of the rows.
 _STEPS, _KEPT = 3, 0.75
 
 
 def in_exact_relations(X: Matrix) -> tuple[Mask, Mask]:
-    """Mark the columns of products, and those of sums."""
+    """Mark the columns whose relation is linear in their logarithms, and those that need none."""
     X = evenly_spaced(X, _ROWS)
+    logged, plain = _with_own_logarithms(X)
     positive = np.mean(X > 0, axis=0) > _KEPT if len(X) else np.zeros(X.shape[1], dtype=bool)
     X = X[:, positive][(X[:, positive] > 0).all(axis=1)].clip(max=1e100)
     products, sums = np.zeros((2, len(positive)), dtype=bool)
@@ -22,7 +25,26 @@ def in_exact_relations(X: Matrix) -> tuple[Mask, Mask]:
         in_logs, as_they_are = _unexplained(np.log(X)), _unexplained(X)
         products[positive] = in_logs < np.minimum(_LEFT, _OF_OTHER * as_they_are)
         sums[positive] = as_they_are < np.minimum(_LEFT, _OF_OTHER * in_logs)
-    return products, sums
+    return products | logged, (sums | plain) & ~logged
+
+
+def _with_own_logarithms(X: Matrix) -> tuple[Mask, Mask]:
+    """Mark the columns whose logarithm is another column, but for its unit; and those others."""
+    X = X[~np.isnan(X).any(axis=1)] if X.shape[1] <= _MOST_COLUMNS else X[:0]
+    if len(X) < _FEWEST_ROWS:
+        return np.zeros(X.shape[1], dtype=bool), np.zeros(X.shape[1], dtype=bool)
+    with np.errstate(all="ignore"):
+        Z, L = _standardized(X), _standardized(np.log(X))
+        in_logs, as_they_are = (
+            np.mean(np.abs(A[:, :, None] - Z[:, None]) < _LEFT, axis=0) > _ALIKE for A in (L, Z)
+        )
+    pairs = in_logs & ~as_they_are
+    return pairs.any(axis=1), pairs.any(axis=0)
+
+
+def _standardized(X: Matrix) -> Matrix:
+    low, middle, high = np.sort(X, axis=0)[[len(X) // 10, len(X) // 2, 9 * len(X) // 10]]
+    return (X - middle) / (high - low)
 
 
 def _unexplained(X: Matrix) -> Matrix:
