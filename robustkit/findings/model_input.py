@@ -36,6 +36,7 @@ from robustkit.terminal import wants_progress
 from robustkit.wording import listed, quoted
 
 _TEXTS = deep_iterable(instance_of(str), instance_of(list))
+_WIDE = 200
 #: The column of texts, in the formats that have just one.
 _TEXT_COLUMNS = {"lines": "text", "FASTA": "sequence"}
 
@@ -283,8 +284,10 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     )
     if request.missing == "skip" and "missing" in estimator.get_params():
         estimator.set_params(missing="error")
-    if kind == "numeric":
-        estimator.set_params(numbers="all")  # Their roles are settled.
+    is_wide = len(features.names) > _WIDE
+    if kind == "numeric" and (request.columns or not table.has_header or is_wide):
+        # The rules of `roles` might skip these columns, or take long to say the same again.
+        estimator.set_params(numbers="all")
     if kind == "numeric" and (request.columns or request.categories):
         present = features.frame.count().to_numpy()
         sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]

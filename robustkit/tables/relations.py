@@ -171,9 +171,8 @@ class Relations:
         with np.errstate(all="ignore"):
             plain = np.abs(X - self.middle) / self.reach
             in_logs = np.log(X / self.middle) / np.log1p(self.reach / self.middle)
-        return np.fmax(np.where(self.positive & (self.middle < X), in_logs, plain), 1.0).clip(
-            max=1e20
-        )
+        found = np.where(self.positive & (self.middle < X), in_logs, plain)
+        return np.fmax(found, 1.0).clip(max=1e20)
 
     def _held_out(
         self, model: CheckedCellModel, X: Matrix, training: Indices, folds: Indices

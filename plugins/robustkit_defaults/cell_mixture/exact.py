@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from robustkit import Mask, Matrix
+from robustkit import Mask, Matrix, Vector
 from robustkit.numerics import evenly_spaced
 
 _ROWS, _FEWEST_ROWS, _MOST_COLUMNS = 300, 25, 30
 #: A relation leaves at most this share of a column's variance, and of what the other scale does.
 _LEFT, _OF_OTHER = 1e-3, 0.1
 #: Two columns are one if they agree in this share of the rows.
-_ALIKE = 0.9
+_ALIKE = 0.85
 #: So many C-steps keep this share of the rows.
 _STEPS, _KEPT = 3, 0.75
 
@@ -30,21 +30,24 @@ def in_exact_relations(X: Matrix) -> tuple[Mask, Mask]:
 
 def _with_own_logarithms(X: Matrix) -> tuple[Mask, Mask]:
     """Mark the columns whose logarithm is another column, but for its unit; and those others."""
-    X = X[~np.isnan(X).any(axis=1)] if X.shape[1] <= _MOST_COLUMNS else X[:0]
+    logged, plain = np.zeros((2, X.shape[1]), dtype=bool)
+    X = X[~np.isnan(X).any(axis=1)].clip(-1e100, 1e100) if X.shape[1] <= _MOST_COLUMNS else X[:0]
     if len(X) < _FEWEST_ROWS:
-        return np.zeros(X.shape[1], dtype=bool), np.zeros(X.shape[1], dtype=bool)
-    with np.errstate(all="ignore"):
-        Z, L = _standardized(X), _standardized(np.log(X))
-        in_logs, as_they_are = (
-            np.mean(np.abs(A[:, :, None] - Z[:, None]) < _LEFT, axis=0) > _ALIKE for A in (L, Z)
-        )
-    pairs = in_logs & ~as_they_are
-    return pairs.any(axis=1), pairs.any(axis=0)
+        return logged, plain
+    steps = np.sign(np.diff(X, axis=0))
+    rise_together = np.abs(steps.T @ steps) > _ALIKE * np.count_nonzero(steps, axis=0)
+    for j, k in np.argwhere(rise_together & ~np.eye(len(logged), dtype=bool)):
+        x, y = X[X[:, j] > 0][:, [j, k]].T
+        if len(x) >= _FEWEST_ROWS and _is_line(np.log(x), y) and not _is_line(x, y):
+            logged[j] = plain[k] = True
+    return logged, plain
 
 
-def _standardized(X: Matrix) -> Matrix:
-    low, middle, high = np.sort(X, axis=0)[[len(X) // 10, len(X) // 2, 9 * len(X) // 10]]
-    return (X - middle) / (high - low)
+def _is_line(x: Vector, y: Vector) -> bool:
+    if not (moves := np.diff(x) != 0).any():
+        return False
+    rest = y - np.median(np.diff(y)[moves] / np.diff(x)[moves]) * x
+    return bool(np.mean(np.abs(rest - np.median(rest)) < _LEFT * y.std()) > _ALIKE)
 
 
 def _unexplained(X: Matrix) -> Matrix:
