@@ -116,6 +116,8 @@ def positions_of(setting: str, names: Iterable[Any], table: Any) -> list[int]:
 def surveyed(source: Source, schema: Schema | None, labels: Sequence[Any], holes: bool) -> Source:
     """Note whether coded rows have NaN. Refuse infinity, and NaN unless `holes` allows it."""
     used = slice(None) if schema is None or schema.is_plain else np.sort(schema.used)
+    if len(source) == 1 and np.isfinite(source.take(slice(None))).all():
+        return source
     states = functools.partial(_row_states, used)
     worst = source.apply(states, np.concatenate, width=1) if len(source) else np.empty(0)
     if not (refused := worst > holes).any():

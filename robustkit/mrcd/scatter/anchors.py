@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from robustkit.mrcd.kernels.probing import Decay
-from robustkit.numerics import evenly_spaced, nearest_rows
+from robustkit.numerics import evenly_spaced, nearest_rows, squared_distances
 from robustkit.numerics.arrays import Mask, Matrix, Vector
 from robustkit.numerics.linalg import squared_norms
 
@@ -47,7 +47,7 @@ class Anchors:
         if self.weights is not None:
             X = X * self.weights
         t = np.zeros(len(X))
-        far = ~self._surely_usual(X) if len(X) > 1 else np.ones(len(X), dtype=bool)
+        far = ~self._surely_usual(X)
         if far.any():
             squared = nearest_rows(X[far], self.rows, k=2)[1][:, -1]
             t[far] = np.maximum(squared - self.usual, 0.0) / (2 * self.length**2)
@@ -60,6 +60,8 @@ class Anchors:
         The error in ``|x|^2 + |y|^2 - 2 x.y`` is under ``(p + 4) eps (|x|^2 + |y|^2)``, and twice
         that is added. An overflow marks nothing.
         """
+        if len(X) == 1:
+            return np.array([np.count_nonzero(squared_distances(X, self.rows) < self.usual) >= 2])
         slack = 2 * (X.shape[1] + 4) * float(np.finfo(np.float32).eps)
         origin = self.rows[len(self.rows) // 2]
         A, B = ((rows - origin) / self.length for rows in (self.rows, X))

@@ -83,7 +83,8 @@ class SupportIndex:
         if self.radii is not None:
             places = _places(keys, self.tolerances)
             distances, at = self._tree.query(places, distance_upper_bound=self.radii.max())
-            rows = np.flatnonzero(np.isfinite(distances))
+            if not len(rows := np.flatnonzero(np.isfinite(distances))):
+                return squared
             distances, at = np.maximum(distances[rows] - _COPY / 2, 0.0), at[rows]
             weights = np.maximum(1 - (distances / (self.radii[at] - _COPY / 2)) ** 2, 0.0) ** 2
             squared[rows] = weights * self.squared[at] + (1 - weights) * squared[rows]
@@ -104,4 +105,5 @@ class SupportIndex:
 
 
 def _places(keys: Matrix, tolerances: Vector) -> Matrix:
-    return np.clip(keys, -_FARTHEST * tolerances, _FARTHEST * tolerances) / tolerances
+    reach = _FARTHEST * tolerances
+    return np.minimum(np.maximum(keys, -reach), reach) / tolerances
