@@ -1,6 +1,6 @@
 """False alarms and recall of MCD and MRCD: ``python -m docs.benchmarks.linear_accuracy``.
 
-It prints the tables of docs/mcd-mrcd.md, from seeded normal data, in about two minutes.
+The data are normal and seeded.
 """
 
 import numpy as np

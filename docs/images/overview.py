@@ -1,4 +1,4 @@
-"""Draw the picture of the README: python docs/images/overview.py"""
+"""Draw the picture of the first page: python docs/images/overview.py"""
 
 import io
 from pathlib import Path
