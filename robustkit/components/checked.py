@@ -159,7 +159,8 @@ class CheckedKernel(Checked):
         return KnownValues.of(self.component, *rows) if all(map(self.is_costly, rows)) else None
 
     def _computed(self, X: Rows, Y: Rows) -> Matrix:
-        if np.isscalar(K := self._run(self.component, X, Y)):
+        K = self._run(self.component, X, Y)
+        if isinstance(K, int | float | np.number):
             raise self.broke(
                 "returned one number; a kernel takes two sets of rows and returns their matrix. "
                 "For a distance between two rows, use robustkit.distance_kernel"

@@ -98,7 +98,7 @@ def plot_distance_distance(
     return draw_distance_distance(style.axes(ax, (5.6, 5.0)), rows, across, name)
 
 
-def draw_distances(ax: Axes, rows: ScoredRows, positions: Any, lines: Matrix | None) -> Axes:
+def draw_distances(ax: Axes, rows: ScoredRows, positions: Any, lines: Matrix | None = None) -> Axes:
     ax.set_xlabel("Row")
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

@@ -21,7 +21,7 @@ def test_reasons_name_the_context_and_a_saved_model_keeps_it(file, tmp_path):
     first = run("detect", file, "--given", "group,year", "--save", model, "--report", page).out
     assert "Given    group, year" in first
     assert "expected for site 1 on 2005-06-30" in first
-    assert "The band is what the context suggests" in page.read_text()
+    assert "The band is what the covariates suggest" in page.read_text()
     found = run("score", model, file, "--json").json
     assert found["given"] == ["group", "year"]
     assert found["worst"][0]["row"] == 21

@@ -22,6 +22,7 @@ FAULTS = [
     ("kernel", lambda X, Y: ones(X), SHAPE),
     ("kernel", lambda X, Y: X[1:] @ Y.T, SHAPE),
     ("kernel", lambda X, Y: "matrix", "not numbers"),
+    ("kernel", lambda X, Y: np.linalg.norm(X[0] - Y[0]), "one number"),
     ("kernel", lambda X, Y: X @ Y.T + X[:, :1], "not symmetric"),
     ("kernel", lambda X, Y: np.tanh(X @ Y.T + 1), "indefinite"),
     ("scaler", lambda X: (X[0], ones(X.T, np.nan)), NAN),

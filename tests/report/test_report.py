@@ -189,7 +189,7 @@ def test_chromium_shows_the_plots_and_keeps_text_as_text(tricky_report, tmp_path
         pytest.skip("needs chromium on PATH (Debian: chromium)")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1100,1000"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1100,2000"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # It will not start as root otherwise.
         flags.append("--no-sandbox")
     actions = ["--dump-dom", f"--screenshot={tmp_path / 'page.png'}", tricky_report.as_uri()]

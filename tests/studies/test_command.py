@@ -202,6 +202,8 @@ def test_quick_missing_cells(tmp_path):
 @pytest.mark.slow
 def test_quick_denoising():
     errors = means("denoising", "denoising_rmse", replications=2)
-    noise = errors["scenario.task"].map({"peaks": 0.15, "low_rank": 1.0})
-    assert len(errors) == 2 * 3
-    assert (errors["mean"] < noise).all()
+    signals, curves = (errors[errors["scenario"] == name] for name in ("signals", "curves"))
+    assert (len(signals), len(curves)) == (2 * 3, 3)
+    assert (signals["mean"] < signals["scenario.task"].map({"peaks": 0.15, "low_rank": 1.0})).all()
+    of_curves = curves.set_index("method")["mean"]
+    assert of_curves["KernelPCADenoiser"] < of_curves["PCA, tuned on the truth"]
