@@ -21,7 +21,8 @@ for kind in "kernel", "initial_estimator":
 #
 # The inliers lie on a ring, and the outliers in its middle. The linear kernel can only draw an
 # ellipse, which holds them. With squares and products of the columns, the ring becomes a plane that
-# they are far from.
+# they are far from. To see the kernel alone, we pass ``cell_model=None``: by default the fit would
+# also learn the ring as a relation between the columns.
 
 
 def ring_with(outliers: int) -> Matrix:
@@ -37,7 +38,7 @@ X = ring_with(15)
 kernels = ["linear", "polynomial(degree=2)", "sum([rbf, polynomial], [1, 0.5])"]
 _, axes = plt.subplots(1, 3, figsize=(12, 4.4), layout="constrained")
 for ax, kernel in zip(axes, kernels, strict=True):
-    model = KMRCD(kernel=kernel, support_fraction=0.9).fit(X)
+    model = KMRCD(kernel=kernel, support_fraction=0.9, cell_model=None).fit(X)
     plots.plot_contours(model, X, ax=ax)
     ax.set_title(f"{kernel}\n{model.outliers_[:15].sum()} of 15 outliers")
 

@@ -65,7 +65,7 @@ for ax, (title, kernel) in zip(axes, kernels.items(), strict=True):
     ax.plot(degrees[:4], model.distances_[:4], "x", label="odd reading")
     ax.axhline(model.cutoff_, color="black", linestyle="--", label="cutoff")
     ax.set(title=title, xlabel="Direction in degrees", ylabel="Robust distance")
-axes[1].legend(loc="center")
+axes[0].legend(loc="upper right")
 
 # %%
 # To the default kernel, the readings just past north are farther than the odd ones. To ours, they

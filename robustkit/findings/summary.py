@@ -142,6 +142,8 @@ def text_summary(findings: Findings, top: int, written: Sequence[str]) -> Iterat
         yield from _groups(findings, top)
     if worst := findings.flags.worst(top):
         yield ""
+        if len(findings.flags.inconsistent):
+            yield "The flagged rows, the inconsistent ones first"
         yield from _table(findings, worst)
         if more := len(findings.outliers) - len(worst):
             yield f"... and {more:,} more; raise --top, or write them all with --output"
