@@ -21,6 +21,8 @@ _TAIL_LENGTH = 0.85
 #: Rows surround a hollow if the innermost tenth fill this share of the volume of the inner half.
 #: For normal rows it is under 0.2. In many columns all rows do, and the plain distance says little.
 _HOLLOW = 0.25
+#: Few rows leave a hollow by chance, so that share is raised for them: to twice at this many.
+_HOLLOW_BY_CHANCE = 20
 #: In feature space, links say something if the usual step is at most this long.
 _LINKING_STEP = 0.35
 
@@ -111,7 +113,8 @@ def _thin_tail(X: Matrix, regular: Mask, h: int) -> Mask:
     inner, middle, outer = np.quantile(radii[regular], [0.1, 0.5, 0.85])
     outer = max(outer, np.sort(radii)[h - 1])  # The inliers may lack one side of the table.
     reach = outer + fewness * _TAIL_LENGTH * (outer - inner)
-    is_hollow = inner > middle * _HOLLOW ** (1 / np.clip(X.shape[1], 2, 3))
+    volume = _HOLLOW * (1 + _HOLLOW_BY_CHANCE / len(X))
+    is_hollow = inner > middle * volume ** (1 / np.clip(X.shape[1], 2, 3))
     return (radii > middle) & (radii <= reach) & (not is_hollow)
 
 
