@@ -83,7 +83,8 @@ class Relations:
         Also return what they add to each of those rows. With a fold for each, a row is judged by
         a model of the other folds, as a new row would be. Rows that are all `clean` are always
         judged so, and show the limits of every column, not only of those that the others determine.
-        The relations between `sensors` have neither exceptions nor round-off to make room for.
+        Of `sensors` too every column is judged, since the components overlook a quiet one, and
+        their relations have neither exceptions nor round-off to make room for.
         """
         # Copies would vouch for one another, so only the first teaches, and they share a fold.
         keys = keys_of(rows[:, columns])
@@ -97,7 +98,7 @@ class Relations:
         related = columns if is_spectrum else related
         if len(related) < 2:
             return None
-        columns = columns if clean else related
+        columns = columns if clean or sensors else related
         X = rows[:, columns]
         low, middle, high = np.nanquantile(X, [0.05, 0.5, 0.95], axis=0)
         reach = np.maximum(high - middle, middle - low)
@@ -118,9 +119,10 @@ class Relations:
             scales *= np.sqrt(np.maximum(tightness / _TIGHT, 1.0))
         if clean:
             limits = np.maximum(_limits(sizes, scales), _BEYOND_CLEAN * sizes.max(axis=0))
+        elif sensors:
+            limits = _limits(sizes, scales, _MARGIN_OF_SENSORS)
         else:
-            margin = _MARGIN_OF_SENSORS if sensors else _MARGIN
-            limits = _limits(sizes, np.where(determined, scales, np.inf), margin)
+            limits = _limits(sizes, np.where(determined, scales, np.inf))
         factors = found.positive & (tightness > _EXACT)
         found = attrs.evolve(found, limits=limits, determined=determined, factors=factors)
         return found, _terms(sizes / limits).sum(axis=1)

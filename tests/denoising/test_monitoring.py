@@ -24,6 +24,15 @@ def test_the_sensor_that_is_off_is_named(model):
     assert np.mean(model.predict(SOUND) == -1) <= 0.03
 
 
+def test_a_quiet_sensor_that_is_off_is_named(rng):
+    train, new = (np.column_stack([X, rng.normal(0, 0.02, len(X))]) for X in (TRAIN, SOUND))
+    new[:20, -1] += 0.4
+    model = RobustKernelPCA().fit(train)
+    assert (model.predict(new[:20]) == -1).all()
+    assert (model.explain(new[:20]).to_numpy().argmax(axis=1) == 15).all()
+    assert np.mean(model.predict(new[20:]) == -1) <= 0.03
+
+
 def test_flags_distances_and_p_values_agree(model):
     assert_array_equal(model.predict(TRAIN) == -1, model.outliers_)
     assert_array_equal(model.p_values(FAULTY) < 0.01, model.predict(FAULTY) == -1)
