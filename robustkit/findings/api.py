@@ -23,7 +23,10 @@ from robustkit.io.atomic import together
 from robustkit.io.outputs import check_outputs
 from robustkit.io.table_files import ReadOptions, Table, read_table
 from robustkit.io.table_files.in_memory import as_table
+from robustkit.io.table_files.names import resolve
+from robustkit.io.table_files.numbers import holds_numbers
 from robustkit.io.table_files.reading import missing_codes
+from robustkit.io.table_files.selection import unused_role
 from robustkit.io.table_files.writing import require_writable, write_blocks
 from robustkit.report.groups import MEANINGS
 from robustkit.report.reasons import reason_text
@@ -204,6 +207,7 @@ def detect(
             missing,
             names("given", given),
             next(iter(names("target", target)), None),
+            _numbers(read, frame, estimator.numbers),
         )
         has_kernel = detector is not None or "kernel" in settings
         rows = fitting.rows_of(read, request, estimator.set_params(categories=None), has_kernel)
@@ -263,6 +267,17 @@ def _names(table: Table, frame: pd.DataFrame | None, setting: str, asked: Any) -
         return table.names[positions_of(setting, [column], frame)[0]]
 
     return list(map(name, _several(asked)))
+
+
+def _numbers(table: Table, frame: pd.DataFrame | None, asked: Any) -> list[str]:
+    """The columns that a detector's ``numbers`` names."""
+    if isinstance(asked, str) and asked == "all":
+        return [
+            name
+            for name in table.names
+            if holds_numbers(table[name]) or unused_role(table, name, titled=False) is None
+        ]
+    return resolve(_names(table, frame, "numbers", asked), table.names, "numbers")
 
 
 def _several(given: Any) -> list[Any]:

@@ -54,6 +54,8 @@ class Request:
     missing: str | None = None
     given: Sequence[str] | None = None
     target: str | None = None
+    #: Columns to take as numbers, whatever they look like.
+    numbers: Sequence[str] = ()
 
     def __attrs_post_init__(self) -> None:
         flags = {
@@ -288,13 +290,25 @@ def rows_to_fit(table: Table, request: Request, estimator: Any) -> ModelInput:
     if kind == "numeric" and (request.columns or not table.has_header or is_wide):
         # The rules of `roles` might skip these columns, or take long to say the same again.
         estimator.set_params(numbers="all")
-    if kind == "numeric" and (request.columns or request.categories):
-        present = features.frame.count().to_numpy()
-        sparse = features.frame.columns[list(roles.sparse_roles(present.astype(np.intp)))]
-        if asked := [name for name in sparse if features.frame[name].dtype == "category"]:
-            estimator.set_params(categories=asked)
+    elif request.numbers:
+        estimator.set_params(numbers=[name for name in request.numbers if name in features.names])
+    if kind == "numeric" and (asked := _unlikely_categories(table, request, features, given)):
+        estimator.set_params(categories=asked)
     takes_gaps = kind == "numeric" and getattr(estimator, "missing", None) == "impute"
     return with_enough(ModelInput(table, features, schema, takes_gaps=takes_gaps))
+
+
+def _unlikely_categories(
+    table: Table, request: Request, features: Features, given: list[str]
+) -> list[str]:
+    """Those that were asked for, and that a fit might skip as too sparse or read as dates."""
+    if not (request.columns or request.categories):
+        return []
+    frame = features.frame
+    sparse = frame.columns[list(roles.sparse_roles(frame.count().to_numpy(np.intp)))]
+    covariates = set(request.declared_categories(table) or ()) & set(given)
+    categories = frame.select_dtypes("category").columns
+    return [name for name in categories if name in sparse or name in covariates]
 
 
 def _takes_dates(estimator: Any, kernel: Any) -> bool:
@@ -310,7 +324,7 @@ def _features(table: Table, request: Request, kernel: Any, given: list[str]) -> 
         request.columns and [*request.columns, *targets],
         request.exclude,
         categories=declared is not None and (kernel is None or kind in ("numeric", "table")),
-        needed=[*(getattr(kernel, "needed_columns", None) or ()), *targets],
+        needed=[*(getattr(kernel, "needed_columns", None) or ()), *targets, *request.numbers],
         declared=declared or (),
         given=given,
     )

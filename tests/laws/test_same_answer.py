@@ -217,6 +217,26 @@ def test_a_column_by_name_or_by_position(parameter, through):
     assert_same(result(1), result("site"))
 
 
+COLUMN_SETTINGS = {
+    "numbers_by_name": {"numbers": ["year"]},
+    "numbers_by_position": {"numbers": [0, 1]},
+    "all_numbers": {"numbers": "all"},
+    "categories": {"categories": ["year"]},
+    "given": {"given": ["day"]},
+    "given_categories": {"given": ["day"], "categories": ["day"]},
+}
+
+
+@cases(pairs(chosen=COLUMN_SETTINGS))
+def test_detect_reads_the_columns_as_its_detector_does(chosen):
+    X = data.table("normal").X
+    days = pd.date_range("2021-03-15", periods=8).astype(str).repeat(10)
+    X = pd.DataFrame({"year": 2000 + X.index % 5, "n": X.index, "day": days}).join(X)
+    X["a"] += 3 * (X.index // 10 % 3)
+    found = robustkit.detect(X, detector=build("KMRCD", **COLUMN_SETTINGS[chosen]))
+    assert_same(found.rows["distance"], fit("KMRCD", X, **COLUMN_SETTINGS[chosen]).distances_)
+
+
 @cases(pairs(among=["numbers", "categories"], mark=["NA", "?", "<0.5", "n.d."]), quick=3)
 def test_impute_and_clean_agree_on_what_is_missing(among, mark):
     X = data.table("categories", n=45).X
