@@ -187,7 +187,10 @@ def _judged(model: Any) -> int:
 
 def _outlier_map(model: Any, X: Any, rows: ScoredRows) -> Picture | None:
     if hasattr(model, "score_distance"):
-        caption = "Rows that lie high leave the components. Those to the right are only extreme."
+        caption = (
+            "Rows that lie high leave the components, and those to the right are only extreme. "
+            "A flagged row within both lines has a value that does not fit its other values."
+        )
         draw = functools.partial(plot_outlier_map, model, X, labels=rows.labels)
         return picture("Outlier map", caption, (WIDE, 4.6), lambda ax: draw(ax=ax))
     if getattr(model.model_.layout.table, "relations", None) is None:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
+from robustkit.detection.scoring_model import ScoringModel
 from robustkit.numerics.arrays import Indices, Matrix, Vector
 from robustkit.report.groups import EXTREME, INCONSISTENT, RowGroup, row_groups
 from robustkit.report.reasons import Reason, reasons
@@ -116,14 +117,18 @@ def findings_of(
 ) -> tuple[Indices, Indices]:
     """`Flags.findings` and `Flags.broken` for some rows of `X`. A new row may have no finding."""
     fitted, none = model.model_, np.full(len(flagged), -1)
-    if not len(flagged) or getattr(fitted, "flagged", None) is None:
+    if not (len(flagged) and isinstance(fitted, ScoringModel)):
         return none, none
+    has_groups = fitted.flagged is not None
     if fitted.training_diagonal is not None:
-        return model.groups_[flagged] if are_training_rows else none, none
+        return model.groups_[flagged] if has_groups and are_training_rows else none, none
     coded = fitted.layout.read(subset(X, flagged), fitted.kernel)
     broken = fitted.broken(coded, np.arange(len(flagged)), distances[flagged])
-    labels = model.groups_[flagged] if are_training_rows else fitted.groups.labels_of(coded, broken)
-    return labels, broken
+    if not has_groups:
+        return none, broken
+    if are_training_rows:
+        return model.groups_[flagged], broken
+    return model.model_.groups.labels_of(coded, broken), broken
 
 
 def subset(X: Any, rows: Indices) -> Any:

@@ -73,7 +73,9 @@ def test_the_report_of_a_saved_model_names_the_sensor(tmp_path):
     robustkit.save(RobustKernelPCA().fit(pd.DataFrame(TRAIN, columns=names)), tmp_path / "model")
     rows = pd.DataFrame(np.vstack([SOUND[:40], FAULTY[:1]]), columns=names)
     robustkit.write_report(tmp_path / "report.html", robustkit.load(tmp_path / "model"), rows)
-    assert f"<bdi>{names[WRONG[0]]}</bdi>" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert f"<bdi>{names[WRONG[0]]}</bdi>" in page
+    assert "1 row is inconsistent" in page
 
 
 def test_the_contributions_of_a_spectrum_are_a_curve(data_file):
