@@ -104,7 +104,10 @@ def by_kappa(replications: int) -> Study:
     """The circle, as published and with the default screen."""
     scenario = {"use": "circle", "grid": {"eps": [0.1, 0.2]}}
     grid = {"screen": [False, True], "regularization__kappa": [50, 100, 200, 1000]}
-    method = {"use": "kmrcd(kernel='polynomial', support_fraction=0.75)", "grid": grid}
+    method = {
+        "use": "kmrcd(kernel='polynomial', support_fraction=0.75, distances='in_sample')",
+        "grid": grid,
+    }
     table = {"metric": "outliers_in_support", "columns": "regularization__kappa"}
     return Study(scenario, method, COUNTS[0], replications=5 * replications, tables=[table])
 
@@ -114,7 +117,10 @@ def by_screen(replications: int) -> Study:
     grid = {"contamination": ["point", "shift", "cluster"], "condition_number": [300, 1000]}
     scenario = {"use": "alyz(n=200, p=400, eps=0.3)", "grid": grid}
     grid = {"screen": [False, True], "regularization__kappa": [50, 1000]}
-    method = {"use": "kmrcd(kernel='linear', support_fraction=0.5)", "grid": grid}
+    method = {
+        "use": "kmrcd(kernel='linear', support_fraction=0.5, distances='in_sample')",
+        "grid": grid,
+    }
     return Study(scenario, method, ["kl", COUNTS[0]], replications=replications)
 
 
