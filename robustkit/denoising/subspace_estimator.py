@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from robustkit.components.checked import CheckedCutoff, CheckedKernel, CheckedReweighting
+from robustkit.components.checked import CheckedCutoff, CheckedKernel
 from robustkit.components.interfaces import Cutoff, Kernel, Scaler
 from robustkit.components.presets import (
     DEFAULT,
     DEFAULT_STARTS,
     KERNEL_PCA,
     KERNEL_PCA_OF_MANY,
-    UNBOUNDED,
 )
 from robustkit.components.settings import build, build_scaler, ours
 from robustkit.denoising.copies import Copies
@@ -140,8 +139,7 @@ class SubspaceEstimator(Estimator):
         self._build(CheckedPreimage)  # A mistake in these should not cost a fit.
         wants_rescaling(self.rescale, kernel)
         covers = self._is_default("cutoff") and leave_one_out
-        reweighting = build(CheckedReweighting, ours(UNBOUNDED.reweighting)) if covers else None
-        return SubspaceFit(kernel, search, cutoff, leave_one_out, self.rank, reweighting)
+        return SubspaceFit(kernel, search, cutoff, leave_one_out, self.rank, covers)
 
     def _fitted(
         self, X: Any, plan: SubspaceFit, dimension: Dimension | None, rng: np.random.Generator
@@ -161,7 +159,7 @@ class SubspaceEstimator(Estimator):
             )
         support, distances = plan.support(rows, rng)
         dimension = dimension or Dimension(share=0.95)
-        if plan.reweighting and plan.search and not plan.kernel.is_linear:
+        if plan.covers_inliers and plan.search and not plan.kernel.is_linear:
             table = table.with_relations(rows, sensors=True)
         model = plan.model(table.layout, rows, support, dimension, rng, robust_distances=distances)
         return copies.restored(_with_reasons(model, table.coded, rows)), plan

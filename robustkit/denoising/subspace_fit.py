@@ -1,12 +1,12 @@
 """The two halves of a fit of kernel PCA: the support, and its components."""
 
+import warnings
 from typing import Any
 
 import attrs
 import numpy as np
 
-from robustkit.components.checked import CheckedCutoff, CheckedKernel, CheckedReweighting
-from robustkit.components.interfaces import SupportFit
+from robustkit.components.checked import CheckedCutoff, CheckedKernel
 from robustkit.denoising.pca.fit import (
     Dimension,
     exact_subspace,
@@ -14,6 +14,7 @@ from robustkit.denoising.pca.fit import (
     orthogonal_cutoff,
 )
 from robustkit.denoising.subspace_model import SubspaceModel, is_auto
+from robustkit.detection.kmrcd import KMRCD
 from robustkit.mrcd.algorithm import Steps, kernel_mrcd
 from robustkit.mrcd.scatter.model import threshold
 from robustkit.mrcd.timing import step
@@ -22,7 +23,7 @@ from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.numerics.sampling import Draws
 from robustkit.tables.layout import InputLayout
 
-_LINKED_ROWS, _FAR = 2000, 100
+_JUDGED_ROWS = 2000
 #: A cutoff that flags over the first share of the inliers is raised to cover the second.
 _CUT_THROUGH, _COVERED = 0.015, 0.995
 #: It ends within so many times the span from their median to their 90% point, beyond the latter.
@@ -41,8 +42,8 @@ class SubspaceFit:
     cutoff: CheckedCutoff
     leave_one_out: bool
     rank: Any
-    #: If the cutoffs are left at their default: which rows they must cover, while staying in reach.
-    reweighting: CheckedReweighting | None = None
+    #: Whether the cutoffs are raised to cover the inliers and kept in reach, as the default's are.
+    covers_inliers: bool = False
 
     @property
     def has_auto_rank(self) -> bool:
@@ -94,9 +95,9 @@ class SubspaceFit:
             threshold(self.cutoff, within, len(support)),
             orthogonal_cutoff(self.cutoff, beyond, support),
         ]
-        if (inliers := self._inliers(rows, mask, fields.get("robust_distances"))) is not None:
+        if (inliers := self._inliers(rows)) is not None:
             lines = list(map(_covering, lines, distances[inliers].T))
-        if self.reweighting and rows.decay and not subspace.principal.is_explicit:
+        if self.covers_inliers and rows.decay and not subspace.principal.is_explicit:
             # A row that is unlike all others is no farther than this.
             own = rows.kernel.diagonal(rows.sample[:1])
             unlike = np.full((1, subspace.width), own[0] - rows.decay.height)
@@ -117,18 +118,19 @@ class SubspaceFit:
             **fields,
         )
 
-    def _inliers(self, rows: TrainingRows, support: Mask, distances: Any) -> Indices | None:
-        """Those among a sample of the rows, as a detector would find them."""
-        if self.reweighting is None or distances is None or not rows.has_inputs:
+    def _inliers(self, rows: TrainingRows) -> Indices | None:
+        """Those among a sample of the rows that the default detector passes.
+
+        It stands in only for a kernel that decays with distance, as its own does.
+        """
+        if not (self.covers_inliers and self.search and rows.decay and rows.has_inputs):
             return None
         draws = rows.sampling.draws or Draws(len(rows))
-        X = rows.source.take(some := draws.beginning(min(len(rows), _LINKED_ROWS)))
-        order = draws.order_within(len(some))
-        # Bounded distances say little of the other rows, which must be linked to the support.
-        distances = np.where(support, distances, _FAR * distances.max())
-        fit = SupportFit(X, rows.kernel, X, distances[some], support[some], order)
-        verdict = self.reweighting(fit)
-        return some[verdict.regular] if verdict else None
+        some = draws.beginning(min(len(rows), _JUDGED_ROWS))
+        fraction: Any = self.search.support_fraction
+        detector = KMRCD(support_fraction=fraction, cell_model=None, n_jobs=1, verbose=False)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of another fit.
+            return some[~detector.fit(rows.source.take(some)).outliers_]
 
 
 def _covering(cutoff: float, distances: Vector) -> float:

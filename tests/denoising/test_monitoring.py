@@ -78,6 +78,16 @@ def test_the_report_of_a_saved_model_names_the_sensor(tmp_path):
     assert "1 row is inconsistent" in page
 
 
+@pytest.mark.slow
+def test_real_curves_that_the_detector_passes_lie_within_the_cutoff(data_file, rng):
+    curves, beyond = np.load(data_file("data/curves/gunpoint.npy")), []
+    for _ in range(12):
+        X = rng.permutation(curves)[:140]
+        model, passed = RobustKernelPCA().fit(X), ~robustkit.KMRCD().fit(X).outliers_
+        beyond.append(np.mean(model.orthogonal_distances_[passed] > model.orthogonal_cutoff_))
+    assert max(beyond) <= 0.03
+
+
 def test_the_contributions_of_a_spectrum_are_a_curve(data_file):
     X = pd.read_csv(data_file("data/octane.csv"))
     model = RobustKernelPCA(2, "linear").fit(X)
