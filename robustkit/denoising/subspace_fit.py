@@ -23,7 +23,8 @@ from robustkit.numerics.arrays import Indices, Mask, Vector
 from robustkit.numerics.sampling import Draws
 from robustkit.tables.layout import InputLayout
 
-_JUDGED_ROWS = 2000
+#: The inliers are told among at most this many rows, which costs a fit of a detector.
+_JUDGED_ROWS = 1000
 #: A cutoff that flags over the first share of the inliers is raised to cover the second.
 _CUT_THROUGH, _COVERED = 0.015, 0.995
 #: It ends within so many times the span from their median to their 90% point, beyond the latter.
@@ -95,7 +96,8 @@ class SubspaceFit:
             threshold(self.cutoff, within, len(support)),
             orthogonal_cutoff(self.cutoff, beyond, support),
         ]
-        if (inliers := self._inliers(rows)) is not None:
+        flags_many = (distances > lines).mean(axis=0).max() > _CUT_THROUGH
+        if flags_many and (inliers := self._inliers(rows)) is not None:
             lines = list(map(_covering, lines, distances[inliers].T))
         if self.covers_inliers and rows.decay and not subspace.principal.is_explicit:
             # A row that is unlike all others is no farther than this.
