@@ -93,7 +93,7 @@ def _of_features(basis: Basis, features: Matrix) -> PrincipalAxes:
     """The SVD keeps the small axes that columns in very different units would lose by squaring."""
     mean = features.mean(axis=0)
     _, singular, axes = np.linalg.svd(features - mean, full_matrices=False)
-    variances = singular**2 / (len(features) - 1)
+    variances = singular**2 / max(len(features) - 1, 1)
     # Each value carries the round-off of its size before the origin was taken off.
     size = np.linalg.norm(features + getattr(basis, "origin", 0.0))
     kept = singular > 10 * _EPSILON * size
