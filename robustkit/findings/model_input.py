@@ -305,7 +305,7 @@ def _unlikely_categories(
     if not (request.columns or request.categories):
         return []
     frame = features.frame
-    sparse = frame.columns[list(roles.sparse_roles(frame.count().to_numpy(np.intp)))]
+    sparse = frame.columns[list(roles.sparse_roles(np.asarray(frame.count(), dtype=np.intp)))]
     covariates = set(request.declared_categories(table) or ()) & set(given)
     categories = frame.select_dtypes("category").columns
     return [name for name in categories if name in sparse or name in covariates]
