@@ -76,6 +76,16 @@ def test_a_clean_series(shape):
         assert shares.max() < 0.5, f"{season} {shares.idxmax()} is flagged as a rule"
 
 
+@cases(pairs(most=[1, 3], covariate=["site", "c"]))
+def test_a_column_of_small_counts_given_a_covariate(most, covariate):
+    flagged = []
+    for seed in range(3):
+        X, rng = data.table("categories", seed, n=400).X, np.random.default_rng(seed)
+        X["a"] = rng.poisson(0.2 + 0.1 * (X["site"] == "hill") + 0.02 * (X["c"] - 10)).clip(0, most)
+        flagged.append(fit("KMRCD", X, given=[covariate]).outliers_)
+    assert_few(flagged)
+
+
 @cases(pairs(shape=["level", "weekly", "yearly", "named_groups"]), quick=2)
 def test_the_next_rows_of_a_series_are_a_sound_batch(shape):
     frame = data.series(shape)

@@ -21,6 +21,8 @@ _ROUNDING = 0.3
 _ROUND_OFF = 1e-12
 #: Among few distinct values, errors that over an eighth of each stretch have are usual.
 _RECURRING = 0.875
+#: Where one step of a value exceeds its spread, scores are rounded to this, to keep the ties.
+_GRAIN = 0.5
 #: A row is part of an event from this score on.
 _EVENT = 3.0
 #: So many steps beyond the end of its series, a row has no neighbours to speak of.
@@ -39,6 +41,9 @@ class Fit:
     knee: float = 1e6
     #: For each training row that is part of an event, its expected value and its score.
     events: Lookup | None = None
+    #: What rounds to the expected value is that value. The covariates would otherwise blur the
+    #: ties of a coarse column, and the scaler take that blur for its spread.
+    tolerance: float = 0.0
 
     @classmethod
     def of(cls, given: Given, y: Vector, in_logs: bool, kernel: Any) -> Self:
@@ -54,7 +59,8 @@ class Fit:
         size, knee = tail_law(errors)
         if line and plain.rounding:
             size = max(size, recurring_size(errors[line.rows], _RECURRING))
-        found = attrs.evolve(plain, size=size, knee=knee)
+        step = float(steps[0]) if len(steps) == 1 else plain.rounding
+        found = attrs.evolve(plain, size=size, knee=knee, tolerance=step / 2)
         return found._with_events(given, y, line) if line and parts.baseline else found
 
     def _with_events(self, given: Given, y: Vector, line: Timeline) -> Self:
@@ -93,10 +99,11 @@ class Fit:
 
         errors = self.scale(y) - expected
         errors[np.abs(errors) < _ROUND_OFF] = 0.0
-        if self.rounding and self.events:  # What rounds to the expected value is that value.
-            is_coarse = spreads <= _ROUNDING * self._step(expected)
-            errors[is_coarse & (np.abs(y - self.scale.inverse(expected)) < self.rounding / 2)] = 0.0
+        usual_values = self.scale.inverse(expected)
+        errors[np.abs(y - usual_values) < self.tolerance] = 0.0
         scores = scores_of(errors / spreads, self.knee)
+        is_coarse = self.scale(usual_values + 2 * self.tolerance) - expected > spreads
+        scores[is_coarse] = _GRAIN * np.round(scores[is_coarse] / _GRAIN)
         return np.where(np.isnan(far), scores, np.copysign(far, y - usual)), values
 
     def _of_new(self, values: Matrix) -> tuple[Vector, Vector]:
