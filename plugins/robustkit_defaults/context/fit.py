@@ -55,7 +55,7 @@ class Fit:
         steps = np.diff(np.unique(y))
         rounding = float(np.quantile(steps, 0.25, method="lower")) if len(steps) >= 2 else 0.0
         plain = cls(scale, parts, trained, rounding * (2 * len(steps) < len(y)))
-        errors = (scale(y) - expected) / plain._widened(expected, spreads)
+        errors = (scale(y) - expected) / plain._widened(scale.inverse(expected), spreads)
         size, knee = tail_law(errors)
         if line and plain.rounding:
             size = max(size, recurring_size(errors[line.rows], _RECURRING))
@@ -90,7 +90,8 @@ class Fit:
         expected, spreads = self.trained(keys := keys_of(*given.values.T, y))
         if (new := np.isnan(expected)).any():
             expected[new], spreads[new] = self._of_new(given.values[new])
-        spreads = self._widened(expected, spreads)
+        centers = self.scale.inverse(expected)
+        spreads = self._widened(centers, spreads)
         usual, far = self.events(keys) if self.events else np.full((2, len(y)), np.nan)
 
         def values(scores: Vector) -> Vector:
@@ -99,10 +100,9 @@ class Fit:
 
         errors = self.scale(y) - expected
         errors[np.abs(errors) < _ROUND_OFF] = 0.0
-        usual_values = self.scale.inverse(expected)
-        errors[np.abs(y - usual_values) < self.tolerance] = 0.0
+        errors[np.abs(y - centers) < self.tolerance] = 0.0
         scores = scores_of(errors / spreads, self.knee)
-        is_coarse = self.scale(usual_values + 2 * self.tolerance) - expected > spreads
+        is_coarse = self._step(centers, 2 * self.tolerance) > spreads
         scores[is_coarse] = _GRAIN * np.round(scores[is_coarse] / _GRAIN)
         return np.where(np.isnan(far), scores, np.copysign(far, y - usual)), values
 
@@ -133,9 +133,10 @@ class Fit:
         errors = ((y - middle) / (spreads := high - low)).clip(-1e100, 1e100)
         return float(np.sum(np.log(spreads) + 2.5 * np.log1p(errors**2 / 4)))
 
-    def _widened(self, expected: Vector, spreads: Vector) -> Vector:
-        return np.maximum(self.size * spreads, np.maximum(_ROUNDING * self._step(expected), 1e-7))
+    def _widened(self, centers: Vector, spreads: Vector) -> Vector:
+        least = _ROUNDING * self._step(centers, self.rounding)
+        return np.maximum(self.size * spreads, np.maximum(least, 1e-7))
 
-    def _step(self, expected: Vector) -> Vector:
-        values = self.scale.inverse(expected)
-        return self.scale(values + self.rounding) - self.scale(values)
+    def _step(self, values: Vector, length: float) -> Vector:
+        """How far, on the scale, a step of that length leads up from each value."""
+        return self.scale(values + length) - self.scale(values)
