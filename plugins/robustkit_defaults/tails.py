@@ -83,6 +83,10 @@ def _own_values(u: Vector, regular: float) -> Vector:
 
 
 def _end_and_sd(U: Matrix) -> tuple[Any, Any]:
-    """The 99% quantile of the absolute values, and the standard deviation, along the last axis."""
-    end = round(0.99 * (U.shape[-1] - 1))
+    """The 99% quantile of the absolute values, and the standard deviation, along the last axis.
+
+    The quantile is never the largest of several values, or a lone error would set its own knee.
+    """
+    last = U.shape[-1] - 1
+    end = min(round(0.99 * last), max(last - 1, 0))
     return np.partition(np.abs(U), end)[..., end], U.std(axis=-1)
